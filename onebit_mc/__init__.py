@@ -1,0 +1,59 @@
+"""Monte Carlo studies of power control and dithering in distributed massive MIMO with coarse ADCs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from onebit_mc import adc, plots, solvers, summary
+    from onebit_mc.analysis.comparison import compare
+    from onebit_mc.control.conformance import check_solver
+    from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
+    from onebit_mc.network.scenarios import Layout
+    from onebit_mc.radio.uplink import Uplink
+    from onebit_mc.study.runner import run, trial
+    from onebit_mc.study.store import load
+
+__version__ = "0.1.0"
+__all__ = [
+    "FixedPower",
+    "Layout",
+    "MaxMin",
+    "MinPower",
+    "Solution",
+    "Status",
+    "Uplink",
+    "adc",
+    "check_solver",
+    "compare",
+    "load",
+    "plots",
+    "run",
+    "solvers",
+    "summary",
+    "trial",
+]
+
+# Names load on first use, so that workers and --help never pay for plotting or statistics.
+_HOMES = {
+    **dict.fromkeys(["FixedPower", "MaxMin", "MinPower", "Solution", "Status"], "control.problems"),
+    "Layout": "network.scenarios",
+    "Uplink": "radio.uplink",
+    "check_solver": "control.conformance",
+    "compare": "analysis.comparison",
+    "load": "study.store",
+    "run": "study.runner",
+    "trial": "study.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Power-control problems, dithering and solvers. Knows arrays only."""

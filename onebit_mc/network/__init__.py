@@ -1,0 +1,1 @@
+"""Geometry, path loss, fading and channel files. Knows arrays only."""

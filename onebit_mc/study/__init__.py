@@ -1,0 +1,1 @@
+"""From a config through trials and engines to a stored dataset."""

@@ -1,0 +1,43 @@
+"""Decibels, and checks of the numbers that users hand in."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+MAX_DB = 300  # far beyond any radio, and products of such levels still fit a double
+
+
+def linear(level_db: ArrayLike) -> Array:
+    return 10 ** (np.asarray(level_db, float) / 10)
+
+
+def decibels(ratio: ArrayLike) -> Array:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)
+
+
+def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool = False) -> Array:
+    """A fresh array of `count` positive numbers, from one number or one `per` UE or BS."""
+    given = np.asarray(value)
+    if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
+        raise ValueError(f"{name}={value} must be one real number, or {count} of them: one per {per}")
+    result = np.empty(count)
+    result[:] = given
+    numbers = result.tolist()  # faster than NumPy's reductions at these sizes
+    if not math.isfinite(sum(numbers)) or min(numbers) < 0 or (min(numbers) == 0 and not zero_ok):
+        sign = "not negative" if zero_ok else "positive"
+        raise ValueError(f"{name}={value} must be finite and {sign}: it is linear, not in dB")
+    return result
+
+
+def check_range(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> None:
+    """Refuse a number, or any in a list, outside [low, high]."""
+    for number in value if isinstance(value, list | tuple) else [value]:
+        valid = isinstance(number, Integral if whole else Real) and not isinstance(number, bool)
+        if not (valid and low <= number <= high and abs(number) != math.inf):
+            span = f"of at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
+            raise ValueError(f"{name}={value} must be a {'whole ' if whole else ''}number {span}")
