@@ -1,101 +1,56 @@
-"""The covariance C = law(G G^H) of the quantised signal: building it, solving with it and differentiating it.
+"""The covariance C = law(G G^H) of the quantised signal, and its derivatives.
 
 G (antenna, ue) is the channel after power and gain control. Everything runs in G's precision.
 """
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, lapack
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.workspace import scratch
 from onebit_mc.units import Array
 
-PANEL = 2**14  # entries of C that are worked on together, to stay in cache
+ROWS = 64  # of C are worked on together, to stay in cache
 PRODUCTS = 2**22  # entries of the Jacobian's (antenna, ue, ue) arrays that are held at once
-SINDR_ERROR = {"D": 1e-10, "F": 1e-6}  # relative, that an iterative solve may leave, by precision
+
+
+def _factors(G: Array) -> tuple[Array, Array]:
+    """Real matrices whose product is G G^H with real and imaginary parts interleaved: quicker at these shapes."""
+    N, K = G.shape
+    right = np.empty((K, 2, N), G.dtype)
+    np.conjugate(G.T, out=right[:, 0])
+    np.multiply(right[:, 0], 1j, out=right[:, 1])
+    return G.view(G.real.dtype), right.reshape(2 * K, N).view(G.real.dtype)
 
 
 def covariance(adc: ADC, G: Array) -> Array:
     """C, in a work array."""
-    N, K = G.shape
-    C = scratch("covariance", (N, N), G.dtype)
-    parts, left = C.view(G.real.dtype), G.view(G.real.dtype)
-    right = np.empty((K, 2, N), G.dtype)
-    right[:, 0] = G.T.conj()
-    right[:, 1] = 1j * right[:, 0]
-    rows = max(PANEL // N, 32)
+    N = len(G)
+    left, right = _factors(G)
+    parts = scratch("covariance", (N, 2 * N), left.dtype)
+    rows = 4 * ROWS
     for top in range(0, N, rows):
-        panel = parts[top : top + rows]
-        np.matmul(left[top : top + rows], right.reshape(2 * K, N).view(left.dtype), out=panel)
-        adc.law(panel)
-    C.flat[:: N + 1] = 1 + adc.distortion  # set, not computed: the law is steep at 1
+        adc.law(np.matmul(left[top : top + rows], right, out=parts[top : top + rows]))
+    C = parts.view(G.dtype)
+    C.ravel()[:: N + 1] = 1 + adc.distortion  # set, not computed: the law is steep at 1
     return C
 
 
-def solve(adc: ADC, G: Array, noise: Array) -> tuple[Array, Array]:
-    """W = C⁻¹ G and C W, given the noise's share of each antenna's power."""
-    N, K = G.shape
-    C = covariance(adc, G)
-    if max(160, 16 * K) <= N and (found := _iterate(adc, C, G, noise)):
-        return found
-    potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (C,))
-    factor, info = potrf(C.T, lower=1, overwrite_a=1, clean=0)  # LAPACK's column order sees conj(C)
-    if info:
-        raise np.linalg.LinAlgError("the quantised covariance is singular: the SNR is too high for this precision")
-    return np.conjugate(potrs(factor, G.conj(), lower=1)[0], order="C"), G
-
-
-def _iterate(adc: ADC, C: Array, G: Array, noise: Array) -> tuple[Array, Array] | None:
-    """Block conjugate gradients in single precision, refined in C's; None where Cholesky would be quicker.
-
-    The preconditioner is P = G G^H + diag(law(1) - law(1 - noise)). As C - P is positive semidefinite, a residual r
-    leaves an error of at most r^H P⁻¹ r in t = g^H C⁻¹ g, so the stopping rule is a bound and not a guess.
-    """
-    N, K = G.shape
-    signal = 1 - noise
-    adc.law(signal)
-    diagonal = np.maximum(1 + adc.distortion - signal, noise)[:, None]
-    scaled = G / diagonal
-    _, correction, info = lapack.zposv(G.conj().T @ scaled + np.eye(K), scaled.conj().T)
-    if info:
-        return None
-    weight, scaled, correction = (x.astype(np.complex64) for x in (1 / diagonal, scaled, correction))
-
-    def precondition(R: Array) -> tuple[Array, Array]:
-        Z = weight * R - scaled @ (correction @ R)
-        return Z, R.conj().T @ Z
-
-    single = C
-    if C.dtype != np.complex64:
-        single = scratch("single", C.shape, np.complex64)
-        single[...] = C
-    W, R = np.zeros(G.shape, G.dtype), G.astype(np.complex64)
-    Z, energy = precondition(R)
-    steps = max(16, N // (4 * K))
-    while steps:
-        direction, goal = Z, 1e-13 * energy.diagonal().real  # single precision goes no deeper in one round
-        while steps:
-            steps -= 1
-            image = single @ direction
-            _, length, info = lapack.cposv(direction.conj().T @ image, energy)
-            if info:
-                return None
-            W += direction @ length
-            R -= image @ length
-            previous = energy
-            Z, energy = precondition(R)
-            t = np.vecdot(G, W, axis=0).real
-            allowed = SINDR_ERROR[C.dtype.char] * t * (1 - t)
-            if (energy.diagonal().real <= np.maximum(allowed / 2, goal)).all():
-                break
-            _, turn, info = lapack.cposv(previous, energy)
-            direction = Z if info else Z + direction @ turn
-        CW = C @ W
-        R = (G - CW).astype(np.complex64)
-        Z, energy = precondition(R)
-        if (abs(energy.diagonal()) <= allowed).all():
-            return W, CW
-    return None
+def multiply(adc: ADC, G: Array, W: Array) -> Array:
+    """C W, from panels of C's lower triangle that never leave the cache."""
+    N = len(G)
+    left, right = _factors(G)
+    CW, mirrored = np.empty(W.shape, W.dtype), np.zeros(W.shape, W.dtype)
+    room, conjugate = scratch("panels", (2 * ROWS * N,), left.dtype), W.conj()
+    for top in range(0, N, ROWS):
+        end = min(top + ROWS, N)
+        parts = np.matmul(left[top:end], right[:, : 2 * end], out=room[: 2 * end * (end - top)].reshape(-1, 2 * end))
+        adc.law(parts)
+        panel = parts.view(G.dtype)
+        panel.ravel()[top :: end + 1] = 1 + adc.distortion
+        np.matmul(panel, W[:end], out=CW[top:end])
+        if top:
+            mirrored[:top] += panel[:, :top].T @ conjugate[top:end]
+    return CW + mirrored.conj()
 
 
 def distortion_slopes(adc: ADC, G: Array, W: Array) -> tuple[Array, Array]:
@@ -109,15 +64,15 @@ def distortion_slopes(adc: ADC, G: Array, W: Array) -> tuple[Array, Array]:
     real = G.real.dtype
     g, w = np.stack([G, -1j * G]).view(real), W.view(real)
     per_ue, spread = np.zeros((K, K)), np.zeros((2, N, 2 * K), real)
-    rows, width = 64, max(PRODUCTS // (N * K), 1)
+    width = max(PRODUCTS // (N * K), 1)
     for first in range(0, K, width):
         some = G[:, None, first : first + width]
         uv = scratch("uv", (2, N, K, some.shape[2]), G.dtype)
         np.multiply(W[:, :, None], some.conj(), out=uv[0])
         np.multiply(W[:, :, None], some, out=uv[1])
         uv = uv.reshape(2, N, -1).view(real)
-        for top in range(0, N, rows):
-            end = min(top + rows, N)
+        for top in range(0, N, ROWS):
+            end = min(top + ROWS, N)
             X, S, mixed = scratch("panels", (3, 2, end - top, end), real)
             np.matmul(g[:, top:end], g[0, :end].T, out=X)
             adc.slope(X, S)

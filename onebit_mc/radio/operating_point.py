@@ -1,8 +1,10 @@
 """The uplink at one choice of powers and noise levels."""
 
+from functools import cached_property
+
 import numpy as np
 
-from onebit_mc.radio import covariance
+from onebit_mc.radio import covariance, mmse
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.combiners import Combiner, combiner_slopes, weighted_inverse
 from onebit_mc.units import Array
@@ -32,23 +34,35 @@ class OperatingPoint:
         self.precision = np.complex64 if rough else np.complex128
 
         if adc.correlated and self.combiner == "mmse":
-            W, CW = covariance.solve(adc, G.astype(self.precision, copy=False), self.noise)
+            W, self.CW = mmse.solve(adc, G.astype(self.precision, copy=False), self.noise)
         else:
             W = self._combine(H) if isinstance(combiner, str) else combiner * self.output_scale[:, None]
-            CW = covariance.covariance(adc, G) @ W if adc.correlated else W
+            if adc.correlated:
+                self.CW = covariance.multiply(adc, G, W)
         self.W = W = W.astype(complex, copy=False)
 
-        # The paper's SINDR of any combiner, term by term: unlike 1 - t, no part of it cancels at high SNR.
-        self.gains = W.conj().T @ G  # w_k^H g_l
-        self.wanted = self.gains.diagonal().copy()
-        if adc.correlated:
-            self.impairment = CW - G @ self.gains.conj().T  # covariance of noise and distortion, times W
-        else:
-            self.impairment = (self.noise + adc.distortion)[:, None] * W
-        self.gains.flat[:: len(power_mw) + 1] = 0
-        unwanted = np.vecdot(self.gains, self.gains) + np.vecdot(W, self.impairment, axis=0)
-        self.unwanted = np.where(self.wanted == 0, 1, unwanted.real)  # a silent UE has SINDR 0, not 0/0
-        self.sindr = abs(self.wanted) ** 2 / self.unwanted
+        self.wanted = np.vecdot(W, G, axis=0)
+        wanted_power = abs(self.wanted) ** 2
+        if adc.correlated:  # t / (1 - t) for the MMSE combiner; the distortion keeps t well away from 1
+            unwanted = np.vecdot(W, self.CW, axis=0).real - wanted_power
+        else:  # term by term, so that nothing cancels however high the SNR
+            unwanted = (np.vecdot(self.leaks, self.leaks) + np.vecdot(W, self.impairment, axis=0)).real
+        self.unwanted = unwanted + (unwanted == 0)  # a silent UE has SINDR 0, not 0/0
+        self.sindr = wanted_power / self.unwanted
+
+    @cached_property
+    def leaks(self) -> Array:
+        """w_k^H g_l, for l ≠ k."""
+        leaks = self.W.conj().T @ self.G
+        np.fill_diagonal(leaks, 0)
+        return leaks
+
+    @cached_property
+    def impairment(self) -> Array:
+        """The covariance of noise and distortion, times W."""
+        if self.adc.correlated:
+            return self.CW - self.G @ (self.G.conj().T @ self.W)
+        return (self.noise + self.adc.distortion)[:, None] * self.W
 
     @property
     def output_scale(self) -> Array:
@@ -69,7 +83,7 @@ class OperatingPoint:
         """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs)."""
         G, W, noise = self.G, self.W, self.noise[:, None]
         # How the unwanted power grows with ln ρ_l, with ln σ²_i, and with ln C_y(i, i), which sets the distortion.
-        by_power = abs(self.gains) ** 2
+        by_power = abs(self.leaks) ** 2
         by_noise = noise * (W.real**2 + W.imag**2)
         by_level = (W.conj() * self.impairment).real - by_noise
         if self.adc.correlated:
@@ -82,7 +96,7 @@ class OperatingPoint:
 
         if self.combiner and self.combiner != "mmse":
             wanted = np.where(self.wanted == 0, 1, self.wanted)
-            pull = G / wanted - (G @ self.gains.conj().T + self.impairment) / self.unwanted
+            pull = G / wanted - (G @ self.leaks.conj().T + self.impairment) / self.unwanted
             by_direction, by_weight = combiner_slopes(self.combiner, G, W, pull)
             by_power += by_direction
             if self.combiner == "mmse_unaware":  # weights 1/σ²

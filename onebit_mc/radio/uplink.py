@@ -91,8 +91,7 @@ class Uplink:
         if weights is None:
             return 1 / (1 + self.sindr(power_mw, noise_mw))
         point = self._at(power_mw, noise_mw, weights)
-        leaked = np.vecdot(point.gains, point.gains) + np.vecdot(point.W, point.impairment, axis=0)
-        return abs(point.wanted - 1) ** 2 + leaked.real
+        return abs(point.wanted - 1) ** 2 + point.unwanted * point.W.any(axis=0)
 
     def bussgang(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Bussgang:
         """The Bussgang gain and the N×N covariances of the paper, for inspection."""
