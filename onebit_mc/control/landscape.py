@@ -1,0 +1,52 @@
+"""A problem in the joint solver's coordinates: x = (ln ρ_k / cap_k, ln σ_b² / floor_b)."""
+
+import numpy as np
+
+from onebit_mc.control.base import Trace, sindr_bound
+from onebit_mc.control.problems import FixedPower, MinPower, Problem
+from onebit_mc.units import Array, linear
+
+DITHERED_SNR = float(linear(2))  # per antenna, near which a 1-bit BS does best
+
+
+class Landscape:
+    def __init__(self, problem: Problem, trace: Trace) -> None:
+        self.problem, self.trace, self.num_ues = problem, trace, problem.link.num_ues
+        self.scale = np.concatenate([problem.max_power_mw, problem.noise_floor_mw])
+        self.has_target = isinstance(problem, MinPower)
+        self.target = problem.target if isinstance(problem, MinPower) else np.ones(self.num_ues)
+        # (bs, ue): the per-antenna SNR at x = 0
+        self.snr = np.mean(abs(problem.link.h) ** 2, axis=1) * problem.max_power_mw / problem.noise_floor_mw[:, None]
+
+        self.lower, self.upper = np.zeros((2, len(self.scale)))
+        if not isinstance(problem, FixedPower):  # far below any power that could matter
+            self.lower[: self.num_ues] = np.log(min(self.target.min(), sindr_bound(problem).min(), 1) * 1e-6)
+            self.lower[: self.num_ues] -= np.log(sindr_bound(problem))
+        if problem.optimize_noise and problem.link.adc.distortion:  # up to drowning the BS
+            self.upper[self.num_ues :] = np.log1p(100 * self.snr.sum(axis=1))
+        self._last: tuple[bytes, bool, Array, Array] | None = None
+
+    def levels(self, x: Array) -> tuple[Array, Array]:
+        """Powers and noise levels in mW."""
+        values = self.scale * np.exp(x)
+        return values[: self.num_ues], values[self.num_ues :]
+
+    def margins(self, x: Array, rough: bool) -> tuple[Array, Array]:
+        """ln(SINDR_k / target_k) and its Jacobian."""
+        if self._last is None or self._last[:2] != (x.tobytes(), rough):
+            power, noise = self.levels(x)
+            sindr, jacobian = self.problem.link.sindr_and_jacobian(power, noise, rough=rough)
+            self.trace.add(power, sindr)
+            self._last = x.tobytes(), rough, np.log(np.maximum(sindr / self.target, 1e-300)), jacobian
+        return self._last[2:]
+
+    def start(self, snr_db: float) -> Array:
+        """Every UE arrives at its strongest BS with this per-antenna SNR; each BS is dithered down to about 2 dB."""
+        power = np.log(linear(snr_db) * self.target / self.target.max() / self.snr.max(axis=0))
+        power = np.clip(power, self.lower[: self.num_ues], 0)
+        noise = np.log(np.maximum(self.snr @ np.exp(power) / DITHERED_SNR, 1))
+        return self.lowered(np.minimum(np.concatenate([power, noise]), self.upper))
+
+    def lowered(self, x: Array) -> Array:
+        """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""
+        return x - (x - self.lower).min()

@@ -1,0 +1,9 @@
+"""The solvers. Each has `solve(problem)`, and with `record=True` keeps its iterates in `solution.trace`."""
+
+from onebit_mc.control.baselines import Fractional, FullPower
+from onebit_mc.control.bcd import BCD
+from onebit_mc.control.fixed_point import FixedPoint
+from onebit_mc.control.gradient import Gradient
+from onebit_mc.control.joint import Joint
+
+__all__ = ["BCD", "FixedPoint", "Fractional", "FullPower", "Gradient", "Joint"]
