@@ -1,4 +1,4 @@
-"""Decibels, and checks of the numbers that users hand in."""
+"""Small numerical helpers: decibels, random samples, and checks of the numbers that users hand in."""
 
 import math
 from numbers import Integral, Real
@@ -18,6 +18,11 @@ def linear(level_db: ArrayLike) -> Array:
 def decibels(ratio: ArrayLike) -> Array:
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Independent CN(0, 1) samples."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
 
 
 def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool = False) -> Array:
