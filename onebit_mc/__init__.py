@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
     from onebit_mc.network.scenarios import Layout
     from onebit_mc.radio.uplink import Uplink
-    from onebit_mc.study.runner import run, trial
+    from onebit_mc.study.replay import trial
+    from onebit_mc.study.runner import run
     from onebit_mc.study.store import load
 
 __version__ = "0.1.0"
@@ -42,7 +43,7 @@ _HOMES = {
     "compare": "analysis.comparison",
     "load": "study.store",
     "run": "study.runner",
-    "trial": "study.runner",
+    "trial": "study.replay",
 }
 
 

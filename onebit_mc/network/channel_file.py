@@ -37,11 +37,12 @@ class ChannelFile:
 
 
 class ChannelArray:
-    """The file seen as a complex array (realization, bs, antenna, ue), checked for gaps. It lives as long as `stack`."""
+    """The file seen as a complex array (realization, bs, antenna, ue), checked for gaps. `stack` closes it."""
 
     def __init__(self, spec: ChannelFile, stack: ExitStack) -> None:
         self.spec, self.name = spec, Path(spec.path).name
         arrays = stack.enter_context(open_arrays(Path(spec.path)))
+        self._stamp = self._file_stamp()
         self._listing = f"{self.name} holds " + ", ".join(f"{name} {a.shape}" for name, a in list(arrays.items())[:30])
         self._parts = self._choose(arrays)
         self._axes, self._fixed = self._name_axes()
@@ -60,6 +61,8 @@ class ChannelArray:
 
     def read(self, realization: int, ues: Array) -> tuple[Array, Array]:
         """h (bs, antenna, ue) for those UEs, and their indices in the file."""
+        if self._file_stamp() != self._stamp:
+            raise ValueError(f"{self.spec.path} changed during the run: put it back, or start again in another folder")
         at, bs, antenna, ue = self._kept
         rows, ues = slice(at[realization], at[realization] + 1), ue[ues]
         if len(ues) == len(ue):
@@ -67,6 +70,10 @@ class ChannelArray:
         else:
             h = np.concatenate([self._block(rows, slice(k, k + 1))[0] for k in ues], axis=2)
         return h[bs][:, antenna] * self._scale, ues
+
+    def _file_stamp(self) -> tuple[int, int]:
+        status = Path(self.spec.path).stat()
+        return status.st_size, status.st_mtime_ns
 
     def _choose(self, arrays: dict[str, Stored]) -> list[Stored]:
         wanted = self.spec.variable or list(arrays)
@@ -174,13 +181,16 @@ class FileDraws:
         self.capacity = count * math.comb(self._pool, num_ues)
         self._subsets: dict[int, list[tuple[int, ...]]] = defaultdict(list)
 
+    def check_count(self, realizations: int) -> None:
+        if realizations > self.capacity:
+            raise ValueError(
+                f"realizations={realizations} is more than the {self.capacity:,} that {self.array.name} can give "
+                f"with {self.num_ues} UEs: set realizations={self.capacity} or fewer"
+            )
+
     def draw(self, realization: int) -> tuple[Array, Array]:
         """h, and the UEs' indices in the file."""
-        if realization >= self.capacity:
-            raise ValueError(
-                f"{self.array.name} gives only {self.capacity:,} realizations of {self.num_ues} UEs: "
-                f"set realizations={self.capacity} or fewer"
-            )
+        self.check_count(realization + 1)
         turn, row = divmod(realization, self.array.shape[0])
         if turn >= len(self._subsets[row]):
             self._subsets[row] = self._first_subsets(row, min(2 * turn + 1, self.capacity // self.array.shape[0]))

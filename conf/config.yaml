@@ -1,0 +1,19 @@
+# The base of every study. Each option names a class whose fields are its keys: see `onebit-mc list`.
+defaults:
+  - scenario: single_bs
+  - pathloss: paper
+  - channel: rayleigh
+  - receiver: one_bit
+  - scoring: same
+  - problem: max_min
+  - solver: joint
+  - symbols: none
+  - engine: local
+  - _self_
+
+seed: 0
+realizations: 100
+precision: null # such as 0.01: stop drawing once the 95 % interval is within 1 %
+min_realizations: 30 # before precision may stop a sweep point
+n_jobs: -1 # all cores
+output: null # a folder of its own under ./outputs

@@ -1,0 +1,2 @@
+# The SINDR at given powers.
+_target_: onebit_mc.study.parts.FixedPowerConfig

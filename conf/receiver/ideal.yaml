@@ -1,0 +1,2 @@
+# No quantisation.
+_target_: onebit_mc.study.parts.IdealReceiver

@@ -1,0 +1,2 @@
+# The paper's 1-bit ADCs.
+_target_: onebit_mc.study.parts.OneBitReceiver

@@ -1,0 +1,2 @@
+# Many BSs in a square, and UEs dropped at random.
+_target_: onebit_mc.network.scenarios.CellFree

@@ -1,0 +1,2 @@
+# Score them under ideal ADCs.
+_target_: onebit_mc.study.parts.IdealReceiver

@@ -1,0 +1,2 @@
+# Score them under 1-bit ADCs.
+_target_: onebit_mc.study.parts.OneBitReceiver

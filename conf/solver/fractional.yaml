@@ -1,0 +1,2 @@
+# Baseline: fractional power control.
+_target_: onebit_mc.solvers.Fractional

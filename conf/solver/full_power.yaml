@@ -1,0 +1,2 @@
+# Baseline: every UE at its cap.
+_target_: onebit_mc.solvers.FullPower

@@ -1,0 +1,2 @@
+# Powers and noise levels together, on the best peak.
+_target_: onebit_mc.solvers.Joint

@@ -1,0 +1,3 @@
+# Send Gaussian symbols through each solved trial.
+_target_: onebit_mc.radio.symbols.Symbols
+alphabet: gaussian

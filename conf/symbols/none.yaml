@@ -1,0 +1,2 @@
+# No symbol-level simulation.
+_target_: null

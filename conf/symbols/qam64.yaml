@@ -1,0 +1,3 @@
+# Send 64-QAM symbols through each solved trial.
+_target_: onebit_mc.radio.symbols.Symbols
+alphabet: qam64
