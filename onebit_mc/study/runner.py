@@ -48,10 +48,8 @@ def execute(planner: Planner, *, progress: bool) -> xr.Dataset:
     engine = build("engine", request.run.engine)
     if request.launcher and not isinstance(engine, Local):
         raise ValueError("choose either engine=dask or hydra/launcher, not both")
-    n_jobs = request.run.n_jobs
-    workers = min(
-        n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1), len(request.ids) * request.run.realizations
-    )
+    n_jobs, trials = request.run.n_jobs, len(request.ids) * request.run.realizations
+    workers = min(n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1), trials)
     local = isinstance(engine, Local) and not request.launcher
 
     with ExitStack() as stack:
@@ -108,10 +106,9 @@ def _stop_requests() -> Iterator[list[int]]:
         raise KeyboardInterrupt(received[0])
 
 
-def _bar(shown: bool, done: int) -> tqdm:
-    return tqdm(
-        initial=done, unit=" trials", disable=not shown, smoothing=0.05, mininterval=0.2 if sys.stderr.isatty() else 10
-    )
+def _bar(shown: bool, done: int, total: int) -> tqdm:
+    interval_s = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
+    return tqdm(total=total, initial=done, unit=" trials", disable=not shown, smoothing=0.05, mininterval=interval_s)
 
 
 def _announce(plan: Plan, snr_db: list[Array], done: int, where: str) -> None:

@@ -1,0 +1,11 @@
+defaults:
+  - config
+  - override scoring: exact
+  - _self_
+title: Max-min under each model of the distortion, scored exactly
+realizations: 50
+scenario: {num_ues: 2, distance_m: 30}
+sweep:
+  receiver.distortion: [exact, uncorrelated]
+  problem.max_power_dbm: range(-5,41,2.5)
+plot: {x: max_power_dbm, y: [min_sindr, promised_min_sindr], log_y: true}

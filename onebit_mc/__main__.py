@@ -1,0 +1,3 @@
+from onebit_mc.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,12 @@
+from pathlib import Path
+
+from onebit_mc.analysis import export
+from onebit_mc.commands.output import announce
+from onebit_mc.study.store import load
+
+
+def main(path: str, to: str) -> int:
+    results = load(path)
+    write = {"csv": export.to_csv, "mat": export.to_mat, "pgfplots": export.to_pgfplots}[to]
+    announce(write(results, Path(results.encoding["source"]).with_suffix("")))
+    return 0
