@@ -20,6 +20,11 @@ def decibels(ratio: ArrayLike) -> Array:
         return 10 * np.log10(ratio)
 
 
+def column_products(a: Array, b: Array) -> Array:
+    """a_k^H b_k for each column k."""
+    return np.vecdot(a.T, b.T)
+
+
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) samples."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
@@ -29,13 +34,13 @@ def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool =
     """A fresh array of `count` positive numbers, from one number or one `per` UE or BS."""
     given = np.asarray(value)
     if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
-        raise ValueError(f"{name}={value} must be one real number, or {count} of them: one per {per}")
+        raise ValueError(f"{name}={value!s} must be one real number, or {count} of them: one per {per}")
     result = np.empty(count)
     result[:] = given
     numbers = result.tolist()  # faster than NumPy's reductions at these sizes
     if not math.isfinite(sum(numbers)) or min(numbers) < 0 or (min(numbers) == 0 and not zero_ok):
         sign = "not negative" if zero_ok else "positive"
-        raise ValueError(f"{name}={value} must be finite and {sign}: it is linear, not in dB")
+        raise ValueError(f"{name}={value!s} must be finite and {sign}: it is linear, not in dB")
     return result
 
 

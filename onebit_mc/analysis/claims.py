@@ -106,6 +106,11 @@ def _dithering_gain(results: xr.Dataset, cap: str, max_power_dbm: float, *, expe
     return gains == expected, f"at most {best['mean_diff']:+.2f} on {best['mean_b']:.1f}, at {best['distance_m']:g} m"
 
 
+ON_EACH_READING: dict[str, Callable[..., Judgement]] = {
+    "At 7.5 dBm the peak is at 15 m": _peak_distance,
+    "At 7.5 dBm dithering hardly helps": partial(_dithering_gain, max_power_dbm=7.5, expected=False),
+    "At 20 dBm dithering helps": partial(_dithering_gain, max_power_dbm=20, expected=True),
+}
 CLAIMS: list[tuple[str, str, Callable[[xr.Dataset], Judgement]]] = [
     ("fig1", "With one BS the SNDR has one peak", partial(_peaks, count=1)),
     ("fig3", "At 10 m from one of two BSs it has two", partial(_peaks, count=2, distance_m=10, dithering="none")),
@@ -116,11 +121,7 @@ CLAIMS: list[tuple[str, str, Callable[[xr.Dataset], Judgement]]] = [
     ("fig5", "Target 20 needs least power at the cell edge", partial(_at_cell_edge, target=20, pick=np.argmin)),
     *(
         ("fig6", f"{claim} ({words})", partial(judge, cap=cap))
-        for claim, judge in {
-            "At 7.5 dBm the peak is at 15 m": _peak_distance,
-            "At 7.5 dBm dithering hardly helps": partial(_dithering_gain, max_power_dbm=7.5, expected=False),
-            "At 20 dBm dithering helps": partial(_dithering_gain, max_power_dbm=20, expected=True),
-        }.items()
+        for claim, judge in ON_EACH_READING.items()
         for cap, words in READINGS.items()
     ),
 ]

@@ -53,8 +53,7 @@ def compare(
 
     rows, points, sign = [], [], -1 if lower_is_better(metric) else 1
     for (a, arrays_a), (b, arrays_b) in itertools.combinations(sides, 2):
-        draws = (side.results["realization"].values for side in (a, b))
-        _, in_a, in_b = np.intersect1d(*draws, return_indices=True)
+        _, in_a, in_b = np.intersect1d(a.results["realization"], b.results["realization"], return_indices=True)
         for labels, row_a, row_b, paired in meetings(a, b):
             x, y = {k: v[row_a] for k, v in arrays_a.items()}, {k: v[row_b] for k, v in arrays_b.items()}
             if paired := paired and len(in_a) > 0:
@@ -198,5 +197,5 @@ def findings(table: pd.DataFrame) -> list[str]:
             shares = f"{a} solves {100 * row['solved_a']:.3g} % of the draws and {b} {100 * row['solved_b']:.3g} %"
             text += f"; {shares} (p = {row['share_p_value']:.2g})"
         where = point_words(table, row)
-        sentences.append(f"At {where}, {text}." if where else f"Overall, {text}.")
+        sentences.append(f"{where or 'Overall'}: {text}.")
     return sentences

@@ -12,7 +12,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.panels import Line, Panel
 from onebit_mc.study.store import write_atomically
@@ -54,16 +54,18 @@ def line_style(index: int) -> dict[str, Any]:
 def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:
     """Where trials are unsolved, the points are hollow and a strip above the axes shows the share."""
     strip = ax.inset_axes((0, 1.05, 1, 0.2), sharex=ax) if panel.has_unsolved or show_unsolved else None
-    entries = {}
+    if panel.zero_line:
+        ax.axhline(0, color="0.4", linewidth=0.6)
+    entries = []
     for index, line in enumerate(panel.lines):
-        style = line_style(index) | {"markersize": 3.2, "markeredgewidth": 0.7}
+        style: Any = line_style(index) | {"markersize": 3.2, "markeredgewidth": 0.7}
         marker, x = MARKERS[index % len(MARKERS)], line.x
         if panel.ticks is not None:  # categories: side by side, and not joined
             x, style = x + 0.6 * ((index + 0.5) / len(panel.lines) - 0.5), style | {"linestyle": "none"}
-        entries[index] = _draw_line(panel, line, x, ax, style, marker), plain(line.label)
+        entries.append((_draw_line(panel, line, x, ax, style, marker), plain(line.label)))
         if strip and line.solved is not None:
             strip.plot(x, 100 * (1 - line.solved), **style | {"marker": marker, "markersize": 2})
-    handles = [entry for entry in entries.values() if entry[1]]
+    handles = [entry for entry in entries if entry[1]]
     if any(line.bound is not None and line.bound.any() for line in panel.lines):
         handles.append((Line2D([], [], color="0.3", marker="v", ms=4, ls="none"), "no errors: upper bound"))
     for name, lines in panel.marks.items():
@@ -78,13 +80,17 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:
         ax.text(0.5, 0.5, "no solved trials", transform=ax.transAxes, ha="center")
         ax.set_yticks([])
     if panel.ticks is not None:
-        slanted: Any = {"rotation": 25, "ha": "right"} if sum(map(len, panel.ticks)) > 40 else {}
+        slanted: Any = {"rotation": 25, "ha": "right"} if sum(map(len, panel.ticks)) > 30 else {}
         ax.set_xticks(range(len(panel.ticks)), map(plain, panel.ticks), **slanted)
         ax.set_xlim(-0.5, len(panel.ticks) - 0.5)
     elif not panel.log_x and all((line.x % 1 == 0).all() for line in panel.lines):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
-    if not panel.log_y:
+    if not (panel.log_y and drawn):
         ax.ticklabel_format(axis="y", useOffset=False)
+    elif np.ptp(np.log10(ax.get_ylim())) < 3:  # powers of ten alone would leave too few labels
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(NullFormatter())
     if strip:
         strip.set(ylim=(-15, 115), yticks=[0, 100])
         strip.set_ylabel("Unsolved\n(%)", fontsize=7)
@@ -103,7 +109,7 @@ def _draw_line(panel: Panel, line: Line, x: Any, ax: Axes, style: dict[str, Any]
             ax.vlines(x, low, line.high, color=color, linewidth=1)
         else:
             ax.fill_between(x, low, line.high, color=color, alpha=0.2, linewidth=0)
-    marks = style | {"linestyle": "none"}
+    marks: Any = style | {"linestyle": "none"}
     if line.solved is not None:
         ax.plot(x[line.solved < 1], y[line.solved < 1], marker=marker, markerfacecolor="white", **marks)
     if line.bound is not None:
@@ -138,9 +144,10 @@ def legend_below(figure: Figure) -> None:
     if not legends or any(each != texts[0] for each in texts):
         return
     width, height = figure.get_size_inches()
-    columns = int(np.clip(width / (0.6 + 0.052 * max(map(len, texts[0]))), 1, len(texts[0])))
+    columns = int(np.clip(width / (0.6 + 0.052 * max(map(len, "\n".join(texts[0]).splitlines()))), 1, len(texts[0])))
     rows = -(-len(texts[0]) // columns)
-    figure.legend(legends[0].legend_handles, texts[0], loc="outside lower center", ncols=-(-len(texts[0]) // rows))
+    handles: Any = legends[0].legend_handles
+    figure.legend(handles, texts[0], loc="outside lower center", ncols=-(-len(texts[0]) // rows))
     figure.set_size_inches(width, height + 0.1 + 0.15 * rows)
     for legend in legends:
         legend.remove()

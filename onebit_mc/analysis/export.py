@@ -65,7 +65,7 @@ def to_mat(results: xr.Dataset, stem: Path) -> list[Path]:
 
 def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     """The main figure as a .tex document, with a table per line beside it."""
-    folder, spec, files, pictures = stem.with_name(f"{stem.name}_pgfplots"), chosen_plot(results), {}, []
+    folder, spec, files, pictures = stem.with_name(f"{stem.name}_pgfplots"), chosen_plot(results), dict[str, str](), []
     for number, panel in enumerate(main_panels(results, spec), 1):
         tables = {f"panel{number}_line{i}.dat": line for i, line in enumerate(panel.lines, 1)}
         files |= {name: _table(line) for name, line in tables.items()}

@@ -21,7 +21,7 @@ def panel_figure(drawn: list[Panel], title: str = "") -> Figure:
         figure, axes = grid(len(drawn), height_in=2.3 + 0.5 * unsolved + 0.2 * bool(title))
         for panel, ax in zip(drawn, axes, strict=True):
             draw(panel, ax, show_unsolved=unsolved)
-            if panel.y_label == drawn[0].y_label and ax is not axes[0] and panel.log_y == drawn[0].log_y:
+            if panel.y_label == drawn[0].y_label and ax is not axes[0] and not panel.zero_line:
                 ax.sharey(axes[0])
                 ax.autoscale(axis="y")
         legend_below(figure)

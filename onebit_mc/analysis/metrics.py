@@ -20,6 +20,7 @@ DERIVED = {  # name: source, function, units, long name
     "spectral_efficiency": ("sindr", lambda x: np.log2(1 + x), "bit/s/Hz", "Spectral efficiency"),
     "sum_spectral_efficiency": ("sindr", lambda x: np.log2(1 + x).sum("ue"), "bit/s/Hz", "Summed spectral efficiency"),
 }
+NEED_THEIR_NAME = ("dithering", "cap", "distortion", "scoring", "placement")
 WORDS = {
     "problem_power_dbm": "Transmit power",
     "max_power_dbm": "Power cap",
@@ -122,7 +123,7 @@ def describe(results: xr.Dataset, labels: Mapping[str, Any]) -> str:
     words = []
     for dim, label in labels.items():
         if isinstance(label, str):
-            bare = label not in ("none", "true", "false", "null", "exact", "same") and dim not in ("dithering", "cap")
+            bare = label not in ("none", "true", "false", "null") and dim not in NEED_THEIR_NAME
             words.append(label if bare else f"{dim}: {label}")
         else:
             unit = unit_of(results[dim]) if dim in results.coords else ""

@@ -44,6 +44,7 @@ class Panel:
     steps: bool = False
     log_x: bool = False
     log_y: bool = False
+    zero_line: bool = False
     title: str = ""
     marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same label
 
@@ -57,9 +58,13 @@ def varied_dims(results: xr.Dataset) -> list[str]:
 
 
 def default_x(results: xr.Dataset) -> str | None:
-    """The longest numeric sweep, or else the longest."""
+    """The longest numeric sweep, or else the longest; solvers are better as lines."""
     dims = swept_dims(results)
-    return max(dims, key=lambda d: (results.sizes[d] > 1, is_numeric(results, d), results.sizes[d]), default=None)
+    return max(
+        dims,
+        key=lambda d: (results.sizes[d] > 1, is_numeric(results, d), d != "solver", results.sizes[d]),
+        default=None,
+    )
 
 
 def _along(results: xr.Dataset, summary: xr.Dataset, x: str | None, value: str, y_label: str, **options: Any) -> Panel:
@@ -69,7 +74,7 @@ def _along(results: xr.Dataset, summary: xr.Dataset, x: str | None, value: str, 
         x, summary = "run", summary.expand_dims(run=[""])
     elif x not in summary.dims:
         raise ValueError(f"x={x} is not a swept dimension; these results have {swept_dims(results)}")
-    numeric = is_numeric(summary, x)
+    numeric = is_numeric(summary, x) and not (x == "bs" and summary.sizes[x] <= 16)
     summary = summary.sortby(x) if numeric else summary
     position = summary[x].values.astype(float) if numeric else np.arange(summary.sizes[x], dtype=float)
     others, lines = [str(dim) for dim in summary[value].dims if dim != x], []
@@ -94,7 +99,7 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
             raise ValueError(f"{metric} and {metrics[0]} have different units, so they cannot share an axis")
         for line, base in zip(panel.lines, panels[0].lines, strict=False):
             if not np.allclose(line.y, base.y, rtol=1e-9, atol=0, equal_nan=True):  # or it would hide that line
-                label = ": ".join(filter(None, [line.label, name_of(values)[0].lower() + name_of(values)[1:]]))
+                label = "\n".join(filter(None, [line.label, name_of(values)]))
                 panels[0].lines.append(Line(label, line.x, line.y, line.low, line.high, line.solved))
     return panels[0]
 
@@ -157,9 +162,12 @@ def convergence(results: xr.Dataset, y: str = "min_sindr", realization: int | No
     if f"trace_{y}" not in results:
         raise ValueError(f"these results hold no trace of {y}: run with solver.record=true")
     one = results.isel(realization=0) if realization is None else results.sel(realization=realization)
-    panel = Panel("SINDR evaluations", axis_label(one[f"trace_{y}"]), log_x=True)
+    ends: list[Line] = []
+    panel = Panel("SINDR evaluations", axis_label(one[f"trace_{y}"]), log_x=True, marks={"ended unsolved": ends})
     for labels, point in each_point(one, varied_dims(one)):
-        status = str(point["status"].values.ravel()[0])
-        label = describe(results, labels) + ("" if status == "solved" else f" ({status})")
-        panel.lines.append(Line(label.strip(), *(point[f"trace_{n}"].values.ravel() for n in ("evaluations", y))))
+        count, values = (point[f"trace_{name}"].values.ravel() for name in ("evaluations", y))
+        line = Line(describe(results, labels), count[np.isfinite(count)], values[np.isfinite(count)])
+        panel.lines.append(line)
+        if (point["status"] != "solved").any():
+            ends.append(Line(line.label, line.x[-1:], line.y[-1:]))
     return panel

@@ -1,5 +1,7 @@
 """The line plots, each on an Axes. `x` is a swept dimension; every other one gives lines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,22 +60,28 @@ def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def difference_panel(table: pd.DataFrame) -> Panel:
     unit, dims = table.attrs.get("unit"), point_columns(table)
-    y_label = f"{table.attrs.get('name', table['metric'].iloc[0])}: difference" + (f" ({unit})" if unit else "")
+    y_label = "Δ " + table.attrs.get("name", table["metric"].iloc[0]) + (f" ({unit})" if unit else "")
     numeric = [dim for dim in dims if pd.api.types.is_numeric_dtype(table[dim]) and table[dim].nunique() > 2]
     x = max(numeric, key=lambda dim: table[dim].nunique(), default=None)
     rest = table.drop(columns=[x] if x else [])
     where = pd.Series([point_words(rest, row) for _, row in rest.iterrows()], index=table.index)
     pair = table["a"].astype(str) + " − " + table["b"].astype(str)
+    title = pair.iloc[0] if pair.nunique() == 1 else ""
+    pair = pair.where(pair != title, "")
     if x:
         named = xr.DataArray([0], {x: [0]}, name=x, attrs={"units": table.attrs.get("units", {}).get(x) or "1"})
-        panel, position, label = Panel(axis_label(named), y_label), table[x], (pair + ", " + where).str.rstrip(", ")
+        panel, position, label = (
+            Panel(axis_label(named), y_label, zero_line=True),
+            table[x],
+            (pair + ", " + where).str.strip(", "),
+        )
     else:
         position, ticks = pd.factorize(where)
-        panel, label = Panel("", y_label, ticks=list(ticks)), pair
+        panel, label = Panel("", y_label, ticks=list(ticks), zero_line=True), pair
     solved = np.where(
         table["paired"], table["n_pairs"] / table["n_a"].clip(lower=1), table[["solved_a", "solved_b"]].min(axis=1)
     )
     for name, rows in table.assign(position=position, share=solved).groupby(label, sort=False):
         columns = rows.sort_values("position")[["position", "mean_diff", "ci_low", "ci_high", "share"]]
         panel.lines.append(Line(str(name), *columns.to_numpy(float).T))
-    return panel
+    return replace(panel, title=title)

@@ -56,7 +56,8 @@ def comparison_table(table: pd.DataFrame) -> pd.DataFrame:
     short = table.iloc[:, : table.columns.get_loc("mean_diff")].copy()
 
     def join(pattern: str, *columns: str, show: Any = lambda value: number(value, 3)) -> list[str]:
-        return [pattern.format(*map(show, row)) for row in table[list(columns)].to_numpy(float)]
+        rows = table[list(columns)].to_numpy(float)
+        return ["-" if np.isnan(row).all() else pattern.format(*map(show, row)) for row in rows]
 
     short["a - b"] = join("{}", "mean_diff")
     short["95 % interval"] = join("{} to {}", "ci_low", "ci_high")

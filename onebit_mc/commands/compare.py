@@ -1,5 +1,6 @@
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -59,14 +60,13 @@ def _rounded(value: object) -> object:
 
 def _figures(table: pd.DataFrame, runs: dict[str, xr.Dataset]) -> dict[str, Figure]:
     figures, by = {}, table.attrs["by"]
-    parts = (
-        [table]
-        if len(difference_panel(table).lines) <= MAX_LINES
-        else [rows for _, rows in table.groupby("a", sort=False)]
-    )
-    if len(parts) <= MAX_PANELS:
-        caption = "Mean differences with 95 % intervals. Hollow points leave out draws that a side did not solve."
-        figures[caption] = panel_figure([difference_panel(part) for part in parts])
+    # A panel per pair, as their differences may be on very different scales.
+    pairs = [difference_panel(rows) for _, rows in table.groupby(["a", "b"], sort=False)]
+    drawn = [replace(pair, lines=pair.lines[: 2 * MAX_LINES]) for pair in pairs[:MAX_PANELS]]
+    caption = "Mean differences with 95 % intervals; hollow points leave out draws that a side did not solve"
+    if sum(len(pair.lines) for pair in drawn) < sum(len(pair.lines) for pair in pairs):
+        caption += ". Only the first are drawn; the tables have all"
+    figures[caption] = panel_figure(drawn)
     for name, results in runs.items():
         where = f" ({name})" * (len(runs) > 1)
         with suppress(ValueError):  # a sweep too large to draw still gets its tables

@@ -44,7 +44,7 @@ def main(words: list[str]) -> int:
 
     planners = {study: planner(study) for pair in FIGURES.items() for study in pair if study}
     titles = {study: each.plan().run.title for study, each in planners.items()}  # a bad override stops it all here
-    runs, figures = {}, {}
+    runs, figures = dict[str, xr.Dataset](), {}
     for study, marks in FIGURES.items():
         runs |= {name: execute(planners[name], progress=True) for name in (study, marks) if name}
         figures[titles[study]] = _figure(runs[study], runs.get(marks or ""))

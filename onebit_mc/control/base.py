@@ -51,7 +51,7 @@ class BaseSolver(ABC):
 
 def snr_per_mw(problem: Problem, noise_mw: Array) -> Array:
     """Each UE's SNR after ideal combining, were it alone and sending 1 mW."""
-    return np.vecdot(problem.link.h, problem.link.h, axis=1).real.T @ (1 / noise_mw)
+    return (1 / noise_mw) @ np.sum(abs(problem.link.h) ** 2, axis=1)
 
 
 def sindr_bound(problem: Problem) -> Array:

@@ -1,6 +1,7 @@
 """The checks that every solver must pass, ours and yours."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _cases() -> Iterator[tuple[str, Problem, bool]]:
         cap, floor = np.linspace(20, 30, shape[2]), np.linspace(3e-10, 4e-10, shape[0])
         variants = {"": (Uplink(h), False), ", dithering": (Uplink(h), True), ", ideal": (Uplink(h, Ideal()), False)}
         for variant, (link, dither) in variants.items():
-            limits = {"max_power_mw": cap, "noise_floor_mw": floor, "optimize_noise": dither}
+            limits: dict[str, Any] = {"max_power_mw": cap, "noise_floor_mw": floor, "optimize_noise": dither}
             easy = np.linspace(0.5, 1, shape[2])
             yield f"max_min ({name}{variant})", MaxMin(link, **limits), True
             yield f"min_power ({name}{variant})", MinPower(link, target=easy, **limits), True

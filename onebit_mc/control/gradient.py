@@ -25,7 +25,7 @@ class Gradient(PaperSolver):
         check_range("dual_step", self.dual_step, 1e-6, 10)
 
     def _iterates(self, goal: Goal, power: Array) -> Iterates:
-        dual = None
+        dual, step, damping = None, np.zeros(len(power)), 1.0
         while True:
             sindr, jacobian = goal.link.sindr_and_jacobian(power, goal.noise)
             yield power, sindr
@@ -40,5 +40,6 @@ class Gradient(PaperSolver):
             ahead = dual * np.exp(2 * np.clip(gap, -3, 3))  # anticipating the duals damps the oscillation
             # ∂L/∂ln ρ = cost - benefit. The logarithm of their ratio has the same sign, and no scale.
             cost, benefit = power + ahead @ np.maximum(-slopes, 0), ahead @ np.maximum(slopes, 0)
-            step = np.log(np.clip(benefit / cost, 0.4, 2.5))
-            power = np.minimum(power * np.exp(self.primal_step * step), goal.cap)
+            step, before = np.log(np.clip(benefit / cost, 0.4, 2.5)), step
+            damping = 0.8 * damping if step @ before < 0 else min(1.05 * damping, 1)  # shorter steps when they zigzag
+            power = np.minimum(power * np.exp(damping * self.primal_step * step), goal.cap)

@@ -34,8 +34,7 @@ class Joint(BaseSolver):
         if (land.lower == land.upper).all():
             return problem.solution(problem.max_power_mw)
         search = _Search(land, self.max_iterations)
-        starts = [land.start(snr_db) for snr_db in self.start_snr_db]
-        peaks = [peak for x in starts if (peak := search.explore(x))]
+        peaks = [peak for x in land.starts(self.start_snr_db) if (peak := search.explore(x))]
         for peak in sorted((peak for peak in peaks if search.feasible(peak)), key=lambda peak: -peak.merit):
             peak = search.finish(peak)
             if not peak.converged:

@@ -1,12 +1,12 @@
 """A problem in the joint solver's coordinates: x = (ln ρ_k / cap_k, ln σ_b² / floor_b)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
 from onebit_mc.units import Array, linear
-
-DITHERED_SNR = float(linear(2))  # per antenna, near which a 1-bit BS does best
 
 
 class Landscape:
@@ -22,8 +22,9 @@ class Landscape:
         if not isinstance(problem, FixedPower):  # far below any power that could matter
             self.lower[: self.num_ues] = np.log(min(self.target.min(), sindr_bound(problem).min(), 1) * 1e-6)
             self.lower[: self.num_ues] -= np.log(sindr_bound(problem))
-        if problem.optimize_noise and problem.link.adc.distortion:  # up to drowning the BS
-            self.upper[self.num_ues :] = np.log1p(100 * self.snr.sum(axis=1))
+        self.distortion = problem.link.adc.distortion
+        if problem.optimize_noise and self.distortion:  # up to where the BS is lost in the others' distortion
+            self.upper[self.num_ues :] = np.log(100 * (1 + self.snr.sum(axis=1)) / self.distortion**2)
         self._last: tuple[bytes, bool, Array, Array] | None = None
 
     def levels(self, x: Array) -> tuple[Array, Array]:
@@ -40,12 +41,22 @@ class Landscape:
             self._last = x.tobytes(), rough, np.log(np.maximum(sindr / self.target, 1e-300)), jacobian
         return self._last[2:]
 
-    def start(self, snr_db: float) -> Array:
-        """Every UE arrives at its strongest BS with this per-antenna SNR; each BS is dithered down to about 2 dB."""
+    def _start(self, snr_db: float) -> Array:
+        """Every UE arrives at its strongest BS with this per-antenna SNR; each BS is dithered down to where
+        its noise about equals its distortion, which is an SNR of 2 dB for one bit.
+        """
         power = np.log(linear(snr_db) * self.target / self.target.max() / self.snr.max(axis=0))
         power = np.clip(power, self.lower[: self.num_ues], 0)
-        noise = np.log(np.maximum(self.snr @ np.exp(power) / DITHERED_SNR, 1))
+        noise = np.log(np.maximum(1.1 * self.distortion * self.snr @ np.exp(power), 1))
         return self.lowered(np.minimum(np.concatenate([power, noise]), self.upper))
+
+    def starts(self, snr_db: Sequence[float]) -> list[Array]:
+        starts = [self._start(level) for level in snr_db]
+        # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
+        if self.problem.link.combiner in ("mr", "zf") and self.upper.any():
+            weak = ~np.isin(np.arange(len(self.snr)), self.snr.argmax(axis=0))
+            starts.append(np.where(np.append([False] * self.num_ues, weak), self.upper - np.log(100), starts[-1]))
+        return starts
 
     def lowered(self, x: Array) -> Array:
         """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""

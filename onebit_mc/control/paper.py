@@ -69,6 +69,7 @@ class PaperSolver(BaseSolver):
                 new = self._bisect(problem, noise, to_beat, trace)
             return new if new.margin >= to_beat else None
 
+        best: Attempt | None
         # With one BS, more noise is the same as less power.
         if problem.optimize_noise and (problem.link.num_bs > 1 or isinstance(problem, FixedPower)):
             best = search_noise(problem.link.path_gain, problem.noise_floor_mw, improve)

@@ -149,9 +149,10 @@ class ChannelArray:
         shape = count, num_bs * self._split, num_antennas // self._split, num_ues
         sums, place = [np.zeros(size) for size in shape], None  # of |h|², so a gap spoils its own entry on each axis
         for row, ue, block in self._blocks():
-            power, first = block.real**2 + block.imag**2, (row, 0, 0, ue)
+            power, first = np.asarray(block.real**2 + block.imag**2), [row, 0, 0, ue]
             for axis, start in enumerate(first):
-                sums[axis][start : start + power.shape[axis]] += power.sum(axis=tuple({0, 1, 2, 3} - {axis}))
+                totals = power.sum(axis=tuple({0, 1, 2, 3} - {axis}))
+                sums[axis][start : start + len(totals)] += totals
             if place is None and not np.isfinite(power).all():
                 place = np.argwhere(~np.isfinite(power))[0] + first
         whole = [np.isfinite(total) for total in sums]

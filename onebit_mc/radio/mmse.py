@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.covariance import covariance, multiply
-from onebit_mc.units import Array
+from onebit_mc.units import Array, column_products
 
 SINDR_ERROR = {"D": 9e-10, "F": 1e-5}  # relative, that the iteration may leave, by G's precision
 DEPTH = 1e-13  # by which one round in single precision can shrink the squared residual
@@ -82,7 +82,7 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
         CW = multiply(adc, G, W) if exact else G - R.T
         R = (G - CW).T.astype(np.complex64, order="C")
         direction, energy = precondition(R)
-        t = np.vecdot(G, W, axis=0).real
+        t = column_products(G, W).real
         allowed = SINDR_ERROR[G.dtype.char] * t * (1 - t)
         if all(abs(energy.diagonal()) <= allowed):
             return W, CW

@@ -7,7 +7,7 @@ import numpy as np
 from onebit_mc.radio import covariance, mmse
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.combiners import Combiner, combiner_slopes, weighted_inverse
-from onebit_mc.units import Array
+from onebit_mc.units import Array, column_products
 
 HEADROOM = 1 + 1e-14  # keeps rounded correlations below 1; it acts only above 100 dB of SNR
 ROUGH_NOISE = 1e-5  # below this share of an antenna's power, single precision cannot see the noise
@@ -41,12 +41,12 @@ class OperatingPoint:
                 self.CW = covariance.multiply(adc, G, W)
         self.W = W = W.astype(complex, copy=False)
 
-        self.wanted = np.vecdot(W, G, axis=0)
+        self.wanted = column_products(W, G)
         wanted_power = abs(self.wanted) ** 2
         if adc.correlated:  # t / (1 - t) for the MMSE combiner; the distortion keeps t well away from 1
-            unwanted = np.vecdot(W, self.CW, axis=0).real - wanted_power
+            unwanted = column_products(W, self.CW).real - wanted_power
         else:  # term by term, so that nothing cancels however high the SNR
-            unwanted = (np.vecdot(self.leaks, self.leaks) + np.vecdot(W, self.impairment, axis=0)).real
+            unwanted = (np.vecdot(self.leaks, self.leaks) + column_products(W, self.impairment)).real
         self.unwanted = unwanted + (unwanted == 0)  # a silent UE has SINDR 0, not 0/0
         self.sindr = wanted_power / self.unwanted
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.units import Array, check_range, complex_normal
+from onebit_mc.units import Array, check_range, column_products, complex_normal
 
 BLOCK = 2**16  # received samples held at once
 LEVELS = {"qpsk": 2, "qam16": 4, "qam64": 8}  # per real dimension
@@ -37,7 +37,7 @@ class Symbols:
         level = np.sqrt(np.vecdot(E, E).real + noise_rms**2) if link.adc.distortion else np.ones(len(E))
         E, noise_rms = E / level[:, None], noise_rms / level  # gain control
         W = link.weights(power_mw, noise_mw)
-        gain = link.adc.gain * np.vecdot(W, E, axis=0)
+        gain = link.adc.gain * column_products(W, E)
         combine = W.conj() / np.where(gain == 0, 1, gain)
 
         sent, cross, stray, errors = np.zeros((4, link.num_ues), complex)
@@ -48,9 +48,9 @@ class Symbols:
             estimate = link.adc.quantize(d @ E.T + noise_rms * complex_normal(rng, (len(d), len(E)))) @ combine
             # Sums of the error rather than of the estimate, which would cancel at a high SINDR.
             error = estimate - d
-            sent += np.vecdot(d, d, axis=0)
-            cross += np.vecdot(d, error, axis=0)
-            stray += np.vecdot(error, error, axis=0)
+            sent += column_products(d, d)
+            cross += column_products(d, error)
+            stray += column_products(error, error)
             if self.alphabet in LEVELS:
                 errors += (self._cell(estimate) != self._cell(d)).sum(axis=0)
             if len(soft) < self.keep:

@@ -5,7 +5,7 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -60,7 +60,7 @@ class _Share:
         journal.save(now=True)
 
 
-def launch(plan: Plan, jobs: list[Job], count: int, folder: Path) -> Iterator[Batch | None]:
+def launch(plan: Plan, jobs: list[Job], count: int, folder: Path) -> Generator[Batch | None, None, None]:
     """Like `compute`, but it only ticks: the caller finds the trials in the parts."""
     assert plan.launcher
     count = min(count, sum(len(realizations) for _, realizations in jobs))

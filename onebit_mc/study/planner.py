@@ -182,8 +182,8 @@ class Planner:
             inside = [f"{g}.{key}" for g in GROUPS if key in config[g]]
             raise ValueError(f"unknown key {key}; {suggestion(key, inside or [*schema.defaults, *GROUPS, 'seed'])}")
         values = schema.check(values, "")
-        plot = schema_of(PlotConfig).check(values.get("plot", {}), "plot.")
-        return RunConfig(**values | {"plot": plot, "engine": self._checked(config, "engine")})
+        values["plot"] = schema_of(PlotConfig).check(values.get("plot", {}), "plot.")
+        return RunConfig(**values, engine=self._checked(config, "engine"))
 
 
 def _holder(config: Config, key: str) -> tuple[Config, str]:

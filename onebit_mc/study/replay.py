@@ -26,7 +26,7 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     if unknown := labels.keys() - plan.dims:
         raise ValueError(f"{unknown.pop()} is not a swept dimension; these results have {plan.dims}")
     # The solver is what one debugs, so it may have changed or be missing.
-    point = plan.points[plan.index(labels)] | {"solver._target_": None}
+    point: dict[str, Any] = plan.points[plan.index(labels)] | {"solver._target_": None}
     sources, folders = plugins.Sources(), [*plan.folders, str(Path.cwd())]
     for key, stored in point.items():
         name, _, kind = key.partition("#")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import numpy as np
@@ -20,11 +20,11 @@ FIRST_TASK, MAX_TASK, MAX_TASK_BYTES = 8, 2048, 2**25
 TICK_S = 0.2
 
 
-def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Iterator[Batch | None]:
+def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | None, None, None]:
     """Finished trials as they come, and None now and then so that the caller can save or stop."""
     queue, running = deque(jobs), dict[Future[Batch], tuple[int, Array, float]]()
     waiting, sizes, deaths = sum(len(job[1]) for job in jobs), dict[int, int](), Counter[tuple[int, int]]()
-    finished: list[Batch] = []
+    finished: list[Batch | None] = []
     while queue or running:
         capacity = pool.capacity()
         while queue and len(running) < capacity:

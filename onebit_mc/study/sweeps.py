@@ -65,11 +65,12 @@ def parse_values(key: str, text: str, options: Options, folder: Path) -> tuple[l
     value = override.value()
     if isinstance(value, RangeSweep):
         # Counted, not accumulated, so that rounding neither adds the end nor leaves 0.30000000000000004.
-        count = (value.stop - value.start) / value.step if value.step else 0
+        start, stop, step = value.start or 0, value.stop or 0, value.step
+        count = (stop - start) / step if step else 0
         if not 1e-9 < count <= MAX_POINTS:
             raise ValueError(f"{key}={text} must hold 1 to {MAX_POINTS:,} values: range(start,stop,step) omits stop")
-        digits = 10 - math.floor(math.log10(abs(value.step)))
-        return [round(value.start + i * value.step, digits) + 0 for i in range(math.ceil(count - 1e-9))], True
+        digits = 10 - math.floor(math.log10(abs(step)))
+        return [round(start + i * step, digits) + 0 for i in range(math.ceil(count - 1e-9))], True
     if isinstance(value, ChoiceSweep):
         return [Override._convert_value(item) for item in value.list], True
     if isinstance(value, Glob):

@@ -4,6 +4,7 @@ import json
 import platform
 from collections import defaultdict
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -53,7 +54,8 @@ class Table:
             for row in self._rows.get(ids[run[0]], ()) if len(run) else ():
                 columns = batch.realizations[run]
                 for name, values in batch.values.items():
-                    self._array(name, values.shape[1:])[(row, columns, *map(slice, values.shape[1:]))] = values[run]
+                    place: tuple[Any, ...] = (row, columns, *map(slice, values.shape[1:]))
+                    self._array(name, values.shape[1:])[place] = values[run]
                 for failed in run[batch.statuses[run] == FAILED].tolist():
                     self.messages[row, int(batch.realizations[failed])] = batch.messages[failed]
                 self.statuses[row, columns] = batch.statuses[run]
@@ -71,7 +73,7 @@ class Table:
         messages = by_point("message") if "message" in results else text
         for row, point_id in enumerate(plan.ids):
             done = np.flatnonzero(codes[row] != PENDING)
-            failures = {int(i): messages[row, done[i]] for i in np.flatnonzero(codes[row, done] == FAILED)}
+            failures = {int(i): str(messages[row, done[i]]) for i in np.flatnonzero(codes[row, done] == FAILED)}
             rows = {name: array[row, done] for name, array in values.items()}
             self.put(Batch(np.full(len(done), point_id, "S24"), done, codes[row, done], rows, failures))
 

@@ -1,0 +1,188 @@
+"""Print the speed, quality and scale tables of docs/performance.md: python benchmarks/run.py [PART ...]"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import joblib
+import numpy as np
+from random_starts import FLOOR_MW, random_problems, rayleigh, score_db
+from yardsticks import as_printed, by_cholesky
+
+import onebit_mc as ob
+from onebit_mc.network.fading import Correlated, Rayleigh, Rician
+from onebit_mc.network.pathloss import PathLoss
+from onebit_mc.network.scenarios import CellFree
+
+Rows = Iterator[tuple[str, str, str]]  # work, measured, target
+rng = np.random.default_rng(0)
+
+
+def seconds(function: Callable, *arguments: object) -> float:
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def in_turn(num_bs: int, repeats: int, *names: str) -> np.ndarray:
+    """Times (evaluation, function) for four UEs at useful powers, each function in turn on the same input."""
+    rows = []
+    for _ in range(5):
+        h, noise = rayleigh(rng, rng.uniform(35, 65, (num_bs, 4)), 128), np.full(num_bs, FLOOR_MW)
+        link, plain = ob.Uplink(h), {"by_cholesky": by_cholesky, "as_printed": as_printed}
+        functions = [partial(plain[name], h) if name in plain else getattr(link, name) for name in names]
+        link.sindr(1, noise)
+        for power in 10 ** rng.uniform(0.8, 1.6, (repeats, 4)):
+            rows.append([seconds(function, power, noise) for function in functions])
+        if num_bs <= 10:
+            np.testing.assert_allclose(link.sindr(power, noise), by_cholesky(h, power, noise), rtol=1e-9)
+    return np.array(rows)
+
+
+def ratio(times: np.ndarray) -> float:
+    return np.median(times[:, 0] / times[:, 1])
+
+
+def in_a_fresh_process(code: str) -> list[float]:
+    """The numbers that `code` prints. peak() is the most memory used so far, in bytes; this needs Linux."""
+    peak = "def peak(): return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
+    done = subprocess.run([sys.executable, "-c", peak + code], capture_output=True, text=True, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def kernel() -> Rows:
+    for num_bs, repeats, target in ((2, 100, "1.3"), (10, 4, "2.5")):
+        quick, printed = in_turn(num_bs, repeats, "by_cholesky", "sindr"), in_turn(num_bs, 1, "as_printed", "sindr")
+        measured = f"{ratio(quick):.2f} × as fast as `by_cholesky`, {ratio(printed):.0f} × `as_printed`"
+        yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs", measured, f"{target} ×"
+    small, large = (np.median(in_turn(num_bs, 1, "sindr")) for num_bs in (10, 40))
+    yield "Growth from 1,280 to 5,120 antennas", f"N^{np.log(large / small) / np.log(4):.2f}", "about N²"
+    both = ratio(in_turn(2, 50, "sindr_and_jacobian", "by_cholesky"))
+    yield "SINDR and Jacobian, 256 antennas", f"{both:.2f} `by_cholesky`", "2"
+    ideal = [ob.Uplink(rayleigh(rng, np.full((1, 4), 50), size), ob.adc.Ideal()) for size in (4000, 64000)]
+    small, large = (min(seconds(link.sindr, 1, FLOOR_MW) for _ in range(9)) for link in ideal)
+    yield "Ideal ADCs, growth from 4,000 to 64,000 antennas", f"N^{np.log(large / small) / np.log(16):.2f}", "about N"
+    (arrays,) = in_a_fresh_process(
+        "import numpy as np, onebit_mc as ob; solver = ob.solvers.Joint(); before = peak()\n"
+        "link = ob.Uplink(np.random.default_rng(0).normal(size=(20, 128, 4, 2)) @ [2e-6, 2e-6j])\n"
+        "solver.solve(ob.MaxMin(link, max_power_mw=1e5, noise_floor_mw=3e-10, optimize_noise=True))\n"
+        "link.sindr(1e7, 3e-10)  # so high that it falls back on Cholesky\n"
+        "print((peak() - before) / 16 / 2560**2)"
+    )
+    yield "Peak memory of a solve, 2,560 antennas", f"{arrays:.2f} N×N complex arrays", "4"
+
+
+def dithered(h: np.ndarray) -> ob.MaxMin:
+    return ob.MaxMin(ob.Uplink(h), max_power_mw=100, noise_floor_mw=FLOOR_MW, optimize_noise=True)
+
+
+def cell_free(channel: object, **keys: float) -> Callable[[], np.ndarray]:
+    drop = CellFree(**keys).draw(rng)
+    layout = ob.Layout(drop.bs_m, drop.ue_m, drop.num_antennas, gain_db=PathLoss().gain_db(drop, rng))
+    return partial(channel.draw, layout, rng)
+
+
+def solves() -> Rows:
+    def cost(h: np.ndarray, yardstick: Callable) -> float:
+        unit = np.median([seconds(yardstick, h, np.ones(h.shape[2]), np.full(len(h), FLOOR_MW)) for _ in range(5)])
+        return seconds(ob.solvers.Joint().solve, dithered(h)) / unit
+
+    paper = [rayleigh(rng, np.repeat([[d], [100 - d]], 4, axis=1), 128) for d in range(5, 51, 5)]
+    yield (
+        "Max-min with dithering, two BSs",
+        f"{np.median([cost(h, by_cholesky) for h in paper]):.0f} `by_cholesky`",
+        "100",
+    )
+    large = [
+        cell_free(Rayleigh(), num_bs=100, num_antennas=4, num_ues=40, side_m=side)() for side in (150, 300, 500, 1000)
+    ]
+    costs = ", ".join(f"{cost(h, as_printed):.0f}" for h in large)
+    yield "The same, 100 BSs of 4, 40 UEs, in squares of 150, 300, 500 and 1,000 m", f"{costs} `as_printed`", "200"
+
+    def race(h: np.ndarray) -> tuple[float, float]:
+        problem, results = dithered(h), []
+        times = [seconds(lambda s: results.append(s.solve(problem)), s) for s in (ob.solvers.BCD(), ob.solvers.Joint())]
+        return times[0] / times[1], score_db(problem, results[1]) - score_db(problem, results[0])
+
+    networks = [cell_free(Rayleigh(), num_bs=4, num_antennas=32, num_ues=4, side_m=100)() for _ in range(10)]
+    for name, channels in {"two BSs": paper, "four BSs in a square": networks}.items():
+        speed, gain = np.transpose([race(h) for h in channels])
+        measured = f"{np.median(speed):.0f} × as fast; {gain.min():+.3f} to {gain.max():+.3f} dB"
+        yield f"`joint` against BCD with its noise search, {name}", measured, "never worse"
+    draw = cell_free(Rician(spread_deg=10))
+    share = np.median([seconds(draw) / seconds(ob.Uplink(draw()).sindr, 100, FLOOR_MW) for _ in range(20)])
+    wide = cell_free(Correlated(), num_bs=2, num_antennas=128, num_ues=4)
+    other = np.median([seconds(wide) / seconds(ob.Uplink(wide()).sindr, 100, FLOOR_MW) for _ in range(20)])
+    yield (
+        "A correlated draw: 16 BSs of 16, and 2 of 128",
+        f"{share:.2f} and {other:.2f} of one SINDR",
+        "under one solve",
+    )
+
+
+def framework() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        ob.run("fig1", ["realizations=1", f"output={folder}/imports"])
+        one, two = (
+            seconds(ob.run, "fig3", ["realizations=500", f"n_jobs={n}", f"output={folder}/{n}"]) for n in (1, 2)
+        )
+        solving = ob.load(f"{folder}/1").seconds.sum().item()
+    yield f"Two workers against one, Fig. 3 with 500 realizations ({one:.0f} s)", f"{one / two:.2f} × as fast", "1.8 ×"
+    yield "The share of that study spent outside solves, on one worker", f"{100 * (1 - solving / one):.0f} %", "20 %"
+    command = [sys.executable, "-X", "importtime", "-m", "onebit_mc", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    heavy = [name for name in ("numpy", "scipy", "matplotlib", "seaborn", "pandas") if name in imports]
+    yield "`onebit-mc --help` imports", ", ".join(heavy) or "no numerical library", "no plotting or statistics"
+
+
+def scale() -> Rows:
+    for count in (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            keys = ["problem=fixed_power", "scenario.num_antennas=4", "problem.power_dbm=range(10)"]
+            keys += [f"realizations={count // 10}", f"output={folder}"]
+            total, saving, memory, files = in_a_fresh_process(
+                "import os, time, onebit_mc as ob; from onebit_mc.study import store\n"
+                "spent, files, write = [], [], store.write_atomically\n"
+                "def timed(path, how):\n"
+                "    start = time.perf_counter(); write(path, how); spent.append(time.perf_counter() - start)\n"
+                f"    files.append(sum(len(names) for *_, names in os.walk({folder!r})))\n"
+                "store.write_atomically = timed; run = ob.run; before = peak(); start = time.perf_counter()\n"
+                f"results = run(None, {keys})\n"
+                "print(time.perf_counter() - start, sum(spent), (peak() - before) / results.nbytes, max(files))"
+            )
+            size = Path(folder, "results.nc").stat().st_size / 1e6
+        measured = (
+            f"{total:.0f} s, {saving:.1f} s of it saving; {memory:.1f} × the {size:.0f} MB; {files:.0f} files at most"
+        )
+        yield f"{count:,} cheap trials", measured, "in proportion"
+
+
+def gaps_db(seed: int) -> list[float]:
+    solve = ob.solvers.Joint().solve
+    return [best - score_db(problem, solve(problem)) for problem, best in random_problems(seed) if best > -np.inf]
+
+
+def quality() -> Rows:
+    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(300)))
+    measured = (
+        f"{(gaps > 0.01).sum()} over 0.01 dB behind, {(gaps > 0.05).sum()} over 0.05 dB; worst {gaps.max():.2f} dB"
+    )
+    yield f"`joint` against the best of 30 random starts, {len(gaps):,} problems on 300 networks", measured, "0.05 dB"
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (kernel, solves, framework, scale, quality)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
+    print("| Work | Measured | Target |\n|---|---|---|")
+    for name in sys.argv[1:] or parts:
+        for row in parts[name]():
+            print(f"| {' | '.join(row)} |", flush=True)

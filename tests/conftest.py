@@ -1,0 +1,29 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in workers, so that results can be compared bit for bit
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from hypothesis import settings
+
+from onebit_mc.cli import main
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("ONEBIT_MC_TRACEBACK", raising=False)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Call the command line in this process: its exit code, output and errors."""
+
+    def call(*words):
+        code = main([str(word) for word in words])
+        return code, *capsys.readouterr()
+
+    return call

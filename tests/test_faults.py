@@ -1,0 +1,206 @@
+"""Real processes and real signals."""
+
+import os
+import random
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from helpers import SMALL, all_gone, assert_same, calls, finish, rayleigh, start, wait_for, write, write_slow_solver
+
+import onebit_mc as ob
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+SLOW = [*SMALL, "solver=slow.Slow", "n_jobs=2"]
+
+
+def done(folder="run"):
+    return int((ob.load(folder).status != "pending").sum()) if Path(folder, "results.nc").exists() else 0
+
+
+def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
+    write_slow_solver("0.025 * __import__('os').path.exists('slowly')")
+    study = [*SLOW, "scenario.distance_m=10,20,30", "realizations=500"]
+    expected = ob.run(None, [*study, "output=calm"])
+    Path("slowly").touch()
+    rng, saved = random.Random(0), [0]
+    for _ in range(20):
+        process = start("run", "-m", *study, "output=run")
+        wait_for(lambda: Path("run").exists())
+        time.sleep(rng.uniform(0, 3.2))
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        finish(process)
+        wait_for(lambda: all_gone(children), 20)  # noqa: B023
+        saved.append(done())
+    assert saved == sorted(saved)
+    assert saved[-1] < 1500
+    Path("slowly").unlink()
+    assert_same(ob.run(None, [*study, "output=run"]), expected)
+    assert sorted(path.name for path in Path("run").glob("[!.]*")) == ["results.nc"]
+    assert not list(Path("run").glob(".*.tmp"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_loses_little_and_leaves_no_worker(number, cli):
+    write_slow_solver(0.05)
+    process = start("run", *SLOW, "realizations=5000", "output=run")
+    wait_for(lambda: calls() > 130)
+    if number == signal.SIGINT:  # meanwhile: a second run, a plot, and a reader who keeps the file open
+        assert "another run is using" in cli("run", *SLOW, "realizations=5000", "output=run")[2]
+        assert "not computed yet" in cli("plot", "run")[2]
+    with xr.open_dataset("run/results.nc") as reader:
+        children = psutil.Process(process.pid).children(recursive=True)
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C reaches the whole group
+        code, _, err = finish(process)
+        assert reader.sindr.load().shape == (5000, 2)
+    wait_for(lambda: all_gone(children), 20)
+    assert code == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in err
+    assert done() > calls() - 100  # the work of two and a half seconds
+
+
+def test_exceptions_and_dying_workers_fail_only_their_trial_and_are_retried(cli):
+    write(
+        "fragile.py",
+        """
+        import os, pathlib, signal
+
+        class Fragile:
+            def solve(self, problem):
+                cap = round(problem.max_power_mw[0])
+                if not os.path.exists("mended") and problem.link.h[0, 0, 0].real > 0:
+                    if cap == 10:
+                        raise ZeroDivisionError("no luck")
+                    if cap == 100 or not os.path.exists("died once"):
+                        pathlib.Path("died once").touch()
+                        os.kill(os.getpid(), signal.SIGKILL)
+                return problem.solution(problem.max_power_mw)
+        """,
+    )
+    words = [
+        "run",
+        "-m",
+        *SMALL,
+        "solver=fragile.Fragile",
+        "problem.max_power_dbm=0,10,20",
+        "realizations=4",
+        "output=run",
+    ]
+    code, _, err = cli(*words)
+    results = ob.load("run")
+    unlucky = np.array([ob.trial("run", realization=i, max_power_dbm=0).link.h[0, 0, 0].real > 0 for i in range(4)])
+    assert 0 < unlucky.sum() < 4
+    np.testing.assert_array_equal(results.status == "failed", [unlucky & False, unlucky, unlucky])
+    assert code == 1
+    assert f"{2 * unlucky.sum()} of 12 trials failed" in err
+    assert f"max_power_dbm=10, realization={unlucky.argmax()}: ZeroDivisionError: no luck (fragile.py" in err
+    assert "killing its worker" in results.message.values[2, unlucky.argmax()]
+    Path("mended").touch()
+    code, _, err = cli(*words)
+    assert code == 0, err
+    assert "message" not in ob.load("run")
+
+
+def test_a_write_that_fails_leaves_what_was_saved():
+    first = ob.run(None, [*SMALL, "realizations=3", "output=run"])
+    limit = Path("run/results.nc").stat().st_size + 100_000
+    options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))}
+    code, _, err = finish(start("run", *SMALL, "realizations=50000", "output=run", **options))
+    assert (code, err.count("\n")) == (2, 1)
+    assert "cannot write" in err
+    xr.testing.assert_identical(ob.load("run"), first)
+
+
+def test_memory_is_checked_under_ulimit():
+    options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))}
+    code, _, err = finish(start("run", "scenario.num_antennas=12000", **options))
+    assert (code, err.count("\n")) == (2, 1)
+    assert "scenario.num_antennas=12000" in err
+
+
+def test_fewer_workers_are_used_if_that_makes_it_fit():
+    from onebit_mc.study.planner import Planner
+    from onebit_mc.study.preflight import fit_workers
+    from onebit_mc.study.workload import Workload
+
+    with (
+        Workload(Planner(None, ["scenario.num_antennas=4000"]).plan()) as work,
+        pytest.warns(UserWarning, match="only"),
+    ):
+        assert 1 <= fit_workers(work, 10**5) < psutil.virtual_memory().total / (16 * 4000**2)
+
+
+def test_two_runs_at_once_get_a_folder_each():
+    runs = [start("run", *SMALL, "realizations=2", "n_jobs=1", f"seed={seed}") for seed in (1, 2)]
+    assert [finish(run)[0] for run in runs] == [0, 0]
+    assert sorted(ob.load(folder).seed for folder in Path("outputs").iterdir()) == [1, 2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def test_dask_with_no_shared_disk_survives_a_lost_worker():
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    write_slow_solver(0.02)
+    np.save("h.npy", rayleigh(0, np.full((200, 2), 40), 8))
+    study = [*SLOW, "channel=file", "channel.path=h.npy", "channel.axes=[realization,antenna,ue]", "realizations=200"]
+    expected, port = ob.run(None, [*study, "output=local"]), free_port()
+    Path("elsewhere").mkdir()
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+
+    def dask(role, *words):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *words]
+        return subprocess.Popen(command, cwd="elsewhere", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    cluster = [
+        dask("scheduler", "--port", str(port)),
+        *(dask("worker", address, "--nthreads=1", "--no-nanny") for _ in "ab"),
+    ]
+    try:
+        wait_for(lambda: any(c.laddr.port == port for c in psutil.Process(cluster[0].pid).net_connections()))
+        process = start("run", *study, "engine=dask", f"engine.address={address}", "output=run")
+        wait_for(lambda: calls() > 200)
+        Path("slow.py").unlink()
+        wait_for(lambda: calls() > 280)
+        cluster[1].kill()
+        code, _, err = finish(process)
+    finally:
+        for member in cluster:
+            member.kill()
+            member.wait()
+    assert code == 0, err
+    assert_same(ob.load("run"), expected)
+
+
+def test_an_unreachable_scheduler(cli):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    code, _, err = cli("run", "engine=dask", f"engine.address=tcp://127.0.0.1:{free_port()}")
+    assert (code, err.count("\n")) == (2, 1)
+    assert "no Dask scheduler answers" in err
+    assert not Path("outputs").exists()
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_hydras_launchers_end_in_one_file(launcher):
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.split('_')[0]}_launcher", reason="needs the launchers extra")
+    write_slow_solver(0)
+    study = [*SMALL, "solver=slow.Slow,joint", "scenario.distance_m=10,30", "realizations=5"]
+    code, _, err = finish(start("run", "-m", *study, f"hydra/launcher={launcher}", "output=run"))
+    assert code == 0, err
+    with xr.open_dataset("run/results.nc") as merged:
+        assert_same(merged, ob.run(None, [*study, "output=local"]))
+    assert len(list(Path("run").rglob("*.nc"))) == 1
