@@ -23,7 +23,10 @@ NAMES = ["=SUM(A1) $x^$ 100% é #{", '_<img src=x onerror="document.title=1">']
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("outputs")
     text = f"""
-        defaults: [config, {{override scenario: cell_free}}, {{override problem: min_power}}, {{override symbols: qpsk}}]
+        defaults:
+          - override scenario: cell_free
+          - override problem: min_power
+          - override symbols: qpsk
         title: <script>document.title=2</script>
         realizations: 6
         output: run

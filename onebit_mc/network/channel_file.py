@@ -131,8 +131,8 @@ class ChannelArray:
         data = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
         present = [axis for axis in self._axes if axis in AXES]
         order = present + [axis for axis in AXES if axis not in present]
-        data = data.reshape(data.shape + (1,) * (4 - data.ndim)).transpose([order.index(axis) for axis in AXES])
-        return data.reshape(len(data), data.shape[1] * self._split, -1, data.shape[3])
+        data = np.expand_dims(data, tuple(range(data.ndim, 4))).transpose([order.index(axis) for axis in AXES])
+        return data.reshape(len(data), self._sizes["bs"] * self._split, -1, data.shape[-1])
 
     def _blocks(self) -> Iterator[tuple[int, int, Array]]:
         """The whole array in pieces, each with its first realization and UE."""

@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.covariance import covariance, multiply
+from onebit_mc.radio.preconditioner import low_rank_rows
 from onebit_mc.units import Array, column_products
 
 SINDR_ERROR = {"D": 9e-10, "F": 1e-5}  # relative, that the iteration may leave, by G's precision
@@ -29,8 +30,8 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
     """Block conjugate gradients in single precision, checked in G's; None unless done within `steps`.
 
     The SINDR is stationary at the MMSE combiner, so six digits of W give twelve of it, provided C W is exact.
-    The preconditioner is P = G G^H + diag(law(1) - law(1 - noise)). As C - P is positive semidefinite, a residual r
-    leaves an error of at most r^H P⁻¹ r in t = g^H C⁻¹ g, so the final check is a bound and not a guess.
+    The preconditioner P is a low-rank part of C plus diag(law(1) - law(1 - noise)). As C - P is positive semidefinite,
+    a residual r leaves an error of at most r^H P⁻¹ r in t = g^H C⁻¹ g, so the final check is a bound.
     """
     K, exact = G.shape[1], G.dtype == np.complex128
     signal = 1 - noise
@@ -38,21 +39,21 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
     weight = (1 / np.maximum(1 + adc.distortion - signal, noise)).astype(np.complex64)
     C = covariance(adc, G.astype(np.complex64, copy=False))
     # Each UE's vector is a row here, so a K×K product is the transpose of the textbook's.
-    R = G.T.astype(np.complex64, order="C")
-    scaled, identity = weight * R, np.eye(K, dtype=np.complex64)
-    _, inverse, info = lapack.cposv(scaled.dot(R.conj().T) + identity, identity)
+    B = low_rank_rows(adc, G)
+    scaled, identity = weight * B, np.eye(len(B), dtype=np.complex64)
+    _, inverse, info = lapack.cposv(scaled.dot(B.conj().T) + identity, identity)
     if info:
         return None
-    direction = inverse.dot(scaled)  # P⁻¹ G
-    correction = direction.conj().T
+    solved = inverse.dot(scaled)  # P⁻¹ B, by Woodbury's identity
+    R, direction, correction = B[:K], solved[:K], solved.conj().T
 
     def precondition(R: Array) -> tuple[Array, Array]:
         Z = weight * R
         Z -= R.dot(correction).dot(scaled)
         return Z, R.conj().dot(Z.T)
 
-    W, energy = np.zeros(G.shape, G.dtype), R.dot(correction).T
-    allowed = SINDR_ERROR[G.dtype.char] * (inverse * energy).diagonal().real  # t (1 - t), as P sees it
+    W, energy = np.zeros(G.shape, G.dtype), R.conj().dot(direction.T)
+    allowed = SINDR_ERROR[G.dtype.char] * (inverse.diagonal()[:K] * energy.diagonal()).real  # t (1 - t), as P sees it
     in_cache = C.nbytes * K < 2**22  # K matrix-vector products then beat one matrix product
     while steps:
         goal, change = np.maximum(allowed, DEPTH * energy.diagonal().real), np.zeros(R.shape, R.dtype)
