@@ -1,6 +1,7 @@
 """The command line: it parses, calls, and turns errors into a line of text."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -55,6 +56,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without UTF-8 must not end a run
+        sys.stdout.reconfigure(errors="replace")
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
     options = vars(arguments)

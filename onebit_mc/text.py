@@ -1,13 +1,17 @@
 """Text files as people save them."""
 
 import codecs
+import warnings
 from pathlib import Path
 
 MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
-def read_text(path: Path, *, max_bytes: int) -> str:
-    """Decode UTF-8, UTF-16 or cp1252, with or without a byte-order mark, and with any line ending."""
+def read_text(path: Path, *, max_bytes: int, keeps_words: bool = False) -> str:
+    """Decode UTF-8, UTF-16 or cp1252, with or without a byte-order mark, and with any line ending.
+
+    No file says that it is cp1252, so where more than numbers are taken from it, that guess is reported.
+    """
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     if path.stat().st_size > max_bytes:
@@ -22,5 +26,7 @@ def read_text(path: Path, *, max_bytes: int) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and keeps_words:
+                warnings.warn(f"{path} is not UTF-8 and was read as cp1252; check its accents", stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise ValueError(f"{path} is not text in UTF-8, UTF-16 or cp1252: save it as UTF-8")

@@ -29,6 +29,7 @@ def plan(study=None, *overrides):
     return Planner(study, overrides).plan()
 
 
+@pytest.mark.filterwarnings("ignore:.*read as cp1252")
 @pytest.mark.parametrize(
     ("name", "encoding", "change"),
     [

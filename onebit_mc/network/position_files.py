@@ -14,6 +14,7 @@ from onebit_mc.units import Array
 MAX_BYTES = 10**8
 AXIS = re.compile(r"(?:pos(?:ition)?|bs|ue)?(x|y|z|height)(?:m|metres|meters)?")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or so, or about one
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?[,;\t])")  # but not a spreadsheet's #DIV/0!
 Rows = list[tuple[int, list[str]]]  # line numbers and cells
 
 
@@ -34,7 +35,7 @@ def read_positions(path: Path) -> Array:
 def _read_table(path: Path) -> Array:
     lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
     numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"') and not line.startswith("sep=")]
-    numbered = [(n, line) for n, line in numbered if not line.startswith("#") or _columns(re.split(r"[,;\s]+", line))]
+    numbered = [(n, line) for n, line in numbered if not COMMENT.match(line) or _columns(re.split(r"[,;\s]+", line))]
     if not numbered:
         raise ValueError(f"{path} holds no positions")
     delimiter = next((mark for mark in ";\t|," if mark in numbered[-1][1].strip()), None)
@@ -44,13 +45,15 @@ def _read_table(path: Path) -> Array:
     if header is not None:
         columns, width, rows = _columns(rows[header][1]), len(rows[header][1]), rows[header + 1 :]
     else:
-        if sum(map(bool, rows[0][1])) == 1 and not re.fullmatch(r"[\d\s.,;+-]+", rows[0][1][0]):  # a title
+        if len(rows[0][1]) == 1 and re.match(r"\W*[^\W\d]", rows[0][1][0]):  # a title
             rows = rows[1:]
         width = len(rows[0][1]) if rows else 0
         columns = list(range(width))
-        if width not in (2, 3) or not re.search(r"\d", rows[0][1][0]):
+        if width not in (2, 3) or not any(re.fullmatch(r"[\d.,eE+-]+", cell) for cell in rows[0][1]):
             raise ValueError(f"{path} needs columns headed x, y and perhaps z, in metres, or two or three bare ones")
     for number, cells in rows:
+        if any(cell.lower().strip(":") in ("total", "grand total", "sum", "mean", "average") for cell in cells):
+            raise ValueError(f"{path}, line {number} is a row of totals, not a position: delete it")
         if len(cells) > width or len(cells) <= max(columns):
             raise ValueError(f"{path}, line {number}: {len(cells)} cells, not {width}; decimal commas need semicolons")
     if not rows:

@@ -74,6 +74,8 @@ def _convert(value: Any, hint: Any) -> Any:
         if value in arguments:
             return value
     elif hint in (int, float):
+        if isinstance(value, str):  # quoted, or from the environment
+            value = int(value) if value.strip().isdigit() else float(value)
         if type(value) in (int, float) and abs(value) < 1e300 and (hint is float or value == int(value)):
             return hint(value)
     elif hint in WORDS:

@@ -42,7 +42,7 @@ _Loader.add_constructor(_INT, lambda loader, node: int(node.value))
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], str | None]:
     """The file's mapping, and the package that a `# @package` line names."""
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_text(path, max_bytes=MAX_BYTES, keeps_words=True).replace(":\xa0", ": ")
     indents = {space for indent in re.findall(r"(?m)^[ \t]+(?=[^\s#])", text) for space in indent}
     if len(indents) > 1:
         raise ValueError(f"{path} is indented with both tabs and spaces: use spaces only")
