@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -150,45 +151,70 @@ def free_port():
         return server.getsockname()[1]
 
 
-def test_dask_with_no_shared_disk_survives_a_lost_worker():
+@contextmanager
+def cluster(*options):
+    """A scheduler and two workers in a folder of their own: the address, and the three processes."""
     pytest.importorskip("distributed", reason="needs the dask extra")
-    write_slow_solver(0.02)
-    np.save("h.npy", rayleigh(0, np.full((200, 2), 40), 8))
-    study = [*SLOW, "channel=file", "channel.path=h.npy", "channel.axes=[realization,antenna,ue]", "realizations=200"]
-    expected, port = ob.run(None, [*study, "output=local"]), free_port()
+    port, local = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     Path("elsewhere").mkdir()
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
 
     def dask(role, *words):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *words]
-        return subprocess.Popen(command, cwd="elsewhere", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        settings = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+        return subprocess.Popen(command, cwd="elsewhere", env=settings, start_new_session=True, **quiet)
 
-    cluster = [
-        dask("scheduler", "--port", str(port)),
-        *(dask("worker", address, "--nthreads=1", "--no-nanny") for _ in "ab"),
-    ]
+    address = f"tcp://127.0.0.1:{port}"
+    members = [dask("scheduler", "--port", str(port)), *(dask("worker", address, *options) for _ in "ab")]
     try:
-        wait_for(lambda: any(c.laddr.port == port for c in psutil.Process(cluster[0].pid).net_connections()))
-        process = start("run", *study, "engine=dask", f"engine.address={address}", "output=run")
+        wait_for(lambda: any(c.laddr.port == port for c in psutil.Process(members[0].pid).net_connections()))
+        yield ["engine=dask", f"engine.address={address}"], members
+    finally:
+        for member in members:
+            os.killpg(member.pid, signal.SIGKILL)
+            member.wait()
+
+
+def test_dask_with_no_shared_disk_survives_a_lost_worker():
+    write_slow_solver(0.02)
+    np.save("h.npy", rayleigh(0, np.full((200, 2), 40), 8))
+    study = [*SLOW, "channel=file", "channel.path=h.npy", "channel.axes=[realization,antenna,ue]", "realizations=200"]
+    with cluster("--nthreads=1", "--no-nanny") as (engine, members):
+        expected = ob.run(None, [*study, "output=local"])
+        process = start("run", *study, *engine, "output=run")
         wait_for(lambda: calls() > 200)
         Path("slow.py").unlink()
         wait_for(lambda: calls() > 280)
-        cluster[1].kill()
+        members[1].kill()
         code, _, err = finish(process)
-    finally:
-        for member in cluster:
-            member.kill()
-            member.wait()
     assert code == 0, err
     assert_same(ob.load("run"), expected)
 
 
-def test_an_unreachable_scheduler(cli):
+def test_on_dask_only_the_trial_that_kills_its_worker_fails():
+    write(
+        "poison.py",
+        """
+        import os, time
+
+        class Poison:
+            def solve(self, problem):
+                time.sleep(0.1)
+                if problem.max_power_mw[0] > 50:
+                    os._exit(3)
+                return problem.solution(problem.max_power_mw)
+        """,
+    )
+    study = [*SMALL, "solver=poison.Poison", "problem.max_power_dbm=0,20,1,2,3", "realizations=1", "output=run"]
+    with cluster("--nthreads=2") as (engine, _):
+        assert finish(start("run", "-m", *study, *engine))[0] == 1
+    assert ob.load("run").status.values.ravel().tolist() == ["solved", "failed", "solved", "solved", "solved"]
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "127.0.0.1:port"])
+def test_an_unreachable_scheduler(cli, address):
     pytest.importorskip("distributed", reason="needs the dask extra")
-    code, _, err = cli("run", "engine=dask", f"engine.address=tcp://127.0.0.1:{free_port()}")
+    code, _, err = cli("run", "engine=dask", f"engine.address={address.format(free_port())}")
     assert (code, err.count("\n")) == (2, 1)
     assert "no Dask scheduler answers" in err
     assert not Path("outputs").exists()
@@ -204,3 +230,16 @@ def test_hydras_launchers_end_in_one_file(launcher):
     with xr.open_dataset("run/results.nc") as merged:
         assert_same(merged, ob.run(None, [*study, "output=local"]))
     assert len(list(Path("run").rglob("*.nc"))) == 1
+
+
+@pytest.mark.parametrize(("launcher", "number"), [("joblib", signal.SIGKILL), ("submitit_local", signal.SIGTERM)])
+def test_launcher_jobs_end_with_their_run(launcher, number):
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.split('_')[0]}_launcher", reason="needs the launchers extra")
+    write_slow_solver(0.05)
+    process = start("run", *SLOW, "realizations=5000", f"hydra/launcher={launcher}", "output=run")
+    wait_for(lambda: done() > 40)
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(number)
+    finish(process)
+    wait_for(lambda: all_gone(children), 20)
+    assert 40 < done() < 5000

@@ -5,7 +5,7 @@ import os
 import signal
 import time
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -19,11 +19,12 @@ from onebit_mc.units import check_range
 ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+MAX_IN_FLIGHT = 2048
 
 
 class Pool(Protocol):
     deaths: tuple[type[Exception], ...]  # what a future raises if its worker died
-    tries: int  # that a lone trial gets before it is blamed for that
+    isolated: bool  # whether a death takes down only the task that caused it
 
     def capacity(self) -> int: ...
     def submit(self, task: Task) -> Future[Batch]: ...
@@ -45,7 +46,7 @@ class _Processes:
     """One of joblib's executors per worker, so that a death takes down one known task and nothing else."""
 
     deaths: tuple[type[Exception], ...] = (BrokenExecutor,)
-    tries = 2
+    isolated = True
 
     def __init__(self, workers: int) -> None:
         self.workers, self.slots = workers, list[tuple[ProcessPoolExecutor, Future[Batch]]]()
@@ -97,20 +98,24 @@ class Dask:
             import distributed
         except ImportError:
             raise ValueError("engine=dask needs the package's `dask` extra: pip install distributed") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what is handled here
+        for handler in logging.getLogger("distributed").handlers:  # it logs tracebacks for what is handled here
+            handler.setLevel(logging.CRITICAL)
         try:
+            distributed.comm.get_address_host_port(self.address)  # a client would hang on a malformed one
             client = distributed.Client(self.address, timeout=4, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError):
-            raise ValueError(f"engine.address={self.address}: no Dask scheduler answers; is it running?") from None
-        with client:
-            yield _Cluster(self, client, (distributed.KilledWorker,))
+        except (OSError, ValueError, TypeError, RuntimeError, NotImplementedError):
+            raise ValueError(
+                f"engine.address={self.address}: no Dask scheduler answers; give tcp://HOST:PORT of a running one"
+            ) from None
+        with ThreadPoolExecutor(MAX_IN_FLIGHT) as waiters, client:
+            yield _Cluster(self, client, waiters, (distributed.KilledWorker,))
 
 
 class _Cluster:
-    tries = 1  # Dask has by then tried it on several workers
+    isolated = False
 
-    def __init__(self, config: Dask, client: Any, deaths: tuple[type[Exception], ...]) -> None:
-        self.config, self.client, self.deaths, self.executor = config, client, deaths, client.get_executor(pure=False)
+    def __init__(self, config: Dask, client: Any, waiters: Executor, deaths: tuple[type[Exception], ...]) -> None:
+        self.config, self.client, self.waiters, self.deaths = config, client, waiters, deaths
         self.threads, self.asked_at, self.staffed_at = 0, 0.0, time.monotonic()
 
     def capacity(self) -> int:
@@ -124,7 +129,8 @@ class _Cluster:
             self.staffed_at = now
         elif now > self.staffed_at + self.config.wait_s:
             raise OSError(f"{where} had no workers for engine.wait_s={self.config.wait_s:g}: start some first")
-        return 2 * self.threads  # the second task of each hides the network's delay
+        return min(2 * self.threads, MAX_IN_FLIGHT)  # the second task of each hides the network's delay
 
     def submit(self, task: Task) -> Future[Batch]:
-        return self.executor.submit(run_task, task)
+        # Not Dask's own executor: its futures never finish if a worker dies while a result is being fetched.
+        return self.waiters.submit(self.client.submit(run_task, task, pure=False).result)

@@ -180,7 +180,9 @@ class Planner:
         schema = schema_of(RunConfig)
         for key in values.keys() - schema.defaults.keys():
             inside = [f"{g}.{key}" for g in GROUPS if key in config[g]]
-            raise ValueError(f"unknown key {key}; {suggestion(key, inside or [*schema.defaults, *GROUPS, 'seed'])}")
+            raise ValueError(
+                f"unknown key {key}; {suggestion(key, inside or [*schema.defaults, *TRIAL_GROUPS, 'seed'])}"
+            )
         values = schema.check(values, "")
         values["plot"] = schema_of(PlotConfig).check(values.get("plot", {}), "plot.")
         return RunConfig(**values, engine=self._checked(config, "engine"))

@@ -18,6 +18,7 @@ from onebit_mc.units import Array
 Job = tuple[int, Array]  # a point's index, and some of its realizations
 FIRST_TASK, MAX_TASK, MAX_TASK_BYTES = 8, 2048, 2**25
 TICK_S = 0.2
+TRIES = 2  # that a lone trial gets before it is blamed for its worker's death
 
 
 def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | None, None, None]:
@@ -28,6 +29,10 @@ def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | No
     while queue or running:
         capacity = pool.capacity()
         while queue and len(running) < capacity:
+            # Where tasks die together, a suspect runs alone, so that no other trial is blamed for it.
+            in_view = [queue[0], next(iter(running.values()))[:2]] if running and not pool.isolated else []
+            if any(deaths[index, realizations[0]] for index, realizations in in_view):
+                break
             index, realizations = queue.popleft()
             most = MAX_TASK_BYTES // (16 * math.prod(work.shape(index))) if work.file(index) else MAX_TASK
             size = max(min(sizes.get(index, FIRST_TASK), most, MAX_TASK, math.ceil(waiting / capacity)), 1)
@@ -47,7 +52,7 @@ def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | No
             except pool.deaths:
                 if len(realizations) == 1:
                     deaths[index, realizations[0]] += 1
-                if len(realizations) > 1 or deaths[index, realizations[0]] < pool.tries:
+                if len(realizations) > 1 or deaths[index, realizations[0]] < TRIES:
                     queue.extendleft((index, one) for one in np.split(realizations, len(realizations)))
                     waiting += len(realizations)
                     continue
