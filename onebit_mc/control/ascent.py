@@ -10,7 +10,8 @@ from onebit_mc.control.landscape import Landscape
 from onebit_mc.units import Array
 
 TOLERANCE = {True: 1e-4, False: 1e-6}  # on the objective, in nepers: when rough, and when not
-UNIT = 3.0  # nepers per unit of SLSQP's variables, so that its first steps have about the right length
+# Nepers per unit of SLSQP's variables, which sets the length of its first steps: saving must not leap off its peak.
+CLIMBING_UNIT, SAVING_UNIT = 3.0, 1.0
 SAFETY = 2e-6  # above a target, so that rounding never breaks it
 PASSED = 0.01  # above a target, where a climb towards it stops
 
@@ -37,11 +38,11 @@ def ascend(
 ) -> Peak:
     """Climbing maximises a last variable that lies below every margin. Saving holds it at 0 and minimises Σρ."""
     K, free, tolerance = land.num_ues, upper > lower, TOLERANCE[rough]
-    evaluations = [land.trace.evaluations]
+    unit, evaluations = SAVING_UNIT if saving else CLIMBING_UNIT, [land.trace.evaluations]
 
     def place(z: Array) -> Array:
         point = x.copy()
-        point[free] = np.clip(UNIT * z[:-1], lower[free], upper[free])
+        point[free] = np.clip(unit * z[:-1], lower[free], upper[free])
         return point
 
     def objective(z: Array) -> tuple[float, Array]:
@@ -50,14 +51,14 @@ def ascend(
             slope[-1] = -1
             return -z[-1], slope
         power = land.levels(place(z))[0]
-        slope[:K] = UNIT * power / power.sum()
+        slope[:K] = unit * power / power.sum()
         return np.log(power.sum()), slope
 
     def constraints(z: Array) -> Array:
         return land.margins(place(z), rough)[0] - z[-1]
 
     def slopes(z: Array) -> Array:
-        return np.hstack([UNIT * land.margins(place(z), rough)[1][:, free], np.full((K, 1), -1.0)])
+        return np.hstack([unit * land.margins(place(z), rough)[1][:, free], np.full((K, 1), -1.0)])
 
     def after_step(z: Array) -> None:
         if visit:
@@ -69,10 +70,10 @@ def ascend(
     floor, ceiling = (SAFETY, SAFETY) if saving else (-np.inf, PASSED if land.has_target else np.inf)
     result = minimize(
         objective,
-        np.append(x[free] / UNIT, np.clip(land.margins(x, rough)[0].min(), floor, ceiling)),
+        np.append(x[free] / unit, np.clip(land.margins(x, rough)[0].min(), floor, ceiling)),
         jac=True,
         method="SLSQP",
-        bounds=Bounds(np.append(lower[free] / UNIT, floor), np.append(upper[free] / UNIT, ceiling)),
+        bounds=Bounds(np.append(lower[free] / unit, floor), np.append(upper[free] / unit, ceiling)),
         constraints={"type": "ineq", "fun": constraints, "jac": slopes},
         callback=after_step,
         options={"maxiter": max_iterations, "ftol": tolerance},

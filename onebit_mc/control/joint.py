@@ -85,13 +85,13 @@ class _Search:
         except _Joined:
             self.paths[saving] = np.vstack([self.paths[saving], *path])
             raise
-        if saving and not self.feasible(peak):
+        if saving and abs(peak.margin) > 2 * TOLERANCE[True]:  # at an optimum, the targets are just met
             return self._creep(x, self.land.upper, rough=True)
         self.paths[saving] = np.vstack([self.paths[saving], *path])
         return peak
 
     def _creep(self, x: Array, upper: Array, *, rough: bool) -> Peak:
-        """Save power in short moves, where a long one fell off this peak onto one too low for the target."""
+        """Save power in short moves, where long ones fell off this peak or stalled."""
         land, reach, merit = self.land, 0.5, -np.log(self.land.levels(x)[0].sum())
         best = Peak(x, land.margins(x, rough)[0].min(), merit, np.ones(land.num_ues), converged=True)
         while reach > 0.01:

@@ -8,6 +8,8 @@ from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
 from onebit_mc.units import Array, linear
 
+FEW_BS, BALANCED_SNR = 8, 10.0
+
 
 class Landscape:
     def __init__(self, problem: Problem, trace: Trace) -> None:
@@ -41,21 +43,26 @@ class Landscape:
             self._last = x.tobytes(), rough, np.log(np.maximum(sindr / self.target, 1e-300)), jacobian
         return self._last[2:]
 
-    def _start(self, snr_db: float) -> Array:
-        """Every UE arrives at its strongest BS with this per-antenna SNR; each BS is dithered down to where
-        its noise about equals its distortion, which is an SNR of 2 dB for one bit.
-        """
-        power = np.log(linear(snr_db) * self.target / self.target.max() / self.snr.max(axis=0))
-        power = np.clip(power, self.lower[: self.num_ues], 0)
+    def _start(self, power: Array) -> Array:
+        """Dither each BS until its noise about equals its distortion, which for one bit is an SNR of 2 dB."""
+        power = np.clip(np.log(power), self.lower[: self.num_ues], 0)
         noise = np.log(np.maximum(1.1 * self.distortion * self.snr @ np.exp(power), 1))
         return self.lowered(np.minimum(np.concatenate([power, noise]), self.upper))
 
     def starts(self, snr_db: Sequence[float]) -> list[Array]:
-        starts = [self._start(level) for level in snr_db]
+        """The UEs arrive at their strongest BSs with each of these per-antenna SNRs, in proportion to their targets."""
+        share = self.target / self.target.max()
+        starts = [self._start(linear(level) * share / self.snr.max(axis=0)) for level in snr_db]
+        # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
+        for snr in self.snr if 1 < len(self.snr) <= FEW_BS and self.distortion else ():
+            power = share / np.maximum(snr, 1e-6 * self.snr.max(axis=0))
+            starts.append(self._start(power * min(BALANCED_SNR, 1 / power.max())))
         # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
         if self.problem.link.combiner in ("mr", "zf") and self.upper.any():
             weak = ~np.isin(np.arange(len(self.snr)), self.snr.argmax(axis=0))
-            starts.append(np.where(np.append([False] * self.num_ues, weak), self.upper - np.log(100), starts[-1]))
+            starts.append(
+                np.where(np.append([False] * self.num_ues, weak), self.upper - np.log(100), starts[len(snr_db) - 1])
+            )
         return starts
 
     def lowered(self, x: Array) -> Array:

@@ -1,0 +1,63 @@
+"""The docs' examples, and the package as it installs."""
+
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, SMALL, shell, write
+
+import onebit_mc as ob
+
+
+def follow(page):
+    """Do what a page says: save each block that opens with a file name, and run the others."""
+    output = ""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
+        if named := re.match(r"# (\S+\.(py|yaml))\n", code):
+            write(named[1], code)
+        elif language == "python":
+            output += shell(f"python {write('example.py', code)}")
+        elif language == "sh" and "venv" not in code:
+            output += shell(code)
+    return output
+
+
+def test_the_readme():
+    assert "mean_diff" in follow("README.md")
+    assert Path("outputs/demo/report.html").exists()
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = [line for line in (ROOT / "README.md").read_text(encoding="utf-8").splitlines() if "pytest" in line]
+    assert command in (ROOT / ".ci/run").read_text().splitlines()
+
+
+def test_the_walk_with_ones_own_solver():
+    assert float(re.search(r"mean gap: (\S+)", follow("docs/own-solver.md"))[1]) > 0
+    assert "balance" in Path("outputs/mine/report.html").read_text(encoding="utf-8")
+    assert (ob.load("outputs/mine").evaluations.sel(solver="balance") == 21).all()
+
+
+def test_the_example_study(cli):
+    follow("docs/configs.md")
+    assert cli("run", "near.yaml", "output=run")[0] == 0
+    assert ob.load("run").status.shape == (4, 2, 4)
+    assert Path("run/figure.png").exists()
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_a_built_wheel_brings_its_configs():
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(Path().glob("*.whl"))).extractall("site")
+    assert "site" in shell("PYTHONPATH=site python -c 'from onebit_mc.study.catalog import CONF; print(CONF)'")
+    assert "results.nc" in shell(f"PYTHONPATH=site python -m onebit_mc run fig5_bcd {' '.join(SMALL)} realizations=1")
