@@ -171,7 +171,7 @@ def gaps_db(seed: int) -> list[float]:
 
 
 def quality() -> Rows:
-    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(300)))
+    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(2000, 2300)))
     measured = (
         f"{(gaps > 0.01).sum()} over 0.01 dB behind, {(gaps > 0.05).sum()} over 0.05 dB; worst {gaps.max():.2f} dB"
     )

@@ -35,8 +35,7 @@ def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool =
     given = np.asarray(value)
     if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
         raise ValueError(f"{name}={value!s} must be one real number, or {count} of them: one per {per}")
-    result = np.empty(count)
-    result[:] = given
+    result = given.astype(float) if given.shape else np.full(count, given, float)
     numbers = result.tolist()  # faster than NumPy's reductions at these sizes
     if not math.isfinite(sum(numbers)) or min(numbers) < 0 or (min(numbers) == 0 and not zero_ok):
         sign = "not negative" if zero_ok else "positive"

@@ -53,6 +53,11 @@ def test_built_in_studies_resolve(path):
     assert {study.run.plot.get("x"), study.run.plot.get("col")} <= {None, *study.dims}
 
 
+def test_a_built_in_study_does_not_inherit_from_a_users_namesake():
+    write("fig5.yaml", "seed: 9")
+    assert (plan("fig5").points[0]["seed"], plan("fig5_bcd").points[0]["seed"]) == (9, 0)
+
+
 def test_dimension_names():
     sweeps = [
         "problem.power_dbm=1,2",

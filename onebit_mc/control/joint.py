@@ -18,7 +18,7 @@ WORTHLESS = 2e-4  # nepers (0.001 dB): dithering that buys less is removed
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(BaseSolver):
-    """`start_snr_db` lists the starts, by the UEs' per-antenna SNR. `max_iterations` holds for each."""
+    """`start_snr_db` lists the main starts, by the UEs' per-antenna SNR. `max_iterations` holds for each."""
 
     start_snr_db: tuple[float, ...] = (-3, 7, 17, 27, 40)
     max_iterations: int = 500

@@ -1,5 +1,8 @@
 """The MMSE combiners W = C⁻¹ G of all UEs at once: by Cholesky in N³ steps, or by iteration in N²."""
 
+from functools import cache
+from operator import le, truediv
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -26,6 +29,16 @@ def solve(adc: ADC, G: Array, noise: Array) -> tuple[Array, Array]:
     return np.conjugate(W, order="C"), G
 
 
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size, dtype=np.complex64)
+
+
+def _diagonal(matrix: Array) -> list[float]:
+    """As a list: for a few numbers, Python is quicker than NumPy."""
+    return [abs(entry) for entry in matrix.diagonal().tolist()]
+
+
 def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array] | None:
     """Block conjugate gradients in single precision, checked in G's; None unless done within `steps`.
 
@@ -40,7 +53,7 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
     C = covariance(adc, G.astype(np.complex64, copy=False))
     # Each UE's vector is a row here, so a K×K product is the transpose of the textbook's.
     B = low_rank_rows(adc, G)
-    scaled, identity = weight * B, np.eye(len(B), dtype=np.complex64)
+    scaled, identity = weight * B, _identity(len(B))
     _, inverse, info = lapack.cposv(scaled.dot(B.conj().T) + identity, identity)
     if info:
         return None
@@ -53,11 +66,13 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
         return Z, R.conj().dot(Z.T)
 
     W, energy = np.zeros(G.shape, G.dtype), R.conj().dot(direction.T)
-    allowed = SINDR_ERROR[G.dtype.char] * (inverse.diagonal()[:K] * energy.diagonal()).real  # t (1 - t), as P sees it
+    error = SINDR_ERROR[G.dtype.char]
+    # The SINDR's relative error is that of t over t (1 - t), which P gives roughly.
+    allowed = [error * t * rest for t, rest in zip(_diagonal(energy), _diagonal(inverse), strict=False)]
     in_cache = C.nbytes * K < 2**22  # K matrix-vector products then beat one matrix product
     while steps:
-        goal, change = np.maximum(allowed, DEPTH * energy.diagonal().real), np.zeros(R.shape, R.dtype)
-        excess = 0.0
+        goal = [max(each, DEPTH * now, 1e-300) for each, now in zip(allowed, _diagonal(energy), strict=True)]
+        change, excess = np.zeros(R.shape, R.dtype), 0.0
         while steps:
             steps -= 1
             image = np.matvec(C, direction) if in_cache else (C @ direction.T).T
@@ -68,7 +83,7 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
             R -= length.T.dot(image)
             previous = energy
             Z, energy = precondition(R)
-            excess, before = max((energy.diagonal().real / goal).tolist()), excess
+            excess, before = max(map(truediv, _diagonal(energy), goal)), excess
             if excess <= 1:
                 break
             _, turn, info = lapack.cposv(previous, energy)
@@ -77,14 +92,13 @@ def _iterate(adc: ADC, G: Array, noise: Array, steps: int) -> tuple[Array, Array
             direction = Z
             if exact and excess**2 < before:
                 # One more step should do. Step lengths barely change, so it needs no product; the check follows.
-                change += direction * (length.trace().real / K)
+                change += direction * (sum(_diagonal(length)) / K)
                 break
         W += change.T
         CW = multiply(adc, G, W) if exact else G - R.T
         R = (G - CW).T.astype(np.complex64, order="C")
         direction, energy = precondition(R)
-        t = column_products(G, W).real
-        allowed = SINDR_ERROR[G.dtype.char] * t * (1 - t)
-        if all(abs(energy.diagonal()) <= allowed):
+        allowed = [error * t * (1 - t) for t in column_products(G, W).real.tolist()]
+        if all(map(le, _diagonal(energy), allowed)):
             return W, CW
     return None

@@ -45,6 +45,8 @@ class Composer:
         self.folders = list(dict.fromkeys(map(str, own)))
         self.hydra_overrides: list[str] = []
         self._search = [*(folder / below for folder in own for below in ("", "conf")), CONF, EXPERIMENTS]
+        if self.folder == EXPERIMENTS:  # a built-in study builds on built-in ones, whatever the working folder holds
+            self._search.insert(0, EXPERIMENTS)
         self._address = f"{StudySource.scheme()}://{json.dumps([str(each) for each in (path, *self._search)])}"
         self._path, self._cache, self._targets = path, dict[str, Config](), dict[tuple[str, str], Config]()
 
