@@ -59,9 +59,9 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:
     entries = []
     for index, line in enumerate(panel.lines):
         style: Any = line_style(index) | {"markersize": 3.2, "markeredgewidth": 0.7}
-        marker, x = MARKERS[index % len(MARKERS)], line.x
-        if panel.ticks is not None:  # categories: side by side, and not joined
-            x, style = x + 0.6 * ((index + 0.5) / len(panel.lines) - 0.5), style | {"linestyle": "none"}
+        marker, x = MARKERS[index % len(MARKERS)], panel.positions(index)
+        if panel.ticks is not None:  # categories are not joined
+            style["linestyle"] = "none"
         entries.append((_draw_line(panel, line, x, ax, style, marker), plain(line.label)))
         if strip and line.solved is not None:
             strip.plot(x, 100 * (1 - line.solved), **style | {"marker": marker, "markersize": 2})

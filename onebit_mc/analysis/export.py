@@ -1,6 +1,7 @@
 """Results for other tools: tidy CSV, MATLAB, and pgfplots."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,8 @@ def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     """The main figure as a .tex document, with a table per line beside it."""
     folder, spec, files, pictures = stem.with_name(f"{stem.name}_pgfplots"), chosen_plot(results), dict[str, str](), []
     for number, panel in enumerate(main_panels(results, spec), 1):
-        tables = {f"panel{number}_line{i}.dat": line for i, line in enumerate(panel.lines, 1)}
+        lines = [replace(line, x=panel.positions(i)) for i, line in enumerate(panel.lines)]
+        tables = {f"panel{number}_line{i}.dat": line for i, line in enumerate(lines, 1)}
         files |= {name: _table(line) for name, line in tables.items()}
         pictures += [r"\begin{tikzpicture}", *_axes(panel, tables), r"\end{tikzpicture}", ""]
     preamble = [
@@ -114,7 +116,11 @@ def _axes(panel: Panel, tables: dict[str, Line]) -> list[str]:
     main, strip = [], []
     for i, (name, line) in enumerate(tables.items()):
         color = f"line{i % len(COLORS)}"
-        style = f"{color}, only marks" if panel.ticks is not None else f"{color}, thick, {DASHES[i % len(DASHES)]}"
+        style = (
+            f"{color}, only marks, mark size=1.3pt"
+            if panel.ticks is not None
+            else f"{color}, thick, {DASHES[i % len(DASHES)]}"
+        )
         strip.append(rf"\addplot[{style}] table[x=x, y expr=100-100*\thisrow{{solved}}] {{{name}}};")
         if np.isfinite(line.y).any():
             main += _plots(panel, line, name, color, style)
@@ -130,7 +136,7 @@ def _plots(panel: Panel, line: Line, name: str, color: str, style: str) -> list[
     plots, data = [], f"table[x=x, y=y] {{{name}}};"
     if line.low is not None and np.isfinite(line.low).any():
         if panel.ticks is not None or panel.log_y or not np.isfinite(line.low).all():  # a band cannot have gaps
-            bars = "only marks, mark=none, forget plot, error bars/.cd, y dir=both, y explicit"
+            bars = "only marks, mark size=0pt, forget plot, error bars/.cd, y dir=both, y explicit"
             errors = r"y error plus expr=\thisrow{high}-\thisrow{y}, y error minus expr=\thisrow{y}-\thisrow{low}"
             plots.append(rf"\addplot[{color}, {bars}] table[x=x, y=y, {errors}] {{{name}}};")
         else:

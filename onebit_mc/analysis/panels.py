@@ -48,6 +48,11 @@ class Panel:
     title: str = ""
     marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same label
 
+    def positions(self, index: int) -> Array:
+        """A line's x. On categories the lines stand side by side, so that none hides another."""
+        shift = 0 if self.ticks is None else 0.6 * ((index + 0.5) / len(self.lines) - 0.5)
+        return self.lines[index].x + shift
+
     @property
     def has_unsolved(self) -> bool:
         return any(line.solved is not None and (line.solved < 1).any() for line in self.lines)
