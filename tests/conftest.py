@@ -2,6 +2,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in workers, so that results can be compared bit for bit
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # one worker unless a test asks for more: each takes a while to start
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those would compile the package anew
 
 import pytest
 from hypothesis import settings

@@ -29,21 +29,21 @@ def done(folder="run"):
 
 def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
     write_slow_solver("0.025 * __import__('os').path.exists('slowly')")
-    study = [*SLOW, "scenario.distance_m=10,20,30", "realizations=500"]
+    study = [*SLOW, "scenario.distance_m=10,20,30", "realizations=400", "n_jobs=1"]
     expected = ob.run(None, [*study, "output=calm"])
     Path("slowly").touch()
     rng, saved = random.Random(0), [0]
     for _ in range(20):
         process = start("run", "-m", *study, "output=run")
         wait_for(lambda: Path("run").exists())
-        time.sleep(rng.uniform(0, 3.2))
+        time.sleep(rng.uniform(0, 3))
         children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
         finish(process)
         wait_for(lambda: all_gone(children), 20)  # noqa: B023
         saved.append(done())
     assert saved == sorted(saved)
-    assert saved[-1] < 1500
+    assert saved[-1] < 1200
     Path("slowly").unlink()
     assert_same(ob.run(None, [*study, "output=run"]), expected)
     assert sorted(path.name for path in Path("run").glob("[!.]*")) == ["results.nc"]

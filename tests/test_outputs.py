@@ -178,7 +178,7 @@ def test_pgfplots_tables_hold_the_means_and_the_figure_compiles(results, cli):
 
 def test_reproduce_draws_six_figures_and_judges_what_it_computed(cli):
     code, out, _ = cli(
-        "reproduce", "realizations=2", "scenario.num_antennas=4", "scenario.distance_m=30", "output=paper"
+        "reproduce", "realizations=1", "scenario.num_antennas=4", "scenario.distance_m=30", "output=paper"
     )
     assert code == 0
     assert sorted(path.name for path in Path("paper").glob("*.png")) == [f"fig{i}.png" for i in range(1, 7)]

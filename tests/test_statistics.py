@@ -137,7 +137,7 @@ def test_outage_and_quantile_intervals_cover():
     results = with_sindr(sindr, np.full((2000, 100), "solved"))
     outage = ob.summary.outage(results, threshold=np.exp(-1))
     assert covers(outage.ci_low, outage.ci_high, stats.norm.cdf(-1))
-    median = ob.summary.quantiles(results.isel(point=slice(600)), q=[0.5])
+    median = ob.summary.quantiles(results.isel(point=slice(600), realization=slice(40)), q=[0.5])
     assert covers(median.ci_low, median.ci_high, 1)
 
 

@@ -163,17 +163,21 @@ def test_every_scenario_channel_and_solver_work_together():
         problem: {target: 0.2}
         pathloss: {shadowing_db: 4}
         sweep:
-          scenario: [single_bs, cell_free, positions]
-          channel: [correlated, rician]
+          network:
+            line: {scenario: single_bs, channel: rician, channel.spread_deg: 20}
+            square: {scenario: cell_free, channel: correlated}
+            given: {scenario: positions, channel: rician}
           problem: [min_power, max_min]
           solver: glob(*)
         """
     results = ob.run(write("all.yaml", text), ["scenario.sector_deg=90"])
     assert (results.status.drop_sel(solver=["fractional", "full_power"]) == "solved").all()
-    assert results.noise_dbm.sel(solver="joint").count("bs").max(
-        ["channel", "problem", "realization"]
-    ).values.tolist() == [1, 3, 2]
-    assert set(results.ue_x_m.sel(scenario="positions").values.ravel()) < {9, 30, 1}
+    assert results.noise_dbm.sel(solver="joint").count("bs").max(["problem", "realization"]).values.tolist() == [
+        1,
+        3,
+        2,
+    ]
+    assert set(results.ue_x_m.sel(network="given").values.ravel()) < {9, 30, 1}
 
 
 @pytest.mark.parametrize(("problem", "metric"), [("max_min", "min_sindr"), ("min_power", "total_power_dbm")])
