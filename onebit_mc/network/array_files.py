@@ -171,13 +171,8 @@ def _hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> dict[str, St
 def _netcdf3(path: Path, stack: ExitStack) -> dict[str, Stored]:
     from scipy.io import netcdf_file  # the netCDF library would read a cut-off file as zeros
 
-    file, arrays = netcdf_file(path, mmap=True), {}
-
-    @stack.callback
-    def close() -> None:
-        with warnings.catch_warnings(action="ignore"):  # that views of the map may outlive it
-            file.close()
-
+    warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # its map is freed with the last view of it
+    file, arrays = stack.enter_context(netcdf_file(path, mmap=True)), {}
     for name, variable in file.variables.items():
         if variable.shape and _numeric(variable.data.dtype) and name not in file.dimensions:
             attributes = {key: getattr(variable, key) for key in ATTRIBUTES if hasattr(variable, key)}
