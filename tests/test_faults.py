@@ -66,7 +66,11 @@ def test_a_signal_loses_little_and_leaves_no_worker(number, cli):
     wait_for(lambda: all_gone(children), 20)
     assert code == (-number if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in err
-    assert done() > calls() - 100  # the work of two and a half seconds
+    saved = done()
+    assert saved > calls() - 100  # the work of two and a half seconds
+    if number == signal.SIGTERM:  # asking for less keeps the trials, but not the room for all that were planned
+        assert "keeps earlier trials" in cli("run", *SLOW, "realizations=2", "output=run")[1]
+        assert done() == saved <= ob.load("run").sizes["realization"] < 5000
 
 
 def test_exceptions_and_dying_workers_fail_only_their_trial_and_are_retried(cli):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -71,10 +71,6 @@ def check_size(num_bs: int, num_antennas: int, num_ues: int) -> None:
     check_range("num_bs", num_bs, 1, MAX_ANTENNAS, whole=True)
     check_range("num_antennas", num_antennas, 1, MAX_ANTENNAS // num_bs, whole=True)
     check_range("num_ues", num_ues, 1, MAX_UES, whole=True)
-
-
-class Scenario(Protocol):
-    def draw(self, rng: np.random.Generator) -> Layout: ...
 
 
 @dataclass(frozen=True, kw_only=True)

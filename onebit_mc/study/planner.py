@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +92,7 @@ class Planner:
                 f"{folder} holds a run that differs in {', '.join(list(differences(lost, nearest).values())[:4])}\n"
                 "choose another folder with output=, or go back to the stored settings"
             )
-        return replace(plan, run=replace(plan.run, realizations=max(new.run.realizations, old.run.realizations)))
+        return plan
 
     def _config(self, values: dict[str, Any], labels: dict[str, Any]) -> Config:
         """Composed, overridden, filled with defaults and resolved."""

@@ -17,6 +17,7 @@ from onebit_mc.study.engines import Local
 from onebit_mc.study.launchers import launch
 from onebit_mc.study.plan import Plan, digest
 from onebit_mc.study.planner import Planner
+from onebit_mc.study.plugins import built
 from onebit_mc.study.preflight import fit_workers, inspect_points
 from onebit_mc.study.scheduler import compute
 from onebit_mc.study.session import Session
@@ -45,7 +46,7 @@ def run(study: str | Path | None = None, overrides: Sequence[str] = (), *, progr
 def execute(planner: Planner, *, progress: bool) -> xr.Dataset:
     """Nothing is written until the whole study has passed its checks."""
     request = planner.plan()
-    engine = build("engine", request.run.engine)
+    engine = built(build("engine", request.run.engine))
     if request.launcher and not isinstance(engine, Local):
         raise ValueError("choose either engine=dask or hydra/launcher, not both")
     n_jobs, trials = request.run.n_jobs, len(request.ids) * request.run.realizations
@@ -64,6 +65,8 @@ def execute(planner: Planner, *, progress: bool) -> xr.Dataset:
             _announce(
                 request, snr_db, session.done(), f"{workers} worker{'s' * (workers > 1)}" if local else "the cluster"
             )
+            if session.holds_more:
+                print(f"{store.RESULTS} also keeps earlier trials that this command does not ask for")
         with _stop_requests() as signals, _bar(progress, session.done(), trials) as bar:
             try:
                 while jobs := session.missing():

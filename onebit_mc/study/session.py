@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from onebit_mc.study import store
 from onebit_mc.study.batch import Batch
+from onebit_mc.study.plan import Plan
 from onebit_mc.study.planner import Planner
 from onebit_mc.study.precision import stopping
 from onebit_mc.study.scheduler import Job
@@ -25,13 +27,15 @@ class Session:
     def __init__(self, planner: Planner, work: Workload, folder: Path) -> None:
         self.request = plan = work.plan
         self.folder, self.journal = folder, store.Journal(folder)
-        stored = (folder / store.RESULTS).exists()
-        if stored:
-            plan = planner.covering(plan, store.load_plan(folder), folder)
+        stored = store.load(folder) if (folder / store.RESULTS).exists() else None
+        if stored is not None:
+            plan = planner.covering(plan, Plan.from_attrs(stored.attrs), folder)
+            drawn = int(stored["realization"].where(stored["status"] != "pending", -1).max()) + 1
+            plan = replace(plan, run=replace(plan.run, realizations=max(self.count, drawn)))
         num_bs, _, num_ues = np.max([work.shape(index) for index in range(len(work.plan.points))], axis=0).tolist()
         self.table = Table(plan, num_bs=num_bs, num_ues=num_ues)
-        if stored:
-            self.table.absorb(store.load(folder))
+        if stored is not None:
+            self.table.absorb(stored)
         self._collect()
         rows = {point_id: row for row, point_id in enumerate(plan.ids)}
         self.rows = [rows[point_id] for point_id in self.request.ids]
@@ -44,6 +48,10 @@ class Session:
     @property
     def count(self) -> int:
         return self.request.run.realizations
+
+    @property
+    def holds_more(self) -> bool:
+        return (self.table.plan.ids, self.table.plan.run) != (self.request.ids, self.request.run)
 
     def done(self) -> int:
         return int((self.table.statuses[self.rows, : self.count] != PENDING).sum())
@@ -90,7 +98,7 @@ class Session:
 
     def results(self) -> xr.Dataset:
         results = self.table.dataset()
-        if (self.table.plan.ids, self.table.plan.run) != (self.request.ids, self.request.run):
+        if self.holds_more:
             asked = Table(self.request)
             asked.absorb(results)
             results = asked.dataset()

@@ -15,10 +15,16 @@ from onebit_mc.study.trials import Draw, Setup
 from onebit_mc.study.worker import Task, describe
 from onebit_mc.units import Array
 
-NEEDS = {"scenario": "draw", "pathloss": "gain_db", "channel": "draw", "receiver": "adc", "scoring": "adc"} | {
+NEEDS = {  # of a plug-in in each group
+    "scenario": "draw",
+    "pathloss": "gain_db",
+    "channel": "draw",
+    "receiver": "adc",
+    "scoring": "adc",
     "problem": "pose",
     "solver": "solve",
     "symbols": "measure",
+    "engine": "open",
 }
 
 
@@ -30,8 +36,8 @@ def build(group: str, config: dict[str, Any]) -> Any:
     if not plugins.is_builtin(target):
         plugin = plugins.Plugin(config)
         with explained(f"{group}={target}"):
-            if not hasattr(plugin.build(), NEEDS.get(group, "open")):
-                raise ValueError(f"it has no `{NEEDS.get(group, 'open')}`")
+            if not hasattr(plugin.build(), NEEDS[group]):
+                raise ValueError(f"it has no `{NEEDS[group]}`")
         return plugin
     try:
         return plugins.locate(target)(**keys)
