@@ -15,12 +15,12 @@ from tqdm import tqdm
 from onebit_mc.study import store
 from onebit_mc.study.engines import Local
 from onebit_mc.study.launchers import launch
+from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.plan import Plan, digest
 from onebit_mc.study.planner import Planner
 from onebit_mc.study.plugins import built
 from onebit_mc.study.preflight import fit_workers, inspect_points
 from onebit_mc.study.scheduler import compute
-from onebit_mc.study.session import Session
 from onebit_mc.study.workload import Workload, build
 from onebit_mc.units import Array
 
@@ -60,27 +60,27 @@ def execute(planner: Planner, *, progress: bool) -> xr.Dataset:
         pool = stack.enter_context(engine.open(workers))
         folder = Path(request.run.output) if request.run.output else _default_folder(request)
         stack.enter_context(store.claim(folder))
-        session = Session(planner, work, folder)
+        ledger = Ledger(planner, work, folder)
         if progress:
             _announce(
-                request, snr_db, session.done(), f"{workers} worker{'s' * (workers > 1)}" if local else "the cluster"
+                request, snr_db, ledger.done(), f"{workers} worker{'s' * (workers > 1)}" if local else "the cluster"
             )
-            if session.holds_more:
+            if ledger.holds_more:
                 print(f"{store.RESULTS} also keeps earlier trials that this command does not ask for")
-        with _stop_requests() as signals, _bar(progress, session.done(), trials) as bar:
+        with _stop_requests() as signals, _bar(progress, ledger.done(), trials) as bar:
             try:
-                while jobs := session.missing():
+                while jobs := ledger.missing():
                     bar.total = bar.n + sum(len(realizations) for _, realizations in jobs)
                     batches = launch(request, jobs, workers, folder) if request.launcher else compute(work, pool, jobs)
                     with closing(batches):
                         for batch in batches:
-                            bar.update(session.take(batch))
+                            bar.update(ledger.take(batch))
                             if signals:
                                 raise KeyboardInterrupt(signals[0])
-                    bar.update(session.take(None))
+                    bar.update(ledger.take(None))
             finally:
-                session.finish()
-    return session.results()
+                ledger.finish()
+    return ledger.results()
 
 
 def _default_folder(plan: Plan) -> Path:

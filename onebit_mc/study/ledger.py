@@ -21,7 +21,7 @@ from onebit_mc.study.workload import Workload
 FOLD_AFTER_S, MAX_PARTS = 5, 100
 
 
-class Session:
+class Ledger:
     """The folder's table while a run holds it. The folder may have more points than the run asks for."""
 
     def __init__(self, planner: Planner, work: Workload, folder: Path) -> None:
