@@ -86,6 +86,11 @@ def test_degenerate_comparisons(values, solved, expected, words):
     assert words in findings(table)[0]
 
 
+def test_one_failure_among_many_is_not_rounded_away():
+    table = ob.compare(synthetic(np.ones((2, 5000)), np.arange(5000) >= [[1], [0]]), metric="total_power_dbm")
+    assert "a solves 99.9 % of the draws and b 100 %" in findings(table)[0]
+
+
 def test_pending_trials_count_on_neither_side():
     results = synthetic([[1, 2, 3], [1, 2, 3]])
     results["status"][0, 2] = "pending"

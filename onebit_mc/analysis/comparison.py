@@ -18,6 +18,7 @@ from onebit_mc.analysis.metrics import (
     lower_is_better,
     name_of,
     per_realization,
+    percent,
     plan_of,
     swept_dims,
     unit_of,
@@ -194,7 +195,7 @@ def findings(table: pd.DataFrame) -> list[str]:
             verdict = f"p = {row['p_value']:.2g}" if row["p_value"] < 0.05 else "not significant"
             text = f"{size} (95 % interval {low:.3g} to {high:.3g}, {verdict}), {basis}"
         if min(row["solved_a"], row["solved_b"]) < 1:
-            shares = f"{a} solves {100 * row['solved_a']:.3g} % of the draws and {b} {100 * row['solved_b']:.3g} %"
+            shares = f"{a} solves {percent(row['solved_a'])} of the draws and {b} {percent(row['solved_b'])}"
             text += f"; {shares} (p = {row['share_p_value']:.2g})"
         where = point_words(table, row)
         sentences.append(f"{where or 'Overall'}: {text}.")

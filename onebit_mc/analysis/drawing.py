@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from onebit_mc.analysis.metrics import percent
 from onebit_mc.analysis.panels import Line, Panel
 from onebit_mc.study.store import write_atomically
 
@@ -125,7 +126,7 @@ def _draw_marks(panel: Panel, lines: list[Line], ax: Axes) -> Line2D:
         for x, y, share in zip(line.x, line.y, [] if line.solved is None else line.solved, strict=False):
             if share < 1:
                 place: Any = {"xy": (x, y)} if share else {"xy": (x, 0.03), "xycoords": ax.get_xaxis_transform()}
-                ax.annotate(f" {100 * (1 - share):.0f} % unsolved", size=5, **place)
+                ax.annotate(f" {percent(1 - share)} unsolved", size=5, **place)
     return Line2D([], [], color="0.2", **style)
 
 

@@ -8,7 +8,15 @@ from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
 from onebit_mc.analysis.drawing import COLORS, axes_or_new, plain
-from onebit_mc.analysis.metrics import axis_label, default_metric, is_numeric, metric_values, settings_of, swept_dims
+from onebit_mc.analysis.metrics import (
+    axis_label,
+    default_metric,
+    is_numeric,
+    metric_values,
+    percent,
+    settings_of,
+    swept_dims,
+)
 from onebit_mc.analysis.panels import varied_dims
 
 
@@ -21,13 +29,13 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
     (y,) = set(dims) - {x}
     summary = summaries.mean(results, metric).squeeze().sortby([d for d in dims if is_numeric(results, d)])
     summary = summary.assign_coords({d: [plain(str(v)) for v in summary[d].values] for d in dims}).transpose(y, x)
-    unsolved = 100 * (1 - summary["solved_share"].values)
+    unsolved = 1 - summary["solved_share"].values
     ax, label = axes_or_new(ax), axis_label(metric_values(results, metric))
     limits = {} if summary["mean"].count() else {"vmin": 0, "vmax": 1}
     sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws={"label": label}, **limits)
     for row, column in np.argwhere(unsolved > 0):
         box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
-        ax.text(column + 0.5, row + 0.5, f"{unsolved[row, column]:.0f}", ha="center", va="center", size=5, bbox=box)
+        ax.text(column + 0.5, row + 0.5, percent(unsolved[row, column])[:-2], ha="center", va="center", size=5, bbox=box)
     note = "\nnumbers: % of trials unsolved" * bool((unsolved > 0).any())
     ax.set(xlabel=plain(axis_label(results[x])) + note, ylabel=plain(axis_label(results[y])))
     ax.invert_yaxis()

@@ -118,6 +118,11 @@ def axis_label(values: xr.DataArray) -> str:
     return f"{name_of(values)} ({unit_of(values)})" if unit_of(values) else name_of(values)
 
 
+def percent(share: float) -> str:
+    """Never rounded to all or none."""
+    return "-" if np.isnan(share) else f"{100 * share if share in (0, 1) else np.clip(100 * share, 0.1, 99.9):.3g} %"
+
+
 def describe(results: xr.Dataset, labels: Mapping[str, Any]) -> str:
     """A sweep point in a few words, for a legend or a title."""
     words = []

@@ -16,6 +16,7 @@ from onebit_mc.analysis.metrics import (
     metric_values,
     name_of,
     per_realization,
+    percent,
     swept_dims,
     unit_of,
 )
@@ -140,8 +141,8 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
             metric_values(point, metric).values.ravel(),
             summaries.solved_share(point)["solved_share"].item(),
         )
-        label = describe(results, labels) + ("" if share == 1 else f" ({100 * share:.3g} % solved)")
-        panel.lines.append(_steps(label.replace("nan % solved", "pending").strip(), values, (~np.isnan(values)).sum()))
+        label = describe(results, labels) + ("" if share == 1 else " (pending)" if np.isnan(share) else f" ({percent(share)} solved)")
+        panel.lines.append(_steps(label.strip(), values, (~np.isnan(values)).sum()))
     return panel
 
 

@@ -7,18 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import default_metric, swept_dims
+from onebit_mc.analysis.metrics import default_metric, percent, swept_dims
 
 MAX_ROWS = 12
 
 
 def number(value: Any, digits: int = 4) -> str:
     return "-" if pd.isna(value) else f"{value:.{digits}g}" if abs(value) < 10**digits else f"{value:.0f}"
-
-
-def percent(share: float) -> str:
-    """Never rounded to all or none."""
-    return "-" if np.isnan(share) else f"{100 * share if share in (0, 1) else np.clip(100 * share, 0.1, 99.9):.3g} %"
 
 
 def _frame(summary: xr.Dataset) -> pd.DataFrame:
