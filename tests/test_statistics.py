@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SMALL, synthetic
+from helpers import SMALL, synthetic, write
 from scipy import stats
 
 import onebit_mc as ob
@@ -120,6 +120,15 @@ def test_across_runs():
         ob.compare(joint)
     with pytest.raises(ValueError, match="did you mean min_sindr"):
         ob.compare(both, metric="min_sinr")
+
+
+def test_the_default_metric_follows_the_selected_problem():
+    cases = "goal: {fair: {problem: max_min}, cheap: {problem: min_power, problem.target: 1}}"
+    results = ob.run(write("s.yaml", f"sweep: {{{cases}, solver: [joint, bcd]}}"), [*SMALL, "realizations=2"])
+    assert ob.compare(results.sel(goal="cheap")).metric[0] == "total_power_dbm"
+    for mixed in (results, results.sel(goal="cheap", drop=True)):
+        with pytest.raises(ValueError, match="name the metric"):
+            ob.compare(mixed)
 
 
 def with_sindr(sindr, status):

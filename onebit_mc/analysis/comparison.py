@@ -13,19 +13,17 @@ import xarray as xr
 from scipy import stats
 
 from onebit_mc.analysis.metrics import (
-    default_metric,
     describe,
     lower_is_better,
+    main_metrics,
     name_of,
     per_realization,
     percent,
-    plan_of,
     swept_dims,
     unit_of,
 )
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.summaries import wilson
-from onebit_mc.study.precision import main_metric
 from onebit_mc.study.store import load
 from onebit_mc.units import Array, check_range
 
@@ -82,10 +80,10 @@ def compare(
 
 
 def _shared_metric(results: xr.Dataset) -> str:
-    plan = plan_of(results) if isinstance(results, xr.Dataset) else None
-    if plan and "problem" in results.dims and len({main_metric(point) for point in plan.points}) > 1:
+    metric, *others = main_metrics(results)
+    if others:
         raise ValueError("these problems optimise different things: name the metric, as in --metric min_sindr")
-    return default_metric(results) if plan else "min_sindr"
+    return metric
 
 
 def _arrays(side: Side, metric: str) -> dict[str, Array]:

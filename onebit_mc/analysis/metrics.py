@@ -90,11 +90,20 @@ def settings_of(results: xr.Dataset, labels: Mapping[str, Any]) -> dict[str, Any
         return None
 
 
+def main_metrics(results: xr.Dataset) -> list[str]:
+    """What the problems at the selected points optimise, that of the first point first."""
+    if (plan := plan_of(results)) is None:
+        return ["min_sindr"]
+    metrics = list(map(main_metric, plan.points))
+    if len(set(metrics)) > 1:
+        kept = {dim: set(results[dim].values.ravel().tolist()) for dim in plan.dims if dim in results.coords}
+        selected = (all(labels[dim] in kept[dim] for dim in kept) for labels in plan.labels())
+        metrics = list(itertools.compress(metrics, selected)) or metrics
+    return list(dict.fromkeys(metrics))
+
+
 def default_metric(results: xr.Dataset) -> str:
-    """What the problem optimises."""
-    plan = plan_of(results)
-    point = settings_of(results, {}) or (plan.points[0] if plan else None)
-    return main_metric(point) if point else "min_sindr"
+    return main_metrics(results)[0]
 
 
 def lower_is_better(metric: str) -> bool:

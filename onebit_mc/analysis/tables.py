@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import default_metric, percent, swept_dims
+from onebit_mc.analysis.metrics import main_metrics, percent, swept_dims
 
 MAX_ROWS = 12
 
@@ -25,12 +25,8 @@ def run_table(results: xr.Dataset) -> pd.DataFrame:
     dims = swept_dims(results)
     shares = _frame(summaries.solved_share(results).transpose(*dims))
     table = shares[dims].copy()
-    both = {default_metric(results.isel({dim: [i]})) for dim in dims[:3] for i in (0, -1)} | {default_metric(results)}
-    for metric in [
-        *sorted(both | {"min_sindr"} if "promised_sindr" in results else both),
-        "promised_min_sindr",
-        "measured_sindr",
-    ]:
+    promises = ["min_sindr", "promised_min_sindr"] * ("promised_sindr" in results)
+    for metric in dict.fromkeys([*main_metrics(results), *promises, "measured_sindr"]):
         if metric in results:
             rows = _frame(summaries.mean(results, metric))
             halves = (rows["ci_high"] - rows["mean"]).map(lambda half: "" if pd.isna(half) else f" ± {number(half, 2)}")
