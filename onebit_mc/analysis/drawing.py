@@ -15,11 +15,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.metrics import percent
-from onebit_mc.analysis.panels import Line, Panel
+from onebit_mc.analysis.panels import COLORS, Line, Panel
 from onebit_mc.study.store import write_atomically
 
 COLUMN_IN, PAGE_IN, DPI = 3.5, 7.16, 200  # of a two-column IEEE paper
-COLORS = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
 DASHES = [(), (4, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.2, 2.2), (8, 1.5), (3, 1, 1, 1, 1, 1), (1, 2.5), (6, 1, 3, 1)]
 MARKERS = "osD^PXp"
 
@@ -49,7 +48,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def line_style(index: int) -> dict[str, Any]:
     dashes = DASHES[index % len(DASHES)]
-    return {"color": COLORS[index % len(COLORS)], "linestyle": (0, dashes) if dashes else "-", "linewidth": 1.2}
+    return {"color": f"#{COLORS[index % len(COLORS)]}", "linestyle": (0, dashes) if dashes else "-", "linewidth": 1.2}
 
 
 def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:

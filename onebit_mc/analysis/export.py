@@ -11,10 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.layout import chosen_plot, main_panels
-from onebit_mc.analysis.panels import Line, Panel
+from onebit_mc.analysis.panels import COLORS, Line, Panel
 from onebit_mc.study.store import write_atomically
 
-COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # colour-blind safe
 DASHES = ("solid", "dashed", "dotted", "dashdotted", "densely dashed", "densely dotted", "dashdotdotted")
 TEX = {c: "\\" + c for c in "#$%&_{}"} | {c: f"\\symbol{{{ord(c)}}}" for c in '^~"'} | {"\\": r"\textbackslash{}"}
 TEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "−": "$-$", "\n": " "}

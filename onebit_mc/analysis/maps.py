@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.drawing import COLORS, axes_or_new, plain
+from onebit_mc.analysis.drawing import axes_or_new, line_style, plain
 from onebit_mc.analysis.metrics import (
     axis_label,
     default_metric,
@@ -88,6 +88,6 @@ def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:
     """One UE's received symbols at one sweep point, kept with `symbols.keep`."""
     one, ax = _one_trial(results, realization, "soft_real", "run with symbols.keep=500").sel(ue=ue), axes_or_new(ax)
-    sns.scatterplot(x=one["soft_real"].values, y=one["soft_imag"].values, ax=ax, s=3, linewidth=0, color=COLORS[0])
+    sns.scatterplot(x=one["soft_real"].values, y=one["soft_imag"].values, ax=ax, s=3, linewidth=0, color=line_style(0)["color"])
     ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=(-2, 2), ylim=(-2, 2), aspect="equal")
     return ax

@@ -22,6 +22,7 @@ from onebit_mc.analysis.metrics import (
 )
 from onebit_mc.units import Array
 
+COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
 MAX_CORNERS = 2000  # of a CDF: finer steps cannot be seen
 
 

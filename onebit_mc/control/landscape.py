@@ -22,8 +22,8 @@ class Landscape:
 
         self.lower, self.upper = np.zeros((2, len(self.scale)))
         if not isinstance(problem, FixedPower):  # far below any power that could matter
-            self.lower[: self.num_ues] = np.log(min(self.target.min(), sindr_bound(problem).min(), 1) * 1e-6)
-            self.lower[: self.num_ues] -= np.log(sindr_bound(problem))
+            bound = sindr_bound(problem)
+            self.lower[: self.num_ues] = np.log(min(self.target.min(), bound.min(), 1) * 1e-6) - np.log(bound)
         self.distortion = problem.link.adc.distortion
         if problem.optimize_noise and self.distortion:  # up to where the BS is lost in the others' distortion
             self.upper[self.num_ues :] = np.log(100 * (1 + self.snr.sum(axis=1)) / self.distortion**2)

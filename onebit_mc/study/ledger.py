@@ -32,7 +32,7 @@ class Ledger:
             plan = planner.covering(plan, Plan.from_attrs(stored.attrs), folder)
             drawn = int(stored["realization"].where(stored["status"] != "pending", -1).max()) + 1
             plan = replace(plan, run=replace(plan.run, realizations=max(self.count, drawn)))
-        num_bs, _, num_ues = np.max([work.shape(index) for index in range(len(work.plan.points))], axis=0).tolist()
+        num_bs, _, num_ues = work.widest()
         self.table = Table(plan, num_bs=num_bs, num_ues=num_ues)
         if stored is not None:
             self.table.absorb(stored)

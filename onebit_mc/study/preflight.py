@@ -19,7 +19,7 @@ PLAUSIBLE_SNR_DB = (-40, 55)  # per antenna, from one UE at 20 dBm
 def fit_workers(work: Workload, wanted: int) -> int:
     """As many of the `wanted` local workers as memory allows. With none wanted, only the results are checked."""
     plan, points = work.plan, range(len(work.plan.points))
-    num_bs, _, num_ues = np.max([work.shape(index) for index in points], axis=0).tolist()
+    num_bs, _, num_ues = work.widest()
     kept = max(point.get("symbols.keep", 0) for point in plan.points)
     traced = any(point.get("solver.record") for point in plan.points)
     per_trial = 8 * (10 + 4 * num_bs + (8 + num_bs + 2 * kept) * num_ues + 300 * traced)

@@ -100,6 +100,10 @@ class Workload(ExitStack):
             self._shapes[setup.network_id] = shape
         return self._shapes[setup.network_id]
 
+    def widest(self) -> list[int]:
+        """The most BSs, antennas and UEs that any point has."""
+        return [max(sizes) for sizes in zip(*map(self.shape, range(len(self.plan.points))), strict=True)]
+
     def file(self, index: int) -> FileDraws | None:
         self.shape(index)
         return self._files.get(self.setup(index).network_id)
