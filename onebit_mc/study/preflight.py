@@ -59,11 +59,13 @@ def _solve_bytes(work: Workload, index: int) -> float:
 def _free_bytes() -> float:
     """Within a container's or a batch job's limit, if there is one."""
     free, own = float(psutil.virtual_memory().available), Path("/proc/self/cgroup")
-    group = Path("/sys/fs/cgroup" + (own.read_text().rpartition("::")[2].strip() if own.exists() else ""))
-    for file in [
-        *(folder / "memory.max" for folder in (group, *group.parents)),
-        group / "memory/memory.limit_in_bytes",
-    ]:
+    limits = []
+    for line in own.read_text().splitlines() if own.exists() else ():
+        _, controllers, path = line.split(":", 2)
+        if controllers in ("", "memory"):  # cgroups of version 2, and of version 1
+            name, group = "memory.limit_in_bytes" if controllers else "memory.max", Path(path.lstrip("/"))
+            limits += [Path("/sys/fs/cgroup", controllers, folder, name) for folder in (group, *group.parents)]
+    for file in limits:
         if file.is_file() and (limit := file.read_text().strip()).isdigit():
             free = min(free, int(limit) - psutil.Process().memory_info().rss)
     return free
