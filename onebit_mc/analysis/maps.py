@@ -35,7 +35,9 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
     sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws={"label": label}, **limits)
     for row, column in np.argwhere(unsolved > 0):
         box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
-        ax.text(column + 0.5, row + 0.5, percent(unsolved[row, column])[:-2], ha="center", va="center", size=5, bbox=box)
+        ax.text(
+            column + 0.5, row + 0.5, percent(unsolved[row, column])[:-2], ha="center", va="center", size=5, bbox=box
+        )
     note = "\nnumbers: % of trials unsolved" * bool((unsolved > 0).any())
     ax.set(xlabel=plain(axis_label(results[x])) + note, ylabel=plain(axis_label(results[y])))
     ax.invert_yaxis()
@@ -88,6 +90,8 @@ def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:
     """One UE's received symbols at one sweep point, kept with `symbols.keep`."""
     one, ax = _one_trial(results, realization, "soft_real", "run with symbols.keep=500").sel(ue=ue), axes_or_new(ax)
-    sns.scatterplot(x=one["soft_real"].values, y=one["soft_imag"].values, ax=ax, s=3, linewidth=0, color=line_style(0)["color"])
+    sns.scatterplot(
+        x=one["soft_real"].values, y=one["soft_imag"].values, ax=ax, s=3, linewidth=0, color=line_style(0)["color"]
+    )
     ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=(-2, 2), ylim=(-2, 2), aspect="equal")
     return ax

@@ -142,7 +142,9 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
             metric_values(point, metric).values.ravel(),
             summaries.solved_share(point)["solved_share"].item(),
         )
-        label = describe(results, labels) + ("" if share == 1 else " (pending)" if np.isnan(share) else f" ({percent(share)} solved)")
+        label = describe(results, labels) + (
+            "" if share == 1 else " (pending)" if np.isnan(share) else f" ({percent(share)} solved)"
+        )
         panel.lines.append(_steps(label.strip(), values, (~np.isnan(values)).sum()))
     return panel
 
