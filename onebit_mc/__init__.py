@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
     from onebit_mc.network.scenarios import Layout
     from onebit_mc.radio.uplink import Uplink
+    from onebit_mc.results.store import load
     from onebit_mc.study.replay import trial
     from onebit_mc.study.runner import run
-    from onebit_mc.study.store import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,7 +41,7 @@ _HOMES = {
     "Uplink": "radio.uplink",
     "check_solver": "control.conformance",
     "compare": "analysis.comparison",
-    "load": "study.store",
+    "load": "results.store",
     "run": "study.runner",
     "trial": "study.replay",
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, write
 
-from onebit_mc.study.planner import Planner
+from onebit_mc.config.planner import Planner
 
 STUDY = """\
 # étude
@@ -193,7 +193,9 @@ def test_bad_study_files(text, message):
         plan(write("s.yaml", text))
 
 
-@pytest.mark.parametrize("code", ["from onebit_mc.cli import main; main(['--help'])", "import onebit_mc.study.worker"])
+@pytest.mark.parametrize(
+    "code", ["from onebit_mc.cli import main; main(['--help'])", "import onebit_mc.engines.worker"]
+)
 def test_help_and_workers_import_nothing_heavy(code):
     imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-c", code], capture_output=True, text=True, check=True

@@ -59,5 +59,5 @@ def test_links_lead_somewhere(page):
 def test_a_built_wheel_brings_its_configs():
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
     zipfile.ZipFile(next(Path().glob("*.whl"))).extractall("site")
-    assert "site" in shell("PYTHONPATH=site python -c 'from onebit_mc.study.catalog import CONF; print(CONF)'")
+    assert "site" in shell("PYTHONPATH=site python -c 'from onebit_mc.catalog import CONF; print(CONF)'")
     assert "results.nc" in shell(f"PYTHONPATH=site python -m onebit_mc run fig5_bcd {' '.join(SMALL)} realizations=1")

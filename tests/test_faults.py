@@ -133,9 +133,9 @@ def test_memory_is_checked_under_ulimit():
 
 
 def test_fewer_workers_are_used_if_that_makes_it_fit():
-    from onebit_mc.study.planner import Planner
+    from onebit_mc.config.planner import Planner
+    from onebit_mc.engines.workload import Workload
     from onebit_mc.study.preflight import fit_workers
-    from onebit_mc.study.workload import Workload
 
     with (
         Workload(Planner(None, ["scenario.num_antennas=4000"]).plan()) as work,

@@ -197,8 +197,8 @@ def test_stopping_on_precision(problem, metric):
 
 def test_intervals_still_cover_after_stopping_on_precision():
     """One antenna and an ideal ADC: the SINDR is exponential, a hard case, and its mean is known."""
-    from onebit_mc.study.planner import Planner
-    from onebit_mc.study.precision import stopping
+    from onebit_mc.config.planner import Planner
+    from onebit_mc.results.precision import stopping
 
     plan = Planner(None, ["seed=range(2000)", "precision=0.1", "realizations=2000"]).plan()
     draws = np.random.default_rng(0).exponential(size=(2000, 2000))

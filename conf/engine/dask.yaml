@@ -1,2 +1,2 @@
 # An existing Dask cluster.
-_target_: onebit_mc.study.engines.Dask
+_target_: onebit_mc.engines.pools.Dask

@@ -1,2 +1,2 @@
 # The SINDR at given powers.
-_target_: onebit_mc.study.parts.FixedPowerConfig
+_target_: onebit_mc.trials.parts.FixedPowerConfig

@@ -1,2 +1,2 @@
 # The greatest SINDR that all UEs can have.
-_target_: onebit_mc.study.parts.MaxMinConfig
+_target_: onebit_mc.trials.parts.MaxMinConfig

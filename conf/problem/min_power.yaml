@@ -1,2 +1,2 @@
 # The least summed power that meets a linear SINDR target.
-_target_: onebit_mc.study.parts.MinPowerConfig
+_target_: onebit_mc.trials.parts.MinPowerConfig

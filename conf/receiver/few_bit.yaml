@@ -1,2 +1,2 @@
 # Quantisers of 1 to 6 bits with gain control.
-_target_: onebit_mc.study.parts.FewBitReceiver
+_target_: onebit_mc.trials.parts.FewBitReceiver

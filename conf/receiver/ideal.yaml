@@ -1,2 +1,2 @@
 # No quantisation.
-_target_: onebit_mc.study.parts.IdealReceiver
+_target_: onebit_mc.trials.parts.IdealReceiver

@@ -1,2 +1,2 @@
 # Score them under few-bit ADCs.
-_target_: onebit_mc.study.parts.FewBitReceiver
+_target_: onebit_mc.trials.parts.FewBitReceiver

@@ -1,2 +1,2 @@
 # Score them under ideal ADCs.
-_target_: onebit_mc.study.parts.IdealReceiver
+_target_: onebit_mc.trials.parts.IdealReceiver

@@ -1,2 +1,2 @@
 # Score them under 1-bit ADCs.
-_target_: onebit_mc.study.parts.OneBitReceiver
+_target_: onebit_mc.trials.parts.OneBitReceiver

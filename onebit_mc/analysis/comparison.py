@@ -24,7 +24,7 @@ from onebit_mc.analysis.metrics import (
 )
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.summaries import wilson
-from onebit_mc.study.store import load
+from onebit_mc.results.store import load
 from onebit_mc.units import Array, check_range
 
 Results = xr.Dataset | str | Path

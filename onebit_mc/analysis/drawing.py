@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.metrics import percent
 from onebit_mc.analysis.panels import COLORS, Line, Panel
-from onebit_mc.study.store import write_atomically
+from onebit_mc.results.store import write_atomically
 
 COLUMN_IN, PAGE_IN, DPI = 3.5, 7.16, 200  # of a two-column IEEE paper
 DASHES = [(), (4, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.2, 2.2), (8, 1.5), (3, 1, 1, 1, 1, 1), (1, 2.5), (6, 1, 3, 1)]

@@ -12,7 +12,7 @@ import xarray as xr
 
 from onebit_mc.analysis.layout import chosen_plot, main_panels
 from onebit_mc.analysis.panels import COLORS, Line, Panel
-from onebit_mc.study.store import write_atomically
+from onebit_mc.results.store import write_atomically
 
 DASHES = ("solid", "dashed", "dotted", "dashdotted", "densely dashed", "densely dotted", "dashdotdotted")
 TEX = {c: "\\" + c for c in "#$%&_{}"} | {c: f"\\symbol{{{ord(c)}}}" for c in '^~"'} | {"\\": r"\textbackslash{}"}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from onebit_mc.study.catalog import suggestion
-from onebit_mc.study.plan import Plan
-from onebit_mc.study.precision import main_metric
+from onebit_mc.catalog import suggestion
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.precision import main_metric
 from onebit_mc.units import decibels
 
 INNER_DIMS = ("realization", "ue", "bs", "symbol", "iterate")

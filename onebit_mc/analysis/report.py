@@ -13,7 +13,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis.drawing import DPI, house_style
-from onebit_mc.study.store import write_atomically
+from onebit_mc.results.store import write_atomically
 
 MAX_FINDINGS, MAX_ROWS = 16, 2000
 STYLE = """

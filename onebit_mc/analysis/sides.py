@@ -11,8 +11,8 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.analysis.metrics import is_numeric, plan_of, settings_of, swept_dims
-from onebit_mc.study.plan import differences
-from onebit_mc.study.sweeps import label_of
+from onebit_mc.config.sweeps import label_of
+from onebit_mc.results.plan import differences
 
 Labels = dict[str, Any]
 

@@ -15,7 +15,7 @@ from onebit_mc.analysis.layout import MAX_LINES, MAX_PANELS
 from onebit_mc.analysis.pictures import difference_panel
 from onebit_mc.analysis.report import write_report
 from onebit_mc.commands.output import announce, beside
-from onebit_mc.study.store import load
+from onebit_mc.results.store import load
 
 METHOD = (
     "Differences are a - b, on the draws that both sides solved. Intervals are Student's at 95 %, each on its own; "

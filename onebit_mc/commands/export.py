@@ -2,7 +2,7 @@ from pathlib import Path
 
 from onebit_mc.analysis import export
 from onebit_mc.commands.output import announce
-from onebit_mc.study.store import load
+from onebit_mc.results.store import load
 
 
 def main(path: str, to: str) -> int:

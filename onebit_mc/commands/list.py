@@ -1,8 +1,8 @@
-from onebit_mc.study.catalog import CONF, EXPERIMENTS, GROUPS, names_in
-from onebit_mc.study.plugins import locate
-from onebit_mc.study.schema import REQUIRED, Schema
-from onebit_mc.study.sweeps import label_of
-from onebit_mc.study.yaml_files import read_yaml
+from onebit_mc.catalog import CONF, EXPERIMENTS, GROUPS, names_in
+from onebit_mc.config.schema import REQUIRED, Schema
+from onebit_mc.config.sweeps import label_of
+from onebit_mc.config.yaml_files import read_yaml
+from onebit_mc.trials.plugins import locate
 
 
 def main() -> int:

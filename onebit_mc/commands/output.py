@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from onebit_mc.study.store import RESULTS
+from onebit_mc.results.store import RESULTS
 
 
 def beside(results: xr.Dataset, name: str) -> Path:

@@ -6,7 +6,7 @@ import xarray as xr
 from onebit_mc.analysis.drawing import save
 from onebit_mc.analysis.figures import all_figures
 from onebit_mc.commands.output import announce, beside
-from onebit_mc.study.store import load
+from onebit_mc.results.store import load
 
 
 def main(path: str, kind: str | None, x: str | None, metric: str | None) -> int:

@@ -11,11 +11,11 @@ from onebit_mc.analysis.drawing import save
 from onebit_mc.analysis.figures import panel_figure
 from onebit_mc.analysis.layout import chosen_plot, main_panels
 from onebit_mc.analysis.report import write_report
+from onebit_mc.catalog import EXPERIMENTS
 from onebit_mc.commands.output import announce
 from onebit_mc.commands.run import report_failures
-from onebit_mc.study.catalog import EXPERIMENTS
-from onebit_mc.study.plan import digest
-from onebit_mc.study.planner import Planner
+from onebit_mc.config.planner import Planner
+from onebit_mc.results.plan import digest
 from onebit_mc.study.runner import OUTPUTS, execute
 
 FIGURES = {"fig1": None, "fig2": None, "fig3": None, "fig4": None, "fig5": "fig5_bcd", "fig6": "fig6_bcd"}

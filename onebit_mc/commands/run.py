@@ -6,8 +6,8 @@ import xarray as xr
 
 from onebit_mc.analysis import tables
 from onebit_mc.commands.output import announce
-from onebit_mc.study.plan import Plan
-from onebit_mc.study.planner import Planner
+from onebit_mc.config.planner import Planner
+from onebit_mc.results.plan import Plan
 from onebit_mc.study.runner import execute
 
 

@@ -1,1 +1,1 @@
-"""From a config through trials and engines to a stored dataset."""
+"""The one pipeline: plan, check, resume, compute, save."""

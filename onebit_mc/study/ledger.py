@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from onebit_mc.study import store
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.plan import Plan
-from onebit_mc.study.planner import Planner
-from onebit_mc.study.precision import stopping
-from onebit_mc.study.scheduler import Job
-from onebit_mc.study.table import Table
-from onebit_mc.study.variables import FAILED, PENDING
-from onebit_mc.study.workload import Workload
+from onebit_mc.config.planner import Planner
+from onebit_mc.engines.scheduler import Job
+from onebit_mc.engines.workload import Workload
+from onebit_mc.results import store
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.precision import stopping
+from onebit_mc.results.table import Table
+from onebit_mc.results.variables import FAILED, PENDING
 
 FOLD_AFTER_S, MAX_PARTS = 5, 100
 

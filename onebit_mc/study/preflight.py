@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from onebit_mc.study.plugins import built
-from onebit_mc.study.workload import Workload
+from onebit_mc.engines.workload import Workload
+from onebit_mc.trials.plugins import built
 from onebit_mc.units import Array, decibels, linear
 
 INTERPRETER = 200e6  # bytes, for a worker with NumPy and SciPy loaded

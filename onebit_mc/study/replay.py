@@ -7,10 +7,10 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.control.problems import Problem
-from onebit_mc.study import plugins
-from onebit_mc.study.plan import Plan, file_fingerprint, part
-from onebit_mc.study.store import load_plan
-from onebit_mc.study.workload import Workload
+from onebit_mc.engines.workload import Workload
+from onebit_mc.results.plan import Plan, file_fingerprint, part
+from onebit_mc.results.store import load_plan
+from onebit_mc.trials import plugins
 from onebit_mc.units import check_range
 
 

@@ -12,16 +12,16 @@ import xarray as xr
 from joblib import cpu_count
 from tqdm import tqdm
 
-from onebit_mc.study import store
-from onebit_mc.study.engines import Local
-from onebit_mc.study.launchers import launch
+from onebit_mc.config.planner import Planner
+from onebit_mc.engines.launchers import launch
+from onebit_mc.engines.pools import Local
+from onebit_mc.engines.scheduler import compute
+from onebit_mc.engines.workload import Workload, build
+from onebit_mc.results import store
+from onebit_mc.results.plan import Plan, digest
 from onebit_mc.study.ledger import Ledger
-from onebit_mc.study.plan import Plan, digest
-from onebit_mc.study.planner import Planner
-from onebit_mc.study.plugins import built
 from onebit_mc.study.preflight import fit_workers, inspect_points
-from onebit_mc.study.scheduler import compute
-from onebit_mc.study.workload import Workload, build
+from onebit_mc.trials.plugins import built
 from onebit_mc.units import Array
 
 OUTPUTS = Path("outputs")

@@ -16,11 +16,11 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from onebit_mc.study.catalog import CONF, EXPERIMENTS, GROUPS, names_in, suggestion
-from onebit_mc.study.plan import Axis, Label, Plan, nested
-from onebit_mc.study.store import load_plan
-from onebit_mc.study.sweeps import file_axis
-from onebit_mc.study.yaml_files import STUDY, StudySource, read_yaml
+from onebit_mc.catalog import CONF, EXPERIMENTS, GROUPS, names_in, suggestion
+from onebit_mc.config.sweeps import file_axis
+from onebit_mc.config.yaml_files import STUDY, StudySource, read_yaml
+from onebit_mc.results.plan import Axis, Label, Plan, nested
+from onebit_mc.results.store import load_plan
 
 OPTION = "_option_"  # in each group of a composed config: the option's name
 Config = dict[str, Any]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from onebit_mc.study.plan import Plan, Point
-from onebit_mc.study.variables import PENDING, SOLVED
+from onebit_mc.results.plan import Plan, Point
+from onebit_mc.results.variables import PENDING, SOLVED
 from onebit_mc.units import Array
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from onebit_mc.control.problems import FixedPower, Problem, Solution, Status, rescore
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.study.parts import ExactScoring
-from onebit_mc.study.plugins import Plugin, built
+from onebit_mc.trials.parts import ExactScoring
+from onebit_mc.trials.plugins import Plugin, built
 from onebit_mc.units import Array, decibels, linear
 
 GEOMETRY, SHADOWING, FADING, SYMBOLS, PLUGINS = range(5)  # random streams; stored results depend on these numbers

@@ -12,8 +12,8 @@ from typing import Any, Protocol
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.worker import Task, run_task, start_worker
+from onebit_mc.engines.worker import Task, run_task, start_worker
+from onebit_mc.results.batch import Batch
 from onebit_mc.units import check_range
 
 ONE_THREAD = dict.fromkeys(

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc import __version__
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.plan import Plan
-from onebit_mc.study.precision import stopping
-from onebit_mc.study.variables import ALWAYS, FAILED, PENDING, STATUSES, VARIABLES
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.precision import stopping
+from onebit_mc.results.variables import ALWAYS, FAILED, PENDING, STATUSES, VARIABLES
 from onebit_mc.units import Array
 
 FORMAT_VERSION = 1

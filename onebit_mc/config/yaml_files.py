@@ -11,7 +11,7 @@ from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
-from onebit_mc.study.catalog import CONF, GROUPS, anchored, names_in
+from onebit_mc.catalog import CONF, GROUPS, anchored, names_in
 from onebit_mc.text import read_text
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 10**6, 20, 200_000

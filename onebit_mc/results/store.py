@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.plan import Plan
-from onebit_mc.study.table import FORMAT_VERSION, Table
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.table import FORMAT_VERSION, Table
 
 RESULTS, PARTS = "results.nc", "parts"
 

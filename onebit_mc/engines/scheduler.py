@@ -8,11 +8,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import numpy as np
 
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.engines import Pool
-from onebit_mc.study.variables import FAILED
-from onebit_mc.study.worker import SLICE_S
-from onebit_mc.study.workload import Workload
+from onebit_mc.engines.pools import Pool
+from onebit_mc.engines.worker import SLICE_S
+from onebit_mc.engines.workload import Workload
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.variables import FAILED
 from onebit_mc.units import Array
 
 Job = tuple[int, Array]  # a point's index, and some of its realizations

@@ -12,9 +12,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from onebit_mc import __version__
-from onebit_mc.study import plugins
-from onebit_mc.study.catalog import GROUPS, INPUT_FILES, TRIAL_GROUPS, anchored, suggestion
-from onebit_mc.study.plan import (
+from onebit_mc.catalog import GROUPS, INPUT_FILES, TRIAL_GROUPS, anchored, suggestion
+from onebit_mc.config.schema import Schema, schema_of
+from onebit_mc.config.sources import OPTION, Composer, Config, open_study
+from onebit_mc.config.sweeps import label_of, merge_axes, parse_overrides, value_axis
+from onebit_mc.results.plan import (
     MAX_POINTS,
     MAX_TRIALS,
     Axis,
@@ -25,9 +27,7 @@ from onebit_mc.study.plan import (
     differences,
     file_fingerprint,
 )
-from onebit_mc.study.schema import Schema, schema_of
-from onebit_mc.study.sources import OPTION, Composer, Config, open_study
-from onebit_mc.study.sweeps import label_of, merge_axes, parse_overrides, value_axis
+from onebit_mc.trials import plugins
 from onebit_mc.units import check_range
 
 NO_KEYS = Schema(lambda: None)

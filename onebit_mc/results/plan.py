@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from onebit_mc.study.catalog import GROUPS
-from onebit_mc.study.variables import TAKEN_NAMES
+from onebit_mc.catalog import GROUPS
+from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.units import check_range
 
 MAX_POINTS, MAX_TRIALS = 100_000, 10**8

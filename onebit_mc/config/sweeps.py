@@ -12,9 +12,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeSweep
 from hydra.errors import HydraException
 
-from onebit_mc.study.catalog import PATH_KEYS, TRIAL_GROUPS, anchored, suggestion
-from onebit_mc.study.plan import MAX_POINTS, Axis, Label
-from onebit_mc.study.variables import TAKEN_NAMES
+from onebit_mc.catalog import PATH_KEYS, TRIAL_GROUPS, anchored, suggestion
+from onebit_mc.results.plan import MAX_POINTS, Axis, Label
+from onebit_mc.results.variables import TAKEN_NAMES
 
 Options = Callable[[str], list[str]]  # lists a group's options
 

@@ -6,13 +6,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from onebit_mc import __version__
+from onebit_mc.catalog import TRIAL_GROUPS
+from onebit_mc.engines.worker import Task, describe
 from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
-from onebit_mc.study import plugins
-from onebit_mc.study.catalog import TRIAL_GROUPS
-from onebit_mc.study.plan import Plan, Point, digest, part
-from onebit_mc.study.trials import Draw, Setup
-from onebit_mc.study.worker import Task, describe
+from onebit_mc.results.plan import Plan, Point, digest, part
+from onebit_mc.trials import plugins
+from onebit_mc.trials.trial import Draw, Setup
 from onebit_mc.units import Array
 
 NEEDS = {  # of a plug-in in each group

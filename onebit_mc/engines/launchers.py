@@ -15,14 +15,14 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.engines import Local
-from onebit_mc.study.plan import Plan, file_fingerprint
-from onebit_mc.study.scheduler import TICK_S, Job, compute
-from onebit_mc.study.sources import hydra_loader
-from onebit_mc.study.store import PARTS, Journal
-from onebit_mc.study.worker import die_with
-from onebit_mc.study.workload import Workload
+from onebit_mc.config.sources import hydra_loader
+from onebit_mc.engines.pools import Local
+from onebit_mc.engines.scheduler import TICK_S, Job, compute
+from onebit_mc.engines.worker import die_with
+from onebit_mc.engines.workload import Workload
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.plan import Plan, file_fingerprint
+from onebit_mc.results.store import PARTS, Journal
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from onebit_mc.study.catalog import suggestion
+from onebit_mc.catalog import suggestion
 
 WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", type(None): "null"}
 REQUIRED = inspect.Parameter.empty

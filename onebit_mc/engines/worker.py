@@ -14,10 +14,10 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
-from onebit_mc.study import plugins
-from onebit_mc.study.batch import Batch
-from onebit_mc.study.trials import Draw, FromFile, Setup
-from onebit_mc.study.variables import FAILED, STATUSES
+from onebit_mc.results.batch import Batch
+from onebit_mc.results.variables import FAILED, STATUSES
+from onebit_mc.trials import plugins
+from onebit_mc.trials.trial import Draw, FromFile, Setup
 from onebit_mc.units import Array
 
 SLICE_S = 0.5  # after which a worker hands in what it has, so that little is ever at risk

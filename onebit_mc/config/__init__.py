@@ -1,0 +1,1 @@
+"""From YAML files, dicts and overrides to a checked plan."""

@@ -1,0 +1,1 @@
+"""Where trials run: worker processes, a Dask cluster or Hydra's launchers."""

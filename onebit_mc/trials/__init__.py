@@ -1,0 +1,1 @@
+"""One trial's steps, and the options that it is built from."""
