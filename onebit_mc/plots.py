@@ -1,7 +1,6 @@
 """Pictures of results. Each draws on the Axes given, or on a new one, and returns it."""
 
-from onebit_mc.analysis.maps import constellation, heatmap, network_map
-from onebit_mc.analysis.pictures import (
+from onebit_mc.figures.line_plots import (
     cdf,
     convergence,
     curves,
@@ -11,6 +10,7 @@ from onebit_mc.analysis.pictures import (
     performance_profile,
     solved_share,
 )
+from onebit_mc.figures.maps import constellation, heatmap, network_map
 
 __all__ = [
     "cdf",

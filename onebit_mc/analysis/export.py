@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.layout import chosen_plot, main_panels
-from onebit_mc.analysis.panels import COLORS, Line, Panel
+from onebit_mc.figures.main_figure import chosen_plot, main_panels
+from onebit_mc.figures.panels import COLORS, Line, Panel
 from onebit_mc.results.store import write_atomically
 
 DASHES = ("solid", "dashed", "dotted", "dashdotted", "densely dashed", "densely dotted", "dashdotdotted")

@@ -7,14 +7,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from onebit_mc.analysis import panels, tables
+from onebit_mc.analysis import tables
 from onebit_mc.analysis.comparison import compare, findings
 from onebit_mc.analysis.export import write_csv
-from onebit_mc.analysis.figures import all_figures, panel_figure
-from onebit_mc.analysis.layout import MAX_LINES, MAX_PANELS
-from onebit_mc.analysis.pictures import difference_panel
-from onebit_mc.analysis.report import write_report
-from onebit_mc.commands.output import announce, beside
+from onebit_mc.cli.commands.output import announce, beside
+from onebit_mc.figures import panels
+from onebit_mc.figures.gallery import all_figures, panel_figure
+from onebit_mc.figures.line_plots import difference_panel
+from onebit_mc.figures.main_figure import MAX_LINES, MAX_PANELS
+from onebit_mc.figures.report import write_report
 from onebit_mc.results.store import load
 
 METHOD = (

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from onebit_mc.analysis import panels
 from onebit_mc.analysis.comparison import point_columns, point_words
-from onebit_mc.analysis.drawing import axes_or_new, draw
 from onebit_mc.analysis.metrics import axis_label
-from onebit_mc.analysis.panels import Line, Panel
+from onebit_mc.figures import panels
+from onebit_mc.figures.drawing import axes_or_new, draw
+from onebit_mc.figures.panels import Line, Panel
 
 
 def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:

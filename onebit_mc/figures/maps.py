@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.drawing import axes_or_new, line_style, plain
 from onebit_mc.analysis.metrics import (
     axis_label,
     default_metric,
@@ -17,7 +16,8 @@ from onebit_mc.analysis.metrics import (
     settings_of,
     swept_dims,
 )
-from onebit_mc.analysis.panels import varied_dims
+from onebit_mc.figures.drawing import axes_or_new, line_style, plain
+from onebit_mc.figures.panels import varied_dims
 
 
 def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, metric: str | None = None) -> Axes:

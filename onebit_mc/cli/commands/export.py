@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from onebit_mc.analysis import export
-from onebit_mc.commands.output import announce
+from onebit_mc.cli.commands.output import announce
 from onebit_mc.results.store import load
 
 

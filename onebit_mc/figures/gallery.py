@@ -8,11 +8,12 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from onebit_mc.analysis import maps, panels, summaries
-from onebit_mc.analysis.drawing import draw, grid, house_style, legend_below, plain
-from onebit_mc.analysis.layout import MAX_LINES, chosen_plot, facets, main_panels, split
+from onebit_mc.analysis import summaries
 from onebit_mc.analysis.metrics import describe, each_point, is_numeric, plan_of
-from onebit_mc.analysis.panels import Panel, default_x, varied_dims
+from onebit_mc.figures import maps, panels
+from onebit_mc.figures.drawing import draw, grid, house_style, legend_below, plain
+from onebit_mc.figures.main_figure import MAX_LINES, chosen_plot, facets, main_panels, split
+from onebit_mc.figures.panels import Panel, default_x, varied_dims
 
 
 def panel_figure(drawn: list[Panel], title: str = "") -> Figure:

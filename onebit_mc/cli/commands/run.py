@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from onebit_mc.analysis import tables
-from onebit_mc.commands.output import announce
+from onebit_mc.cli.commands.output import announce
 from onebit_mc.config.planner import Planner
 from onebit_mc.results.plan import Plan
 from onebit_mc.study.runner import execute
@@ -18,7 +18,7 @@ def main(words: list[str], multirun: bool) -> int:
     print(tables.as_text(tables.run_table(results)))
     announce([Path(results.encoding["source"])])
     if Plan.from_attrs(results.attrs).run.plot:
-        from onebit_mc.commands.plot import draw_all
+        from onebit_mc.cli.commands.plot import draw_all
 
         try:
             draw_all(results)

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.metrics import percent
-from onebit_mc.analysis.panels import COLORS, Line, Panel
+from onebit_mc.figures.panels import COLORS, Line, Panel
 from onebit_mc.results.store import write_atomically
 
 COLUMN_IN, PAGE_IN, DPI = 3.5, 7.16, 200  # of a two-column IEEE paper

@@ -12,7 +12,7 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
-from onebit_mc.analysis.drawing import DPI, house_style
+from onebit_mc.figures.drawing import DPI, house_style
 from onebit_mc.results.store import write_atomically
 
 MAX_FINDINGS, MAX_ROWS = 16, 2000

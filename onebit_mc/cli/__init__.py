@@ -70,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            return import_module(f"onebit_mc.commands.{options.pop('command')}").main(**options)
+            return import_module(f"onebit_mc.cli.commands.{options.pop('command')}").main(**options)
         except KeyboardInterrupt as stop:
             print("\nstopped; finished trials are saved, and the same command continues", file=sys.stderr)
             return 128 + (stop.args[0] if stop.args else signal.SIGINT)

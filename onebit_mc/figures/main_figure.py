@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from onebit_mc.analysis import panels
 from onebit_mc.analysis.metrics import default_metric, describe, each_point, is_numeric, plan_of, swept_dims
-from onebit_mc.analysis.panels import Panel, default_x, varied_dims
+from onebit_mc.figures import panels
+from onebit_mc.figures.panels import Panel, default_x, varied_dims
 from onebit_mc.results.plan import PlotConfig
 
 MAX_LINES, MAX_PANELS = 8, 24

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from onebit_mc.analysis import tables
 from onebit_mc.analysis.claims import judge
-from onebit_mc.analysis.drawing import save
-from onebit_mc.analysis.figures import panel_figure
-from onebit_mc.analysis.layout import chosen_plot, main_panels
-from onebit_mc.analysis.report import write_report
 from onebit_mc.catalog import EXPERIMENTS
-from onebit_mc.commands.output import announce
-from onebit_mc.commands.run import report_failures
+from onebit_mc.cli.commands.output import announce
+from onebit_mc.cli.commands.run import report_failures
 from onebit_mc.config.planner import Planner
+from onebit_mc.figures.drawing import save
+from onebit_mc.figures.gallery import panel_figure
+from onebit_mc.figures.main_figure import chosen_plot, main_panels
+from onebit_mc.figures.report import write_report
 from onebit_mc.results.plan import digest
 from onebit_mc.study.runner import OUTPUTS, execute
 

@@ -1,0 +1,1 @@
+"""From tables of numbers to pictures and the report."""
