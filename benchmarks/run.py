@@ -149,7 +149,7 @@ def scale() -> Rows:
             keys = ["problem=fixed_power", "scenario.num_antennas=4", "problem.power_dbm=range(10)"]
             keys += [f"realizations={count // 10}", f"output={folder}"]
             total, saving, memory, files = in_a_fresh_process(
-                "import os, time, onebit_mc as ob; from onebit_mc.study import store\n"
+                "import os, time, onebit_mc as ob; from onebit_mc.results import store\n"
                 "spent, files, write = [], [], store.write_atomically\n"
                 "def timed(path, how):\n"
                 "    start = time.perf_counter(); write(path, how); spent.append(time.perf_counter() - start)\n"
