@@ -1,1 +1,1 @@
-"""From datasets to statistics, figures, reports and exports."""
+"""From datasets to statistics, comparisons, verdicts on claims, and exported tables. Nothing here draws."""

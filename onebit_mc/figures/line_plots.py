@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from onebit_mc.analysis.comparison import point_columns, point_words
+from onebit_mc.analysis.findings import point_columns, point_words
 from onebit_mc.analysis.metrics import axis_label
 from onebit_mc.figures import panels
 from onebit_mc.figures.drawing import axes_or_new, draw

@@ -5,7 +5,8 @@ from helpers import SMALL, synthetic, write
 from scipy import stats
 
 import onebit_mc as ob
-from onebit_mc.analysis.comparison import findings, holm
+from onebit_mc.analysis.findings import findings
+from onebit_mc.analysis.significance import holm
 
 
 def covers(low, high, truth):

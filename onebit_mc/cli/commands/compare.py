@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis import tables
-from onebit_mc.analysis.comparison import compare, findings
+from onebit_mc.analysis.comparison import compare
 from onebit_mc.analysis.export import write_csv
+from onebit_mc.analysis.findings import findings
 from onebit_mc.cli.commands.output import announce, beside
 from onebit_mc.figures import panels
 from onebit_mc.figures.gallery import all_figures, panel_figure
