@@ -1,161 +1,167 @@
-"""The house style, and how a panel is drawn and saved."""
+"""A panel onto matplotlib Axes, and the finished figure into files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.metrics import percent
-from onebit_mc.figures.panels import COLORS, Line, Panel
+from onebit_mc.figures.panels import Line, Panel
+from onebit_mc.figures.style import DPI, SMALL_FONT_PT, TINY_FONT_PT, house_style, line_color, line_style, plain
 from onebit_mc.results.store import write_atomically
+from onebit_mc.units import Array
 
-COLUMN_IN, PAGE_IN, DPI = 3.5, 7.16, 200  # of a two-column IEEE paper
-DASHES = [(), (4, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.2, 2.2), (8, 1.5), (3, 1, 1, 1, 1, 1), (1, 2.5), (6, 1, 3, 1)]
-MARKERS = "osD^PXp"
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    sizes = dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "figure.titlesize"], 8)
-    small = dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize", "legend.title_fontsize"], 7)
-    own: Any = {"pdf.fonttype": 42, "legend.frameon": False, "legend.handlelength": 2.8, "grid.linewidth": 0.4}
-    with sns.axes_style("whitegrid"), sns.plotting_context("paper"), mpl.rc_context(sizes | small | own):
-        yield
-
-
-def plain(text: str) -> str:
-    """A user's text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def axes_or_new(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    with house_style():
-        return plt.subplots(figsize=(COLUMN_IN, 2.8), layout="constrained")[1]
-
-
-def line_style(index: int) -> dict[str, Any]:
-    dashes = DASHES[index % len(DASHES)]
-    return {"color": f"#{COLORS[index % len(COLORS)]}", "linestyle": (0, dashes) if dashes else "-", "linewidth": 1.2}
+STRIP_BOX = (0, 1.05, 1, 0.2)  # left, bottom, width and height, in units of the main Axes
+MAX_MARKED_POINTS = 12  # a line with more has no markers
+MAX_LEVEL_TICK_CHARACTERS = 30  # categories with more, all told, are slanted
+MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too few labels
+BOUND_MARKER = "v"
+MARK_COLOR = "0.2"
+MARK_STYLE: dict[str, Any] = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
 
 
 def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:
-    """Where trials are unsolved, the points are hollow and a strip above the axes shows the share."""
-    strip = ax.inset_axes((0, 1.05, 1, 0.2), sharex=ax) if panel.has_unsolved or show_unsolved else None
+    """Draw a panel. Where trials are unsolved, the points are hollow and a strip above the Axes shows the share.
+
+    `show_unsolved` adds the strip in any case, to match a neighbouring panel.
+    """
+    strip = None
+    if panel.has_unsolved or show_unsolved:
+        strip = ax.inset_axes(STRIP_BOX, sharex=ax)
     if panel.zero_line:
         ax.axhline(0, color="0.4", linewidth=0.6)
-    entries = []
+
+    legend: dict[Line2D, str] = {}
     for index, line in enumerate(panel.lines):
-        style: Any = line_style(index) | {"markersize": 3.2, "markeredgewidth": 0.7}
-        marker, x = MARKERS[index % len(MARKERS)], panel.positions(index)
+        x = panel.positions(index)
+        style = line_style(index)
         if panel.ticks is not None:  # categories are not joined
             style["linestyle"] = "none"
-        entries.append((_draw_line(panel, line, x, ax, style, marker), plain(line.label)))
+        handle = _draw_line(panel, line, x, ax, style)
+        if line.label:
+            legend[handle] = plain(line.label)
         if strip and line.solved is not None:
-            strip.plot(x, 100 * (1 - line.solved), **style | {"marker": marker, "markersize": 2})
-    handles = [entry for entry in entries if entry[1]]
+            unsolved_percent = 100 * (1 - line.solved)
+            strip_style: dict[str, Any] = style | {"markersize": 2}
+            strip.plot(x, unsolved_percent, **strip_style)
     if any(line.bound is not None and line.bound.any() for line in panel.lines):
-        handles.append((Line2D([], [], color="0.3", marker="v", ms=4, ls="none"), "no errors: upper bound"))
+        handle = Line2D([], [], color="0.3", marker=BOUND_MARKER, markersize=4, linestyle="none")
+        legend[handle] = "no errors: upper bound"
     for name, lines in panel.marks.items():
-        handles.append((_draw_marks(panel, lines, ax), name))
-    if handles:
-        ax.legend(*zip(*handles, strict=True))
+        handle = _draw_marks(panel, lines, ax)
+        legend[handle] = name
+    if legend:
+        ax.legend(list(legend.keys()), list(legend.values()))
+
+    _label_and_scale(panel, ax)
+    _set_x_ticks(panel, ax)
+    _set_y_ticks(panel, ax)
+    if strip:
+        _label_strip(strip)
+    topmost = strip or ax
+    topmost.set_title(plain(panel.title))
+    return ax
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
+    """Write a PNG and a PDF named after `stem`, and return their paths."""
+    paths = []
+    with house_style():
+        for file_format in ("png", "pdf"):
+            path = stem.with_name(f"{stem.name}.{file_format}")
+            write_atomically(path, partial(figure.savefig, format=file_format, dpi=DPI))
+            paths.append(path)
+    return paths
+
+
+def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes, style: dict[str, Any]) -> Line2D:
+    """The line with its interval, hollow points and upper bounds. Returns the handle for the legend."""
+    y = line.y
+    if line.bound is not None:  # a bound is no measurement, so the line leaves it out
+        y = np.where(line.bound, np.nan, y)
+    num_points = np.isfinite(y).sum()
+    on_categories = panel.ticks is not None
+
+    has_markers = on_categories or (num_points <= MAX_MARKED_POINTS and not panel.steps)
+    joined = style if has_markers else style | {"marker": ""}
+    (handle,) = ax.plot(x, y, drawstyle="steps-post" if panel.steps else "default", **joined)
+
+    if line.low is not None and line.high is not None:
+        low = np.where(np.isfinite(y), line.low, np.nan)
+        if on_categories or num_points == 1:
+            ax.vlines(x, low, line.high, color=style["color"], linewidth=1)
+        else:
+            ax.fill_between(x, low, line.high, color=style["color"], alpha=0.2, linewidth=0)
+
+    points_only: dict[str, Any] = style | {"linestyle": "none"}
+    if line.solved is not None:
+        partly_solved = line.solved < 1
+        ax.plot(x[partly_solved], y[partly_solved], markerfacecolor="white", **points_only)
+    if line.bound is not None:
+        arrows: dict[str, Any] = points_only | {"marker": BOUND_MARKER}
+        ax.plot(x[line.bound], line.y[line.bound], **arrows)
+    return handle
+
+
+def _draw_marks(panel: Panel, lines: list[Line], ax: Axes) -> Line2D:
+    """Crosses, each in the colour of the panel's line with the same label. Returns the handle for the legend."""
+    colors = {line.label: line_color(index) for index, line in enumerate(panel.lines)}
+    for line in lines:
+        ax.plot(line.x, line.y, color=colors.get(line.label, MARK_COLOR), **MARK_STYLE)
+        if line.solved is not None:
+            for x, y, solved in zip(line.x, line.y, line.solved, strict=True):
+                if solved < 1:
+                    _note_unsolved(ax, x, y, solved)
+    return Line2D([], [], color=MARK_COLOR, **MARK_STYLE)
+
+
+def _note_unsolved(ax: Axes, x: float, y: float, solved: float) -> None:
+    text = f" {percent(1 - solved)} unsolved"
+    if solved > 0:
+        ax.annotate(text, xy=(x, y), size=TINY_FONT_PT)
+    else:  # there is no y, so the note stands just above the x axis
+        ax.annotate(text, xy=(x, 0.03), xycoords=ax.get_xaxis_transform(), size=TINY_FONT_PT)
+
+
+def _label_and_scale(panel: Panel, ax: Axes) -> None:
     ax.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
-    drawn = any(np.isfinite(line.y).any() for line in panel.lines)
-    if drawn:
+    if panel.has_points:
         ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     else:
         ax.text(0.5, 0.5, "no solved trials", transform=ax.transAxes, ha="center")
         ax.set_yticks([])
+
+
+def _set_x_ticks(panel: Panel, ax: Axes) -> None:
     if panel.ticks is not None:
-        slanted: Any = {"rotation": 25, "ha": "right"} if sum(map(len, panel.ticks)) > 30 else {}
-        ax.set_xticks(range(len(panel.ticks)), map(plain, panel.ticks), **slanted)
+        text_style: dict[str, Any] = {}
+        if sum(len(tick) for tick in panel.ticks) > MAX_LEVEL_TICK_CHARACTERS:
+            text_style = {"rotation": 25, "ha": "right"}
+        ax.set_xticks(range(len(panel.ticks)), [plain(tick) for tick in panel.ticks], **text_style)
         ax.set_xlim(-0.5, len(panel.ticks) - 0.5)
-    elif not panel.log_x and all((line.x % 1 == 0).all() for line in panel.lines):
+        return
+    whole_numbers = all((line.x % 1 == 0).all() for line in panel.lines)
+    if whole_numbers and not panel.log_x:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
-    if not (panel.log_y and drawn):
+
+
+def _set_y_ticks(panel: Panel, ax: Axes) -> None:
+    if not (panel.log_y and panel.has_points):
         ax.ticklabel_format(axis="y", useOffset=False)
-    elif np.ptp(np.log10(ax.get_ylim())) < 3:  # powers of ten alone would leave too few labels
+        return
+    decades = np.ptp(np.log10(ax.get_ylim()))
+    if decades < MIN_DECADES:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
-    if strip:
-        strip.set(ylim=(-15, 115), yticks=[0, 100])
-        strip.set_ylabel("Unsolved\n(%)", fontsize=7)
-        strip.tick_params(labelbottom=False, labelsize=7)
-    (strip or ax).set_title(plain(panel.title))
-    return ax
 
 
-def _draw_line(panel: Panel, line: Line, x: Any, ax: Axes, style: dict[str, Any], marker: str) -> Line2D:
-    color, y = style["color"], line.y if line.bound is None else np.where(line.bound, np.nan, line.y)
-    few = (np.isfinite(y).sum() <= 12 and not panel.steps) or panel.ticks is not None
-    (drawn,) = ax.plot(x, y, drawstyle="steps-post" if panel.steps else "default", marker=marker * bool(few), **style)
-    if line.low is not None and line.high is not None:
-        low = np.where(np.isfinite(y), line.low, np.nan)
-        if panel.ticks is not None or np.isfinite(y).sum() == 1:
-            ax.vlines(x, low, line.high, color=color, linewidth=1)
-        else:
-            ax.fill_between(x, low, line.high, color=color, alpha=0.2, linewidth=0)
-    marks: Any = style | {"linestyle": "none"}
-    if line.solved is not None:
-        ax.plot(x[line.solved < 1], y[line.solved < 1], marker=marker, markerfacecolor="white", **marks)
-    if line.bound is not None:
-        ax.plot(x[line.bound], line.y[line.bound], marker="v", **marks)
-    return drawn
-
-
-def _draw_marks(panel: Panel, lines: list[Line], ax: Axes) -> Line2D:
-    colors = {line.label: line_style(index)["color"] for index, line in enumerate(panel.lines)}
-    style: Any = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
-    for line in lines:
-        ax.plot(line.x, line.y, color=colors.get(line.label, "0.2"), **style)
-        for x, y, share in zip(line.x, line.y, [] if line.solved is None else line.solved, strict=False):
-            if share < 1:
-                place: Any = {"xy": (x, y)} if share else {"xy": (x, 0.03), "xycoords": ax.get_xaxis_transform()}
-                ax.annotate(f" {percent(1 - share)} unsolved", size=5, **place)
-    return Line2D([], [], color="0.2", **style)
-
-
-def grid(count: int, *, height_in: float = 2.3) -> tuple[Figure, list[Axes]]:
-    """One panel fills a column of the paper, and more fill its width."""
-    columns = count if count <= 3 else 2 if count == 4 else 3
-    rows = -(-count // columns)
-    figure = Figure(figsize=(COLUMN_IN if count == 1 else PAGE_IN, height_in * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-
-
-def legend_below(figure: Figure) -> None:
-    """One legend under all panels, where it hides nothing; unless the panels' legends differ."""
-    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
-    texts = [[text.get_text() for text in legend.get_texts()] for legend in legends]
-    if not legends or any(each != texts[0] for each in texts):
-        return
-    width, height = figure.get_size_inches()
-    columns = int(np.clip(width / (0.6 + 0.052 * max(map(len, "\n".join(texts[0]).splitlines()))), 1, len(texts[0])))
-    rows = -(-len(texts[0]) // columns)
-    handles: Any = legends[0].legend_handles
-    figure.legend(handles, texts[0], loc="outside lower center", ncols=-(-len(texts[0]) // rows))
-    figure.set_size_inches(width, height + 0.1 + 0.15 * rows)
-    for legend in legends:
-        legend.remove()
-
-
-def save(figure: Figure, stem: Path) -> list[Path]:
-    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]
-    with house_style():
-        for path in paths:
-            write_atomically(path, partial(figure.savefig, format=path.suffix[1:], dpi=DPI))
-    return paths
+def _label_strip(strip: Axes) -> None:
+    strip.set(ylim=(-15, 115), yticks=[0, 100])  # with room for markers at 0 and 100 %
+    strip.set_ylabel("Unsolved\n(%)", fontsize=SMALL_FONT_PT)
+    strip.tick_params(labelbottom=False, labelsize=SMALL_FONT_PT)

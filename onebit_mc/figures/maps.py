@@ -1,4 +1,6 @@
-"""Pictures of a plane: a two-dimensional sweep, a network, a constellation."""
+"""The functions of `ob.plots` that picture a plane: a two-dimensional sweep, a network, a constellation."""
+
+from typing import Any
 
 import numpy as np
 import seaborn as sns
@@ -16,82 +18,164 @@ from onebit_mc.analysis.metrics import (
     settings_of,
     swept_dims,
 )
-from onebit_mc.figures.drawing import axes_or_new, line_style, plain
-from onebit_mc.figures.panels import varied_dims
+from onebit_mc.figures.panels import one_realization, varied_dims
+from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
+from onebit_mc.units import Array
+
+BS_MARKER = "^"
+UE_MARKER = "o"
+NODE_AREA_PT2 = 34
+OUTLINE_COLOR = "0.2"
+MIN_DITHERING_SCALE_DB = 1  # so that a trace of dithering does not take the darkest colour
+CONSTELLATION_LIMITS = (-2, 2)
 
 
 def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, metric: str | None = None) -> Axes:
-    """The mean of a metric over two swept dimensions. A cell with unsolved trials shows their share."""
-    dims, metric = varied_dims(results), metric or default_metric(results)
+    """The mean of a metric over two swept dimensions. A cell with unsolved trials shows their share in percent.
+
+    Args:
+        results: A run, or a selection from it, in which exactly two swept dimensions have several values.
+        ax: The Axes to draw on. If left out: a new one.
+        x: Which of the two is on the x axis. If left out: the longer.
+        metric: A numeric variable, or a derived one such as `min_sindr_db`. If left out: what the problem optimises.
+
+    Returns:
+        The Axes drawn on.
+    """
+    dims = varied_dims(results)
+    metric = metric or default_metric(results)
     if len(dims) != 2 or x not in (None, *dims):
         raise ValueError(f"a heat map needs two swept dimensions, with x one of them; select from {dims} first")
-    x = x or max(dims, key=results.sizes.__getitem__)
+    x = x or max(dims, key=lambda dim: results.sizes[dim])
     (y,) = set(dims) - {x}
-    summary = summaries.mean(results, metric).squeeze().sortby([d for d in dims if is_numeric(results, d)])
-    summary = summary.assign_coords({d: [plain(str(v)) for v in summary[d].values] for d in dims}).transpose(y, x)
+
+    summary = summaries.mean(results, metric).squeeze()
+    summary = summary.sortby([dim for dim in dims if is_numeric(results, dim)])
+    tick_labels = {dim: [plain(str(label)) for label in summary[dim].values] for dim in dims}
+    summary = summary.assign_coords(tick_labels).transpose(y, x)
+
+    ax = axes_or_new(ax)
+    color_limits = {}
+    if summary["mean"].count() == 0:  # seaborn has no values to take them from
+        color_limits = {"vmin": 0, "vmax": 1}
+    color_bar = {"label": axis_label(metric_values(results, metric))}
+    sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws=color_bar, **color_limits)
+
+    x_label = plain(axis_label(results[x]))
     unsolved = 1 - summary["solved_share"].values
-    ax, label = axes_or_new(ax), axis_label(metric_values(results, metric))
-    limits = {} if summary["mean"].count() else {"vmin": 0, "vmax": 1}
-    sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws={"label": label}, **limits)
-    for row, column in np.argwhere(unsolved > 0):
-        box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
-        ax.text(
-            column + 0.5, row + 0.5, percent(unsolved[row, column])[:-2], ha="center", va="center", size=5, bbox=box
-        )
-    note = "\nnumbers: % of trials unsolved" * bool((unsolved > 0).any())
-    ax.set(xlabel=plain(axis_label(results[x])) + note, ylabel=plain(axis_label(results[y])))
+    if (unsolved > 0).any():
+        _write_unsolved(ax, unsolved)
+        x_label += "\nnumbers: % of trials unsolved"
+    ax.set(xlabel=x_label, ylabel=plain(axis_label(results[y])))
     ax.invert_yaxis()
     ax.grid(False)
     return ax
 
 
-def _one_trial(results: xr.Dataset, realization: int | None, needs: str, fix: str) -> xr.Dataset:
-    if needs not in results:
-        raise ValueError(f"these results hold no {needs}: {fix}")
-    if dims := varied_dims(results):
-        raise ValueError(f"select one sweep point first, as in results.isel({dims[0]}=0)")
-    results = results.squeeze(swept_dims(results))
-    if "realization" not in results.dims:
-        return results
-    return results.isel(realization=0) if realization is None else results.sel(realization=realization)
+def _write_unsolved(ax: Axes, unsolved: Array) -> None:
+    box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
+    for row, column in np.argwhere(unsolved > 0):
+        text = percent(unsolved[row, column]).removesuffix(" %")
+        ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=TINY_FONT_PT, bbox=box)
 
 
 def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None) -> Axes:
-    """One realization of one sweep point from above: UEs by their power, BSs by their dithering."""
-    one, ax = _one_trial(results, realization, "bs_x_m", "a channel file has no positions"), axes_or_new(ax)
-    floor = (settings_of(one, {}) or {}).get("scenario.noise_floor_dbm", one["noise_dbm"].min().item())
-    noise = one["noise_dbm"].values
-    layers = {
-        "bs": (noise - np.resize(floor, len(noise)), "^", "Oranges", "BS dithering (dB above the floor)"),
-        "ue": (one["power_dbm"].values, "o", "viridis", "UE power (dBm)"),
-    }
-    for who, (values, marker, colors, label) in layers.items():
-        at = one[f"{who}_x_m"].values, one[f"{who}_y_m"].values
-        ax.scatter(*at, marker=marker, s=34, facecolor="none", edgecolor="0.2", linewidth=0.6, zorder=3)
-        if np.isfinite(values).any():
-            limits = (0, max(np.nanmax(values), 1)) if who == "bs" else (None, None)
-            dots = ax.scatter(*at, c=values, marker=marker, s=34, cmap=colors, vmin=limits[0], vmax=limits[1], lw=0)
-            bar = ax.figure.colorbar(dots, ax=ax, label=label, location="right" if who == "ue" else "bottom", aspect=35)
-            bar.ax.ticklabel_format(useOffset=False)
-    handles = [Line2D([], [], marker=marker, color="0.2", mfc="none", ls="none") for marker in "^o"]
-    status = one["status"].item()
-    ax.legend(
-        handles,
-        ["BS", "UE" if status == "solved" else f"UE (trial {status})"],
-        ncols=2,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 0.97),
-    )
+    """One trial's network from above, in metres: UEs coloured by their power, and BSs by their dithering.
+
+    Args:
+        results: One sweep point of a run with positions, as in `results.sel(solver="joint")`.
+        ax: The Axes to draw on. If left out: a new one.
+        realization: The number of the realization. If left out: the first.
+
+    Returns:
+        The Axes drawn on.
+    """
+    trial = _one_trial(results, realization, needs="bs_x_m", fix="a channel file has no positions")
+    ax = axes_or_new(ax)
+
+    dithering_db = _dithering_db(trial)
+    _outline_nodes(ax, trial, "bs", BS_MARKER)
+    if np.isfinite(dithering_db).any():
+        darkest_db = max(np.nanmax(dithering_db), MIN_DITHERING_SCALE_DB)
+        dots = _scatter_nodes(ax, trial, "bs", BS_MARKER, c=dithering_db, cmap="Oranges", vmin=0, vmax=darkest_db)
+        _add_color_bar(ax, dots, "BS dithering (dB above the floor)", location="bottom")
+
+    power_dbm = trial["power_dbm"].values
+    _outline_nodes(ax, trial, "ue", UE_MARKER)
+    if np.isfinite(power_dbm).any():
+        dots = _scatter_nodes(ax, trial, "ue", UE_MARKER, c=power_dbm, cmap="viridis")
+        _add_color_bar(ax, dots, "UE power (dBm)", location="right")
+
+    _add_node_legend(ax, trial["status"].item())
     ax.set(xlabel="x (m)", ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
     return ax
 
 
+def _dithering_db(trial: xr.Dataset) -> Array:
+    """Each BS's noise level above its floor. Without the settings, the least level stands in for the floor."""
+    settings = settings_of(trial, {}) or {}
+    floor_dbm = settings.get("scenario.noise_floor_dbm", trial["noise_dbm"].min().item())
+    noise_dbm = trial["noise_dbm"].values
+    return noise_dbm - np.resize(floor_dbm, len(noise_dbm))
+
+
+def _scatter_nodes(ax: Axes, trial: xr.Dataset, node: str, marker: str, linewidth: float = 0, **style: Any) -> Any:
+    """`node` is `bs` or `ue`."""
+    x_m = trial[f"{node}_x_m"].values
+    y_m = trial[f"{node}_y_m"].values
+    return ax.scatter(x_m, y_m, marker=marker, s=NODE_AREA_PT2, linewidth=linewidth, **style)
+
+
+def _outline_nodes(ax: Axes, trial: xr.Dataset, node: str, marker: str) -> None:
+    """Apart from the colours, so that the nodes of an unsolved trial still show."""
+    _scatter_nodes(ax, trial, node, marker, linewidth=0.6, facecolor="none", edgecolor=OUTLINE_COLOR, zorder=3)
+
+
+def _add_color_bar(ax: Axes, dots: Any, label: str, location: str) -> None:
+    bar = ax.figure.colorbar(dots, ax=ax, label=label, location=location, aspect=35)
+    bar.ax.ticklabel_format(useOffset=False)
+
+
+def _add_node_legend(ax: Axes, status: str) -> None:
+    handles = [
+        Line2D([], [], marker=marker, color=OUTLINE_COLOR, markerfacecolor="none", linestyle="none")
+        for marker in (BS_MARKER, UE_MARKER)
+    ]
+    ue_label = "UE" if status == "solved" else f"UE (trial {status})"
+    ax.legend(handles, ["BS", ue_label], ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.97))
+
+
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:
-    """One UE's received symbols at one sweep point, kept with `symbols.keep`."""
-    one, ax = _one_trial(results, realization, "soft_real", "run with symbols.keep=500").sel(ue=ue), axes_or_new(ax)
-    sns.scatterplot(
-        x=one["soft_real"].values, y=one["soft_imag"].values, ax=ax, s=3, linewidth=0, color=line_style(0)["color"]
-    )
-    ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=(-2, 2), ylim=(-2, 2), aspect="equal")
+    """One UE's received symbols in one trial, in the complex plane.
+
+    Args:
+        results: One sweep point of a run made with `symbols.keep`, as in `results.sel(solver="joint")`.
+        ax: The Axes to draw on. If left out: a new one.
+        realization: The number of the realization. If left out: the first.
+        ue: The number of the UE, counted from 0.
+
+    Returns:
+        The Axes drawn on.
+    """
+    trial = _one_trial(results, realization, needs="soft_real", fix="run with symbols.keep=500")
+    symbols = trial.sel(ue=ue)
+    ax = axes_or_new(ax)
+    in_phase = symbols["soft_real"].values
+    quadrature = symbols["soft_imag"].values
+    sns.scatterplot(x=in_phase, y=quadrature, ax=ax, s=3, linewidth=0, color=line_color(0))
+    ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=CONSTELLATION_LIMITS, ylim=CONSTELLATION_LIMITS, aspect="equal")
     return ax
+
+
+def _one_trial(results: xr.Dataset, realization: int | None, *, needs: str, fix: str) -> xr.Dataset:
+    """One realization of the only sweep point. `fix` is the advice if the variable `needs` is absent."""
+    if needs not in results:
+        raise ValueError(f"these results hold no {needs}: {fix}")
+    dims = varied_dims(results)
+    if dims:
+        raise ValueError(f"select one sweep point first, as in results.isel({dims[0]}=0)")
+    point = results.squeeze(swept_dims(results))
+    if "realization" not in point.dims:
+        return point
+    return one_realization(point, realization)

@@ -1,7 +1,6 @@
-"""The numbers behind each line plot, for matplotlib and pgfplots alike."""
+"""The numbers behind each line plot, as a `Panel`. Nothing is drawn here, so matplotlib and pgfplots share them."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -23,26 +22,35 @@ from onebit_mc.analysis.metrics import (
 from onebit_mc.units import Array
 
 COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
+CATEGORY_WIDTH = 0.6  # that the lines share at one category; categories are 1 apart
 MAX_CORNERS = 2000  # of a CDF: finer steps cannot be seen
+MAX_BS_LINES = 3  # more BSs go on the x axis
+MAX_BS_TICKS = 16  # more BSs get a numeric axis
+MIN_COST = 1e-9  # keeps a ratio of costs finite
+MAX_COST = 1e300  # keeps inf / inf out of the ratios where no side solves a case
 
 
 @dataclass(frozen=True)
 class Line:
+    """One line of a panel. All its arrays have the shape (point,)."""
+
     label: str
     x: Array
     y: Array
-    low: Array | None = None
+    low: Array | None = None  # the ends of the 95 % interval
     high: Array | None = None
     solved: Array | None = None  # the share of trials behind each point
-    bound: Array | None = None  # where y is only an upper bound
+    bound: Array | None = None  # true where y is only an upper bound
 
 
 @dataclass(frozen=True)
 class Panel:
+    """All that one pair of axes shows."""
+
     x_label: str
     y_label: str
     lines: list[Line] = field(default_factory=list)
-    ticks: list[str] | None = None  # where x is not a number
+    ticks: list[str] | None = None  # the names of the categories at x = 0, 1, ..., where x is not a number
     steps: bool = False
     log_x: bool = False
     log_y: bool = False
@@ -52,131 +60,194 @@ class Panel:
 
     def positions(self, index: int) -> Array:
         """A line's x. On categories the lines stand side by side, so that none hides another."""
-        shift = 0 if self.ticks is None else 0.6 * ((index + 0.5) / len(self.lines) - 0.5)
-        return self.lines[index].x + shift
+        x = self.lines[index].x
+        if self.ticks is None:
+            return x
+        slot_middle = (index + 0.5) / len(self.lines)  # between 0 and 1
+        return x + CATEGORY_WIDTH * (slot_middle - 0.5)
+
+    @property
+    def has_points(self) -> bool:
+        """Whether there is anything to draw."""
+        return any(np.isfinite(line.y).any() for line in self.lines)
 
     @property
     def has_unsolved(self) -> bool:
+        """Whether any point leaves out unsolved trials."""
         return any(line.solved is not None and (line.solved < 1).any() for line in self.lines)
 
 
 def varied_dims(results: xr.Dataset) -> list[str]:
+    """The swept dimensions with more than one value."""
     return [dim for dim in swept_dims(results) if results.sizes[dim] > 1]
 
 
 def default_x(results: xr.Dataset) -> str | None:
     """The longest numeric sweep, or else the longest; solvers are better as lines."""
-    dims = swept_dims(results)
-    return max(
-        dims,
-        key=lambda d: (results.sizes[d] > 1, is_numeric(results, d), d != "solver", results.sizes[d]),
-        default=None,
-    )
 
+    def suitability(dim: str) -> tuple[bool, bool, bool, int]:
+        return results.sizes[dim] > 1, is_numeric(results, dim), dim != "solver", results.sizes[dim]
 
-def _along(results: xr.Dataset, summary: xr.Dataset, x: str | None, value: str, y_label: str, **options: Any) -> Panel:
-    """A summary against the sweep `x`, with one line for each value of all other dimensions."""
-    x = x or default_x(results)
-    if x is None:
-        x, summary = "run", summary.expand_dims(run=[""])
-    elif x not in summary.dims:
-        raise ValueError(f"x={x} is not a swept dimension; these results have {swept_dims(results)}")
-    numeric = is_numeric(summary, x) and not (x == "bs" and summary.sizes[x] <= 16)
-    summary = summary.sortby(x) if numeric else summary
-    position = summary[x].values.astype(float) if numeric else np.arange(summary.sizes[x], dtype=float)
-    others, lines = [str(dim) for dim in summary[value].dims if dim != x], []
-    for labels, one in each_point(summary, others):
-        label = describe(results, {dim: label for dim, label in labels.items() if summary.sizes[dim] > 1})
-        y, low, high = (one[name].values for name in (value, "ci_low", "ci_high"))
-        solved = None if value == "solved_share" else np.broadcast_to(one["solved_share"].values, y.shape)
-        bound = (one["n_errors"].values == 0) & np.isfinite(y) if "n_errors" in one else None
-        lines.append(Line(label, position, y if bound is None else np.where(bound, high, y), low, high, solved, bound))
-    ticks = None if numeric else [str(label) for label in summary[x].values]
-    x_label = axis_label(results[x]) if x in results.dims else ""
-    return Panel(x_label, y_label, lines, ticks, **options)
+    return max(swept_dims(results), key=suitability, default=None)
 
 
 def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None = None) -> Panel:
-    metrics = [y or default_metric(results)] if not isinstance(y, list) else y
-    first = metric_values(results, metrics[0])
-    panels = [_along(results, summaries.mean(results, m), x, "mean", axis_label(first)) for m in metrics]
-    for metric, panel in zip(metrics[1:], panels[1:], strict=True):
+    """The mean of the metric `y` against the sweep `x`. Several metrics with one unit share the panel."""
+    metrics = y if isinstance(y, list) else [y or default_metric(results)]
+    first_values = metric_values(results, metrics[0])
+    y_label = axis_label(first_values)
+    first, *others = [_along(results, summaries.mean(results, metric), x, "mean", y_label) for metric in metrics]
+
+    lines = list(first.lines)
+    for metric, panel in zip(metrics[1:], others, strict=True):
         values = metric_values(results, metric)
-        if unit_of(values) != unit_of(first):
+        if unit_of(values) != unit_of(first_values):
             raise ValueError(f"{metric} and {metrics[0]} have different units, so they cannot share an axis")
-        for line, base in zip(panel.lines, panels[0].lines, strict=False):
-            if not np.allclose(line.y, base.y, rtol=1e-9, atol=0, equal_nan=True):  # or it would hide that line
-                label = "\n".join(filter(None, [line.label, name_of(values)]))
-                panels[0].lines.append(Line(label, line.x, line.y, line.low, line.high, line.solved))
-    return panels[0]
+        for line, first_line in zip(panel.lines, first.lines, strict=True):
+            would_hide = np.allclose(line.y, first_line.y, rtol=1e-9, atol=0, equal_nan=True)
+            if not would_hide:
+                label = "\n".join(text for text in (line.label, name_of(values)) if text)
+                lines.append(replace(line, label=label))
+    return replace(first, lines=lines)
 
 
 def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:
+    """The share of the finished trials that are solved, against the sweep `x`."""
     return _along(results, summaries.solved_share(results), x, "solved_share", "Share of trials solved")
 
 
 def error_rates(results: xr.Dataset, x: str | None = None) -> Panel:
-    return _along(results, summaries.symbol_error_rate(results), x, "value", "Symbol error rate", log_y=True)
+    """The symbol error rate against the sweep `x`."""
+    panel = _along(results, summaries.symbol_error_rate(results), x, "value", "Symbol error rate")
+    return replace(panel, log_y=True)
 
 
 def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
+    """Each BS's mean noise level against `x`, which is a sweep or `bs`."""
     summary = summaries.mean(results, "noise_dbm", keep=["bs"])
-    if x == "bs" or (x is None and (results.sizes["bs"] > 3 or not varied_dims(results))):
+    if x is None and (results.sizes["bs"] > MAX_BS_LINES or not varied_dims(results)):
         x = "bs"
     return _along(results, summary, x, "mean", "Noise level (dBm)")
 
 
-def _steps(label: str, values: Array, total: int) -> Line:
-    """The share of `total` that is at most x."""
-    values = np.sort(values[np.isfinite(values)])
-    kept = np.unique(np.linspace(0, len(values) - 1, min(len(values), MAX_CORNERS)).round().astype(int))
-    return Line(
-        label, np.concatenate([values[:1], values[kept]]), np.append([0][: len(values)], (kept + 1) / max(total, 1))
-    )
+def _along(results: xr.Dataset, summary: xr.Dataset, x: str | None, variable: str, y_label: str) -> Panel:
+    """A variable of a summary against the sweep `x`, with one line for each value of all other dimensions."""
+    x = x or default_x(results)
+    if x is None:  # nothing is swept: one category without a name
+        x = "run"
+        summary = summary.expand_dims(run=[""])
+    elif x not in summary.dims:
+        raise ValueError(f"x={x} is not a swept dimension; these results have {swept_dims(results)}")
+
+    tick_per_bs = x == "bs" and summary.sizes[x] <= MAX_BS_TICKS
+    if is_numeric(summary, x) and not tick_per_bs:
+        summary = summary.sortby(x)
+        positions = summary[x].values.astype(float)
+        ticks = None
+    else:
+        positions = np.arange(summary.sizes[x], dtype=float)
+        ticks = [str(label) for label in summary[x].values]
+
+    lines = []
+    other_dims = [str(dim) for dim in summary[variable].dims if dim != x]
+    for labels, curve in each_point(summary, other_dims):
+        varied = {dim: label for dim, label in labels.items() if summary.sizes[dim] > 1}
+        lines.append(_summary_line(describe(results, varied), positions, curve, variable))
+    x_label = axis_label(results[x]) if x in results.dims else ""
+    return Panel(x_label, y_label, lines, ticks)
+
+
+def _summary_line(label: str, x: Array, curve: xr.Dataset, variable: str) -> Line:
+    y = curve[variable].values
+    high = curve["ci_high"].values
+    solved = None
+    if variable != "solved_share":  # which shows the unsolved trials by itself
+        solved = np.broadcast_to(curve["solved_share"].values, y.shape)
+    bound = None
+    if "n_errors" in curve:  # a log axis has no place for a rate of 0
+        bound = (curve["n_errors"].values == 0) & np.isfinite(y)
+        y = np.where(bound, high, y)
+    return Line(label, x, y, low=curve["ci_low"].values, high=high, solved=solved, bound=bound)
 
 
 def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
-    panel = Panel(axis_label(metric_values(results, metric)), "Cumulative probability", steps=True)
+    """The distribution of a metric over all UEs of the solved trials, with a line per sweep point."""
+    x_label = axis_label(metric_values(results, metric))
+    lines = []
     for labels, point in each_point(results, varied_dims(results)):
-        values, share = (
-            metric_values(point, metric).values.ravel(),
-            summaries.solved_share(point)["solved_share"].item(),
-        )
-        label = describe(results, labels) + (
-            "" if share == 1 else " (pending)" if np.isnan(share) else f" ({percent(share)} solved)"
-        )
-        panel.lines.append(_steps(label.strip(), values, (~np.isnan(values)).sum()))
-    return panel
+        values = metric_values(point, metric).values.ravel()
+        label = f"{describe(results, labels)} {_solved_note(point)}".strip()
+        lines.append(_staircase(label, values, total=(~np.isnan(values)).sum()))
+    return Panel(x_label, "Cumulative probability", lines, steps=True)
+
+
+def _solved_note(point: xr.Dataset) -> str:
+    share = summaries.solved_share(point)["solved_share"].item()
+    if share == 1:
+        return ""
+    if np.isnan(share):
+        return "(pending)"
+    return f"({percent(share)} solved)"
+
+
+def _staircase(label: str, values: Array, total: int) -> Line:
+    """The share of `total` that is at most x. It rises from 0 at the least value."""
+    values = np.sort(values[np.isfinite(values)])
+    if len(values) == 0:
+        return Line(label, np.empty(0), np.empty(0))
+    num_corners = min(len(values), MAX_CORNERS)
+    kept = np.unique(np.linspace(0, len(values) - 1, num_corners).round().astype(int))
+    shares = (kept + 1) / total
+    return Line(label, x=np.append(values[0], values[kept]), y=np.append(0, shares))
 
 
 def performance_profile(results: xr.Dataset, by: str = "solver", cost: str = "evaluations") -> Panel:
     """Dolan and Moré's: the share of all cases that each side solves within a factor of the cheapest."""
     if by not in swept_dims(results):
         raise ValueError(f"by={by} is not a swept dimension; these results have {swept_dims(results)}")
+
+    def by_side_and_case(variable: xr.DataArray) -> Array:
+        return variable.transpose(by, ...).values.reshape(results.sizes[by], -1)
+
     values = per_realization(results, cost)
-    costs = values.transpose(by, ...).values.reshape(results.sizes[by], -1)
-    finished = (results["status"] != "pending").transpose(by, ...).values.reshape(costs.shape).all(axis=0)
-    costs = np.maximum(np.nan_to_num(costs[:, finished], nan=np.inf), 1 if cost == "evaluations" else 1e-9)
-    ratios = costs / np.minimum(costs.min(axis=0), 1e300)
-    panel = Panel(f"{name_of(values)}, relative to the least", "Share of cases solved", steps=True, log_x=True)
-    end = 1.2 * ratios[np.isfinite(ratios)].max(initial=2)
-    for label, row in zip(results[by].values.tolist(), ratios, strict=True):
-        line = _steps(describe(results, {by: label}), row, len(row))
-        x, y = (line.x, line.y) if len(line.x) else (np.ones(1), np.zeros(1))
-        panel.lines.append(Line(line.label, np.append(x, end), np.append(y, y[-1])))
-    return panel
+    all_finished = by_side_and_case(results["status"] != "pending").all(axis=0)
+    costs = by_side_and_case(values)[:, all_finished]
+    costs = np.nan_to_num(costs, nan=np.inf)  # an unsolved case is within no factor
+    costs = np.maximum(costs, 1 if cost == "evaluations" else MIN_COST)
+    least = np.minimum(costs.min(axis=0), MAX_COST)
+    ratios = costs / least
+
+    right_edge = 1.2 * ratios[np.isfinite(ratios)].max(initial=2)
+    lines = []
+    for side, side_ratios in zip(results[by].values.tolist(), ratios, strict=True):
+        line = _staircase(describe(results, {by: side}), side_ratios, total=len(side_ratios))
+        if len(line.x) == 0:  # this side solves nothing
+            line = replace(line, x=np.ones(1), y=np.zeros(1))
+        lines.append(replace(line, x=np.append(line.x, right_edge), y=np.append(line.y, line.y[-1])))
+    return Panel(f"{name_of(values)}, relative to the least", "Share of cases solved", lines, steps=True, log_x=True)
 
 
 def convergence(results: xr.Dataset, y: str = "min_sindr", realization: int | None = None) -> Panel:
-    if f"trace_{y}" not in results:
+    """The recorded iterates of `y` on one realization, with a line per sweep point."""
+    trace = f"trace_{y}"
+    if trace not in results:
         raise ValueError(f"these results hold no trace of {y}: run with solver.record=true")
-    one = results.isel(realization=0) if realization is None else results.sel(realization=realization)
-    ends: list[Line] = []
-    panel = Panel("SINDR evaluations", axis_label(one[f"trace_{y}"]), log_x=True, marks={"ended unsolved": ends})
-    for labels, point in each_point(one, varied_dims(one)):
-        count, values = (point[f"trace_{name}"].values.ravel() for name in ("evaluations", y))
-        line = Line(describe(results, labels), count[np.isfinite(count)], values[np.isfinite(count)])
-        panel.lines.append(line)
+    draw = one_realization(results, realization)
+    lines = []
+    unsolved_ends = []
+    for labels, point in each_point(draw, varied_dims(draw)):
+        evaluations = point["trace_evaluations"].values.ravel()
+        recorded = np.isfinite(evaluations)  # shorter traces are padded with NaN
+        line = Line(describe(results, labels), evaluations[recorded], point[trace].values.ravel()[recorded])
+        lines.append(line)
         if (point["status"] != "solved").any():
-            ends.append(Line(line.label, line.x[-1:], line.y[-1:]))
-    return panel
+            unsolved_ends.append(Line(line.label, line.x[-1:], line.y[-1:]))
+    marks = {"ended unsolved": unsolved_ends}
+    return Panel("SINDR evaluations", axis_label(draw[trace]), lines, log_x=True, marks=marks)
+
+
+def one_realization(results: xr.Dataset, realization: int | None) -> xr.Dataset:
+    """The realization with that number, or else the first."""
+    if realization is None:
+        return results.isel(realization=0)
+    return results.sel(realization=realization)

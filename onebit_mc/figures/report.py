@@ -1,4 +1,4 @@
-"""One HTML file that needs nothing else."""
+"""Findings, figures, tables and configs as one HTML file that needs nothing else."""
 
 import base64
 import io
@@ -12,10 +12,13 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
-from onebit_mc.figures.drawing import DPI, house_style
+from onebit_mc.figures.style import DPI, house_style
 from onebit_mc.results.store import write_atomically
 
-MAX_FINDINGS, MAX_ROWS = 16, 2000
+MAX_OPEN_FINDINGS = 16  # the others are folded away
+MAX_ROWS = 2000  # of a table, and of the findings
+PIXELS_PER_INCH = 145  # of a figure on the page
+HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
@@ -40,39 +43,62 @@ def write_report(
     tables: Mapping[str, pd.DataFrame],
     runs: Mapping[str, xr.Dataset],
 ) -> Path:
-    """Every text is escaped here, so none of a user's names can become markup."""
-    parts = [f"<h1>{escape(title)}</h1><h2>Findings</h2>", _list(findings[:MAX_FINDINGS])]
-    if rest := findings[MAX_FINDINGS:MAX_ROWS]:
-        parts.append(_folded(f"{len(rest)} more", _list(rest)))
-    parts += [*(f'<p class="note">{escape(note)}</p>' for note in notes), "<h2>Figures</h2>"]
-    parts += [*(_figure(caption, figure) for caption, figure in figures.items()), "<h2>Tables</h2>"]
-    for number, (name, table) in enumerate(tables.items()):
-        html = table.to_html(index=False, border=0, escape=True, max_rows=MAX_ROWS, justify="left")
-        parts.append(_folded(name, f'<div class="wide">{html}</div>', shown=number == 0))
-    parts.append("<h2>Config and versions</h2>")
-    for name, results in runs.items():
-        stored = {key: json.loads(results.attrs[key]) for key in ("config", "versions") if key in results.attrs}
-        text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        parts.append(_folded(name, f"<pre>{escape(text)}</pre>"))
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-    page = f'<!doctype html><html lang="en"><head>{head}<title>{escape(title)}</title><style>{STYLE}</style></head>'
-    page += f"<body>{chr(10).join(parts)}</body></html>\n"
+    """Write the page, with `figures` by caption and `tables` and `runs` by name.
+
+    Every text is escaped here, so none of a user's names can become markup.
+    """
+    blocks = [
+        f"<h1>{escape(title)}</h1><h2>Findings</h2>",
+        *_findings(findings),
+        *(f'<p class="note">{escape(note)}</p>' for note in notes),
+        "<h2>Figures</h2>",
+        *(_figure(caption, figure) for caption, figure in figures.items()),
+        "<h2>Tables</h2>",
+        *(_table(name, table, is_open=index == 0) for index, (name, table) in enumerate(tables.items())),
+        "<h2>Config and versions</h2>",
+        *(_config(name, results) for name, results in runs.items()),
+    ]
+    head = f"{HEAD}<title>{escape(title)}</title><style>{STYLE}</style>"
+    body = "\n".join(blocks)
+    page = f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n'
     write_atomically(path, lambda temporary: temporary.write_text(page, encoding="utf-8"))
     return path
 
 
-def _list(items: Sequence[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
-
-
-def _folded(name: str, html: str, *, shown: bool = False) -> str:
-    return f"<details{' open' * shown}><summary>{escape(name)}</summary>{html}</details>"
+def _findings(findings: Sequence[str]) -> list[str]:
+    blocks = [_list(findings[:MAX_OPEN_FINDINGS])]
+    rest = findings[MAX_OPEN_FINDINGS:MAX_ROWS]
+    if rest:
+        blocks.append(_folded(f"{len(rest)} more", _list(rest)))
+    return blocks
 
 
 def _figure(caption: str, figure: Figure) -> str:
-    png, width = io.BytesIO(), round(145 * figure.get_figwidth())
+    png = io.BytesIO()
     with house_style():
         figure.savefig(png, format="png", dpi=DPI)
     data = base64.b64encode(png.getvalue()).decode()
+    width = round(PIXELS_PER_INCH * figure.get_figwidth())
     image = f'<img alt="{escape(caption)}" width="{width}" src="data:image/png;base64,{data}">'
     return f'<figure style="width:{width}px">{image}<figcaption>{escape(caption)}</figcaption></figure>'
+
+
+def _table(name: str, table: pd.DataFrame, *, is_open: bool) -> str:
+    html = table.to_html(index=False, border=0, escape=True, max_rows=MAX_ROWS, justify="left")
+    return _folded(name, f'<div class="wide">{html}</div>', is_open=is_open)
+
+
+def _config(name: str, results: xr.Dataset) -> str:
+    stored = {key: json.loads(results.attrs[key]) for key in ("config", "versions") if key in results.attrs}
+    text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return _folded(name, f"<pre>{escape(text)}</pre>")
+
+
+def _list(items: Sequence[str]) -> str:
+    entries = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f"<ul>{entries}</ul>"
+
+
+def _folded(name: str, html: str, *, is_open: bool = False) -> str:
+    opening_tag = "<details open>" if is_open else "<details>"
+    return f"{opening_tag}<summary>{escape(name)}</summary>{html}</details>"
