@@ -9,12 +9,17 @@ from onebit_mc.results.store import RESULTS
 
 
 def beside(results: xr.Dataset, name: str) -> Path:
-    """Next to the results. Those of a renamed file carry its name, as the folder may hold several."""
+    """The path for a file next to the results. If those were renamed it carries their name, as there may be several."""
     file = Path(results.encoding["source"])
-    return file.with_name(name if file.name == RESULTS else f"{file.stem}_{name}")
+    if file.name == RESULTS:
+        return file.with_name(name)
+    return file.with_name(f"{file.stem}_{name}")
 
 
 def announce(paths: Iterable[Path]) -> None:
+    """Print each path as written, relative to the working directory if it lies inside."""
     for path in paths:
-        path = path.resolve()
-        print(f"wrote {path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path}", flush=True)
+        shown = path.resolve()
+        if shown.is_relative_to(Path.cwd()):
+            shown = shown.relative_to(Path.cwd())
+        print(f"wrote {shown}", flush=True)

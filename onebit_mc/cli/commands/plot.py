@@ -1,3 +1,5 @@
+"""`onebit-mc plot`: draw and save the figures of a run."""
+
 import warnings
 from typing import Any
 
@@ -10,13 +12,18 @@ from onebit_mc.results.store import load
 
 
 def main(path: str, kind: str | None, x: str | None, metric: str | None) -> int:
+    """Draw the run at `path`, and return the exit code. The other arguments override the study's `plot`."""
     results = load(path)
-    if "stop_reason" not in results and (pending := int((results["status"] == "pending").sum())):
-        warnings.warn(f"{pending:,} of {results['status'].size:,} trials are not computed yet", stacklevel=1)
+    num_pending = int((results["status"] == "pending").sum())
+    stops_early = "stop_reason" in results  # with `precision`, the trials that were not needed stay pending
+    if num_pending > 0 and not stops_early:
+        warnings.warn(f"{num_pending:,} of {results['status'].size:,} trials are not computed yet", stacklevel=1)
     draw_all(results, kind=kind, x=x, y=metric)
     return 0
 
 
 def draw_all(results: xr.Dataset, **asked: Any) -> None:
+    """Save every figure that the results get beside their file, and print the paths."""
     for name, figure in all_figures(results, **asked).items():
-        announce(save(figure, beside(results, name)))
+        written = save(figure, beside(results, name))
+        announce(written)
