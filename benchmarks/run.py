@@ -22,7 +22,7 @@ from onebit_mc.network.fading import Correlated, Rayleigh, Rician
 from onebit_mc.network.pathloss import PathLoss
 from onebit_mc.network.scenarios import CellFree
 
-Rows = Iterator[tuple[str, str, str]]  # work, measured, target
+Rows = Iterator[tuple[str, str]]  # work, measured
 rng = np.random.default_rng(0)
 
 
@@ -59,17 +59,17 @@ def in_a_fresh_process(code: str) -> list[float]:
 
 
 def kernel() -> Rows:
-    for num_bs, repeats, target in ((2, 100, "1.3"), (10, 4, "2.5")):
+    for num_bs, repeats in ((2, 100), (10, 4)):
         quick, printed = in_turn(num_bs, repeats, "by_cholesky", "sindr"), in_turn(num_bs, 1, "as_printed", "sindr")
         measured = f"{ratio(quick):.2f} × as fast as `by_cholesky`, {ratio(printed):.0f} × `as_printed`"
-        yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs", measured, f"{target} ×"
+        yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs", measured
     small, large = (np.median(in_turn(num_bs, 1, "sindr")) for num_bs in (10, 40))
-    yield "Growth from 1,280 to 5,120 antennas", f"N^{np.log(large / small) / np.log(4):.2f}", "about N²"
+    yield "Growth from 1,280 to 5,120 antennas", f"N^{np.log(large / small) / np.log(4):.2f}"
     both = ratio(in_turn(2, 50, "sindr_and_jacobian", "by_cholesky"))
-    yield "SINDR and Jacobian, 256 antennas", f"{both:.2f} `by_cholesky`", "2"
+    yield "SINDR and Jacobian, 256 antennas", f"{both:.2f} `by_cholesky`"
     ideal = [ob.Uplink(rayleigh(rng, np.full((1, 4), 50), size), ob.adc.Ideal()) for size in (4000, 64000)]
     small, large = (min(seconds(link.sindr, 1, FLOOR_MW) for _ in range(9)) for link in ideal)
-    yield "Ideal ADCs, growth from 4,000 to 64,000 antennas", f"N^{np.log(large / small) / np.log(16):.2f}", "about N"
+    yield "Ideal ADCs, growth from 4,000 to 64,000 antennas", f"N^{np.log(large / small) / np.log(16):.2f}"
     (arrays,) = in_a_fresh_process(
         "import numpy as np, onebit_mc as ob; solver = ob.solvers.Joint(); before = peak()\n"
         "link = ob.Uplink(np.random.default_rng(0).normal(size=(20, 128, 4, 2)) @ [2e-6, 2e-6j])\n"
@@ -77,7 +77,7 @@ def kernel() -> Rows:
         "link.sindr(1e7, 3e-10)  # so high that it falls back on Cholesky\n"
         "print((peak() - before) / 16 / 2560**2)"
     )
-    yield "Peak memory of a solve, 2,560 antennas", f"{arrays:.2f} N×N complex arrays", "4"
+    yield "Peak memory of a solve, 2,560 antennas", f"{arrays:.2f} N×N complex arrays"
 
 
 def dithered(h: np.ndarray) -> ob.MaxMin:
@@ -99,13 +99,12 @@ def solves() -> Rows:
     yield (
         "Max-min with dithering, two BSs",
         f"{np.median([cost(h, by_cholesky) for h in paper]):.0f} `by_cholesky`",
-        "100",
     )
     large = [
         cell_free(Rayleigh(), num_bs=100, num_antennas=4, num_ues=40, side_m=side)() for side in (150, 300, 500, 1000)
     ]
     costs = ", ".join(f"{cost(h, as_printed):.0f}" for h in large)
-    yield "The same, 100 BSs of 4, 40 UEs, in squares of 150, 300, 500 and 1,000 m", f"{costs} `as_printed`", "200"
+    yield "The same, 100 BSs of 4, 40 UEs, in squares of 150, 300, 500 and 1,000 m", f"{costs} `as_printed`"
 
     def race(h: np.ndarray) -> tuple[float, float]:
         problem, results = dithered(h), []
@@ -116,7 +115,7 @@ def solves() -> Rows:
     for name, channels in {"two BSs": paper, "four BSs in a square": networks}.items():
         speed, gain = np.transpose([race(h) for h in channels])
         measured = f"{np.median(speed):.0f} × as fast; {gain.min():+.3f} to {gain.max():+.3f} dB"
-        yield f"`joint` against BCD with its noise search, {name}", measured, "never worse"
+        yield f"`joint` against BCD with its noise search, {name}", measured
     draw = cell_free(Rician(spread_deg=10))
     share = np.median([seconds(draw) / seconds(ob.Uplink(draw()).sindr, 100, FLOOR_MW) for _ in range(20)])
     wide = cell_free(Correlated(), num_bs=2, num_antennas=128, num_ues=4)
@@ -124,7 +123,6 @@ def solves() -> Rows:
     yield (
         "A correlated draw: 16 BSs of 16, and 2 of 128",
         f"{share:.2f} and {other:.2f} of one SINDR",
-        "under one solve",
     )
 
 
@@ -135,12 +133,12 @@ def framework() -> Rows:
             seconds(ob.run, "fig3", ["realizations=500", f"n_jobs={n}", f"output={folder}/{n}"]) for n in (1, 2)
         )
         solving = ob.load(f"{folder}/1").seconds.sum().item()
-    yield f"Two workers against one, Fig. 3 with 500 realizations ({one:.0f} s)", f"{one / two:.2f} × as fast", "1.8 ×"
-    yield "The share of that study spent outside solves, on one worker", f"{100 * (1 - solving / one):.0f} %", "20 %"
+    yield f"Two workers against one, Fig. 3 with 500 realizations ({one:.0f} s)", f"{one / two:.2f} × as fast"
+    yield "The share of that study spent outside solves, on one worker", f"{100 * (1 - solving / one):.0f} %"
     command = [sys.executable, "-X", "importtime", "-m", "onebit_mc", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     heavy = [name for name in ("numpy", "scipy", "matplotlib", "seaborn", "pandas") if name in imports]
-    yield "`onebit-mc --help` imports", ", ".join(heavy) or "no numerical library", "no plotting or statistics"
+    yield "`onebit-mc --help` imports", ", ".join(heavy) or "no numerical library"
 
 
 def scale() -> Rows:
@@ -149,12 +147,13 @@ def scale() -> Rows:
             keys = ["problem=fixed_power", "scenario.num_antennas=4", "problem.power_dbm=range(10)"]
             keys += [f"realizations={count // 10}", f"output={folder}"]
             total, saving, memory, files = in_a_fresh_process(
-                "import os, time, onebit_mc as ob; from onebit_mc.results import store\n"
+                "import os, time, onebit_mc as ob; from onebit_mc.results import journal, store\n"
                 "spent, files, write = [], [], store.write_atomically\n"
                 "def timed(path, how):\n"
                 "    start = time.perf_counter(); write(path, how); spent.append(time.perf_counter() - start)\n"
                 f"    files.append(sum(len(names) for *_, names in os.walk({folder!r})))\n"
-                "store.write_atomically = timed; run = ob.run; before = peak(); start = time.perf_counter()\n"
+                "store.write_atomically = journal.write_atomically = timed\n"
+                "run = ob.run; before = peak(); start = time.perf_counter()\n"
                 f"results = run(None, {keys})\n"
                 "print(time.perf_counter() - start, sum(spent), (peak() - before) / results.nbytes, max(files))"
             )
@@ -162,7 +161,7 @@ def scale() -> Rows:
         measured = (
             f"{total:.0f} s, {saving:.1f} s of it saving; {memory:.1f} × the {size:.0f} MB; {files:.0f} files at most"
         )
-        yield f"{count:,} cheap trials", measured, "in proportion"
+        yield f"{count:,} cheap trials", measured
 
 
 def gaps_db(seed: int) -> list[float]:
@@ -175,14 +174,14 @@ def quality() -> Rows:
     measured = (
         f"{(gaps > 0.01).sum()} over 0.01 dB behind, {(gaps > 0.05).sum()} over 0.05 dB; worst {gaps.max():.2f} dB"
     )
-    yield f"`joint` against the best of 30 random starts, {len(gaps):,} problems on 300 networks", measured, "0.05 dB"
+    yield f"`joint` against the best of 30 random starts, {len(gaps):,} problems on 300 networks", measured
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (kernel, solves, framework, scale, quality)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
-    print("| Work | Measured | Target |\n|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     for name in sys.argv[1:] or parts:
         for row in parts[name]():
             print(f"| {' | '.join(row)} |", flush=True)

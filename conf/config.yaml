@@ -1,4 +1,4 @@
-# The base of every study. Each option names a class whose fields are its keys: see `onebit-mc list`.
+# The base of every study: the groups with their default options, and the top-level keys.
 defaults:
   - scenario: single_bs
   - pathloss: paper
@@ -12,8 +12,9 @@ defaults:
   - _self_
 
 seed: 0
-realizations: 100
+realizations: 100 # per sweep point
 precision: null # such as 0.01: stop drawing once the 95 % interval is within 1 %
 min_realizations: 30 # before precision may stop a sweep point
 n_jobs: -1 # all cores
 output: null # a folder of its own under ./outputs
+title: "" # of the figures

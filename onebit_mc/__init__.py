@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from onebit_mc.study.replay import trial
     from onebit_mc.study.runner import run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FixedPower",
     "Layout",
@@ -36,8 +36,12 @@ __all__ = [
 
 # Names load on first use, so that workers and --help never pay for plotting or statistics.
 _HOMES = {
-    **dict.fromkeys(["FixedPower", "MaxMin", "MinPower", "Solution", "Status"], "control.problems"),
+    "FixedPower": "control.problems",
     "Layout": "network.scenarios",
+    "MaxMin": "control.problems",
+    "MinPower": "control.problems",
+    "Solution": "control.problems",
+    "Status": "control.problems",
     "Uplink": "radio.uplink",
     "check_solver": "control.conformance",
     "compare": "analysis.comparison",
@@ -49,7 +53,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        home = import_module(f"{__name__}.{_HOMES[name]}")
+        globals()[name] = getattr(home, name)
         return globals()[name]
     if name in __all__:
         return import_module(f"{__name__}.{name}")

@@ -1,35 +1,84 @@
-"""Where the built-in configs are, and what their top level may hold."""
+"""The built-in groups and options, as the files in conf/ declare them, and where the built-in studies are."""
 
-import difflib
-from collections.abc import Iterable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
-CONF, EXPERIMENTS = _ROOT / "conf", _ROOT / "experiments"
+CONF = _ROOT / "conf"
+EXPERIMENTS = _ROOT / "experiments"
 
-TRIAL_GROUPS = ("scenario", "pathloss", "channel", "receiver", "scoring", "problem", "solver", "symbols")
-GROUPS = (*TRIAL_GROUPS, "engine")
-INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")
+MISSING = "???"  # OmegaConf's mark for a value that must still be given
+INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")  # keys that count by their file's content
 PATH_KEYS = (*INPUT_FILES, "output")
 
 
+def _read_base() -> tuple[dict[str, str], dict[str, Any]]:
+    """From conf/config.yaml: each group's default option, and the top-level keys."""
+    top_level = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
+    options: dict[str, str] = {}
+    for entry in top_level.pop("defaults"):
+        if entry != "_self_":
+            options.update(entry)
+    return options, top_level
+
+
+DEFAULT_OPTIONS, TOP_LEVEL = _read_base()
+GROUPS = tuple(DEFAULT_OPTIONS)
+TRIAL_GROUPS = tuple(group for group in GROUPS if group != "engine")  # those that change a trial's numbers
+
+
+@dataclass(frozen=True)
+class Option:
+    """One file of conf/GROUP/: its first line, the class that it names, if any, and its keys with their defaults."""
+
+    about: str
+    target: str | None
+    keys: dict[str, Any]
+
+
+@cache
+def built_in_options(group: str) -> dict[str, Option]:
+    """A group's options by name, the default one first."""
+    names = sorted(names_in(CONF / group), key=lambda name: name != DEFAULT_OPTIONS[group])
+    options = {}
+    for name in names:
+        text = (CONF / group / f"{name}.yaml").read_text(encoding="utf-8")
+        about = text.splitlines()[0].removeprefix("# ")
+        keys = yaml.safe_load(text)
+        target = keys.pop("_target_")
+        options[name] = Option(about, target, keys)
+    return options
+
+
 def names_in(folder: Path) -> list[str]:
+    """The YAML files in a folder, without their endings."""
     return sorted(path.stem for path in folder.glob("*") if path.suffix.lower() in (".yaml", ".yml"))
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    known = list(known)
-    close = difflib.get_close_matches(name.lower(), known, n=1)
-    return f"did you mean {close[0]}?" if close else f"known: {', '.join(known) or 'none'}"
+def class_of(target: str | None) -> str | None:
+    """What tells classes apart. Ours go by their name alone, so that they may move between modules."""
+    if target is not None and target.startswith("onebit_mc."):
+        return "onebit_mc." + target.rpartition(".")[2]
+    return target
 
 
-def anchored(key: str, value: object, folder: Path) -> object:
-    """`value`, made absolute from `folder` if `key` holds a path."""
-    if key == "output" and isinstance(value, int | float) and not isinstance(value, bool):
-        value = str(value)
-    if key not in PATH_KEYS or not isinstance(value, str) or not value or value.startswith("${"):
-        return value
-    path = folder / Path(value).expanduser()
-    # A plug-in may use these keys for a plain word.
-    return str(path.resolve()) if key == "output" or path.suffix or path.exists() else value
+def options_with_class(group: str, target: str | None) -> list[str]:
+    """The built-in options that run this class, the default one first; none if it is a user's."""
+    wanted = class_of(target)
+    return [name for name, option in built_in_options(group).items() if class_of(option.target) == wanted]
+
+
+def closest_option(group: str, target: str | None, keys: Mapping[str, Any]) -> str | None:
+    """The built-in option that runs this class and agrees with most of these keys."""
+
+    def agreement(name: str) -> int:
+        defaults = built_in_options(group)[name].keys
+        return len([key for key in keys if defaults.get(key) == keys[key]])
+
+    return max(options_with_class(group, target), key=agreement, default=None)

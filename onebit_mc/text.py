@@ -1,32 +1,64 @@
-"""Text files as people save them."""
+"""Text from users: files as people save them, and names that they mistype."""
 
 import codecs
+import difflib
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+# UTF-32's mark begins with UTF-16's, so it comes first.
+BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(path: Path, *, max_bytes: int, keeps_words: bool = False) -> str:
     """Decode UTF-8, UTF-16 or cp1252, with or without a byte-order mark, and with any line ending.
 
-    No file says that it is cp1252, so where more than numbers are taken from it, that guess is reported.
+    No file says that it is cp1252, so with `keeps_words`, where more than numbers are taken, that guess is reported.
     """
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     if path.stat().st_size > max_bytes:
         raise ValueError(f"{path} is larger than the limit of {max_bytes:,} bytes for such a file")
     data = path.read_bytes()
-    encodings = [name for mark, name in MARKS.items() if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:  # mostly ASCII, so the zeros show the byte order
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        if "\0" not in text:
-            if encoding == "cp1252" and keeps_words:
-                warnings.warn(f"{path} is not UTF-8 and was read as cp1252; check its accents", stacklevel=2)
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        if "\0" in text:
+            continue
+        if encoding == "cp1252" and keeps_words:
+            warnings.warn(f"{path} is not UTF-8 and was read as cp1252; check its accents", stacklevel=2)
+        return text.replace("\r\n", "\n").replace("\r", "\n").rstrip(DOS_END_OF_FILE)
     raise ValueError(f"{path} is not text in UTF-8, UTF-16 or cp1252: save it as UTF-8")
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    if b"\0" not in data:
+        return ["utf-8-sig", "cp1252"]
+    # The text is mostly ASCII, so the place of the zeros shows the byte order.
+    zeros_come_second = data[1::2].count(0) > data[::2].count(0)
+    return ["utf-16-le" if zeros_come_second else "utf-16-be"]
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of an error message: the known name that was probably meant, or else all of them."""
+    known = list(known)
+    close = difflib.get_close_matches(name.lower(), known, n=1)
+    if close:
+        return f"did you mean {close[0]}?"
+    return f"known: {', '.join(known) or 'none'}"
+
+
+def first_line(error: BaseException) -> str:
+    """Libraries put the reason first, and details for their own developers after it."""
+    return str(error).strip().partition("\n")[0]
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 worker" and "2,000 trials"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -9,6 +9,9 @@ import numpy as np
 import psutil
 import xarray as xr
 
+from onebit_mc.config.overrides import parse_overrides
+from onebit_mc.config.planner import Planner
+
 ROOT = Path(__file__).parents[1]
 FLOOR_MW = 10**-9.5
 SMALL = ["scenario.num_antennas=8", "scenario.num_ues=2"]
@@ -41,6 +44,11 @@ def write(path, text, **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(textwrap.dedent(text).lstrip("\n"), **{"encoding": "utf-8"} | options)
     return path
+
+
+def planned(study=None, *overrides):
+    """The request that `onebit-mc run -m` would carry out."""
+    return Planner(study, parse_overrides(overrides, multirun=True)).request()
 
 
 def assert_same(a, b):

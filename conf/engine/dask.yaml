@@ -1,2 +1,4 @@
 # An existing Dask cluster.
-_target_: onebit_mc.engines.pools.Dask
+_target_: onebit_mc.engines.dask_cluster.Dask
+address: ??? # the scheduler's, as tcp://HOST:PORT
+wait_s: 60.0 # how long the cluster may have no workers

@@ -1,2 +1,4 @@
 # The SINDR at given powers.
-_target_: onebit_mc.trials.parts.FixedPowerConfig
+_target_: onebit_mc.trials.problems.FixedPowerConfig
+power_dbm: 10.0 # one number, or a list with one per UE
+dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)

@@ -1,2 +1,5 @@
 # The greatest SINDR that all UEs can have.
-_target_: onebit_mc.trials.parts.MaxMinConfig
+_target_: onebit_mc.trials.problems.MaxMinConfig
+max_power_dbm: 20.0 # one number, or a list with one per UE
+cap: per_ue # or shared: max_power_dbm is a total, and each UE may use an equal share
+dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.metrics import lower_is_better, main_metrics, name_of, per_realization, swept_dims, unit_of
+from onebit_mc.analysis.metrics import lower_is_better, main_metrics, per_realization
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.significance import Draws, holm, mean_or_nan, paired_outcome, unpaired_outcome
 from onebit_mc.analysis.summaries import wilson
+from onebit_mc.analysis.sweep import swept_dims
+from onebit_mc.analysis.words import name_of, unit_of
 from onebit_mc.results.store import load
 from onebit_mc.units import Array, check_range
 
@@ -119,10 +121,10 @@ def _rows(sides: Sequence[Side], metric: str, tolerance: float) -> Iterator[_Row
         common, common_in_a, common_in_b = np.intersect1d(
             side_a.results["realization"], side_b.results["realization"], return_indices=True
         )
-        for point, index_a, index_b, share_draws in meetings(side_a, side_b):
-            a = draws_a.select(index_a)
-            b = draws_b.select(index_b)
-            paired = share_draws and len(common) > 0
+        for meeting in meetings(side_a, side_b):
+            a = draws_a.select(meeting.index_a)
+            b = draws_b.select(meeting.index_b)
+            paired = meeting.share_draws and len(common) > 0
             if paired:
                 both_finished = a.finished[common_in_a] & b.finished[common_in_b]
                 a = a.select(common_in_a[both_finished])
@@ -140,7 +142,7 @@ def _rows(sides: Sequence[Side], metric: str, tolerance: float) -> Iterator[_Row
                 **_share_and_costs(b, "b"),
                 "paired": paired,
             }
-            yield _Row(point, columns)
+            yield _Row(meeting.labels, columns)
 
 
 def _draws_of(results: xr.Dataset, metric: str) -> Draws:

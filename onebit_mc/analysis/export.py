@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.results.store import write_atomically
+from onebit_mc.results.atomic import write_atomically
 from onebit_mc.units import Array
 
 FORMULA_START = re.compile(r"[\t\r]|\s*[=+\-@]")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.metrics import describe, percent
 from onebit_mc.analysis.significance import SIGNIFICANCE_LEVEL
+from onebit_mc.analysis.words import describe, percent
 
 
 def findings(table: pd.DataFrame) -> list[str]:

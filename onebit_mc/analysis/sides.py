@@ -10,102 +10,145 @@ from typing import Any
 
 import xarray as xr
 
-from onebit_mc.analysis.metrics import is_numeric, plan_of, settings_of, swept_dims
-from onebit_mc.config.sweeps import label_of
-from onebit_mc.results.plan import differences
+from onebit_mc.analysis.sweep import is_numeric, labels_of, plan_of, settings_of, swept_dims, varied_dims
+from onebit_mc.results.plan import Axis, label_of
+from onebit_mc.results.points import differences
 
 Labels = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Side:
+    """One value of the compared dimension.
+
+    Attributes:
+        label: that value, with its run's name where several runs have it.
+        run: the index of the run that it comes from.
+        results: without the compared dimension.
+        keys: of the config, that being on this side may change.
+    """
+
     label: Any
     run: int
-    results: xr.Dataset  # without the compared dimension
-    keys: set[str]  # of the config, that being on this side may change
+    results: xr.Dataset
+    keys: set[str]
+
+
+@dataclass(frozen=True)
+class Meeting:
+    """A sweep point that two sides have: its labels, its index in each, and whether they share their draws there."""
+
+    labels: Labels
+    index_a: int
+    index_b: int
+    share_draws: bool
 
 
 def default_dim(runs: Sequence[xr.Dataset]) -> str:
-    dims = [dim for dim in swept_dims(runs[0]) if runs[0].sizes[dim] > 1]
-    candidates = [dim for dim in dims if not is_numeric(runs[0], dim)] or dims
-    return candidates[0] if len(runs) == 1 and "solver" not in dims and len(candidates) == 1 else "solver"
+    """The solver, unless a single run does not sweep it and has one obvious dimension."""
+    dims = varied_dims(runs[0])
+    if len(runs) > 1 or "solver" in dims:
+        return "solver"
+    named = [dim for dim in dims if not is_numeric(runs[0], dim)]
+    candidates = named or dims
+    return candidates[0] if len(candidates) == 1 else "solver"
 
 
 def sides_of(runs: Sequence[xr.Dataset], by: str) -> list[Side]:
+    """`by` is a swept dimension, or a config key that is the same throughout each run."""
     sides = []
     for number, results in enumerate(runs):
-        plan, point = plan_of(results), settings_of(results, {}) or {}
-        axes = dict(zip(plan.dims, plan.axes, strict=True)) if plan else {}
-        dim = next((dim for dim, axis in axes.items() if by == axis.key), by)
-        keys = axes[dim].keys if dim in axes else {dim}
-        named = [key for key in point if by in (key, key.rpartition(".")[2], key.replace(".", "_"))]
-        if dim in swept_dims(results):
-            labels = results[dim].values.tolist()
-            sides += [Side(label, number, results.isel({dim: i}), keys) for i, label in enumerate(labels)]
-        elif dim in results.coords and not results[dim].ndim:
-            sides.append(Side(results[dim].item(), number, results, keys))
-        elif len(named) == 1:
-            sides.append(Side(label_of(point[named[0]]), number, results, {named[0]}))
-        else:
-            raise ValueError(
-                f"cannot compare by {by}: give a whole config key, or a swept one of {swept_dims(results)}"
-            )
+        sides += _sides_in(results, number, by)
     if len(sides) < 2:
         raise ValueError(
             f"there is only one {by} to compare: add a run, or choose from {swept_dims(runs[0])} with --by"
         )
-    counts, names = Counter(side.label for side in sides), _run_names(runs)
-    return [replace(s, label=f"{s.label} ({names[s.run]})") if counts[s.label] > 1 else s for s in sides]
+    counts = Counter(side.label for side in sides)
+    names = _run_names(runs)
+    for index, side in enumerate(sides):
+        if counts[side.label] > 1:
+            sides[index] = replace(side, label=f"{side.label} ({names[side.run]})")
+    return sides
+
+
+def _sides_in(results: xr.Dataset, number: int, by: str) -> list[Side]:
+    axes = _axes_by_dim(results)
+    dim = next((dim for dim, axis in axes.items() if axis.key == by), by)
+    keys = axes[dim].keys if dim in axes else {dim}
+    if dim in swept_dims(results):
+        labels = labels_of(results, dim)
+        return [Side(label, number, results.isel({dim: index}), keys) for index, label in enumerate(labels)]
+    was_selected = dim in results.coords and results[dim].ndim == 0
+    if was_selected:
+        return [Side(results[dim].item(), number, results, keys)]
+
+    settings = settings_of(results, {})
+    matches = [key for key in settings or () if by in (key, key.rpartition(".")[2], key.replace(".", "_"))]
+    if settings is None or len(matches) != 1:
+        raise ValueError(f"cannot compare by {by}: give a whole config key, or a swept one of {swept_dims(results)}")
+    return [Side(label_of(settings[matches[0]]), number, results, set(matches))]
+
+
+def _axes_by_dim(results: xr.Dataset) -> dict[str, Axis]:
+    plan = plan_of(results)
+    return dict(zip(plan.dims, plan.axes, strict=True)) if plan else {}
 
 
 def _run_names(runs: Sequence[xr.Dataset]) -> list[str]:
+    """Their folders' names, if those tell them apart."""
     names = [Path(results.encoding.get("source", "")).parent.name for results in runs]
-    return names if all(names) and len(set(names)) == len(names) else [f"run {i + 1}" for i in range(len(runs))]
+    if all(names) and len(set(names)) == len(names):
+        return names
+    return [f"run {index + 1}" for index in range(len(runs))]
 
 
-def _points(side: Side, other: Side) -> dict[frozenset[Any], tuple[int, Labels]]:
-    """By their labels, including those that only the other side sweeps; in the order of the side's arrays."""
-    dims, plan = swept_dims(side.results), plan_of(other.results)
-    axes = dict(zip(plan.dims, plan.axes, strict=True)) if plan else {}
-    foreign = [dim for dim in swept_dims(other.results) if dim not in dims]
-    found = {}
-    for row, values in enumerate(itertools.product(*(side.results[dim].values.tolist() for dim in dims))):
-        labels = dict(zip(dims, values, strict=True))
-        point = settings_of(side.results, labels) or {} if foreign else {}
-        labels |= {dim: label_of(point.get(axes[dim].key if dim in axes else dim)) for dim in foreign}
-        found[frozenset(labels.items())] = row, labels
-    return found
-
-
-def meetings(a: Side, b: Side) -> Iterator[tuple[Labels, int, int, bool]]:
-    """For each point on both sides: its labels, its row in each, and whether they share their draws."""
-    ours, theirs = _points(a, b), _points(b, a)
-    shared = [key for key in ours if key in theirs]
+def meetings(a: Side, b: Side) -> Iterator[Meeting]:
+    """The points that both sides have, in a's order."""
+    points_a = _points(a, b)
+    points_b = _points(b, a)
+    index_in_b = {frozenset(labels.items()): index for index, labels in enumerate(points_b)}
+    shared = [index for index, labels in enumerate(points_a) if frozenset(labels.items()) in index_in_b]
     if not shared:
-        first, second = (next(iter(points.values()))[1] for points in (ours, theirs))
-        keys = [dim for dim in first if first[dim] != second.get(dim)]
-        raise ValueError(f"{a.label} and {b.label} share no sweep point: they differ in {', '.join(keys)}")
-    if len(shared) < max(len(ours), len(theirs)):
+        dims = [dim for dim, label in points_a[0].items() if label != points_b[0].get(dim)]
+        raise ValueError(f"{a.label} and {b.label} share no sweep point: they differ in {', '.join(dims)}")
+    if len(shared) < max(len(points_a), len(points_b)):
         warnings.warn(f"{a.label} and {b.label} are compared only at the {len(shared)} points they share", stacklevel=2)
-    for key in shared:
-        (row_a, labels), row_b = ours[key], theirs[key][0]
-        yield labels, row_a, row_b, _share_draws(a, b, labels)
+    for index in shared:
+        labels = points_a[index]
+        yield Meeting(labels, index, index_in_b[frozenset(labels.items())], _share_draws(a, b, labels))
+
+
+def _points(side: Side, other: Side) -> list[Labels]:
+    """The side's points in the order of its arrays, each also labelled on the dimensions that only `other` sweeps."""
+    dims = swept_dims(side.results)
+    other_axes = _axes_by_dim(other.results)
+    foreign_dims = [dim for dim in swept_dims(other.results) if dim not in dims]
+    points = []
+    for values in itertools.product(*(labels_of(side.results, dim) for dim in dims)):
+        labels = dict(zip(dims, values, strict=True))
+        settings = settings_of(side.results, labels) if foreign_dims else None
+        for dim in foreign_dims:
+            key = other_axes[dim].key if dim in other_axes else dim
+            labels[dim] = label_of(settings.get(key) if settings else None)
+        points.append(labels)
+    return points
 
 
 def _share_draws(a: Side, b: Side, labels: Labels) -> bool:
+    """Whether the sides have the same seed here. If they differ in more than what is compared, that is an error."""
     if a.run == b.run and "seed" not in a.keys:
         return True
-    first, second = settings_of(a.results, labels), settings_of(b.results, labels)
-    if first is None or second is None:
+    settings_a = settings_of(a.results, labels)
+    settings_b = settings_of(b.results, labels)
+    if settings_a is None or settings_b is None:
         warnings.warn("these results have no settings, so whether they are comparable was not checked", stacklevel=2)
-        seeds = [side.results.attrs.get("seed") for side in (a, b)]
-        return a.run != b.run and seeds[0] is not None and seeds[0] == seeds[1]
-    for key, words in differences(first, second).items():
-        name = key.partition("#")[0]
-        if name == "onebit_mc":
-            warnings.warn("the runs come from different versions of onebit_mc", stacklevel=2)
-        elif not {name, name.partition(".")[0]} & (a.keys | b.keys | {"seed"}):
+        seed = a.results.attrs.get("seed")
+        return a.run != b.run and seed is not None and seed == b.results.attrs.get("seed")
+    may_differ = a.keys | b.keys | {"seed"}
+    for key, words in differences(settings_a, settings_b).items():
+        group = key.partition(".")[0]
+        if key not in may_differ and group not in may_differ:
             raise ValueError(
-                f"the runs also differ in {words}: make that the same, or compare along it with --by {name}"
+                f"the runs also differ in {words}: make that the same, or compare along it with --by {key}"
             )
-    return first["seed"] == second["seed"]
+    return settings_a.seed == settings_b.seed

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri, stdtrit
 
-from onebit_mc.analysis.metrics import default_metric, metric_values, per_realization, swept_dims
+from onebit_mc.analysis.metrics import default_metric, metric_values, per_realization
+from onebit_mc.analysis.sweep import swept_dims
 from onebit_mc.units import Array, check_range
 
 MISS_PROBABILITY = 0.05  # of a 95 % interval or bound

@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import main_metrics, percent, swept_dims
+from onebit_mc.analysis.metrics import main_metrics
+from onebit_mc.analysis.sweep import swept_dims
+from onebit_mc.analysis.words import percent
 
 MAX_ROWS = 12
 MAX_FAILURES_READ = 1000  # in the search for different messages

@@ -1,196 +1,212 @@
-"""From a study and its overrides to a checked plan, and from two plans to one that holds both."""
+"""From a study and its overrides to a checked plan.
 
-import copy
-import itertools
+Each sweep point takes the same steps: compose the study with the point's options, apply the overrides, fill in the
+classes' defaults, resolve the interpolations, and check the values.
+"""
+
 import json
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
-from onebit_mc import __version__
-from onebit_mc.catalog import GROUPS, INPUT_FILES, TRIAL_GROUPS, anchored, suggestion
-from onebit_mc.config.schema import Schema, schema_of
-from onebit_mc.config.sources import OPTION, Composer, Config, open_study
-from onebit_mc.config.sweeps import label_of, merge_axes, parse_overrides, value_axis
-from onebit_mc.results.plan import (
-    MAX_POINTS,
-    MAX_TRIALS,
-    Axis,
-    Plan,
-    PlotConfig,
-    Point,
-    RunConfig,
-    differences,
-    file_fingerprint,
-)
-from onebit_mc.trials import plugins
+from onebit_mc.catalog import GROUPS, MISSING, TRIAL_GROUPS, class_of
+from onebit_mc.config.choices import Chooser
+from onebit_mc.config.hydra_api import Launcher
+from onebit_mc.config.interpolation import Resolver, has_interpolation
+from onebit_mc.config.overrides import Overrides
+from onebit_mc.config.paths import anchored
+from onebit_mc.config.schema import Schema, refuse_missing
+from onebit_mc.config.sources import Study, open_study
+from onebit_mc.config.sweeps import SweepReader
+from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, PlotConfig, RunConfig, cells
+from onebit_mc.results.points import Choice, Point
+from onebit_mc.text import suggestion
+from onebit_mc.trials.plugins import locate
+from onebit_mc.trials.problems import ProblemConfig
+from onebit_mc.trials.user_modules import Modules
 from onebit_mc.units import check_range
 
-NO_KEYS = Schema(lambda: None)
+RUN_KEYS = [each.name for each in fields(RunConfig)]
+MAX_SEED = 2**63 - 1  # netCDF holds no larger attribute
+
+
+@dataclass(frozen=True)
+class Request:
+    """A plan, and what it takes to run it now, which is not stored with the results.
+
+    Attributes:
+        plan: what to compute.
+        engine: where.
+        launcher: or else through which of Hydra's launchers.
+        modules: the user's, for the workers.
+        interpolations: as written, by key.
+    """
+
+    plan: Plan
+    engine: Choice
+    launcher: Launcher | None
+    modules: Modules
+    interpolations: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """One point's config on its way: see `Composed`."""
+
+    config: dict[str, Any]
+    options: dict[str, str]
+    hydra: dict[str, Any]
+
+
+@dataclass
+class _KeyUse:
+    """A key may suit only some of the swept options. It is wrong if it suits none."""
+
+    suited: set[str] = field(default_factory=set)
+    refused: dict[str, ValueError] = field(default_factory=dict)
+
+    def check(self) -> None:
+        for key, error in self.refused.items():
+            if key not in self.suited:
+                raise error
 
 
 class Planner:
-    def __init__(self, study: str | Path | None, overrides: Sequence[str], *, multirun: bool = True) -> None:
-        self.source: Composer = open_study(study)
-        self.overrides = parse_overrides(overrides, self.source.options, multirun=multirun)
-        self.source.hydra_overrides = self.overrides.hydra
-        values = self.overrides.values
-        own_axes = self.source.axes({g: values[g] for g in GROUPS if values.get(g) in self.source.options(g)})
-        self.axes = merge_axes(own_axes, self.overrides)
-        self.values = {key: anchored(key, value, Path.cwd()) for key, value in values.items()}
-        self.removed = [key for key in self.overrides.removed if key not in {axis.key for axis in own_axes}]
-        self._sources: plugins.Sources = {}
-        self._fingerprints: dict[str, str] = {}
-        self._schemas: dict[str | None, tuple[Schema, Config]] = {None: (NO_KEYS, {})}
+    """Plans a study under some overrides. `config_dir` is one more folder of the user's options and classes."""
 
-    def plan(self, axes: list[Axis] | None = None) -> Plan:
-        axes = self.axes if axes is None else axes
-        size, swept = math.prod(len(axis.cases) for axis in axes), " × ".join(axis.key for axis in axes)
+    def __init__(self, study: Study, overrides: Overrides, *, config_dir: Path | None = None) -> None:
+        self._source = open_study(study, overrides, config_dir)
+        self._chooser = Chooser(self._source.code_folders)
+        self._resolver = Resolver()
+        self._overrides = overrides
+        # A sweep may refer to any key that is not swept, and a first reading shows which those are.
+        self._read_sweeps(_Draft({}, {}, {}))
+        self._read_sweeps(self._without_swept_keys())
+
+    def _read_sweeps(self, known: _Draft) -> None:
+        """Set the axes, and the overrides that remain beside them, with interpolations resolved from `known`."""
+        overrides = self._overrides
+        resolve = partial(self._resolver.value, config=known.config, hydra=known.hydra)
+        reader = SweepReader(self._source.files.options, resolve)
+        values = {key: resolve(value) if key in GROUPS else value for key, value in overrides.values.items()}
+        chosen = {group: values[group] for group in GROUPS if values.get(group) in reader.options(group)}
+        own_axes = self._source.axes(chosen, reader)
+        self._axes = reader.overridden(own_axes, overrides)
+
+        swept = {axis.key for axis in self._axes}
+        self._values = {key: anchored(key, value, Path.cwd()) for key, value in values.items() if key not in swept}
+        self._removed = [key for key in overrides.removed if key not in {axis.key for axis in own_axes}]
+
+    def _without_swept_keys(self) -> _Draft:
+        """The first point, with ??? for all that may differ at other points."""
+        first = next(cells(self._axes))
+        settled = {key: value for key, value in first.overrides.items() if not has_interpolation(value)}
+        draft = self._draft(Cell(first.labels, settled), _KeyUse())
+        swept = {key for axis in self._axes for key in axis.keys}
+        for key in sorted(swept, reverse=True):  # a group's keys before the group
+            holder, name = _holder(draft.config, key)
+            holder[name] = MISSING
+        if swept & set(GROUPS):
+            return _Draft(draft.config, draft.options, {"runtime": {"cwd": str(Path.cwd())}})
+        return draft
+
+    def request(self, axes: list[Axis] | None = None, *, allow_missing: bool = False) -> Request:
+        """For the study's sweep, or for other `axes`. With `allow_missing`, a group's key may still be ???."""
+        axes = self._axes if axes is None else axes
+        size = math.prod(len(axis.cases) for axis in axes)
         if size > MAX_POINTS:
+            swept = " × ".join(axis.key for axis in axes)
             raise ValueError(f"the sweep over {swept} has {size:,} points; the limit is {MAX_POINTS:,}")
-        # A key may suit only some of the swept options. It is wrong if it suits none.
-        self._suited: set[str] = set()
-        self._unsuited: dict[str, ValueError] = {}
-        points = []
-        for cases in itertools.product(*(axis.cases.items() for axis in axes)):
-            values = self.values | {key: value for _, case in cases for key, value in case.items()}
-            config = self._config(values, {axis.key: label for axis, (label, _) in zip(axes, cases, strict=True)})
-            points.append(self._point(config))
-        for key, error in self._unsuited.items():
-            if key not in self._suited:
-                raise error
-        run = self._run_config(config)
+
+        key_use = _KeyUse()
+        points: list[Point] = []
+        for cell in cells(axes):
+            written = self._draft(cell, key_use)
+            draft = _Draft(self._resolver.config(written.config, written.hydra), written.options, written.hydra)
+            if not points:
+                first, first_written = draft, written
+            _check_same_run_keys(first, draft, written)
+            points.append(self._point(draft))
+        key_use.check()
+
+        run = _run_config(first.config)
         if size * run.realizations > MAX_TRIALS:
             raise ValueError(f"realizations={run.realizations} × {size:,} points passes {MAX_TRIALS:,} trials")
-        return Plan(self.source.name, run, axes, points, self.source.folders, self._sources, config["_launcher_"])
+        engine = self._choice(first, "engine")
+        if not allow_missing:
+            for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
+                refuse_missing(choice.keys, f"{choice.group}.")
+        plan = Plan(self._source.name, run, axes, points, self._source.code_folders)
+        return Request(plan, engine, _launcher(first.hydra), self._chooser.modules, _interpolations(first_written))
 
-    def covering(self, new: Plan, old: Plan, folder: Path) -> Plan:
-        """The plan with all points of both, if they differ only along sweeps."""
-        plan = new
-        if not set(old.ids) <= set(new.ids):
-            axes, old_axes = {axis.key: axis for axis in new.axes}, {axis.key: axis for axis in old.axes}
-            for key in axes | old_axes:
-                theirs, ours = old_axes.get(key) or _held(old, key), axes.get(key) or _held(new, key)
-                cases = ours.cases if theirs.cases.keys() <= ours.cases.keys() else theirs.cases | ours.cases
-                if cases is not ours.cases and not any(isinstance(label, str) for label in cases):
-                    cases = dict(sorted(cases.items()))
-                axes[key] = Axis(key, cases)
-            try:
-                plan = self.plan(list(axes.values()))
-            except ValueError:  # the two cannot be laid on one grid; the message below says why
-                plan = new
-        known = set(plan.ids)
-        if not set(new.ids) <= known:
-            plan, known = new, set(new.ids)
-        if lost := next((point for point, id in zip(old.points, old.ids, strict=True) if id not in known), None):
-            nearest = min(plan.points, key=lambda point: sum(point.get(key) != lost[key] for key in lost))
-            raise ValueError(
-                f"{folder} holds a run that differs in {', '.join(list(differences(lost, nearest).values())[:4])}\n"
-                "choose another folder with output=, or go back to the stored settings"
-            )
-        return plan
-
-    def _config(self, values: dict[str, Any], labels: dict[str, Any]) -> Config:
-        """Composed, overridden, filled with defaults and resolved."""
-        choices = {key: value for key, value in values.items() if key in GROUPS and not isinstance(value, dict)}
-        config = json.loads(json.dumps(self.source.config(choices, labels)))  # a quick deep copy
-        config.pop("sweep", None)
-        for key in self.removed:
+    def _draft(self, cell: Cell, key_use: _KeyUse) -> _Draft:
+        """Composed, overridden and filled with defaults."""
+        values = self._values | cell.overrides
+        chosen = {key: value for key, value in values.items() if key in GROUPS and not isinstance(value, dict)}
+        refuse_missing(chosen, "")
+        composed = self._source.compose(chosen, cell.labels)
+        config = _copy(composed.config)
+        for key in self._removed:
             holder, name = _holder(config, key)
             if name not in holder or "." not in key:
                 raise ValueError(f"~{key}: the study has no such sweep, and sets no such key in a group")
             del holder[name]
-        for key in [key for key in values if key not in choices]:
+        for key, value in values.items():
+            if key in chosen:
+                continue
             holder, name = _holder(config, key)
-            value = copy.deepcopy(values[key])
-            holder[name] = holder[name] | value if isinstance(value, dict) and key in GROUPS else value
+            holder[name] = holder[name] | _copy(value) if key in GROUPS else _copy(value)
+
+        options = {}
         for group in GROUPS:
-            self._complete(config[group], group, chosen=group in choices)
-        launcher = config.pop("_launcher_")
-        if "${" in json.dumps(config):
-            try:
-                config = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
-            except OmegaConfBaseException as error:
-                raise ValueError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-        return config | {"_launcher_": launcher}
+            options[group] = self._name(group, composed.options[group], config[group], was_chosen=group in chosen)
+            self._fill(group, options[group], config[group], key_use)
+        return _Draft(config, options, composed.hydra)
 
-    def _complete(self, node: Config, group: str, *, chosen: bool) -> None:
-        if not isinstance(node.get("_target_", 0), str | None):
-            raise ValueError(f"{group}={node[OPTION]} needs a _target_ that names a class, as in my_file.MyClass")
-        target, option = node["_target_"], node[OPTION]
-        # The option's name labels the results, so it must not stand for another class.
-        if target != self.source.target(group, option, target):
-            if chosen:
-                raise ValueError(f"{group}._target_={target} would replace {group}={option}: write {group}={target}")
-            node[OPTION] = target
-        schema, defaults = self._schema(target)
-        for name in node.keys() - {"_target_", OPTION}:
-            if schema.takes(name):
-                self._suited.add(f"{group}.{name}")
-            else:
-                self._unsuited.setdefault(f"{group}.{name}", schema.unknown(f"{group}.", name, f" for {node[OPTION]}"))
-                del node[name]
-        node.update({name: value for name, value in defaults.items() if name not in node})
+    def _name(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:
+        """The name that labels the results. An option's name must not stand for another class than its own."""
+        if "_target_" not in entry or not isinstance(entry["_target_"], str | None):
+            raise ValueError(f"{group}={option} needs a _target_ that names a class, as in my_file.MyClass")
+        target = entry["_target_"] = self._resolver.value(entry["_target_"], {}, {})
+        declared = self._resolver.value(self._source.declared_class(group, option, otherwise=target), {}, {})
+        if class_of(target) == class_of(declared):
+            return option
+        if was_chosen:
+            raise ValueError(f"{group}._target_={target} would replace {group}={option}: write {group}={target}")
+        return target or ""
 
-    def _schema(self, target: str | None) -> tuple[Schema, Config]:
-        if target not in self._schemas:
-            assert target is not None
-            self._source_fingerprint(target)
-            schema = Schema(plugins.locate(target))
-            self._schemas[target] = schema, schema.plain_defaults()
-        return self._schemas[target]
+    def _fill(self, group: str, name: str, entry: dict[str, Any], key_use: _KeyUse) -> None:
+        """Drop the keys that the group's class does not take, and add its defaults."""
+        schema = self._chooser.schema(entry["_target_"])
+        for key in entry.keys() - {"_target_"}:
+            full_key = f"{group}.{key}"
+            if schema.takes(key):
+                key_use.suited.add(full_key)
+                continue
+            if full_key not in key_use.refused:
+                key_use.refused[full_key] = schema.unknown(f"{group}.", key, f" for {name}")
+            del entry[key]
+        for key, default in schema.defaults.items():
+            entry.setdefault(key, default)
 
-    def _source_fingerprint(self, target: str) -> str:
-        if not plugins.is_builtin(target) and target not in self._fingerprints:
-            sources, self._fingerprints[target] = plugins.read_sources(target, self.source.folders)
-            self._sources |= sources
-            plugins.install(sources)
-        return self._fingerprints.get(target, "")
+    def _choice(self, draft: _Draft, group: str) -> Choice:
+        return self._chooser.choice(group, draft.options[group], draft.config[group])
 
-    def _checked(self, config: Config, group: str) -> Config:
-        node = dict(config[group])
-        del node[OPTION]
-        target = node.pop("_target_")
-        return {"_target_": target, **self._schema(target)[0].check(node, f"{group}.")}
-
-    def _point(self, config: Config) -> Point:
-        seed = config["seed"]
-        seed = int(seed) if isinstance(seed, float) and seed.is_integer() else seed
-        check_range("seed", str(seed) if isinstance(seed, list) else seed, 0, 2**63 - 1, whole=True)
-        point: Point = {"seed": seed, "onebit_mc#version": __version__}
-        for group in TRIAL_GROUPS:
-            node = self._checked(config, group)
-            point |= {group: config[group][OPTION]} | {f"{group}.{name}": value for name, value in node.items()}
-            if code := "".join(map(self._source_fingerprint, plugins.targets(node))):
-                point[f"{group}#source"] = code
-        for key in INPUT_FILES:
-            if isinstance(path := point.get(key), str) and Path(path).is_file():
-                if path not in self._fingerprints:
-                    self._fingerprints[path] = file_fingerprint(path)
-                point[f"{key}#content"] = self._fingerprints[path]
-        return point
-
-    def _run_config(self, config: Config) -> RunConfig:
-        values = {key: value for key, value in config.items() if key not in (*GROUPS, "seed", "_launcher_")}
-        schema = schema_of(RunConfig)
-        for key in values.keys() - schema.defaults.keys():
-            inside = [f"{g}.{key}" for g in GROUPS if key in config[g]]
-            raise ValueError(
-                f"unknown key {key}; {suggestion(key, inside or [*schema.defaults, *TRIAL_GROUPS, 'seed'])}"
-            )
-        values = schema.check(values, "")
-        values["plot"] = schema_of(PlotConfig).check(values.get("plot", {}), "plot.")
-        return RunConfig(**values, engine=self._checked(config, "engine"))
+    def _point(self, draft: _Draft) -> Point:
+        choices = {group: self._choice(draft, group) for group in TRIAL_GROUPS}
+        return Point(_seed(draft.config["seed"]), choices, _main_metric(choices["problem"]))
 
 
-def _holder(config: Config, key: str) -> tuple[Config, str]:
-    """The mapping in which a dotted key's last part stands."""
-    *path, name = key.split(".")
-    for step in path:
+def _copy(data: Any) -> Any:
+    return json.loads(json.dumps(data))  # for plain data, several times faster than copy.deepcopy
+
+
+def _holder(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The mapping in which a dotted key's last name stands, and that name."""
+    *steps, name = key.split(".")
+    for step in steps:
         if config.get(step) is None:
             config[step] = {}
         config = config[step]
@@ -199,7 +215,52 @@ def _holder(config: Config, key: str) -> tuple[Config, str]:
     return config, name
 
 
-def _held(plan: Plan, key: str) -> Axis:
-    """A key that the plan does not sweep, as an axis with the value that it has there."""
-    values = {label_of(point[key]): point[key] for point in plan.points if key in point}
-    return value_axis(key, list(values.values()), Path.cwd()) if values else Axis(key, {})
+def _seed(value: Any) -> int:
+    refuse_missing({"seed": value}, "")
+    is_whole_float = isinstance(value, float) and value.is_integer()
+    if is_whole_float or (isinstance(value, str) and value.strip().isdecimal()):  # the environment gives text
+        value = int(value)
+    check_range("seed", str(value) if isinstance(value, list) else value, 0, MAX_SEED, whole=True)
+    return value
+
+
+def _main_metric(problem: Choice) -> str:
+    kind = locate(problem.target) if problem.target else ProblemConfig
+    return getattr(kind, "main_metric", ProblemConfig.main_metric)
+
+
+def _check_same_run_keys(first: _Draft, other: _Draft, written: _Draft) -> None:
+    for key in (*RUN_KEYS, "engine"):
+        if other.config.get(key) != first.config.get(key):
+            raise ValueError(
+                f"{key}={written.config[key]} changes along the sweep, but a sweep has one results file and one {key}: "
+                "give one value, or run each case with a command of its own"
+            )
+
+
+def _run_config(config: dict[str, Any]) -> RunConfig:
+    values = {key: value for key, value in config.items() if key not in (*GROUPS, "seed")}
+    for key in values.keys() - RUN_KEYS:
+        in_groups = [f"{group}.{key}" for group in GROUPS if key in config[group]]
+        raise ValueError(f"unknown key {key}; {suggestion(key, in_groups or [*RUN_KEYS, *TRIAL_GROUPS, 'seed'])}")
+    refuse_missing(values, "")
+    values["output"] = anchored("output", values["output"], Path.cwd())
+    values = Schema(RunConfig).check(values, "")
+    plot = values.get("plot", {})
+    if not isinstance(plot, dict):
+        raise ValueError(f"plot={plot} must hold keys, as in plot.x=distance_m")
+    refuse_missing(plot, "plot.")
+    values["plot"] = Schema(PlotConfig).check(plot, "plot.")
+    return RunConfig(**values)
+
+
+def _launcher(hydra: dict[str, Any]) -> Launcher | None:
+    name = hydra["runtime"]["choices"]["hydra/launcher"]
+    return None if name == "basic" else Launcher(name, hydra["launcher"])
+
+
+def _interpolations(written: _Draft) -> dict[str, Any]:
+    values = {"seed": written.config["seed"]}
+    for group in TRIAL_GROUPS:
+        values |= {f"{group}.{key}": value for key, value in written.config[group].items()}
+    return {key: value for key, value in values.items() if has_interpolation(value)}

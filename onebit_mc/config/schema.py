@@ -1,106 +1,125 @@
-"""Config values, checked against the typed signature of the class that takes them."""
+"""Config values, checked by pydantic against the typed signature of the class that takes them."""
 
 import inspect
-import math
+import json
 import types
 from collections.abc import Callable
 from functools import cache
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from onebit_mc.catalog import suggestion
+from pydantic import ConfigDict, JsonValue, TypeAdapter
+
+from onebit_mc.catalog import MISSING
+from onebit_mc.text import suggestion
 
 WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", type(None): "null"}
-REQUIRED = inspect.Parameter.empty
+UNIONS = (Union, types.UnionType)
+CONTAINERS = (list, tuple, dict)
 
 
 class Schema:
-    """The keys that a class or function takes, with their types and defaults."""
+    """The keys that a class or function takes. `defaults` has those that a config can hold, and ??? where none is."""
 
     def __init__(self, target: Callable[..., Any]) -> None:
         parameters = inspect.signature(target).parameters.values()
-        self.open = any(p.kind == p.VAR_KEYWORD for p in parameters)
-        self.defaults = {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-        try:
-            self.hints = get_type_hints(target) | get_type_hints(getattr(target, "__init__", target))
-        except (NameError, TypeError):  # a plug-in's annotations need not resolve
-            self.hints = {}
+        named = [each for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+        self._names = [parameter.name for parameter in named]
+        self._takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
+        self._hints = _hints_of(target)
+        self.defaults: dict[str, Any] = {}
+        for parameter in named:
+            if parameter.default is parameter.empty:
+                self.defaults[parameter.name] = MISSING
+                continue
+            try:
+                self.defaults[parameter.name] = _convert(parameter.default, self._hint(parameter.name))
+            except ValueError:  # an object, which the class will supply itself
+                continue
+
+    def _hint(self, name: str) -> Any:
+        """A type that configs cannot express takes any plain data."""
+        hint = self._hints.get(name)
+        return hint if _is_plain(hint) else JsonValue
 
     def takes(self, name: str) -> bool:
-        return self.open or name in self.defaults
+        """Whether a config may set this key."""
+        return self._takes_any or name in self._names
 
     def unknown(self, prefix: str, name: str, where: str = "") -> ValueError:
-        return ValueError(f"unknown key {prefix}{name}{where}; {suggestion(name, self.defaults)}")
-
-    def plain_defaults(self) -> dict[str, Any]:
-        """Those that a config can hold, so that stored configs are whole."""
-        found = {}
-        for name, default in self.defaults.items():
-            try:
-                found[name] = _convert(default, self.hints.get(name, Any))
-            except ValueError:
-                continue
-        return found
+        """The error for a key that it does not take."""
+        return ValueError(f"unknown key {prefix}{name}{where}; {suggestion(name, self._names)}")
 
     def check(self, values: dict[str, Any], prefix: str) -> dict[str, Any]:
-        for name, default in self.defaults.items():
-            if default is REQUIRED and name not in values:
-                raise ValueError(f"{prefix}{name} is missing: set it, as in {prefix}{name}=...")
+        """The values as plain data of their keys' types. Errors put `prefix` before a key's name."""
         checked = {}
         for name, value in values.items():
             if not self.takes(name):
                 raise self.unknown(prefix, name)
-            hint = self.hints.get(name, Any)
             try:
-                checked[name] = _convert(value, hint)
+                checked[name] = value if value == MISSING else _convert(value, self._hint(name))
             except ValueError:
                 aside = "; YAML reads off, on, no and yes as booleans" if isinstance(value, bool) else ""
-                raise ValueError(f"{prefix}{name}={value!s:.80} must be {_describe(hint)}{aside}") from None
+                raise ValueError(f"{prefix}{name}={value!s:.80} must be {_describe(self._hint(name))}{aside}") from None
         return checked
 
 
-schema_of = cache(Schema)
+def refuse_missing(values: dict[str, Any], prefix: str) -> None:
+    """Raise if a value is still ???."""
+    for name, value in values.items():
+        if value == MISSING:
+            raise ValueError(f"{prefix}{name} is missing: set it, as in {prefix}{name}=...")
+
+
+def _hints_of(target: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        return get_type_hints(target) | get_type_hints(getattr(target, "__init__", target))
+    except (NameError, TypeError):  # a plug-in's annotations need not resolve
+        return {}
+
+
+def _is_plain(hint: Any) -> bool:
+    origin = get_origin(hint)
+    if origin in (*UNIONS, *CONTAINERS):
+        arguments = [argument for argument in get_args(hint) if argument is not ...]
+        return bool(arguments) and all(map(_is_plain, arguments))
+    return origin is Literal or any(hint is scalar for scalar in WORDS)
+
+
+@cache
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(hint, config=ConfigDict(allow_inf_nan=False))
 
 
 def _convert(value: Any, hint: Any) -> Any:
-    """`value` as plain data of that type. A type that configs cannot express takes any plain data."""
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin in (Union, types.UnionType):
-        for option in arguments:
-            try:
-                return _convert(value, option)
-            except ValueError:
-                continue
-    elif origin is Literal:
-        if value in arguments:
-            return value
-    elif hint in (int, float):
-        if isinstance(value, str):  # quoted, or from the environment
-            value = int(value) if value.strip().isdigit() else float(value)
-        if type(value) in (int, float) and abs(value) < 1e300 and (hint is float or value == int(value)):
-            return hint(value)
-    elif hint in WORDS:
-        if type(value) is hint:
-            return value
-    elif origin in (list, tuple) and isinstance(value, list | tuple):
-        inner = arguments[0] if origin is list or arguments[1:] == (...,) else Any
-        return [_convert(item, inner) for item in value]
-    elif origin is dict and isinstance(value, dict):
-        return {str(key): _convert(item, arguments[1]) for key, item in value.items()}
-    elif origin not in (list, tuple, dict):
-        if type(value) in (list, dict):
-            return _convert(value, list[Any] if isinstance(value, list) else dict[str, Any])
-        if type(value) in WORDS and not (isinstance(value, float) and not math.isfinite(value)):
-            return value
-    raise ValueError
+    """`value` as plain data of that type, or a ValueError."""
+    try:
+        converted = _adapter(hint).validate_python(value)
+    except ValueError:
+        if not isinstance(value, str):
+            raise
+        converted = _adapter(hint).validate_python(float(value))  # such as "1e4" from the environment, for a count
+    if _count_booleans(converted) < _count_booleans(value):  # pydantic would take YAML's `yes` for 1
+        raise ValueError
+    return json.loads(json.dumps(converted, allow_nan=False))
+
+
+def _count_booleans(value: Any) -> int:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return sum(map(_count_booleans, value))
+    return 1 if isinstance(value, bool) else 0
 
 
 def _describe(hint: Any) -> str:
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin in (Union, types.UnionType):
+    origin = get_origin(hint)
+    arguments = get_args(hint)
+    if origin in UNIONS:
         return ", or ".join(map(_describe, arguments))
     if origin is Literal:
         return f"one of {', '.join(map(str, arguments))}"
-    if origin in (list, tuple, dict):
-        inner = _describe(arguments[origin is dict])
-        return f"a {'mapping' if origin is dict else 'list'} in which each is {inner}"
+    if origin is dict:
+        return f"a mapping in which each is {_describe(arguments[1])}"
+    if origin in CONTAINERS:
+        return f"a list in which each is {_describe(arguments[0])}"
     return WORDS.get(hint, "finite plain data")

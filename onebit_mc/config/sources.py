@@ -1,151 +1,224 @@
-"""Where a study's configs come from: YAML files composed by Hydra, or an earlier results.nc."""
+"""Where a study's configs come from: YAML files or a mapping composed by Hydra, or an earlier results.nc."""
 
 import json
 import re
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.sources_registry import SourcesRegistry
-from hydra._internal.utils import create_config_search_path
-from hydra.core.utils import setup_globals
-from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
-from onebit_mc.catalog import CONF, EXPERIMENTS, GROUPS, names_in, suggestion
-from onebit_mc.config.sweeps import file_axis
-from onebit_mc.config.yaml_files import STUDY, StudySource, read_yaml
-from onebit_mc.results.plan import Axis, Label, Plan, nested
+from onebit_mc.catalog import CONF, EXPERIMENTS, GROUPS, MISSING, names_in
+from onebit_mc.config import hydra_api
+from onebit_mc.config.config_files import BASE, EXPERIMENT, MISSING_MARK, STUDY, ConfigFiles
+from onebit_mc.config.mappings import study_from_mapping
+from onebit_mc.config.overrides import Overrides
+from onebit_mc.config.sweeps import SweepReader
+from onebit_mc.config.yaml_files import read_yaml
+from onebit_mc.results.plan import Axis, Label, Plan, cells
 from onebit_mc.results.store import load_plan
+from onebit_mc.text import suggestion
 
-OPTION = "_option_"  # in each group of a composed config: the option's name
-Config = dict[str, Any]
+Study = str | Path | Mapping[str, Any] | None
+DOTTED_CLASS = re.compile(r"\w+(\.\w+)+")
 
 
-def hydra_loader(path: str | None = None) -> ConfigLoaderImpl:
-    """A loader of its own, so that this also works inside a user's Hydra application."""
-    setup_globals()
-    if not isinstance(version.getbase(), version.Version):
-        version.setbase("1.3")
-    search_path = create_config_search_path(path)
-    SourcesRegistry.instance().register(StudySource)
-    return ConfigLoaderImpl(search_path)
+@dataclass(frozen=True)
+class Composed:
+    """A study for one choice of options. It is cached, so callers copy what they change.
+
+    Attributes:
+        config: the top-level keys, and each group's `_target_` and keys, with interpolations unresolved.
+        options: each group's option.
+        sweep: the study's `sweep` entry.
+        hydra: Hydra's own node.
+    """
+
+    config: dict[str, Any]
+    options: dict[str, str]
+    sweep: dict[str, Any]
+    hydra: dict[str, Any]
 
 
 class Composer:
-    """Composes a study file with any choice of options."""
+    """Composes a study with any choice of options.
 
-    def __init__(self, path: Path) -> None:
-        self.name, self.folder = "run" if path == CONF / "config.yaml" else path.stem, path.parent
-        own = [Path.cwd()] if self.folder in (CONF, EXPERIMENTS) else [self.folder, Path.cwd()]
-        self.folders = list(dict.fromkeys(map(str, own)))
-        self.hydra_overrides: list[str] = []
-        self._search = [*(folder / below for folder in own for below in ("", "conf")), CONF, EXPERIMENTS]
-        if self.folder == EXPERIMENTS:  # a built-in study builds on built-in ones, whatever the working folder holds
-            self._search.insert(0, EXPERIMENTS)
-        self._address = f"{StudySource.scheme()}://{json.dumps([str(each) for each in (path, *self._search)])}"
-        self._path, self._cache, self._targets = path, dict[str, Config](), dict[tuple[str, str], Config]()
+    Attributes:
+        name: the study's.
+        files: all that it can draw on.
+        code_folders: in which the user's classes are looked for.
+    """
 
-    def options(self, group: str) -> list[str]:
-        return sorted({name for folder in self._search for name in names_in(folder / group)})
+    def __init__(self, name: str, files: ConfigFiles, own_folders: Sequence[Path], overrides: Overrides) -> None:
+        self.name = Path(overrides.experiment).name if overrides.experiment else name
+        self.files = files
+        self.code_folders = list(dict.fromkeys(map(str, own_folders)))
+        self._hydra_overrides = [*overrides.launcher, *self._experiment_override(overrides.experiment)]
+        self._composed: dict[str, Composed] = {}
+        self._declared: dict[tuple[str, str], dict[str, Any]] = {}
 
-    def target(self, group: str, option: str, otherwise: str | None) -> str | None:
-        """The class that an option's own file names."""
-        if (group, option) not in self._targets:
-            path = StudySource("main", self._address).find(f"{group}/{option}")
-            self._targets[group, option] = read_yaml(path)[0] if path else {"_target_": option} if "." in option else {}
-        return self._targets[group, option].get("_target_", otherwise)
+    def _experiment_override(self, name: str | None) -> list[str]:
+        if name is None:
+            return []
+        if not self.files.has(f"{EXPERIMENT}/{name}"):
+            raise ValueError(f"unknown experiment {name}; {suggestion(name, self.files.options(EXPERIMENT))}")
+        defaults = self.files.content.get("defaults") or []
+        is_listed = any(isinstance(entry, dict) and EXPERIMENT in entry for entry in defaults)
+        return [f"{EXPERIMENT}='{name}'" if is_listed else f"+{EXPERIMENT}='{name}'"]
 
-    def axes(self, choices: dict[str, Any]) -> list[Axis]:
-        sweep = self.config(choices, {}).get("sweep") or {}
-        sweep = {key.lstrip("+"): given for key, given in sweep.items() if given is not None}
-        return [file_axis(key, given, self.options, self.folder) for key, given in sweep.items()]
+    def axes(self, chosen: dict[str, str], reader: SweepReader) -> list[Axis]:
+        """The study's own sweeps."""
+        folder = self.files.study.parent if self.files.study else Path.cwd()
+        sweep = self.compose(chosen, {}).sweep
+        return [reader.axis(key.lstrip("+"), given, folder) for key, given in sweep.items() if given is not None]
 
-    def config(self, choices: dict[str, Any], labels: dict[str, Label]) -> Config:
-        """Callers copy it before they change it."""
-        key = json.dumps(choices, sort_keys=True)
-        if key not in self._cache:
-            self._cache[key] = self._compose(choices)
-        return self._cache[key]
+    def declared_class(self, group: str, option: str, otherwise: str | None) -> str | None:
+        """The class that an option's own file names, or `otherwise` if it names none."""
+        if (group, option) not in self._declared:
+            path = self.files.find(f"{group}/{option}")
+            if path is not None:
+                self._declared[group, option] = read_yaml(path).content
+            else:
+                self._declared[group, option] = {"_target_": option} if "." in option else {}
+        return self._declared[group, option].get("_target_", otherwise)
 
-    def _compose(self, choices: dict[str, Any]) -> Config:
-        classes = {}  # a dotted name is a class, with no option file
-        for group, option in choices.items():
-            if isinstance(option, str) and option not in self.options(group) and re.fullmatch(r"\w+(\.\w+)+", option):
+    def compose(self, chosen: dict[str, Any], labels: dict[str, Label]) -> Composed:
+        """With these options, by group. `labels` says where in the sweep, which only stored results need."""
+        key = json.dumps(chosen, sort_keys=True)
+        if key not in self._composed:
+            self._composed[key] = self._compose(chosen)
+        return self._composed[key]
+
+    def _compose(self, chosen: dict[str, Any]) -> Composed:
+        overrides = []
+        classes = {}  # chosen by their dotted name, with no option file
+        for group, option in chosen.items():
+            known = self.files.options(group)
+            if option in known:
+                overrides.append(f"{group}='{option}'")
+            elif isinstance(option, str) and DOTTED_CLASS.fullmatch(option):
+                overrides.append(f"~{group}")
                 classes[group] = option
-            elif option not in self.options(group):
-                raise ValueError(f"unknown option {group}={option}; {suggestion(str(option), self.options(group))}")
-        overrides = [f"~{g}" if g in classes else f"{g}='{option}'" for g, option in choices.items()]
+            else:
+                raise ValueError(f"unknown option {group}={option}; {suggestion(str(option), known)}")
         try:
-            loader = hydra_loader(self._address)
-            composed = loader.load_configuration(STUDY, overrides + self.hydra_overrides, RunMode.RUN)
-        except (HydraException, OmegaConfBaseException) as error:
+            config = hydra_api.compose(self.files, STUDY, self._hydra_overrides + overrides)
+        except hydra_api.CompositionError as error:
             raise ValueError(self._explain(error)) from None
-        config: Any = OmegaConf.to_container(composed)
-        hydra = config.pop("hydra")
-        for group in GROUPS:
-            node = config.setdefault(group, {})
-            node[OPTION] = hydra["runtime"]["choices"].get(group)
-            if group in classes:
-                node.setdefault("_target_", classes[group])
-                node[OPTION] = classes[group]
-        launcher = hydra["runtime"]["choices"]["hydra/launcher"]
-        return config | {"_launcher_": None if launcher == "basic" else {"name": launcher, "keys": hydra["launcher"]}}
 
-    def _explain(self, error: Exception) -> str:
-        reason = str(error).strip().splitlines()[0].replace(f"In '{STUDY}': ", "")
-        missing = getattr(error, "missing_cfg_file", None) or ""
-        group, _, option = missing.rpartition("/")
+        config = json.loads(json.dumps(config).replace(MISSING_MARK, MISSING))
+        hydra = config.pop("hydra")
+        hydra["job"]["name"] = self.name
+        sweep = config.pop("sweep", None) or {}
+        options = {}
+        for group in GROUPS:
+            keys = config.setdefault(group, {})
+            options[group] = classes.get(group) or hydra["runtime"]["choices"].get(group) or ""
+            if group in classes:
+                keys.setdefault("_target_", classes[group])
+        return Composed(config, options, sweep, hydra)
+
+    def _explain(self, error: hydra_api.CompositionError) -> str:
+        where = self.files.where
+        reason = str(error).replace(f"In '{STUDY}': ", "")
+        group, _, option = error.missing.rpartition("/")
         if group == "hydra/launcher":
             return f"no launcher {option} is installed: the package's `launchers` extra has joblib and submitit"
-        if isinstance(error, MissingConfigException) and group in GROUPS:
-            return f"{self._path}: unknown option {group}={option}; {suggestion(option, self.options(group))}"
+        if group in GROUPS:
+            return f"{where}: unknown option {group}={option}; {suggestion(option, self.files.options(group))}"
         if "appears more than once" in reason or "Multiple values" in reason:
             reason = f"{reason.split('. ')[0]}; in defaults, choose an option with `- override GROUP: NAME`"
-        return f"{self._path}: {reason}"
+        return f"{where}: {reason}"
 
 
 class Replay(Composer):
     """The configs stored with earlier results. Only an option that they never used is composed anew."""
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(CONF / "config.yaml")
-        self.plan, self.name = plan, plan.study
-        self.folders = list(dict.fromkeys([*plan.folders, *self.folders]))
-        self._run = asdict(replace(plan.run, output=None, n_jobs=-1))
+    def __init__(self, plan: Plan, files: ConfigFiles, own_folders: Sequence[Path], overrides: Overrides) -> None:
+        if overrides.experiment:
+            raise ValueError(f"give either earlier results or +experiment={overrides.experiment}, not both")
+        super().__init__(plan.study, files, [*map(Path, plan.folders), *own_folders], overrides)
+        self._plan = plan
+        self._cells = list(cells(plan.axes))
+        self._top_level = asdict(replace(plan.run, output=None, n_jobs=-1))
+        self._stored_classes = {}
+        for point in plan.points:
+            for group, choice in point.choices.items():
+                self._stored_classes[group, choice.name] = choice
 
-    def axes(self, choices: dict[str, Any]) -> list[Axis]:
-        return self.plan.axes
+    def axes(self, chosen: dict[str, str], reader: SweepReader) -> list[Axis]:
+        """The stored ones."""
+        return self._plan.axes
 
-    def target(self, group: str, option: str, otherwise: str | None) -> str | None:
-        stored = (point[f"{group}._target_"] for point in self.plan.points if point.get(group) == option)
-        return next(stored, None) or super().target(group, option, otherwise)
+    def declared_class(self, group: str, option: str, otherwise: str | None) -> str | None:
+        """The stored one, since the option's file may be gone."""
+        if (group, option) in self._stored_classes:
+            return self._stored_classes[group, option].target
+        return super().declared_class(group, option, otherwise)
 
-    def config(self, choices: dict[str, Any], labels: dict[str, Label]) -> Config:
+    def compose(self, chosen: dict[str, Any], labels: dict[str, Label]) -> Composed:
+        """The stored point at those labels, with the engine and any other option composed anew."""
+        index = self._nearest_point(labels)
+        point = self._plan.points[index]
+        swept = self._cells[index].overrides
+        changed = {group: name for group, name in chosen.items() if name not in (point.get(group), swept.get(group))}
+        fresh = super().compose(changed, {})
+        config = fresh.config | self._top_level | {"seed": point.seed}
+        options = dict(fresh.options)
+        for group, choice in point.choices.items():
+            if group not in changed:
+                config[group] = {"_target_": choice.target, **choice.keys}
+                options[group] = choice.name
+        return replace(fresh, config=config, options=options)
+
+    def _nearest_point(self, labels: dict[str, Label]) -> int:
+        """Along an axis that does not have the label, the first."""
         index = 0
-        for axis in self.plan.axes:
+        for axis in self._plan.axes:
             known = list(axis.cases)
-            index = index * len(known) + (known.index(labels[axis.key]) if labels.get(axis.key) in known else 0)
-        config = nested(self.plan.points[index], name_key=OPTION)
-        changed = {group: name for group, name in choices.items() if config.get(group, {}).get(OPTION) != name}
-        fresh = super().config(changed, {})
-        return config | self._run | {key: fresh[key] for key in (*changed, "engine", "_launcher_")}
+            position = known.index(labels[axis.key]) if labels.get(axis.key) in known else 0
+            index = index * len(known) + position
+        return index
 
 
-def open_study(study: str | Path | None) -> Composer:
-    """By a name in experiments/, the path of a YAML file, or the path of earlier results."""
-    if study is None or study == "config":
-        return Composer(CONF / "config.yaml")
+def open_study(study: Study, overrides: Overrides, config_dir: Path | None = None) -> Composer:
+    """By a name in experiments/, the path of a YAML file or of earlier results, or a mapping; None is the base."""
+    path = None if study is None or isinstance(study, Mapping) else _study_path(study)
+    is_users_file = path is not None and path.is_file() and path.parent != EXPERIMENTS and not _is_results(path)
+
+    own_folders = [Path.cwd()]
+    if config_dir:
+        own_folders.insert(0, config_dir.resolve())
+    if path and is_users_file:
+        own_folders.insert(0, path.parent)
+    folders = [folder / below for folder in own_folders for below in ("", "conf")]
+    folders += [CONF, EXPERIMENTS]
+    if path and path.parent == EXPERIMENTS:  # a built-in study builds on built-in ones, whatever else is around
+        folders.insert(0, EXPERIMENTS)
+
+    files = ConfigFiles(None, {}, folders)
+    if isinstance(study, Mapping):
+        return Composer("run", replace(files, content=study_from_mapping(study, files)), own_folders, overrides)
+    if path is None:
+        return Composer("run", files, own_folders, overrides)
+    if _is_results(path):
+        return Replay(load_plan(path), files, own_folders, overrides)
+    return Composer(path.stem, ConfigFiles(path, read_yaml(path).content, folders), own_folders, overrides)
+
+
+def _study_path(study: str | Path) -> Path | None:
+    """A user's file comes before a built-in study, and that before a folder of results."""
     path = Path(study).expanduser()
-    own = [file for file in (path, Path(f"{path}.yaml"), Path(f"{path}.yml")) if file.is_file()]
-    if own and own[0].suffix.lower() != ".nc":
-        return Composer(own[0].resolve())
-    if not own and str(study) in names_in(EXPERIMENTS):
-        return Composer(EXPERIMENTS / f"{study}.yaml")
+    if study == BASE or path == CONF / "config.yaml":
+        return None
+    for file in (path, Path(f"{path}.yaml"), Path(f"{path}.yml")):
+        if file.is_file():
+            return file.resolve()
+    if str(study) in names_in(EXPERIMENTS):
+        return EXPERIMENTS / f"{study}.yaml"
     if path.exists():
-        return Replay(load_plan(path))
+        return path
     raise ValueError(f"{study}: no such file or study; {suggestion(path.stem, names_in(EXPERIMENTS))}")
+
+
+def _is_results(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() == ".nc"

@@ -1,139 +1,118 @@
-"""Overrides and sweeps, from the command line or a study file, in Hydra's grammar."""
+"""A study's sweeps and the command's, as the axes of a plan."""
 
-import json
-import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeSweep
-from hydra.errors import HydraException
-
-from onebit_mc.catalog import PATH_KEYS, TRIAL_GROUPS, anchored, suggestion
-from onebit_mc.results.plan import MAX_POINTS, Axis, Label
+from onebit_mc.catalog import MISSING, TRIAL_GROUPS
+from onebit_mc.config.overrides import SWEEP_FUNCTION, Overrides, parse_values
+from onebit_mc.config.paths import anchored
+from onebit_mc.results.plan import Axis, Label, label_of
 from onebit_mc.results.variables import TAKEN_NAMES
-
-Options = Callable[[str], list[str]]  # lists a group's options
-
-
-@dataclass
-class Overrides:
-    values: dict[str, Any] = field(default_factory=dict)
-    sweeps: dict[str, list[Any]] = field(default_factory=dict)
-    removed: list[str] = field(default_factory=list)
-    hydra: list[str] = field(default_factory=list)  # those of the launcher, which Hydra applies itself
-
-
-def parse_overrides(texts: Sequence[str], options: Options, *, multirun: bool) -> Overrides:
-    overrides = Overrides()
-    for text in texts:
-        key, equals, value = text.lstrip("+~").partition("=")
-        if re.match(r"hydra[./]launcher\b", key):
-            overrides.hydra.append(text)
-        elif re.match(r"hydra[./]", key):
-            raise ValueError(f"{key} has no effect here: only hydra/launcher does, and output= sets the run's folder")
-        elif text.startswith("~"):
-            overrides.removed.append(key)
-        elif not equals or not re.fullmatch(r"\w+(\.\w+)*", key):
-            raise ValueError(f"{text!r} is not an override: write key=value, with no spaces around the =")
-        else:
-            overrides.values.pop(key, None)
-            overrides.sweeps.pop(key, None)
-            values, swept = parse_values(key, value, options, Path.cwd())
-            if swept and not multirun:
-                raise ValueError(f"{text} is a sweep: add -m, or write '{key}=[{value}]' if you mean one list")
-            if swept:
-                overrides.sweeps[key] = values
-            else:
-                overrides.values[key] = values[0]
-    return overrides
-
-
-def parse_values(key: str, text: str, options: Options, folder: Path) -> tuple[list[Any], bool]:
-    """The values that `key=text` stands for, and whether it is a sweep."""
-    if key in (*PATH_KEYS, "title") and not re.match(r"""['"\[]|null$|choice\(""", text):
-        # Hydra's grammar would refuse accents and brackets.
-        paths = [text] if key in ("output", "title") or (folder / text).exists() else text.split(",")
-        return [path.strip() for path in paths], len(paths) > 1
-    try:
-        override = OverridesParser.create().parse_override(f"key={text}")
-    except (HydraException, RecursionError):
-        raise ValueError(f"cannot read {key}={text:.80}: close its brackets, or put quotes around the value") from None
-    value = override.value()
-    if isinstance(value, RangeSweep):
-        # Counted, not accumulated, so that rounding neither adds the end nor leaves 0.30000000000000004.
-        start, stop, step = value.start or 0, value.stop or 0, value.step
-        count = (stop - start) / step if step else 0
-        if not 1e-9 < count <= MAX_POINTS:
-            raise ValueError(f"{key}={text} must hold 1 to {MAX_POINTS:,} values: range(start,stop,step) omits stop")
-        digits = 10 - math.floor(math.log10(abs(step)))
-        return [round(start + i * step, digits) + 0 for i in range(math.ceil(count - 1e-9))], True
-    if isinstance(value, ChoiceSweep):
-        return [Override._convert_value(item) for item in value.list], True
-    if isinstance(value, Glob):
-        return value.filter(options(key)), True
-    if override.is_sweep_override():
-        raise ValueError(f"{key}={text} has no list of values: use range(start,stop,step) or commas")
-    return [value], False
-
-
-def label_of(value: Any) -> Label:
-    """Numbers are rounded, so that nearly equal ones are one point."""
-    if type(value) is float:
-        return float(f"{value:.12g}")
-    return value if type(value) in (int, str) else json.dumps(value)
+from onebit_mc.text import suggestion
 
 
 def value_axis(key: str, values: list[Any], folder: Path) -> Axis:
-    if key != "seed" and key.partition(".")[0] not in TRIAL_GROUPS:
-        known = suggestion(key.partition(".")[0], ["seed", *TRIAL_GROUPS])
-        raise ValueError(f"{key} cannot be swept: only the seed, groups and their keys change a trial; {known}")
+    """One key or group, taking each of these values. Paths are relative to `folder`."""
+    _check_sweepable(key)
     if not values:
         raise ValueError(f"the sweep over {key} is empty: give it at least one value")
-    rounded = [label_of(value) if type(value) is float else value for value in values]
-    return Axis(key, {label_of(value): {key: anchored(key, value, folder)} for value in rounded})
-
-
-def file_axis(key: str, given: Any, options: Options, folder: Path) -> Axis:
-    """One entry of a study's `sweep`: a list, a sweep in Hydra's grammar, or named cases."""
-    if not isinstance(given, dict):
-        if isinstance(given, str):
-            return value_axis(key, parse_values(key, given, options, folder)[0], folder)
-        values = []
-        for item in given if isinstance(given, list) else [given]:
-            ranged = isinstance(item, str) and item.startswith("range(")
-            values += parse_values(key, item, options, folder)[0] if ranged else [item]
-        return value_axis(key, values, folder)
-    if not given or not all(isinstance(case, dict) for case in given.values()):
-        raise ValueError(f"sweep.{key} must be values (with the whole key, as in scenario.num_ues) or named cases")
-    if not re.fullmatch(r"[A-Za-z]\w*", key) or key in TAKEN_NAMES:
-        raise ValueError(f"sweep.{key}: give these cases another name, of letters, digits and underscores")
-    cases: dict[Label, dict[str, Any]] = {name: {} for name in given}
-    for name, case in given.items():
-        for case_key, value in case.items():
-            (overrides,) = value_axis(case_key, [value], folder).cases.values()
-            cases[name] |= overrides
+    cases = {}
+    for value in values:
+        label = label_of(value)
+        rounded = label if type(value) is float else value
+        cases[label] = {key: anchored(key, rounded, folder)}
     return Axis(key, cases)
 
 
-def merge_axes(axes: list[Axis], overrides: Overrides) -> list[Axis]:
-    """The study's sweeps under the overrides, which it takes out of `overrides.values` where they choose a label."""
-    merged = {axis.key: axis for axis in axes if axis.key not in overrides.removed}
-    chosen = {key: [overrides.values.pop(key)] for key in merged if key in overrides.values} | overrides.sweeps
-    for key, values in chosen.items():
-        if key not in merged or (merged[key].keys == {key} and set(map(str, values)) - set(merged[key].cases)):
-            merged[key] = value_axis(key, values, Path.cwd())
-        elif unknown := [str(name) for name in values if str(name) not in merged[key].cases]:
-            raise ValueError(f"{key}={unknown[0]} is not a case; {suggestion(unknown[0], map(str, merged[key].cases))}")
+def _check_sweepable(key: str) -> None:
+    group = key.partition(".")[0]
+    if key != "seed" and group not in TRIAL_GROUPS:
+        known = suggestion(group, ["seed", *TRIAL_GROUPS])
+        raise ValueError(f"{key} cannot be swept: only the seed, groups and their keys change a trial; {known}")
+
+
+@dataclass(frozen=True)
+class SweepReader:
+    """Reads sweeps.
+
+    Attributes:
+        options: lists a group's options, for `glob(...)`.
+        resolve: resolves the interpolations in a value, or returns it as it is if they depend on the sweep.
+    """
+
+    options: Callable[[str], list[str]]
+    resolve: Callable[[Any], Any]
+
+    def axis(self, key: str, given: Any, folder: Path) -> Axis:
+        """From one entry of a study's `sweep`: a list, a sweep in Hydra's grammar, or named cases."""
+        if given == MISSING:
+            return Axis(key, {MISSING: {key: MISSING}})  # for an override to replace
+        if isinstance(given, dict):
+            return self._named_cases(key, given, folder)
+        return value_axis(key, self.values(key, given, folder), folder)
+
+    def values(self, key: str, given: Any, folder: Path) -> list[Any]:
+        """All that a list, a text in Hydra's grammar or a single value stands for."""
+        if isinstance(given, str):
+            whole = self.resolve(given) if re.fullmatch(r"\$\{.*\}", given) else given
+            items = whole if isinstance(whole, list) else self._parsed(key, given, folder)
         else:
-            merged[key] = Axis(key, {str(name): merged[key].cases[str(name)] for name in values})
-    setters = dict.fromkeys(overrides.values, "an override")
-    for axis in merged.values():
+            items = given if isinstance(given, list) else [given]
+        values = []
+        for item in items:
+            resolved = self.resolve(item)
+            # Text from the environment may hold numbers, and a list may hold ranges.
+            if isinstance(resolved, str) and (resolved != item or SWEEP_FUNCTION.match(resolved)):
+                values += self._parsed(key, resolved, folder)
+            else:
+                values.append(resolved)
+        return values
+
+    def _parsed(self, key: str, text: str, folder: Path) -> list[Any]:
+        values = parse_values(key, text, folder).values
+        return values if isinstance(values, list) else values.filter(self.options(key))
+
+    def _named_cases(self, key: str, given: dict[str, Any], folder: Path) -> Axis:
+        if not given or not all(isinstance(case, dict) for case in given.values()):
+            raise ValueError(f"sweep.{key} must be values (with the whole key, as in scenario.num_ues) or named cases")
+        if not re.fullmatch(r"[A-Za-z]\w*", key) or key in TAKEN_NAMES:
+            raise ValueError(f"sweep.{key}: give these cases another name, of letters, digits and underscores")
+        cases: dict[Label, dict[str, Any]] = {}
+        for name, case in given.items():
+            cases[name] = {}
+            for case_key, value in case.items():
+                (override,) = value_axis(case_key, [self.resolve(value)], folder).cases.values()
+                cases[name] |= override
+        return Axis(key, cases)
+
+    def overridden(self, own: list[Axis], overrides: Overrides) -> list[Axis]:
+        """The study's own axes, with those that the overrides drop, narrow, replace or add."""
+        axes = {axis.key: axis for axis in own if axis.key not in overrides.removed}
+        narrowed = {key: [value] for key, value in overrides.values.items() if key in axes}
+        for key, given in (narrowed | overrides.sweeps).items():
+            axes[key] = _with_values(axes.get(key), key, self.values(key, given, Path.cwd()))
+        _check_set_once(list(axes.values()), [key for key in overrides.values if key not in narrowed])
+        return list(axes.values())
+
+
+def _with_values(axis: Axis | None, key: str, values: list[Any]) -> Axis:
+    """The cases of `axis` that the values name, or else a new axis over the values."""
+    names = [str(value) for value in values]
+    unknown = [name for name in names if axis is None or name not in axis.cases]
+    if axis is None or (unknown and axis.keys == {key}):
+        return value_axis(key, values, Path.cwd())
+    if unknown:
+        raise ValueError(f"{key}={unknown[0]} is not a case; {suggestion(unknown[0], map(str, axis.cases))}")
+    return Axis(key, {name: axis.cases[name] for name in names})
+
+
+def _check_set_once(axes: list[Axis], overridden: list[str]) -> None:
+    setters = dict.fromkeys(overridden, "an override")
+    for axis in axes:
         for key in axis.keys:
             if key in setters:
                 raise ValueError(f"{key} is set by {setters[key]} and the sweep {axis.key}; '~{axis.key}' drops it")
             setters[key] = f"the sweep {axis.key}"
-    return list(merged.values())

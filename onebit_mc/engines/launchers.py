@@ -10,70 +10,94 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
-from hydra.core.plugins import Plugins
-from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, OmegaConf
-
-from onebit_mc.config.sources import hydra_loader
-from onebit_mc.engines.pools import Local
+from onebit_mc.config import hydra_api
+from onebit_mc.config.planner import Request
+from onebit_mc.engines.local import Local
 from onebit_mc.engines.scheduler import TICK_S, Job, compute
 from onebit_mc.engines.worker import die_with
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results.batch import Batch
-from onebit_mc.results.plan import Plan, file_fingerprint
-from onebit_mc.results.store import PARTS, Journal
+from onebit_mc.results.journal import PARTS, Journal
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.points import file_fingerprint
+from onebit_mc.text import first_line
+
+GRACE_S = 2  # that the launcher gets to wind up
 
 
-@dataclass(frozen=True)
-class _Share:
-    """The task function: job i of n takes every n-th missing trial."""
+@dataclass(frozen=True, kw_only=True)
+class _Shares:
+    """The function that each launched job runs: job i of `count` takes every `count`-th missing trial."""
 
-    plan: Plan
+    request: Request
     jobs: list[Job]
     count: int
-    workers: int
-    token: Path  # jobs stop when it is gone
-    driver: tuple[str, int]
+    workers: int  # per launched job
+    folder: Path
+    token: Path  # launched jobs stop when this file is gone
+    driver_host: str
+    driver_pid: int
 
-    def __call__(self, config: DictConfig) -> None:
-        host, pid = self.driver
-        if host == socket.gethostname() and pid != os.getpid():
-            die_with(pid)
-        files = {p["channel.path"]: p["channel.path#content"] for p in self.plan.points if "channel.path#content" in p}
-        for path, fingerprint in files.items():
-            if file_fingerprint(path) != fingerprint:
-                raise ValueError(f"{path} changed while this job was waiting")
-        mine, before = [], 0
-        for index, realizations in self.jobs:
-            if len(share := realizations[(config.share - before) % self.count :: self.count]):
-                mine.append((index, share))
-            before += len(realizations)
-        journal = Journal(self.token.parent.parent)
-        with Workload(self.plan) as work, Local().open(self.workers) as pool:
-            for batch in compute(work, pool, mine):
-                if batch:
+    def __call__(self, config: Any) -> None:
+        if self.driver_host == socket.gethostname() and self.driver_pid != os.getpid():
+            die_with(self.driver_pid)
+        _check_input_files(self.request.plan)
+        journal = Journal(self.folder)
+        with Workload(self.request.plan, self.request.modules) as work, Local().open(self.workers) as pool:
+            for batch in compute(work, pool, self._share(config.share)):
+                if batch is not None:
                     journal.add(batch)
-                journal.save()
+                journal.save_if_due()
                 if not self.token.exists():
                     break
-        journal.save(now=True)
+        journal.save()
+
+    def _share(self, number: int) -> list[Job]:
+        share = []
+        trials_before = 0
+        for job in self.jobs:
+            first = (number - trials_before) % self.count
+            realizations = job.realizations[first :: self.count]
+            if len(realizations):
+                share.append(Job(job.point, realizations))
+            trials_before += len(job)
+        return share
 
 
-def launch(plan: Plan, jobs: list[Job], count: int, folder: Path) -> Generator[Batch | None, None, None]:
-    """Like `compute`, but it only ticks: the caller finds the trials in the parts."""
-    assert plan.launcher
-    count = min(count, sum(len(realizations) for _, realizations in jobs))
-    token, logs = folder.resolve() / PARTS / f".running-{uuid.uuid4().hex}", folder.resolve() / "launcher"
+def _check_input_files(plan: Plan) -> None:
+    fingerprints: dict[str, str] = {}
+    for point in plan.points:
+        for choice in point.choices.values():
+            fingerprints |= {choice.keys[key]: content for key, content in choice.contents.items()}
+    for path, fingerprint in fingerprints.items():
+        if file_fingerprint(path) != fingerprint:
+            raise ValueError(f"{path} changed while this job was waiting")
+
+
+def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Generator[Batch | None, None, None]:
+    """Like `compute`, over `count` launched jobs, but it only ticks: the caller finds the trials in the parts."""
+    assert request.launcher
+    folder = folder.resolve()
+    logs = folder / "launcher"
+    token = folder / PARTS / f".running-{uuid.uuid4().hex}"
     token.parent.mkdir(exist_ok=True)
     token.touch()
-    keys = plan.launcher["keys"]
-    share = _Share(plan, jobs, count, keys.get("cpus_per_task") or 1, token, (socket.gethostname(), os.getpid()))
-    launcher, errors = _launcher(plan.launcher, share, logs), list[BaseException]()
+    shares = _Shares(
+        request=request,
+        jobs=jobs,
+        count=min(count, sum(len(job) for job in jobs)),
+        workers=request.launcher.keys.get("cpus_per_task") or 1,
+        folder=folder,
+        token=token,
+        driver_host=socket.gethostname(),
+        driver_pid=os.getpid(),
+    )
+    launcher = hydra_api.make_launcher(request.launcher, shares, shares.count, logs)
+    errors: list[Exception] = []
 
     def run() -> None:
         try:
-            for returned in launcher.launch([[f"+share={i}"] for i in range(count)], initial_job_idx=0):
+            for returned in launcher.launch([[f"+share={i}"] for i in range(shares.count)], initial_job_idx=0):
                 _ = returned.return_value  # raises what the job raised
         except Exception as error:
             errors.append(error)
@@ -86,21 +110,6 @@ def launch(plan: Plan, jobs: list[Job], count: int, folder: Path) -> Generator[B
             yield None
     finally:
         token.unlink(missing_ok=True)
-        thread.join(2)
+        thread.join(GRACE_S)
     if errors:
-        reason = str(errors[0]).strip().partition("\n")[0]
-        raise OSError(f"a launcher job failed ({reason}); see {logs}, and the same command continues")
-
-
-def _launcher(chosen: dict[str, Any], share: _Share, logs: Path) -> Any:
-    quiet = ["hydra/hydra_logging=none", "hydra/job_logging=none", "hydra.output_subdir=null", "hydra.job.chdir=false"]
-    folder = str(logs).replace("'", r"\'")
-    overrides = [f"hydra/launcher={chosen['name']}", f"hydra.sweep.dir='{folder}'", "hydra.job.name=onebit_mc", *quiet]
-    loader = hydra_loader()
-    config = loader.load_configuration(None, overrides, RunMode.MULTIRUN)
-    for key, value in chosen["keys"].items():
-        OmegaConf.update(config.hydra.launcher, key, value, force_add=True)
-    if config.hydra.launcher.get("n_jobs") == -1:  # a worker that never gets a job would not watch the driver
-        config.hydra.launcher.n_jobs = share.count
-    context = HydraContext(config_loader=loader, callbacks=Callbacks())
-    return Plugins.instance().instantiate_launcher(hydra_context=context, task_function=share, config=config)
+        raise OSError(f"a launcher job failed ({first_line(errors[0])}); see {logs}, and the same command continues")

@@ -1,69 +1,148 @@
-"""Cuts the missing trials into tasks, keeps a pool busy, and outlives its workers."""
+"""Cuts the missing trials into tasks, keeps a pool busy, and outlives its workers.
+
+A point's first task is small. Each later one is sized, from the time that the last took, to fill one time slice.
+When a worker dies, its trials are tried again one by one, so that only a trial that kills workers is marked failed.
+"""
 
 import math
 import time
 from collections import Counter, deque
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
 
 import numpy as np
 
-from onebit_mc.engines.pools import Pool
+from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.worker import SLICE_S
 from onebit_mc.engines.workload import Workload
-from onebit_mc.results.batch import Batch
+from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.variables import FAILED
+from onebit_mc.text import first_line
 from onebit_mc.units import Array
 
-Job = tuple[int, Array]  # a point's index, and some of its realizations
-FIRST_TASK, MAX_TASK, MAX_TASK_BYTES = 8, 2048, 2**25
+FIRST_TASK = 8  # trials
+MAX_TASK = 2048  # trials
+MAX_GROWTH = 64  # of a point's tasks, from one to the next
+MAX_TASK_BYTES = 2**25  # of channels from a file
 TICK_S = 0.2
 TRIES = 2  # that a lone trial gets before it is blamed for its worker's death
 
 
+@dataclass(frozen=True)
+class Job:
+    """Some realizations of the point with this index."""
+
+    point: int
+    realizations: Array
+
+    def __len__(self) -> int:
+        return len(self.realizations)
+
+    @property
+    def first_trial(self) -> tuple[int, int]:
+        """Its point and realization."""
+        return self.point, int(self.realizations[0])
+
+
+@dataclass(frozen=True)
+class _Running:
+    job: Job
+    started_at: float
+
+
 def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | None, None, None]:
     """Finished trials as they come, and None now and then so that the caller can save or stop."""
-    queue, running = deque(jobs), dict[Future[Batch], tuple[int, Array, float]]()
-    waiting, sizes, deaths = sum(len(job[1]) for job in jobs), dict[int, int](), Counter[tuple[int, int]]()
-    finished: list[Batch | None] = []
-    while queue or running:
-        capacity = pool.capacity()
-        while queue and len(running) < capacity:
-            # Where tasks die together, a suspect runs alone, so that no other trial is blamed for it.
-            in_view = [queue[0], next(iter(running.values()))[:2]] if running and not pool.isolated else []
-            if any(deaths[index, realizations[0]] for index, realizations in in_view):
-                break
-            index, realizations = queue.popleft()
-            most = MAX_TASK_BYTES // (16 * math.prod(work.shape(index))) if work.file(index) else MAX_TASK
-            size = max(min(sizes.get(index, FIRST_TASK), most, MAX_TASK, math.ceil(waiting / capacity)), 1)
-            if len(realizations) > size:  # to the back, so that all curves of a run in progress fill in together
-                queue.append((index, realizations[size:]))
-            taken = realizations[:size]
-            running[pool.submit(work.task(index, taken))] = index, taken, time.monotonic()
-            waiting -= len(taken)
-        yield from finished or [None]  # only now, so that no worker idles while the caller saves
-        finished = []
-        if not running:
+    scheduler = _Scheduler(work, pool, jobs)
+    finished: list[Batch] = []
+    while scheduler.has_work():
+        scheduler.fill_pool()
+        # Only now, so that no worker idles while the caller saves.
+        if finished:
+            yield from finished
+        else:
+            yield None
+        finished = scheduler.collect()
+    yield from finished
+
+
+class _Scheduler:
+    def __init__(self, work: Workload, pool: Pool, jobs: list[Job]) -> None:
+        self._work = work
+        self._pool = pool
+        self._queue = deque(jobs)
+        self._queued_trials = sum(len(job) for job in jobs)
+        self._running: dict[Future[Batch], _Running] = {}
+        self._task_sizes: dict[int, int] = {}  # by point
+        self._deaths: Counter[tuple[int, int]] = Counter()  # by trial
+
+    def has_work(self) -> bool:
+        return bool(self._queue or self._running)
+
+    def fill_pool(self) -> None:
+        capacity = self._pool.capacity()
+        while self._queue and len(self._running) < capacity and not self._suspect_needs_the_pool():
+            job = self._queue.popleft()
+            size = self._task_size(job.point, capacity)
+            if len(job) > size:  # to the back, so that all curves of a run in progress fill in together
+                self._queue.append(Job(job.point, job.realizations[size:]))
+            taken = Job(job.point, job.realizations[:size])
+            future = self._pool.submit(self._work.task(taken.point, taken.realizations))
+            self._running[future] = _Running(taken, time.monotonic())
+            self._queued_trials -= len(taken)
+
+    def _suspect_needs_the_pool(self) -> bool:
+        """Where tasks die together, a trial that has died runs alone, so that no other is blamed for it."""
+        if self._pool.isolated or not self._running:
+            return False
+        oldest_running = next(iter(self._running.values())).job
+        return any(self._deaths[job.first_trial] for job in (oldest_running, self._queue[0]))
+
+    def _task_size(self, point: int, capacity: int) -> int:
+        fair_share = math.ceil(self._queued_trials / capacity)
+        size = min(self._task_sizes.get(point, FIRST_TASK), fair_share, MAX_TASK)
+        if self._work.file(point):
+            channel_bytes = np.dtype(complex).itemsize * math.prod(self._work.shape(point))
+            size = min(size, MAX_TASK_BYTES // channel_bytes)
+        return max(size, 1)
+
+    def collect(self) -> list[Batch]:
+        """The tasks that finish within one tick."""
+        if not self._running:
             time.sleep(TICK_S)
-        for future in wait(running, TICK_S, FIRST_COMPLETED).done:
-            index, realizations, started = running.pop(future)
+        batches = []
+        for future in wait(self._running, TICK_S, FIRST_COMPLETED).done:
+            running = self._running.pop(future)
             try:
                 batch = future.result()
-            except pool.deaths:
-                if len(realizations) == 1:
-                    deaths[index, realizations[0]] += 1
-                if len(realizations) > 1 or deaths[index, realizations[0]] < TRIES:
-                    queue.extendleft((index, one) for one in np.split(realizations, len(realizations)))
-                    waiting += len(realizations)
-                    continue
-                batch = Batch.of(work.plan.ids[index], realizations, [(FAILED, "it keeps killing its worker", {})])
+            except self._pool.deaths:
+                batches += self._after_death(running.job)
             except Exception as error:
-                reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+                reason = f"{type(error).__name__}: {first_line(error)}"
                 raise OSError(f"the engine failed ({reason}); mend that, and the same command continues") from error
-            done = len(batch.statuses)
-            sizes[index] = int(done * min(SLICE_S / (time.monotonic() - started + 1e-9), 64))
-            if done < len(realizations):
-                queue.appendleft((index, realizations[done:]))
-                waiting += len(realizations) - done
-            finished.append(batch)
-    yield from finished
+            else:
+                self._after_success(running, done=len(batch))
+                batches.append(batch)
+        return batches
+
+    def _after_success(self, running: _Running, done: int) -> None:
+        job = running.job
+        seconds = max(time.monotonic() - running.started_at, SLICE_S / MAX_GROWTH)
+        self._task_sizes[job.point] = int(done * SLICE_S / seconds)
+        if done < len(job):
+            self._requeue(Job(job.point, job.realizations[done:]))
+
+    def _after_death(self, job: Job) -> list[Batch]:
+        """The trial that is to blame, once that is clear."""
+        if len(job) == 1:
+            self._deaths[job.first_trial] += 1
+            if self._deaths[job.first_trial] >= TRIES:
+                outcome = Outcome(FAILED, "it keeps killing its worker")
+                return [Batch.of(self._work.plan.ids[job.point], job.realizations, [outcome], environments=[])]
+        for realization in np.split(job.realizations, len(job)):
+            self._requeue(Job(job.point, realization))
+        return []
+
+    def _requeue(self, job: Job) -> None:
+        self._queue.appendleft(job)
+        self._queued_trials += len(job)

@@ -4,34 +4,36 @@ import os
 import signal
 import threading
 import time
-import traceback
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
-from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
-from onebit_mc.results.batch import Batch
+from onebit_mc.results.batch import Batch, Outcome
+from onebit_mc.results.environments import this_environment
 from onebit_mc.results.variables import FAILED, STATUSES
-from onebit_mc.trials import plugins
+from onebit_mc.trials import user_modules
+from onebit_mc.trials.plugins import describe_error
 from onebit_mc.trials.trial import Draw, FromFile, Setup
 from onebit_mc.units import Array
 
 SLICE_S = 0.5  # after which a worker hands in what it has, so that little is ever at risk
-MAX_DRAWS, MAX_DRAW_BYTES = 2048, 2**15
+MAX_DRAWS = 2048
+MAX_DRAW_BYTES = 2**15
 _draws: dict[tuple[str, int], Draw] = {}  # sweep points share channels, and a draw costs as much as a cheap trial
 
 
 @dataclass(frozen=True)
 class Task:
+    """Some realizations of one point. Workers need no disk: channels from files and users' modules come along."""
+
     point_id: str
     setup: Setup
     realizations: Array
-    from_file: list[FromFile] | None  # read by the driver, so that workers need no disk
-    sources: plugins.Sources
+    from_file: list[FromFile] | None  # one per realization
+    modules: user_modules.Modules
     version: str
 
 
@@ -39,47 +41,50 @@ def run_task(task: Task) -> Batch:
     """The task's first trials: at least one, and as many as fit in a time slice."""
     if task.version != __version__:
         raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
-    _one_thread()
-    plugins.install(task.sources)
-    deadline, trials = time.monotonic() + SLICE_S, []
+    _use_one_thread()
+    user_modules.install(task.modules)
+    deadline = time.monotonic() + SLICE_S
+    outcomes = []
     for row, realization in enumerate(task.realizations.tolist()):
-        trials.append(_attempt(task.setup, realization, task.from_file[row] if task.from_file else None))
+        from_file = task.from_file[row] if task.from_file else None
+        outcomes.append(_attempt(task.setup, realization, from_file))
         if time.monotonic() > deadline:
             break
-    return Batch.of(task.point_id, task.realizations[: len(trials)], trials)
+    return Batch.of(task.point_id, task.realizations[: len(outcomes)], outcomes, [this_environment()])
 
 
-def _attempt(setup: Setup, realization: int, from_file: FromFile | None) -> tuple[int, str, dict[str, Any]]:
+def _attempt(setup: Setup, realization: int, from_file: FromFile | None) -> Outcome:
     try:
-        draw = _draws.get((setup.network_id, realization))
-        if draw is None:
-            draw = setup.draw(realization, from_file)
-            if len(_draws) >= MAX_DRAWS:
-                _draws.clear()
-            if draw.h.nbytes <= MAX_DRAW_BYTES and not any(isinstance(p, plugins.Plugin) for p in setup.network):
-                _draws[setup.network_id, realization] = draw
-        solution, record = setup.run(realization, draw)
+        solution, record = setup.run(realization, _draw(setup, realization, from_file))
     except (Exception, SystemExit) as error:
-        return FAILED, describe(error), {}
+        return Outcome(FAILED, describe_error(error))
     status = STATUSES.index(solution.status)
-    return status, (solution.message or "the solver says it failed") if status == FAILED else "", record
+    if status == FAILED:
+        return Outcome(FAILED, solution.message or "the solver says it failed", record)
+    return Outcome(status, record=record)
 
 
-def describe(error: BaseException) -> str:
-    """One line, with the place where it was raised."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    text = " ".join(str(error).split()).encode(errors="replace").decode().replace("\0", "")
-    return f"{type(error).__name__}: {text:.500} ({Path(frame.filename).name}, line {frame.lineno})"
+def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
+    key = setup.network_id, realization
+    draw = _draws.get(key)
+    if draw is None:
+        draw = setup.draw(realization, from_file)
+        if len(_draws) >= MAX_DRAWS:
+            _draws.clear()
+        if draw.h.nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
+            _draws[key] = draw
+    return draw
 
 
 @cache
-def _one_thread() -> None:
+def _use_one_thread() -> None:
     """The number of BLAS threads changes the rounding, so it is always one."""
     threadpool_limits(1)
 
 
 def start_worker(driver_pid: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver handles Ctrl-C
+    """Prepare a local worker: the driver handles Ctrl-C, and the worker ends with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     die_with(driver_pid)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.findings import point_columns, point_words
-from onebit_mc.analysis.metrics import axis_label
+from onebit_mc.analysis.words import axis_label
 from onebit_mc.figures.panels import Line, Panel
 from onebit_mc.units import Array
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from onebit_mc.analysis.metrics import percent
+from onebit_mc.analysis.words import percent
 from onebit_mc.figures.panels import Line, Panel
 from onebit_mc.figures.style import DPI, SMALL_FONT_PT, TINY_FONT_PT, house_style, line_color, line_style, plain
-from onebit_mc.results.store import write_atomically
+from onebit_mc.results.atomic import write_atomically
 from onebit_mc.units import Array
 
 STRIP_BOX = (0, 1.05, 1, 0.2)  # left, bottom, width and height, in units of the main Axes

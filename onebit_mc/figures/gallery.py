@@ -13,21 +13,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import describe, each_point, is_numeric, plan_of
+from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, varied_dims
+from onebit_mc.analysis.words import describe
 from onebit_mc.figures import maps, panels
 from onebit_mc.figures.drawing import draw
-from onebit_mc.figures.main_figure import (
-    MAX_LINES,
-    chosen_plot,
-    count_points,
-    first_metric,
-    main_panels,
-    panel_dims,
-    split,
-)
-from onebit_mc.figures.panels import MAX_BS_LINES, Panel, default_x, varied_dims
+from onebit_mc.figures.main_figure import MAX_LINES, chosen_plot, first_metric, main_panels, panel_dims, split
+from onebit_mc.figures.panels import MAX_BS_LINES, Panel, default_x
 from onebit_mc.figures.style import PAGE_IN, grid, house_style, legend_below, plain
 from onebit_mc.results.plan import PlotConfig
+from onebit_mc.results.points import Point
 
 # The most that a figure beside the main one may hold, over all its panels.
 MAX_CURVES = 2 * MAX_LINES
@@ -76,7 +70,7 @@ class Run:
         return count_points(self.results, self.line_dims)
 
     @property
-    def settings(self) -> list[dict[str, Any]]:
+    def settings(self) -> list[Point]:
         """The settings of each sweep point; none if the results carry no plan."""
         plan = plan_of(self.results)
         return plan.points if plan else []

@@ -1,14 +1,15 @@
 """What a run's main figure shows: its kind, what is on its axes, and how it splits into panels."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
-from onebit_mc.analysis.metrics import default_metric, describe, each_point, is_numeric, plan_of, swept_dims
+from onebit_mc.analysis.metrics import default_metric
+from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
+from onebit_mc.analysis.words import describe
 from onebit_mc.figures import panels
-from onebit_mc.figures.panels import Panel, default_x, varied_dims
+from onebit_mc.figures.panels import Panel, default_x
 from onebit_mc.results.plan import PlotConfig
 
 MAX_LINES = 8  # that one panel shows well
@@ -88,11 +89,6 @@ def panel_dims(results: xr.Dataset, x: str | None, col: str | None = None, *, ma
 def _changes_the_metric(results: xr.Dataset, dim: str) -> bool:
     metrics = {default_metric(part) for _, part in each_point(results, [dim])}
     return len(metrics) > 1
-
-
-def count_points(results: xr.Dataset, dims: list[str]) -> int:
-    """The number of combinations of the values of `dims`."""
-    return math.prod(results.sizes[dim] for dim in dims)
 
 
 def split(results: xr.Dataset, dims: list[str]) -> list[tuple[str, xr.Dataset]]:

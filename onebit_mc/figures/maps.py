@@ -1,5 +1,6 @@
 """The functions of `ob.plots` that picture a plane: a two-dimensional sweep, a network, a constellation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import (
-    axis_label,
-    default_metric,
-    is_numeric,
-    metric_values,
-    percent,
-    settings_of,
-    swept_dims,
-)
-from onebit_mc.figures.panels import one_realization, varied_dims
+from onebit_mc.analysis.metrics import default_metric, metric_values
+from onebit_mc.analysis.sweep import is_numeric, settings_of, swept_dims, varied_dims
+from onebit_mc.analysis.words import axis_label, percent
+from onebit_mc.figures.panels import one_realization
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
 from onebit_mc.units import Array
 
@@ -114,7 +109,7 @@ def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int
 
 def _dithering_db(trial: xr.Dataset) -> Array:
     """Each BS's noise level above its floor. Without the settings, the least level stands in for the floor."""
-    settings = settings_of(trial, {}) or {}
+    settings: Mapping[str, Any] = settings_of(trial, {}) or {}
     floor_dbm = settings.get("scenario.noise_floor_dbm", trial["noise_dbm"].min().item())
     noise_dbm = trial["noise_dbm"].values
     return noise_dbm - np.resize(floor_dbm, len(noise_dbm))

@@ -6,19 +6,9 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.metrics import (
-    axis_label,
-    default_metric,
-    describe,
-    each_point,
-    is_numeric,
-    metric_values,
-    name_of,
-    per_realization,
-    percent,
-    swept_dims,
-    unit_of,
-)
+from onebit_mc.analysis.metrics import default_metric, metric_values, per_realization
+from onebit_mc.analysis.sweep import each_point, is_numeric, swept_dims, varied_dims
+from onebit_mc.analysis.words import axis_label, describe, name_of, percent, unit_of
 from onebit_mc.units import Array
 
 COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
@@ -75,11 +65,6 @@ class Panel:
     def has_unsolved(self) -> bool:
         """Whether any point leaves out unsolved trials."""
         return any(line.solved is not None and (line.solved < 1).any() for line in self.lines)
-
-
-def varied_dims(results: xr.Dataset) -> list[str]:
-    """The swept dimensions with more than one value."""
-    return [dim for dim in swept_dims(results) if results.sizes[dim] > 1]
 
 
 def default_x(results: xr.Dataset) -> str | None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
 from onebit_mc.figures.panels import COLORS, Line, Panel
-from onebit_mc.results.store import write_atomically
+from onebit_mc.results.atomic import write_atomically
 
 PREAMBLE = [
     r"\documentclass{article}",

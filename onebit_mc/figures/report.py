@@ -13,7 +13,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from onebit_mc.figures.style import DPI, house_style
-from onebit_mc.results.store import write_atomically
+from onebit_mc.results.atomic import write_atomically
 
 MAX_OPEN_FINDINGS = 16  # the others are folded away
 MAX_ROWS = 2000  # of a table, and of the findings
@@ -89,7 +89,9 @@ def _table(name: str, table: pd.DataFrame, *, is_open: bool) -> str:
 
 
 def _config(name: str, results: xr.Dataset) -> str:
-    stored = {key: json.loads(results.attrs[key]) for key in ("config", "versions") if key in results.attrs}
+    stored = {
+        key: json.loads(results.attrs[key]) for key in ("config", "versions", "environments") if key in results.attrs
+    }
     text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
     return _folded(name, f"<pre>{escape(text)}</pre>")
 

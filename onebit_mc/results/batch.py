@@ -2,71 +2,138 @@
 
 import io
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.results.environments import Environment, distinct
 from onebit_mc.units import Array
+
+ID_TYPE = "S24"
+VALUE_PREFIX = "value."  # of a variable's entry in a saved batch, so that any name is safe there
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one trial ended: an index into STATUSES, why if it failed, and its numbers by variable."""
+
+    status: int
+    message: str = ""
+    record: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Each array has one row per trial."""
+    """Some trials. Each array has one row per trial.
+
+    Attributes:
+        point_ids: of type ID_TYPE.
+        realizations: their indices.
+        statuses: indices into STATUSES.
+        values: by variable, with NaN where a trial has none.
+        messages: by row, where a trial has one.
+        environments: those that computed the trials.
+    """
 
     point_ids: Array
     realizations: Array
-    statuses: Array  # indices into STATUSES
+    statuses: Array
     values: dict[str, Array]
-    messages: dict[int, str]  # of failed trials, by row
+    messages: dict[int, str]
+    environments: list[Environment]
+
+    def __len__(self) -> int:
+        return len(self.statuses)
 
     @staticmethod
-    def of(point_id: str, realizations: Array, trials: Sequence[tuple[int, str, dict[str, Any]]]) -> "Batch":
-        """From each trial's status, message and record."""
-        statuses, messages, records = zip(*trials, strict=True)
-        values = {}
-        for name in {name for record in records for name in record}:
-            try:
-                values[name] = np.array([record[name] for record in records], float)
-            except (KeyError, ValueError):  # not in every record, or not of one length
-                rows = [np.array([record[name]], float) if name in record else None for record in records]
-                values[name] = _stack(rows, [1] * len(rows))
-        failures = {row: message for row, message in enumerate(messages) if message}
-        return Batch(np.full(len(trials), point_id, "S24"), realizations, np.array(statuses, np.int8), values, failures)
+    def of(point_id: str, realizations: Array, outcomes: Sequence[Outcome], environments: list[Environment]) -> "Batch":
+        """From the outcomes of these realizations at one point."""
+        names = {name for outcome in outcomes for name in outcome.record}
+        return Batch(
+            point_ids=np.full(len(outcomes), point_id, ID_TYPE),
+            realizations=realizations,
+            statuses=np.array([outcome.status for outcome in outcomes], np.int8),
+            values={name: _column(name, outcomes) for name in names},
+            messages={row: outcome.message for row, outcome in enumerate(outcomes) if outcome.message},
+            environments=environments,
+        )
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
-        sizes = [len(batch.statuses) for batch in batches]
-        starts = np.cumsum([0, *sizes]).tolist()
-        names = {name for batch in batches for name in batch.values}
+        """All their trials, in order."""
+        sizes = [len(batch) for batch in batches]
+        values = {}
+        for name in {name for batch in batches for name in batch.values}:
+            values[name] = _stack([batch.values.get(name) for batch in batches], sizes)
+        messages: dict[int, str] = {}
+        first_row = 0
+        for batch in batches:
+            messages |= {first_row + row: text for row, text in batch.messages.items()}
+            first_row += len(batch)
         return Batch(
-            np.concatenate([batch.point_ids for batch in batches]),
-            np.concatenate([batch.realizations for batch in batches]),
-            np.concatenate([batch.statuses for batch in batches]),
-            {name: _stack([batch.values.get(name) for batch in batches], sizes) for name in names},
-            {start + row: text for b, start in zip(batches, starts, strict=False) for row, text in b.messages.items()},
+            point_ids=np.concatenate([batch.point_ids for batch in batches]),
+            realizations=np.concatenate([batch.realizations for batch in batches]),
+            statuses=np.concatenate([batch.statuses for batch in batches]),
+            values=values,
+            messages=messages,
+            environments=distinct(environment for batch in batches for environment in batch.environments),
         )
 
+    def renamed(self, new_ids: Mapping[str, str]) -> "Batch":
+        """With the points' ids replaced, where `new_ids` has them."""
+        ids = [new_ids.get(old, old) for old in self.point_ids.astype(str).tolist()]
+        return replace(self, point_ids=np.array(ids, ID_TYPE))
+
     def to_bytes(self) -> bytes:
-        file, messages = io.BytesIO(), json.dumps(list(self.messages.items()))
-        arrays: Any = {"ids": self.point_ids, "realizations": self.realizations, "statuses": self.statuses}
-        np.savez(file, messages=messages, **arrays | self.values)
+        """The content of a part: an .npz file without pickles."""
+        entries: dict[str, Any] = {
+            "ids": self.point_ids,
+            "realizations": self.realizations,
+            "statuses": self.statuses,
+            "messages": json.dumps(list(self.messages.items())),
+            "environments": json.dumps(self.environments),
+        }
+        entries |= {VALUE_PREFIX + name: values for name, values in self.values.items()}
+        file = io.BytesIO()
+        np.savez(file, **entries)
         return file.getvalue()
 
     @staticmethod
     def from_bytes(data: bytes) -> "Batch":
-        arrays = dict(np.load(io.BytesIO(data)))
-        messages = dict(json.loads(arrays.pop("messages").item()))
-        return Batch(arrays.pop("ids"), arrays.pop("realizations"), arrays.pop("statuses"), arrays, messages)
+        """Parts of format 1 have no environments and no prefixes."""
+        entries = dict(np.load(io.BytesIO(data)))
+        point_ids = entries.pop("ids")
+        realizations = entries.pop("realizations")
+        statuses = entries.pop("statuses")
+        messages = dict(json.loads(str(entries.pop("messages"))))
+        environments = json.loads(str(entries.pop("environments", "[]")))
+        values = {name.removeprefix(VALUE_PREFIX): array for name, array in entries.items()}
+        return Batch(point_ids, realizations, statuses, values, messages, environments)
+
+
+def _column(name: str, outcomes: Sequence[Outcome]) -> Array:
+    """One variable of all the outcomes."""
+    try:
+        return np.array([outcome.record[name] for outcome in outcomes], float)
+    except (KeyError, ValueError):  # not in every record, or not of one length
+        rows = [np.array([outcome.record[name]], float) if name in outcome.record else None for outcome in outcomes]
+        return _stack(rows, [1] * len(rows))
 
 
 def _stack(blocks: Sequence[Array | None], sizes: Sequence[int]) -> Array:
-    """Blocks of rows, one under another, with NaN for what is missing or short."""
-    shape = np.max([block.shape for block in blocks if block is not None], axis=0)
-    stacked, top = np.full((sum(sizes), *shape[1:]), np.nan), 0
+    """Blocks of `sizes` rows, one under another, with NaN for what is missing or short."""
+    widest = np.max([block.shape for block in blocks if block is not None], axis=0)
+    stacked = np.full((sum(sizes), *widest[1:]), np.nan)
+    top = 0
     for block, size in zip(blocks, sizes, strict=True):
         if block is not None:
-            stacked[(slice(top, top + size), *map(slice, block.shape[1:]))] = block
+            stacked[top : top + size][corner(block.shape)] = block
         top += size
     return stacked
+
+
+def corner(shape: Sequence[int]) -> tuple[slice, ...]:
+    """The index of the leading entries of a larger array, which an array of this shape fills."""
+    return tuple(slice(size) for size in shape)

@@ -1,53 +1,76 @@
 """How many realizations each point needs, when a study stops on precision."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
-from onebit_mc.results.plan import Plan, Point
+from onebit_mc.results.plan import Plan
 from onebit_mc.results.variables import PENDING, SOLVED
 from onebit_mc.units import Array
 
+LEAST_GROWTH = 1.1  # of the count from one look at the data to the next
+MOST_GROWTH = 4
 
-def main_metric(point: Point) -> str:
-    return "total_power_dbm" if point["problem"] == "min_power" else "min_sindr"
+
+@dataclass(frozen=True)
+class Stopping:
+    """For each point: how many realizations are wanted now, and `precision`, `realizations` or `pending`."""
+
+    wanted: Array
+    reasons: Array
 
 
-def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> tuple[Array, Array]:
-    """For each point, how many realizations are wanted now, and `precision`, `realizations` or `pending`.
+def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
+    """Where each point stops, given its statuses and its values by variable, each (point, realization).
 
     The data is looked at only at counts that follow from the first draws alone, so neither the order of work nor an
     interruption changes where a point stops.
     """
     run = plan.run
-    wanted, reasons = np.full(len(plan.points), run.realizations), np.full(len(plan.points), "pending", object)
-    for rows in _paired_points(plan) if run.precision else ():
+    wanted = np.full(len(plan.points), run.realizations)
+    reasons = np.full(len(plan.points), "pending", object)
+    if not run.precision:
+        return Stopping(wanted, reasons)
+    for rows in _paired_points(plan):
         count = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
-            shortfall = max(_shortfall(plan, row, statuses[row, :count], values) for row in rows)
-            if shortfall <= 1 or count == run.realizations:
-                reasons[rows] = "precision" if shortfall <= 1 else "realizations"
+            excess = max(_excess_width(plan, row, statuses[row, :count], values) for row in rows)
+            if excess <= 1:
+                reasons[rows] = "precision"
                 break
-            count = min(math.ceil(count * min(max(shortfall**2, 1.1), 4)), run.realizations)
+            if count == run.realizations:
+                reasons[rows] = "realizations"
+                break
+            growth = np.clip(excess**2, LEAST_GROWTH, MOST_GROWTH)  # an interval narrows as the root of the count
+            count = min(math.ceil(count * growth), run.realizations)
         wanted[rows] = count
-    return wanted, reasons
+    return Stopping(wanted, reasons)
 
 
 def _paired_points(plan: Plan) -> list[list[int]]:
-    """Points that differ only in their solver draw together."""
-    paired = [i for i, axis in enumerate(plan.axes) if any(key.partition(".")[0] == "solver" for key in axis.keys)]
-    grid = np.moveaxis(np.arange(len(plan.points)).reshape(plan.shape), paired, range(-len(paired), 0))
-    return grid.reshape(-1, math.prod(plan.shape[i] for i in paired)).tolist()
+    """The points in sets that differ only in their solver. Each set draws together, to stay paired."""
+    solver_axes = []
+    for number, axis in enumerate(plan.axes):
+        if "solver" in {key.partition(".")[0] for key in axis.keys}:
+            solver_axes.append(number)
+    grid = np.arange(len(plan.points)).reshape(plan.shape)
+    solvers_last = np.moveaxis(grid, solver_axes, range(-len(solver_axes), 0))
+    set_size = math.prod(plan.shape[number] for number in solver_axes)
+    return solvers_last.reshape(-1, set_size).tolist()
 
 
-def _shortfall(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> float:
+def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> float:
     """The 95 % half-width of the mean over solved draws, as a multiple of the one asked for."""
     assert plan.run.precision
-    metric = main_metric(plan.points[row])
+    metric = plan.points[row].metric
     solved = values[metric][row, : len(statuses)][statuses == SOLVED]
     if len(solved) < plan.run.min_realizations:
         return math.inf
     half_width = stdtrit(len(solved) - 1, 0.975) * solved.std(ddof=1) / math.sqrt(len(solved))
-    allowed = 10 * math.log10(1 + plan.run.precision) if metric.endswith("dbm") else plan.run.precision * solved.mean()
-    return half_width / allowed if half_width else 0.0
+    if half_width == 0:
+        return 0.0
+    if metric.endswith("dbm"):
+        return half_width / (10 * math.log10(1 + plan.run.precision))
+    return half_width / (plan.run.precision * solved.mean())

@@ -1,50 +1,103 @@
-"""A run's folder: results.nc, and small parts with the trials finished since it was last written.
-
-Every file appears by an atomic rename, and a part is deleted only once results.nc holds its trials.
-"""
+"""A run's folder: reading and writing its results.nc, and holding it for one run at a time."""
 
 import os
-import time
-import uuid
-import zipfile
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from onebit_mc.results.batch import Batch
+from onebit_mc.results import environments
+from onebit_mc.results.atomic import write_atomically
+from onebit_mc.results.formats import FORMAT_VERSION, plan_from_attrs, stored_ids
+from onebit_mc.results.journal import PARTS, read_parts
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.table import FORMAT_VERSION, Table
+from onebit_mc.results.table import Table
 
-RESULTS, PARTS = "results.nc", "parts"
+RESULTS = "results.nc"
+HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the plan
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a folder holds: its results, and the parts whose trials have been added to them."""
+
+    results: xr.Dataset
+    parts: list[Path]
+
+    @cached_property
+    def plan(self) -> Plan:
+        """Of these results."""
+        return plan_from_attrs(self.results.attrs)
+
+    @property
+    def drawn(self) -> int:
+        """The number of realizations up to the last one that any point has finished."""
+        finished = self.results["status"] != "pending"
+        return int(self.results["realization"].where(finished, -1).max()) + 1
+
+    @property
+    def correction(self) -> str | None:
+        """Why a later release holds these trials to be wrong, if one does."""
+        if not environments.CORRECTIONS or "plan" not in self.results.attrs:
+            return None
+        computed_in = environments.environments_from_attrs(self.results.attrs)
+        return environments.corrected_since(computed_in, self.plan.points)
 
 
 def load(path: str | Path) -> xr.Dataset:
-    """The results in a run's folder or its results.nc, wholly in memory. The run may still be going."""
-    file = results_file(path)
+    """Read stored results wholly into memory. They may come from any release, and their run may still be going.
+
+    Args:
+        path: a run's folder, or its results.nc under any name.
+
+    Returns:
+        A dataset over the swept dimensions and `realization`. Each variable has the attributes `units` and
+        `long_name`, and `status` says which trials are solved. `encoding["source"]` is the file's path.
+
+    Example:
+        >>> import onebit_mc as ob
+        >>> _ = ob.run(None, ["solver=full_power", "realizations=3", "output=first"])
+        >>> dict(ob.load("first").sindr.sizes)
+        {'realization': 3, 'ue': 4}
+    """
+    stored = read(path)
+    if stored.correction:
+        warnings.warn(f"{path} holds {stored.correction}: run the study again into another folder", stacklevel=2)
+    return stored.results
+
+
+def read(path: str | Path) -> Stored:
+    """A folder's results with the newest trials from its parts."""
+    file = _results_file(path)
     # Parts first: any that vanishes meanwhile is in the results.nc that is opened next.
     parts = read_parts(file.parent) if file.name == RESULTS else {}
-    with _opened(file) as stored:
-        results = stored.load().drop_encoding()  # stale encodings truncate values when a user saves again
+    with _opened(file) as opened:
+        results = opened.load().drop_encoding()  # stale encodings truncate values when a user saves again
     if parts:
-        table = Table(Plan.from_attrs(results.attrs))
+        table = Table(plan_from_attrs(results.attrs))
         table.absorb(results)
+        todays_ids = dict(zip(stored_ids(results.attrs), table.plan.ids, strict=True))
         for batch in parts.values():
-            table.put(batch)
-        results = table.dataset().assign_attrs(results.attrs)
+            table.put(batch.renamed(todays_ids))
+        results = table.dataset()
     results.encoding["source"] = str(file.resolve())
-    return results
+    return Stored(results, list(parts))
 
 
 def load_plan(path: str | Path) -> Plan:
-    with _opened(results_file(path)) as stored:
-        return Plan.from_attrs(stored.attrs)
+    """The plan alone, without reading any trial."""
+    with _opened(_results_file(path)) as opened:
+        return plan_from_attrs(opened.attrs)
 
 
-def results_file(path: str | Path) -> Path:
+def _results_file(path: str | Path) -> Path:
     path = Path(path).expanduser()
     file = path / RESULTS if path.is_dir() else path
     if not file.is_file():
@@ -55,67 +108,33 @@ def results_file(path: str | Path) -> Path:
 @contextmanager
 def _opened(file: Path) -> Iterator[xr.Dataset]:
     try:
-        with xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as stored:
-            version = stored.attrs.get("format_version")
-            if version is None:
+        with xr.open_dataset(file, engine="netcdf4", decode_timedelta=False) as opened:
+            version = opened.attrs.get("format_version")
+            if not isinstance(version, Integral):
                 raise ValueError(f"{file} is not a results file of onebit_mc: it has no format_version")
-            if version != FORMAT_VERSION:
-                raise ValueError(f"{file} has format_version {version}, not {FORMAT_VERSION}: upgrade onebit_mc")
-            yield stored
+            if int(version) > FORMAT_VERSION:
+                raise ValueError(f"{file} has format_version {version}, past {FORMAT_VERSION}: upgrade onebit_mc")
+            yield opened
     except PermissionError:
         raise
     except (OSError, RuntimeError) as error:
         raise ValueError(f"{file} is cut off, damaged or not netCDF: copy it again, or move it away") from error
 
 
-def read_parts(folder: Path, *, skip: Collection[Path] = ()) -> dict[Path, Batch]:
-    """Oldest first."""
-    batches = {}
-    for path in sorted(set((folder / PARTS).glob("*.npz")) - set(skip)):
-        try:
-            batches[path] = Batch.from_bytes(path.read_bytes())
-        except FileNotFoundError:
-            continue
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{path} is damaged: delete it, and its trials will be run again") from error
-    return batches
-
-
-def write_part(folder: Path, batches: list[Batch]) -> Path:
-    path = folder / PARTS / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.npz"
-    write_atomically(path, lambda temporary: temporary.write_bytes(Batch.join(batches).to_bytes()))
-    return path
-
-
 def write_results(folder: Path, results: xr.Dataset) -> None:
+    """Replace the folder's results.nc."""
     # As characters, a million statuses are written many times faster than as netCDF strings.
     status = results["status"].astype("S13").assign_attrs(results["status"].attrs, _Encoding="utf-8")
     results = results.assign(status=status)
+    size = results.nbytes + len(results.attrs["plan"]) + HEADER_BYTES
 
     def write(temporary: Path) -> None:
         if hasattr(os, "posix_fallocate"):  # meet a full disk here: HDF5 reports it obscurely, or crashes
             with temporary.open("wb") as file:
-                os.posix_fallocate(file.fileno(), 0, results.nbytes + len(results.attrs["plan"]) + 2**16)
+                os.posix_fallocate(file.fileno(), 0, size)
         results.to_netcdf(temporary, engine="netcdf4", encoding={"realization": {"dtype": np.int32}})
 
     write_atomically(folder / RESULTS, write)
-
-
-def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    """A failure leaves the old file as it was, and so does a reader who has it open."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write(temporary)
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise OSError(f"cannot write {path}: {reason}; what was saved is intact, so make room and run again") from error
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 @contextmanager
@@ -129,31 +148,7 @@ def claim(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise ValueError(f"output={folder} cannot be used as a folder: {error.strerror}") from None
     with lock:
-        for leftover in [*folder.glob(f".{RESULTS}.*.tmp"), *(folder / PARTS).glob(".*")]:
+        leftovers = [*folder.glob(f".{RESULTS}.*.tmp"), *(folder / PARTS).glob(".*")]
+        for leftover in leftovers:
             leftover.unlink(missing_ok=True)
         yield
-
-
-class Journal:
-    """Saves finished trials within `EVERY_S`, at a cost that does not grow with the results."""
-
-    EVERY_S = 1.0
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.paths = folder, list[Path]()
-        self._unsaved, self._saved_at = list[Batch](), time.monotonic()
-
-    def add(self, batch: Batch) -> None:
-        self._unsaved.append(batch)
-
-    def save(self, *, now: bool = False) -> None:
-        if self._unsaved and (now or time.monotonic() > self._saved_at + self.EVERY_S):
-            self.paths.append(write_part(self.folder, self._unsaved))
-            self._unsaved, self._saved_at = [], time.monotonic()
-
-    def fold(self, table: Table) -> None:
-        """Write results.nc from the table, which holds all of this journal, and drop the parts."""
-        self.save(now=True)
-        write_results(self.folder, table.dataset())
-        while self.paths:
-            self.paths.pop().unlink(missing_ok=True)

@@ -1,13 +1,18 @@
-"""The variables of a results file."""
+"""The variables of a results file. A trial's record may hold any that is listed here."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
-STATUSES = ("pending", "solved", "infeasible", "not_converged", "failed")
-PENDING, SOLVED, FAILED = (STATUSES.index(name) for name in ("pending", "solved", "failed"))
+STATUSES = ("pending", "solved", "infeasible", "not_converged", "failed")  # stored parts hold these indices
+PENDING = STATUSES.index("pending")
+SOLVED = STATUSES.index("solved")
+FAILED = STATUSES.index("failed")
 
 
-class Variable(NamedTuple):
-    dims: tuple[str, ...]  # after the swept ones and `realization`
+@dataclass(frozen=True)
+class Variable:
+    """What a number is. `dims` are those after the swept ones and `realization`; the unit "1" means none."""
+
+    dims: tuple[str, ...]
     units: str
     long_name: str
 
@@ -22,8 +27,13 @@ ALWAYS = {
     "seconds": Variable((), "s", "Solve time"),
     "gain_db": Variable(("bs", "ue"), "dB", "Large-scale gain"),
 }
-VARIABLES = ALWAYS | {
-    **{f"{a}_{x}_m": Variable((a,), "m", f"{a.upper()} position, {x}") for a in ("bs", "ue") for x in "xyz"},
+WHERE_RECORDED = {
+    "bs_x_m": Variable(("bs",), "m", "BS position, x"),
+    "bs_y_m": Variable(("bs",), "m", "BS position, y"),
+    "bs_z_m": Variable(("bs",), "m", "BS position, z"),
+    "ue_x_m": Variable(("ue",), "m", "UE position, x"),
+    "ue_y_m": Variable(("ue",), "m", "UE position, y"),
+    "ue_z_m": Variable(("ue",), "m", "UE position, z"),
     "file_ue": Variable(("ue",), "1", "The UE's index in the channel file"),
     "promised_sindr": Variable(("ue",), "1", "Promised SINDR"),
     "promised_min_sindr": Variable((), "1", "Promised least SINDR"),
@@ -36,8 +46,9 @@ VARIABLES = ALWAYS | {
     "trace_total_power_dbm": Variable(("iterate",), "dBm", "Summed power"),
     "trace_min_sindr": Variable(("iterate",), "1", "Least SINDR"),
 }
-TAKEN_NAMES = {
-    *VARIABLES,
-    *("status", "message", "num_realizations", "stop_reason", "realization", "ue", "bs", "symbol", "iterate"),
-    *("method", "tolerance", "drop", "indexers", "index", "count", "variable"),  # would break xarray's own calls
-}
+VARIABLES = ALWAYS | WHERE_RECORDED
+
+INNER_DIMS = ("realization", "ue", "bs", "symbol", "iterate")  # all that are not swept
+BOOKKEEPING = ("status", "message", "num_realizations", "stop_reason")
+XARRAY_KEYWORDS = ("method", "tolerance", "drop", "indexers", "index", "count", "variable")  # would break its calls
+TAKEN_NAMES = {*VARIABLES, *INNER_DIMS, *BOOKKEEPING, *XARRAY_KEYWORDS}

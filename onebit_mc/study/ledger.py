@@ -1,106 +1,121 @@
-"""A run's hold on its folder: what is there already, what is missing, and when to save."""
+"""A run's record of its folder: which trials are done, which are missing, and when to save.
+
+Finished trials go into the table and, within a second, into a part. Now and then the table is written as results.nc,
+and only then are the parts deleted; so at every moment the folder holds all that was saved.
+"""
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from onebit_mc.config.planner import Planner
+from onebit_mc.config.planner import Request
 from onebit_mc.engines.scheduler import Job
-from onebit_mc.engines.workload import Workload
 from onebit_mc.results import store
 from onebit_mc.results.batch import Batch
-from onebit_mc.results.plan import Plan
+from onebit_mc.results.journal import PARTS, Journal, read_parts
 from onebit_mc.results.precision import stopping
 from onebit_mc.results.table import Table
 from onebit_mc.results.variables import FAILED, PENDING
 
-FOLD_AFTER_S, MAX_PARTS = 5, 100
+FOLD_AFTER_S = 5  # at the earliest, since results.nc was last written
+MAX_PARTS = 100
 
 
 class Ledger:
-    """The folder's table while a run holds it. The folder may have more points than the run asks for."""
+    """The folder's table while a run holds it. The table may have more points and realizations than are asked for."""
 
-    def __init__(self, planner: Planner, work: Workload, folder: Path) -> None:
-        self.request = plan = work.plan
-        self.folder, self.journal = folder, store.Journal(folder)
-        stored = store.load(folder) if (folder / store.RESULTS).exists() else None
-        if stored is not None:
-            plan = planner.covering(plan, Plan.from_attrs(stored.attrs), folder)
-            drawn = int(stored["realization"].where(stored["status"] != "pending", -1).max()) + 1
-            plan = replace(plan, run=replace(plan.run, realizations=max(self.count, drawn)))
-        num_bs, _, num_ues = work.widest()
-        self.table = Table(plan, num_bs=num_bs, num_ues=num_ues)
-        if stored is not None:
-            self.table.absorb(stored)
-        self._collect()
-        rows = {point_id: row for row, point_id in enumerate(plan.ids)}
-        self.rows = [rows[point_id] for point_id in self.request.ids]
-        self.journal.fold(self.table)
-        self._changed, self._folded_at = 0, time.monotonic()
-        asked = np.isin(plan.ids, self.request.ids)[:, None] & (np.arange(plan.run.realizations) < self.count)
-        self.table.statuses[asked & (self.table.statuses == FAILED)] = PENDING
-        self._stored = self.done()
+    def __init__(self, folder: Path, table: Table, request: Request, absorbed_parts: list[Path]) -> None:
+        self.folder = folder
+        self.asked = request.plan
+        self._table = table
+        self._others_write_parts = request.launcher is not None
+        self._journal = Journal(folder)
+        self._journal.paths += absorbed_parts
+        row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
+        self._rows = [row_of[point_id] for point_id in self.asked.ids]
+        self._collect_parts()
+        self._fold()
+        self._forget_failures()
 
-    @property
-    def count(self) -> int:
-        return self.request.run.realizations
+    def _forget_failures(self) -> None:
+        """Those that are asked for are tried again."""
+        is_asked = np.isin(self._table.plan.ids, self.asked.ids)
+        statuses = self._table.statuses[:, : self.asked.run.realizations]
+        statuses[is_asked[:, None] & (statuses == FAILED)] = PENDING
 
     @property
     def holds_more(self) -> bool:
-        return (self.table.plan.ids, self.table.plan.run) != (self.request.ids, self.request.run)
+        """Whether the folder has room for trials that are not asked for."""
+        whole = self._table.plan
+        return whole.ids != self.asked.ids or whole.run != self.asked.run
 
     def done(self) -> int:
-        return int((self.table.statuses[self.rows, : self.count] != PENDING).sum())
+        """How many of the trials that are asked for are finished."""
+        statuses = self._table.statuses[self._rows, : self.asked.run.realizations]
+        return int((statuses != PENDING).sum())
 
     def missing(self) -> list[Job]:
-        statuses = self.table.statuses[self.rows]
-        metrics = ("min_sindr", "total_power_dbm") if self.request.run.precision else ()
-        wanted = stopping(self.request, statuses, {name: self.table.values[name][self.rows] for name in metrics})[0]
-        jobs: dict[int, Job] = {}  # by row, as points with the same settings need running only once
+        """What to compute next, the points with the fewest realizations first."""
+        statuses = self._table.statuses[self._rows]
+        metrics = {point.metric for point in self.asked.points} if self.asked.run.precision else set()
+        values = {name: self._table.values[name][self._rows] for name in metrics}
+        wanted = stopping(self.asked, statuses, values).wanted
+        jobs: dict[int, Job] = {}  # by row, as points with the same id need running only once
         for index in np.argsort(wanted, kind="stable").tolist():
-            if len(pending := np.flatnonzero(statuses[index, : wanted[index]] == PENDING)):
-                jobs[self.rows[index]] = index, pending
+            pending = np.flatnonzero(statuses[index, : wanted[index]] == PENDING)
+            if len(pending):
+                jobs[self._rows[index]] = Job(index, pending)
         return list(jobs.values())
-
-    def _collect(self) -> int:
-        """Take in parts that others wrote: launcher jobs, or a run that was killed."""
-        parts = store.read_parts(self.folder, skip=self.journal.paths)
-        for batch in parts.values():
-            self.table.put(batch)
-        self.journal.paths += parts
-        return sum(len(batch.statuses) for batch in parts.values())
 
     def take(self, batch: Batch | None) -> int:
         """Keep a batch, save if it is time, and return the number of new trials."""
-        count = self._collect() if self.request.launcher else 0
-        if batch:
-            self.table.put(batch)
-            self.journal.add(batch)
-            count += len(batch.statuses)
-        self._changed += count
-        self.journal.save()
+        count = self._collect_parts() if self._others_write_parts else 0
+        if batch is not None:
+            self._table.put(batch)
+            self._journal.add(batch)
+            count += len(batch)
+        self._unfolded += count
+        self._journal.save_if_due()
         # Rewriting only after the results have grown by half keeps the total cost in proportion to their size.
-        due = self._changed > self._stored / 2 or len(self.journal.paths) >= MAX_PARTS
-        if due and time.monotonic() > self._folded_at + FOLD_AFTER_S:
-            self.journal.fold(self.table)
-            self._stored, self._changed, self._folded_at = self._stored + self._changed, 0, time.monotonic()
+        is_due = self._unfolded > self._folded / 2 or len(self._journal.paths) >= MAX_PARTS
+        if is_due and time.monotonic() > self._folded_at + FOLD_AFTER_S:
+            self._fold()
         return count
 
     def finish(self) -> None:
-        if self._collect() + self._changed:
-            self.journal.fold(self.table)
+        """Leave everything in results.nc."""
+        self._unfolded += self._collect_parts()
+        if self._unfolded:
+            self._fold()
         with suppress(OSError):
-            (self.folder / store.PARTS).rmdir()
+            (self.folder / PARTS).rmdir()
 
     def results(self) -> xr.Dataset:
-        results = self.table.dataset()
+        """Those that were asked for."""
+        results = self._table.dataset()
         if self.holds_more:
-            asked = Table(self.request)
+            asked = Table(self.asked)
             asked.absorb(results)
             results = asked.dataset()
         results.encoding["source"] = str((self.folder / store.RESULTS).resolve())
         return results
+
+    def _collect_parts(self) -> int:
+        """Take in the parts that launched jobs have written, and return the number of their trials."""
+        parts = read_parts(self.folder, skip=self._journal.paths)
+        for batch in parts.values():
+            self._table.put(batch)
+        self._journal.paths += parts
+        return sum(len(batch) for batch in parts.values())
+
+    def _fold(self) -> None:
+        """Write results.nc, which makes the parts needless."""
+        self._journal.save()
+        store.write_results(self.folder, self._table.dataset())
+        self._journal.delete_parts()
+        self._folded = int((self._table.statuses != PENDING).sum())
+        self._unfolded = 0
+        self._folded_at = time.monotonic()

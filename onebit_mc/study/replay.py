@@ -8,37 +8,70 @@ import xarray as xr
 
 from onebit_mc.control.problems import Problem
 from onebit_mc.engines.workload import Workload
-from onebit_mc.results.plan import Plan, file_fingerprint, part
+from onebit_mc.results.formats import plan_from_attrs
+from onebit_mc.results.points import Choice, default_choice, file_fingerprint
 from onebit_mc.results.store import load_plan
-from onebit_mc.trials import plugins
+from onebit_mc.trials import user_modules
+from onebit_mc.trials.plugins import user_targets
 from onebit_mc.units import check_range
 
 
 def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) -> Problem:
-    """The problem of one trial, named by its coordinates. Its channel is `problem.link.h`."""
+    """The problem that one trial posed, drawn again, to inspect it or to debug a solver on it.
+
+    Args:
+        results: a dataset from `run` or `load`, a run's folder, or its results.nc.
+        realization: the trial's index.
+        labels: its coordinate on each swept dimension that `results` still has several values of.
+
+    Returns:
+        The problem, in mW and plain ratios. Its channel is `problem.link.h`, of shape (bs, antenna, ue).
+
+    Example:
+        >>> import onebit_mc as ob
+        >>> results = ob.run(None, ["solver=full_power", "scenario.distance_m=20,40", "realizations=2"])
+        >>> ob.trial(results, realization=1, distance_m=40).link.h.shape
+        (1, 128, 4)
+    """
     if isinstance(results, xr.Dataset):
-        plan = Plan.from_attrs(results.attrs)
-        chosen = [dim for dim in plan.dims if dim in results.coords and results[dim].size == 1]
-        labels = {dim: results[dim].item() for dim in chosen} | labels
+        plan = plan_from_attrs(results.attrs)
+        selected = [dim for dim in plan.dims if dim in results.coords and results[dim].size == 1]
+        labels = {dim: results[dim].item() for dim in selected} | labels
     else:
         plan = load_plan(results)
     check_range("realization", realization, 0, plan.run.realizations - 1, whole=True)
-    if unknown := labels.keys() - plan.dims:
-        raise ValueError(f"{unknown.pop()} is not a swept dimension; these results have {plan.dims}")
+    for name in labels.keys() - plan.dims:
+        raise ValueError(f"{name} is not a swept dimension; these results have {plan.dims}")
+
+    point = plan.points[plan.index(labels)]
     # The solver is what one debugs, so it may have changed or be missing.
-    point: dict[str, Any] = plan.points[plan.index(labels)] | {"solver._target_": None}
-    sources, folders = plugins.Sources(), [*plan.folders, str(Path.cwd())]
-    for key, stored in point.items():
-        name, _, kind = key.partition("#")
-        if kind == "content":
-            now = file_fingerprint(point[name]) if Path(point[name]).is_file() else None
-        elif kind == "source" and name != "solver":
-            found = [plugins.read_sources(target, folders) for target in plugins.targets(part(point, name))]
-            sources |= {module: source for modules, _ in found for module, source in modules.items()}
-            now = "".join(fingerprint for _, fingerprint in found)
-        else:
-            continue
-        if now != stored:
-            raise ValueError(f"the {kind} of {name}={point[name]} has changed or is gone since these results were made")
-    with Workload(replace(plan, points=[point], sources=sources)) as work:
+    point = replace(point, choices=point.choices | {"solver": default_choice("solver")})
+    modules: user_modules.Modules = {}
+    for choice in point.choices.values():
+        _check_files(choice)
+        modules |= _unchanged_modules(choice, [*plan.folders, str(Path.cwd())])
+    with Workload(replace(plan, points=[point]), modules) as work:
         return work.setup(0).pose(work.draw(0, int(realization)))
+
+
+def _check_files(choice: Choice) -> None:
+    for key, stored in choice.contents.items():
+        path = choice.keys[key]
+        if not Path(path).is_file() or file_fingerprint(path) != stored:
+            raise _changed(f"the content of {choice.group}.{key}={path}")
+
+
+def _unchanged_modules(choice: Choice, folders: list[str]) -> user_modules.Modules:
+    modules: user_modules.Modules = {}
+    source = ""
+    for target in user_targets({"_target_": choice.user_class, **choice.keys}):
+        code = user_modules.read_code(target, folders)
+        modules |= code.modules
+        source += code.fingerprint
+    if source != choice.source:
+        raise _changed(f"the source of {choice.group}={choice.name}")
+    return modules
+
+
+def _changed(what: str) -> ValueError:
+    return ValueError(f"{what} has changed or is gone since these results were made")

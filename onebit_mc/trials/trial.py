@@ -1,26 +1,47 @@
-"""One trial: config, channel, link, problem, solution, record."""
+"""One trial: draw a channel, pose the problem, solve it, score the answer and record it."""
 
 import random
 import time
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from onebit_mc.control.problems import FixedPower, Problem, Solution, Status, rescore
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.trials.parts import ExactScoring
 from onebit_mc.trials.plugins import Plugin, built
+from onebit_mc.trials.receivers import ExactScoring
 from onebit_mc.units import Array, decibels, linear
 
-GEOMETRY, SHADOWING, FADING, SYMBOLS, PLUGINS = range(5)  # random streams; stored results depend on these numbers
 MAX_ITERATES = 100  # of a trace that are stored
-FromFile = tuple[Array, Array]  # h, and its UEs' indices in the file
-Record = dict[str, Any]
+NETWORK_GROUPS = ("scenario", "pathloss", "channel")  # those that decide the channel
+Record = dict[str, Any]  # a trial's numbers, by the names in results/variables.py
 
 
-class Draw(NamedTuple):
+class Stream(IntEnum):
+    """A realization's independent random streams. Stored results depend on these numbers: only add to them."""
+
+    GEOMETRY = 0
+    SHADOWING = 1
+    FADING = 2
+    SYMBOLS = 3
+    PLUGINS = 4
+
+
+@dataclass(frozen=True)
+class FromFile:
+    """A channel (bs, antenna, ue) read from a file, and its UEs' indices there."""
+
+    h: Array
+    ues: Array
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One realization of the network: h (bs, antenna, ue), its linear large-scale gains (bs, ue), and their record."""
+
     h: Array
     path_gain: Array
     noise_floor_dbm: float | list[float]
@@ -29,105 +50,152 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True)
 class Setup:
-    """The parts of one sweep point. It is all that a worker needs."""
+    """One sweep point as objects: all that a worker needs.
+
+    Each config group has a field, and `needs` is the attribute that a user's object must have to stand in it.
+    """
 
     seed: int
     network_id: str  # the same for points with the same channels
-    scenario: Any
-    pathloss: Any
-    channel: Any
-    receiver: Any
-    scoring: Any
-    problem: Any
-    solver: Any
-    symbols: Any
+    scenario: Any = field(metadata={"needs": "draw"})
+    pathloss: Any = field(metadata={"needs": "gain_db"})
+    channel: Any = field(metadata={"needs": "draw"})
+    receiver: Any = field(metadata={"needs": "adc"})
+    scoring: Any = field(metadata={"needs": "adc"})
+    problem: Any = field(metadata={"needs": "pose"})
+    solver: Any = field(metadata={"needs": "solve"})
+    symbols: Any = field(metadata={"needs": "measure"})
 
     @property
-    def network(self) -> tuple[Any, ...]:
-        return self.scenario, self.pathloss, self.channel
+    def network_is_built_in(self) -> bool:
+        """Whether no user's code takes part in a draw."""
+        return not any(isinstance(getattr(self, group), Plugin) for group in NETWORK_GROUPS)
 
-    def rng(self, realization: int, stream: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(realization, stream)))
+    def rng(self, realization: int, stream: Stream) -> np.random.Generator:
+        """It depends on nothing but the seed and its arguments, so sweep points share their draws."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(realization, int(stream))))
 
-    def _fresh(self, part: Any, realization: int, stream: int) -> Any:
-        if isinstance(part, Plugin):  # which may use the global generators
-            seed = int(self.rng(realization, PLUGINS).integers(2**32, size=PLUGINS + 1)[stream])
-            np.random.seed(seed)
-            random.seed(seed)
-        return built(part)
+    def _fresh(self, option: Any, realization: int, stream: Stream) -> Any:
+        """The option's object for this trial. A user's code may draw from the global generators, so seed those."""
+        if isinstance(option, Plugin):
+            seeds = self.rng(realization, Stream.PLUGINS).integers(2**32, size=len(Stream))
+            np.random.seed(int(seeds[stream]))
+            random.seed(int(seeds[stream]))
+        return built(option)
 
     def layout(self, realization: int) -> Layout:
-        layout = self._fresh(self.scenario, realization, GEOMETRY).draw(self.rng(realization, GEOMETRY))
+        """Where the BSs and UEs are."""
+        scenario = self._fresh(self.scenario, realization, Stream.GEOMETRY)
+        layout = scenario.draw(self.rng(realization, Stream.GEOMETRY))
         if not isinstance(layout, Layout):
             raise ValueError(f"the scenario's draw() must return an onebit_mc.Layout, not {type(layout).__name__}")
         return layout
 
     def draw(self, realization: int, from_file: FromFile | None) -> Draw:
+        """The realization's channel: the one from a file if given, or else layout, path loss and fading in turn."""
         layout = self.layout(realization)
-        if from_file:
-            h, ues = from_file
-            gain = np.mean(abs(h) ** 2, axis=1)
-            return Draw(h, gain, layout.noise_floor_dbm, {"gain_db": decibels(gain), "file_ue": ues})
-        gain_db = layout.gain_db
-        if gain_db is None:
-            gain_db = self._fresh(self.pathloss, realization, SHADOWING).gain_db(
-                layout, self.rng(realization, SHADOWING)
-            )
-        gain_db = np.asarray(gain_db, float)
+        if from_file is not None:
+            path_gain = np.mean(abs(from_file.h) ** 2, axis=1)
+            record = {"gain_db": decibels(path_gain), "file_ue": from_file.ues}
+            return Draw(from_file.h, path_gain, layout.noise_floor_dbm, record)
+
+        gain_db = self._gain_db(layout, realization)
         layout = replace(layout, gain_db=gain_db)
-        h = np.asarray(self._fresh(self.channel, realization, FADING).draw(layout, self.rng(realization, FADING)))
+        channel = self._fresh(self.channel, realization, Stream.FADING)
+        h = np.asarray(channel.draw(layout, self.rng(realization, Stream.FADING)))
         if h.shape != layout.shape:
             raise ValueError(f"the channel's draw() must return (bs, antenna, ue) = {layout.shape}, not {h.shape}")
-        places = {"bs": layout.bs_m, "ue": layout.ue_m}
-        record = {f"{who}_{x}_m": at[:, i] for who, at in places.items() for i, x in enumerate("xyz")}
-        return Draw(h, linear(gain_db), layout.noise_floor_dbm, record | {"gain_db": gain_db})
+        record = {"gain_db": gain_db}
+        for column, axis in enumerate("xyz"):
+            record[f"bs_{axis}_m"] = layout.bs_m[:, column]
+            record[f"ue_{axis}_m"] = layout.ue_m[:, column]
+        return Draw(h, linear(gain_db), layout.noise_floor_dbm, record)
+
+    def _gain_db(self, layout: Layout, realization: int) -> Array:
+        if layout.gain_db is not None:
+            return np.asarray(layout.gain_db, float)
+        pathloss = self._fresh(self.pathloss, realization, Stream.SHADOWING)
+        return np.asarray(pathloss.gain_db(layout, self.rng(realization, Stream.SHADOWING)), float)
 
     def pose(self, draw: Draw) -> Problem:
+        """The problem as the solver sees it."""
         return built(self.problem).pose(_link(self.receiver, draw), draw.noise_floor_dbm)
 
     def scoring_link(self, draw: Draw) -> Uplink:
-        scoring = self.scoring.of(self.receiver) if isinstance(self.scoring, ExactScoring) else self.scoring
-        return _link(scoring or self.receiver, draw)
+        """The link on which the chosen powers are scored."""
+        if self.scoring is None:
+            return _link(self.receiver, draw)
+        if isinstance(self.scoring, ExactScoring):
+            return _link(self.scoring.of(self.receiver), draw)
+        return _link(self.scoring, draw)
 
     def run(self, realization: int, draw: Draw) -> tuple[Solution, Record]:
+        """Solve and score one trial."""
         problem = self.pose(draw)
-        nothing_to_solve = isinstance(problem, FixedPower) and not problem.optimize_noise
-        solver = None if nothing_to_solve else self._fresh(self.solver, realization, PLUGINS)
-        start = time.perf_counter()
-        answer = problem.solution(problem.max_power_mw) if solver is None else solver.solve(problem)
-        record = {"seconds": time.perf_counter() - start, "evaluations": problem.link.evaluations, **draw.record}
-        # Judged on a problem of its own, which the solver cannot have changed.
-        solution = answer if solver is None else rescore(self.pose(draw), answer)
-        if (trace := getattr(answer, "trace", None)) is not None and len(trace):
-            kept = np.linspace(0, len(trace) - 1, min(len(trace), MAX_ITERATES)).round().astype(int)
-            count, power_mw, least = np.asarray(trace, float)[kept].T
-            record |= {
-                "trace_evaluations": count,
-                "trace_total_power_dbm": decibels(power_mw),
-                "trace_min_sindr": least,
-            }
+        if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
+            start = time.perf_counter()
+            solution = answer = problem.solution(problem.max_power_mw)
+            seconds = time.perf_counter() - start
+        else:
+            solver = self._fresh(self.solver, realization, Stream.PLUGINS)
+            start = time.perf_counter()
+            answer = solver.solve(problem)
+            seconds = time.perf_counter() - start
+            solution = rescore(self.pose(draw), answer)  # on a problem that the solver cannot have changed
+
+        record = {"seconds": seconds, "evaluations": problem.link.evaluations}
+        record |= draw.record
+        record |= _trace_record(getattr(answer, "trace", None))
         if solution.status == Status.solved:
-            record |= self._score(solution, realization, draw)
+            record |= self._solution_record(solution, draw)
+            record |= self._symbols_record(solution, draw, realization)
         return solution, record
 
-    def _score(self, solution: Solution, realization: int, draw: Draw) -> Record:
-        power, noise, sindr, record = solution.power_mw, solution.noise_mw, solution.sindr, Record()
-        if self.scoring:
-            record = {"promised_sindr": sindr, "promised_min_sindr": sindr.min()}
-            sindr = self.scoring_link(draw).sindr(power, noise)
-        if self.symbols:
-            symbols = built(self.symbols)
-            measured = symbols.measure(self.scoring_link(draw), power, noise, self.rng(realization, SYMBOLS))
-            record |= {"measured_sindr": measured.sindr, "symbols_sent": symbols.count}
-            if measured.errors is not None:
-                record["symbol_errors"] = measured.errors
-            if measured.soft.size:
-                record |= {"soft_real": measured.soft.real, "soft_imag": measured.soft.imag}
-        levels_dbm = decibels(np.concatenate([power, noise, [power.sum()]]))
-        record["power_dbm"], record["noise_dbm"] = levels_dbm[: len(power)], levels_dbm[len(power) : -1]
-        return record | {"sindr": sindr, "min_sindr": sindr.min(), "total_power_dbm": levels_dbm[-1]}
+    def _solution_record(self, solution: Solution, draw: Draw) -> Record:
+        record: Record = {}
+        sindr = solution.sindr
+        if self.scoring is not None:
+            record["promised_sindr"] = sindr
+            record["promised_min_sindr"] = sindr.min()
+            sindr = self.scoring_link(draw).sindr(solution.power_mw, solution.noise_mw)
+        record["sindr"] = sindr
+        record["min_sindr"] = sindr.min()
+        record["power_dbm"] = decibels(solution.power_mw)
+        record["noise_dbm"] = decibels(solution.noise_mw)
+        record["total_power_dbm"] = decibels(solution.power_mw.sum())
+        return record
+
+    def _symbols_record(self, solution: Solution, draw: Draw, realization: int) -> Record:
+        if self.symbols is None:
+            return {}
+        symbols = built(self.symbols)
+        rng = self.rng(realization, Stream.SYMBOLS)
+        measured = symbols.measure(self.scoring_link(draw), solution.power_mw, solution.noise_mw, rng)
+        record = {"measured_sindr": measured.sindr, "symbols_sent": symbols.count}
+        if measured.errors is not None:
+            record["symbol_errors"] = measured.errors
+        if measured.soft.size:
+            record["soft_real"] = measured.soft.real
+            record["soft_imag"] = measured.soft.imag
+        return record
+
+
+NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group.metadata}
 
 
 def _link(receiver: Any, draw: Draw) -> Uplink:
     receiver = built(receiver)
     return Uplink(draw.h, receiver.adc, combiner=receiver.combiner, path_gain=draw.path_gain)
+
+
+def _trace_record(trace: Any) -> Record:
+    """Up to MAX_ITERATES rows of a solver's trace, evenly spaced."""
+    if trace is None or not len(trace):
+        return {}
+    kept = np.linspace(0, len(trace) - 1, min(len(trace), MAX_ITERATES)).round().astype(int)
+    evaluations, total_power_mw, min_sindr = np.asarray(trace, float)[kept].T
+    return {
+        "trace_evaluations": evaluations,
+        "trace_total_power_dbm": decibels(total_power_mw),
+        "trace_min_sindr": min_sindr,
+    }

@@ -3,9 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, write
-
-from onebit_mc.config.planner import Planner
+from helpers import ROOT, planned, write
 
 STUDY = """\
 # étude
@@ -26,7 +24,7 @@ hydra:
 
 
 def plan(study=None, *overrides):
-    return Planner(study, overrides).plan()
+    return planned(study, *overrides).plan
 
 
 @pytest.mark.filterwarnings("ignore:.*read as cp1252")

@@ -15,9 +15,23 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from helpers import SMALL, all_gone, assert_same, calls, finish, rayleigh, start, wait_for, write, write_slow_solver
+from helpers import (
+    SMALL,
+    all_gone,
+    assert_same,
+    calls,
+    finish,
+    planned,
+    rayleigh,
+    start,
+    wait_for,
+    write,
+    write_slow_solver,
+)
 
 import onebit_mc as ob
+from onebit_mc.engines.workload import Workload
+from onebit_mc.study.memory import check_results_fit, fit_workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 SLOW = [*SMALL, "solver=slow.Slow", "n_jobs=2"]
@@ -46,7 +60,7 @@ def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
     assert saved[-1] < 1200
     Path("slowly").unlink()
     assert_same(ob.run(None, [*study, "output=run"]), expected)
-    assert sorted(path.name for path in Path("run").glob("[!.]*")) == ["results.nc"]
+    assert sorted(path.name for path in Path("run").glob("[!.]*")) == ["config.yaml", "results.nc"]
     assert not list(Path("run").glob(".*.tmp"))
 
 
@@ -133,15 +147,12 @@ def test_memory_is_checked_under_ulimit():
 
 
 def test_fewer_workers_are_used_if_that_makes_it_fit():
-    from onebit_mc.config.planner import Planner
-    from onebit_mc.engines.workload import Workload
-    from onebit_mc.study.preflight import fit_workers
-
     with (
-        Workload(Planner(None, ["scenario.num_antennas=4000"]).plan()) as work,
+        Workload(planned(None, "scenario.num_antennas=4000").plan, {}) as work,
         pytest.warns(UserWarning, match="only"),
     ):
-        assert 1 <= fit_workers(work, 10**5) < psutil.virtual_memory().total / (16 * 4000**2)
+        workers = fit_workers(work, 10**5, check_results_fit(work))
+    assert 1 <= workers < psutil.virtual_memory().total / (16 * 4000**2)
 
 
 def test_two_runs_at_once_get_a_folder_each():

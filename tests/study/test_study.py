@@ -1,13 +1,13 @@
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import FLOOR_MW, ROOT, SMALL, assert_same, calls, textbook, write, write_slow_solver
+from helpers import FLOOR_MW, ROOT, SMALL, assert_same, calls, planned, textbook, write, write_slow_solver
 
 import onebit_mc as ob
+from onebit_mc.results.precision import stopping
 
 SWEEP = [*SMALL, "scenario=two_bs", "problem=min_power", "problem.target=2,50", "solver=bcd,joint"]
 
@@ -19,13 +19,13 @@ def test_a_multirun_from_the_command_line(cli):
     assert "SNR" in out.splitlines()[1]
     assert "12/12" in err
     assert out.endswith("wrote demo/results.nc\n")
-    assert sorted(path.name for path in Path("demo").glob("[!.]*")) == ["results.nc"]
+    assert sorted(path.name for path in Path("demo").glob("[!.]*")) == ["config.yaml", "results.nc"]
 
     with xr.open_dataset("demo/results.nc") as results:
         assert results.sindr.dims == ("target", "solver", "realization", "ue")
         assert all({"units", "long_name"} <= set(variable.attrs) for variable in results.values())
         assert (results.format_version, results.seed, json.loads(results.config)["scenario"]["name"]) == (
-            1,
+            2,
             0,
             "two_bs",
         )
@@ -197,28 +197,15 @@ def test_stopping_on_precision(problem, metric):
 
 def test_intervals_still_cover_after_stopping_on_precision():
     """One antenna and an ideal ADC: the SINDR is exponential, a hard case, and its mean is known."""
-    from onebit_mc.config.planner import Planner
-    from onebit_mc.results.precision import stopping
-
-    plan = Planner(None, ["seed=range(2000)", "precision=0.1", "realizations=2000"]).plan()
+    plan = planned(None, "seed=range(2000)", "precision=0.1", "realizations=2000").plan
     draws = np.random.default_rng(0).exponential(size=(2000, 2000))
-    counts, reasons = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws})
-    status = np.where(np.arange(2000) < counts[:, None], "solved", "pending")
+    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws})
+    status = np.where(np.arange(2000) < stop.wanted[:, None], "solved", "pending")
     summary = ob.summary.mean(
         xr.Dataset({"min_sindr": (("a", "realization"), draws), "status": (("a", "realization"), status)})
     )
-    assert set(reasons) == {"precision"}
+    assert set(stop.reasons) == {"precision"}
     assert 0.93 <= ((summary.ci_low < 1) & (summary.ci_high > 1)).mean() <= 0.97
-
-
-def test_a_stored_file_of_format_1_opens_whole_and_runs_again():
-    shutil.copy(ROOT / "tests/data/format_1.nc", "old.nc")
-    old = ob.load("old.nc")
-    with xr.open_dataset("old.nc") as plain:
-        xr.testing.assert_identical(old, plain)
-    assert old.status.sel(solver="joint").values.tolist() == [["solved"] * 2, ["infeasible"] * 2]
-    again = ob.run("old.nc")
-    xr.testing.assert_allclose(again[["sindr", "gain_db", "ue_x_m"]], old[["sindr", "gain_db", "ue_x_m"]], rtol=1e-3)
 
 
 def test_files_that_are_not_results_are_refused_and_left_alone():

@@ -1,29 +1,26 @@
-from onebit_mc.catalog import CONF, EXPERIMENTS, GROUPS, names_in
-from onebit_mc.config.schema import REQUIRED, Schema
-from onebit_mc.config.sweeps import label_of
+"""`onebit-mc list`."""
+
+from typing import Any
+
+from onebit_mc.catalog import DEFAULT_OPTIONS, EXPERIMENTS, GROUPS, TOP_LEVEL, built_in_options, names_in
 from onebit_mc.config.yaml_files import read_yaml
-from onebit_mc.trials.plugins import locate
+from onebit_mc.results.plan import label_of
 
 
 def main() -> int:
+    """Print the built-in studies, and each option with its keys."""
     print("studies")
     for name in names_in(EXPERIMENTS):
-        print(f"  {name:<22}{read_yaml(EXPERIMENTS / f'{name}.yaml')[0]['title']}")
-    top = read_yaml(CONF / "config.yaml")[0]
-    chosen = {group: name for entry in top.pop("defaults")[:-1] for group, name in entry.items()}
-    print(f"\ntop level\n  {_keys(top)}\n\noptions (* is the default), with their keys")
+        title = read_yaml(EXPERIMENTS / f"{name}.yaml").content["title"]
+        print(f"  {name:<22}{title}")
+    print(f"\ntop level\n  {_as_overrides(TOP_LEVEL)}")
+    print("\noptions (* is the default), with their keys")
     for group in GROUPS:
-        for name in names_in(CONF / group):
-            path = CONF / group / f"{name}.yaml"
-            keys, about = read_yaml(path)[0], path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
-            if target := keys.pop("_target_"):
-                keys = Schema(locate(target)).defaults | keys
-            print(f"  {f'{group}={name}' + '*' * (chosen[group] == name):<22}{about} {_keys(keys)}".rstrip())
+        for name, option in built_in_options(group).items():
+            override = f"{group}={name}*" if name == DEFAULT_OPTIONS[group] else f"{group}={name}"
+            print(f"  {override:<22}{option.about} {_as_overrides(option.keys)}".rstrip())
     return 0
 
 
-def _keys(values: dict[str, object]) -> str:
-    texts = {
-        key: "..." if value is REQUIRED else str(label_of(value)).replace(" ", "") for key, value in values.items()
-    }
-    return " ".join(f"{key}={text}" for key, text in texts.items())
+def _as_overrides(keys: dict[str, Any]) -> str:
+    return " ".join(f"{key}={label_of(value)}".replace(" ", "") for key, value in keys.items())

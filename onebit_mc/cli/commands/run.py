@@ -1,3 +1,5 @@
+"""`onebit-mc run`."""
+
 import sys
 import warnings
 from pathlib import Path
@@ -6,19 +8,35 @@ import xarray as xr
 
 from onebit_mc.analysis import tables
 from onebit_mc.cli.commands.output import announce
+from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
-from onebit_mc.results.plan import Plan
+from onebit_mc.config.study_file import as_study_file
 from onebit_mc.study.runner import execute
 
 
-def main(words: list[str], multirun: bool) -> int:
-    named = bool(words) and (Path(words[0]).exists() or not ("=" in words[0] or words[0].startswith("~")))
-    planner = Planner(words[0] if named else None, words[named:], multirun=multirun)
-    results = execute(planner, progress=True)
+def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | None, config_dir: str | None) -> int:
+    """Run the study, print its table and draw its figures; or with `cfg`, only print its config."""
+    study = None
+    if words and _names_a_study(words[0]):
+        study, *words = words
+    if study and config_name:
+        raise ValueError(f"give either the study {study} or --config-name {config_name}, not both")
+    folder = Path(config_dir).expanduser() if config_dir else None
+    if folder and not folder.is_dir():
+        raise ValueError(f"--config-dir {config_dir}: no such folder")
+
+    overrides = parse_overrides(words, multirun=multirun or cfg is not None)
+    planner = Planner(_find_study(study or config_name, folder), overrides, config_dir=folder)
+    if cfg:
+        print(as_study_file(planner.request(allow_missing=True)), end="")
+        return 0
+
+    request = planner.request()
+    results = execute(planner, request, progress=True)
     print(tables.as_text(tables.run_table(results)))
     announce([Path(results.encoding["source"])])
-    if Plan.from_attrs(results.attrs).run.plot:
-        from onebit_mc.cli.commands.plot import draw_all
+    if request.plan.run.plot:
+        from onebit_mc.cli.commands.plot import draw_all  # slow to import
 
         try:
             draw_all(results)
@@ -27,8 +45,30 @@ def main(words: list[str], multirun: bool) -> int:
     return report_failures(results)
 
 
+def _names_a_study(word: str) -> bool:
+    is_override = "=" in word or word.startswith("~")
+    return not is_override or Path(word).exists()
+
+
+def _find_study(name: str | None, config_dir: Path | None) -> str | Path | None:
+    """As in Hydra, the primary config lies in the config folder, and is called `config` unless it is named."""
+    if config_dir:
+        candidates = [config_dir / (name or "config")]
+    elif name and name != "config":
+        candidates = [Path(name), Path("conf", name)]
+    else:
+        candidates = []
+    for candidate in candidates:
+        for ending in ("", ".yaml", ".yml"):
+            if Path(f"{candidate}{ending}").is_file():
+                return Path(f"{candidate}{ending}")
+    return name
+
+
 def report_failures(results: xr.Dataset) -> int:
-    """The exit code."""
-    if lines := tables.failures(results):
-        print("error: " + "\n".join(lines), file=sys.stderr)
-    return int(bool(lines))
+    """Print the failed trials, and return the exit code."""
+    lines = tables.failures(results)
+    if not lines:
+        return 0
+    print("error: " + "\n".join(lines), file=sys.stderr)
+    return 1

@@ -1,3 +1,5 @@
+"""Settings for the tests, and for the examples in docstrings."""
+
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in workers, so that results can be compared bit for bit

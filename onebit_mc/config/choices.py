@@ -1,0 +1,68 @@
+"""From a group's composed keys to a checked choice, with the fingerprints of the user's code and files."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from onebit_mc.catalog import INPUT_FILES
+from onebit_mc.config.paths import anchored
+from onebit_mc.config.schema import Schema
+from onebit_mc.results.points import Choice, file_fingerprint
+from onebit_mc.trials import user_modules
+from onebit_mc.trials.plugins import is_ours, locate, user_targets
+
+
+class Chooser:
+    """Reads each class and file once, however many points use it. `modules` gathers what workers must be sent."""
+
+    def __init__(self, code_folders: Sequence[str]) -> None:
+        self.modules: user_modules.Modules = {}
+        self._code_folders = code_folders
+        self._schemas: dict[str | None, Schema] = {None: Schema(lambda: None)}
+        self._code_fingerprints: dict[str, str] = {}
+        self._file_fingerprints: dict[str, str] = {}
+        self._choices: dict[str, Choice] = {}
+
+    def schema(self, target: str | None) -> Schema:
+        """The keys of a class; with no class there are none."""
+        if target not in self._schemas:
+            assert target is not None
+            if not is_ours(target):
+                self._read_code(target)
+            self._schemas[target] = Schema(locate(target))
+        return self._schemas[target]
+
+    def choice(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
+        """From an option's name, and its `_target_` and keys, complete and resolved."""
+        key = json.dumps([group, name, entry])
+        if key not in self._choices:
+            self._choices[key] = self._checked(group, name, entry)
+        return self._choices[key]
+
+    def _checked(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
+        keys = {key: anchored(f"{group}.{key}", value, Path.cwd()) for key, value in entry.items()}
+        target = entry["_target_"]
+        del keys["_target_"]
+        keys = self.schema(target).check(keys, f"{group}.")
+        source = "".join(self._read_code(each) for each in user_targets({"_target_": target, **keys}))
+        contents = {}
+        for key, path in keys.items():
+            if f"{group}.{key}" in INPUT_FILES and isinstance(path, str) and Path(path).is_file():
+                contents[key] = self._read_file(path)
+        return replace(Choice.of_class(group, name, target, keys), source=source, contents=contents)
+
+    def _read_code(self, target: str) -> str:
+        """Make a user's class importable, and return its fingerprint."""
+        if target not in self._code_fingerprints:
+            code = user_modules.read_code(target, self._code_folders)
+            user_modules.install(code.modules)
+            self.modules |= code.modules
+            self._code_fingerprints[target] = code.fingerprint
+        return self._code_fingerprints[target]
+
+    def _read_file(self, path: str) -> str:
+        if path not in self._file_fingerprints:
+            self._file_fingerprints[path] = file_fingerprint(path)
+        return self._file_fingerprints[path]

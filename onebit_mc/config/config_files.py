@@ -1,0 +1,167 @@
+"""The YAML files that a study can draw on, found by name and made ready for Hydra."""
+
+import copy
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from onebit_mc.catalog import CONF, DEFAULT_OPTIONS, EXPERIMENTS, GROUPS, MISSING, TOP_LEVEL, names_in
+from onebit_mc.config.paths import anchored
+from onebit_mc.config.schema import Schema
+from onebit_mc.config.yaml_files import YamlFile, read_yaml
+from onebit_mc.trials.plugins import locate
+
+STUDY = "_study_"  # the name under which Hydra finds the study itself
+BASE = "config"  # always the built-in conf/config.yaml
+EXPERIMENT = "experiment"  # Hydra's customary group for whole studies
+GLOBAL = "_global_"
+MISSING_MARK = "<still to be given>"  # for ??? while Hydra composes, as it would let any earlier value stand
+HYDRA_KEYS = {"mode", "launcher", "searchpath", "job"}  # those of a study's `hydra` node that may stay
+
+
+@dataclass(frozen=True)
+class ConfigFiles:
+    """A study and the folders that its defaults list is looked up in, the first match winning.
+
+    Attributes:
+        study: the study's file; None if it came as a mapping.
+        content: the study's keys.
+        folders: the user's and then the built-in ones.
+    """
+
+    study: Path | None
+    content: dict[str, Any]
+    folders: list[Path]
+
+    @property
+    def where(self) -> str:
+        """The study, for error messages."""
+        return str(self.study or "the study")
+
+    def has_group(self, group: str) -> bool:
+        """Hydra asks this of the left side of each override, and of "" for the root."""
+        return group in ("", EXPERIMENT, *GROUPS)
+
+    def has(self, name: str) -> bool:
+        """Whether `read` knows this name."""
+        return _without_ending(name) == STUDY or self.find(name) is not None
+
+    def options(self, group: str) -> list[str]:
+        """The user's and the built-in ones."""
+        return sorted({name for folder in self._folders_of(group) for name in names_in(folder)})
+
+    def find(self, name: str) -> Path | None:
+        """The file for a name such as `solver/joint`."""
+        group, _, option = _without_ending(name).rpartition("/")
+        if not group and option == BASE:
+            return CONF / "config.yaml"
+        for folder in self._folders_of(group):
+            for path in sorted(folder.glob("*.[yY]*[lL]")):
+                if path.stem == option and path != self.study:
+                    return path
+        return None
+
+    def _folders_of(self, group: str) -> list[Path]:
+        folders = [folder / group for folder in self.folders]
+        return [*folders, EXPERIMENTS] if group == EXPERIMENT else folders
+
+    def read(self, name: str) -> YamlFile:
+        """That file, with its paths made absolute and its mistakes refused."""
+        name = _without_ending(name)
+        if name == STUDY:
+            folder = self.study.parent if self.study else Path.cwd()
+            content = _as_study(copy.deepcopy(self.content), folder, self.where)
+            return YamlFile(_on_top_of_the_base(content), GLOBAL)
+
+        path = self.find(name)
+        assert path is not None
+        file = read_yaml(path)
+        group = name.rpartition("/")[0]
+        if group == EXPERIMENT:
+            content = _as_study(file.content, path.parent, str(path))
+            return YamlFile(_as_experiment(content), GLOBAL)
+        if not group or file.package == GLOBAL:
+            return YamlFile(_as_study(file.content, path.parent, str(path)), file.package)
+        if path.is_relative_to(CONF):
+            return YamlFile(_without_class_defaults(file.content), file.package)
+        return YamlFile(_prepared(file.content, f"{group}.", path.parent), file.package)
+
+
+def _without_ending(name: str) -> str:
+    return re.sub(r"\.ya?ml$", "", name)
+
+
+def _without_class_defaults(option: dict[str, Any]) -> dict[str, Any]:
+    """A built-in option, less the keys that only repeat its class's defaults.
+
+    A study may put another class in its place, and that class must get its own defaults and not these.
+    """
+    if option["_target_"] is None:
+        return option
+    defaults = Schema(locate(option["_target_"])).defaults
+    return {key: value for key, value in option.items() if key not in defaults or value != defaults[key]}
+
+
+def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, Any]:
+    """Keys whose full names begin with `prefix`, with their paths anchored and each ??? marked."""
+    prepared: dict[str, Any] = {}
+    for key, value in content.items():
+        if not prefix and key in GROUPS:
+            prepared[key] = _prepared(value, f"{key}.", folder)
+        elif value == MISSING:
+            prepared[key] = MISSING_MARK
+        else:
+            prepared[key] = anchored(prefix + key, value, folder)
+    return prepared
+
+
+def _as_study(content: dict[str, Any], folder: Path, where: str) -> dict[str, Any]:
+    """Move Hydra's sweep to ours, and refuse what Hydra would take and then ignore."""
+    for group in GROUPS:
+        if not isinstance(content.get(group, {}), dict):
+            raise ValueError(f"{where}: {group} holds keys; choose its option in defaults: `- override {group}: NAME`")
+    hydra = content.get("hydra") or {}
+    sweep = content.get("sweep") or {}
+    if not isinstance(hydra, dict) or not isinstance(sweep, dict):
+        raise ValueError(f"{where}: hydra and sweep must hold `key: value` lines")
+
+    sweeper = hydra.pop("sweeper", None) or {}
+    if not isinstance(sweeper, dict) or set(sweeper) - {"params"} or not isinstance(sweeper.get("params", {}), dict):
+        raise ValueError(f"{where}: hydra.sweeper takes only `params`, with a `key: values` line for each sweep")
+    if sweeper:
+        content["sweep"] = sweep | sweeper["params"]
+    for key in hydra.keys() - HYDRA_KEYS:
+        raise ValueError(f"{where}: hydra.{key} has no effect here; the key `output` sets the run's folder")
+    hydra.pop("mode", None)  # sweeps in a file need no multirun mode
+
+    defaults = content.pop("defaults", None) or []
+    if not isinstance(defaults, list):
+        raise ValueError(f"{where}: defaults must be a list, with `- ` before each entry")
+    if defaults:
+        content["defaults"] = defaults if "_self_" in defaults else [*defaults, "_self_"]
+    return _prepared(content, "", folder)
+
+
+def _on_top_of_the_base(study: dict[str, Any]) -> dict[str, Any]:
+    """A study that builds on no other file gets the base's options and keys, wherever it gives none."""
+    defaults = study.get("defaults", ["_self_"])
+    if any(isinstance(entry, str) and entry != "_self_" for entry in defaults):
+        return study
+    listed = {group for entry in defaults if isinstance(entry, dict) for group in entry}
+    if not listed & set(GROUPS):
+        return study | {"defaults": [BASE, *defaults]}
+    # It lists groups as a Hydra application's own primary config does, and the base would list them again.
+    others = [{group: option} for group, option in DEFAULT_OPTIONS.items() if group not in listed]
+    return TOP_LEVEL | study | {"defaults": [*others, *defaults]}
+
+
+def _as_experiment(study: dict[str, Any]) -> dict[str, Any]:
+    """A study as an option of `experiment`: the base is there already, and groups are named from the root."""
+    defaults: list[Any] = []
+    for entry in study.get("defaults", ["_self_"]):
+        if isinstance(entry, dict):
+            defaults.append({re.sub(r"^override\s+/?", "override /", key): value for key, value in entry.items()})
+        elif entry not in (BASE, f"/{BASE}"):
+            defaults.append(entry)
+    return study | {"defaults": defaults}

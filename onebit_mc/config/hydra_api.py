@@ -1,0 +1,167 @@
+"""Every call into Hydra, and so all that differs between its versions 1.3 and 1.4.
+
+Three names here are private to Hydra. Its public `compose` keeps its loader in a global, which a user's own Hydra
+application already holds, and it has no public way to start a launcher.
+"""
+
+import json
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import hydra
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.object_type import ObjectType
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.plugins import Plugins
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.types import HydraContext, RunMode
+from hydra.utils import instantiate
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from onebit_mc.config.config_files import ConfigFiles
+from onebit_mc.text import first_line
+from onebit_mc.trials.plugins import all_targets
+
+IS_1_3 = hydra.__version__.startswith("1.3.")
+JOB_NAME = "onebit_mc"
+
+
+class CompositionError(ValueError):
+    """Hydra's reason in one line. `missing` names the file that it did not find, if that was the reason."""
+
+    def __init__(self, reason: str, missing: str) -> None:
+        super().__init__(reason)
+        self.missing = missing
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """An option of `hydra/launcher`, and its keys."""
+
+    name: str
+    keys: dict[str, Any]
+
+
+class _Source(ConfigSource):
+    """Serves `ConfigFiles` to Hydra, which builds its sources from an address and so has to look them up here."""
+
+    serving: ClassVar[dict[str, ConfigFiles]] = {}
+
+    @staticmethod
+    def scheme() -> str:
+        return "onebit"
+
+    def available(self) -> bool:
+        return self.path in self.serving
+
+    def is_group(self, config_path: str) -> bool:
+        return self.serving[self.path].has_group(config_path)
+
+    def is_config(self, config_path: str) -> bool:
+        return self.serving[self.path].has(config_path)
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file = self.serving[self.path].read(config_path)
+        return ConfigResult(self.provider, config_path, OmegaConf.create(file.content), {"package": file.package})
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        return self.serving[self.path].options(config_path)
+
+
+def register_resolvers() -> None:
+    """Hydra's own, such as `${now:...}`."""
+    setup_globals()
+
+
+def application_node() -> dict[str, Any] | None:
+    """The `hydra` node of the user's own Hydra application, if this runs inside one."""
+    if not HydraConfig.initialized() or HydraConfig.get().job.name == JOB_NAME:
+        return None
+    node: Any = OmegaConf.to_container(HydraConfig.get())
+    return node
+
+
+def _loader(address: str | None) -> ConfigLoader:
+    register_resolvers()
+    if IS_1_3 and type(hydra.version.getbase()) is object:  # unset, which would mean the behaviour of 1.1
+        hydra.version.setbase("1.3")
+    Plugins.instance().register(_Source)
+    return ConfigLoaderImpl(create_config_search_path(address))
+
+
+def compose(files: ConfigFiles, primary: str, overrides: Sequence[str]) -> dict[str, Any]:
+    """The primary file with its defaults list, as plain data with the `hydra` node and unresolved interpolations."""
+    token = uuid.uuid4().hex
+    _Source.serving[token] = files
+    try:
+        loader = _loader(f"{_Source.scheme()}://{token}")
+        composed = loader.load_configuration(primary, list(overrides), RunMode.RUN)
+    except (HydraException, OmegaConfBaseException) as error:
+        reason = first_line(error) or first_line(error.__cause__ or error)
+        raise CompositionError(reason, getattr(error, "missing_cfg_file", None) or "") from None
+    finally:
+        del _Source.serving[token]
+    config: Any = OmegaConf.to_container(composed)
+    return config
+
+
+def parse_value(text: str) -> Override | None:
+    """The right side of an override in Hydra's grammar; None if it is not valid there."""
+    try:
+        return OverridesParser.create().parse_override(f"key={text}")
+    except (HydraException, RecursionError):
+        return None
+
+
+def instantiate_nested(keys: dict[str, Any]) -> dict[str, Any]:
+    """The keys, with an object in the place of each mapping that has a `_target_`."""
+    targets = list(all_targets(keys))
+    if not targets:
+        return keys
+    allowed = {} if IS_1_3 else {"_execution_whitelist_": targets}  # a study is trusted as a script is
+    return instantiate(keys, _convert_="all", **allowed)
+
+
+def make_launcher(chosen: Launcher, function: Callable[[Any], None], count: int, logs: Path) -> Any:
+    """A launcher that calls `function(config)` in each of `count` jobs, and otherwise writes only into `logs`."""
+    overrides = [
+        f"hydra/launcher={chosen.name}",
+        f"hydra.sweep.dir={_in_override_grammar(str(logs))}",
+        f"hydra.job.name={JOB_NAME}",
+        "hydra.job.chdir=false",
+        "hydra.output_subdir=null",
+        "hydra/hydra_logging=none",
+        "hydra/job_logging=none",
+    ]
+    keys = dict(chosen.keys)
+    if keys.get("n_jobs") == -1:  # a joblib worker that never gets a job would not watch the driver
+        keys["n_jobs"] = count
+    # As overrides, since each job composes its config again, and Hydra 1.4 wants the same launcher there.
+    for key, value in keys.items():
+        if key != "_target_":
+            overrides.append(f"++hydra.launcher.{key}={_in_override_grammar(value)}")
+    loader = _loader(None)
+    config = loader.load_configuration(None, overrides, RunMode.MULTIRUN)
+    context = HydraContext(config_loader=loader, callbacks=Callbacks())
+    return Plugins.instance().instantiate_launcher(hydra_context=context, task_function=function, config=config)
+
+
+def _in_override_grammar(value: Any) -> str:
+    if isinstance(value, str):
+        return QuotedString(value, Quote.single).with_quotes()
+    if isinstance(value, list):
+        return "[" + ",".join(map(_in_override_grammar, value)) + "]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_in_override_grammar(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)

@@ -1,0 +1,127 @@
+"""Overrides as they are typed on a command line, in Hydra's grammar."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep
+
+from onebit_mc.catalog import PATH_KEYS
+from onebit_mc.config import hydra_api
+from onebit_mc.results.plan import MAX_POINTS
+
+FREE_TEXT_KEYS = (*PATH_KEYS, "title")  # Hydra's grammar would refuse the accents and brackets in these
+IN_HYDRAS_GRAMMAR = re.compile(r"""['"\[]|null$|choice\(""")  # how such a key's value begins if it uses the grammar
+SWEEP_FUNCTION = re.compile(r"(range|choice|glob)\(")
+ROUNDING = 1e-9  # of a step, within which a range has reached its end
+
+
+@dataclass
+class Overrides:
+    """What a command changes in a study.
+
+    Attributes:
+        values: single values, by key or group.
+        sweeps: by key or group, each as it could stand in a study's `sweep`.
+        removed: the sweeps and keys dropped with `~`.
+        experiment: the name in `+experiment=NAME`.
+        launcher: the overrides of Hydra's launcher as typed, which Hydra applies itself.
+    """
+
+    values: dict[str, Any] = field(default_factory=dict)
+    sweeps: dict[str, Any] = field(default_factory=dict)
+    removed: list[str] = field(default_factory=list)
+    experiment: str | None = None
+    launcher: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """What the right side of an override stands for. A glob has to wait for the list of options."""
+
+    values: list[Any] | Glob
+    is_sweep: bool
+
+
+def parse_overrides(texts: Sequence[str], *, multirun: bool) -> Overrides:
+    """A later override of a key replaces an earlier one. Without `multirun`, a sweep is an error."""
+    overrides = Overrides()
+    for text in texts:
+        key, equals, value = text.lstrip("+~").partition("=")
+        if re.match(r"hydra[./]launcher\b", key):
+            overrides.launcher.append(text)
+        elif re.match(r"hydra[./]", key):
+            raise ValueError(f"{key} has no effect here: only hydra/launcher does, and output= sets the run's folder")
+        elif text.startswith("~"):
+            overrides.removed.append(key)
+        elif not equals or not re.fullmatch(r"\w+(\.\w+)*", key):
+            raise ValueError(f"{text!r} is not an override: write key=value, with no spaces around the =")
+        elif key == "experiment":
+            if "," in value:
+                raise ValueError(f"{text}: each experiment has its own results file, so run one at a time")
+            overrides.experiment = value.strip("'\"")
+        else:
+            _add(overrides, key, value, multirun=multirun)
+    return overrides
+
+
+def _add(overrides: Overrides, key: str, text: str, *, multirun: bool) -> None:
+    overrides.values.pop(key, None)
+    overrides.sweeps.pop(key, None)
+    parsed = parse_values(key, text, Path.cwd())
+    if not parsed.is_sweep:
+        assert isinstance(parsed.values, list)
+        overrides.values[key] = parsed.values[0]
+    elif multirun:
+        overrides.sweeps[key] = text
+    else:
+        raise ValueError(f"{key}={text} is a sweep: add -m, or write '{key}=[{text}]' if you mean one list")
+
+
+def parse_values(key: str, text: str, folder: Path) -> Parsed:
+    """The values of `key=text`. A path is looked for in `folder`, as it may hold a comma."""
+    if key in FREE_TEXT_KEYS and not IN_HYDRAS_GRAMMAR.match(text):
+        is_one = key in ("output", "title") or (folder / text).exists()
+        paths = [text] if is_one else re.split(r",(?![^{]*})", text)  # not within an interpolation's braces
+        return Parsed([path.strip() for path in paths], is_sweep=len(paths) > 1)
+
+    override = hydra_api.parse_value(text)
+    if override is None and SWEEP_FUNCTION.match(text) and "${" in text:  # it is read again once that is resolved
+        return Parsed([text], is_sweep=True)
+    if override is None:
+        raise ValueError(f"cannot read {key}={text:.80}: close its brackets, or put quotes around the value")
+    value = override.value()
+    if not override.is_sweep_override():
+        return Parsed([value], is_sweep=False)
+    if isinstance(value, RangeSweep):
+        return Parsed(_range_values(value, f"{key}={text}"), is_sweep=True)
+    if isinstance(value, ChoiceSweep):
+        return Parsed(_unquoted(value.list), is_sweep=True)
+    if isinstance(value, Glob):
+        return Parsed(value, is_sweep=True)
+    raise ValueError(f"{key}={text} has no list of values: use range(start,stop,step) or commas")
+
+
+def _range_values(sweep: RangeSweep, override: str) -> list[Any]:
+    """Counted, where Hydra accumulates, so that rounding neither adds the end nor leaves 0.30000000000000004."""
+    start = sweep.start or 0
+    stop = sweep.stop or 0
+    steps = (stop - start) / sweep.step if sweep.step else 0
+    if not ROUNDING < steps <= MAX_POINTS:
+        raise ValueError(f"{override} must hold 1 to {MAX_POINTS:,} values: range(start,stop,step) omits stop")
+    digits = 10 - math.floor(math.log10(abs(sweep.step)))
+    values = [round(start + i * sweep.step, digits) for i in range(math.ceil(steps - ROUNDING))]
+    return [abs(value) if value == 0 else value for value in values]  # never -0.0
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, QuotedString):
+        return value.text
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _unquoted(item) for key, item in value.items()}
+    return value

@@ -1,0 +1,83 @@
+"""Worker processes on this machine."""
+
+import os
+import signal
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from onebit_mc.engines.pool import Pool
+from onebit_mc.engines.worker import Task, run_task, start_worker
+from onebit_mc.results.batch import Batch
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Local:
+    """The default engine. The top-level key `n_jobs` sets the number of workers."""
+
+    @contextmanager
+    def open(self, workers: int) -> Iterator[Pool]:
+        """Workers start when they are first needed, and are killed on leaving."""
+        pool = _Processes(workers)
+        try:
+            yield pool
+        finally:
+            pool.close()
+
+
+@dataclass
+class _Worker:
+    executor: ProcessPoolExecutor
+    latest: Future[Batch]
+
+
+class _Processes:
+    """One of joblib's executors per worker, so that a death takes down one known task and nothing else."""
+
+    deaths: tuple[type[Exception], ...] = (BrokenExecutor,)
+    isolated = True
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._workers: list[_Worker] = []
+
+    def capacity(self) -> int:
+        return self._size
+
+    def submit(self, task: Task) -> Future[Batch]:
+        idle = next((worker for worker in self._workers if worker.latest.done()), None)
+        if idle is not None:
+            try:
+                idle.latest = idle.executor.submit(run_task, task)
+                return idle.latest
+            except BrokenExecutor:
+                self._workers.remove(idle)
+                idle.executor.shutdown(kill_workers=True)
+        one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
+        executor = ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),), env=one_thread)
+        with _deaf_to_ctrl_c():
+            future = executor.submit(run_task, task)
+            self._workers.append(_Worker(executor, future))
+        return future
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A new worker inherits the mask, and so prints no traceback if Ctrl-C comes while it is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

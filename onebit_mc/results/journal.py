@@ -1,0 +1,62 @@
+"""Parts: small files in a run's folder, with the trials finished since results.nc was last written."""
+
+import time
+import uuid
+import zipfile
+from collections.abc import Collection
+from pathlib import Path
+
+from onebit_mc.results.atomic import write_atomically
+from onebit_mc.results.batch import Batch
+
+PARTS = "parts"
+SAVE_EVERY_S = 1.0
+
+
+def read_parts(folder: Path, *, skip: Collection[Path] = ()) -> dict[Path, Batch]:
+    """The parts in a run's folder, oldest first."""
+    paths = set((folder / PARTS).glob("*.npz")) - set(skip)
+    batches = {}
+    for path in sorted(paths):
+        try:
+            batches[path] = Batch.from_bytes(path.read_bytes())
+        except FileNotFoundError:  # a run has just folded it into results.nc
+            continue
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{path} is damaged: delete it, and its trials will be run again") from error
+    return batches
+
+
+class Journal:
+    """Saves finished trials as parts, at a cost that does not grow with the results. `paths` lists them."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.paths: list[Path] = []
+        self._unsaved: list[Batch] = []
+        self._saved_at = time.monotonic()
+
+    def add(self, batch: Batch) -> None:
+        """Hold a batch for the next save."""
+        self._unsaved.append(batch)
+
+    def save_if_due(self) -> None:
+        """At most once in SAVE_EVERY_S."""
+        if time.monotonic() > self._saved_at + SAVE_EVERY_S:
+            self.save()
+
+    def save(self) -> None:
+        """Write what is held as one part."""
+        if not self._unsaved:
+            return
+        path = self.folder / PARTS / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.npz"
+        content = Batch.join(self._unsaved).to_bytes()
+        write_atomically(path, lambda temporary: temporary.write_bytes(content))
+        self.paths.append(path)
+        self._unsaved = []
+        self._saved_at = time.monotonic()
+
+    def delete_parts(self) -> None:
+        """Only once results.nc holds their trials."""
+        while self.paths:
+            self.paths.pop().unlink(missing_ok=True)

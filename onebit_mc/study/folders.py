@@ -1,0 +1,88 @@
+"""Which folder a run uses, and taking it over with whatever it holds."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from onebit_mc import __version__
+from onebit_mc.config.extension import covering, with_room_for
+from onebit_mc.config.planner import Planner, Request
+from onebit_mc.config.study_file import as_study_file
+from onebit_mc.engines.workload import Shape
+from onebit_mc.results import store
+from onebit_mc.results.atomic import write_atomically
+from onebit_mc.results.environments import releases
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.points import digest
+from onebit_mc.results.table import Table
+from onebit_mc.study.ledger import Ledger
+
+OUTPUTS = Path("outputs")
+MAX_NAME = 60  # characters of a study's name in its folder's
+TAG_LENGTH = 8  # hexadecimal digits after it
+CONFIG_HEADER = "# The config of results.nc, as a study file. Each run in this folder writes it anew.\n"
+
+
+def choose(plan: Plan) -> Path:
+    """`output` if it is given; else the study's fullest folder that the plan extends; else a new one."""
+    if plan.run.output:
+        return Path(plan.run.output)
+    name = plan.study[:MAX_NAME]
+    own = OUTPUTS / f"{name}-{digest(plan.ids)[:TAG_LENGTH]}"
+    if own.exists():
+        return own
+    sizes = {}
+    for folder in sorted(OUTPUTS.glob("*-" + "[0-9a-f]" * TAG_LENGTH)):
+        if folder.name.rpartition("-")[0] == name:
+            sizes[folder] = _points_in_common(folder, plan)
+    extended = [folder for folder, size in sizes.items() if size]
+    return max(extended, key=sizes.__getitem__, default=own)
+
+
+def _points_in_common(folder: Path, plan: Plan) -> int:
+    """0 unless the folder is free, and the plan has all of its points."""
+    try:
+        ids = set(store.load_plan(folder).ids)
+        if not ids <= set(plan.ids):
+            return 0
+        with store.claim(folder):
+            return len(ids)
+    except (ValueError, OSError):
+        return 0
+
+
+def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> Ledger:
+    """The ledger of a claimed folder, for its earlier trials and the requested ones together."""
+    stored = store.read(folder) if (folder / store.RESULTS).exists() else None
+    whole = request
+    if stored is not None:
+        if stored.correction:
+            raise ValueError(f"{folder} holds {stored.correction}: choose another folder with output=")
+        whole = covering(planner, request, stored.plan, folder)
+        whole = with_room_for(whole, stored.drawn)
+
+    num_bs, _, num_ues = widest
+    table = Table(whole.plan, num_bs=num_bs, num_ues=num_ues)
+    if stored is not None:
+        table.absorb(stored.results)
+    ledger = Ledger(folder, table, request, absorbed_parts=stored.parts if stored else [])
+    _write_config(folder, whole)
+
+    earlier = releases(table.environments)
+    if earlier and __version__ not in earlier and ledger.missing():
+        warnings.warn(
+            f"{folder} was computed with onebit_mc {' and '.join(earlier)} and continues with {__version__}, on the "
+            "same draws; its attribute `environments` records each",
+            stacklevel=2,
+        )
+    return ledger
+
+
+def _write_config(folder: Path, request: Request) -> None:
+    """As config.yaml, or under a second name if the user keeps a file of their own there."""
+    without_output = replace(request.plan, run=replace(request.plan.run, output=None))
+    text = CONFIG_HEADER + as_study_file(replace(request, plan=without_output))
+    for path in (folder / "config.yaml", folder / "results_config.yaml"):
+        if not path.exists() or path.read_bytes().startswith(CONFIG_HEADER.strip().encode()):
+            write_atomically(path, lambda temporary: temporary.write_text(text, encoding="utf-8"))
+            return

@@ -1,0 +1,116 @@
+"""Whether a study fits in memory. The sizes are generous estimates, in bytes."""
+
+import math
+import warnings
+from pathlib import Path
+
+import psutil
+
+from onebit_mc.engines.workload import Workload
+from onebit_mc.trials.plugins import built
+from onebit_mc.trials.trial import MAX_ITERATES
+
+INTERPRETER = 200e6  # a worker with NumPy and SciPy loaded
+RESULT_COPIES = 3  # the table, and what loading and saving it take
+
+
+def check_results_fit(work: Workload) -> float:
+    """Raise unless the results fit, and return the memory that remains beside them."""
+    plan = work.plan
+    needed = RESULT_COPIES * _trial_bytes(work) * len(plan.points) * plan.run.realizations
+    free = _free_bytes()
+    available = min(free, _address_room())
+    if needed > available:
+        raise ValueError(
+            f"realizations={plan.run.realizations} at {len(plan.points):,} points needs about {_gb(needed)} for the "
+            f"results, and {_gb(available)} is free: lower it, or split the sweep"
+        )
+    return free - needed
+
+
+def fit_workers(work: Workload, wanted: int, spare_bytes: float) -> int:
+    """As many of the `wanted` local workers as fit; an error if none does."""
+    largest = max(range(len(work.plan.points)), key=lambda index: _solve_bytes(work, index))
+    needed = _solve_bytes(work, largest)
+    available = min(spare_bytes - INTERPRETER, _address_room())
+    if needed > available:
+        num_bs, num_antennas, num_ues = work.shape(largest)
+        key = "channel.path" if work.file(largest) else f"scenario.num_antennas={num_antennas}"
+        raise ValueError(
+            f"{key}: a solve with {num_bs * num_antennas:,} antennas in all and {num_ues} UEs needs about "
+            f"{_gb(needed)}, and {_gb(available)} is free: use fewer antennas or UEs"
+        )
+    fitting = int(spare_bytes // (needed + INTERPRETER))
+    if fitting < wanted:
+        warnings.warn(f"memory allows only {fitting} of {wanted} workers, at about {_gb(needed)} each", stacklevel=2)
+    return min(fitting, wanted)
+
+
+def _trial_bytes(work: Workload) -> float:
+    """One trial's record."""
+    points = work.plan.points
+    num_bs, _, num_ues = work.widest()
+    numbers = 10 + 4 * num_bs + 8 * num_ues + num_bs * num_ues  # per trial, per BS, per UE, and the gains
+    numbers += 2 * num_ues * max(point.get("symbols.keep", 0) for point in points)
+    if any(point.get("solver.record") for point in points):
+        numbers += 3 * MAX_ITERATES
+    return 8 * numbers
+
+
+def _solve_bytes(work: Workload, index: int) -> float:
+    """A worker's peak, with N antennas in all and K UEs."""
+    num_bs, num_antennas, K = work.shape(index)
+    N = num_bs * num_antennas
+    setup = work.setup(index)
+    point = work.plan.points[index]
+
+    total = 300 * N * K  # channels, combiners and their copies
+    if setup.scoring is not None or built(setup.receiver).adc.correlated:
+        total += 24 * N**2  # the covariance, in double and in single precision
+        total += 48 * min(N * K**2, 2**22)  # the Jacobian's products
+    variables = K + num_bs if point.get("problem.dithering") == "optimized" else K
+    total += 100 * variables**2  # SLSQP's work space
+    if point.get("channel.spread_deg"):
+        total += 80 * (num_antennas + num_bs * K) * (num_antennas + 200)  # the plane waves of correlated fading
+    return total
+
+
+def _free_bytes() -> float:
+    """Within a container's or a batch job's limit, if there is one."""
+    free = float(psutil.virtual_memory().available)
+    for file in _cgroup_limit_files():
+        limit = file.read_text().strip() if file.is_file() else ""
+        if limit.isdigit():
+            free = min(free, int(limit) - psutil.Process().memory_info().rss)
+    return free
+
+
+def _cgroup_limit_files() -> list[Path]:
+    """Those of this process's control groups, and of all above them."""
+    membership = Path("/proc/self/cgroup")
+    if not membership.exists():
+        return []
+    name_by_controller = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # in versions 2 and 1
+    files = []
+    for line in membership.read_text().splitlines():
+        _, controller, path = line.split(":", 2)
+        if controller in name_by_controller:
+            group = Path(path.lstrip("/"))
+            for folder in (group, *group.parents):
+                files.append(Path("/sys/fs/cgroup", controller, folder, name_by_controller[controller]))
+    return files
+
+
+def _address_room() -> float:
+    """What `ulimit -v` leaves to a process like this one."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return math.inf
+    process = psutil.Process()
+    limit, _ = process.rlimit(psutil.RLIMIT_AS)
+    if limit == psutil.RLIM_INFINITY:
+        return math.inf
+    return limit - process.memory_info().vms - INTERPRETER
+
+
+def _gb(size: float) -> str:
+    return f"{max(size, 0) / 1e9:,.1f} GB"

@@ -1,0 +1,54 @@
+"""What a run prints while it goes."""
+
+import sys
+
+from tqdm import tqdm
+
+from onebit_mc.results.plan import Plan
+from onebit_mc.results.store import RESULTS
+from onebit_mc.study.ledger import Ledger
+from onebit_mc.study.preflight import Checked
+from onebit_mc.text import counted
+from onebit_mc.units import Array
+
+TERMINAL_REFRESH_S = 0.2
+LOG_REFRESH_S = 10  # a log file needs few lines
+
+
+def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
+    """The study's size and its SNRs, so that a mistake shows before the wait."""
+    factors = [f"{size} {dim}" for dim, size in zip(plan.dims, plan.shape, strict=True)]
+    realizations = counted(plan.run.realizations, "realization")
+    factors.append(f"up to {realizations}" if plan.run.precision else realizations)
+    trials = counted(len(plan.points) * plan.run.realizations, "trial")
+    where = counted(checked.workers, "worker") if checked.is_local else "the cluster"
+    line = f"{plan.study}: {' × '.join(factors)} = {trials} on {where}"
+    if ledger.done():
+        line += f"; {ledger.done():,} already done"
+    print(line)
+    print(f"per-antenna SNR at each BS, at full power in the first draw (dB): {_spans(checked.snr_db)}", flush=True)
+    if ledger.holds_more:
+        print(f"{RESULTS} also keeps earlier trials that this command does not ask for")
+
+
+def _spans(snr_db: list[Array]) -> str:
+    """For each BS, the lowest and the highest over the points that have it."""
+    spans = []
+    for bs in range(max(len(per_bs) for per_bs in snr_db)):
+        values = [per_bs[bs] for per_bs in snr_db if bs < len(per_bs)]
+        low = f"{min(values):.1f}"
+        high = f"{max(values):.1f}"
+        spans.append(low if low == high else f"{low} to {high}")
+    return ", ".join(spans)
+
+
+def progress_bar(ledger: Ledger, *, shown: bool) -> tqdm:
+    """Of the trials that are asked for."""
+    return tqdm(
+        total=len(ledger.asked.points) * ledger.asked.run.realizations,
+        initial=ledger.done(),
+        unit=" trials",
+        disable=not shown,
+        smoothing=0.05,
+        mininterval=TERMINAL_REFRESH_S if sys.stderr.isatty() else LOG_REFRESH_S,
+    )

@@ -1,0 +1,80 @@
+"""The options of the `receiver` and `scoring` groups, which turn names and numbers into an ADC model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+from onebit_mc.radio.adc import ADC, Ideal, OneBit, Uncorrelated
+from onebit_mc.radio.combiners import Combiner
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver(ABC):
+    """An ADC at each antenna, and a combiner behind them.
+
+    Args:
+        combiner: as for `Uplink`.
+        distortion: `exact`, or `uncorrelated` for the approximation that ignores its correlation between antennas.
+    """
+
+    combiner: Combiner = "mmse"
+    distortion: Literal["exact", "uncorrelated"] = "exact"
+
+    @abstractmethod
+    def _exact_adc(self) -> ADC: ...
+
+    @cached_property
+    def adc(self) -> ADC:
+        """The model to hand to `Uplink`."""
+        if self.distortion == "uncorrelated":
+            return Uncorrelated(self._exact_adc())
+        return self._exact_adc()
+
+
+class OneBitReceiver(Receiver):
+    """The paper's 1-bit ADCs."""
+
+    def _exact_adc(self) -> ADC:
+        return OneBit()
+
+
+class IdealReceiver(Receiver):
+    """No quantisation."""
+
+    def _exact_adc(self) -> ADC:
+        return Ideal()
+
+
+@dataclass(frozen=True, kw_only=True)
+class FewBitReceiver(Receiver):
+    """Quantisers behind gain control.
+
+    Args:
+        bits: per real dimension.
+        quantizer: `lloyd_max` has the least squared error, and `uniform` even steps.
+    """
+
+    bits: int = 2
+    quantizer: Literal["lloyd_max", "uniform"] = "lloyd_max"
+
+    def __post_init__(self) -> None:
+        self._exact_adc()  # checks the bits
+
+    def _exact_adc(self) -> ADC:
+        from onebit_mc.radio.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
+
+        if self.quantizer == "uniform":
+            return Uniform(self.bits)
+        return LloydMax(self.bits)
+
+
+@dataclass(frozen=True)
+class ExactScoring:
+    """Score under the receiver that chose the powers, without its approximation."""
+
+    def of(self, receiver: Any) -> Receiver:
+        """The receiver to score under."""
+        if not isinstance(receiver, Receiver):
+            raise ValueError("scoring=exact needs a built-in receiver: name the scoring receiver itself")
+        return replace(receiver, distortion="exact")
