@@ -12,10 +12,12 @@ MAX_DB = 300  # far beyond any radio, and products of such levels still fit a do
 
 
 def linear(level_db: ArrayLike) -> Array:
+    """A power ratio from dB, or mW from dBm."""
     return 10 ** (np.asarray(level_db, float) / 10)
 
 
 def decibels(ratio: ArrayLike) -> Array:
+    """dB from a power ratio, or dBm from mW. Zero gives -inf, without a warning."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
 
@@ -27,7 +29,8 @@ def column_products(a: Array, b: Array) -> Array:
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Independent CN(0, 1) samples."""
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
+    real_and_imag = rng.standard_normal((*shape, 2))
+    return real_and_imag.view(complex)[..., 0] * math.sqrt(0.5)
 
 
 def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool = False) -> Array:
@@ -37,16 +40,22 @@ def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool =
         raise ValueError(f"{name}={value!s} must be one real number, or {count} of them: one per {per}")
     result = given.astype(float) if given.shape else np.full(count, given, float)
     numbers = result.tolist()  # faster than NumPy's reductions at these sizes
-    if not math.isfinite(sum(numbers)) or min(numbers) < 0 or (min(numbers) == 0 and not zero_ok):
+    least = min(numbers)
+    too_low = least < 0 if zero_ok else least <= 0
+    if too_low or not math.isfinite(sum(numbers)):
         sign = "not negative" if zero_ok else "positive"
         raise ValueError(f"{name}={value!s} must be finite and {sign}: it is linear, not in dB")
     return result
 
 
 def check_range(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> None:
-    """Refuse a number, or any in a list, outside [low, high]."""
-    for number in value if isinstance(value, list | tuple) else [value]:
-        valid = isinstance(number, Integral if whole else Real) and not isinstance(number, bool)
-        if not (valid and low <= number <= high and abs(number) != math.inf):
-            span = f"of at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
-            raise ValueError(f"{name}={value} must be a {'whole ' if whole else ''}number {span}")
+    """Refuse a number, or any in a list, outside [low, high]. Infinity and booleans are always refused."""
+    numbers = value if isinstance(value, list | tuple) else [value]
+    kind = Integral if whole else Real
+    for number in numbers:
+        right_kind = isinstance(number, kind) and not isinstance(number, bool)
+        if right_kind and low <= number <= high and abs(number) != math.inf:
+            continue
+        noun = "whole number" if whole else "number"
+        span = f"of at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
+        raise ValueError(f"{name}={value} must be a {noun} {span}")

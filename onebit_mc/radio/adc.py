@@ -39,19 +39,26 @@ class ADC(Protocol):
 
 @dataclass(frozen=True)
 class OneBit:
-    """The paper's sign quantiser, with the arcsine law."""
+    """The paper's sign quantiser, Q(x) = (sgn Re x + j sgn Im x) / √2. It takes no arguments.
+
+    Gaussian inputs with the correlation matrix X leave it with the covariance (2/π) (asin Re X + j asin Im X): the
+    arcsine law. Its Bussgang gain is √(2/π), and its distortion is π/2 - 1 of the undistorted output's power.
+    """
 
     gain = math.sqrt(2 / math.pi)
     distortion = math.pi / 2 - 1
     correlated = True
 
     def quantize(self, x: Array) -> Array:
+        """Q(x) for complex samples `x` of any shape. Every output has unit power."""
         return (np.copysign(1, x.real) + 1j * np.copysign(1, x.imag)) / math.sqrt(2)
 
     def law(self, x: Array) -> None:
+        """Overwrite real correlations `x` with asin x."""
         np.arcsin(x, out=x)
 
     def slope(self, x: Array, out: Array) -> None:
+        """Write 1 / √(1 - x²) into `out`, which has the shape of `x`."""
         np.square(x, out=out)
         np.subtract(1, out, out=out)
         np.sqrt(out, out=out)
@@ -59,29 +66,43 @@ class OneBit:
 
 
 class _LinearLaw:
+    """For ADCs whose distortion, if any, adds to the covariance's diagonal only."""
+
     correlated = False
 
     def law(self, x: Array) -> None:
         """Leave x as it is."""
 
     def slope(self, x: Array, out: Array) -> None:
+        """Fill `out` with 1, whatever `x` is."""
         out.fill(1)
 
 
 @dataclass(frozen=True)
 class Ideal(_LinearLaw):
-    """No quantisation, and so no gain control."""
+    """No quantisation, and so no gain control: Q(x) = x. It takes no arguments.
+
+    The SINDR is then the usual SINR, at a cost that is linear in the number of antennas.
+    """
 
     gain = 1.0
     distortion = 0.0
 
     def quantize(self, x: Array) -> Array:
+        """The samples `x` themselves."""
         return x
 
 
 @dataclass(frozen=True)
 class Uncorrelated(_LinearLaw):
-    """`adc` under the usual approximation: its distortion has the right power but is independent between antennas."""
+    """An ADC under the usual approximation: distortion of the right power, but independent between antennas.
+
+    Only the diagonal of the distortion's covariance C_q is kept. At a high SNR, where the true distortion is strongly
+    correlated, this overrates the SINDR.
+
+    Args:
+        adc: The exact model to approximate, such as `OneBit()`.
+    """
 
     adc: ADC
 
@@ -90,16 +111,20 @@ class Uncorrelated(_LinearLaw):
 
     @property
     def gain(self) -> float:
+        """The Bussgang gain of `adc`."""
         return self.adc.gain
 
     @property
     def distortion(self) -> float:
+        """The distortion power of `adc`, over gain²."""
         return self.adc.distortion
 
     def quantize(self, x: Array) -> Array:
+        """Quantise the samples `x` as `adc` does: only the model of the distortion is approximate."""
         return self.adc.quantize(x)
 
 
 def check_adc(adc: object) -> None:
+    """Refuse anything but an instance of an ADC model, such as a class that was not called."""
     if isinstance(adc, type) or not hasattr(adc, "law"):
         raise ValueError(f"adc={adc!r} must be an ADC model, such as onebit_mc.adc.OneBit()")

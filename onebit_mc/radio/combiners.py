@@ -11,21 +11,31 @@ Combiner = Literal["mmse", "mr", "zf", "mmse_unaware"]
 
 
 def weighted_inverse(G: Array, weight: Array, *, ridge: float) -> Array:
-    """Λ G (G^H Λ G + ridge · I)⁻¹ for Λ = diag(weight), by QR so that a high SNR is not squared."""
+    """Λ G (G^H Λ G + ridge · I)⁻¹ for G (antenna, ue) and Λ = diag(weight): MMSE with ridge 1, and ZF with 0.
+
+    Forming G^H Λ G would square the condition number, which a high SNR makes large. So Λ^(1/2) G, stacked on
+    √ridge · I, is factorised as Q R. With Q₁ the antennas' rows of Q, the result is Λ^(1/2) Q₁ R^(-H).
+    """
+    num_antennas, num_ues = G.shape
     root = np.sqrt(weight)[:, None]
-    stacked = np.vstack([root * G, np.sqrt(ridge) * np.eye(G.shape[1])])
+    stacked = np.vstack([root * G, np.sqrt(ridge) * np.eye(num_ues)])
     Q, R = qr(stacked, mode="economic", check_finite=False)
-    return root * np.conjugate(solve_triangular(R, Q[: len(G)].conj().T, check_finite=False).T, order="C")
+    adjoint = solve_triangular(R, Q[:num_antennas].conj().T, check_finite=False)
+    return root * np.conjugate(adjoint.T, order="C")
 
 
 def combiner_slopes(combiner: Combiner, G: Array, W: Array, pull: Array) -> tuple[Array | float, Array]:
-    """What d ln SINDR_k = 2 Re(pull_k^H dw_k) is per ln power (k, l) and per ln of an antenna's weight (i, k).
+    """How ln SINDR_k moves because its combiner does, given that d ln SINDR_k = 2 Re(pull_k^H dw_k).
 
-    The MMSE combiner needs no such term, since it maximises the SINDR.
+    G, W and `pull` are (antenna, ue). The MMSE combiner needs no such term, since it maximises the SINDR.
+
+    Returns:
+        The change per ln ρ_l, as (k, l), and per ln of antenna i's weight Λ_ii, as (i, k).
     """
     per_ue: Array | float = 0.0  # power only scales the columns of MR and ZF
     if combiner == "mmse_unaware":
         per_ue = -2 * ((pull.conj().T @ W) * (W.T @ G.conj())).real
-    if combiner != "mr":
+    if combiner != "mr":  # a weight also enters the K×K inverse
         pull = pull - G @ (W.conj().T @ pull)
-    return per_ue, 2 * (pull.conj() * W).real
+    per_antenna = 2 * (pull.conj() * W).real
+    return per_ue, per_antenna

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -14,11 +15,27 @@ from onebit_mc.radio.adc import OneBit
 from onebit_mc.units import Array, check_range
 
 PIECES = 2048  # of the law's spline in θ = asin x
-STEP = math.pi / PIECES
+STEP = math.pi / PIECES  # between its knots, in radians
+
+
+class _Moments(NamedTuple):
+    """Of a quantiser's output, for a real Gaussian input of unit variance."""
+
+    gain: float  # E[Q(x) x]
+    power: float  # E[Q(x)²]
+
+
+class _Splines(NamedTuple):
+    """Polynomials in θ = asin x, as coefficients (order, piece) with the highest order first."""
+
+    law: Array
+    derivative: Array  # by θ
 
 
 @dataclass(frozen=True)
 class FewBit(ABC):
+    """An `ADC` with 2^bits levels in each real dimension. A subclass says where the levels are."""
+
     bits: int
     correlated = True
 
@@ -32,39 +49,70 @@ class FewBit(ABC):
 
     @property
     def gain(self) -> float:
-        return _moments(self)[0]
+        """The Bussgang gain E[Q(x) x*]."""
+        return _moments(self).gain
 
     @property
     def distortion(self) -> float:
+        """Distortion power over gain²."""
         gain, power = _moments(self)
         return power / gain**2 - 1
 
     def quantize(self, x: Array) -> Array:
-        levels = self.levels / math.sqrt(2)
+        """Q(x), for complex samples `x` of unit power and any shape."""
+        levels = self.levels / math.sqrt(2)  # each real dimension has half the power
         thresholds = _midpoints(levels)
-        return levels[np.searchsorted(thresholds, x.real)] + 1j * levels[np.searchsorted(thresholds, x.imag)]
+        real = levels[np.searchsorted(thresholds, x.real)]
+        imag = levels[np.searchsorted(thresholds, x.imag)]
+        return real + 1j * imag
 
     def law(self, x: Array) -> None:
-        x[...] = _interpolate(_splines(self)[0], x)
+        """Overwrite real input correlations `x` with those of the outputs, over gain²."""
+        x[...] = _interpolate(_splines(self).law, x)
 
     def slope(self, x: Array, out: Array) -> None:
+        """Write law'(x) into `out`, which has the shape of `x`."""
         OneBit().slope(x, out)  # dθ/dx
-        out *= _interpolate(_splines(self)[1], x)
+        out *= _interpolate(_splines(self).derivative, x)
 
 
 class LloydMax(FewBit):
-    """The quantiser with the least mean squared error."""
+    """The quantiser with the least mean squared error for Gaussian input.
+
+    Ideal gain control brings each antenna to unit power, and the real and imaginary signals are quantised separately.
+    Each level is the mean of the input over its cell, and each threshold lies midway between two levels. The
+    correlation of the distortion between antennas is exact, by Price's theorem.
+
+    Args:
+        bits: The resolution of each real dimension, from 1 to 6.
+
+    Example:
+        >>> import onebit_mc as ob
+        >>> adc = ob.adc.LloydMax(bits=2)
+        >>> adc.levels.round(2).tolist()
+        [-1.51, -0.45, 0.45, 1.51]
+        >>> round(1 - adc.gain, 4)  # the mean squared error
+        0.1175
+    """
 
     @property
     def levels(self) -> Array:
+        """The 2^bits output levels in rising order, for a real input of unit variance."""
         return _lloyd_max(2**self.bits)
 
 
 class Uniform(FewBit):
-    """Evenly spaced levels, at the step with the least mean squared error."""
+    """Evenly spaced levels, at the step with the least mean squared error for Gaussian input.
+
+    Gain control and the correlation of the distortion are as for `LloydMax`.
+
+    Args:
+        bits: The resolution of each real dimension, from 1 to 6.
+    """
 
     @property
     def levels(self) -> Array:
+        """The 2^bits output levels in rising order, for a real input of unit variance."""
         return _uniform(2**self.bits)
 
 
@@ -75,53 +123,70 @@ def _midpoints(levels: Array) -> Array:
 def _cells(levels: Array) -> tuple[Array, Array]:
     """The probability of each level's cell, and the input's first moment over it."""
     edges = np.concatenate([[-np.inf], _midpoints(levels), [np.inf]])
-    return np.diff(ndtr(edges)), -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi)
+    mass = np.diff(ndtr(edges))
+    moment = -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi)
+    return mass, moment
 
 
 def _off_centroid(levels: Array) -> Array:
+    """How far each level is from the mean of the input over its cell."""
     mass, moment = _cells(levels)
     return levels - moment / mass
 
 
 @cache
 def _lloyd_max(count: int) -> Array:
-    companded = math.sqrt(3) * ndtri((np.arange(count) + 0.5) / count)  # the optimum for many levels
-    levels = root(_off_centroid, companded, tol=1e-14).x
-    return (levels - levels[::-1]) / 2
+    """The levels that are all at their centroids, by a root search.
+
+    It starts from the optimum for many levels: even quantiles of a Gaussian of variance 3.
+    """
+    quantiles = (np.arange(count) + 0.5) / count
+    start = math.sqrt(3) * ndtri(quantiles)
+    levels = root(_off_centroid, start, tol=1e-14).x
+    return (levels - levels[::-1]) / 2  # exactly symmetric about 0
 
 
 @cache
 def _uniform(count: int) -> Array:
+    """Even levels, at the step where the mean squared error's derivative is zero."""
     grid = np.arange(count) - (count - 1) / 2
 
     def error_slope(step: float) -> float:
         mass, moment = _cells(step * grid)
         return grid @ (step * grid * mass - moment)
 
-    return grid * brentq(error_slope, 0.01, 2, xtol=1e-15)
+    best_step = brentq(error_slope, 0.01, 2, xtol=1e-15)  # it falls from 1.6 at one bit to 0.1 at six
+    return grid * best_step
 
 
 @cache
-def _moments(adc: FewBit) -> tuple[float, float]:
+def _moments(adc: FewBit) -> _Moments:
     mass, moment = _cells(adc.levels)
-    return float(adc.levels @ moment), float(adc.levels**2 @ mass)
+    return _Moments(gain=float(adc.levels @ moment), power=float(adc.levels**2 @ mass))
 
 
 @cache
-def _splines(adc: FewBit) -> tuple[Array, Array]:
-    """Coefficients of the law and of its derivative in θ, which Price's theorem gives as a sum over thresholds."""
+def _splines(adc: FewBit) -> _Splines:
+    """Tabulate the law by Price's theorem.
+
+    For inputs u and v with correlation x, d E[Q(u) Q(v)] / dx = E[Q'(u) Q'(v)]. Q' is a spike at each threshold, so
+    that is a sum over pairs of thresholds, of their two jumps times the bivariate normal density. The density is
+    singular at x = ±1, but the substitution x = sin θ cancels that. So the derivative is fitted in θ and integrated.
+    """
     theta = np.linspace(-math.pi / 2, math.pi / 2, PIECES + 1)
-    sin, cos = np.sin(abs(theta))[:, None], np.cos(theta)[:, None]
-    thresholds, jumps = _midpoints(adc.levels), np.diff(adc.levels)
-    # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.
-    rate = sum(
-        jump * np.exp(-((t - thresholds) ** 2) / (2 * cos**2) - t * thresholds / (1 + sin)) @ jumps
-        for t, jump in zip(thresholds, jumps, strict=True)
-    )
+    sin = np.sin(abs(theta))[:, None]  # the law is odd, so its derivative is even
+    cos = np.cos(theta)[:, None]
+    thresholds = _midpoints(adc.levels)
+    jumps = np.diff(adc.levels)
+    rate = np.zeros(len(theta))
+    for threshold, jump in zip(thresholds, jumps, strict=True):
+        # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.
+        exponent = -((threshold - thresholds) ** 2) / (2 * cos**2) - threshold * thresholds / (1 + sin)
+        rate += (jump * np.exp(exponent)) @ jumps
     derivative = CubicSpline(theta, rate / (2 * math.pi * adc.gain**2))
     law = derivative.antiderivative()
-    law.c[-1] -= law(0.0)
-    return law.c, derivative.c
+    law.c[-1] -= law(0.0)  # uncorrelated inputs give uncorrelated outputs
+    return _Splines(law=law.c, derivative=derivative.c)
 
 
 def _interpolate(coefficients: Array, x: Array) -> Array:
@@ -129,9 +194,9 @@ def _interpolate(coefficients: Array, x: Array) -> Array:
     offset = np.arcsin(x, dtype=float)
     offset += math.pi / 2
     piece = np.minimum((offset / STEP).astype(np.intp), PIECES - 1)
-    offset -= piece * STEP
+    offset -= piece * STEP  # now from the piece's left knot
     value = coefficients[0].take(piece)
-    for row in coefficients[1:]:
+    for row in coefficients[1:]:  # Horner's rule
         value *= offset
         value += row.take(piece)
     return value

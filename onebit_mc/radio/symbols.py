@@ -10,18 +10,31 @@ from onebit_mc.radio.uplink import Uplink
 from onebit_mc.units import Array, check_range, column_products, complex_normal
 
 BLOCK = 2**16  # received samples held at once
+MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas there are
 LEVELS = {"qpsk": 2, "qam16": 4, "qam64": 8}  # per real dimension
 
 
 class Measurement(NamedTuple):
-    sindr: Array  # (ue,)
-    errors: Array | None  # (ue,); Gaussian symbols have none
+    """What `Symbols.measure` found for each UE."""
+
+    sindr: Array  # (ue,), linear
+    errors: Array | None  # (ue,): symbols detected wrongly; Gaussian symbols have none
     soft: Array  # (ue, keep): the first estimates, unbiased by the model
 
 
 @dataclass(frozen=True, kw_only=True)
 class Symbols:
-    """Send `count` symbols of unit mean power from each UE, and `keep` the first estimates for a constellation."""
+    """A symbol-level simulation, to hold against the SINDR that the model predicts.
+
+    Each UE sends independent symbols d_k of unit mean power. The estimate is w_k^H Q(y), divided by the gain that the
+    model predicts, and QAM is detected by the nearest point. The model assumes Gaussian symbols, so QAM may measure
+    a higher SINDR than predicted.
+
+    Args:
+        alphabet: `gaussian`, `qpsk`, `qam16` or `qam64`.
+        count: How many symbols each UE sends.
+        keep: How many of each UE's first estimates are returned, to draw a constellation.
+    """
 
     alphabet: Literal["gaussian", "qpsk", "qam16", "qam64"]
     count: int = 10_000
@@ -32,45 +45,78 @@ class Symbols:
         check_range("keep", self.keep, 0, min(self.count, 10_000), whole=True)
 
     def measure(self, link: Uplink, power_mw: Array, noise_mw: Array, rng: np.random.Generator) -> Measurement:
-        E = link.h.reshape(-1, link.num_ues) * np.sqrt(power_mw)
-        noise_rms = np.sqrt(noise_mw).repeat(link.num_antennas)
-        level = np.sqrt(np.vecdot(E, E).real + noise_rms**2) if link.adc.distortion else np.ones(len(E))
-        E, noise_rms = E / level[:, None], noise_rms / level  # gain control
-        W = link.weights(power_mw, noise_mw)
-        gain = link.adc.gain * column_products(W, E)
-        combine = W.conj() / np.where(gain == 0, 1, gain)
+        """Send the symbols, and measure the SINDR by regressing each UE's estimates on what it sent.
 
-        sent, cross, stray, errors = np.zeros((4, link.num_ues), complex)
-        soft = np.empty((0, link.num_ues), complex)
-        block = max(BLOCK // len(E), 16)
+        Args:
+            link: The channel, the ADC and the combiner.
+            power_mw: Transmit powers, (ue,).
+            noise_mw: Noise power per antenna, (bs,).
+            rng: The source of the symbols and the noise.
+
+        Returns:
+            The measured SINDRs, the counts of symbol errors and the kept estimates.
+        """
+        num_ues = link.num_ues
+        channel, noise_rms = _at_adc_input(link, power_mw, noise_mw)
+        num_antennas = len(channel)
+        W = link.weights(power_mw, noise_mw)
+        gain = link.adc.gain * column_products(W, channel)
+        unbiased_combiner = W.conj() / np.where(gain == 0, 1, gain)
+
+        # Sums over the error rather than over the estimate, which would cancel at a high SINDR.
+        sent_energy = np.zeros(num_ues, complex)  # Σ |d|²
+        cross = np.zeros(num_ues, complex)  # Σ d* · error
+        error_energy = np.zeros(num_ues, complex)  # Σ |error|²
+        wrong = np.zeros(num_ues)
+        soft = np.empty((0, num_ues), complex)
+        block = max(BLOCK // num_antennas, MIN_BLOCK)
         for first in range(0, self.count, block):
-            d = self._draw(rng, (min(block, self.count - first), link.num_ues))
-            estimate = link.adc.quantize(d @ E.T + noise_rms * complex_normal(rng, (len(d), len(E)))) @ combine
-            # Sums of the error rather than of the estimate, which would cancel at a high SINDR.
-            error = estimate - d
-            sent += column_products(d, d)
-            cross += column_products(d, error)
-            stray += column_products(error, error)
+            length = min(block, self.count - first)
+            sent = self._draw(rng, (length, num_ues))
+            noise = noise_rms * complex_normal(rng, (length, num_antennas))
+            received = sent @ channel.T + noise
+            estimate = link.adc.quantize(received) @ unbiased_combiner
+            error = estimate - sent
+            sent_energy += column_products(sent, sent)
+            cross += column_products(sent, error)
+            error_energy += column_products(error, error)
             if self.alphabet in LEVELS:
-                errors += (self._cell(estimate) != self._cell(d)).sum(axis=0)
+                wrong += np.count_nonzero(self._cell(estimate) != self._cell(sent), axis=0)
             if len(soft) < self.keep:
                 soft = np.vstack([soft, estimate[: self.keep - len(soft)]])
-        # Regress the estimate on the symbol: what that leaves is interference, noise and distortion.
-        unwanted = (stray - abs(cross) ** 2 / sent).real / (self.count - 1)
-        sindr = np.divide(abs(1 + cross / sent) ** 2, unwanted, out=np.zeros(len(gain)), where=gain != 0)
-        return Measurement(sindr, errors.real if self.alphabet in LEVELS else None, soft.T)
+
+        # What the regression leaves is interference, noise and distortion. Its slope takes one degree of freedom.
+        slope = 1 + cross / sent_energy
+        residual_energy = (error_energy - abs(cross) ** 2 / sent_energy).real
+        unwanted = residual_energy / (self.count - 1)
+        sindr = np.divide(abs(slope) ** 2, unwanted, out=np.zeros(num_ues), where=gain != 0)
+        errors = wrong if self.alphabet in LEVELS else None
+        return Measurement(sindr, errors, soft.T)
 
     @property
     def _spacing(self) -> float:
+        """The distance between neighbouring QAM points that gives unit mean power."""
         return math.sqrt(6 / (LEVELS[self.alphabet] ** 2 - 1))
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         if self.alphabet not in LEVELS:
             return complex_normal(rng, shape)
         size = LEVELS[self.alphabet]
-        return self._spacing * (rng.integers(size, size=(*shape, 2)) - (size - 1) / 2).view(complex)[..., 0]
+        centred = rng.integers(size, size=(*shape, 2)) - (size - 1) / 2
+        return self._spacing * centred.view(complex)[..., 0]
 
     def _cell(self, estimate: Array) -> Array:
         """The indices of the nearest constellation point, as a complex number."""
         size = LEVELS[self.alphabet]
-        return np.clip(np.floor(estimate.view(float) / self._spacing + size / 2), 0, size - 1).view(complex)
+        indices = np.floor(estimate.view(float) / self._spacing + size / 2)
+        return np.clip(indices, 0, size - 1).view(complex)
+
+
+def _at_adc_input(link: Uplink, power_mw: Array, noise_mw: Array) -> tuple[Array, Array]:
+    """The channel (antenna, ue) with the powers in it, and the noise's RMS (antenna,), after any gain control."""
+    channel = link.h.reshape(-1, link.num_ues) * np.sqrt(power_mw)
+    noise_rms = np.sqrt(noise_mw).repeat(link.num_antennas)
+    if not link.adc.distortion:  # only a quantiser has gain control
+        return channel, noise_rms
+    received_rms = np.sqrt(np.vecdot(channel, channel).real + noise_rms**2)
+    return channel / received_rms[:, None], noise_rms / received_rms
