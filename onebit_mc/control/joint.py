@@ -1,24 +1,61 @@
-"""Powers and noise levels together, by sequential quadratic programming from a few starts."""
+"""Powers and noise levels together, by sequential quadratic programming from a few starts.
 
+With several BSs the SINDR has several peaks, and a local method finds only the one that it starts on. So there are two
+stages. Exploring runs a rough ascent from every start, and drops a run as soon as it meets the path of an earlier one.
+Finishing polishes the best peak in full precision, and turns to the next only if that one does not hold. Nothing rough
+is ever returned: `problem.solution` judges the answer afresh.
+
+Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants are tuned
+values.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from onebit_mc.control.ascent import TOLERANCE, Peak, ascend
+from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, saving_merit
 from onebit_mc.control.base import BaseSolver, Trace
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
 from onebit_mc.units import Array, check_range
 
-SAME_PATH = 0.5  # nepers within which a run has joined an earlier one
-NEAR_MISS = 0.003  # nepers below a target within which a rough peak may be wrong about missing it
-WORTHLESS = 2e-4  # nepers (0.001 dB): dithering that buys less is removed
+SAME_PATH = 0.5  # a run this near an earlier one in every coordinate has joined it
+NEAR_MISS = 0.003  # a rough peak this little below a target may be wrong about missing it
+WORTHLESS = 2e-4  # 0.001 dB: dithering that buys less is removed
+FIRST_REACH = 0.5  # how far one move may change each coordinate while creeping
+LEAST_REACH = 0.01  # creeping ends once its reach has been halved to this
 
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(BaseSolver):
-    """`start_snr_db` lists the main starts, by the UEs' per-antenna SNR. `max_iterations` holds for each."""
+    """Optimise the powers and the noise levels together, by SLSQP with the exact Jacobian from several starts.
+
+    From each start it climbs the least SINDR. For min-power it turns to saving power once the targets are passed. The
+    best result is polished, and dithering that buys less than 0.001 dB is removed. It is a local method with good
+    starts, not a proof of optimality: more starts make it rarer that the best peak is missed.
+
+    Args:
+        start_snr_db: One start for each entry, at which the UEs reach their strongest BSs with that SNR per antenna.
+            A few more starts are added to suit the network and the combiner.
+        max_iterations: The most SLSQP steps in each local optimisation.
+        record: Keep the iterates in `solution.trace`.
+
+    Example:
+        A UE is 30 dB stronger at one BS than at the other. It pays to dither the near BS only:
+
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> fading = np.exp(1j * np.arange(64)).reshape(2, 32, 1)
+        >>> link = ob.Uplink(fading * np.sqrt([1e-8, 1e-11]).reshape(2, 1, 1))
+        >>> problem = ob.MaxMin(link, max_power_mw=10, noise_floor_mw=1e-10, optimize_noise=True)
+        >>> solution = ob.solvers.Joint().solve(problem)
+        >>> print(solution.status, round(solution.sindr[0]))
+        solved 15
+        >>> (10 * np.log10(solution.noise_mw / 1e-10)).round().tolist()  # dB above the floor
+        [30.0, 0.0]
+    """
 
     start_snr_db: tuple[float, ...] = (-3, 7, 17, 27, 40)
     max_iterations: int = 500
@@ -31,17 +68,27 @@ class Joint(BaseSolver):
 
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
         land = Landscape(problem, trace)
-        if (land.lower == land.upper).all():
+        nothing_is_free = (land.lower == land.upper).all()
+        if nothing_is_free:
             return problem.solution(problem.max_power_mw)
+
         search = _Search(land, self.max_iterations)
-        peaks = [peak for x in land.starts(self.start_snr_db) if (peak := search.explore(x))]
-        for peak in sorted((peak for peak in peaks if search.feasible(peak)), key=lambda peak: -peak.merit):
-            peak = search.finish(peak)
-            if not peak.converged:
+        explored = [search.explore(start) for start in land.starts(self.start_snr_db)]
+        peaks = [peak for peak in explored if peak is not None]
+        candidates = [peak for peak in peaks if search.feasible(peak, ROUGH)]
+        candidates.sort(key=lambda peak: -peak.merit)
+
+        for candidate in candidates:
+            finished = search.finish(candidate)
+            if not finished.converged:
                 return problem.no_solution(Status.not_converged)
-            if (solution := problem.solution(*land.levels(land.lowered(peak.x)))).status == Status.solved:
+            power, noise = land.levels(land.lowered(finished.x))
+            solution = problem.solution(power, noise)
+            if solution.status == Status.solved:
                 return solution
-        return problem.no_solution(Status.infeasible if all(p.converged for p in peaks) else Status.not_converged)
+        if all(peak.converged for peak in peaks):
+            return problem.no_solution(Status.infeasible)
+        return problem.no_solution(Status.not_converged)
 
 
 class _Joined(Exception):
@@ -49,84 +96,135 @@ class _Joined(Exception):
 
 
 class _Search:
-    def __init__(self, land: Landscape, max_iterations: int) -> None:
-        self.land, self.ascend = land, partial(ascend, land, max_iterations=max_iterations)
-        self.paths = dict.fromkeys([False, True], np.empty((0, len(land.lower))))  # of climbing and of saving
+    """The steps of one solve, and its memory of where the rough runs have been."""
 
-    def feasible(self, peak: Peak, rough: bool = True) -> bool:
-        return not self.land.has_target or peak.margin > (-2 * TOLERANCE[True] if rough else 0)
+    def __init__(self, land: Landscape, max_iterations: int) -> None:
+        self.land = land
+        self.ascend = partial(ascend, land, max_iterations=max_iterations)
+        # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
+        self.visited = {aim: np.empty((0, len(land.lower))) for aim in Aim}
+
+    def feasible(self, peak: Peak, precision: Precision) -> bool:
+        """Whether the peak meets the targets, if there are any, as far as that precision can tell."""
+        return not self.land.has_target or peak.margin > -precision.allowed_miss
 
     def explore(self, x: Array) -> Peak | None:
         """Climb roughly from x and, on passing the target, turn to saving power. None if that finds nothing new."""
         land = self.land
         try:
-            peak = self._follow(x, saving=False)
-            if land.has_target and -NEAR_MISS < peak.margin < 0:
-                peak = self.ascend(peak.x, land.lower, land.upper, saving=False, rough=False)
+            peak = self._follow(x, Aim.climb)
             if not land.has_target:
                 return peak
-            return self._follow(peak.x, saving=True) if peak.margin >= 0 else replace(peak, margin=-np.inf)
+            if -NEAR_MISS < peak.margin < 0:
+                peak = self.ascend(peak.x, land.lower, land.upper, aim=Aim.climb, precision=FINE)
+            if peak.margin >= 0:
+                return self._follow(peak.x, Aim.save)
+            return replace(peak, margin=-np.inf)  # a certain miss, which `feasible` must not excuse as roughness
         except _Joined:
             return None
 
-    def _follow(self, x: Array, *, saving: bool) -> Peak:
+    def _follow(self, x: Array, aim: Aim) -> Peak:
+        """One rough ascent, whose path is remembered. Raises _Joined on meeting an earlier path."""
+        land = self.land
         path: list[Array] = []
 
         def visit(point: Array) -> None:
-            point = self.land.lowered(point)
-            if (abs(self.paths[saving] - point).max(axis=1) < SAME_PATH).any():
+            point = land.lowered(point)  # points that differ by a common scale are the same
+            distances = abs(self.visited[aim] - point).max(axis=1)
+            if (distances < SAME_PATH).any():
                 raise _Joined
             path.append(point)
 
-        if not saving:
+        def remember_path() -> None:
+            self.visited[aim] = np.vstack([self.visited[aim], *path])
+
+        if aim is Aim.climb:
             visit(x)
         try:
-            peak = self.ascend(x, self.land.lower, self.land.upper, saving=saving, rough=True, visit=visit)
+            peak = self.ascend(x, land.lower, land.upper, aim=aim, precision=ROUGH, visit=visit)
         except _Joined:
-            self.paths[saving] = np.vstack([self.paths[saving], *path])
+            remember_path()
             raise
-        if saving and abs(peak.margin) > 2 * TOLERANCE[True]:  # at an optimum, the targets are just met
-            return self._creep(x, self.land.upper, rough=True)
-        self.paths[saving] = np.vstack([self.paths[saving], *path])
+        # At an optimum of saving, the targets are just met. A path that ends elsewhere is no guide for later runs.
+        if aim is Aim.save and abs(peak.margin) > ROUGH.allowed_miss:
+            return self._creep(x, land.upper, ROUGH)
+        remember_path()
         return peak
 
-    def _creep(self, x: Array, upper: Array, *, rough: bool) -> Peak:
-        """Save power in short moves, where long ones fell off this peak or stalled."""
-        land, reach, merit = self.land, 0.5, -np.log(self.land.levels(x)[0].sum())
-        best = Peak(x, land.margins(x, rough)[0].min(), merit, np.ones(land.num_ues), converged=True)
-        while reach > 0.01:
-            box = np.maximum(best.x - reach, land.lower), np.minimum(best.x + reach, upper)
-            peak = self.ascend(best.x, *box, saving=True, rough=rough)
-            if not self.feasible(peak, rough):
+    def _creep(self, x: Array, upper: Array, precision: Precision) -> Peak:
+        """Save power in short moves, where long ones fell off this peak or stalled.
+
+        Each move is an ascent within a small box around the best point. A move that ends below a target is thrown away
+        and halves the box, so a best point that meets the targets is only ever replaced by another that does.
+        """
+        land = self.land
+        margin = land.margins(x, rough=precision.rough).values.min()
+        best = Peak(x, margin, saving_merit(land, x), prices=np.ones(land.num_ues), converged=True)
+        reach = FIRST_REACH
+        while reach > LEAST_REACH:
+            box_lower = np.maximum(best.x - reach, land.lower)
+            box_upper = np.minimum(best.x + reach, upper)
+            peak = self.ascend(best.x, box_lower, box_upper, aim=Aim.save, precision=precision)
+            if not self.feasible(peak, precision):
                 reach /= 2
-            elif peak.merit > best.merit + TOLERANCE[rough] or not self.feasible(best, rough):
+            elif peak.merit > best.merit + precision.tolerance or not self.feasible(best, precision):
                 best = peak
             else:
                 break
         return best
 
-    def finish(self, rough: Peak) -> Peak:
-        """Polish in full precision, then drop the dithering that buys nothing."""
-        land = self.land
-        peak = self._polish(rough.x, land.upper)
+    def finish(self, rough_peak: Peak) -> Peak:
+        """Polish in full precision, then drop the dithering that buys nothing.
+
+        Where the SINDR is flat in a noise level, an ascent leaves that level wherever it happens to be. So the BSs
+        whose dithering looks idle are pinned at their floors, and the rest is polished again. That answer is taken
+        only if it is as good, to within WORTHLESS.
+        """
+        peak = self._polish(rough_peak.x, self.land.upper)
+
+        def priced_sum(margins: Array) -> float:
+            return float(peak.prices @ margins)
+
         # By the prices, a loss is what remains once the powers have adapted; the least margin is the safe judge.
-        for judge in (lambda margins: peak.prices @ margins, np.min):
-            x = land.lowered(peak.x)
-            if not (dithered := np.flatnonzero(x[land.num_ues :] > 0) + land.num_ues).size:
+        for judge in (priced_sum, np.min):
+            pinned = self._pin_idle_dithering(peak, judge)
+            if pinned is None:
                 break
-            upper = np.where(x > 0, land.upper, 0)
-            enough = judge(land.margins(peak.x, False)[0]) - WORTHLESS
-            for index in dithered[np.argsort(x[dithered])]:
-                trial = np.where(np.arange(len(x)) == index, 0, x)
-                if judge(np.log(land.problem.link.sindr(*land.levels(trial)) / land.target)) > enough:
-                    x, upper[index] = trial, 0
-            if upper[dithered].all():
-                break
+            x, upper = pinned
             bare = self._polish(x, upper)
-            if self.feasible(bare, rough=False) and bare.merit > peak.merit - WORTHLESS:
+            if self.feasible(bare, FINE) and bare.merit > peak.merit - WORTHLESS:
                 return bare
         return peak
 
+    def _pin_idle_dithering(self, peak: Peak, judge: Callable[[Array], float]) -> tuple[Array, Array] | None:
+        """Put BSs back at their floors, the least dithered first, where `judge(margins)` hardly suffers.
+
+        Returns:
+            The new point, and upper bounds that hold all undithered BSs at their floors. None if no BS was put back.
+        """
+        land = self.land
+        x = land.lowered(peak.x)
+        dithered = land.num_ues + np.flatnonzero(x[land.num_ues :] > 0)  # indices into x
+        if dithered.size == 0:
+            return None
+        upper = np.where(x > 0, land.upper, 0)
+        enough = judge(land.margins(peak.x, rough=False).values) - WORTHLESS
+        least_first = dithered[np.argsort(x[dithered])]
+        for index in least_first:
+            trial = x.copy()
+            trial[index] = 0
+            power, noise = land.levels(trial)
+            sindr = land.problem.link.sindr(power, noise)  # cheaper than `margins`, which adds the Jacobian
+            if judge(np.log(sindr / land.target)) > enough:
+                x = trial
+                upper[index] = 0
+        all_still_dithered = upper[dithered].all()
+        return None if all_still_dithered else (x, upper)
+
     def _polish(self, x: Array, upper: Array) -> Peak:
-        peak = self.ascend(x, self.land.lower, upper, saving=self.land.has_target, rough=False)
-        return peak if self.feasible(peak, rough=False) else self._creep(x, upper, rough=False)
+        """One ascent in full precision, or short moves if that ends below a target."""
+        aim = Aim.save if self.land.has_target else Aim.climb
+        peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=FINE)
+        if self.feasible(peak, FINE):
+            return peak
+        return self._creep(x, upper, FINE)

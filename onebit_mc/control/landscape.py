@@ -1,6 +1,12 @@
-"""A problem in the joint solver's coordinates: x = (ln ρ_k / cap_k, ln σ_b² / floor_b)."""
+"""A problem in the joint solver's coordinates: x = (ln ρ_k / cap_k, ln σ_b² / floor_b).
+
+Useful levels span many decades, and in logarithms a step means the same at all of them. Differences in x are in nepers
+of power, of 4.34 dB each. At x = 0 every UE is at its cap and every BS at its floor, so powers are ≤ 0 and noise levels
+≥ 0. Adding one number to all of x changes no SINDR. The constants are tuned values.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,63 +14,118 @@ from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
 from onebit_mc.units import Array, linear
 
-FEW_BS, BALANCED_SNR = 8, 10.0
+NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matters
+DROWNING_ROOM = 100  # how far the noise may rise beyond the level that drowns a BS: 20 dB
+START_DITHER = 1.1  # a BS starts with this much noise per unit of distortion: for one bit, an SNR of 2 dB
+FEW_BS = 8  # up to this many BSs, each gets a start of its own
+BALANCED_SNR = 10.0  # linear, per antenna, with which the UEs arrive at that BS
+TINY = 1e-300  # keeps the logarithm of a zero SINDR finite
+
+
+class Margins(NamedTuple):
+    """How far each UE is above its target at some x."""
+
+    values: Array  # ln(SINDR_k / target_k), (ue,)
+    jacobian: Array  # by x, (ue, ue + bs)
 
 
 class Landscape:
+    """The margins as a function of x, the box that x must stay in, and good places to start.
+
+    Attributes:
+        target: Linear, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
+        snr: The per-antenna SNR at x = 0, linear, (bs, ue).
+        lower: The least x, (ue + bs,).
+        upper: The greatest x, (ue + bs,). A variable that the problem fixes has 0 for both.
+    """
+
     def __init__(self, problem: Problem, trace: Trace) -> None:
-        self.problem, self.trace, self.num_ues = problem, trace, problem.link.num_ues
+        self.problem = problem
+        self.trace = trace
+        self.num_ues = problem.link.num_ues
+        self.distortion = problem.link.adc.distortion
         self.scale = np.concatenate([problem.max_power_mw, problem.noise_floor_mw])
         self.has_target = isinstance(problem, MinPower)
         self.target = problem.target if isinstance(problem, MinPower) else np.ones(self.num_ues)
-        # (bs, ue): the per-antenna SNR at x = 0
-        self.snr = np.mean(abs(problem.link.h) ** 2, axis=1) * problem.max_power_mw / problem.noise_floor_mw[:, None]
+        gain = np.mean(abs(problem.link.h) ** 2, axis=1)
+        self.snr = gain * problem.max_power_mw / problem.noise_floor_mw[:, None]
 
-        self.lower, self.upper = np.zeros((2, len(self.scale)))
-        if not isinstance(problem, FixedPower):  # far below any power that could matter
-            bound = sindr_bound(problem)
-            self.lower[: self.num_ues] = np.log(min(self.target.min(), bound.min(), 1) * 1e-6) - np.log(bound)
-        self.distortion = problem.link.adc.distortion
+        self.lower = np.zeros(len(self.scale))
+        if not isinstance(problem, FixedPower):  # down to far below any power that could matter
+            full_power_snr = sindr_bound(problem)
+            negligible_snr = min(self.target.min(), full_power_snr.min(), 1) * NEGLIGIBLE
+            self.lower[: self.num_ues] = np.log(negligible_snr) - np.log(full_power_snr)
+
+        self.upper = np.zeros(len(self.scale))
         if problem.optimize_noise and self.distortion:  # up to where the BS is lost in the others' distortion
-            self.upper[self.num_ues :] = np.log(100 * (1 + self.snr.sum(axis=1)) / self.distortion**2)
-        self._last: tuple[bytes, bool, Array, Array] | None = None
+            received_over_floor = 1 + self.snr.sum(axis=1)
+            self.upper[self.num_ues :] = np.log(DROWNING_ROOM * received_over_floor / self.distortion**2)
+
+        self._last_request: tuple[bytes, bool] | None = None
+        self._last_margins: Margins
 
     def levels(self, x: Array) -> tuple[Array, Array]:
-        """Powers and noise levels in mW."""
+        """Powers (ue,) and noise levels (bs,) in mW."""
         values = self.scale * np.exp(x)
         return values[: self.num_ues], values[self.num_ues :]
 
-    def margins(self, x: Array, rough: bool) -> tuple[Array, Array]:
-        """ln(SINDR_k / target_k) and its Jacobian."""
-        if self._last is None or self._last[:2] != (x.tobytes(), rough):
+    def margins(self, x: Array, *, rough: bool) -> Margins:
+        """Evaluate the link at x; `rough` allows single precision.
+
+        The last answer is kept, since SLSQP asks for values and slopes in separate calls.
+        """
+        request = (x.tobytes(), rough)
+        if request != self._last_request:
             power, noise = self.levels(x)
             sindr, jacobian = self.problem.link.sindr_and_jacobian(power, noise, rough=rough)
             self.trace.add(power, sindr)
-            self._last = x.tobytes(), rough, np.log(np.maximum(sindr / self.target, 1e-300)), jacobian
-        return self._last[2:]
-
-    def _start(self, power: Array) -> Array:
-        """Dither each BS until its noise about equals its distortion, which for one bit is an SNR of 2 dB."""
-        power = np.clip(np.log(power), self.lower[: self.num_ues], 0)
-        noise = np.log(np.maximum(1.1 * self.distortion * self.snr @ np.exp(power), 1))
-        return self.lowered(np.minimum(np.concatenate([power, noise]), self.upper))
-
-    def starts(self, snr_db: Sequence[float]) -> list[Array]:
-        """The UEs arrive at their strongest BSs with each of these per-antenna SNRs, in proportion to their targets."""
-        share = self.target / self.target.max()
-        starts = [self._start(linear(level) * share / self.snr.max(axis=0)) for level in snr_db]
-        # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
-        for snr in self.snr if 1 < len(self.snr) <= FEW_BS and self.distortion else ():
-            power = share / np.maximum(snr, 1e-6 * self.snr.max(axis=0))
-            starts.append(self._start(power * min(BALANCED_SNR, 1 / power.max())))
-        # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
-        if self.problem.link.combiner in ("mr", "zf") and self.upper.any():
-            weak = ~np.isin(np.arange(len(self.snr)), self.snr.argmax(axis=0))
-            starts.append(
-                np.where(np.append([False] * self.num_ues, weak), self.upper - np.log(100), starts[len(snr_db) - 1])
-            )
-        return starts
+            values = np.log(np.maximum(sindr / self.target, TINY))
+            self._last_margins = Margins(values, jacobian)
+            self._last_request = request
+        return self._last_margins
 
     def lowered(self, x: Array) -> Array:
         """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""
-        return x - (x - self.lower).min()
+        room_below = (x - self.lower).min()
+        return x - room_below
+
+    def starts(self, snr_db: Sequence[float]) -> list[Array]:
+        """Points to climb from, meant to lie on different peaks.
+
+        In the main ones, the UEs arrive at their strongest BSs with each per-antenna SNR of `snr_db`, or less in
+        proportion to their targets.
+        """
+        share = self.target / self.target.max()
+        strongest_snr = self.snr.max(axis=0)
+        main = [self._start(linear(level) * share / strongest_snr) for level in snr_db]
+        starts = list(main)
+
+        # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
+        num_bs = len(self.snr)
+        if 1 < num_bs <= FEW_BS and self.distortion:
+            for snr_at_bs in self.snr:
+                balanced = share / np.maximum(snr_at_bs, NEGLIGIBLE * strongest_snr)
+                snr_at_caps = 1 / balanced.max()
+                starts.append(self._start(balanced * min(BALANCED_SNR, snr_at_caps)))
+
+        # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
+        may_dither = self.upper.any()
+        if self.problem.link.combiner in ("mr", "zf") and may_dither:
+            starts.append(self._with_weak_bs_drowned(main[-1]))
+        return starts
+
+    def _start(self, power_over_cap: Array) -> Array:
+        """The point with these powers, where each BS is dithered until its noise about equals its distortion."""
+        log_power = np.clip(np.log(power_over_cap), self.lower[: self.num_ues], 0)
+        noise_over_floor = (START_DITHER * self.distortion * self.snr) @ np.exp(log_power)
+        log_noise = np.log(np.maximum(noise_over_floor, 1))
+        x = np.concatenate([log_power, log_noise])
+        return self.lowered(np.minimum(x, self.upper))
+
+    def _with_weak_bs_drowned(self, x: Array) -> Array:
+        """x, with enough noise to drown each BS that is no UE's strongest."""
+        weak_bs = np.setdiff1d(np.arange(len(self.snr)), self.snr.argmax(axis=0))
+        indices = self.num_ues + weak_bs
+        drowned = x.copy()
+        drowned[indices] = self.upper[indices] - np.log(DROWNING_ROOM)
+        return drowned
