@@ -1,4 +1,9 @@
-"""The solvers. Each has `solve(problem)`, and with `record=True` keeps its iterates in `solution.trace`."""
+"""The solvers. Each has `solve(problem)`, and with `record=True` keeps its iterates in `solution.trace`.
+
+- `Joint`: powers and noise levels together, from several starts. Studies use it unless told otherwise.
+- `Gradient`, `FixedPoint` and `BCD`: the paper's three methods.
+- `FullPower` and `Fractional`: baselines that optimise nothing.
+"""
 
 from onebit_mc.control.baselines import Fractional, FullPower
 from onebit_mc.control.bcd import BCD

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onebit_mc.control.problems import MinPower, Problem, Solution
+from onebit_mc.control.problems import MinPower, Problem, Solution, Status
 from onebit_mc.units import Array
 
 
@@ -13,23 +13,36 @@ class Trace:
     """The iterates of one solve, if they are wanted."""
 
     def __init__(self, problem: Problem, wanted: bool) -> None:
-        self._link, self._before = problem.link, problem.link.evaluations
+        self._link = problem.link
+        self._before = problem.link.evaluations
         self.rows: list[tuple[float, float, float]] | None = [] if wanted else None
 
     @property
     def evaluations(self) -> int:
+        """How often the link has been evaluated since this solve began."""
         return self._link.evaluations - self._before
 
     def add(self, power_mw: Array, sindr: Array) -> None:
+        """Note an iterate by its powers (ue,) and linear SINDRs (ue,), as a row of `Solution.trace`."""
         if self.rows is not None:
             self.rows.append((self.evaluations, power_mw.sum(), sindr.min()))
 
 
 @dataclass(frozen=True, kw_only=True)
 class BaseSolver(ABC):
+    """Turns away hopeless problems and keeps the count and the trace. A subclass writes `_solve`."""
+
     record: bool = False
 
     def solve(self, problem: Problem) -> Solution:
+        """Choose the powers and, if the problem allows it, the noise levels.
+
+        Args:
+            problem: A `MaxMin`, `MinPower` or `FixedPower` problem.
+
+        Returns:
+            A `Solution`. Finding none is not an exception: look at its `status`.
+        """
         if not isinstance(problem, Problem):
             raise ValueError(f"solve() takes a MinPower, MaxMin or FixedPower problem, not {type(problem).__name__}")
         trace = Trace(problem, self.record)
@@ -40,20 +53,24 @@ class BaseSolver(ABC):
             solution = problem.no_solution(message="a target is above that UE's SNR at full power")
         else:
             solution = self._solve(problem, trace)
-        if solution.status == "solved":
+        if solution.status == Status.solved:
             trace.add(solution.power_mw, solution.sindr)
-        rows = None if trace.rows is None else np.array(trace.rows).reshape(-1, 3)
+        rows = None
+        if trace.rows is not None:
+            rows = np.array(trace.rows).reshape(-1, 3)  # three columns also when there is no row
         return replace(solution, evaluations=trace.evaluations, trace=rows)
 
     @abstractmethod
-    def _solve(self, problem: Problem, trace: Trace) -> Solution: ...
+    def _solve(self, problem: Problem, trace: Trace) -> Solution:
+        """The method itself. Every UE is heard, and no target is above `sindr_bound`."""
 
 
 def snr_per_mw(problem: Problem, noise_mw: Array) -> Array:
-    """Each UE's SNR after ideal combining, were it alone and sending 1 mW."""
-    return (1 / noise_mw) @ np.sum(abs(problem.link.h) ** 2, axis=1)
+    """Each UE's SNR after ideal combining, (ue,), were it alone and sending 1 mW, at noise levels (bs,)."""
+    gain_per_bs = np.sum(abs(problem.link.h) ** 2, axis=1)
+    return (1 / noise_mw) @ gain_per_bs
 
 
 def sindr_bound(problem: Problem) -> Array:
-    """No receiver does better than that SNR at full power."""
+    """A linear SINDR that no receiver can beat, (ue,): each UE's SNR alone, at full power and with no dithering."""
     return problem.max_power_mw * snr_per_mw(problem, problem.noise_floor_mw)

@@ -9,7 +9,13 @@ from onebit_mc.units import check_range
 
 @dataclass(frozen=True, kw_only=True)
 class FullPower(BaseSolver):
-    """Every UE sends at its cap."""
+    """A baseline: every UE sends at its cap, and no BS dithers.
+
+    A min-power problem is `solved` only if those powers happen to meet its targets.
+
+    Args:
+        record: Keep the answer as the one row of `solution.trace`.
+    """
 
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
         return problem.solution(problem.max_power_mw)
@@ -17,7 +23,16 @@ class FullPower(BaseSolver):
 
 @dataclass(frozen=True, kw_only=True)
 class Fractional(BaseSolver):
-    """ρ_k ∝ (Σ_b δ_bk)^(-exponent), scaled up until the first UE meets its cap."""
+    """A baseline: fractional power control, which makes up for some of the path loss. No BS dithers.
+
+    With δ the link's `path_gain`, ρ_k ∝ (Σ_b δ_bk)^(-exponent), scaled up until the first UE meets its cap. A
+    min-power problem is `solved` only if those powers happen to meet its targets.
+
+    Args:
+        exponent: From -1 to 1. At 0 all UEs send equally loud, at 1 they arrive equally loud, and below 0 the strong
+            ones are favoured.
+        record: Keep the answer as the one row of `solution.trace`.
+    """
 
     exponent: float = 0.5
 
@@ -28,4 +43,5 @@ class Fractional(BaseSolver):
         if isinstance(problem, FixedPower):
             return problem.solution(problem.max_power_mw)
         share = problem.link.path_gain.sum(axis=0) ** -self.exponent
-        return problem.solution(share * (problem.max_power_mw / share).min())
+        scale_mw = (problem.max_power_mw / share).min()
+        return problem.solution(share * scale_mw)

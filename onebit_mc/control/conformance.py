@@ -1,7 +1,7 @@
 """The checks that every solver must pass, ours and yours."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,44 +10,86 @@ from onebit_mc.radio.adc import Ideal
 from onebit_mc.radio.uplink import Uplink
 
 
+class _Case(NamedTuple):
+    kind: str  # as in check_solver's `problems`
+    about: str
+    problem: Problem
+    solvable: bool
+
+
 def check_solver(solver: Solver, *, problems: tuple[str, ...] = ("max_min", "min_power")) -> None:
-    """Raise AssertionError unless `solver` is valid, honest and repeatable on small `problems`.
+    """Check that a solver is valid, honest and repeatable, on a few small networks.
 
     It must solve easy cases, keep every limit, not claim a hopeless target, leave the problem unchanged and give the
     same answer twice. How near the optimum it gets is not judged: `compare` measures that.
+
+    Args:
+        solver: Any object with `solve(problem)`.
+        problems: The kinds of problem that it is meant for: `max_min`, `min_power` or both.
+
+    Raises:
+        AssertionError: At the first fault, naming it and the case.
+
+    Example:
+        >>> import onebit_mc as ob
+        >>> ob.check_solver(ob.solvers.FullPower())  # silent when all is well
+        >>> class Quitter:
+        ...     def solve(self, problem):
+        ...         return problem.no_solution()
+        >>> ob.check_solver(Quitter(), problems=("max_min",))
+        Traceback (most recent call last):
+        AssertionError: Quitter on max_min (one UE): it says infeasible
     """
     if not problems or set(problems) - {"max_min", "min_power"}:
         raise ValueError(f"problems={problems} must list max_min, min_power or both")
-    for name, problem, solvable in _cases():
-        if name.split()[0] not in problems:
+    for case in _cases():
+        if case.kind not in problems:
             continue
-        before = _limits(problem)
-        answer = solver.solve(problem)
-        scored, again = rescore(problem, answer), rescore(problem, solver.solve(problem))
-        faults = {
-            f"it says solved, but {scored.message}": answer.status == Status.solved != scored.status,
-            f"it says {answer.status}": (scored.status == Status.solved) != solvable or scored.status == Status.failed,
-            "it changes the problem": not np.array_equal(before, _limits(problem)),
-            "two solves differ": not np.array_equal(scored.sindr, again.sindr, equal_nan=True),
-        }
-        if fault := next((text for text, found in faults.items() if found), None):
-            raise AssertionError(f"{type(solver).__name__} on {name}: {fault}")
+        fault = _first_fault(solver, case)
+        if fault:
+            raise AssertionError(f"{type(solver).__name__} on {case.kind} ({case.about}): {fault}")
+
+
+def _first_fault(solver: Solver, case: _Case) -> str | None:
+    problem = case.problem
+    limits_before = _limits(problem)
+    answer = solver.solve(problem)
+    scored = rescore(problem, answer)
+    scored_again = rescore(problem, solver.solve(problem))
+    solved = scored.status == Status.solved
+
+    if answer.status == Status.solved and not solved:
+        return f"it says solved, but {scored.message}"
+    if solved != case.solvable or scored.status == Status.failed:
+        return f"it says {answer.status}"
+    if not np.array_equal(limits_before, _limits(problem)):
+        return "it changes the problem"
+    if not np.array_equal(scored.sindr, scored_again.sindr, equal_nan=True):
+        return "two solves differ"
+    return None
 
 
 def _limits(problem: Problem) -> list[float]:
     return [*problem.max_power_mw, *problem.noise_floor_mw, *getattr(problem, "target", [])]
 
 
-def _cases() -> Iterator[tuple[str, Problem, bool]]:
+def _cases() -> Iterator[_Case]:
+    """Networks with about 3 dB of SNR per antenna at full power. Limits differ by UE and BS, to catch mix-ups."""
     rng = np.random.default_rng(0)
     networks = {"one UE": (1, 16, 1), "one BS": (1, 24, 3), "two BSs": (2, 12, 2)}
-    for name, shape in networks.items():
+    for network, shape in networks.items():
+        num_bs, _, num_ues = shape
         h = 4e-6 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-        cap, floor = np.linspace(20, 30, shape[2]), np.linspace(3e-10, 4e-10, shape[0])
-        variants = {"": (Uplink(h), False), ", dithering": (Uplink(h), True), ", ideal": (Uplink(h, Ideal()), False)}
-        for variant, (link, dither) in variants.items():
-            limits: dict[str, Any] = {"max_power_mw": cap, "noise_floor_mw": floor, "optimize_noise": dither}
-            easy = np.linspace(0.5, 1, shape[2])
-            yield f"max_min ({name}{variant})", MaxMin(link, **limits), True
-            yield f"min_power ({name}{variant})", MinPower(link, target=easy, **limits), True
-            yield f"min_power ({name}{variant}, hopeless)", MinPower(link, target=1e3, **limits), False
+        cap_mw = np.linspace(20, 30, num_ues)
+        floor_mw = np.linspace(3e-10, 4e-10, num_bs)
+        easy_target = np.linspace(0.5, 1, num_ues)
+        variants = [
+            (network, Uplink(h), False),
+            (f"{network}, dithering", Uplink(h), True),
+            (f"{network}, ideal", Uplink(h, Ideal()), False),
+        ]
+        for about, link, dither in variants:
+            limits: dict[str, Any] = {"max_power_mw": cap_mw, "noise_floor_mw": floor_mw, "optimize_noise": dither}
+            yield _Case("max_min", about, MaxMin(link, **limits), solvable=True)
+            yield _Case("min_power", about, MinPower(link, target=easy_target, **limits), solvable=True)
+            yield _Case("min_power", f"{about}, hopeless", MinPower(link, target=1e3, **limits), solvable=False)

@@ -1,4 +1,10 @@
-"""The frame around the paper's three power updates: stopping rules, bisection for max-min, and the noise search."""
+"""The frame around the paper's three power updates: stopping rules, bisection for max-min, and the noise search.
+
+There are three loops, one inside the other. The innermost, `_reach`, runs a subclass's update towards fixed targets at
+fixed noise levels, which solves min-power. For max-min, `_bisect` looks for the highest common target that `_reach`
+can meet. If dithering is free, `search_noise` repeats either for other noise levels. The constants are tuned values,
+not from the paper.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,22 +21,27 @@ from onebit_mc.radio.uplink import Uplink
 from onebit_mc.units import Array, check_range
 
 Iterates = Iterator[tuple[Array, Array]]  # powers, and their SINDRs
-BISECTION = 10  # its tolerance over that of a final answer, where a flat SINDR magnifies the error in power
-WORTH_DITHERING = 1.003  # the least gain for which other noise levels are preferred
+# A final answer needs the tighter tolerance, because a flat SINDR magnifies its error into one in power.
+BISECTION = 10  # the tolerance while bisecting, over that of a final answer
+NEAR_PEAK = 20  # bisection tolerances within which a refuted target shows that the peak has been found
+STEPS_PER_TOLERANCE = 100  # a gain of less than the tolerance over this is no progress
+WORTH_DITHERING = 1.003  # the least gain, 0.013 dB, for which other noise levels are preferred
 
 
 class Goal(NamedTuple):
     """The paper's simplified problem: reach `target` within `cap`, at fixed noise levels."""
 
     link: Uplink
-    target: Array
-    cap: Array
-    noise: Array
-    tolerance: float
+    target: Array  # (ue,), linear
+    cap: Array  # (ue,), in mW
+    noise: Array  # (bs,), in mW
+    tolerance: float  # relative, on each SINDR
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """The best that one of the loops found: powers (ue,) at noise levels (bs,), in mW."""
+
     status: Status
     power: Array
     noise: Array
@@ -39,7 +50,10 @@ class Attempt:
 
 @dataclass(frozen=True, kw_only=True)
 class PaperSolver(BaseSolver):
-    """`tolerance` is relative, on each UE's SINDR. `max_iterations` holds for each target that is tried."""
+    """What `Gradient`, `FixedPoint` and `BCD` share. Each of them writes only its update, `_iterates`.
+
+    `tolerance` is relative, on each UE's SINDR. `max_iterations` holds for each target that is tried.
+    """
 
     tolerance: float = 1e-4
     max_iterations: int = 2000
@@ -56,22 +70,13 @@ class PaperSolver(BaseSolver):
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
         def improve(noise: Array, best: Attempt | None) -> Attempt | None:
             if isinstance(problem, MinPower):
-                new = self._reach(problem, problem.target, noise, trace)
-                if best and best.status == Status.solved:
-                    cheaper = new.power.sum() * WORTH_DITHERING < best.power.sum()
-                    return new if new.status == Status.solved and cheaper else None
-                return new if not best or new.status == Status.solved or new.margin > best.margin else None
-            to_beat = best.margin * WORTH_DITHERING if best else 0
-            if isinstance(problem, FixedPower):
-                least = problem.link.sindr(problem.max_power_mw, noise).min()
-                new = Attempt(Status.solved, problem.max_power_mw, noise, least)
-            else:
-                new = self._bisect(problem, noise, to_beat, trace)
-            return new if new.margin >= to_beat else None
+                return self._improve_power(problem, noise, best, trace)
+            return self._improve_sindr(problem, noise, best, trace)
 
-        best: Attempt | None
         # With one BS, more noise is the same as less power.
-        if problem.optimize_noise and (problem.link.num_bs > 1 or isinstance(problem, FixedPower)):
+        noise_matters = problem.link.num_bs > 1 or isinstance(problem, FixedPower)
+        best: Attempt | None
+        if problem.optimize_noise and noise_matters:
             best = search_noise(problem.link.path_gain, problem.noise_floor_mw, improve)
         else:
             best = improve(problem.noise_floor_mw, None)
@@ -80,59 +85,118 @@ class PaperSolver(BaseSolver):
             return problem.no_solution(best.status)
         return problem.solution(best.power, best.noise)
 
+    def _improve_power(self, problem: MinPower, noise: Array, best: Attempt | None, trace: Trace) -> Attempt | None:
+        """Solve min-power at these noise levels. None unless that beats `best`."""
+        new = self._reach(problem, problem.target, noise, trace)
+        if best is None:
+            return new
+        if best.status == Status.solved:
+            cheaper = new.power.sum() * WORTH_DITHERING < best.power.sum()
+            better = new.status == Status.solved and cheaper
+        else:  # a nearer miss leads the search towards noise levels that work
+            better = new.status == Status.solved or new.margin > best.margin
+        return new if better else None
+
+    def _improve_sindr(self, problem: Problem, noise: Array, best: Attempt | None, trace: Trace) -> Attempt | None:
+        """Find the best least SINDR at these noise levels. None unless that beats `best`."""
+        to_beat = 0 if best is None else best.margin * WORTH_DITHERING
+        if isinstance(problem, FixedPower):
+            least_sindr = problem.link.sindr(problem.max_power_mw, noise).min()
+            new = Attempt(Status.solved, problem.max_power_mw, noise, least_sindr)
+        else:
+            new = self._bisect(problem, noise, to_beat, trace)
+        return new if new.margin >= to_beat else None
+
     def _reach(
         self, problem: Problem, target: Array, noise: Array, trace: Trace, start: Array | None = None
     ) -> Attempt:
-        """Climb towards `target`. An attempt that falls short carries its closest iterate.
+        """Climb towards `target` (ue,), until it is met or the iterates stop getting nearer.
 
-        From low power it must land in a band just above the target. From a `start`, meeting the target is enough.
+        From low power the answer is final, and must land in a band just above the target, so that it wastes no power.
+        The update aims at the middle of that band. From a `start`, which the bisection gives, meeting the target is
+        enough. Throughout, `best` is the cheapest iterate that met the target or, while there is none, the closest.
         """
-        cap, final = problem.max_power_mw, start is None
+        cap = problem.max_power_mw
+        final = start is None
         tolerance = self.tolerance if final else BISECTION * self.tolerance
         if start is None:  # even an ideal receiver needs this much; an SNR of 1 is still below any peak
-            start = np.minimum(np.minimum(target, 1) / snr_per_mw(problem, noise), cap)
-        iterates = self._iterates(Goal(problem.link, target * (1 + tolerance), cap, noise, tolerance), start)
-        best, least_miss, last_progress = Attempt(Status.infeasible, start, noise, 0.0), np.full(2, np.inf), 0
-        for count, (power, sindr) in enumerate(islice(iterates, self.max_iterations + 1)):
+            start_snr = np.minimum(target, 1)
+            start = np.minimum(start_snr / snr_per_mw(problem, noise), cap)
+        goal = Goal(problem.link, target * (1 + tolerance), cap, noise, tolerance)
+        iterates = islice(self._iterates(goal, start), self.max_iterations + 1)  # the start is no iteration
+
+        best = Attempt(Status.infeasible, start, noise, margin=0.0)
+        progress = _Progress(least_gain=tolerance / STEPS_PER_TOLERANCE)
+        for iteration, (power, sindr) in enumerate(iterates):
             trace.add(power, sindr)
             ratio = sindr / target
             margin = ratio.min()
             if margin >= 1:
                 if best.status != Status.solved or power.sum() < best.power.sum():
                     best = Attempt(Status.solved, power, noise, margin)
-                if not final or ratio.max() <= 1 + 2 * tolerance:
+                in_band = ratio.max() <= 1 + 2 * tolerance
+                if in_band or not final:
                     return best
             elif margin > best.margin:
                 best = Attempt(Status.infeasible, power, noise, margin)
-            # Progress is a smaller shortfall of the worst UE, or a smaller distance of all from their targets.
-            miss = np.array([-np.log(margin), abs(np.log(ratio)).mean()])
-            if (miss < least_miss - tolerance / 100).any():
-                last_progress = count
-            if count - last_progress >= self.patience * (2 if best.status == Status.solved else 1):
+
+            progress.note(iteration, ratio, margin)
+            # Once the target has been met, settling into the band is worth a longer wait.
+            patience = 2 * self.patience if best.status == Status.solved else self.patience
+            if iteration - progress.last_iteration >= patience:
                 return best
-            if count:  # the first update may well be worse than the start
-                least_miss = np.minimum(miss, least_miss)
         return replace(best, status=Status.not_converged)
 
     def _bisect(self, problem: Problem, noise: Array, to_beat: float, trace: Trace) -> Attempt:
-        """The paper's bisection over a common target, on a log scale. It gives up at once if `to_beat` is too high."""
-        snr, ones = snr_per_mw(problem, noise), np.ones(problem.link.num_ues)
-        high = refuted = float((problem.max_power_mw * snr).min())
+        """The paper's bisection over a common target, on a log scale.
+
+        The bracket runs from `best.margin`, an SINDR that all UEs have had at once, to `high`, a bound or a target that
+        was missed. Each attempt starts from the powers of the last one that succeeded. `to_beat` is tried first, so
+        that noise levels which cannot beat it cost only one attempt.
+        """
+        snr = snr_per_mw(problem, noise)
+        high = float((problem.max_power_mw * snr).min())  # the weakest UE's SNR, alone and at full power
+        refuted = high  # the lowest target that was found out of reach, and not just cut short by max_iterations
         start = min(high, 1) / snr
         low = float(problem.link.sindr(start, noise).min())
         best = Attempt(Status.solved, start, noise, low)
         while high > best.margin * (1 + 2 * BISECTION * self.tolerance):
             target = to_beat if best.margin < to_beat else np.sqrt(best.margin * high)
-            attempt = self._reach(problem, target * ones, noise, trace, start)
-            if attempt.margin * target > best.margin:  # a near miss is a feasible point too
-                best = Attempt(Status.solved, attempt.power, noise, attempt.margin * target)
+            attempt = self._reach(problem, np.full(problem.link.num_ues, target), noise, trace, start)
+            reached = attempt.margin * target
+            if reached > best.margin:  # a near miss is a feasible point too
+                best = Attempt(Status.solved, attempt.power, noise, reached)
             if attempt.status == Status.solved:
                 start = attempt.power
             elif target == to_beat:
                 return best
             else:
                 high = target
-                refuted = target if attempt.status == Status.infeasible else refuted
+                if attempt.status == Status.infeasible:
+                    refuted = target
         # Running out of iterations just below the peak is expected; far from it, the peak is unknown.
-        near = refuted < best.margin * (1 + 20 * BISECTION * self.tolerance)
-        return best if near else replace(best, status=Status.not_converged)
+        near_peak = refuted < best.margin * (1 + NEAR_PEAK * BISECTION * self.tolerance)
+        return best if near_peak else replace(best, status=Status.not_converged)
+
+
+class _Progress:
+    """Remembers the last iteration that came nearer to the targets than any before it.
+
+    Nearer is a smaller shortfall of the worst UE, or a smaller mean distance of all UEs from their targets, by at least
+    `least_gain` nepers. Either counts, because one UE may dip while the others rise, also on the way to a solution.
+    """
+
+    def __init__(self, least_gain: float) -> None:
+        self.last_iteration = 0
+        self._least_gain = least_gain
+        self._least_misses = np.full(2, np.inf)
+
+    def note(self, iteration: int, ratio: Array, margin: float) -> None:
+        """Take in an iterate's SINDR_k / target_k, (ue,), of which `margin` is the least."""
+        worst_shortfall = -np.log(margin)
+        mean_distance = abs(np.log(ratio)).mean()
+        misses = np.array([worst_shortfall, mean_distance])
+        if (misses < self._least_misses - self._least_gain).any():
+            self.last_iteration = iteration
+        if iteration > 0:  # the start sets no record: the first update may well be worse
+            self._least_misses = np.minimum(misses, self._least_misses)

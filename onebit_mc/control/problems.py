@@ -15,17 +15,34 @@ TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member equals its name as a string, so `status == "solved"` works.
+
+    Attributes:
+        solved: The answer keeps every constraint. It need not be the optimum.
+        infeasible: This solver found no solution. Another may, since the SINDR can have several peaks.
+        not_converged: The solver was stopped by its iteration cap.
+        failed: The solver raised an exception, or returned something invalid.
+    """
+
     solved = "solved"
-    infeasible = "infeasible"  # this solver found no solution; another may
-    not_converged = "not_converged"  # stopped by its iteration cap
-    failed = "failed"  # raised an exception, or returned something invalid
+    infeasible = "infeasible"
+    not_converged = "not_converged"
+    failed = "failed"
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Powers (ue,) and noise levels (bs,) in mW, with their linear SINDRs (ue,); all NaN unless solved.
+    """A solver's answer. Make one with `problem.solution` or `problem.no_solution`, which check it.
 
-    `trace` has a row per iterate: evaluations so far, the summed power in mW, and the least SINDR.
+    Args:
+        status: How the solve ended. Unless it is `solved`, the next three arrays are all NaN.
+        power_mw: The transmit powers, (ue,).
+        noise_mw: The noise power per antenna, dithering included, (bs,).
+        sindr: The linear SINDRs at those levels, (ue,).
+        evaluations: How often the link was evaluated.
+        message: Why there is no solution, if that is known.
+        trace: The iterates of a solver with `record=True`, (iterate, 3). The columns are the evaluations so far, the
+            summed power in mW, and the least linear SINDR.
     """
 
     status: Status
@@ -45,27 +62,55 @@ class Problem:
     ) -> None:
         if not isinstance(link, Uplink):
             raise ValueError(f"link must be an Uplink, not {type(link).__name__}: pass Uplink(h)")
-        self.link, self.optimize_noise = link, optimize_noise
+        self.link = link
+        self.optimize_noise = optimize_noise
         self.max_power_mw = levels("max_power_mw", max_power_mw, link.num_ues, "UE")
         self.noise_floor_mw = levels("noise_floor_mw", noise_floor_mw, link.num_bs, "BS")
 
     def solution(self, power_mw: ArrayLike, noise_mw: ArrayLike | None = None) -> Solution:
-        """Score a choice: `solved` only if it keeps every constraint. The noise defaults to its floor."""
+        """Score a choice of powers and noise levels. A solver returns this.
+
+        Args:
+            power_mw: The transmit powers, a number or (ue,).
+            noise_mw: The noise power per antenna, dithering included, a number or (bs,). None stands for the floor.
+
+        Returns:
+            A `Solution` that is `solved` if the choice keeps every constraint, `infeasible` if it misses a target,
+            and `failed` if it breaks a limit on the powers or the noise.
+        """
         power = levels("power_mw", power_mw, self.link.num_ues, "UE", zero_ok=True)
         floor = self.noise_floor_mw
         noise = floor.copy() if noise_mw is None else levels("noise_mw", noise_mw, self.link.num_bs, "BS")
-        if fault := self._fault(power, noise):
+        fault = self._fault(power, noise)
+        if fault:
             return self.no_solution(Status.failed, fault)
         sindr = self.link.sindr(power, noise)
-        if isinstance(self, MinPower) and not (sindr >= self.target * (1 - TARGET_SLACK)).all():
-            return self.no_solution(Status.infeasible, "the returned powers miss a target")
+        if isinstance(self, MinPower):
+            on_target = sindr >= self.target * (1 - TARGET_SLACK)
+            if not on_target.all():
+                return self.no_solution(Status.infeasible, "the returned powers miss a target")
         return Solution(Status.solved, power, noise, sindr, evaluations=1)
 
     def no_solution(self, status: Status | str = Status.infeasible, message: str = "") -> Solution:
-        per_ue, per_bs = np.full(self.link.num_ues, np.nan), np.full(self.link.num_bs, np.nan)
-        return Solution(Status(status), per_ue, per_bs, per_ue.copy(), message=message)
+        """Report that nothing was found. A solver returns this.
+
+        Args:
+            status: `infeasible`, `not_converged` or `failed`.
+            message: The reason, in words.
+
+        Returns:
+            A `Solution` whose powers, noise levels and SINDRs are NaN.
+        """
+        return Solution(
+            Status(status),
+            power_mw=np.full(self.link.num_ues, np.nan),
+            noise_mw=np.full(self.link.num_bs, np.nan),
+            sindr=np.full(self.link.num_ues, np.nan),
+            message=message,
+        )
 
     def _fault(self, power: Array, noise: Array) -> str:
+        """Which limit these levels break, in words; empty if none."""
         if (power > self.max_power_mw * (1 + LIMIT_SLACK)).any():
             return "the solver returned a power above max_power_mw"
         if (noise < self.noise_floor_mw * (1 - LIMIT_SLACK)).any():
@@ -76,11 +121,54 @@ class Problem:
 
 
 class MaxMin(Problem):
-    """Maximise the least SINDR, with ρ_k ≤ max_power_mw and, if `optimize_noise`, any σ_b² ≥ noise_floor_mw."""
+    """Make the worst UE's SINDR as high as it can be.
+
+        maximise min_k SINDR_k  subject to  0 ≤ ρ_k ≤ max_power_mw
+
+    Args:
+        link: The `Uplink` whose SINDRs count.
+        max_power_mw: Each UE's cap, a number or (ue,).
+        noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
+        optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
+
+    Example:
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> fading = np.exp(1j * np.outer(np.arange(32), [1, 2]))  # (antenna, ue)
+        >>> link = ob.Uplink([fading * [1e-5, 1e-6]])  # one BS, and the second UE 20 dB weaker
+        >>> problem = ob.MaxMin(link, max_power_mw=10, noise_floor_mw=1e-10)
+        >>> solution = ob.solvers.Joint().solve(problem)
+        >>> solution.power_mw.round(1).tolist()  # the strong UE holds back
+        [0.1, 10.0]
+        >>> solution.sindr.round(1).tolist()
+        [1.9, 1.9]
+    """
 
 
 class MinPower(Problem):
-    """Minimise Σ ρ_k with SINDR_k ≥ target (linear; a number or one per UE), within the limits of `MaxMin`."""
+    """Give every UE its target SINDR with the least summed power.
+
+        minimise Σ ρ_k  subject to  SINDR_k ≥ target  and  0 ≤ ρ_k ≤ max_power_mw
+
+    Args:
+        link: The `Uplink` whose SINDRs count.
+        target: The SINDR that each UE needs, a number or (ue,). It is linear, not in dB.
+        max_power_mw: Each UE's cap, a number or (ue,).
+        noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
+        optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
+
+    Example:
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> fading = np.exp(1j * np.outer(np.arange(32), [1, 2]))  # (antenna, ue)
+        >>> link = ob.Uplink([fading * [1e-5, 1e-6]])  # one BS, and the second UE 20 dB weaker
+        >>> problem = ob.MinPower(link, target=[4, 2], max_power_mw=100, noise_floor_mw=1e-10)
+        >>> solution = ob.solvers.Joint().solve(problem)
+        >>> solution.power_mw.round(1).tolist()
+        [0.2, 11.2]
+        >>> solution.sindr.round(2).tolist()
+        [4.0, 2.0]
+    """
 
     def __init__(
         self,
@@ -96,7 +184,26 @@ class MinPower(Problem):
 
 
 class FixedPower(Problem):
-    """The powers are given, and stand in `max_power_mw`. Noise levels, if free, maximise the least SINDR."""
+    """Keep the powers as given. Only the noise levels may be free, and then they maximise the least SINDR.
+
+    Args:
+        link: The `Uplink` whose SINDRs count.
+        power_mw: The transmit powers, a number or (ue,). Solvers find them in the attribute `max_power_mw`.
+        noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
+        optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
+
+    Example:
+        A UE that is far too loud for one-bit ADCs gains from added noise:
+
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> link = ob.Uplink(1e-5 * np.exp(1j * np.arange(64)).reshape(1, 64, 1))
+        >>> problem = ob.FixedPower(link, power_mw=1000, noise_floor_mw=1e-10, optimize_noise=True)
+        >>> round(problem.solution(1000).sindr[0])  # at the noise floor
+        4
+        >>> round(ob.solvers.Joint().solve(problem).sindr[0])
+        15
+    """
 
     def __init__(
         self, link: Uplink, *, power_mw: ArrayLike, noise_floor_mw: ArrayLike, optimize_noise: bool = False
@@ -110,7 +217,10 @@ class FixedPower(Problem):
 
 
 class Solver(Protocol):
-    def solve(self, problem: Problem) -> Any: ...
+    """All that the framework asks of a solver."""
+
+    def solve(self, problem: Problem) -> Any:
+        """Return `problem.solution(power_mw, noise_mw)` or `problem.no_solution()`."""
 
 
 def rescore(problem: Problem, answer: Any) -> Solution:
