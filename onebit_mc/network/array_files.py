@@ -1,4 +1,4 @@
-"""The numeric arrays in a .npy, .npz, MATLAB, HDF5 or netCDF file, read in parts where the format allows."""
+"""The numeric arrays in a .npy, .npz, MATLAB, HDF5 or netCDF file, read in slices if the format allows."""
 
 import math
 import warnings
@@ -17,8 +17,13 @@ from onebit_mc.units import Array
 
 Index = tuple[int | slice, ...]
 COMPRESSION = 1100  # bytes of data per byte of file: more than deflate can reach
-NETCDF_FILL = 9.969209968386869e36
-MATLAB_NUMBERS = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
+HEAD_BYTES = 520  # enough for every signature in FORMATS
+COMPLEX_BYTES = 16  # of one value in memory
+SMALL_DATASET = 10**6  # values that any HDF5 file may declare, since unwritten chunks take no room
+NETCDF_FILL = 9.969209968386869e36  # netCDF's default for floats that were never written
+ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset")  # how netCDF marks gaps and packs values
+COMPLEX_FIELDS = (["i", "r"], ["im", "re"], ["imag", "real"])  # sorted names in a compound type
+MATLAB_NUMBERS = ("double", "single", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
 
 
 class _Refused(ValueError):
@@ -35,11 +40,11 @@ class Stored:
     attributes: Mapping[str, Any]
 
     def read(self, index: Index) -> Array:
-        """That part, as float or complex, with NaN for missing values."""
+        """The values at `index`, as float or complex, with NaN for missing values."""
         with _explained(self.path):
             data = np.asarray(self.fetch(index))
         if data.dtype.names:
-            real, imag = sorted(data.dtype.names, key=lambda name: name.lower()[0] != "r")
+            imag, real = sorted(data.dtype.names, key=str.lower)  # as in COMPLEX_FIELDS
             return data[real] + 1j * data[imag].astype(float)
         values = np.array(data, complex if data.dtype.kind == "c" else float)
         for name in ("_FillValue", "missing_value"):
@@ -51,6 +56,18 @@ class Stored:
         return values
 
 
+Reader = Callable[[Path, ExitStack], dict[str, Stored]]  # the stack closes whatever the reader leaves open
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file, known by the bytes `signature` at `offset`."""
+
+    signature: bytes
+    reader: Reader
+    offset: int = 0
+
+
 @contextmanager
 def open_arrays(path: Path) -> Iterator[dict[str, Stored]]:
     """The arrays by name. The content, not the extension, decides the format. Nothing is ever unpickled."""
@@ -58,15 +75,20 @@ def open_arrays(path: Path) -> Iterator[dict[str, Stored]]:
         raise ValueError(f"{path}: no such file")
     with ExitStack() as stack:
         with _explained(path):
-            with path.open("rb") as file:
-                head = file.read(520)
-            reader = next((read for (at, mark), read in READERS.items() if head.startswith(mark, at)), None)
-            if reader is None:
-                raise _Refused(f"{path} is not a .npy, .npz, MATLAB (v5 or v7.3), HDF5 or netCDF (3 or 4) file")
+            reader = _reader_for(path)
             arrays = reader(path, stack)
         if not arrays:
             raise ValueError(f"{path} holds no numeric array; objects, cells and structs are not read")
         yield arrays
+
+
+def _reader_for(path: Path) -> Reader:
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    for known in FORMATS:
+        if head.startswith(known.signature, known.offset):
+            return known.reader
+    raise _Refused(f"{path} is not a .npy, .npz, MATLAB (v5 or v7.3), HDF5 or netCDF (3 or 4) file")
 
 
 @contextmanager
@@ -81,20 +103,23 @@ def _explained(path: Path) -> Iterator[None]:
 
 def _numeric(dtype: np.dtype[Any]) -> bool:
     names = sorted(name.lower() for name in dtype.names or ())
-    return names in (["i", "r"], ["im", "re"], ["imag", "real"]) or dtype.kind in "iufc"
+    return names in COMPLEX_FIELDS or dtype.kind in "iufc"
 
 
 def _check_size(path: Path, shape: tuple[int, ...], room: int, *, at_once: bool = False) -> None:
-    """`room` is the most numbers that the file could hold."""
+    """`room` is the most numbers that the file could hold. An array read `at_once` must also fit in memory."""
     if math.prod(shape) > room:
         raise _Refused(f"{path} declares an array of shape {shape}, more than it can hold: it is cut off or damaged")
-    if at_once and 16 * math.prod(shape) > psutil.virtual_memory().available:
+    if at_once and COMPLEX_BYTES * math.prod(shape) > psutil.virtual_memory().available:
         raise _Refused(f"{path}: shape {shape} does not fit in memory; save it as .npy or HDF5, to be read in parts")
 
 
 def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    first = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0)(file)
+    version = np.lib.format.read_magic(file)
+    if version == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     return shape, dtype
 
 
@@ -104,13 +129,13 @@ def _npy(path: Path, stack: ExitStack) -> dict[str, Stored]:
     if not _numeric(dtype):
         return {}
     _check_size(path, shape, path.stat().st_size // dtype.itemsize)
-    np.load(path, mmap_mode="r")
+    np.load(path, mmap_mode="r")  # so that a cut-off file fails now, and not at some later read
     # A fresh map for each read, so that pages already read do not pile up in this process.
     return {path.stem: Stored(path, shape, lambda index: np.load(path, mmap_mode="r")[index], {})}
 
 
 def _whole(path: Path, shape: tuple[int, ...], load: Callable[[], Array]) -> Stored:
-    """For formats that cannot read a part."""
+    """For formats that cannot read a slice: the first read loads everything."""
 
     @cache
     def loaded() -> Array:
@@ -121,13 +146,17 @@ def _whole(path: Path, shape: tuple[int, ...], load: Callable[[], Array]) -> Sto
 
 
 def _npz(path: Path, stack: ExitStack) -> dict[str, Stored]:
-    archive, arrays = stack.enter_context(zipfile.ZipFile(path)), {}
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    arrays = {}
     for member in archive.namelist():
-        if member.endswith(".npy"):
-            shape, dtype = _npy_header(archive.open(member))
-            if _numeric(dtype):
-                _check_size(path, shape, archive.getinfo(member).file_size // dtype.itemsize)
-                arrays[member[:-4]] = _whole(path, shape, partial(np.lib.format.read_array, archive.open(member)))
+        if not member.endswith(".npy"):
+            continue
+        shape, dtype = _npy_header(archive.open(member))
+        if not _numeric(dtype):
+            continue
+        _check_size(path, shape, archive.getinfo(member).file_size // dtype.itemsize)
+        load = partial(np.lib.format.read_array, archive.open(member))
+        arrays[member.removesuffix(".npy")] = _whole(path, shape, load)
     return arrays
 
 
@@ -149,22 +178,29 @@ def _hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> dict[str, St
     arrays = {}
 
     def reversed_axes(node: Any, index: Index) -> Array:
+        """MATLAB stores by columns, so HDF5 sees its axes in reverse."""
         return np.transpose(node[(..., *index[::-1])])
 
     def visit(name: str, node: Any) -> None:
-        if not isinstance(node, h5py.Dataset) or not node.shape or not _numeric(node.dtype) or name.startswith("#"):
+        if not isinstance(node, h5py.Dataset) or not node.shape or not _numeric(node.dtype):
             return
-        if node.is_scale or node.external or node.attrs.get("MATLAB_class") in (b"char", b"logical"):
+        if name.startswith("#"):  # where MATLAB keeps the contents of cells and objects
+            return
+        if node.is_scale or node.external:  # the labels of an axis, or raw bytes from another file
+            return
+        if node.attrs.get("MATLAB_class") in (b"char", b"logical"):  # stored as integers
             return
         if not node.is_virtual:
-            _check_size(path, node.shape, max(COMPRESSION * path.stat().st_size // node.dtype.itemsize, 10**6))
+            room = COMPRESSION * path.stat().st_size // node.dtype.itemsize
+            _check_size(path, node.shape, max(room, SMALL_DATASET))
         attributes = {key: node.attrs[key] for key in ATTRIBUTES if key in node.attrs}
         if matlab or "MATLAB_class" in node.attrs:
             arrays[name] = Stored(path, node.shape[::-1], partial(reversed_axes, node), attributes)
         else:
             arrays[name] = Stored(path, node.shape, node.__getitem__, attributes)
 
-    stack.enter_context(h5py.File(path, "r", locking=False)).visititems(visit)
+    file = stack.enter_context(h5py.File(path, "r", locking=False))
+    file.visititems(visit)
     return arrays
 
 
@@ -172,7 +208,8 @@ def _netcdf3(path: Path, stack: ExitStack) -> dict[str, Stored]:
     from scipy.io import netcdf_file  # the netCDF library would read a cut-off file as zeros
 
     warnings.filterwarnings("ignore", "Cannot close a netcdf_file")  # its map is freed with the last view of it
-    file, arrays = stack.enter_context(netcdf_file(path, mmap=True)), {}
+    file = stack.enter_context(netcdf_file(path, mmap=True))
+    arrays = {}
     for name, variable in file.variables.items():
         if variable.shape and _numeric(variable.data.dtype) and name not in file.dimensions:
             attributes = {key: getattr(variable, key) for key in ATTRIBUTES if hasattr(variable, key)}
@@ -180,14 +217,14 @@ def _netcdf3(path: Path, stack: ExitStack) -> dict[str, Stored]:
     return arrays
 
 
-ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-READERS: dict[tuple[int, bytes], Callable[[Path, ExitStack], dict[str, Stored]]] = {
-    (0, b"\x93NUMPY"): _npy,
-    (0, b"PK"): _npz,
-    (0, b"MATLAB 7.3"): partial(_hdf5, matlab=True),
-    (0, b"\x89HDF"): _hdf5,
-    (512, b"\x89HDF"): _hdf5,
-    (0, b"MATLAB"): _matlab,
-    (0, b"CDF\x01"): _netcdf3,
-    (0, b"CDF\x02"): _netcdf3,
-}
+# The first match counts, so MATLAB v7.3, which is HDF5 behind a header, comes before the older MATLAB files.
+FORMATS = (
+    Format(b"\x93NUMPY", _npy),
+    Format(b"PK", _npz),
+    Format(b"MATLAB 7.3", partial(_hdf5, matlab=True)),
+    Format(b"\x89HDF", _hdf5),  # also netCDF 4
+    Format(b"\x89HDF", _hdf5, offset=512),
+    Format(b"MATLAB", _matlab),
+    Format(b"CDF\x01", _netcdf3),
+    Format(b"CDF\x02", _netcdf3),
+)
