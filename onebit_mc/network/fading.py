@@ -7,30 +7,56 @@ with the phase exp(+jπ m sin θ).
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.units import MAX_DB, Array, check_range, complex_normal, linear
 
+# Where the two Fourier series behind `Correlated` are cut off.
+DENSITY_CUTOFF = 7  # order times spread in radians; the angle density's harmonics are exp(-7²/2) = 2e-11 there
+STEERING_MARGIN = 8  # a safety margin past order πM, in units of (πM)^(1/3), the scale on which Bessel functions die
+
 
 class Channel(Protocol):
-    def draw(self, layout: Layout, rng: np.random.Generator) -> Array: ...
+    """All that the framework asks of a fading model."""
+
+    def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
+        """The complex channel (bs, antenna, ue), with the gains `layout.gain_db` in it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rayleigh:
-    """Independent CN(0, δ_bk) entries, as in the paper."""
+    """Uncorrelated Rayleigh fading, as in the paper. It takes no arguments.
+
+    Each entry of the channel from UE k to BS b is an independent CN(0, δ_bk), where δ_bk is the large-scale gain.
+    """
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
+        """Draw one channel.
+
+        Args:
+            layout: The positions, with `gain_db` filled in.
+            rng: The source of the fading.
+
+        Returns:
+            The complex channel (bs, antenna, ue), path loss included.
+        """
         num_bs, num_antennas, num_ues = layout.shape
         return _with_gain(layout, complex_normal(rng, (num_ues, num_bs, num_antennas)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Correlated:
-    """Local scattering: the angle of arrival is Gaussian about the UE's azimuth, with deviation `spread_deg`."""
+    """Correlated Rayleigh fading by local scattering: waves arrive from angles around the UE's azimuth θ.
+
+    The channel from UE k to BS b is CN(0, R) with R(m, n) = δ_bk E[exp(jπ (m - n) sin(θ + ε))], where δ_bk is the
+    large-scale gain and ε is Gaussian. No small-angle approximation is made.
+
+    Args:
+        spread_deg: The standard deviation of ε, in degrees.
+    """
 
     spread_deg: float = 10.0
 
@@ -38,55 +64,106 @@ class Correlated:
         check_range("spread_deg", self.spread_deg, 0.1, 180)
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """A sum of plane waves on a fixed grid, whose covariance is exact: no matrix is factorised per link."""
-        spread = math.radians(self.spread_deg)
-        steering, harmonics = _wave_grid(layout.num_antennas, spread)
-        # The wrapped Gaussian's Fourier series, added to its mirror image: the array cannot tell θ from π - θ.
-        orders = np.arange(len(harmonics))
-        weights = np.cos((layout.angle_rad.T.reshape(-1, 1) + math.pi / 2) * orders) @ harmonics
-        waves = np.sqrt(np.maximum(weights, 0)) * complex_normal(rng, weights.shape)
-        return _with_gain(layout, (waves @ steering).reshape(layout.shape[2], *layout.shape[:2]))
+        """Draw one channel.
+
+        Args:
+            layout: The positions, with `gain_db` filled in.
+            rng: The source of the fading.
+
+        Returns:
+            The complex channel (bs, antenna, ue), path loss included.
+        """
+        num_bs, num_antennas, num_ues = layout.shape
+        grid = _wave_grid(num_antennas, math.radians(self.spread_deg))
+        from_array_axis = layout.angle_rad.T.reshape(-1, 1) + math.pi / 2  # (link, 1), in the order (ue, bs)
+        orders = np.arange(len(grid.harmonics))
+        wave_power = np.cos(from_array_axis * orders) @ grid.harmonics  # (link, wave)
+        wave_rms = np.sqrt(np.maximum(wave_power, 0))  # the cut-off series can dip just below zero
+        waves = wave_rms * complex_normal(rng, wave_power.shape)
+        fading = waves @ grid.steering
+        return _with_gain(layout, fading.reshape(num_ues, num_bs, num_antennas))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rician:
-    """A line of sight with a random phase, on top of Rayleigh fading or, given `spread_deg`, of local scattering."""
+    """Rician fading: a line of sight on top of scattering.
+
+    The channel from UE k to BS b is √(δ_bk / (κ + 1)) · (√κ exp(jφ) a(θ) + s). Here δ_bk is the large-scale gain, φ a
+    uniform phase drawn for each link, a(θ) the array's response to the UE's azimuth, and s scattering of unit power.
+
+    Args:
+        k_factor_db: κ, the power of the line of sight over that of the scattering, in dB.
+        spread_deg: The angular spread of the scattering in degrees, as in `Correlated`. None stands for `Rayleigh`.
+    """
 
     k_factor_db: float = 10.0
     spread_deg: float | None = None
 
     def __post_init__(self) -> None:
         check_range("k_factor_db", self.k_factor_db, -MAX_DB, MAX_DB)
-        self._scattering()
+        self._scattering()  # which checks spread_deg
 
     def _scattering(self) -> Channel:
         return Rayleigh() if self.spread_deg is None else Correlated(spread_deg=self.spread_deg)
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        scattered, angle, k = self._scattering().draw(layout, rng), layout.angle_rad.T, linear(self.k_factor_db)
-        direct = np.exp(2j * math.pi * rng.random((*angle.shape, 1))) * _steering(angle, layout.num_antennas)
-        return (np.sqrt(k) * _with_gain(layout, direct) + scattered) / np.sqrt(k + 1)
+        """Draw one channel.
+
+        Args:
+            layout: The positions, with `gain_db` filled in.
+            rng: The source of the fading.
+
+        Returns:
+            The complex channel (bs, antenna, ue), path loss included.
+        """
+        scattered = self._scattering().draw(layout, rng)
+        azimuth = layout.angle_rad.T  # (ue, bs)
+        phase_factor = np.exp(2j * math.pi * rng.random((*azimuth.shape, 1)))
+        direct = _with_gain(layout, phase_factor * _steering(azimuth, layout.num_antennas))
+        k_factor = linear(self.k_factor_db)
+        return (np.sqrt(k_factor) * direct + scattered) / np.sqrt(k_factor + 1)
 
 
 def _with_gain(layout: Layout, fading: Array) -> Array:
-    """From (ue, bs, antenna), the order in which one more UE leaves the others' draws alone."""
+    """The channel (bs, antenna, ue), from fading of unit power as (ue, bs, antenna).
+
+    Fading is drawn in that order so that one more UE leaves the others' draws alone.
+    """
     assert layout.gain_db is not None
-    return fading.transpose(1, 2, 0) * np.sqrt(linear(layout.gain_db))[:, None]
+    amplitude = np.sqrt(linear(layout.gain_db))
+    return fading.transpose(1, 2, 0) * amplitude[:, None]
 
 
 def _steering(angle_rad: Array, num_antennas: int) -> Array:
+    """The array's response to waves from these azimuths, with the antennas on a new last axis."""
     return np.exp(1j * math.pi * np.sin(angle_rad)[..., None] * np.arange(num_antennas))
 
 
-@lru_cache(maxsize=2)
-def _wave_grid(num_antennas: int, spread: float) -> tuple[Array, Array]:
-    """Steering vectors on an even grid over ±90°, and each harmonic's share in the weight of each.
+class _WaveGrid(NamedTuple):
+    steering: Array  # (wave, antenna)
+    harmonics: Array  # (order, wave): what cos(order · a UE's angle) adds to the power of each wave
 
-    The midpoint rule is exact once the grid outnumbers the harmonics of the density and of the steering vector.
+
+@lru_cache(maxsize=2)
+def _wave_grid(num_antennas: int, spread: float) -> _WaveGrid:
+    """Plane waves from fixed directions, from which `Correlated` builds every link without factorising its covariance.
+
+    R is an integral over the angle of arrival. The midpoint rule turns it into a sum over an even grid, and that is the
+    covariance of independent waves from the grid's directions, each with the power that the density gives it. For
+    periodic functions the rule is exact if the grid is finer than their harmonics, so the grid is sized by those of the
+    density plus those of the steering vector. The latter are Bessel functions, which die out past order πM.
+
+    Angles are taken from the array's axis. The array cannot tell its two sides apart, so the density is folded onto
+    [0, π], and half as many waves will do. For a UE at the angle α it is then the cosine series
+    (1 + 2 Σ_n exp(-(n · spread)² / 2) cos(n α) cos(n · angle)) / π, with `spread` in radians.
     """
-    orders = np.arange(math.ceil(7 / spread) + 1)[:, None]
+    orders = np.arange(math.ceil(DENSITY_CUTOFF / spread) + 1)[:, None]
     aperture = math.pi * num_antennas
-    count = math.ceil((aperture + 8 * aperture ** (1 / 3) + len(orders)) / 2)
-    grid = (np.arange(count) + 0.5) * math.pi / count
-    harmonics = np.where(orders, 2, 1) * np.exp(-((orders * spread) ** 2) / 2) * np.cos(orders * grid) / count
-    return _steering(grid - math.pi / 2, num_antennas), harmonics
+    steering_orders = aperture + STEERING_MARGIN * aperture ** (1 / 3)
+    num_waves = math.ceil((steering_orders + len(orders)) / 2)
+    angles = (np.arange(num_waves) + 0.5) * math.pi / num_waves
+
+    multiplicity = np.where(orders == 0, 1, 2)
+    decay = np.exp(-((orders * spread) ** 2) / 2)
+    harmonics = multiplicity * decay * np.cos(orders * angles) / num_waves
+    return _WaveGrid(_steering(angles - math.pi / 2, num_antennas), harmonics)

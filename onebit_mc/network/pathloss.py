@@ -7,12 +7,22 @@ import numpy as np
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.units import MAX_DB, Array, check_range
 
+MIN_DISTANCE_M = 1  # the gain would be infinite at a BS
+
 
 @dataclass(frozen=True, kw_only=True)
 class PathLoss:
-    """δ = at_1m_db - 10 · exponent · log10(d) + shadowing, in dB, with d held to at least 1 m.
+    """Log-distance path loss with log-normal shadowing.
 
-    Shadowing is independent between BSs, and correlated between UEs as 2^(-distance / decorrelation_m).
+    The gain is δ = at_1m_db - 10 · exponent · log10(d) + shadowing, in dB, where d is the 3-D distance in metres, held
+    to at least 1. Shadowing is Gaussian in dB, independent between BSs, and correlated between two UEs as
+    2^(-their distance / decorrelation_m).
+
+    Args:
+        at_1m_db: The gain at 1 m, in dB. A loss is negative.
+        exponent: The power of the distance with which the gain falls: 2 in free space.
+        shadowing_db: The standard deviation of the shadowing, in dB.
+        decorrelation_m: The distance between two UEs at which the correlation of their shadowing is one half.
     """
 
     at_1m_db: float = -61.0
@@ -27,13 +37,28 @@ class PathLoss:
         check_range("decorrelation_m", self.decorrelation_m, 1e-6)
 
     def gain_db(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """Of shape (bs, ue)."""
-        distance_m = np.maximum(np.linalg.norm(layout.offsets_m(layout.bs_m), axis=2), 1)
+        """Draw the large-scale gains of one drop.
+
+        Args:
+            layout: The positions.
+            rng: The source of the shadowing.
+
+        Returns:
+            The gains δ in dB, (bs, ue).
+        """
+        distance_m = np.linalg.norm(layout.offsets_m(layout.bs_m), axis=2)
+        distance_m = np.maximum(distance_m, MIN_DISTANCE_M)
         gain_db = self.at_1m_db - 10 * self.exponent * np.log10(distance_m)
         if not self.shadowing_db:
             return gain_db
         apart_m = np.linalg.norm(layout.offsets_m(layout.ue_m), axis=2)
-        # Not Cholesky: UEs at one spot make the correlation singular.
-        values, vectors = np.linalg.eigh(2 ** (-apart_m / self.decorrelation_m))
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        return gain_db + self.shadowing_db * rng.standard_normal(gain_db.shape) @ root
+        correlation = 2 ** (-apart_m / self.decorrelation_m)
+        independent_db = self.shadowing_db * rng.standard_normal(gain_db.shape)
+        return gain_db + independent_db @ _square_root(correlation)
+
+
+def _square_root(correlation: Array) -> Array:
+    """The symmetric root, by eigenvalues. Cholesky would fail: UEs at one spot make the correlation singular."""
+    values, vectors = np.linalg.eigh(correlation)
+    roots = np.sqrt(np.maximum(values, 0))
+    return (vectors * roots) @ vectors.T

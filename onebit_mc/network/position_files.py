@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +13,39 @@ from onebit_mc.text import read_text
 from onebit_mc.units import Array
 
 MAX_BYTES = 10**8
-AXIS = re.compile(r"(?:pos(?:ition)?|bs|ue)?(x|y|z|height)(?:m|metres|meters)?")
+DELIMITERS = ";\t|,"  # the comma is last, because it may be a decimal mark
+TOTALS = ("total", "grand total", "sum", "mean", "average")  # labels of rows that are no positions
+AXIS = re.compile(r"(?:pos(?:ition)?|bs|ue)?(x|y|z|height)(?:m|metres|meters)?")  # a heading without its punctuation
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or so, or about one
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?[,;\t])")  # but not a spreadsheet's #DIV/0!
-Rows = list[tuple[int, list[str]]]  # line numbers and cells
+WORD = re.compile(r"\W*[^\W\d]")  # a letter comes before any digit
+NUMBER = re.compile(r"[\d.,eE+-]+")  # loosely
+
+
+class _Row(NamedTuple):
+    line: int  # counted from 1
+    cells: list[str]
+
+
+class _Table(NamedTuple):
+    rows: list[_Row]  # without the title and the header
+    columns: list[int]  # where x, y and perhaps z stand
+    width: int  # the most cells that a row may have
 
 
 def read_positions(path: Path) -> Array:
     """Rows of (x, y) or (x, y, z), in metres."""
-    if path.suffix.lower() != ".npy":
-        return _read_table(path)
+    if path.suffix.lower() == ".npy":
+        return _read_npy(path)
+    return _read_table(path)
+
+
+def _read_npy(path: Path) -> Array:
     with open_arrays(path) as arrays:
         (stored,) = arrays.values()
         points = stored.read(())
-    if np.iscomplexobj(points) and points.size == max(points.shape, default=1):
+    is_vector = points.size == max(points.shape, default=1)
+    if np.iscomplexobj(points) and is_vector:  # x + jy
         return np.column_stack([points.real.ravel(), points.imag.ravel()])
     if np.iscomplexobj(points) or points.ndim != 2 or points.shape[1] not in (2, 3):
         raise ValueError(f"{path} has shape {points.shape}: save one row of (x, y) or (x, y, z) per position")
@@ -33,35 +53,42 @@ def read_positions(path: Path) -> Array:
 
 
 def _read_table(path: Path) -> Array:
-    lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"') and not line.startswith("sep=")]
-    numbered = [(n, line) for n, line in numbered if not COMMENT.match(line) or _columns(re.split(r"[,;\s]+", line))]
-    if not numbered:
+    all_lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
+    lines = [(number, line) for number, line in enumerate(all_lines, 1) if _has_content(line)]
+    if not lines:
         raise ValueError(f"{path} holds no positions")
-    delimiter = next((mark for mark in ";\t|," if mark in numbered[-1][1].strip()), None)
-    rows = [(n, _cells(line, delimiter)) for n, line in numbered]
+    _, last_line = lines[-1]  # the least likely to be a title
+    delimiter = _delimiter(last_line)
+    rows = [_Row(number, _cells(line, delimiter)) for number, line in lines]
 
-    header = next((i for i, (_, cells) in enumerate(rows) if _columns(cells)), None)
-    if header is not None:
-        columns, width, rows = _columns(rows[header][1]), len(rows[header][1]), rows[header + 1 :]
-    else:
-        if len(rows[0][1]) == 1 and re.match(r"\W*[^\W\d]", rows[0][1][0]):  # a title
-            rows = rows[1:]
-        width = len(rows[0][1]) if rows else 0
-        columns = list(range(width))
-        if width not in (2, 3) or not any(re.fullmatch(r"[\d.,eE+-]+", cell) for cell in rows[0][1]):
-            raise ValueError(f"{path} needs columns headed x, y and perhaps z, in metres, or two or three bare ones")
-    for number, cells in rows:
-        if any(cell.lower().strip(":") in ("total", "grand total", "sum", "mean", "average") for cell in cells):
-            raise ValueError(f"{path}, line {number} is a row of totals, not a position: delete it")
-        if len(cells) > width or len(cells) <= max(columns):
-            raise ValueError(f"{path}, line {number}: {len(cells)} cells, not {width}; decimal commas need semicolons")
-    if not rows:
+    table = _headed_table(rows) or _bare_table(path, rows)
+    coordinates = [_coordinates(path, row, table) for row in table.rows]
+    if not coordinates:
         raise ValueError(f"{path} holds no positions")
-    return _numbers(path, [(number, [cells[i] for i in columns]) for number, cells in rows], delimiter)
+    _check_decimal_marks(path, coordinates, delimiter)
+    return np.array([_metres(path, row) for row in coordinates])
+
+
+def _has_content(line: str) -> bool:
+    """False for empty rows, Excel's `sep=` hint and comments, except a comment that is the header."""
+    if not line.strip(' \t,;"') or line.startswith("sep="):
+        return False
+    if COMMENT.match(line):
+        words = re.split(r"[,;\s]+", line)
+        return bool(_columns(words))
+    return True
+
+
+def _delimiter(line: str) -> str | None:
+    """None stands for spaces."""
+    for mark in DELIMITERS:
+        if mark in line.strip():
+            return mark
+    return None
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
+    """A line's cells, without the empty ones at its end."""
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
@@ -70,27 +97,81 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _columns(cells: list[str]) -> list[int]:
-    """Where x, y and perhaps z stand, if this is a header that names each once."""
-    names = [AXIS.fullmatch(re.sub(r"[\W_]", "", cell.lower())) for cell in cells if cell != "#"]
-    found = [(name[1].replace("height", "z"), i) for i, name in enumerate(names) if name]
-    return [i for _, i in sorted(found)] if "".join(sorted(axis for axis, _ in found)) in ("xy", "xyz") else []
+    """Where x, y and perhaps z stand, if this is a header that names each once. Otherwise nothing."""
+    headings = [cell for cell in cells if cell != "#"]
+    found = []
+    for column, heading in enumerate(headings):
+        match = AXIS.fullmatch(re.sub(r"[\W_]", "", heading.lower()))
+        if match:
+            axis = match[1].replace("height", "z")
+            found.append((axis, column))
+    found.sort()
+    axes = "".join(axis for axis, _ in found)
+    if axes not in ("xy", "xyz"):
+        return []
+    return [column for _, column in found]
 
 
-def _numbers(path: Path, rows: Rows, delimiter: str | None) -> Array:
-    cells = [(number, cell) for number, row in rows for cell in row]
-    marks = {mark for _, cell in cells for mark in ".," if mark in cell}
-    # Only a cell that cannot be grouped thousands shows which mark is the decimal one.
-    proven = {mark for _, cell in cells for mark in ".," if mark in cell and not GROUPED.fullmatch(cell)}
-    usual = {"," if delimiter == ";" else "."}
-    if len(marks) > 1 or marks - proven - usual:
-        number, cell = next((n, cell) for n, cell in cells if any(mark in cell for mark in marks - usual))
-        raise ValueError(f"{path}, line {number}: {cell} is ambiguous; use one decimal mark and no thousands separator")
+def _headed_table(rows: list[_Row]) -> _Table | None:
+    """What follows the first header, if there is one."""
+    for index, row in enumerate(rows):
+        columns = _columns(row.cells)
+        if columns:
+            return _Table(rows[index + 1 :], columns, width=len(row.cells))
+    return None
+
+
+def _bare_table(path: Path, rows: list[_Row]) -> _Table:
+    """Two or three columns of numbers, perhaps under a title."""
+    top_cells = rows[0].cells
+    has_title = len(top_cells) == 1 and WORD.match(top_cells[0])
+    if has_title:
+        rows = rows[1:]
+    first_cells = rows[0].cells if rows else []
+    width = len(first_cells)
+    if width not in (2, 3) or not any(NUMBER.fullmatch(cell) for cell in first_cells):
+        raise ValueError(f"{path} needs columns headed x, y and perhaps z, in metres, or two or three bare ones")
+    return _Table(rows, list(range(width)), width)
+
+
+def _coordinates(path: Path, row: _Row, table: _Table) -> _Row:
+    """The row with only its cells for x, y and perhaps z, in that order."""
+    if any(cell.lower().strip(":") in TOTALS for cell in row.cells):
+        raise ValueError(f"{path}, line {row.line} is a row of totals, not a position: delete it")
+    count = len(row.cells)
+    if count > table.width or count <= max(table.columns):
+        raise ValueError(f"{path}, line {row.line}: {count} cells, not {table.width}; decimal commas need semicolons")
+    return _Row(row.line, [row.cells[column] for column in table.columns])
+
+
+def _check_decimal_marks(path: Path, rows: list[_Row], delimiter: str | None) -> None:
+    """Refuse a table in which a point or a comma may be a thousands separator.
+
+    A single mark is accepted if it is the usual one for this delimiter, or if some cell proves it to be decimal by
+    not having the form of grouped thousands.
+    """
+    usual, unusual = (",", ".") if delimiter == ";" else (".", ",")
+    cells = [cell for row in rows for cell in row.cells]
+    with_unusual = [cell for cell in cells if unusual in cell]
+    if not with_unusual:
+        return
+    mixed = any(usual in cell for cell in cells)
+    proven = any(not GROUPED.fullmatch(cell) for cell in with_unusual)
+    if mixed or not proven:
+        cell = with_unusual[0]
+        line = next(row.line for row in rows if cell in row.cells)
+        raise ValueError(f"{path}, line {line}: {cell} is ambiguous; use one decimal mark and no thousands separator")
+
+
+def _metres(path: Path, row: _Row) -> list[float]:
     values = []
-    for number, cell in cells:
+    for cell in row.cells:
+        plain = cell.replace(",", ".").replace("−", "-")  # a decimal comma, and a typographic minus
         try:
-            values.append(float(cell.replace(",", ".").replace("−", "-")))
+            value = float(plain)
         except ValueError:
-            values.append(math.nan)
-        if not math.isfinite(values[-1]):
-            raise ValueError(f"{path}, line {number}: {cell!r} must be a plain number of metres")
-    return np.reshape(values, (len(rows), -1))
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError(f"{path}, line {row.line}: {cell!r} must be a plain number of metres")
+        values.append(value)
+    return values

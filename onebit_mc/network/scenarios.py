@@ -13,15 +13,29 @@ from onebit_mc.units import MAX_DB, Array, check_range
 
 MAX_ANTENNAS = 100_000  # over all BSs
 MAX_UES = 2_000
-MAX_M = 1e7
+MAX_M = 1e7  # the longest distance, in metres
 
 
 @dataclass(frozen=True)
 class Layout:
-    """One drop. Positions are (bs, 2 or 3) and (ue, 2 or 3), in metres; a missing height is 0.
+    """One drop: where the BSs and UEs stand. A scenario's `draw(rng)` returns it.
 
-    gain_db: large-scale gains (bs, ue). Left out, the configured path loss fills them in.
-    wrap_m: the side of a square whose opposite edges are joined.
+    Args:
+        bs_m: The positions of the BSs in metres, (bs, 2) or (bs, 3). A missing height is stored as 0.
+        ue_m: The same for the UEs, (ue, 2) or (ue, 3).
+        num_antennas: The antennas of each BS.
+        noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
+        gain_db: The large-scale gains in dB, (bs, ue). With None, the configured path loss fills them in.
+        wrap_m: The side in metres of a square whose opposite edges are joined. With None, the plane is open.
+
+    Example:
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> layout = ob.Layout(bs_m=[[0, 0], [100, 0]], ue_m=[[50, 50]], num_antennas=16)
+        >>> layout.shape
+        (2, 16, 1)
+        >>> np.degrees(layout.angle_rad).round().tolist()
+        [[45.0], [135.0]]
     """
 
     bs_m: Array
@@ -35,39 +49,58 @@ class Layout:
         for name in ("bs_m", "ue_m"):
             object.__setattr__(self, name, _in_space(name, getattr(self, name)))
         check_size(len(self.bs_m), self.num_antennas, len(self.ue_m))
-        if self.gain_db is not None and np.shape(self.gain_db) != self.shape[::2]:
-            raise ValueError(f"gain_db must have shape (bs, ue) = {self.shape[::2]}, not {np.shape(self.gain_db)}")
+        gain_shape = (len(self.bs_m), len(self.ue_m))
+        if self.gain_db is not None and np.shape(self.gain_db) != gain_shape:
+            raise ValueError(f"gain_db must have shape (bs, ue) = {gain_shape}, not {np.shape(self.gain_db)}")
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Of the channel: (bs, antenna, ue)."""
+        """The shape of the channel: (bs, antenna, ue)."""
         return len(self.bs_m), self.num_antennas, len(self.ue_m)
 
     def offsets_m(self, origins_m: Array) -> Array:
-        """From each origin to the nearest image of each UE: (origin, ue, 3)."""
+        """The vectors from some points to each UE or, with `wrap_m`, to its nearest image.
+
+        Args:
+            origins_m: The points in metres, (origin, 3), such as `bs_m`.
+
+        Returns:
+            The vectors in metres, (origin, ue, 3).
+        """
         offsets = self.ue_m - origins_m[:, None]
         if self.wrap_m:
-            offsets[..., :2] -= self.wrap_m * np.round(offsets[..., :2] / self.wrap_m)
+            whole_sides = np.round(offsets[..., :2] / self.wrap_m)
+            offsets[..., :2] -= self.wrap_m * whole_sides
         return offsets
 
     @property
     def angle_rad(self) -> Array:
-        """The azimuth of each UE from each BS, (bs, ue), anticlockwise from the x axis."""
+        """The azimuth of each UE from each BS in radians, (bs, ue), anticlockwise from the x axis."""
         offsets = self.offsets_m(self.bs_m)
         return np.arctan2(offsets[..., 1], offsets[..., 0])
 
 
 def _in_space(name: str, positions: object) -> Array:
+    """Checked positions as a new array (row, 3)."""
     try:
         points = np.array(positions, float)
     except (TypeError, ValueError):
         points = np.empty(0)
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points) or not np.isfinite(points).all():
+    right_shape = points.ndim == 2 and len(points) > 0 and points.shape[1] in (2, 3)
+    if not right_shape or not np.isfinite(points).all():
         raise ValueError(f"{name} must be rows of finite [x, y] or [x, y, z] in metres, such as [[0, 0], [100, 0]]")
-    return points if points.shape[1] == 3 else np.column_stack([points, np.zeros(len(points))])
+    if points.shape[1] == 3:
+        return points
+    return _at_height(points, 0.0)
+
+
+def _at_height(points_m: Array, height_m: float) -> Array:
+    """From (row, 2) to (row, 3)."""
+    return np.column_stack([points_m, np.full(len(points_m), height_m)])
 
 
 def check_size(num_bs: int, num_antennas: int, num_ues: int) -> None:
+    """Refuse counts that are not whole and positive, or too large to simulate. `num_antennas` is per BS."""
     check_range("num_bs", num_bs, 1, MAX_ANTENNAS, whole=True)
     check_range("num_antennas", num_antennas, 1, MAX_ANTENNAS // num_bs, whole=True)
     check_range("num_ues", num_ues, 1, MAX_UES, whole=True)
@@ -75,7 +108,16 @@ def check_size(num_bs: int, num_antennas: int, num_ues: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class SingleBS:
-    """One BS at the origin. The UEs stand `distance_m` away on the x axis, or at random within `sector_deg` of arc."""
+    """One BS at the origin, and UEs at given distances from it. All heights are 0.
+
+    Args:
+        num_antennas: The antennas of each BS.
+        num_ues: The number of UEs.
+        distance_m: From the origin to the UEs, a number or one per UE.
+        sector_deg: The width of the sector about the x axis in which each UE gets a uniform azimuth. At 0, all UEs
+            stand on the axis.
+        noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
+    """
 
     num_antennas: int = 128
     num_ues: int = 4
@@ -96,15 +138,27 @@ class SingleBS:
         return [[0, 0, 0]]
 
     def draw(self, rng: np.random.Generator) -> Layout:
+        """One drop, with the UEs' azimuths drawn from `rng`."""
         angle = math.radians(self.sector_deg) * (rng.random(self.num_ues) - 0.5)
         ue_m = np.zeros((self.num_ues, 3))
-        ue_m[:, 0], ue_m[:, 1] = np.cos(angle) * self.distance_m, np.sin(angle) * self.distance_m
+        ue_m[:, 0] = np.cos(angle) * self.distance_m
+        ue_m[:, 1] = np.sin(angle) * self.distance_m
         return Layout(np.array(self._bs_m), ue_m, self.num_antennas, self.noise_floor_dbm)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoBS(SingleBS):
-    """The same, with a second BS `spacing_m` along the x axis."""
+    """One BS at the origin and one on the x axis, and UEs at given distances from the first. All heights are 0.
+
+    Args:
+        num_antennas: The antennas of each BS.
+        num_ues: The number of UEs.
+        distance_m: From the origin to the UEs, a number or one per UE.
+        sector_deg: The width of the sector about the x axis in which each UE gets a uniform azimuth. At 0, all UEs
+            stand on the axis.
+        noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
+        spacing_m: From the first BS to the second.
+    """
 
     spacing_m: float = 100.0
 
@@ -119,7 +173,19 @@ class TwoBS(SingleBS):
 
 @dataclass(frozen=True, kw_only=True)
 class CellFree:
-    """BSs on a grid or at random in a square, and UEs dropped afresh for each realization."""
+    """Many BSs in a square, and UEs that are dropped uniformly in it, afresh for each realization.
+
+    Args:
+        num_bs: The number of BSs.
+        num_antennas: The antennas of each BS.
+        num_ues: The number of UEs.
+        side_m: The side of the square, which has a corner at the origin.
+        placement: `grid` puts the BSs at the centres of even cells. `random` drops them as it does the UEs.
+        bs_height_m: The height of every BS.
+        ue_height_m: The height of every UE.
+        wrap_around: Join the square's opposite edges, so that no UE is at a border.
+        noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
+    """
 
     num_bs: int = 16
     num_antennas: int = 16
@@ -139,24 +205,39 @@ class CellFree:
         check_range("noise_floor_dbm", self.noise_floor_dbm, -MAX_DB, MAX_DB)
 
     def draw(self, rng: np.random.Generator) -> Layout:
+        """One drop, with the UEs and any random BSs drawn from `rng`."""
         ue_rng, bs_rng = rng.spawn(2)  # so that a sweep over one count leaves the other positions alone
-        bs = self._grid() if self.placement == "grid" else bs_rng.random((self.num_bs, 2))
-        bs_m = np.insert(self.side_m * bs, 2, self.bs_height_m, axis=1)
-        ue_m = np.insert(self.side_m * ue_rng.random((self.num_ues, 2)), 2, self.ue_height_m, axis=1)
+        bs_in_unit_square = self._grid() if self.placement == "grid" else bs_rng.random((self.num_bs, 2))
+        ue_in_unit_square = ue_rng.random((self.num_ues, 2))
+        bs_m = _at_height(self.side_m * bs_in_unit_square, self.bs_height_m)
+        ue_m = _at_height(self.side_m * ue_in_unit_square, self.ue_height_m)
         wrap_m = self.side_m if self.wrap_around else None
         return Layout(bs_m, ue_m, self.num_antennas, self.noise_floor_dbm, wrap_m=wrap_m)
 
     def _grid(self) -> Array:
         """Cell centres in the unit square. If the count is no square, the rows differ by one BS at most."""
-        rows = np.array_split(np.arange(self.num_bs), round(math.sqrt(self.num_bs)))
-        return np.array(
-            [((i + 0.5) / len(row), (j + 0.5) / len(rows)) for j, row in enumerate(rows) for i in range(len(row))]
-        )
+        num_rows = round(math.sqrt(self.num_bs))
+        rows = np.array_split(np.arange(self.num_bs), num_rows)
+        centres = []
+        for row, members in enumerate(rows):
+            y = (row + 0.5) / num_rows
+            for column in range(len(members)):
+                x = (column + 0.5) / len(members)
+                centres.append((x, y))
+        return np.array(centres)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Positions:
-    """Coordinates inline, or the path of a CSV or .npy file. With fewer `num_ues` than rows, each drop picks some."""
+    """BSs and UEs at coordinates that you give.
+
+    Args:
+        bs: Rows of [x, y] or [x, y, z] in metres, or the path of a CSV or .npy file that holds them.
+        ue: The same for the UEs.
+        num_antennas: The antennas of each BS.
+        num_ues: How many of the rows of `ue` each drop picks at random. With None, all are used in order.
+        noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
+    """
 
     bs: str | list[list[float]]
     ue: str | list[list[float]]
@@ -172,12 +253,19 @@ class Positions:
         check_range("noise_floor_dbm", self.noise_floor_dbm, -MAX_DB, MAX_DB)
 
     @cached_property
-    def _points(self) -> list[Array]:
-        given = {"bs": self.bs, "ue": self.ue}
-        return [_in_space(key, read_positions(Path(at)) if isinstance(at, str) else at) for key, at in given.items()]
+    def _points(self) -> tuple[Array, Array]:
+        return _inline_or_from_file("bs", self.bs), _inline_or_from_file("ue", self.ue)
 
     def draw(self, rng: np.random.Generator) -> Layout:
+        """One drop. If there are more rows than `num_ues`, `rng` picks among them."""
         bs_m, ue_m = self._points
         if self.num_ues is not None and self.num_ues < len(ue_m):
-            ue_m = ue_m[rng.permutation(len(ue_m))[: self.num_ues]]
+            picked = rng.permutation(len(ue_m))[: self.num_ues]
+            ue_m = ue_m[picked]
         return Layout(bs_m, ue_m, self.num_antennas, self.noise_floor_dbm)
+
+
+def _inline_or_from_file(name: str, given: str | list[list[float]]) -> Array:
+    if isinstance(given, str):
+        return _in_space(name, read_positions(Path(given)))
+    return _in_space(name, given)
