@@ -111,7 +111,9 @@ def _check_size(path: Path, shape: tuple[int, ...], room: int, *, at_once: bool 
     if math.prod(shape) > room:
         raise _Refused(f"{path} declares an array of shape {shape}, more than it can hold: it is cut off or damaged")
     if at_once and COMPLEX_BYTES * math.prod(shape) > psutil.virtual_memory().available:
-        raise _Refused(f"{path}: shape {shape} does not fit in memory; save it as .npy or HDF5, to be read in parts")
+        raise _Refused(
+            f"{path}: shape {shape} does not fit in memory; save it as .npy or HDF5, to be read piece by piece"
+        )
 
 
 def _npy_header(file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:

@@ -84,7 +84,7 @@ class OrderedChannel:
             largest = max(arrays, key=lambda name: math.prod(arrays[name].shape))
             raise ValueError(
                 f"{self._listing}\nchoose one, as in channel.variable={largest}, "
-                "or two parts, as in 'channel.variable=[REAL,IMAG]'"
+                "or its two halves, as in 'channel.variable=[REAL,IMAG]'"
             )
         chosen = [arrays[name] for name in names]
         if chosen[0].shape != chosen[-1].shape or 0 in chosen[0].shape:
@@ -105,7 +105,7 @@ class OrderedChannel:
         if shape[-1:] != (2,):
             raise ValueError(
                 f"the channel is real, with no trailing pair: {self._listing}\n"
-                "name both parts, as in 'channel.variable=[REAL,IMAG]'"
+                "name the real and the imaginary array, as in 'channel.variable=[REAL,IMAG]'"
             )
         return True
 

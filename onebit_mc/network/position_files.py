@@ -30,7 +30,11 @@ class _Row(NamedTuple):
 class _Table(NamedTuple):
     rows: list[_Row]  # without the title and the header
     columns: list[int]  # where x, y and perhaps z stand
-    width: int  # the most cells that a row may have
+    headings: list[str]  # one for each cell that a row may have
+
+    @property
+    def width(self) -> int:
+        return len(self.headings)
 
 
 def read_positions(path: Path) -> Array:
@@ -52,16 +56,29 @@ def _read_npy(path: Path) -> Array:
     return points
 
 
-def _read_table(path: Path) -> Array:
+def numbers_its_rows(path: Path) -> bool:
+    """Whether it is a readable table with a column headed # in front of a coordinate."""
+    try:
+        table = _headed_table(*_rows(path))
+    except (ValueError, OSError):
+        return False
+    return table is not None and "#" in table.headings[: max(table.columns)]
+
+
+def _rows(path: Path) -> tuple[list[_Row], str | None]:
+    """The rows that hold anything, and their delimiter."""
     all_lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
     lines = [(number, line) for number, line in enumerate(all_lines, 1) if _has_content(line)]
     if not lines:
         raise ValueError(f"{path} holds no positions")
     _, last_line = lines[-1]  # the least likely to be a title
     delimiter = _delimiter(last_line)
-    rows = [_Row(number, _cells(line, delimiter)) for number, line in lines]
+    return [_Row(number, _cells(line, delimiter)) for number, line in lines], delimiter
 
-    table = _headed_table(rows) or _bare_table(path, rows)
+
+def _read_table(path: Path) -> Array:
+    rows, delimiter = _rows(path)
+    table = _headed_table(rows, delimiter) or _bare_table(path, rows)
     coordinates = [_coordinates(path, row, table) for row in table.rows]
     if not coordinates:
         raise ValueError(f"{path} holds no positions")
@@ -98,9 +115,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 def _columns(cells: list[str]) -> list[int]:
     """Where x, y and perhaps z stand, if this is a header that names each once. Otherwise nothing."""
-    headings = [cell for cell in cells if cell != "#"]
     found = []
-    for column, heading in enumerate(headings):
+    for column, heading in enumerate(cells):
         match = AXIS.fullmatch(re.sub(r"[\W_]", "", heading.lower()))
         if match:
             axis = match[1].replace("height", "z")
@@ -112,13 +128,21 @@ def _columns(cells: list[str]) -> list[int]:
     return [column for _, column in found]
 
 
-def _headed_table(rows: list[_Row]) -> _Table | None:
+def _headed_table(rows: list[_Row], delimiter: str | None) -> _Table | None:
     """What follows the first header, if there is one."""
     for index, row in enumerate(rows):
-        columns = _columns(row.cells)
-        if columns:
-            return _Table(rows[index + 1 :], columns, width=len(row.cells))
+        if _columns(row.cells):
+            body = rows[index + 1 :]
+            headings = row.cells[1:] if _opens_with_a_comment_mark(row, body, delimiter) else row.cells
+            return _Table(body, _columns(headings), headings)
     return None
+
+
+def _opens_with_a_comment_mark(header: _Row, body: list[_Row], delimiter: str | None) -> bool:
+    """As in `# x y`. In `#,x,y`, or with a cell under it in the rows below, the # heads a column of row numbers."""
+    is_spaced = delimiter in (None, "\t")
+    has_no_cell_under_it = all(len(row.cells) < len(header.cells) for row in body)
+    return header.cells[0] == "#" and is_spaced and has_no_cell_under_it
 
 
 def _bare_table(path: Path, rows: list[_Row]) -> _Table:
@@ -131,7 +155,7 @@ def _bare_table(path: Path, rows: list[_Row]) -> _Table:
     width = len(first_cells)
     if width not in (2, 3) or not any(NUMBER.fullmatch(cell) for cell in first_cells):
         raise ValueError(f"{path} needs columns headed x, y and perhaps z, in metres, or two or three bare ones")
-    return _Table(rows, list(range(width)), width)
+    return _Table(rows, list(range(width)), [""] * width)
 
 
 def _coordinates(path: Path, row: _Row, table: _Table) -> _Row:

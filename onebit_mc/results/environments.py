@@ -1,40 +1,18 @@
-"""Which software computed a file's trials, and whether today's release may add to them."""
+"""Which software computed a file's trials."""
 
 import json
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from packaging.version import Version
 
 from onebit_mc import __version__
 
-if TYPE_CHECKING:
-    from onebit_mc.results.points import Point
-
 Environment = dict[str, str]  # versions, by package
 PACKAGES = ("numpy", "scipy", "xarray", "netCDF4", "hydra-core", "joblib")
-
-
-@dataclass(frozen=True)
-class Correction:
-    """A wrong result that a release has corrected. Trials from before it are never mixed with new ones.
-
-    Attributes:
-        release: the first version that is right.
-        what: what was wrong, as a noun phrase for the message.
-        affects: whether a sweep point's trials were wrong.
-    """
-
-    release: str
-    what: str
-    affects: Callable[["Point"], bool]
-
-
-CORRECTIONS: list[Correction] = []
 
 
 @cache
@@ -69,12 +47,3 @@ def environments_from_attrs(attrs: Mapping[str, Any]) -> list[Environment]:
 def releases(environments: Iterable[Environment]) -> list[str]:
     """Their versions of onebit_mc, oldest first."""
     return sorted({environment["onebit_mc"] for environment in environments}, key=Version)
-
-
-def corrected_since(environments: Iterable[Environment], points: Sequence["Point"]) -> str | None:
-    """Why these points' trials from those environments are wrong, if they are."""
-    for release in releases(environments):
-        for correction in CORRECTIONS:
-            if Version(release) < Version(correction.release) and any(map(correction.affects, points)):
-                return f"trials from onebit_mc {release}, and {correction.release} corrected {correction.what}"
-    return None

@@ -13,8 +13,9 @@ import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 
-from onebit_mc.results import environments
 from onebit_mc.results.atomic import write_atomically
+from onebit_mc.results.corrections import corrected_since
+from onebit_mc.results.environments import environments_from_attrs
 from onebit_mc.results.formats import FORMAT_VERSION, plan_from_attrs, stored_ids
 from onebit_mc.results.journal import PARTS, read_parts
 from onebit_mc.results.plan import Plan
@@ -45,10 +46,10 @@ class Stored:
     @property
     def correction(self) -> str | None:
         """Why a later release holds these trials to be wrong, if one does."""
-        if not environments.CORRECTIONS or "plan" not in self.results.attrs:
+        if "plan" not in self.results.attrs:
             return None
-        computed_in = environments.environments_from_attrs(self.results.attrs)
-        return environments.corrected_since(computed_in, self.plan.points)
+        computed_in = environments_from_attrs(self.results.attrs)
+        return corrected_since(computed_in, lambda: self.plan.points)
 
 
 def load(path: str | Path) -> xr.Dataset:

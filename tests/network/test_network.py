@@ -123,3 +123,19 @@ def test_positions_from_npy():
 def test_ambiguous_position_tables_are_refused(content, words):
     with pytest.raises(ValueError, match=words):
         positions(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#,x,y\n1,10,20",
+        "name;#;x;y\na;1;10;20",
+        "#\tx\ty\n1\t10\t20",
+        "# x y\n10 20",
+        "#\tx\ty\n10\t20",
+        "# x,y\n10,20",
+    ],
+)
+def test_a_hash_heads_row_numbers_or_marks_a_comment(text, tmp_path):
+    (tmp_path / "ue.csv").write_text(text)
+    assert Positions(bs=[[0, 0]], ue="ue.csv").draw(None).ue_m.tolist() == [[10, 20, 0]]

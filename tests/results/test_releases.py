@@ -14,7 +14,7 @@ import xarray as xr
 from helpers import ROOT, SMALL, assert_same, write
 
 import onebit_mc as ob
-from onebit_mc.results import environments
+from onebit_mc.results import corrections
 from onebit_mc.results.formats import FORMAT_VERSION
 
 DATA = ROOT / "tests/data"
@@ -86,10 +86,10 @@ def test_an_old_default_folder_is_taken_over():
 
 def test_a_release_that_corrects_a_result_refuses_to_mix(monkeypatch):
     def correction(receiver):
-        return environments.Correction("0.1.1", "a gain", lambda point: point["receiver"] == receiver)
+        return corrections.Correction("0.1.1", "a gain", lambda points: points[0]["receiver"] == receiver)
 
     shutil.copytree(DATA / "unfinished_1", "run")
-    monkeypatch.setattr(environments, "CORRECTIONS", [correction("few_bit")])
+    monkeypatch.setattr(corrections, "CORRECTIONS", [correction("few_bit")])
     with pytest.raises(ValueError, match=r"trials from onebit_mc 0\.1\.0, and 0\.1\.1 corrected a gain"):
         ob.run(None, [*UNFINISHED, "output=run"])
     with pytest.warns(UserWarning, match="corrected a gain"):
@@ -97,8 +97,20 @@ def test_a_release_that_corrects_a_result_refuses_to_mix(monkeypatch):
     ob.run(None, [*UNFINISHED, "output=new"])
     with warnings.catch_warnings(action="error", category=UserWarning):
         ob.run(None, [*UNFINISHED, "output=new", "realizations=5"])
-        monkeypatch.setattr(environments, "CORRECTIONS", [correction("ideal")])
+        monkeypatch.setattr(corrections, "CORRECTIONS", [correction("ideal")])
         ob.load("run")
+
+
+@pytest.mark.parametrize(("header", "was_misread"), [("#,x,y", True), ("id,x,y", False)])
+def test_positions_that_the_first_release_misread_are_not_mixed(header, was_misread):
+    write("ue.csv", f"{header}\n1,10,20")
+    words = ["scenario=positions", "scenario.bs=[[0,0]]", "scenario.ue=ue.csv", "scenario.num_antennas=4"]
+    results = ob.run(None, [*words, "realizations=1", "output=run"])
+    assert (results.ue_x_m.item(), results.ue_y_m.item()) == (10, 20)
+    results.assign_attrs(environments='[{"onebit_mc": "0.1.0"}]').to_netcdf("old.nc")
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        ob.load("old.nc")
+    assert any("headed #" in str(warning.message) for warning in caught) == was_misread
 
 
 def test_a_later_release_with_a_new_key_a_new_group_and_a_moved_class_continues_a_folder():

@@ -1,0 +1,46 @@
+"""Wrong results that a release has corrected. Trials from before a correction are never mixed with new ones."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from packaging.version import Version
+
+from onebit_mc.network.position_files import numbers_its_rows
+from onebit_mc.results.environments import Environment, releases
+from onebit_mc.results.points import Point
+
+
+@dataclass(frozen=True)
+class Correction:
+    """One wrong result.
+
+    Attributes:
+        release: the first version that is right.
+        what: what was wrong, as a noun phrase for the message.
+        affects: whether any of these sweep points had wrong trials.
+    """
+
+    release: str
+    what: str
+    affects: Callable[[Sequence[Point]], bool]
+
+
+def _read_numbered_positions(points: Sequence[Point]) -> bool:
+    scenarios = [point.choices["scenario"] for point in points]
+    paths = {each.keys[key] for each in scenarios if each.built_in == "positions" for key in each.contents}
+    return any(numbers_its_rows(Path(path)) for path in paths)
+
+
+CORRECTIONS = [
+    Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
+]
+
+
+def corrected_since(environments: Iterable[Environment], points: Callable[[], Sequence[Point]]) -> str | None:
+    """Why trials from those environments are wrong, if they are. `points` is called only if it might be so."""
+    for release in releases(environments):
+        for correction in CORRECTIONS:
+            if Version(release) < Version(correction.release) and correction.affects(points()):
+                return f"trials from onebit_mc {release}, and {correction.release} corrected {correction.what}"
+    return None
