@@ -2,6 +2,7 @@
 
 import copy
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from onebit_mc.config.yaml_files import YamlFile, read_yaml
 from onebit_mc.trials.plugins import locate
 
 STUDY = "_study_"  # the name under which Hydra finds the study itself
-BASE = "config"  # always the built-in conf/config.yaml
+BASE = "config"  # the built-in conf/config.yaml, unless --config-dir has one
+BUILT_IN_BASE = "_base_"
 EXPERIMENT = "experiment"  # Hydra's customary group for whole studies
 GLOBAL = "_global_"
 MISSING_MARK = "<still to be given>"  # for ??? while Hydra composes, as it would let any earlier value stand
@@ -28,11 +30,13 @@ class ConfigFiles:
         study: the study's file; None if it came as a mapping.
         content: the study's keys.
         folders: the user's and then the built-in ones.
+        users_base: a file that `config` stands for, in the place of the built-in base.
     """
 
     study: Path | None
     content: dict[str, Any]
     folders: list[Path]
+    users_base: Path | None = None
 
     @property
     def where(self) -> str:
@@ -54,7 +58,9 @@ class ConfigFiles:
     def find(self, name: str) -> Path | None:
         """The file for a name such as `solver/joint`."""
         group, _, option = _without_ending(name).rpartition("/")
-        if not group and option == BASE:
+        if not group and option == BASE and self.users_base:
+            return self.users_base
+        if not group and option in (BASE, BUILT_IN_BASE):
             return CONF / "config.yaml"
         for folder in self._folders_of(group):
             for path in sorted(folder.glob("*.[yY]*[lL]")):
@@ -78,6 +84,10 @@ class ConfigFiles:
         assert path is not None
         file = read_yaml(path)
         group = name.rpartition("/")[0]
+        if path == self.users_base:
+            content = _as_study(file.content, path.parent, str(path))
+            defaults = [entry for entry in content.get("defaults", ["_self_"]) if entry != BASE]  # that is itself
+            return YamlFile(_on_top_of_the_base(content | {"defaults": defaults}), GLOBAL)
         if group == EXPERIMENT:
             content = _as_study(file.content, path.parent, str(path))
             return YamlFile(_as_experiment(content), GLOBAL)
@@ -100,7 +110,12 @@ def _without_class_defaults(option: dict[str, Any]) -> dict[str, Any]:
     if option["_target_"] is None:
         return option
     defaults = Schema(locate(option["_target_"])).defaults
-    return {key: value for key, value in option.items() if key not in defaults or value != defaults[key]}
+    return departures(option, defaults)
+
+
+def departures(keys: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The keys that do not merely repeat a default."""
+    return {key: value for key, value in keys.items() if key not in defaults or value != defaults[key]}
 
 
 def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, Any]:
@@ -133,6 +148,8 @@ def _as_study(content: dict[str, Any], folder: Path, where: str) -> dict[str, An
         content["sweep"] = sweep | sweeper["params"]
     for key in hydra.keys() - HYDRA_KEYS:
         raise ValueError(f"{where}: hydra.{key} has no effect here; the key `output` sets the run's folder")
+    if hydra.pop("job", None) not in (None, {"chdir": False}):
+        warnings.warn(f"{where}: hydra.job has no effect here, since a whole sweep is one run", stacklevel=2)
     hydra.pop("mode", None)  # sweeps in a file need no multirun mode
 
     defaults = content.pop("defaults", None) or []
@@ -146,12 +163,13 @@ def _as_study(content: dict[str, Any], folder: Path, where: str) -> dict[str, An
 def _on_top_of_the_base(study: dict[str, Any]) -> dict[str, Any]:
     """A study that builds on no other file gets the base's options and keys, wherever it gives none."""
     defaults = study.get("defaults", ["_self_"])
-    if any(isinstance(entry, str) and entry != "_self_" for entry in defaults):
+    names_other_files = any(isinstance(entry, str) and entry != "_self_" for entry in defaults)
+    if names_other_files:
         return study
     listed = {group for entry in defaults if isinstance(entry, dict) for group in entry}
-    if not listed & set(GROUPS):
-        return study | {"defaults": [BASE, *defaults]}
-    # It lists groups as a Hydra application's own primary config does, and the base would list them again.
+    lists_groups_itself = bool(listed & set(GROUPS))  # without `override`, as a Hydra application's primary config does
+    if not lists_groups_itself:
+        return study | {"defaults": [BUILT_IN_BASE, *defaults]}
     others = [{group: option} for group, option in DEFAULT_OPTIONS.items() if group not in listed]
     return TOP_LEVEL | study | {"defaults": [*others, *defaults]}
 

@@ -13,20 +13,24 @@ MAX_DIFFERENCES = 4  # that an error lists
 
 def covering(planner: Planner, asked: Request, stored: Plan, folder: Path) -> Request:
     """The request with all points of both, if they differ only along sweeps; otherwise an error that says in what."""
-    whole = asked
-    if not _holds(asked.plan, stored):
-        try:
-            merged = planner.request(_merged_axes(asked.plan, stored))
-        except ValueError:  # the two cannot be laid on one grid; the message below says why
-            merged = asked
-        if _holds(merged.plan, asked.plan):
-            whole = merged
-    if not _holds(whole.plan, stored):
-        raise ValueError(
-            f"{folder} holds a run that differs in {_first_difference(stored, whole.plan)}\n"
-            "choose another folder with output=, or go back to the stored settings"
-        )
-    return whole
+    if _holds(asked.plan, stored):
+        return asked
+    merged = _on_one_grid(planner, asked, stored)
+    if _holds(merged.plan, stored):
+        return merged
+    raise ValueError(
+        f"{folder} holds a run that differs in {_first_difference(stored, merged.plan)}\n"
+        "choose another folder with output=, or go back to the stored settings"
+    )
+
+
+def _on_one_grid(planner: Planner, asked: Request, stored: Plan) -> Request:
+    """The request over the sweeps of both; or as it was asked, if they cannot be laid on one grid."""
+    try:
+        merged = planner.request(_merged_axes(asked.plan, stored))
+    except ValueError:
+        return asked
+    return merged if _holds(merged.plan, asked.plan) else asked
 
 
 def with_room_for(request: Request, realizations: int) -> Request:

@@ -9,16 +9,22 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from onebit_mc.catalog import CONF, GROUPS, built_in_options, closest_option
-from onebit_mc.config.config_files import ConfigFiles
+from onebit_mc.catalog import DEFAULT_OPTIONS, GROUPS, class_of
+from onebit_mc.config.config_files import ConfigFiles, departures
+from onebit_mc.config.yaml_files import read_yaml
 
 
 def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str, Any]:
     """The keys of a study file that means the same. A group may hold an option's name in the place of keys."""
-    study = _from_omegaconf(given) if isinstance(given, DictConfig) else plain_data(given)
-    if "runtime" in study.get("hydra", {}):  # Hydra's whole node, of which only the launcher and the sweep count
+    study = _from_omegaconf(given) if isinstance(given, DictConfig) else dict(given)
+    hydra = study.get("hydra")
+    is_hydras_whole_node = isinstance(hydra, dict) and {"runtime", "sweeper", "launcher"} <= hydra.keys()
+    if is_hydras_whole_node:
         _reduce_hydra_node(study)
-    defaults = study.setdefault("defaults", [])
+    study = plain_data(study)
+    defaults = study["defaults"] = study.get("defaults") or []
+    if not isinstance(defaults, list):
+        raise ValueError(f"defaults={defaults} must be a list, as in ['fig4', '_self_']")
     for group in GROUPS:
         option = _take_option(study, group, files)
         if option is not None:
@@ -46,22 +52,28 @@ def plain_data(value: Any) -> Any:
 def _from_omegaconf(config: DictConfig) -> dict[str, Any]:
     """Interpolations stay, so that they follow a sweep, unless they reach into a larger config around this one."""
     written: Any = OmegaConf.to_container(config)
-    for key in written.keys() - {"hydra"}:
-        in_place = _resolved(config, key)
-        if in_place is not None and in_place != _resolved(OmegaConf.create(written), key):
-            written[key] = in_place
-    return plain_data(written)
+    alone = OmegaConf.create({key: value for key, value in written.items() if key != "hydra"})
+    for key in alone:
+        if _resolves(config, key) and not (_resolves(alone, key) and _resolved(alone, key) == _resolved(config, key)):
+            written[key] = _resolved(config, key)
+    return written
 
 
-def _resolved(config: DictConfig, key: str) -> Any:
+def _resolved(config: DictConfig, key: Any) -> Any:
+    value = config[key]
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+
+
+def _resolves(config: DictConfig, key: Any) -> bool:
     try:
-        value = config[key]
-        return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+        _resolved(config, key)
     except OmegaConfBaseException:
-        return None
+        return False
+    return True
 
 
 def _reduce_hydra_node(study: dict[str, Any]) -> None:
+    """Of all that Hydra puts there, only the launcher and the sweep count."""
     whole = study.pop("hydra")
     study["hydra"] = {"sweeper": {"params": whole["sweeper"].get("params") or {}}}
     launcher = whole["runtime"]["choices"]["hydra/launcher"]
@@ -81,12 +93,17 @@ def _take_option(study: dict[str, Any], group: str, files: ConfigFiles) -> str |
             study[group] = {"_target_": entry}
             return None
         return study.pop(group)
-    if not isinstance(entry, dict) or "_target_" not in entry:
+    if not isinstance(entry, dict) or "_target_" not in entry or not isinstance(entry["_target_"], str | None):
         return None
-    option = closest_option(group, entry["_target_"], entry)
-    if option is None or files.find(f"{group}/{option}") != CONF / group / f"{option}.yaml":
+    candidates = {}
+    for option in files.options(group):
+        path = files.find(f"{group}/{option}")
+        keys = read_yaml(path).content if path else {}
+        has_same_class = "_target_" in keys and class_of(keys["_target_"]) == class_of(entry["_target_"])
+        if has_same_class and keys.keys() <= entry.keys() and "defaults" not in keys:
+            candidates[option] = departures(entry | {"_target_": keys["_target_"]}, keys)
+    if not candidates:
         return None
-    del entry["_target_"]
-    defaults = built_in_options(group)[option].keys
-    study[group] = {key: value for key, value in entry.items() if key not in defaults or value != defaults[key]}
-    return option
+    closest = min(candidates, key=lambda option: (len(candidates[option]), option != DEFAULT_OPTIONS[group]))
+    study[group] = candidates[closest]
+    return closest

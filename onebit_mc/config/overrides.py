@@ -60,7 +60,7 @@ def parse_overrides(texts: Sequence[str], *, multirun: bool) -> Overrides:
         elif not equals or not re.fullmatch(r"\w+(\.\w+)*", key):
             raise ValueError(f"{text!r} is not an override: write key=value, with no spaces around the =")
         elif key == "experiment":
-            if "," in value:
+            if "," in value or overrides.experiment:
                 raise ValueError(f"{text}: each experiment has its own results file, so run one at a time")
             overrides.experiment = value.strip("'\"")
         else:

@@ -2,6 +2,9 @@
 
 Each sweep point takes the same steps: compose the study with the point's options, apply the overrides, fill in the
 classes' defaults, resolve the interpolations, and check the values.
+
+A key takes its value from the first of these that has one: the sweep or an override, the study, the option's file, the
+class. So that the last is always the class that runs, no file brings a class's mere defaults into the composition.
 """
 
 import json
@@ -41,14 +44,14 @@ class Request:
         engine: where.
         launcher: or else through which of Hydra's launchers.
         modules: the user's, for the workers.
-        interpolations: as written, by key.
+        interpolations: for each point, those in its config as written, by key.
     """
 
     plan: Plan
     engine: Choice
     launcher: Launcher | None
     modules: Modules
-    interpolations: dict[str, Any]
+    interpolations: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,15 @@ class _Draft:
     config: dict[str, Any]
     options: dict[str, str]
     hydra: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Changes:
+    """What is done to the composed study: the sweep, the overrides beside it, and the keys dropped with `~`."""
+
+    axes: list[Axis]
+    values: dict[str, Any]
+    removed: list[str]
 
 
 @dataclass
@@ -80,41 +92,41 @@ class Planner:
         self._source = open_study(study, overrides, config_dir)
         self._chooser = Chooser(self._source.code_folders)
         self._resolver = Resolver()
-        self._overrides = overrides
-        # A sweep may refer to any key that is not swept, and a first reading shows which those are.
-        self._read_sweeps(_Draft({}, {}, {}))
-        self._read_sweeps(self._without_swept_keys())
+        # A sweep may refer to any key that is not swept, and a provisional reading shows which those are.
+        nothing_known = _Draft({}, {}, {})
+        provisional = self._read_changes(overrides, nothing_known)
+        self._changes = self._read_changes(overrides, self._unswept_config(provisional))
 
-    def _read_sweeps(self, known: _Draft) -> None:
-        """Set the axes, and the overrides that remain beside them, with interpolations resolved from `known`."""
-        overrides = self._overrides
+    def _read_changes(self, overrides: Overrides, known: _Draft) -> _Changes:
+        """With the interpolations in sweeps and in choices of options resolved, as far as `known` allows."""
         resolve = partial(self._resolver.value, config=known.config, hydra=known.hydra)
         reader = SweepReader(self._source.files.options, resolve)
         values = {key: resolve(value) if key in GROUPS else value for key, value in overrides.values.items()}
         chosen = {group: values[group] for group in GROUPS if values.get(group) in reader.options(group)}
         own_axes = self._source.axes(chosen, reader)
-        self._axes = reader.overridden(own_axes, overrides)
+        axes = reader.overridden(own_axes, overrides)
 
-        swept = {axis.key for axis in self._axes}
-        self._values = {key: anchored(key, value, Path.cwd()) for key, value in values.items() if key not in swept}
-        self._removed = [key for key in overrides.removed if key not in {axis.key for axis in own_axes}]
+        swept = {axis.key for axis in axes}
+        unswept_values = {key: anchored(key, value, Path.cwd()) for key, value in values.items() if key not in swept}
+        removed_keys = [key for key in overrides.removed if key not in {axis.key for axis in own_axes}]
+        return _Changes(axes, unswept_values, removed_keys)
 
-    def _without_swept_keys(self) -> _Draft:
+    def _unswept_config(self, changes: _Changes) -> _Draft:
         """The first point, with ??? for all that may differ at other points."""
-        first = next(cells(self._axes))
+        first = next(cells(changes.axes))
         settled = {key: value for key, value in first.overrides.items() if not has_interpolation(value)}
-        draft = self._draft(Cell(first.labels, settled), _KeyUse())
-        swept = {key for axis in self._axes for key in axis.keys}
+        draft = self._draft(changes, Cell(first.labels, settled), _KeyUse())
+        swept = {key for axis in changes.axes for key in axis.keys}
         for key in sorted(swept, reverse=True):  # a group's keys before the group
             holder, name = _holder(draft.config, key)
             holder[name] = MISSING
-        if swept & set(GROUPS):
+        if swept & set(GROUPS):  # Hydra's node lists the chosen options
             return _Draft(draft.config, draft.options, {"runtime": {"cwd": str(Path.cwd())}})
         return draft
 
     def request(self, axes: list[Axis] | None = None, *, allow_missing: bool = False) -> Request:
         """For the study's sweep, or for other `axes`. With `allow_missing`, a group's key may still be ???."""
-        axes = self._axes if axes is None else axes
+        axes = self._changes.axes if axes is None else axes
         size = math.prod(len(axis.cases) for axis in axes)
         if size > MAX_POINTS:
             swept = " × ".join(axis.key for axis in axes)
@@ -122,13 +134,15 @@ class Planner:
 
         key_use = _KeyUse()
         points: list[Point] = []
+        interpolations = []
         for cell in cells(axes):
-            written = self._draft(cell, key_use)
+            written = self._draft(self._changes, cell, key_use)
             draft = _Draft(self._resolver.config(written.config, written.hydra), written.options, written.hydra)
             if not points:
-                first, first_written = draft, written
+                first = draft
             _check_same_run_keys(first, draft, written)
             points.append(self._point(draft))
+            interpolations.append(_interpolations(written))
         key_use.check()
 
         run = _run_config(first.config)
@@ -139,16 +153,16 @@ class Planner:
             for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
                 refuse_missing(choice.keys, f"{choice.group}.")
         plan = Plan(self._source.name, run, axes, points, self._source.code_folders)
-        return Request(plan, engine, _launcher(first.hydra), self._chooser.modules, _interpolations(first_written))
+        return Request(plan, engine, _launcher(first.hydra), self._chooser.modules, interpolations)
 
-    def _draft(self, cell: Cell, key_use: _KeyUse) -> _Draft:
+    def _draft(self, changes: _Changes, cell: Cell, key_use: _KeyUse) -> _Draft:
         """Composed, overridden and filled with defaults."""
-        values = self._values | cell.overrides
+        values = changes.values | cell.overrides
         chosen = {key: value for key, value in values.items() if key in GROUPS and not isinstance(value, dict)}
         refuse_missing(chosen, "")
         composed = self._source.compose(chosen, cell.labels)
         config = _copy(composed.config)
-        for key in self._removed:
+        for key in changes.removed:
             holder, name = _holder(config, key)
             if name not in holder or "." not in key:
                 raise ValueError(f"~{key}: the study has no such sweep, and sets no such key in a group")
@@ -157,19 +171,27 @@ class Planner:
             if key in chosen:
                 continue
             holder, name = _holder(config, key)
-            holder[name] = holder[name] | _copy(value) if key in GROUPS else _copy(value)
+            if key in GROUPS:  # a mapping of the group's keys
+                holder[name].update(_copy(value))
+            else:
+                holder[name] = _copy(value)
 
         options = {}
         for group in GROUPS:
+            self._resolve_target(group, composed.options[group], config[group])
             options[group] = self._name(group, composed.options[group], config[group], was_chosen=group in chosen)
             self._fill(group, options[group], config[group], key_use)
         return _Draft(config, options, composed.hydra)
 
-    def _name(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:
-        """The name that labels the results. An option's name must not stand for another class than its own."""
+    def _resolve_target(self, group: str, option: str, entry: dict[str, Any]) -> None:
+        """Before the other keys, since the class says which those are."""
         if "_target_" not in entry or not isinstance(entry["_target_"], str | None):
             raise ValueError(f"{group}={option} needs a _target_ that names a class, as in my_file.MyClass")
-        target = entry["_target_"] = self._resolver.value(entry["_target_"], {}, {})
+        entry["_target_"] = self._resolver.value(entry["_target_"], {}, {})
+
+    def _name(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:
+        """The name that labels the results. An option's name must not stand for another class than its own."""
+        target = entry["_target_"]
         declared = self._resolver.value(self._source.declared_class(group, option, otherwise=target), {}, {})
         if class_of(target) == class_of(declared):
             return option
@@ -260,6 +282,8 @@ def _launcher(hydra: dict[str, Any]) -> Launcher | None:
 
 
 def _interpolations(written: _Draft) -> dict[str, Any]:
+    if not has_interpolation(written.config):
+        return {}
     values = {"seed": written.config["seed"]}
     for group in TRIAL_GROUPS:
         values |= {f"{group}.{key}": value for key, value in written.config[group].items()}

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from onebit_mc.config.overrides import Overrides
 from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.config.yaml_files import read_yaml
 from onebit_mc.results.plan import Axis, Label, Plan, cells
+from onebit_mc.results.points import Point, differences
 from onebit_mc.results.store import load_plan
 from onebit_mc.text import suggestion
 
@@ -141,6 +143,7 @@ class Replay(Composer):
         self._cells = list(cells(plan.axes))
         self._top_level = asdict(replace(plan.run, output=None, n_jobs=-1))
         self._stored_classes = {}
+        self._extensible: set[str] = set()  # the axes that are known to take new labels
         for point in plan.points:
             for group, choice in point.choices.items():
                 self._stored_classes[group, choice.name] = choice
@@ -157,52 +160,86 @@ class Replay(Composer):
 
     def compose(self, chosen: dict[str, Any], labels: dict[str, Label]) -> Composed:
         """The stored point at those labels, with the engine and any other option composed anew."""
-        index = self._nearest_point(labels)
+        index = self._stored_index(labels)
         point = self._plan.points[index]
-        swept = self._cells[index].overrides
-        changed = {group: name for group, name in chosen.items() if name not in (point.get(group), swept.get(group))}
-        fresh = super().compose(changed, {})
-        config = fresh.config | self._top_level | {"seed": point.seed}
-        options = dict(fresh.options)
+        as_swept = self._cells[index].overrides
+        new_options = {}
+        for group, name in chosen.items():
+            if name not in (point.get(group), as_swept.get(group)):
+                new_options[group] = name
+        base = super().compose(new_options, {})
+        config = base.config | self._top_level | {"seed": point.seed}
+        options = dict(base.options)
         for group, choice in point.choices.items():
-            if group not in changed:
+            if group not in new_options:
                 config[group] = {"_target_": choice.target, **choice.keys}
                 options[group] = choice.name
-        return replace(fresh, config=config, options=options)
+        return replace(base, config=config, options=options)
 
-    def _nearest_point(self, labels: dict[str, Label]) -> int:
-        """Along an axis that does not have the label, the first."""
+    def _stored_index(self, labels: dict[str, Label]) -> int:
+        """Of the point with those labels. For a label that is new, the axis's first one stands in."""
         index = 0
         for axis in self._plan.axes:
             known = list(axis.cases)
-            position = known.index(labels[axis.key]) if labels.get(axis.key) in known else 0
+            position = 0
+            if labels.get(axis.key) in known:
+                position = known.index(labels[axis.key])
+            elif axis.key in labels and axis.key not in self._extensible:
+                self._check_nothing_follows(axis)
+                self._extensible.add(axis.key)
             index = index * len(known) + position
         return index
+
+    def _check_nothing_follows(self, axis: Axis) -> None:
+        """Results keep the values of an interpolation but not its rule, which a new label would need."""
+        first_of_line: dict[str, Point] = {}
+        for point, cell in zip(self._plan.points, self._cells, strict=True):
+            other_labels = repr([label for key, label in cell.labels.items() if key != axis.key])
+            first = first_of_line.setdefault(other_labels, point)
+            for key in differences(first, point).keys() - axis.keys:
+                raise ValueError(
+                    f"{key} follows {axis.key} by a rule that results do not keep: to add values of {axis.key}, "
+                    "run the study's own file, or the config.yaml beside the results"
+                )
 
 
 def open_study(study: Study, overrides: Overrides, config_dir: Path | None = None) -> Composer:
     """By a name in experiments/, the path of a YAML file or of earlier results, or a mapping; None is the base."""
     path = None if study is None or isinstance(study, Mapping) else _study_path(study)
-    is_users_file = path is not None and path.is_file() and path.parent != EXPERIMENTS and not _is_results(path)
+    is_built_in = path is not None and path.parent == EXPERIMENTS
+    is_users_file = path is not None and not is_built_in and not _is_results(path)
 
-    own_folders = [Path.cwd()]
-    if config_dir:
-        own_folders.insert(0, config_dir.resolve())
-    if path and is_users_file:
-        own_folders.insert(0, path.parent)
-    folders = [folder / below for folder in own_folders for below in ("", "conf")]
-    folders += [CONF, EXPERIMENTS]
-    if path and path.parent == EXPERIMENTS:  # a built-in study builds on built-in ones, whatever else is around
-        folders.insert(0, EXPERIMENTS)
+    study_folder = [path.parent] if path and is_users_file else []
+    given_folder = [config_dir.resolve()] if config_dir else []
+    own_folders = [*study_folder, *given_folder, Path.cwd()]
+    # A built-in study builds on built-in ones, whatever else is around.
+    first = [EXPERIMENTS] if is_built_in else []
+    searched = [folder / below for folder in own_folders for below in ("", "conf")]
+    files = ConfigFiles(None, {}, [*first, *searched, CONF, EXPERIMENTS])
 
-    files = ConfigFiles(None, {}, folders)
     if isinstance(study, Mapping):
         return Composer("run", replace(files, content=study_from_mapping(study, files)), own_folders, overrides)
     if path is None:
+        _mention_unused_config()
         return Composer("run", files, own_folders, overrides)
     if _is_results(path):
         return Replay(load_plan(path), files, own_folders, overrides)
-    return Composer(path.stem, ConfigFiles(path, read_yaml(path).content, folders), own_folders, overrides)
+    files = replace(files, study=path, content=read_yaml(path).content)
+    if given_folder and is_users_file:
+        files = replace(files, users_base=_other_config(given_folder[0], path))
+    return Composer(path.stem, files, own_folders, overrides)
+
+
+def _other_config(folder: Path, study: Path) -> Path | None:
+    path = folder / "config.yaml"
+    return path if path.is_file() and path != study else None
+
+
+def _mention_unused_config() -> None:
+    """A Hydra user expects conf/config.yaml to be read without saying so."""
+    own = Path("conf/config.yaml")
+    if own.is_file() and own.read_bytes() != (CONF / "config.yaml").read_bytes():
+        warnings.warn(f"{own} is not used: add --config-dir conf to run it", stacklevel=2)
 
 
 def _study_path(study: str | Path) -> Path | None:

@@ -1,79 +1,108 @@
 """A request, written as a study file that gives the same plan: what `--cfg job` prints and a run's folder keeps."""
 
-from dataclasses import asdict
+import textwrap
+from collections import defaultdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
-from onebit_mc.catalog import MISSING, TRIAL_GROUPS, built_in_options
+from onebit_mc.catalog import GROUPS, MISSING, built_in_options
 from onebit_mc.config.planner import Request
 from onebit_mc.config.yaml_files import yaml_text
-from onebit_mc.results.plan import Axis, Plan, cells, label_of
+from onebit_mc.results.plan import Axis, cells, label_of
 from onebit_mc.results.points import Choice
 
 
-def as_study_file(request: Request) -> str:
-    """With every key that is the same at all points, and the sweep."""
-    plan = request.plan
-    study: dict[str, Any] = {"defaults": ["config"]}
-    for group in (*TRIAL_GROUPS, "engine"):
-        choice = request.engine if group == "engine" else _unswept_choice(plan, group)
-        keys = request.engine.keys if group == "engine" else _shared_keys(request, group)
+@dataclass(frozen=True)
+class _Use:
+    """A key at one point where the sweep does not set it."""
+
+    value: Any
+    written: Any  # the value, or the interpolation that gave it
+    option: str
+    is_default: bool  # of a built-in option
+
+
+def as_study_file(request: Request, *, defaults_as_comments: bool = False) -> str:
+    """With every key that the options share, and the sweep.
+
+    As a comment, a default does not hold its value against another option that is chosen on top of the file.
+    """
+    uses = _uses(request)
+    defaults: list[Any] = ["config"]
+    groups_text = ""
+    for group in GROUPS:
+        keys = {}
+        choice = _unswept_choice(request, group)
         if choice is not None and choice.name == choice.user_class:
-            keys = {"_target_": choice.user_class} | keys
+            keys["_target_"] = choice.user_class
         elif choice is not None:
-            study["defaults"].append({f"override {group}": choice.name})
-        if keys:
-            study[group] = keys
+            defaults.append({f"override {group}": choice.name})
+        keys |= _shared(uses[group])
+        at_default = [key for key in uses[group] if all(use.is_default for use in uses[group][key])]
+        groups_text += _group_text(group, keys, comments=at_default if defaults_as_comments else [])
+
+    top_level = _shared(uses[""]) | asdict(request.plan.run)
+    top_level["sweep"] = {axis.key: _sweep_entry(axis) for axis in request.plan.axes}
     if request.launcher:
-        study["defaults"].append({"override hydra/launcher": request.launcher.name})
-        study["hydra"] = {"launcher": request.launcher.keys}
-    study["defaults"].append("_self_")
-
-    seeds = {point.seed for point, swept in _points_with_swept_keys(plan) if "seed" not in swept}
-    if seeds:
-        study["seed"] = seeds.pop() if len(seeds) == 1 else request.interpolations.get("seed", MISSING)
-    study |= asdict(plan.run)
-    study["sweep"] = {axis.key: _sweep_entry(axis) for axis in plan.axes}
-    return yaml_text(study)
+        defaults.append({"override hydra/launcher": request.launcher.name})
+        top_level["hydra"] = {"launcher": request.launcher.keys}
+    return yaml_text({"defaults": [*defaults, "_self_"]}) + groups_text + yaml_text(top_level)
 
 
-def _points_with_swept_keys(plan: Plan) -> list[tuple[Any, dict[str, Any]]]:
-    return [(point, cell.overrides) for point, cell in zip(plan.points, cells(plan.axes), strict=True)]
+def _uses(request: Request) -> dict[str, dict[str, list[_Use]]]:
+    """By group and key, with the seed under the group ""."""
+    uses: dict[str, dict[str, list[_Use]]] = defaultdict(lambda: defaultdict(list))
+    plan = request.plan
+    for point, cell, written in zip(plan.points, cells(plan.axes), request.interpolations, strict=True):
+        if "seed" not in cell.overrides:
+            uses[""]["seed"].append(_Use(point.seed, written.get("seed", point.seed), "", is_default=False))
+        for choice in [*point.choices.values(), request.engine]:
+            is_built_in = choice.name == choice.built_in
+            defaults = built_in_options(choice.group)[choice.name].keys if is_built_in else {}
+            for key, value in choice.keys.items():
+                full_key = f"{choice.group}.{key}"
+                if full_key not in cell.overrides:
+                    is_default = key in defaults and value == defaults[key]
+                    uses[choice.group][key].append(_Use(value, written.get(full_key, value), choice.name, is_default))
+    return uses
 
 
-def _unswept_choice(plan: Plan, group: str) -> Choice | None:
+def _shared(uses_by_key: dict[str, list[_Use]]) -> dict[str, Any]:
+    """The keys that the study itself has to give. One that differs between options is left to their own files."""
+    shared = {}
+    for key, uses in uses_by_key.items():
+        if all(use.value == uses[0].value for use in uses):
+            shared[key] = uses[0].value
+        elif all(use.written == uses[0].written for use in uses):
+            shared[key] = uses[0].written
+        elif _differs_within_an_option(uses):  # by an interpolation, which stored results do not keep
+            shared[key] = MISSING
+    return shared
+
+
+def _differs_within_an_option(uses: list[_Use]) -> bool:
+    one_per_option = {use.option: use.written for use in uses}
+    return any(use.written != one_per_option[use.option] for use in uses)
+
+
+def _unswept_choice(request: Request, group: str) -> Choice | None:
     """The group's choice at the first point at which the sweep does not choose it."""
-    for point, cell in zip(plan.points, cells(plan.axes), strict=True):
+    if group == "engine":
+        return request.engine
+    for point, cell in zip(request.plan.points, cells(request.plan.axes), strict=True):
         if group not in cell.overrides:
             return point.choices[group]
     return None
 
 
-def _shared_keys(request: Request, group: str) -> dict[str, Any]:
-    """The group's keys, as the study must give them for the points at which the sweep does not."""
-    values: dict[str, dict[str, dict[Any, Any]]] = {}  # by key, by option, by label
-    for point, swept in _points_with_swept_keys(request.plan):
-        choice = point.choices[group]
-        for key, value in choice.keys.items():
-            if f"{group}.{key}" not in swept:
-                values.setdefault(key, {}).setdefault(choice.name, {})[label_of(value)] = value
-
-    shared = {}
-    for key, by_option in values.items():
-        distinct = {label: value for by_label in by_option.values() for label, value in by_label.items()}
-        if len(distinct) == 1:
-            (shared[key],) = distinct.values()
-        elif f"{group}.{key}" in request.interpolations:
-            shared[key] = request.interpolations[f"{group}.{key}"]
-        elif not all(_is_options_own(group, name, key, by_label) for name, by_label in by_option.items()):
-            shared[key] = MISSING  # it follows the sweep by a rule that stored results do not keep
-    return shared
-
-
-def _is_options_own(group: str, name: str, key: str, by_label: dict[Any, Any]) -> bool:
-    """Whether the values are what the option itself gives. A user's option is trusted with one value."""
-    option = built_in_options(group).get(name)
-    values = list(by_label.values())
-    return len(values) == 1 and (option is None or option.keys.get(key) == values[0])
+def _group_text(group: str, keys: dict[str, Any], comments: list[str]) -> str:
+    if not keys:
+        return ""
+    all_are_comments = set(keys) <= set(comments)
+    text = f"# {group}:\n" if all_are_comments else f"{group}:\n"
+    for key, value in keys.items():
+        text += textwrap.indent(yaml_text({key: value}), "  # " if key in comments else "  ")
+    return text
 
 
 def _sweep_entry(axis: Axis) -> Any:

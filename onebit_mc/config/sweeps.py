@@ -65,7 +65,8 @@ class SweepReader:
         for item in items:
             resolved = self.resolve(item)
             # Text from the environment may hold numbers, and a list may hold ranges.
-            if isinstance(resolved, str) and (resolved != item or SWEEP_FUNCTION.match(resolved)):
+            was_interpolated = resolved != item
+            if isinstance(resolved, str) and (was_interpolated or SWEEP_FUNCTION.match(resolved)):
                 values += self._parsed(key, resolved, folder)
             else:
                 values.append(resolved)

@@ -11,7 +11,8 @@ from onebit_mc.config.study_file import as_study_file
 from onebit_mc.engines.workload import Shape
 from onebit_mc.results import store
 from onebit_mc.results.atomic import write_atomically
-from onebit_mc.results.environments import releases
+from onebit_mc.results.corrections import corrected_since
+from onebit_mc.results.environments import environments_from_attrs, releases
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import digest
 from onebit_mc.results.table import Table
@@ -56,9 +57,11 @@ def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> L
     stored = store.read(folder) if (folder / store.RESULTS).exists() else None
     whole = request
     if stored is not None:
-        if stored.correction:
-            raise ValueError(f"{folder} holds {stored.correction}: choose another folder with output=")
         whole = covering(planner, request, stored.plan, folder)
+        # Judged on today's points, which know where any input file is now.
+        correction = corrected_since(environments_from_attrs(stored.results.attrs), lambda: whole.plan.points)
+        if correction:
+            raise ValueError(f"{folder} holds {correction}: choose another folder with output=")
         whole = with_room_for(whole, stored.drawn)
 
     num_bs, _, num_ues = widest
@@ -81,7 +84,7 @@ def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> L
 def _write_config(folder: Path, request: Request) -> None:
     """As config.yaml, or under a second name if the user keeps a file of their own there."""
     without_output = replace(request.plan, run=replace(request.plan.run, output=None))
-    text = CONFIG_HEADER + as_study_file(replace(request, plan=without_output))
+    text = CONFIG_HEADER + as_study_file(replace(request, plan=without_output), defaults_as_comments=True)
     for path in (folder / "config.yaml", folder / "results_config.yaml"):
         if not path.exists() or path.read_bytes().startswith(CONFIG_HEADER.strip().encode()):
             write_atomically(path, lambda temporary: temporary.write_text(text, encoding="utf-8"))

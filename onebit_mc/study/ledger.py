@@ -35,7 +35,7 @@ class Ledger:
         self._journal = Journal(folder)
         self._journal.paths += absorbed_parts
         row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
-        self._rows = [row_of[point_id] for point_id in self.asked.ids]
+        self._table_rows = [row_of[point_id] for point_id in self.asked.ids]
         self._collect_parts()
         self._fold()
         self._forget_failures()
@@ -54,20 +54,20 @@ class Ledger:
 
     def done(self) -> int:
         """How many of the trials that are asked for are finished."""
-        statuses = self._table.statuses[self._rows, : self.asked.run.realizations]
+        statuses = self._table.statuses[self._table_rows, : self.asked.run.realizations]
         return int((statuses != PENDING).sum())
 
     def missing(self) -> list[Job]:
         """What to compute next, the points with the fewest realizations first."""
-        statuses = self._table.statuses[self._rows]
+        statuses = self._table.statuses[self._table_rows]
         metrics = {point.metric for point in self.asked.points} if self.asked.run.precision else set()
-        values = {name: self._table.values[name][self._rows] for name in metrics}
+        values = {name: self._table.values[name][self._table_rows] for name in metrics}
         wanted = stopping(self.asked, statuses, values).wanted
         jobs: dict[int, Job] = {}  # by row, as points with the same id need running only once
-        for index in np.argsort(wanted, kind="stable").tolist():
-            pending = np.flatnonzero(statuses[index, : wanted[index]] == PENDING)
+        for asked_index in np.argsort(wanted, kind="stable").tolist():
+            pending = np.flatnonzero(statuses[asked_index, : wanted[asked_index]] == PENDING)
             if len(pending):
-                jobs[self._rows[index]] = Job(index, pending)
+                jobs[self._table_rows[asked_index]] = Job(asked_index, pending)
         return list(jobs.values())
 
     def take(self, batch: Batch | None) -> int:

@@ -189,3 +189,37 @@ def test_what_cannot_be_resolved_is_refused(study, words, message):
 
 def test_an_override_fills_in_a_missing_value():
     assert planned(write("s.yaml", "seed: ???"), "seed=4").plan.points[0].seed == 4
+
+
+def test_the_folders_config_leaves_options_their_own_keys():
+    write("solver/auto.yaml", "defaults: [bcd]\nstep_db: ${scenario.num_ues}")
+    write("solver/quick.yaml", "defaults: [bcd]\nstep_db: 1")
+    words = [*SMALL, "solver=auto,quick", "realizations=1"]
+    ob.run(None, [*words, "output=run"])
+    for more in ([], ["pathloss=paper,cell_free"], ["problem=min_power"]):
+        assert planned("run/config.yaml", *more).plan.ids == planned(None, *words, *more).plan.ids
+
+
+def test_stored_results_refuse_a_new_value_that_another_key_would_have_to_follow():
+    words = ["scenario.num_ues=1,2", "scenario.num_antennas=${scenario.num_ues}", "solver=full_power", "realizations=1"]
+    ob.run(None, [*words, "output=run"])
+    with pytest.raises(ValueError, match=r"scenario\.num_antennas follows scenario\.num_ues"):
+        planned("run", "scenario.num_ues=2,3")
+    assert [point["scenario.num_antennas"] for point in planned("run", "scenario.num_ues=2").plan.points] == [2]
+
+
+def test_a_users_primary_config_is_never_passed_over_in_silence(cli):
+    write("conf/config.yaml", "defaults: [config, _self_]\nseed: 5")
+    write("conf/lab.yaml", "defaults: [config, _self_]\nrealizations: 7")
+    assert printed(cli, "--config-name", "config")["seed"] == 5
+    assert printed(cli, "-cd", "conf", "-cn", "lab")["seed"] == 5
+    assert "conf/config.yaml is not used" in cli("run", "--cfg", "job")[2]
+    assert "one at a time" in cli("run", "+experiment=fig1", "+experiment=fig2")[2]
+
+
+@pytest.mark.parametrize(
+    "study", [{"hydra": 3}, {"hydra": {"runtime": {}}}, {"defaults": "x"}, {"solver": {"_target_": 3}}]
+)
+def test_a_bad_dict(study):
+    with pytest.raises(ValueError, match=next(iter(study))):
+        ob.run(study)

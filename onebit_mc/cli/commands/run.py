@@ -26,7 +26,7 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
         raise ValueError(f"--config-dir {config_dir}: no such folder")
 
     overrides = parse_overrides(words, multirun=multirun or cfg is not None)
-    planner = Planner(_find_study(study or config_name, folder), overrides, config_dir=folder)
+    planner = Planner(_find_study(study, config_name, folder), overrides, config_dir=folder)
     if cfg:
         print(as_study_file(planner.request(allow_missing=True)), end="")
         return 0
@@ -50,12 +50,13 @@ def _names_a_study(word: str) -> bool:
     return not is_override or Path(word).exists()
 
 
-def _find_study(name: str | None, config_dir: Path | None) -> str | Path | None:
+def _find_study(study: str | None, config_name: str | None, config_dir: Path | None) -> str | Path | None:
     """As in Hydra, the primary config lies in the config folder, and is called `config` unless it is named."""
+    name = study or config_name
     if config_dir:
         candidates = [config_dir / (name or "config")]
-    elif name and name != "config":
-        candidates = [Path(name), Path("conf", name)]
+    elif config_name:
+        candidates = [Path(config_name), Path("conf", config_name)]
     else:
         candidates = []
     for candidate in candidates:
