@@ -13,4 +13,4 @@ sweep:
     second peak: {scenario: two_bs, scenario.distance_m: 10, problem.target: 17}
     dithering: {scenario: two_bs, scenario.distance_m: 10, problem.target: 20, problem.dithering: optimized}
   solver: [joint, bcd, fixed_point, gradient, fractional, full_power]
-plot: {x: case}
+plot: {kind: costs, x: case}

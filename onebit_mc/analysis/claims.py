@@ -12,6 +12,8 @@ from scipy.signal import find_peaks
 from onebit_mc.analysis import summaries
 from onebit_mc.analysis.comparison import compare
 from onebit_mc.analysis.significance import SIGNIFICANCE_LEVEL
+from onebit_mc.analysis.verdicts import TIE_DB
+from onebit_mc.text import counted
 from onebit_mc.units import Array
 
 VISIBLE = 0.05  # the paper's claims are read off plots, so a peak, a dip or a gain must be this share of its curve
@@ -19,6 +21,7 @@ VISIBLE = 0.05  # the paper's claims are read off plots, so a peak, a dip or a g
 # Fig. 4: how close solvers that agree are, and what counts as "about 15".
 MAX_POWER_GAP_DB = 0.1
 MAX_SHARE_GAP = 0.2
+LIMIT = 15
 LIMIT_LOW = 14
 LIMIT_HIGH = 16
 
@@ -29,21 +32,29 @@ PEAK_DISTANCE_M = 15
 PEAK_TOLERANCE_M = 2.5
 
 
-class Verdict(NamedTuple):
+class ClaimVerdict(NamedTuple):
     """What the data says of one claim: a row of the report's table."""
 
     figure: str
     claim: str
-    verdict: str  # holds, fails, or not judged where the data has no such curve
+    verdict: str  # holds, within margin, fails, or not judged where the data has no such curve
     measured: str
 
 
 @dataclass(frozen=True)
 class Judgement:
-    """Whether a claim holds, and in words the numbers that decided it."""
+    """Whether a claim holds as read off a plot, the numbers that decided it, and whether it needs that margin."""
 
     holds: bool
     measured: str
+    needs_margin: bool = False
+
+    @property
+    def verdict(self) -> str:
+        """In a word or two."""
+        if not self.holds:
+            return "fails"
+        return "within margin" if self.needs_margin else "holds"
 
 
 @dataclass(frozen=True)
@@ -85,7 +96,10 @@ def _peaks(results: xr.Dataset, count: int, **labels: Any) -> Judgement:
     power, sindr = _curve(results, "problem_power_dbm", "min_sindr", **labels)
     peaks, _ = find_peaks(sindr, prominence=VISIBLE * sindr.max())
     measured = " and ".join(f"{sindr[i]:.1f} at {power[i]:g} dBm" for i in peaks)
-    return Judgement(len(peaks) == count, measured or "no peak")
+    num_slight = len(find_peaks(sindr)[0]) - len(peaks)
+    if num_slight:
+        measured += f"; {counted(num_slight, 'slight peak')} not counted"
+    return Judgement(len(peaks) == count, measured or "no peak", needs_margin=num_slight > 0)
 
 
 def _solvers_agree(results: xr.Dataset) -> Judgement:
@@ -97,7 +111,8 @@ def _solvers_agree(results: xr.Dataset) -> Judgement:
     shares_agree = (gap_per_target > MAX_SHARE_GAP).sum() <= 1
     differing = f"{(gap_per_target > 0).sum()} of {len(gap_per_target)} targets"
     measured = f"at most {power_gap_db:.3f} dB apart; solved shares differ at {differing}"
-    return Judgement(power_gap_db <= MAX_POWER_GAP_DB and shares_agree, measured)
+    needs_margin = power_gap_db > TIE_DB or gap_per_target.max() > 0
+    return Judgement(power_gap_db <= MAX_POWER_GAP_DB and shares_agree, measured, needs_margin)
 
 
 def _limit(results: xr.Dataset) -> Judgement:
@@ -115,7 +130,8 @@ def _limit(results: xr.Dataset) -> Judgement:
         return Judgement(False, f"every target up to {highest:g} is reached")
     first_missed = missed_above.min()
     holds = highest >= LIMIT_LOW and first_missed <= LIMIT_HIGH
-    return Judgement(holds, f"most draws reach {highest:g}, but not {first_missed:g}")
+    brackets_limit = highest <= LIMIT <= first_missed
+    return Judgement(holds, f"most draws reach {highest:g}, but not {first_missed:g}", needs_margin=not brackets_limit)
 
 
 def _at_cell_edge(results: xr.Dataset, target: float, pick: Callable[[Array], Any]) -> Judgement:
@@ -130,7 +146,9 @@ def _at_cell_edge(results: xr.Dataset, target: float, pick: Callable[[Array], An
     if distance[extreme] != CELL_EDGE_M:
         measured += f", though {power[extreme]:.2f} at {distance[extreme]:g} m"
     holds = abs(power_at_edge - power[extreme]) < VISIBLE * span_db
-    return Judgement(holds, f"{measured}; the curve spans {span_db:.1f} dB")
+    return Judgement(
+        holds, f"{measured}; the curve spans {span_db:.1f} dB", needs_margin=power_at_edge != power[extreme]
+    )
 
 
 def _peak_distance(results: xr.Dataset, cap: str) -> Judgement:
@@ -138,7 +156,8 @@ def _peak_distance(results: xr.Dataset, cap: str) -> Judgement:
     peak_m = distance[sindr.argmax()]
     to_nearest_bs_m = min(peak_m, BS_SPACING_M - peak_m)
     holds = abs(to_nearest_bs_m - PEAK_DISTANCE_M) <= PEAK_TOLERANCE_M
-    return Judgement(holds, f"{sindr.max():.1f} at {to_nearest_bs_m:g} m from a BS")
+    measured = f"{sindr.max():.1f} at {to_nearest_bs_m:g} m from a BS"
+    return Judgement(holds, measured, needs_margin=to_nearest_bs_m != PEAK_DISTANCE_M)
 
 
 def _dithering_gain(results: xr.Dataset, cap: str, max_power_dbm: float, *, expected: bool) -> Judgement:
@@ -156,7 +175,8 @@ def _dithering_gain(results: xr.Dataset, cap: str, max_power_dbm: float, *, expe
         raise _NoData("a gain that is not significant: draw more realizations")
     best = table.loc[table["mean_diff"].idxmax()]
     measured = f"at most {best['mean_diff']:+.2f} on {best['mean_b']:.1f}, at {best['distance_m']:g} m"
-    return Judgement(helps == expected, measured)
+    helps_invisibly = not helps and (table["verdict"] == "better").any()
+    return Judgement(helps == expected, measured, needs_margin=helps_invisibly)
 
 
 def _on_both_caps(text: str, test: Callable[..., Judgement]) -> list[Claim]:
@@ -181,14 +201,14 @@ CLAIMS = [
 ]
 
 
-def judge(results: Mapping[str, xr.Dataset]) -> list[Verdict]:
+def judge(results: Mapping[str, xr.Dataset]) -> list[ClaimVerdict]:
     """A verdict on each claim, from `results` by study name. Claims on a study that is absent are left out."""
     return [_verdict(claim, results[claim.figure]) for claim in CLAIMS if claim.figure in results]
 
 
-def _verdict(claim: Claim, results: xr.Dataset) -> Verdict:
+def _verdict(claim: Claim, results: xr.Dataset) -> ClaimVerdict:
     try:
         judgement = claim.test(results)
     except _NoData as reason:
-        return Verdict(claim.figure, claim.text, "not judged", str(reason))
-    return Verdict(claim.figure, claim.text, "holds" if judgement.holds else "fails", judgement.measured)
+        return ClaimVerdict(claim.figure, claim.text, "not judged", str(reason))
+    return ClaimVerdict(claim.figure, claim.text, judgement.verdict, judgement.measured)

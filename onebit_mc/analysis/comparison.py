@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +11,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.metrics import lower_is_better, main_metrics, per_realization
+from onebit_mc.analysis import significance
+from onebit_mc.analysis.metrics import main_metrics, per_realization, shortfall_db
+from onebit_mc.analysis.shares import wilson
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
-from onebit_mc.analysis.significance import Draws, holm, mean_or_nan, paired_outcome, unpaired_outcome
-from onebit_mc.analysis.summaries import wilson
+from onebit_mc.analysis.significance import Difference, Draws, holm, holm_level, mean_or_nan
+from onebit_mc.analysis.snapshots import are_known, snapshot_notes
 from onebit_mc.analysis.sweep import swept_dims
-from onebit_mc.analysis.words import name_of, unit_of
+from onebit_mc.analysis.verdicts import TIE_DB, Rules
+from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
 from onebit_mc.results.store import load
+from onebit_mc.results.variables import Better
+from onebit_mc.text import suggestion
 from onebit_mc.units import Array, check_range
 
 Results = xr.Dataset | str | Path
+LEADING_COLUMNS = ["a", "b", "mean_diff", "ci_low", "ci_high", "p_value", "p_raw", "verdict", "reliable"]
 
 
 @dataclass(frozen=True)
 class _Row:
     point: dict[str, Any]  # a label for each swept dimension
+    difference: Difference
     columns: dict[str, Any]
 
 
 def compare(
-    results: Results | Sequence[Results], by: str | None = None, metric: str | None = None, *, tolerance: float = 0.01
+    results: Results | Sequence[Results],
+    by: str | None = None,
+    metric: str | None = None,
+    *,
+    tolerance: float | None = None,
+    baseline: Any = None,
+    better: Better | None = None,
 ) -> pd.DataFrame:
     """Compare solvers, or the values of any other key, two at a time and draw by draw.
 
@@ -43,21 +56,21 @@ def compare(
             run sweeps no solver and has one obvious dimension to compare along.
         metric: A numeric variable, or a derived one such as `min_sindr_db`. It is averaged over a draw's UEs first.
             If left out: what the problem optimises.
-        tolerance: The largest difference on one draw that is a tie, in the metric's unit.
+        tolerance: The largest difference on one draw that is a tie, in the metric's unit. If left out: 0.01 dB, which
+            for a linear metric is a ratio of 1.0023.
+        baseline: One of the sides. Only the pairs with it are compared, and it is always b.
+        better: `higher` or `lower`, for a metric that has no attribute `better`.
 
     Returns:
-        A row per pair and sweep point. Its columns are the point's labels, then:
+        A row per pair and sweep point. The manual's page on statistics has all columns; the main ones are:
 
         - `a`, `b`: the two sides.
-        - `mean_diff`, `ci_low`, `ci_high`: a - b with its 95 % interval, in the metric's unit (dB for dBm).
-        - `p_value`, `p_raw`: the t-test, with and without Holm's correction over the table.
-        - `n_pairs`, `mean_a`, `mean_b`: the number of draws that both solved, and each side's mean on them.
-        - `wins`, `ties`, `losses`: those draws, counted for a.
-        - `share_p_value`, `share_p_raw`: the test of the solved shares, with and without the correction.
-        - `n_a`, `solved_a`, `solved_a_low`, `solved_a_high`: the number of finished draws, and the share solved with
-          its 95 % interval. The same for b.
-        - `evaluations_a`, `seconds_a`: the mean cost of a finished draw. The same for b.
-        - `paired`, `metric`, `tolerance`: how the row was computed.
+        - `mean_diff`, `ci_low`, `ci_high`: a - b with its own 95 % interval, in the metric's unit (dB for dBm).
+        - `p_value`, `holm_low`, `holm_high`: the test and the interval that allow for the whole table.
+        - `verdict`: what those say about a. `reliable`: false if the draws are too few or too skewed for them.
+        - `n_pairs`, `wins`, `ties`, `losses`: the draws that both solved, counted for a.
+        - `solved_a`, `shortfall_db_a`, `evaluations_a`, `seconds_a`: a's share of draws solved, its mean miss of a
+          target, and its mean costs. The same for b.
 
     Example:
         >>> import xarray as xr
@@ -74,31 +87,86 @@ def compare(
               a         b  mean_diff  wins  ties  losses
         0  mine  baseline        1.0     2     1       0
     """
-    check_range("tolerance", tolerance, 0)
+    if tolerance is not None:
+        check_range("tolerance", tolerance, 0)
     runs = _loaded(results)
     metric = metric or _shared_metric(runs[0])
-    values = per_realization(runs[0], metric)  # for the name and unit; an unknown metric stops here
+    values = per_realization(runs[0], metric)  # for its attributes; an unknown metric stops here
+    rules = Rules.of(values, better, tolerance)
     by = by or default_dim(runs)
-    rows = list(_rows(sides_of(runs, by), metric, tolerance))
-
-    table = pd.DataFrame([row.point | row.columns for row in rows])
-    _insert_corrected(table, "p_value", raw="p_raw")
-    _insert_corrected(table, "share_p_value", raw="share_p_raw")
-    if not table["paired"].all():
-        warnings.warn(
-            "some sides do not share their draws: they are compared unpaired, each on what it solved", stacklevel=2
-        )
-    table = table.assign(metric=metric, tolerance=tolerance)
+    sides = sides_of(runs, by)
+    base = None if baseline is None else _side_named(sides, baseline)
+    rows = list(_rows(sides, base, metric, rules))
 
     dims = list(dict.fromkeys(dim for row in rows for dim in row.point))
+    for dim in set(dims) & {*rows[0].columns, *LEADING_COLUMNS, "metric", "averaging", "better"}:
+        raise ValueError(f"the dimension {dim} has the name of a column: use results.rename({dim}=...) first")
+    records = _with_verdicts(rows, rules)
+    table = pd.DataFrame(records)
+    table = table[[*dims, *LEADING_COLUMNS, *table.columns.drop([*dims, *LEADING_COLUMNS])]]
+    table = table.assign(
+        metric=metric,
+        averaging=averaging(values),
+        better=rules.better,
+        tolerance=rules.tolerance,
+        tolerance_unit=rules.tolerance_unit,
+    )
     table.attrs = {
         "by": by,
+        "sides": [side.label for side in sides],
+        "baseline": None if base is None else base.label,
         "name": name_of(values),
         "unit": unit_of(values, of_difference=True),
-        "units": {dim: unit_of(run[dim]) for run in runs for dim in dims if dim in run.coords},
+        "scale": scale_of(values, of_difference=True),
+        "units": {dim: unit_of(run[dim]) for run in runs for dim in [*dims, by] if dim in run.coords},
+        "level": 1 - holm_level(table["p_value"].to_numpy(float)),
     }
-    other_columns = [column for column in table if column not in dims]
-    return table[dims + other_columns]
+    for notice in _notices(table, runs, rules):
+        warnings.warn(notice, stacklevel=2)
+    return table
+
+
+def _side_named(sides: Sequence[Side], label: Any) -> Side:
+    for side in sides:
+        as_typed = f"{side.label:.12g}" if isinstance(side.label, float) else str(side.label)
+        if label in (side.label, str(side.label), as_typed):
+            return side
+    raise ValueError(f"baseline={label} is not a side; {suggestion(str(label), [str(side.label) for side in sides])}")
+
+
+def _with_verdicts(rows: Sequence[_Row], rules: Rules) -> list[dict[str, Any]]:
+    """Each row's columns, with those that depend on the whole table."""
+    p_values = holm(np.array([row.difference.p_value for row in rows]))
+    share_p_values = holm(np.array([row.columns["share_p_raw"] for row in rows]))
+    level = holm_level(p_values)
+    records = []
+    for row, p_value, share_p_value in zip(rows, p_values, share_p_values, strict=True):
+        low, high = row.difference.estimate.interval(level)
+        record = row.point | row.columns
+        record |= {"p_value": p_value, "share_p_value": share_p_value, "holm_low": float(low), "holm_high": float(high)}
+        record["verdict"] = str(rules.verdict(record))
+        records.append(record)
+    return records
+
+
+def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], rules: Rules) -> list[str]:
+    metric = table["metric"].iloc[0]
+    notices = []
+    if not table["paired"].all():
+        notices.append("some sides do not share their draws: they are compared unpaired, each on what it solved")
+    if rules.better is None:
+        notices.append(
+            f"{metric} does not say which way is better, so verdicts are only higher or lower, and `wins` counts the "
+            "draws on which a is higher: give better=higher or lower (--better)"
+        )
+    if (table["tested_by"] == "ranks").any():
+        notices.append(
+            f"{metric} is infinite on some draws, as where a UE is silent: no mean difference exists there, "
+            "so those pairs are tested by ranks"
+        )
+    for run in runs:
+        notices += snapshot_notes(run)
+    return list(dict.fromkeys(notices))
 
 
 def _loaded(results: Results | Sequence[Results]) -> list[xr.Dataset]:
@@ -115,34 +183,76 @@ def _shared_metric(results: xr.Dataset) -> str:
     return metrics[0]
 
 
-def _rows(sides: Sequence[Side], metric: str, tolerance: float) -> Iterator[_Row]:
-    with_draws = [(side, _draws_of(side.results, metric)) for side in sides]
-    for (side_a, draws_a), (side_b, draws_b) in itertools.combinations(with_draws, 2):
+def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rules) -> Iterator[_Row]:
+    draws = [_draws_of(side.results, metric) for side in sides]
+    pairs = list(itertools.combinations(range(len(sides)), 2))
+    if baseline is not None:
+        base = next(index for index, side in enumerate(sides) if side is baseline)
+        pairs = [(other, base) for other in range(len(sides)) if other != base]
+
+    for first, second in pairs:
+        side_a, side_b = sides[first], sides[second]
+        snapshots_known = bool(are_known(side_a.results).all() and are_known(side_b.results).all())
         common, common_in_a, common_in_b = np.intersect1d(
             side_a.results["realization"], side_b.results["realization"], return_indices=True
         )
         for meeting in meetings(side_a, side_b):
-            a = draws_a.select(meeting.index_a)
-            b = draws_b.select(meeting.index_b)
-            paired = meeting.share_draws and len(common) > 0
-            if paired:
+            a = draws[first].select(meeting.index_a)
+            b = draws[second].select(meeting.index_b)
+            if meeting.share_draws and len(common) > 0:
                 both_finished = a.finished[common_in_a] & b.finished[common_in_b]
                 a = a.select(common_in_a[both_finished])
                 b = b.select(common_in_b[both_finished])
-                outcome = paired_outcome(a, b, tolerance=tolerance, lower_wins=lower_is_better(metric))
+                difference = significance.paired_difference(a, b)
+                columns = _paired_columns(a, b, rules)
             else:
                 a = a.select(a.finished)
                 b = b.select(b.finished)
-                outcome = unpaired_outcome(a, b)
-            columns = {
-                "a": side_a.label,
-                "b": side_b.label,
-                **asdict(outcome),
-                **_share_and_costs(a, "a"),
-                **_share_and_costs(b, "b"),
-                "paired": paired,
-            }
-            yield _Row(meeting.labels, columns)
+                difference = significance.unpaired_difference(a, b)
+                columns = _unpaired_columns(a, b)
+            columns |= _side_columns(a, "a") | _side_columns(b, "b") | _difference_columns(difference)
+            columns |= {"a": side_a.label, "b": side_b.label, "reliable": difference.reliable and snapshots_known}
+            yield _Row(meeting.labels, difference, columns)
+
+
+def _difference_columns(difference: Difference) -> dict[str, Any]:
+    low, high = difference.estimate.interval()
+    return {
+        "mean_diff": float(difference.estimate.mean),
+        "ci_low": float(low),
+        "ci_high": float(high),
+        "p_raw": difference.p_value,
+        "tested_by": difference.test,
+        "leans": difference.sign,
+    }
+
+
+def _paired_columns(a: Draws, b: Draws, rules: Rules) -> dict[str, Any]:
+    both = ~np.isnan(a.value) & ~np.isnan(b.value)
+    leads = rules.leads(a, b)
+    return {
+        "paired": True,
+        "n_pairs": int(both.sum()),
+        "mean_a": mean_or_nan(a.value[both]),
+        "mean_b": mean_or_nan(b.value[both]),
+        "wins": int((leads > 0).sum()),
+        "ties": int((leads == 0).sum()),
+        "losses": int((leads < 0).sum()),
+        "share_p_raw": significance.paired_share_p_value(a, b),
+    }
+
+
+def _unpaired_columns(a: Draws, b: Draws) -> dict[str, Any]:
+    return {
+        "paired": False,
+        "n_pairs": 0,
+        "mean_a": mean_or_nan(a.value),
+        "mean_b": mean_or_nan(b.value),
+        "wins": np.nan,
+        "ties": np.nan,
+        "losses": np.nan,
+        "share_p_raw": significance.unpaired_share_p_value(a, b),
+    }
 
 
 def _draws_of(results: xr.Dataset, metric: str) -> Draws:
@@ -160,25 +270,23 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
         finished=by_point(status != "pending"),
         evaluations=by_point(results.get("evaluations", not_recorded)),
         seconds=by_point(results.get("seconds", not_recorded)),
+        shortfall_db=by_point(shortfall_db(results)),
+        snapshot=by_point(results.get("snapshot", not_recorded)).astype(float),
     )
 
 
-def _share_and_costs(draws: Draws, letter: str) -> dict[str, Any]:
-    """The columns of side `letter` alone. They count every finished draw, solved or not."""
-    count = len(draws.solved)
-    share = mean_or_nan(draws.solved)
-    low, high = wilson(np.float64(share), count)
+def _side_columns(draws: Draws, letter: str) -> dict[str, Any]:
+    """The columns of side `letter` alone. Shares and costs count every finished draw, solved or not."""
+    share = mean_or_nan(draws.solved.astype(float))
+    low, high = wilson(np.asarray(share), np.asarray(significance.num_samples(draws)))
+    shortfalls = draws.shortfall_db[~np.isnan(draws.shortfall_db)]
     return {
-        f"n_{letter}": count,
+        f"n_{letter}": len(draws.solved),
         f"solved_{letter}": share,
-        f"solved_{letter}_low": low,
-        f"solved_{letter}_high": high,
-        f"evaluations_{letter}": mean_or_nan(draws.evaluations[np.isfinite(draws.evaluations)]),
-        f"seconds_{letter}": mean_or_nan(draws.seconds[np.isfinite(draws.seconds)]),
+        f"solved_{letter}_low": float(low),
+        f"solved_{letter}_high": float(high),
+        f"shortfall_db_{letter}": mean_or_nan(shortfalls),
+        f"missed_{letter}": mean_or_nan((shortfalls > TIE_DB).astype(float)),
+        f"evaluations_{letter}": mean_or_nan(draws.evaluations),
+        f"seconds_{letter}": mean_or_nan(draws.seconds),
     }
-
-
-def _insert_corrected(table: pd.DataFrame, name: str, *, raw: str) -> None:
-    """Put Holm's correction of the column `raw` in front of it."""
-    corrected = holm(table[raw].to_numpy(float))
-    table.insert(table.columns.get_loc(raw), name, corrected)

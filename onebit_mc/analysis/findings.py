@@ -1,26 +1,29 @@
-"""The table of `compare` in words: a sentence for each row."""
+"""The table of `compare` in words: a sentence for each row.
+
+Every interval here allows for the whole table, as the verdicts do, so the two never disagree.
+"""
 
 import math
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
-from onebit_mc.analysis.significance import SIGNIFICANCE_LEVEL
-from onebit_mc.analysis.words import describe, percent
+from onebit_mc.analysis.verdicts import Verdict
+from onebit_mc.analysis.words import describe, inside_a_sentence, number, percent
+
+UNRELIABLE = "the draws are too few or too skewed to rely on this"
 
 
 def findings(table: pd.DataFrame) -> list[str]:
-    """Each row as a sentence."""
-    name = _inside_a_sentence(table.attrs["name"])
-    unit = f" {table.attrs['unit']}".rstrip()
+    """Each row as a sentence. A missed target comes first, since it spoils any saving."""
     sentences = []
     for _, row in table.iterrows():
-        text = _difference_words(row, name, unit)
+        clauses = [*_shortfall_clauses(row), _difference_clause(table, row)]
+        if not row["reliable"] and not math.isnan(row["p_value"]):
+            clauses.append(UNRELIABLE)
         if min(row["solved_a"], row["solved_b"]) < 1:
-            text += f"; {_share_words(row)}"
+            clauses.append(_share_clause(row))
         where = point_words(table, row) or "Overall"
-        sentences.append(f"{where}: {text}.")
+        sentences.append(f"{where}: {'; '.join(clauses)}.")
     return sentences
 
 
@@ -32,43 +35,87 @@ def point_columns(table: pd.DataFrame) -> list[str]:
 def point_words(table: pd.DataFrame, row: pd.Series) -> str:
     """A row's sweep point in a few words, as a legend would give it."""
     labels = {dim: row[dim] for dim in point_columns(table) if not pd.isna(row[dim])}
-    # `describe` looks for units on a dataset's coordinates.
-    units = table.attrs.get("units", {})
-    coords = {dim: xr.DataArray(0, attrs={"units": unit or "1"}) for dim, unit in units.items()}
-    return describe(xr.Dataset(coords=coords), labels)
+    return describe(labels, table.attrs.get("units", {}))
 
 
-def _inside_a_sentence(name: str) -> str:
-    starts_with_acronym = name[:2].isupper()
-    if starts_with_acronym:
-        return name
-    return name[0].lower() + name[1:]
+def tie_words(table: pd.DataFrame) -> str:
+    """The tolerance with its unit."""
+    return f"{table['tolerance'].iloc[0]:g} {table['tolerance_unit'].iloc[0]}".strip()
 
 
-def _difference_words(row: pd.Series, name: str, unit: str) -> str:
-    """`unit` is empty, or starts with a space."""
-    a = row["a"]
-    b = row["b"]
-    gap = row["mean_diff"]
-    if math.isnan(gap):
-        return f"{a} and {b} have no solved draws to compare"
+def level_words(table: pd.DataFrame) -> str:
+    """The confidence of each interval, once the whole table is allowed for."""
+    miss_percent = 100 * (1 - table.attrs.get("level", 0.95))
+    return f"{100 - float(f'{miss_percent:.2g}'):.10g} %"
 
-    direction = "lower" if gap < 0 else "higher"
-    size = f"the {name} with {a} is {abs(gap):.3g}{unit} {direction} than with {b}"
-    # "Lower" already says the sign, so the interval is turned round with the gap.
-    sign = np.copysign(1, gap)
-    low, high = sorted([sign * row["ci_low"], sign * row["ci_high"]])
-    if math.isnan(low):
-        return f"{size}, on too few draws for an interval"
 
+def ratio_db(mean_a: float, mean_b: float) -> float:
+    """Of two linear means; NaN unless both are positive."""
+    return 10 * math.log10(mean_a / mean_b) if min(mean_a, mean_b) > 0 else math.nan
+
+
+def _shortfall_clauses(row: pd.Series) -> list[str]:
+    clauses = []
+    for letter in "ab":
+        if row[f"missed_{letter}"] > 0:
+            clauses.append(
+                f"{row[letter]} misses its target on {percent(row[f'missed_{letter}'])} of the draws that it calls "
+                f"solved, by {number(row[f'shortfall_db_{letter}'], 3)} dB on average over them all"
+            )
+    return clauses
+
+
+def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
+    a, b = row["a"], row["b"]
+    name = inside_a_sentence(table.attrs["name"])
     basis = f"on the {row['n_pairs']} draws that both solved" if row["paired"] else "unpaired"
-    if max(abs(low), abs(high)) <= row["tolerance"]:
-        return f"{a} and {b} give the same {name} to within {row['tolerance']:g}{unit}, {basis}"
-    verdict = f"p = {row['p_value']:.2g}" if row["p_value"] < SIGNIFICANCE_LEVEL else "not significant"
-    return f"{size} (95 % interval {low:.3g} to {high:.3g}, {verdict}), {basis}"
+    if row["verdict"] == Verdict.no_data:
+        return f"{a} and {b} have no solved draws to compare"
+    if row["verdict"] == Verdict.same:
+        return f"{a} and {b} give the same {name} to within {tie_words(table)}, {basis}"
+    if row["tested_by"] == "ranks":
+        return f"the {name} is infinite on some draws and has no mean; {_rank_words(row)}, {basis}"
+
+    size = _size_words(table, row)
+    if math.isnan(row["holm_low"]):
+        return f"the {name} with {a} is {size} than with {b}, on too few draws for an interval"
+    if row["holm_low"] <= 0 <= row["holm_high"]:
+        interval = f"{number(row['holm_low'], 3)} to {number(row['holm_high'], 3)} {table.attrs['unit']}".strip()
+        return f"{a} and {b} cannot be told apart in {name} ({a} minus {b} lies within {interval}), {basis}"
+    # "Lower" already says the sign, so the interval is given in sizes too.
+    least, most = sorted([abs(row["holm_low"]), abs(row["holm_high"])])
+    evidence = f"interval {number(least, 3)} to {number(most, 3)}, {_p_words(row['p_value'])}"
+    text = f"the {name} with {a} is {size} than with {b} ({evidence}), {basis}"
+    if row["verdict"] in (Verdict.misses_target, Verdict.other_misses_target, Verdict.both_miss_target):
+        return f"so it is no fair comparison that {text}"
+    return text
 
 
-def _share_words(row: pd.Series) -> str:
+def _size_words(table: pd.DataFrame, row: pd.Series) -> str:
+    size = f"{number(abs(row['mean_diff']), 3)} {table.attrs['unit']}".strip()
+    in_db = ratio_db(row["mean_a"], row["mean_b"])
+    if table.attrs["scale"] == "linear" and not math.isnan(in_db):
+        size += f" (linear; the means are {number(abs(in_db), 3)} dB apart)"
+    return f"{size} {'lower' if row['mean_diff'] < 0 else 'higher'}"
+
+
+def _rank_words(row: pd.Series) -> str:
+    if row["verdict"] == Verdict.undecided:
+        text = f"by ranks {row['a']} and {row['b']} cannot be told apart"
+    else:
+        text = f"by ranks {row['a']} is {'higher' if row['leans'] > 0 else 'lower'} than {row['b']}"
+    text += f" ({_p_words(row['p_value'])})"
+    if row["paired"]:
+        ahead, behind = ("better", "worse") if isinstance(row["better"], str) else ("higher", "lower")
+        text += f", and {row['a']} is {ahead} on {row['wins']:.0f} draws and {behind} on {row['losses']:.0f}"
+    return text
+
+
+def _p_words(p_value: float) -> str:
+    return "p < 1e-10" if p_value < 1e-10 else f"p = {p_value:.2g}"
+
+
+def _share_clause(row: pd.Series) -> str:
     share_a = percent(row["solved_a"])
     share_b = percent(row["solved_b"])
-    return f"{row['a']} solves {share_a} of the draws and {row['b']} {share_b} (p = {row['share_p_value']:.2g})"
+    return f"{row['a']} solves {share_a} of the draws and {row['b']} {share_b} ({_p_words(row['share_p_value'])})"

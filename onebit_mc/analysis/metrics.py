@@ -1,5 +1,6 @@
 """What can be measured in a dataset: its variables, and the metrics derived from them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis.sweep import selected_points
+from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims
+from onebit_mc.control.problems import shortfall_in_db
+from onebit_mc.results.variables import VARIABLES, Better
 from onebit_mc.text import suggestion
 from onebit_mc.units import decibels
 
@@ -20,6 +23,7 @@ class Derived:
     function: Callable[[Any], Any]
     units: str
     long_name: str
+    better: Better = "higher"
 
 
 def _rate(sindr: Any) -> Any:
@@ -30,6 +34,7 @@ def _summed_rate(sindr: Any) -> Any:
     return _rate(sindr).sum("ue")
 
 
+POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts only if the targets are met
 DERIVED = {
     "sindr_db": Derived("sindr", decibels, "dB", "SINDR"),
     "min_sindr_db": Derived("min_sindr", decibels, "dB", "Least SINDR"),
@@ -45,15 +50,30 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
     stored = [str(name) for name, array in results.items() if array.dtype.kind in "fiu" and "realization" in array.dims]
     derivable = [name for name, derived in DERIVED.items() if derived.source in stored]
     if metric in stored:
-        values = results[metric]
+        values = _with_own_attributes(results[metric])
     elif metric in derivable:
         derived = DERIVED[metric]
         values = derived.function(results[derived.source])
-        values = values.assign_attrs(units=derived.units, long_name=derived.long_name)
+        values = values.assign_attrs(units=derived.units, long_name=derived.long_name, better=derived.better)
     else:
         raise ValueError(f"unknown metric {metric}; {suggestion(metric, stored + derivable)}")
     solved = values.where(results["status"] == "solved")
     return solved.rename(metric).assign_attrs(values.attrs)
+
+
+def _with_own_attributes(values: xr.DataArray) -> xr.DataArray:
+    """One of our variables has our attributes, also in a file from before they were stored."""
+    if values.name in VARIABLES:
+        return values.assign_attrs(VARIABLES[str(values.name)].attrs | values.attrs)
+    long_names = [each.long_name for each in VARIABLES.values()]
+    if values.attrs.get("long_name") in long_names:  # xarray's arithmetic hands attributes on
+        warnings.warn(
+            f"{values.name} has the attributes of the variable that it was computed from ({values.attrs}): "
+            "set its own long_name, units and better",
+            stacklevel=2,
+        )
+        return values.assign_attrs(long_name=values.name)
+    return values
 
 
 def per_realization(results: xr.Dataset, metric: str, keep: Sequence[str] = ()) -> xr.DataArray:
@@ -62,7 +82,8 @@ def per_realization(results: xr.Dataset, metric: str, keep: Sequence[str] = ()) 
     within_trial = [dim for dim in values.dims if dim not in (*results["status"].dims, *keep)]
     if not within_trial:
         return values
-    average = values.sum(within_trial, min_count=1) / values.count(within_trial)
+    with np.errstate(invalid="ignore"):
+        average = values.sum(within_trial, min_count=1) / values.count(within_trial)
     return average.assign_attrs(values.attrs)
 
 
@@ -77,6 +98,18 @@ def default_metric(results: xr.Dataset) -> str:
     return main_metrics(results)[0]
 
 
-def lower_is_better(metric: str) -> bool:
-    """True for costs."""
-    return any(word in metric for word in ("power", "seconds", "evaluations", "error", "noise", "mse"))
+def shortfall_db(results: xr.Dataset) -> xr.DataArray:
+    """How far the worst UE of each solved trial ends below its target; NaN where the problem has no target."""
+    status = results["status"]
+    stored = results.get("shortfall_db", xr.full_like(status, np.nan, float)).where(status == "solved")
+    stored = stored.rename("shortfall_db").assign_attrs(VARIABLES["shortfall_db"].attrs)
+    has_target = any("problem.target" in point for point in selected_points(results))
+    if not has_target or "sindr" not in results or not (stored.isnull() & (status == "solved")).any():
+        return stored
+    # Release 0.1.0 did not store it, but it follows from the SINDRs and the settings.
+    for labels, point in each_point(results, swept_dims(results)):
+        target = (settings_of(results, labels) or dict[str, Any]()).get("problem.target")
+        if target is not None and "ue" in point.dims:
+            sindr = point["sindr"].transpose("realization", "ue").values
+            stored.loc[labels] = shortfall_in_db(sindr[:, : np.size(target)] if np.ndim(target) else sindr, target)
+    return stored

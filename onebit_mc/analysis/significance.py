@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
-from onebit_mc.analysis.summaries import UPPER_QUANTILE
+from onebit_mc.results.intervals import MIN_SAMPLES, MISS_PROBABILITY, MeanEstimate, estimate_mean, sample_numbers
 from onebit_mc.units import Array
 
-SIGNIFICANCE_LEVEL = 0.05
+SIGNIFICANCE_LEVEL = MISS_PROBABILITY
+NO_ESTIMATE = estimate_mean(np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -22,76 +23,124 @@ class Draws:
     finished: Array
     evaluations: Array
     seconds: Array
+    shortfall_db: Array  # NaN where there is no target
+    snapshot: Array  # NaN where the channel is not from a file
 
     def select(self, index: int | Array) -> Self:
         """Every array, indexed alike along its first axis."""
         return type(self)(**{name: array[index] for name, array in vars(self).items()})
 
+    @property
+    def snapshots(self) -> Array | None:
+        """None if no draw has one, which is quicker."""
+        return None if np.isnan(self.snapshot).all() else self.snapshot
+
 
 @dataclass(frozen=True)
-class TTest:
-    """A difference of means, with Student's 95 % interval and two-sided p-value."""
+class Difference:
+    """Side a against side b, in the metric.
 
-    mean_diff: float
-    ci_low: float
-    ci_high: float
-    p_raw: float
+    Attributes:
+        estimate: of the mean of a - b; all NaN where that does not exist.
+        test: "means", or "ranks" where some values are infinite.
+        p_value: two-sided.
+        sign: 1 if the test leans to a being higher, -1 if lower, 0 if neither.
+        reliable: whether the samples are enough for that test.
+    """
 
+    estimate: MeanEstimate
+    test: str
+    p_value: float
+    sign: float
+    reliable: bool
 
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """Side a against side b. The fields are columns of `compare`, in their order."""
-
-    mean_diff: float
-    ci_low: float
-    ci_high: float
-    p_raw: float
-    n_pairs: int
-    mean_a: float
-    mean_b: float
-    wins: float  # these three are counts, or NaN where there are no pairs to count
-    ties: float
-    losses: float
-    share_p_raw: float
+    @staticmethod
+    def of_means(estimate: MeanEstimate) -> "Difference":
+        """From the estimate of a - b."""
+        sign = float(np.sign(np.nan_to_num(estimate.mean)))
+        return Difference(estimate, "means", float(estimate.p_value()), sign, bool(estimate.reliable))
 
 
-def paired_outcome(a: Draws, b: Draws, *, tolerance: float, lower_wins: bool) -> Outcome:
-    """For sides with the same draws: the paired t-test on the metric, and McNemar's test on the solved shares."""
-    both_solved = np.isfinite(a.value) & np.isfinite(b.value)
-    values_a = a.value[both_solved]
-    values_b = b.value[both_solved]
-    gaps = values_a - values_b
-    num_pairs = len(gaps)
-    standard_error = gaps.std(ddof=1) / math.sqrt(num_pairs) if num_pairs > 1 else math.nan
-    test = _t_test(mean_or_nan(gaps), standard_error, degrees_of_freedom=num_pairs - 1)
-    advantage = -gaps if lower_wins else gaps
-    return Outcome(
-        **vars(test),
-        n_pairs=num_pairs,
-        mean_a=mean_or_nan(values_a),
-        mean_b=mean_or_nan(values_b),
-        wins=int((advantage > tolerance).sum()),
-        ties=int((abs(advantage) <= tolerance).sum()),
-        losses=int((advantage < -tolerance).sum()),
-        share_p_raw=_mcnemar_p_value(a.solved, b.solved),
-    )
+def gaps(a: Draws, b: Draws) -> Array:
+    """a - b on each draw; NaN unless both have a value, and 0 where both are silent."""
+    with np.errstate(invalid="ignore"):
+        return np.where(a.value == b.value, 0.0, a.value - b.value)
 
 
-def unpaired_outcome(a: Draws, b: Draws) -> Outcome:
-    """For sides with draws of their own: Welch's test on the metric, and Fisher's on the solved shares."""
-    values_a = a.value[np.isfinite(a.value)]
-    values_b = b.value[np.isfinite(b.value)]
-    solved_and_not = [[side.solved.sum(), (~side.solved).sum()] for side in (a, b)]
-    return Outcome(
-        **vars(_welch_test(values_a, values_b)),
-        n_pairs=0,
-        mean_a=mean_or_nan(values_a),
-        mean_b=mean_or_nan(values_b),
-        wins=math.nan,
-        ties=math.nan,
-        losses=math.nan,
-        share_p_raw=stats.fisher_exact(solved_and_not).pvalue,
-    )
+def shared_snapshots(a: Draws, b: Draws) -> Array | None:
+    """For sides with the same draws: the snapshots of the side that has the fewer independent samples."""
+    candidates = [side.snapshots for side in (a, b) if side.snapshots is not None]
+    return min(candidates, key=lambda snapshots: sample_numbers(snapshots).max(), default=None)
+
+
+def paired_difference(a: Draws, b: Draws) -> Difference:
+    """For sides with the same draws: the mean of the differences, or else Wilcoxon's signed-rank test."""
+    differences = gaps(a, b)
+    both = ~np.isnan(differences)
+    snapshots = shared_snapshots(a, b)
+    if not np.isinf([a.value[both], b.value[both]]).any():
+        return Difference.of_means(estimate_mean(differences, snapshots))
+
+    signed_ranks = np.zeros(len(differences))
+    signed_ranks[both] = np.sign(differences[both]) * stats.rankdata(abs(differences[both]))
+    per_sample = _summed_per_sample(signed_ranks, snapshots)
+    per_sample = per_sample[per_sample != 0]
+    if not len(per_sample):
+        return Difference(NO_ESTIMATE, "ranks", 1.0, 0.0, reliable=bool(both.sum() >= MIN_SAMPLES))
+    sign = np.sign((np.sign(per_sample) * stats.rankdata(abs(per_sample))).sum())
+    p_value = stats.wilcoxon(per_sample).pvalue
+    return Difference(NO_ESTIMATE, "ranks", float(p_value), float(sign), reliable=len(per_sample) >= MIN_SAMPLES)
+
+
+def unpaired_difference(a: Draws, b: Draws) -> Difference:
+    """For sides with draws of their own: Welch's difference of the means, or else Mann and Whitney's test."""
+    if not (np.isinf(a.value).any() or np.isinf(b.value).any()):
+        return Difference.of_means(estimate_mean(a.value, a.snapshots).minus(estimate_mean(b.value, b.snapshots)))
+    samples_a = _median_per_sample(a)
+    samples_b = _median_per_sample(b)
+    if not len(samples_a) or not len(samples_b):
+        return Difference.of_means(NO_ESTIMATE)
+    test = stats.mannwhitneyu(samples_a, samples_b)
+    sign = np.sign(test.statistic - len(samples_a) * len(samples_b) / 2)
+    reliable = min(len(samples_a), len(samples_b)) >= MIN_SAMPLES
+    return Difference(NO_ESTIMATE, "ranks", float(test.pvalue), float(sign), reliable)
+
+
+def _summed_per_sample(values: Array, snapshots: Array | None) -> Array:
+    return values if snapshots is None else np.bincount(sample_numbers(snapshots), weights=values)
+
+
+def _median_per_sample(side: Draws) -> Array:
+    present = ~np.isnan(side.value)
+    values = side.value[present]
+    if side.snapshots is None:
+        return values
+    numbers = sample_numbers(side.snapshots)[present]
+    return np.array([np.quantile(values[numbers == each], 0.5, method="lower") for each in np.unique(numbers)])
+
+
+def paired_share_p_value(a: Draws, b: Draws) -> float:
+    """McNemar's test: if the sides are equally good, a sample on which one solves more falls to either by chance."""
+    lead_of_a = _summed_per_sample(a.solved.astype(float) - b.solved, shared_snapshots(a, b))
+    num_decided = np.count_nonzero(lead_of_a)
+    if num_decided == 0:
+        return 1.0
+    return stats.binomtest(int((lead_of_a > 0).sum()), int(num_decided)).pvalue
+
+
+def unpaired_share_p_value(a: Draws, b: Draws) -> float:
+    """Fisher's test, with each side's counts scaled to its number of independent samples."""
+    solved_and_not = []
+    for side in (a, b):
+        count = num_samples(side)
+        solved = round(count * side.solved.mean()) if count else 0
+        solved_and_not.append([solved, count - solved])
+    return stats.fisher_exact(solved_and_not).pvalue
+
+
+def num_samples(side: Draws) -> int:
+    """How many of its draws are independent."""
+    return len(side.solved) if side.snapshots is None else int(sample_numbers(side.snapshots).max()) + 1
 
 
 def holm(p_values: Array) -> Array:
@@ -105,42 +154,18 @@ def holm(p_values: Array) -> Array:
     return adjusted
 
 
+def holm_level(adjusted: Array) -> float:
+    """The level at which Holm's procedure stopped.
+
+    Every test that it accepts has a raw p-value above that, and every one that it rejects has one below. So an interval
+    at this level leaves out 0 exactly where the adjusted p-value is significant.
+    """
+    num_accepted = int((adjusted >= SIGNIFICANCE_LEVEL).sum())
+    return SIGNIFICANCE_LEVEL / max(num_accepted, 1)
+
+
 def mean_or_nan(values: Array) -> float:
-    """The mean, without NumPy's warning where there are no values."""
-    return float(values.mean()) if len(values) else math.nan
-
-
-def _t_test(difference: float, standard_error: float, degrees_of_freedom: float) -> TTest:
-    if standard_error > 0:
-        half_width = stats.t.ppf(UPPER_QUANTILE, degrees_of_freedom) * standard_error
-        p_value = 2 * stats.t.sf(abs(difference) / standard_error, degrees_of_freedom)
-    elif standard_error == 0:  # with no scatter at all, the difference is certain
-        half_width = 0.0
-        p_value = 1.0 if difference == 0 else 0.0
-    else:  # NaN: too few draws to tell the scatter
-        half_width = math.nan
-        p_value = math.nan
-    return TTest(difference, difference - half_width, difference + half_width, p_value)
-
-
-def _welch_test(a: Array, b: Array) -> TTest:
-    difference = mean_or_nan(a) - mean_or_nan(b)
-    if min(len(a), len(b)) < 2:
-        return _t_test(difference, standard_error=math.nan, degrees_of_freedom=math.nan)
-    variance_of_mean_a = a.var(ddof=1) / len(a)
-    variance_of_mean_b = b.var(ddof=1) / len(b)
-    standard_error = math.sqrt(variance_of_mean_a + variance_of_mean_b)
-    if standard_error == 0:
-        return _t_test(difference, standard_error, degrees_of_freedom=math.nan)
-    # The Welch-Satterthwaite equation.
-    denominator = variance_of_mean_a**2 / (len(a) - 1) + variance_of_mean_b**2 / (len(b) - 1)
-    return _t_test(difference, standard_error, degrees_of_freedom=standard_error**4 / denominator)
-
-
-def _mcnemar_p_value(solved_a: Array, solved_b: Array) -> float:
-    """If the sides are equally good, a draw that only one solves falls to either as by the toss of a coin."""
-    only_a = int((solved_a & ~solved_b).sum())
-    only_b = int((solved_b & ~solved_a).sum())
-    if only_a + only_b == 0:
-        return 1.0
-    return stats.binomtest(only_a, only_a + only_b).pvalue
+    """The mean of those that are not NaN, without NumPy's warning where there are none."""
+    present = values[~np.isnan(values)]
+    with np.errstate(invalid="ignore"):
+        return float(present.mean()) if len(present) else math.nan

@@ -1,27 +1,32 @@
-"""Means, shares and quantiles with 95 % intervals. The realization is always the unit of sampling."""
+"""Means, shares and quantiles with 95 % intervals.
 
+The unit of sampling is the realization or, for a channel file with several, the snapshot. Every summary has `reliable`,
+which is false where the samples are too few or too skewed for the interval to be trusted.
+"""
+
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri, stdtrit
 
-from onebit_mc.analysis.metrics import default_metric, metric_values, per_realization
+from onebit_mc.analysis import shares
+from onebit_mc.analysis.metrics import POWER_METRICS, default_metric, metric_values, per_realization, shortfall_db
+from onebit_mc.analysis.order_statistics import Quantile, quantiles_of
+from onebit_mc.analysis.snapshots import are_known, snapshot_notes, snapshots_like
 from onebit_mc.analysis.sweep import swept_dims
+from onebit_mc.analysis.words import averaging
+from onebit_mc.results.intervals import MIN_SAMPLES, MISS_PROBABILITY, MeanEstimate, estimate_mean, independent_samples
 from onebit_mc.units import Array, check_range
-
-MISS_PROBABILITY = 0.05  # of a 95 % interval or bound
-UPPER_QUANTILE = 1 - MISS_PROBABILITY / 2  # where a two-sided interval ends
-NORMAL_QUANTILE = ndtri(UPPER_QUANTILE)  # 1.96
-RESAMPLES = 2000
-MAX_RESAMPLED_VALUES = 10**7  # in memory at once
 
 
 def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] = ()) -> xr.Dataset:
-    """The mean of a metric over the solved trials, with Student's 95 % interval.
+    """The mean of a metric over the solved trials, with a 95 % interval that allows for skewness.
+
+    A metric in dB or dBm is averaged as it stands, which is not the level of the mean power. A silent UE is at -inf dB,
+    and then so is the mean, with no interval; `quantiles` still describes such data.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
@@ -29,8 +34,9 @@ def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] 
         keep: Dimensions within a trial to keep, as in `["ue"]`. Each draw is averaged over the others first.
 
     Returns:
-        `mean`, `ci_low` and `ci_high` in the metric's unit, over the swept and the kept dimensions; and
-        `solved_share`, `n_solved` and `n_finished` over the swept ones.
+        `mean`, `ci_low` and `ci_high` in the metric's unit, and `reliable`, over the swept and the kept dimensions;
+        and `solved_share`, `n_solved` and `n_finished` over the swept ones. A power under `scoring` comes with the
+        mean `shortfall_db` of its targets.
 
     Example:
         >>> import xarray as xr
@@ -45,19 +51,48 @@ def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] 
         >>> summary["mean"].item(), summary["solved_share"].item()
         (6.0, 0.75)
     """
-    values = per_realization(results, metric or default_metric(results), keep)
-    estimate = _estimate_mean(values)
-    half_width = estimate.student_quantile * np.sqrt(estimate.variance)
-    return _with_share(
-        results,
-        mean=estimate.mean.assign_attrs(values.attrs),
-        ci_low=(estimate.mean - half_width).assign_attrs(values.attrs),
-        ci_high=(estimate.mean + half_width).assign_attrs(values.attrs),
-    )
+    metric = metric or default_metric(results)
+    values = per_realization(results, metric, keep)
+    _mention_gaps(results, metric, values)
+    summary = _with_share(results, **mean_columns(results, values))
+    if metric in POWER_METRICS and "promised_sindr" in results:
+        summary["shortfall_db"] = mean_columns(results, shortfall_db(results))["mean"]
+    return summary
+
+
+def mean_columns(results: xr.Dataset, values: xr.DataArray) -> dict[str, xr.DataArray]:
+    """`mean`, `ci_low`, `ci_high` and `reliable` of any values per realization, in which NaN stands for none."""
+    draws = _Draws(results, values)
+    estimate = draws.estimate()
+    low, high = estimate.interval()
+    attrs = values.attrs | {"averaging": averaging(values)}
+    return {
+        "mean": draws.labelled(estimate.mean, attrs),
+        "ci_low": draws.labelled(low, attrs),
+        "ci_high": draws.labelled(high, attrs),
+        "reliable": draws.labelled(estimate.reliable),
+    }
+
+
+def _mention_gaps(results: xr.Dataset, metric: str, values: xr.DataArray) -> None:
+    if np.isinf(values).any():
+        warnings.warn(
+            f"{metric} is infinite on some draws, as where a UE is silent, so it has no finite mean there: "
+            "use its quantiles, or a linear metric",
+            stacklevel=3,
+        )
+    has_value = values.notnull().any([dim for dim in values.dims if dim not in results["status"].dims])
+    lacking = (results["status"] == "solved") & ~has_value & has_value.any("realization")
+    if lacking.any():
+        warnings.warn(
+            f"{int(lacking.sum()):,} solved trials have no {metric}, and its mean leaves them out", stacklevel=3
+        )
 
 
 def quantiles(results: xr.Dataset, metric: str = "sindr", q: Sequence[float] = (0.05, 0.5, 0.95)) -> xr.Dataset:
-    """Quantiles over all UEs of the solved trials, with 95 % intervals from a seeded bootstrap of whole realizations.
+    """Quantiles over all UEs of the solved trials, with 95 % intervals from order statistics.
+
+    Where the draws are too few to bound a quantile, that end is infinite and `reliable` is false.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
@@ -65,23 +100,30 @@ def quantiles(results: xr.Dataset, metric: str = "sindr", q: Sequence[float] = (
         q: The probabilities, of shape (quantile,), each from 0 to 1.
 
     Returns:
-        `value`, `ci_low` and `ci_high` in the metric's unit, over the swept dimensions and `quantile`; and
-        `solved_share`, `n_solved` and `n_finished` over the swept ones.
+        `value`, `ci_low` and `ci_high` in the metric's unit, and `reliable`, over the swept dimensions and
+        `quantile`; and `solved_share`, `n_solved` and `n_finished` over the swept ones.
     """
     q = np.atleast_1d(q).tolist()
     check_range("q", q, 0, 1)
     values = metric_values(results, metric)
-    within_trial = [dim for dim in values.dims if dim not in results["status"].dims]
-    pooled = ["realization", *within_trial]
-    found = xr.apply_ufunc(
-        partial(_bootstrap_quantiles, q=q),
-        values.transpose(*swept_dims(results), *pooled),
-        input_core_dims=[pooled],
-        output_core_dims=[["column", "quantile"]],
-        vectorize=True,
-    )
-    found = found.assign_coords(quantile=list(q)).assign_attrs(values.attrs)
-    return _with_share(results, value=found.isel(column=0), ci_low=found.isel(column=1), ci_high=found.isel(column=2))
+    dims = swept_dims(results)
+    values = values.transpose(*dims, "realization", ...)
+    status = results["status"].transpose(*dims, "realization")
+    snapshots = snapshots_like(results, status)
+    if snapshots is None:
+        snapshots = np.full(status.shape, np.nan)
+
+    names = [column.name for column in fields(Quantile)]
+    found = np.empty((*status.shape[:-1], len(q), len(names)))
+    array = values.values
+    for point in np.ndindex(status.shape[:-1]):
+        found[point] = [astuple(each) for each in quantiles_of(array[point], snapshots[point], list(q))]
+    coords = dict(status.isel(realization=0, drop=True).coords) | {"quantile": list(q)}
+    columns = {}
+    for index, name in enumerate(names):
+        columns[name] = xr.DataArray(found[..., index], coords, [*dims, "quantile"], attrs=values.attrs)
+    columns["reliable"] = columns["reliable"].astype(bool).drop_attrs(deep=False)
+    return _with_share(results, **columns)
 
 
 def solved_share(results: xr.Dataset) -> xr.Dataset:
@@ -92,14 +134,12 @@ def solved_share(results: xr.Dataset) -> xr.Dataset:
 
     Returns:
         Over the swept dimensions: `solved_share`, `ci_low` and `ci_high`, from 0 to 1 and NaN where no trial is
-        finished; and the counts `n_solved` and `n_finished`.
+        finished; `reliable`; and the counts `n_solved` and `n_finished`.
     """
-    solved = (results["status"] == "solved").sum("realization")
-    finished = (results["status"] != "pending").sum("realization")
-    share = solved / finished.where(finished > 0)
-    low, high = wilson(share, finished)
-    columns = {"solved_share": share, "ci_low": low, "ci_high": high, "n_solved": solved, "n_finished": finished}
-    return xr.Dataset(columns).drop_attrs()
+    is_solved = (results["status"] == "solved").where(results["status"] != "pending")
+    columns = _share_columns(results, is_solved, events_per_draw=1)
+    columns["solved_share"] = columns.pop("value")
+    return _with_share(results, **columns)[["solved_share", "ci_low", "ci_high", "reliable", "n_solved", "n_finished"]]
 
 
 def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
@@ -110,16 +150,33 @@ def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
         threshold: An SINDR as a linear ratio, not in dB.
 
     Returns:
-        Over the swept dimensions: `value` from 0 to 1, its 95 % interval `ci_low` to `ci_high`, `solved_share`,
-        `n_solved` and `n_finished`.
+        Over the swept dimensions: `value` from 0 to 1, its 95 % interval `ci_low` to `ci_high`, `reliable`,
+        `solved_share`, `n_solved` and `n_finished`.
     """
     check_range("threshold", threshold, 0)
     sindr = metric_values(results, "sindr")
     num_served = (sindr >= threshold).sum("ue")
     num_ues = sindr.count("ue").clip(min=1)  # an unsolved trial has no SINDRs, and must come out as 0 served
     served_share = (num_served / num_ues).where(results["status"] != "pending")
-    num_events = served_share.count("realization") * sindr.sizes["ue"]
-    return _with_share(results, **_clustered_share(1 - served_share, num_events))
+    return _with_share(results, **_share_columns(results, 1 - served_share, events_per_draw=sindr.sizes["ue"]))
+
+
+def _share_columns(results: xr.Dataset, shares_per_draw: xr.DataArray, events_per_draw: int) -> dict[str, xr.DataArray]:
+    """A sample counts as one event, the worst case, unless there are enough to measure how they scatter."""
+    draws = _Draws(results, shares_per_draw)
+    estimate = draws.estimate()
+    num_samples = draws.num_samples()
+    num_events = events_per_draw * (~np.isnan(draws.values)).sum(axis=-1)
+    measured = shares.effective_events(estimate, num_samples, num_events)
+    in_the_tail = np.minimum((draws.values > 0).sum(axis=-1), (draws.values < 1).sum(axis=-1))
+    is_measurable = (in_the_tail >= shares.MIN_IN_TAIL) & (num_samples >= MIN_SAMPLES)
+    low, high = shares.wilson(estimate.mean, np.where(is_measurable, measured, num_samples))
+    return {
+        "value": draws.labelled(estimate.mean),
+        "ci_low": draws.labelled(low),
+        "ci_high": draws.labelled(high),
+        "reliable": draws.labelled(num_samples > 0),
+    }
 
 
 def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
@@ -130,9 +187,9 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
             `realization` and `ue` dimensions.
 
     Returns:
-        Over the swept dimensions: `value` from 0 to 1, its 95 % interval `ci_low` to `ci_high`, the counts `n_errors`
-        and `n_symbols`, `solved_share`, `n_solved` and `n_finished`. With no errors, `ci_high` is the 95 % upper bound
-        on these channels.
+        Over the swept dimensions: `value` from 0 to 1, its 95 % interval `ci_low` to `ci_high`, `reliable`, the counts
+        `n_errors` and `n_symbols`, `solved_share`, `n_solved` and `n_finished`. With no errors, `ci_high` is the 95 %
+        upper bound on these channels only, and so is not `reliable`.
     """
     if "symbol_errors" not in results:
         raise ValueError("these results hold no symbol errors: run with symbols=qpsk, qam16 or qam64")
@@ -141,11 +198,36 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
     n_errors = errors.sum(["realization", "ue"])
     n_symbols = sent.sum("realization")
     rate_per_draw = errors.sum("ue") / sent.where(sent > 0)
-    columns = _clustered_share(rate_per_draw, n_symbols)
+
+    draws = _Draws(results, rate_per_draw)
+    symbols = n_symbols.transpose(*draws.dims).values
+    estimate = draws.estimate()
+    low, high = shares.wilson(estimate.mean, shares.effective_events(estimate, draws.num_samples(), symbols))
+    high = np.fmax(high, _high_end_of_rate(draws, estimate))
+    has_errors = estimate.mean > 0
     # The rate at which so many symbols would all get through with MISS_PROBABILITY.
-    upper_bound = 1 - MISS_PROBABILITY ** (1 / n_symbols.where(n_symbols > 0))
-    columns["ci_high"] = columns["ci_high"].where(n_errors > 0, upper_bound)
-    return _with_share(results, **columns, n_errors=n_errors, n_symbols=n_symbols)
+    upper_bound = 1 - MISS_PROBABILITY ** (1 / np.where(symbols > 0, symbols, np.nan))
+    return _with_share(
+        results,
+        value=draws.labelled(estimate.mean),
+        ci_low=draws.labelled(low),
+        ci_high=draws.labelled(np.where(has_errors, high, upper_bound)),
+        reliable=draws.labelled(estimate.reliable & has_errors),
+        n_errors=n_errors,
+        n_symbols=n_symbols,
+    )
+
+
+def _high_end_of_rate(draws: "_Draws", estimate: MeanEstimate) -> Array:
+    """A few bad channels cause most errors, and the sample may lack the worst."""
+    high = np.array(estimate.interval()[1])
+    samples = independent_samples(draws.values, draws.snapshots)
+    for point in np.ndindex(high.shape):
+        if estimate.mean[point] > 0 and not estimate.reliable[point]:
+            present = samples[point][~np.isnan(samples[point])]
+            high[point] = np.fmax(high[point], shares.bootstrap_high(present))
+    _, at_worst = shares.wilson(estimate.mean, draws.num_samples())  # were each sample all errors or none
+    return np.minimum(high, at_worst)
 
 
 def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
@@ -156,8 +238,8 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
 
     Returns:
         Over the swept dimensions, in bit/s/Hz: the mean `per_ue` (also over `ue`), the mean `summed` over the UEs, and
-        the `fifth_percentile` of all UEs. Each has a 95 % interval, as in `summed_low` and `summed_high`. Also
-        `solved_share`, `n_solved` and `n_finished`.
+        the `fifth_percentile` of all UEs. Each has a 95 % interval, as in `summed_low` and `summed_high`, and a flag,
+        as in `summed_reliable`; `reliable` is true if all are. Also `solved_share`, `n_solved` and `n_finished`.
     """
     summaries = {
         "per_ue": mean(results, "spectral_efficiency", keep=["ue"]).rename(mean="value"),
@@ -169,86 +251,41 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
         columns[name] = summary["value"]
         columns[f"{name}_low"] = summary["ci_low"]
         columns[f"{name}_high"] = summary["ci_high"]
-    return _with_share(results, **columns)
-
-
-def wilson(share: Any, count: Any) -> tuple[Any, Any]:
-    """The ends of Wilson's 95 % interval for a share among `count` independent trials, element by element."""
-    z2 = NORMAL_QUANTILE**2
-    middle = share * count + z2 / 2
-    half_width = np.sqrt(z2 * (count * share * (1 - share) + z2 / 4))
-    low = (middle - half_width) / (count + z2)
-    high = (middle + half_width) / (count + z2)
-    # Rounding must not put a share of 0 or 1 outside its own interval.
-    return np.minimum(low, share).clip(0), np.maximum(high, share).clip(0, 1)
+        columns[f"{name}_reliable"] = summary["reliable"]
+    reliable = columns["per_ue_reliable"].where(columns["per_ue"].notnull(), True).all("ue")
+    reliable = reliable & columns["summed_reliable"] & columns["fifth_percentile_reliable"]
+    return _with_share(results, **columns, reliable=reliable)
 
 
 def _with_share(results: xr.Dataset, **columns: xr.DataArray) -> xr.Dataset:
-    """No number over the solved trials goes out without the share that they are."""
-    shares = solved_share(results)[["solved_share", "n_solved", "n_finished"]]
-    summary = xr.Dataset(columns).assign(shares)
+    """No number over the solved trials goes out without the share that they are, or without a note on snapshots."""
+    n_solved = (results["status"] == "solved").sum("realization").drop_attrs()
+    n_finished = (results["status"] != "pending").sum("realization").drop_attrs()
+    share = n_solved / n_finished.where(n_finished > 0)
+    summary = xr.Dataset(columns).assign(solved_share=share, n_solved=n_solved, n_finished=n_finished)
+    summary["reliable"] = summary["reliable"] & are_known(results)
+    notes = snapshot_notes(results)
+    if notes:
+        summary.attrs["note"] = "; ".join(notes)
     coords_with_units = {dim: results[dim] for dim in summary.dims if dim in results.coords}
     return summary.assign_coords(coords_with_units)
 
 
-@dataclass(frozen=True)
-class _MeanEstimate:
-    mean: xr.DataArray
-    variance: xr.DataArray  # of the mean, not of one realization
-    count: xr.DataArray
+class _Draws:
+    """Values per realization as plain arrays, with that axis last, and the way back to labelled ones."""
 
-    @property
-    def student_quantile(self) -> xr.DataArray:
-        return stdtrit(self.count - 1, UPPER_QUANTILE)
+    def __init__(self, results: xr.Dataset, values: xr.DataArray) -> None:
+        ordered = values.transpose(..., "realization")
+        self.values = ordered.values.astype(float)
+        self.snapshots = snapshots_like(results, ordered)
+        self.dims = ordered.dims[:-1]
+        self._coords = ordered.isel(realization=0, drop=True).coords
 
+    def estimate(self) -> MeanEstimate:
+        return estimate_mean(self.values, self.snapshots)
 
-def _estimate_mean(values: xr.DataArray) -> _MeanEstimate:
-    """Over the realizations that are not NaN."""
-    count = values.count("realization")
-    average = values.sum("realization") / count.where(count > 0)
-    sum_of_squares = ((values - average) ** 2).sum("realization")
-    variance = sum_of_squares / (count * (count - 1)).where(count > 1)
-    return _MeanEstimate(average, variance, count)
+    def num_samples(self) -> Array:
+        return (~np.isnan(independent_samples(self.values, self.snapshots))).sum(axis=-1)
 
-
-def _clustered_share(shares: xr.DataArray, num_events: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The columns of a share, from its value in each realization and the number of events in all of them.
-
-    The events of one realization share a channel, so they are not independent. The interval is Wilson's for as many
-    independent events as would scatter this much: at least one per realization, and at most all.
-    """
-    estimate = _estimate_mean(shares)
-    share = estimate.mean
-    # Wilson's interval uses the normal quantile, but this variance is itself estimated.
-    widened = estimate.variance * (estimate.student_quantile / NORMAL_QUANTILE) ** 2
-    num_independent = share * (1 - share) / widened.where(widened > 0)
-    num_independent = num_independent.fillna(estimate.count).clip(estimate.count, num_events)
-    low, high = wilson(share, num_independent)
-    return {"value": share, "ci_low": low, "ci_high": high}
-
-
-def _bootstrap_quantiles(values: Array, q: Sequence[float]) -> Array:
-    """From one point's values of shape (realization, ...), three rows: the quantiles, and their low and high ends."""
-    values = values.reshape(len(values), -1)
-    unsolved = np.isnan(values).all(axis=1)
-    values = values[~unsolved]
-    quantile = np.nanquantile if np.isnan(values).any() else np.quantile  # the first is much slower
-
-    def quantiles_of_resamples(rows: Array, axis: int) -> Array:
-        pooled = values[rows].reshape(*rows.shape[:-1], -1)
-        return quantile(pooled, q, axis=-1)
-
-    found = np.full((3, len(q)), np.nan)
-    if len(values) > 0:
-        found[0] = quantile(values, q)
-    if len(values) > 1:
-        from scipy.stats import bootstrap
-
-        # Row numbers are resampled, so that the UEs of a realization stay together.
-        rows = np.arange(len(values))
-        batch = max(MAX_RESAMPLED_VALUES // values.size, 1)
-        result = bootstrap(
-            [rows], quantiles_of_resamples, n_resamples=RESAMPLES, batch=batch, method="percentile", rng=0
-        )
-        found[1:] = result.confidence_interval
-    return found
+    def labelled(self, array: Array, attrs: dict[Any, Any] | None = None) -> xr.DataArray:
+        return xr.DataArray(array, self._coords, self.dims, attrs=attrs)

@@ -48,6 +48,13 @@ def each_point(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[
         yield labels, results.isel(selection)
 
 
+def one_realization(results: xr.Dataset, realization: int | None) -> xr.Dataset:
+    """The realization with that number, or else the first."""
+    if realization is None:
+        return results.isel(realization=0)
+    return results.sel(realization=realization)
+
+
 def plan_of(results: xr.Dataset) -> Plan | None:
     """None for a dataset that a user has put together."""
     if "plan" not in results.attrs:

@@ -1,31 +1,104 @@
-"""What to call a metric, a swept key or a sweep point on an axis, in a legend or in a sentence."""
+"""What to call a metric, a swept key or a sweep point on an axis, in a legend or in a sentence.
+
+Only our own names are put into words. A user's labels and names stay as they were typed.
+"""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
 
-NEED_THEIR_NAME = ("dithering", "cap", "distortion", "scoring", "placement")  # their labels say too little alone
-KEY_WORDS = {
-    "problem_power_dbm": "Transmit power",
-    "max_power_dbm": "Power cap",
-    "target": "Target SINDR",
-    "num_antennas": "Antennas per BS",
-    "num_ues": "UEs",
-    "num_bs": "BSs",
-    "bits": "ADC bits",
-    "bs": "BS",
+from onebit_mc.catalog import GROUPS
+
+
+@dataclass(frozen=True)
+class KeyWords:
+    """A numeric key as the name of an axis, and with a value in the place of {}, its unit included."""
+
+    axis: str
+    with_value: str
+
+
+KEY_WORDS = {  # by a key's last name
+    "power_dbm": KeyWords("Transmit power", "Power {}"),
+    "max_power_dbm": KeyWords("Power cap", "Cap {}"),
+    "target": KeyWords("Target SINDR (linear)", "Target SINDR {}"),
+    "num_antennas": KeyWords("Antennas per BS", "{} antennas per BS"),
+    "num_ues": KeyWords("UEs", "{} UEs"),
+    "num_bs": KeyWords("BSs", "{} BSs"),
+    "bits": KeyWords("ADC bits", "{} bits"),
+    "distance_m": KeyWords("Distance", "At {}"),
+    "k_factor_db": KeyWords("Rician K-factor", "K-factor {}"),
+    "spread_deg": KeyWords("Angular spread", "Angular spread {}"),
+    "bs": KeyWords("BS", "BS {}"),
 }
+RECEIVER_WORDS = {"one_bit": "1-bit ADCs", "few_bit": "Few-bit ADCs", "ideal": "Ideal ADCs"}
+OPTION_WORDS = {  # by a group or a key's last name, and then by label
+    "scenario": {"single_bs": "One BS", "two_bs": "Two BSs", "cell_free": "Cell-free", "positions": "Given positions"},
+    "pathloss": {"paper": "28 GHz path loss", "cell_free": "Microcell path loss"},
+    "channel": {
+        "rayleigh": "Rayleigh fading",
+        "correlated": "Correlated fading",
+        "rician": "Rician fading",
+        "file": "Channels from a file",
+    },
+    "receiver": RECEIVER_WORDS,
+    "scoring": {
+        "same": "Scored as solved",
+        "exact": "Scored exactly",
+        "one_bit": "Scored with 1-bit ADCs",
+        "few_bit": "Scored with few-bit ADCs",
+        "ideal": "Scored with ideal ADCs",
+    },
+    "problem": {"max_min": "Max-min SINDR", "min_power": "Minimum power", "fixed_power": "Fixed power"},
+    "solver": {
+        "joint": "Joint",
+        "bcd": "BCD",
+        "fixed_point": "Fixed point",
+        "gradient": "Gradient",
+        "fractional": "Fractional",
+        "full_power": "Full power",
+    },
+    "symbols": {"none": "No symbols", "gaussian": "Gaussian", "qpsk": "QPSK", "qam16": "16-QAM", "qam64": "64-QAM"},
+    "dithering": {"none": "No dithering", "pathloss": "Dithering by path loss", "optimized": "Optimised dithering"},
+    "cap": {"per_ue": "Cap per UE", "shared": "Shared cap"},
+    "distortion": {"exact": "Exact distortion", "uncorrelated": "Uncorrelated distortion"},
+    "combiner": {
+        "mmse": "MMSE",
+        "mr": "Maximum ratio",
+        "zf": "Zero forcing",
+        "mmse_unaware": "Distortion-unaware MMSE",
+    },
+    "quantizer": {"lloyd_max": "Lloyd-Max", "uniform": "Uniform"},
+    "placement": {"grid": "BSs on a grid", "random": "BSs at random"},
+}
+SAY_NOTHING_ALONE = ("none", "true", "false", "null")
 
 
 def unit_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
     """Empty if it has none. Two levels in dBm differ by so many dB."""
-    by_name = "dBm" if str(values.name).endswith("_dbm") else "1"
+    by_name = {"dbm": "dBm", "db": "dB"}.get(str(values.name).rpartition("_")[2], "1")
     unit = str(values.attrs.get("units", by_name))
     if unit == "dBm" and of_difference:
         return "dB"
     return "" if unit == "1" else unit
+
+
+def is_in_decibels(values: xr.DataArray) -> bool:
+    """In dB or dBm."""
+    return unit_of(values) in ("dB", "dBm")
+
+
+def is_linear_sindr(values: xr.DataArray) -> bool:
+    """A reader might take it for dB."""
+    return str(values.name).endswith("sindr") and not unit_of(values)
+
+
+def scale_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
+    """The unit, or "linear" for a plain SINDR."""
+    return "linear" if is_linear_sindr(values) else unit_of(values, of_difference=of_difference)
 
 
 def name_of(values: xr.DataArray) -> str:
@@ -33,18 +106,52 @@ def name_of(values: xr.DataArray) -> str:
     name = str(values.name)
     if name not in values.coords:
         return values.attrs.get("long_name", name)
-    if name in KEY_WORDS:
-        return KEY_WORDS[name]
+    key = _last_name(name)
+    if key in KEY_WORDS:
+        return KEY_WORDS[key].axis
     ends_in_its_unit = unit_of(values) and "_" in name
     if ends_in_its_unit:
         name = name.rpartition("_")[0]
     return name.replace("_", " ").capitalize()
 
 
+def _last_name(dim: str) -> str:
+    """Of the key behind a dimension such as `problem_power_dbm`."""
+    group, _, rest = dim.partition("_")
+    return rest if rest and group in GROUPS else dim
+
+
 def axis_label(values: xr.DataArray) -> str:
     """The name with the unit."""
-    unit = unit_of(values)
-    return f"{name_of(values)} ({unit})" if unit else name_of(values)
+    scale = scale_of(values)
+    return f"{name_of(values)} ({scale})" if scale else name_of(values)
+
+
+def averaging(values: xr.DataArray) -> str:
+    """What a mean of this metric is a mean of."""
+    scale = scale_of(values)
+    if is_in_decibels(values) or is_linear_sindr(values):
+        return f"mean of {scale} values"
+    return f"mean, {scale}" if scale else "mean"
+
+
+def mean_label(values: xr.DataArray) -> str:
+    """For an axis or a column that shows the metric's mean."""
+    return f"{name_of(values)} ({averaging(values)})"
+
+
+def inside_a_sentence(name: str) -> str:
+    """Without its capital, unless it starts with an acronym."""
+    return name if name[:2].isupper() else name[:1].lower() + name[1:]
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """To so many significant digits, but a large number in full; a dash for NaN."""
+    if value is None or math.isnan(value):
+        return "-"
+    if 10**digits <= abs(value) < math.inf:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"  # adding 0 turns -0 into 0
 
 
 def percent(share: float) -> str:
@@ -56,17 +163,36 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
-def describe(results: xr.Dataset, labels: Mapping[str, Any]) -> str:
-    """A sweep point in a few words, for a legend or a title."""
-    return ", ".join(_label_words(results, dim, label) for dim, label in labels.items())
+def units_of(results: xr.Dataset) -> dict[str, str]:
+    """Of each coordinate."""
+    return {str(dim): unit_of(results[dim]) for dim in results.coords}
 
 
-def _label_words(results: xr.Dataset, dim: str, label: Any) -> str:
+def describe(labels: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    """A sweep point in a few words, for a legend or a title. Both mappings are by dimension."""
+    return ", ".join(label_words(dim, label, units.get(dim, "")) for dim, label in labels.items())
+
+
+def label_words(dim: str, label: Any, unit: str = "") -> str:
+    """One label of one dimension."""
+    key = _last_name(dim)
     if isinstance(label, str):
-        needs_name = label in ("none", "true", "false", "null") or dim in NEED_THEIR_NAME
-        return f"{dim}: {label}" if needs_name else label
-    unit = unit_of(results[dim]) if dim in results.coords else ""
-    if unit:
-        return f"{label:g} {unit}"
-    name = "BS" if dim == "bs" else dim
-    return f"{name} {label:g}"
+        if label in OPTION_WORDS.get(key, {}):
+            words = OPTION_WORDS[key][label]
+            return f"Scoring: {inside_a_sentence(words)}" if dim.startswith("scoring_") else words
+        return f"{dim.replace('_', ' ').capitalize()}: {label}" if label in SAY_NOTHING_ALONE else label
+    value = f"{label:.10g} {unit}".strip()
+    if key in KEY_WORDS and not dim.startswith("scoring_"):
+        words = KEY_WORDS[key].with_value.format(value)
+        return _singular(words)
+    name = dim.rpartition("_")[0] if unit and "_" in dim else dim
+    return f"{name.replace('_', ' ').capitalize()} {value}"
+
+
+def _singular(words: str) -> str:
+    """As in "1 UE"."""
+    count, _, rest = words.partition(" ")
+    if count != "1":
+        return words
+    noun, space, more = rest.partition(" ")
+    return f"1 {noun.removesuffix('s')}{space}{more}"

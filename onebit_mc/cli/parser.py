@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
 
     plot = command("plot", "draw a run's figures as PNG and PDF")
     plot.add_argument("path", metavar="PATH", help=PATH)
-    plot.add_argument("--kind", choices=["curves", "cdf", "errors", "heatmap"], help="of the main figure")
+    plot.add_argument("--kind", choices=["curves", "cdf", "errors", "costs", "heatmap"], help="of the main figure")
     plot.add_argument("--x", metavar="DIM", help="the swept dimension along the x axis")
     plot.add_argument("--metric", metavar="NAME", help=METRIC)
 
@@ -75,7 +75,9 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("paths", nargs="+", metavar="PATH", help=PATH)
     compare.add_argument("--by", metavar="DIM", help="a swept dimension or config key; by default the solver")
     compare.add_argument("--metric", metavar="NAME", help=METRIC)
-    compare.add_argument("--tolerance", type=float, default=0.01, help="of a tie, in the metric's unit (%(default)s)")
+    compare.add_argument("--tolerance", type=float, help="of a tie, in the metric's unit; by default 0.01 dB")
+    compare.add_argument("--baseline", metavar="SIDE", help="compare each other side with this one only")
+    compare.add_argument("--better", choices=["higher", "lower"], help="for a metric that does not say")
 
     export = command("export", "write a run's results for another tool")
     export.add_argument("path", metavar="PATH", help=PATH)

@@ -13,7 +13,9 @@ class Trace:
     """The iterates of one solve, if they are wanted."""
 
     def __init__(self, problem: Problem, wanted: bool) -> None:
+        self._problem = problem
         self._link = problem.link
+        self.feasible: list[bool] = []
         self._before = problem.link.evaluations
         self.rows: list[tuple[float, float, float]] | None = [] if wanted else None
 
@@ -26,6 +28,7 @@ class Trace:
         """Note an iterate by its powers (ue,) and linear SINDRs (ue,), as a row of `Solution.trace`."""
         if self.rows is not None:
             self.rows.append((self.evaluations, power_mw.sum(), sindr.min()))
+            self.feasible.append(self._problem.meets_targets(sindr))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +58,10 @@ class BaseSolver(ABC):
             solution = self._solve(problem, trace)
         if solution.status == Status.solved:
             trace.add(solution.power_mw, solution.sindr)
-        rows = None
         if trace.rows is not None:
             rows = np.array(trace.rows).reshape(-1, 3)  # three columns also when there is no row
-        return replace(solution, evaluations=trace.evaluations, trace=rows)
+            solution = replace(solution, trace=rows, trace_feasible=np.array(trace.feasible, bool))
+        return replace(solution, evaluations=trace.evaluations)
 
     @abstractmethod
     def _solve(self, problem: Problem, trace: Trace) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.units import Array, levels
+from onebit_mc.units import Array, decibels, levels
 
 LIMIT_SLACK = 1e-9  # relative rounding allowed at a cap or a floor
 TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
@@ -43,6 +43,7 @@ class Solution:
         message: Why there is no solution, if that is known.
         trace: The iterates of a solver with `record=True`, (iterate, 3). The columns are the evaluations so far, the
             summed power in mW, and the least linear SINDR.
+        trace_feasible: Whether each of those iterates meets the problem's targets, (iterate,).
     """
 
     status: Status
@@ -52,6 +53,7 @@ class Solution:
     evaluations: int = 0
     message: str = ""
     trace: Array | None = field(default=None, repr=False)
+    trace_feasible: Array | None = field(default=None, repr=False)
 
 
 class Problem:
@@ -85,11 +87,13 @@ class Problem:
         if fault:
             return self.no_solution(Status.failed, fault)
         sindr = self.link.sindr(power, noise)
-        if isinstance(self, MinPower):
-            on_target = sindr >= self.target * (1 - TARGET_SLACK)
-            if not on_target.all():
-                return self.no_solution(Status.infeasible, "the returned powers miss a target")
+        if not self.meets_targets(sindr):
+            return self.no_solution(Status.infeasible, "the returned powers miss a target")
         return Solution(Status.solved, power, noise, sindr, evaluations=1)
+
+    def meets_targets(self, sindr: Array) -> bool:
+        """Whether linear SINDRs (ue,) meet the problem's targets, up to rounding; always, if it has none."""
+        return True
 
     def no_solution(self, status: Status | str = Status.infeasible, message: str = "") -> Solution:
         """Report that nothing was found. A solver returns this.
@@ -182,6 +186,10 @@ class MinPower(Problem):
         super().__init__(link, max_power_mw=max_power_mw, noise_floor_mw=noise_floor_mw, optimize_noise=optimize_noise)
         self.target = levels("target", target, link.num_ues, "UE")
 
+    def meets_targets(self, sindr: Array) -> bool:
+        """Whether linear SINDRs (ue,) meet the targets, up to rounding."""
+        return bool((sindr >= self.target * (1 - TARGET_SLACK)).all())
+
 
 class FixedPower(Problem):
     """Keep the powers as given. Only the noise levels may be free, and then they maximise the least SINDR.
@@ -214,6 +222,12 @@ class FixedPower(Problem):
         if (abs(power / self.max_power_mw - 1) > LIMIT_SLACK).any():
             return "the solver changed powers that are fixed"
         return super()._fault(power, noise)
+
+
+def shortfall_in_db(sindr: Array, target: ArrayLike) -> Array:
+    """How far the worst UE is below its target, or 0. The UEs are on the last axis, and those with NaN do not count."""
+    worst_ratio = np.fmin.reduce(sindr / np.asarray(target), axis=-1)
+    return np.where(worst_ratio >= 1 - TARGET_SLACK, 0.0, -decibels(worst_ratio))
 
 
 class Solver(Protocol):

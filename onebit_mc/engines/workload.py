@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+import numpy as np
+
 from onebit_mc import __version__
 from onebit_mc.config.building import build
 from onebit_mc.engines.worker import Task
@@ -79,7 +81,7 @@ class Workload(ExitStack):
     def draw(self, index: int, realization: int) -> Draw:
         """One realization's channel, drawn in this process."""
         file = self.file(index)
-        from_file = FromFile(*file.draw(realization)) if file else None
+        from_file = _read(file, realization) if file else None
         with explained(f"channel={self.plan.points[index]['channel']}"):
             return self.setup(index).draw(realization, from_file)
 
@@ -88,5 +90,10 @@ class Workload(ExitStack):
         file = self.file(index)
         from_file = None
         if file:
-            from_file = [FromFile(*file.draw(realization)) for realization in realizations.tolist()]
+            from_file = [_read(file, realization) for realization in realizations.tolist()]
         return Task(self.plan.ids[index], self.setup(index), realizations, from_file, self._modules, __version__)
+
+
+def _read(file: FileDraws, realization: int) -> FromFile:
+    h, ues = file.draw(realization)
+    return FromFile(h, ues, int(file.array.snapshots(np.asarray(realization))))

@@ -1,167 +1,218 @@
-"""A panel onto matplotlib Axes, and the finished figure into files."""
+"""A panel onto matplotlib Axes."""
 
-from functools import partial
-from pathlib import Path
+import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.words import percent
-from onebit_mc.figures.panels import Line, Panel
-from onebit_mc.figures.style import DPI, SMALL_FONT_PT, TINY_FONT_PT, house_style, line_color, line_style, plain
-from onebit_mc.results.atomic import write_atomically
+from onebit_mc.figures.panel import BOUND_KEY, INFINITE_KEY, UNRELIABLE_KEY, Line, Panel, Stroke
+from onebit_mc.figures.style import GREY, SMALL_FONT_PT, TINY_FONT_PT, line_color, line_style, plain
 from onebit_mc.units import Array
 
 STRIP_BOX = (0, 1.05, 1, 0.2)  # left, bottom, width and height, in units of the main Axes
-MAX_MARKED_POINTS = 12  # a line with more has no markers
-MAX_LEVEL_TICK_CHARACTERS = 30  # categories with more, all told, are slanted
+MAX_LEVEL_TICK_CHARACTERS = 34  # categories with more, all told, are slanted
+MAX_Y_LABEL_CHARACTERS = 31  # on one line
+MAX_TITLE_CHARACTERS = 40
 MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too few labels
-BOUND_MARKER = "v"
-MARK_COLOR = "0.2"
+EDGE = 0.025  # of the Axes' height: where marks stand that have no y
 MARK_STYLE: dict[str, Any] = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
+FLAG_STYLES: dict[str, dict[str, Any]] = {
+    UNRELIABLE_KEY: {"marker": "|", "markersize": 4, "markeredgewidth": 0.9, "linestyle": "none"},
+    BOUND_KEY: {"marker": "v", "markersize": 3.5, "linestyle": "none"},
+    INFINITE_KEY: {"marker": "$∞$", "markersize": 6, "markeredgewidth": 0.2, "linestyle": "none"},
+}
+Legend = dict[str, Line2D]  # by label
 
 
-def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Axes:
-    """Draw a panel. Where trials are unsolved, the points are hollow and a strip above the Axes shows the share.
+def draw_alone(panel: Panel, ax: Axes) -> Axes:
+    """Draw a panel with its own legend, and its notes under the x axis."""
+    legend = draw(panel, ax)
+    if legend:
+        ax.legend(list(legend.values()), [plain(label) for label in legend])
+    if panel.notes:
+        text = textwrap.fill(f"Note: {'; '.join(panel.notes)}.", 70)
+        place: Any = {"xy": (0.5, 0), "xycoords": ax.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
+        ax.annotate(plain(text), ha="center", va="top", size=SMALL_FONT_PT - 1, **place)
+    return ax
 
-    `show_unsolved` adds the strip in any case, to match a neighbouring panel.
+
+def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
+    """Draw a panel, and return what its legend needs.
+
+    Where trials are unsolved, the points are hollow and a strip above the Axes shows the share. `show_unsolved` adds
+    the strip in any case, to match a neighbouring panel.
     """
-    strip = None
-    if panel.has_unsolved or show_unsolved:
-        strip = ax.inset_axes(STRIP_BOX, sharex=ax)
+    strip = ax.inset_axes(STRIP_BOX, sharex=ax) if panel.has_unsolved or show_unsolved else None
     if panel.zero_line:
         ax.axhline(0, color="0.4", linewidth=0.6)
 
-    legend: dict[Line2D, str] = {}
+    legend = {label: Line2D([], [], **line_style(stroke)) for label, stroke in panel.legend().items()}
     for index, line in enumerate(panel.lines):
         x = panel.positions(index)
-        style = line_style(index)
-        if panel.ticks is not None:  # categories are not joined
-            style["linestyle"] = "none"
-        handle = _draw_line(panel, line, x, ax, style)
-        if line.label:
-            legend[handle] = plain(line.label)
+        _draw_line(panel, line, x, ax)
+        legend |= _draw_flags(line, x, ax)
         if strip and line.solved is not None:
-            unsolved_percent = 100 * (1 - line.solved)
-            strip_style: dict[str, Any] = style | {"markersize": 2}
-            strip.plot(x, unsolved_percent, **strip_style)
-    if any(line.bound is not None and line.bound.any() for line in panel.lines):
-        handle = Line2D([], [], color="0.3", marker=BOUND_MARKER, markersize=4, linestyle="none")
-        legend[handle] = "no errors: upper bound"
+            style: dict[str, Any] = line_style(panel.stroke(line.look)) | {"markersize": 2.2}
+            strip.plot(x, 100 * (1 - line.solved), **style)
     for name, lines in panel.marks.items():
-        handle = _draw_marks(panel, lines, ax)
-        legend[handle] = name
-    if legend:
-        ax.legend(list(legend.keys()), list(legend.values()))
+        _draw_marks(lines, ax)
+        legend[name] = Line2D([], [], color=GREY, **MARK_STYLE)
 
     _label_and_scale(panel, ax)
+    _draw_open_bands(panel, ax)
     _set_x_ticks(panel, ax)
     _set_y_ticks(panel, ax)
     if strip:
         _label_strip(strip)
     topmost = strip or ax
-    topmost.set_title(plain(panel.title))
-    return ax
+    topmost.set_title(plain(textwrap.fill(panel.title, MAX_TITLE_CHARACTERS)))
+    return legend
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
-    """Write a PNG and a PDF named after `stem`, and return their paths."""
-    paths = []
-    with house_style():
-        for file_format in ("png", "pdf"):
-            path = stem.with_name(f"{stem.name}.{file_format}")
-            write_atomically(path, partial(figure.savefig, format=file_format, dpi=DPI))
-            paths.append(path)
-    return paths
+def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
+    """The line with its band and its hollow points."""
+    y = line.measured
+    style = line_style(panel.stroke(line.look))
+    dots = line_style(Stroke(line.look.color, None, panel.marker(line.look)))
+    if panel.bars:
+        ax.bar(x, y, width=panel.slot_width, color=style["color"], linewidth=0)
+    else:
+        drawstyle = "steps-post" if panel.steps else "default"
+        ax.plot(x, y, drawstyle=drawstyle, label=plain(line.look.label) or None, **style)
 
-
-def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes, style: dict[str, Any]) -> Line2D:
-    """The line with its interval, hollow points and upper bounds. Returns the handle for the legend."""
-    y = line.y
-    if line.bound is not None:  # a bound is no measurement, so the line leaves it out
-        y = np.where(line.bound, np.nan, y)
-    num_points = np.isfinite(y).sum()
-    on_categories = panel.ticks is not None
-
-    has_markers = on_categories or (num_points <= MAX_MARKED_POINTS and not panel.steps)
-    joined = style if has_markers else style | {"marker": ""}
-    (handle,) = ax.plot(x, y, drawstyle="steps-post" if panel.steps else "default", **joined)
+    has_neighbour = np.convolve(np.isfinite(y), [1, 0, 1])[1:-1] > 0 if len(y) else np.empty(0, bool)
+    stands_alone = np.isfinite(y) & ~(has_neighbour & panel.joins_points)
+    if panel.joins_points and stands_alone.any():  # no line shows it
+        ax.plot(x[stands_alone], y[stands_alone], **dots)
+    if panel.marks_starts:
+        first = np.flatnonzero(np.isfinite(y))[:1]
+        ax.plot(x[first], y[first], zorder=3, **dots)
+    if line.partly_solved.any():
+        ax.plot(x[line.partly_solved], y[line.partly_solved], markerfacecolor="white", **dots)
 
     if line.low is not None and line.high is not None:
         low = np.where(np.isfinite(y), line.low, np.nan)
-        if on_categories or num_points == 1:
-            ax.vlines(x, low, line.high, color=style["color"], linewidth=1)
+        if panel.joins_points:
+            _fill(panel, line, x, low, line.high, ax)
+        bar_color = GREY if panel.bars else style["color"]
+        ax.vlines(x[stands_alone], low[stands_alone], line.high[stands_alone], color=bar_color, linewidth=0.8)
+
+
+def _fill(panel: Panel, line: Line, x: Array, low: Array, high: Array, ax: Axes) -> None:
+    step: Any = "post" if panel.steps else None
+    is_closed = np.isfinite(low) & np.isfinite(high)
+    ax.fill_between(x, low, high, is_closed, step=step, color=line_color(line.look.color), alpha=0.2, linewidth=0)
+
+
+def _draw_open_bands(panel: Panel, ax: Axes) -> None:
+    """Where one end of a band is infinite, it runs to the edge of the Axes."""
+    for line in panel.lines:
+        if line.low is None or line.high is None:
+            continue
+        is_open = np.isfinite(line.y) & (np.isinf(line.low) | np.isinf(line.high))
+        if is_open.any():
+            limits = ax.get_ylim()
+            reaching = is_open | np.roll(is_open, 1)  # as far as the first point at which it is closed
+            low = np.where(reaching, np.clip(line.low, *limits), np.nan)
+            _fill(panel, line, line.x, low, np.clip(line.high, *limits), ax)
+            ax.set_ylim(limits)
+
+
+def _draw_flags(line: Line, x: Array, ax: Axes) -> Legend:
+    """Marks for the points that are not what they seem. Those without a y stand at the Axes' lower edge."""
+    color = line_color(line.look.color)
+    legend = {}
+    for key, where in line.flags.items():
+        if key == BOUND_KEY:
+            ax.plot(x[where], line.y[where], color=color, **FLAG_STYLES[key])
         else:
-            ax.fill_between(x, low, line.high, color=style["color"], alpha=0.2, linewidth=0)
-
-    points_only: dict[str, Any] = style | {"linestyle": "none"}
-    if line.solved is not None:
-        partly_solved = line.solved < 1
-        ax.plot(x[partly_solved], y[partly_solved], markerfacecolor="white", **points_only)
-    if line.bound is not None:
-        arrows: dict[str, Any] = points_only | {"marker": BOUND_MARKER}
-        ax.plot(x[line.bound], line.y[line.bound], **arrows)
-    return handle
+            at_the_edge = np.full(where.sum(), EDGE)
+            ax.plot(x[where], at_the_edge, transform=ax.get_xaxis_transform(), color=color, **FLAG_STYLES[key])
+        legend[key] = Line2D([], [], color=GREY, **FLAG_STYLES[key])
+    return legend
 
 
-def _draw_marks(panel: Panel, lines: list[Line], ax: Axes) -> Line2D:
-    """Crosses, each in the colour of the panel's line with the same label. Returns the handle for the legend."""
-    colors = {line.label: line_color(index) for index, line in enumerate(panel.lines)}
+def _draw_marks(lines: list[Line], ax: Axes) -> None:
     for line in lines:
-        ax.plot(line.x, line.y, color=colors.get(line.label, MARK_COLOR), **MARK_STYLE)
+        ax.plot(line.x, line.y, color=line_color(line.look.color), **MARK_STYLE)
         if line.solved is not None:
             for x, y, solved in zip(line.x, line.y, line.solved, strict=True):
                 if solved < 1:
                     _note_unsolved(ax, x, y, solved)
-    return Line2D([], [], color=MARK_COLOR, **MARK_STYLE)
 
 
 def _note_unsolved(ax: Axes, x: float, y: float, solved: float) -> None:
     text = f" {percent(1 - solved)} unsolved"
     if solved > 0:
         ax.annotate(text, xy=(x, y), size=TINY_FONT_PT)
-    else:  # there is no y, so the note stands just above the x axis
-        ax.annotate(text, xy=(x, 0.03), xycoords=ax.get_xaxis_transform(), size=TINY_FONT_PT)
+    else:  # there is no y
+        ax.annotate(text, xy=(x, 2 * EDGE), xycoords=ax.get_xaxis_transform(), size=TINY_FONT_PT)
 
 
 def _label_and_scale(panel: Panel, ax: Axes) -> None:
-    ax.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
-    if panel.has_points:
-        ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    else:
-        ax.text(0.5, 0.5, "no solved trials", transform=ax.transAxes, ha="center")
+    ax.set(xlabel=plain(panel.x_label), ylabel=plain(_wrapped(panel.y_label)))
+    if panel.log_x and any((line.x > 0).any() for line in panel.lines):
+        ax.set_xscale("log")
+    if not panel.has_points:
+        ax.text(0.5, 0.5, "nothing to show: no solved draws", transform=ax.transAxes, ha="center", size=SMALL_FONT_PT)
         ax.set_yticks([])
+    elif panel.log_y:
+        ax.set_yscale("log")
+    elif panel.linear_within:
+        ax.set_yscale("symlog", linthresh=panel.linear_within)
+    has_flags = any(line.flags for line in panel.lines)
+    ax.margins(y=0.09 if has_flags else 0.05)
+
+
+def _wrapped(label: str) -> str:
+    """Within the height of the Axes, and broken before its brackets if that is enough."""
+    if len(label) <= MAX_Y_LABEL_CHARACTERS:
+        return label
+    name, bracket, rest = label.partition(" (")
+    if len(name) <= MAX_Y_LABEL_CHARACTERS and bracket:
+        return f"{name}\n({rest}"
+    return textwrap.fill(label, MAX_Y_LABEL_CHARACTERS)
 
 
 def _set_x_ticks(panel: Panel, ax: Axes) -> None:
     if panel.ticks is not None:
         text_style: dict[str, Any] = {}
         if sum(len(tick) for tick in panel.ticks) > MAX_LEVEL_TICK_CHARACTERS:
-            text_style = {"rotation": 25, "ha": "right"}
-        ax.set_xticks(range(len(panel.ticks)), [plain(tick) for tick in panel.ticks], **text_style)
+            text_style = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
+        labels = [plain(textwrap.fill(tick, MAX_Y_LABEL_CHARACTERS)) for tick in panel.ticks]
+        ax.set_xticks(range(len(panel.ticks)), labels, **text_style)
         ax.set_xlim(-0.5, len(panel.ticks) - 0.5)
-        return
-    whole_numbers = all((line.x % 1 == 0).all() for line in panel.lines)
-    if whole_numbers and not panel.log_x:
+        ax.grid(False, axis="x")
+        for border in range(1, len(panel.ticks)):
+            ax.axvline(border - 0.5, color="0.8", linewidth=0.4)
+    elif ax.get_xscale() == "log":
+        _label_log_axis(ax.xaxis, ax.get_xlim(), min_decades=1.8)
+    elif all((line.x % 1 == 0).all() for line in panel.lines):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
 
 
 def _set_y_ticks(panel: Panel, ax: Axes) -> None:
-    if not (panel.log_y and panel.has_points):
+    if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False)
-        return
-    decades = np.ptp(np.log10(ax.get_ylim()))
-    if decades < MIN_DECADES:
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    elif ax.get_yscale() == "symlog":
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        _label_log_axis(ax.yaxis, ax.get_ylim(), MIN_DECADES)
+
+
+def _label_log_axis(axis: Any, limits: tuple[float, float], min_decades: float) -> None:
+    if np.ptp(np.log10(limits)) < min_decades:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _label_strip(strip: Axes) -> None:
     strip.set(ylim=(-15, 115), yticks=[0, 100])  # with room for markers at 0 and 100 %
     strip.set_ylabel("Unsolved\n(%)", fontsize=SMALL_FONT_PT)
-    strip.tick_params(labelbottom=False, labelsize=SMALL_FONT_PT)
+    strip.tick_params(which="both", labelbottom=False, labelsize=SMALL_FONT_PT)
+    strip.grid(False, axis="x")

@@ -1,25 +1,38 @@
 """Which figures a run gets, worked out from its results alone.
 
 To add one, write a function from a `Run` to a figure, and list it in `FIGURES` under its file name. It returns None
-where the run has no data for it, or where it would not be legible.
+where the run has no data for it, where it would say nothing, or where it would not be legible.
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, varied_dims
-from onebit_mc.analysis.words import describe
-from onebit_mc.figures import maps, panels
-from onebit_mc.figures.drawing import draw
-from onebit_mc.figures.main_figure import MAX_LINES, chosen_plot, first_metric, main_panels, panel_dims, split
-from onebit_mc.figures.panels import MAX_BS_LINES, Panel, default_x
-from onebit_mc.figures.style import PAGE_IN, grid, house_style, legend_below, plain
+from onebit_mc.analysis.metrics import main_metrics
+from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, selected_points, varied_dims
+from onebit_mc.analysis.words import describe, units_of
+from onebit_mc.figures import distribution_panels, maps, sweep_panels
+from onebit_mc.figures.convergence_panel import convergence
+from onebit_mc.figures.main_figure import (
+    MAX_LINES,
+    cdf_metric,
+    chosen_plot,
+    first_metric,
+    main_panels,
+    panel_dims,
+    split,
+)
+from onebit_mc.figures.panel import Panel
+from onebit_mc.figures.sheets import add_title, grid, panel_figure
+from onebit_mc.figures.style import PAGE_IN, house_style, plain
+from onebit_mc.figures.sweep_panels import MAX_BS_LINES, default_x
 from onebit_mc.results.plan import PlotConfig
 from onebit_mc.results.points import Point
 
@@ -29,9 +42,9 @@ MAX_CDFS = 3 * MAX_LINES
 MAX_TRACES = 6 * MAX_LINES
 MAX_CONSTELLATION_ROWS = 4
 
-PANEL_HEIGHT_IN = 2.3
-STRIP_HEIGHT_IN = 0.5
-TITLE_HEIGHT_IN = 0.2
+MIN_HEATMAP_SIDE = 5  # with fewer values, curves say it better
+MIN_CDF_DRAWS = 10
+
 HEATMAP_HEIGHT_IN = 2.7
 MAP_HEIGHT_IN = 3.9
 CONSTELLATION_SIDE_IN = 2.3
@@ -72,8 +85,7 @@ class Run:
     @property
     def settings(self) -> list[Point]:
         """The settings of each sweep point; none if the results carry no plan."""
-        plan = plan_of(self.results)
-        return plan.points if plan else []
+        return selected_points(self.results)
 
 
 def _main(run: Run) -> Figure:
@@ -84,45 +96,101 @@ def _main(run: Run) -> Figure:
     return panel_figure(main_panels(run.results, run.spec), title)
 
 
+def _objective(run: Run) -> Figure | None:
+    """What the problem optimises, where the main figure shows the costs."""
+    if run.spec.kind != "costs":
+        return None
+    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves")))
+
+
 def _cdf(run: Run) -> Figure | None:
-    if run.spec.kind == "cdf" or run.num_points > MAX_CDFS:
+    if run.spec.kind in ("cdf", "costs") or run.num_points > MAX_CDFS:
         return None
     has_numeric_sweep = run.x is not None and is_numeric(run.results, run.x)
     if has_numeric_sweep and run.num_points > MAX_LINES:  # curves say it better
         return None
-    return _split_figure(run.results, panels.cdf)
+    if run.results.sizes["realization"] < MIN_CDF_DRAWS:
+        return None
+    return _split_figure(run.results, lambda selection: distribution_panels.cdf(selection, cdf_metric(selection)))
 
 
 def _convergence(run: Run) -> Figure | None:
-    if "trace_min_sindr" not in run.results or run.num_points > MAX_TRACES:
+    has_traces = all(f"trace_{metric}" in run.results for metric in main_metrics(run.results))
+    if not has_traces or run.num_points > MAX_TRACES:
         return None
-    return _split_figure(run.results, panels.convergence)
+    return _split_figure(run.results, convergence)
 
 
 def _noise_levels(run: Run) -> Figure | None:
-    dithers = any(point.get("problem.dithering", "none") != "none" for point in run.settings)
-    if not dithers or run.num_curves > MAX_CURVES:
+    """Of the points that dither. Where the UEs are dropped at random, a BS's mean says nothing; their spread does."""
+    dithered = _where_dithered(run.results)
+    if dithered is None:
         return None
-    num_bs = run.results.sizes["bs"]
-    if num_bs <= MAX_BS_LINES:  # each curve becomes a line per BS
-        along_sweep = partial(panels.noise_levels, x=run.x)
-        return _split_figure(run.results, along_sweep, x=run.x, max_lines=MAX_LINES // num_bs)
-    if run.num_points <= MAX_CURVES:  # each sweep point becomes a line over the BSs
-        return _split_figure(run.results, partial(panels.noise_levels, x="bs"))
+    remaining = varied_dims(dithered)
+    figure = _dithered_levels(Run(dithered, replace(run.spec, x=run.x if run.x in remaining else None)))
+    if figure is not None:
+        selected = {dim: dithered[dim].item() for dim in run.dims if dim not in remaining}
+        with house_style():
+            add_title(figure, describe(selected, units_of(dithered)))
+    return figure
+
+
+def _dithered_levels(run: Run) -> Figure | None:
+    dithered = run.results
+    if not _ues_stay(run):
+        if run.num_points > MAX_CDFS:
+            return None
+        return _split_figure(dithered, partial(distribution_panels.cdf, metric="noise_dbm"))
+    num_bs = dithered.sizes["bs"]
+    if num_bs <= MAX_BS_LINES and run.dims and run.num_curves <= MAX_CURVES:  # each curve becomes a line per BS
+        along_sweep = partial(sweep_panels.noise_levels, x=run.x)
+        return _split_figure(dithered, along_sweep, x=run.x, max_lines=MAX_LINES // num_bs)
+    if num_bs > 1 and run.num_points <= MAX_CURVES:  # each sweep point becomes a line over the BSs
+        return _split_figure(dithered, partial(sweep_panels.noise_levels, x="bs"))
     return None
+
+
+def _where_dithered(results: xr.Dataset) -> xr.Dataset | None:
+    """Without the labels at which no point dithers; None if none does."""
+
+    def dithers(selection: xr.Dataset) -> bool:
+        return any(point.get("problem.dithering", "none") != "none" for point in selected_points(selection))
+
+    if not dithers(results):
+        return None
+    for dim in varied_dims(results):
+        results = results.isel({dim: [dithers(selection) for _, selection in each_point(results, [dim])]})
+    return results
+
+
+def _ues_stay(run: Run) -> bool:
+    """Whether each is about as far from each BS in every draw."""
+    if all(_is_on_a_line(point) for point in run.settings):
+        return True
+    if "ue_x_m" not in run.results:
+        return False
+    x_m = run.results["ue_x_m"]
+    return not (x_m.max("realization") > x_m.min("realization")).any()
+
+
+def _is_on_a_line(point: Point) -> bool:
+    from_file = point.choices["channel"].built_in == "file"
+    return point.choices["scenario"].built_in in ("single_bs", "two_bs") and not from_file
 
 
 def _error_rates(run: Run) -> Figure | None:
     if run.spec.kind == "errors" or "symbol_errors" not in run.results or run.num_curves > MAX_CURVES:
         return None
-    return _split_figure(run.results, partial(panels.error_rates, x=run.x), x=run.x)
+    return _split_figure(run.results, partial(sweep_panels.error_rates, x=run.x), x=run.x)
 
 
 def _heatmap(run: Run) -> Figure | None:
     two_numeric_sweeps = len(run.dims) == 2 and all(is_numeric(run.results, dim) for dim in run.dims)
     if run.spec.kind == "heatmap" or not two_numeric_sweeps:
         return None
-    return _heatmap_figure(run.results, chosen_plot(run.results, kind="heatmap"))
+    if min(run.results.sizes[dim] for dim in run.dims) < MIN_HEATMAP_SIDE:
+        return None
+    return _heatmap_figure(run.results, replace(run.spec, kind="heatmap"))
 
 
 def _constellations(run: Run) -> Figure | None:
@@ -135,6 +203,7 @@ def _constellations(run: Run) -> Figure | None:
     if run.x:
         columns = [{run.x: value} for value in _around_the_best(first_curve, run.x)]
 
+    units = units_of(run.results)
     width_in = min(CONSTELLATION_SIDE_IN * len(columns), PAGE_IN)
     with house_style():
         figure = Figure(figsize=(width_in, CONSTELLATION_SIDE_IN * len(rows)), layout="constrained")
@@ -142,7 +211,7 @@ def _constellations(run: Run) -> Figure | None:
         for (row_labels, curve), row_axes in zip(rows, axes, strict=True):
             for column_labels, ax in zip(columns, row_axes, strict=True):
                 maps.constellation(curve.sel(column_labels), ax)
-                ax.set_title(plain(describe(run.results, column_labels | row_labels)))
+                ax.set_title(plain(describe(row_labels, units) + "\n" + describe(column_labels, units)).strip())
     return figure
 
 
@@ -159,62 +228,72 @@ def _network_map(run: Run) -> Figure | None:
     """The first realization of the last sweep point."""
     if "bs_x_m" not in run.results:
         return None
-    if all(point["scenario"] in ("single_bs", "two_bs") for point in run.settings):  # too simple to need a map
+    if all(_is_on_a_line(point) for point in run.settings):  # too simple to need a map
         return None
     last_point = {dim: run.results[dim].values.tolist()[-1] for dim in run.dims}
     with house_style():
         figure, (ax,) = grid(1, height_in=MAP_HEIGHT_IN)
         maps.network_map(run.results.sel(last_point), ax)
-        figure.suptitle(plain(describe(run.results, last_point)), wrap=True)
+        where = describe(last_point, units_of(run.results))
+        add_title(figure, f"The first draw: {where}" if where else "The first draw")
     return figure
 
 
-FIGURES: dict[str, Callable[[Run], Figure | None]] = {
-    "figure": _main,
-    "cdf": _cdf,
-    "convergence": _convergence,
-    "noise_levels": _noise_levels,
-    "error_rates": _error_rates,
-    "heatmap": _heatmap,
-    "constellations": _constellations,
-    "map": _network_map,
+@dataclass(frozen=True)
+class Kind:
+    """One kind of figure: the function that makes it, and its caption in the report."""
+
+    make: Callable[[Run], Figure | None]
+    caption: str
+
+
+FIGURES = {
+    "figure": Kind(_main, "The study's main figure"),
+    "objective": Kind(_objective, "What the problem optimises"),
+    "cdf": Kind(_cdf, "The distribution over the solved draws"),
+    "convergence": Kind(_convergence, "The best feasible objective so far"),
+    "noise_levels": Kind(_noise_levels, "The noise levels, dithering included"),
+    "error_rates": Kind(_error_rates, "Symbol error rates"),
+    "heatmap": Kind(_heatmap, "Over both sweeps"),
+    "constellations": Kind(_constellations, "Received symbols of the first UE in the first draw"),
+    "map": Kind(_network_map, "The network from above"),
 }
 
 
 def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
     """Each of `FIGURES` that these results get, by name. `asked` overrides keys of the study's `plot`."""
     run = Run(results, chosen_plot(results, **asked))
-    figures = {name: make(run) for name, make in FIGURES.items()}
-    return {name: figure for name, figure in figures.items() if figure is not None}
-
-
-def panel_figure(drawn: list[Panel], title: str = "") -> Figure:
-    """Panels in a grid. Those with the first one's y label share its y axis, except plots of differences."""
-    any_unsolved = any(panel.has_unsolved for panel in drawn)
-    height_in = PANEL_HEIGHT_IN
-    if any_unsolved:
-        height_in += STRIP_HEIGHT_IN
-    if title:
-        height_in += TITLE_HEIGHT_IN
-    with house_style():
-        figure, axes = grid(len(drawn), height_in=height_in)
-        for panel, ax in zip(drawn, axes, strict=True):
-            draw(panel, ax, show_unsolved=any_unsolved)
-            shares_y = panel.y_label == drawn[0].y_label and not panel.zero_line
-            if shares_y and ax is not axes[0]:
-                ax.sharey(axes[0])
-                ax.autoscale(axis="y")
-        legend_below(figure)
-        figure.suptitle(plain(title), wrap=True)
-    return figure
+    figures = {}
+    for name, kind in FIGURES.items():
+        try:
+            figure = kind.make(run)
+        except ValueError as error:
+            if name == "figure":
+                raise
+            warnings.warn(f"no figure of {name}: {error}", stacklevel=2)
+            continue
+        if figure is not None:
+            figures[name] = figure
+    return figures
 
 
 def _split_figure(
     results: xr.Dataset, build: Callable[[xr.Dataset], Panel], *, x: str | None = None, max_lines: int = MAX_LINES
-) -> Figure:
+) -> Figure | None:
     """The panel that `build` makes, split over the sweeps other than `x` where its lines would be too many."""
-    parts = split(results, panel_dims(results, x, max_lines=max_lines))
-    return panel_figure([replace(build(part), title=title) for title, part in parts])
+    selections = split(results, panel_dims(results, x, max_lines=max_lines))
+    panels = [replace(build(selection), title=title) for title, selection in selections]
+    telling = [panel for panel in panels if _says_something(panel)]
+    return panel_figure(telling) if telling else None
+
+
+def _says_something(panel: Panel) -> bool:
+    """One dot does not, and nor do curves that are all flat."""
+    heights = [line.y[np.isfinite(line.y)] for line in panel.lines]
+    if sum(len(each) for each in heights) <= 1:
+        return False
+    are_curves = panel.joins_points and not panel.steps
+    return not are_curves or any(len(each) and not np.allclose(each, each[0], atol=0) for each in heights)
 
 
 def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
@@ -224,10 +303,10 @@ def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
         return dim == spec.x, is_numeric(results, dim), results.sizes[dim]
 
     best_last = sorted(varied_dims(results), key=suitability)
-    parts = split(results, best_last[:-2])
+    selections = split(results, best_last[:-2])
     with house_style():
-        figure, axes = grid(len(parts), height_in=HEATMAP_HEIGHT_IN)
-        for (title, part), ax in zip(parts, axes, strict=True):
-            maps.heatmap(part, ax, x=spec.x, metric=first_metric(spec))
+        figure, axes = grid(len(selections), height_in=HEATMAP_HEIGHT_IN)
+        for (title, selection), ax in zip(selections, axes, strict=True):
+            maps.heatmap(selection, ax, x=spec.x, metric=first_metric(spec))
             ax.set_title(plain(title))
     return figure

@@ -1,19 +1,19 @@
-"""The functions of `ob.plots` that draw lines. Each takes its numbers from a panel, and hands that to `draw`."""
+"""The functions of `ob.plots` that draw lines. Each takes its numbers from a panel, and hands that to be drawn."""
 
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from onebit_mc.figures import panels
-from onebit_mc.figures.difference_panel import difference_panel
-from onebit_mc.figures.drawing import draw
+from onebit_mc.figures import comparison_panels, convergence_panel, distribution_panels, sweep_panels
+from onebit_mc.figures.drawing import draw_alone
 from onebit_mc.figures.style import axes_or_new
 
 
 def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
     """The mean of a metric over the solved trials against a sweep, with its 95 % band.
 
-    Every other sweep gives lines. Where trials are unsolved, the points are hollow and a strip shows the share.
+    Every other sweep gives lines. Where trials are unsolved, the points are hollow and a strip shows the share. A tick
+    at the lower edge marks a point whose interval is not reliable.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
@@ -24,7 +24,7 @@ def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None,
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.curves(results, x, y), axes_or_new(ax))
+    return draw_alone(sweep_panels.curves(results, x, y), axes_or_new(ax))
 
 
 def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -> Axes:
@@ -38,7 +38,7 @@ def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.cdf(results, metric), axes_or_new(ax))
+    return draw_alone(distribution_panels.cdf(results, metric), axes_or_new(ax))
 
 
 def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -52,7 +52,7 @@ def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.solved_share(results, x), axes_or_new(ax))
+    return draw_alone(sweep_panels.solved_share(results, x), axes_or_new(ax))
 
 
 def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -68,7 +68,7 @@ def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = 
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.error_rates(results, x), axes_or_new(ax))
+    return draw_alone(sweep_panels.error_rates(results, x), axes_or_new(ax))
 
 
 def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -83,7 +83,7 @@ def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.noise_levels(results, x), axes_or_new(ax))
+    return draw_alone(sweep_panels.noise_levels(results, x), axes_or_new(ax))
 
 
 def performance_profile(
@@ -102,28 +102,30 @@ def performance_profile(
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.performance_profile(results, by, cost), axes_or_new(ax))
+    return draw_alone(distribution_panels.performance_profile(results, by, cost), axes_or_new(ax))
 
 
 def convergence(
-    results: xr.Dataset, ax: Axes | None = None, *, y: str = "min_sindr", realization: int | None = None
+    results: xr.Dataset, ax: Axes | None = None, *, y: str | None = None, realization: int | None = None
 ) -> Axes:
-    """The iterates of one realization against the SINDR evaluations spent, with a line per sweep point.
+    """The best feasible objective so far against the SINDR evaluations spent, with a line per sweep point.
+
+    A line is the median over the draws, in a band with their middle half. It begins where half have a solution.
 
     Args:
         results: A run made with `solver.record=true`, or a selection that keeps its `realization` dimension.
         ax: The Axes to draw on. If left out: a new one.
-        y: `min_sindr` (a linear ratio) or `total_power_dbm`.
-        realization: The number of the realization. If left out: the first.
+        y: `min_sindr` (a linear ratio) or `total_power_dbm`. If left out: what the problem optimises.
+        realization: The number of one realization to show alone. If left out: all.
 
     Returns:
         The Axes drawn on.
     """
-    return draw(panels.convergence(results, y, realization), axes_or_new(ax))
+    return draw_alone(convergence_panel.convergence(results, y, realization), axes_or_new(ax))
 
 
 def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The mean differences a - b of a comparison, with their 95 % intervals.
+    """The mean differences a - b of a comparison, with the intervals that allow for the whole table.
 
     They run along the longest numeric sweep; without one of three values or more, each sweep point is a category.
 
@@ -134,4 +136,4 @@ def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Returns:
         The Axes drawn on.
     """
-    return draw(difference_panel(table), axes_or_new(ax))
+    return draw_alone(comparison_panels.differences(table), axes_or_new(ax))

@@ -7,9 +7,10 @@ import xarray as xr
 
 from onebit_mc.analysis.metrics import default_metric
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import describe
-from onebit_mc.figures import panels
-from onebit_mc.figures.panels import Panel, default_x
+from onebit_mc.analysis.words import describe, units_of
+from onebit_mc.figures import distribution_panels, sweep_panels
+from onebit_mc.figures.panel import Panel
+from onebit_mc.figures.sweep_panels import default_x
 from onebit_mc.results.plan import PlotConfig
 
 MAX_LINES = 8  # that one panel shows well
@@ -20,7 +21,10 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     """What was asked for, else what the study's `plot` says, else what suits the sweep."""
     dims = swept_dims(results)
     given = {key: value for key, value in asked.items() if value is not None}
-    spec = PlotConfig(**(_stored_plot(results) | given))
+    stored = _stored_plot(results)
+    if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
+        del stored["kind"]
+    spec = PlotConfig(**(stored | given))
     for name, dim in (("x", spec.x), ("col", spec.col)):
         if dim is not None and dim not in dims:
             raise ValueError(f"{name}={dim} is not a swept dimension; these results have {dims}")
@@ -29,16 +33,18 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     long_sweeps = [dim for dim in dims if is_numeric(results, dim) and results.sizes[dim] > MAX_LINES]
     if len(long_sweeps) > 1:
         return replace(spec, kind="heatmap")
-    return replace(spec, kind="curves" if dims else "cdf")
+    return replace(spec, kind="curves" if varied_dims(results) else "cdf")  # a curve would be one dot
 
 
 def _stored_plot(results: xr.Dataset) -> dict[str, Any]:
-    """The study's `plot`, less any dimension that an override or a selection has taken out of the sweep."""
+    """The study's `plot`, less any dimension that an override or a selection has left with one value."""
     plan = plan_of(results)
     stored = dict(plan.run.plot) if plan else {}
     for key in ("x", "col"):
-        if key in stored and stored[key] not in swept_dims(results):
+        if key in stored and stored[key] not in varied_dims(results):
             del stored[key]
+    if not varied_dims(results):
+        stored.pop("kind", None)
     return stored
 
 
@@ -52,22 +58,26 @@ def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
     x = None
     if spec.kind != "cdf":
         x = spec.x or default_x(results)
-    parts = split(results, panel_dims(results, x, spec.col))
-    return [replace(_main_panel(part, spec, x), title=title) for title, part in parts]
+    panels = []
+    for title, selection in split(results, panel_dims(results, x, spec.col)):
+        panels += [replace(panel, title=title) for panel in _panels_of(selection, spec, x)]
+    return panels
 
 
-def _main_panel(part: xr.Dataset, spec: PlotConfig, x: str | None) -> Panel:
+def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Panel]:
     if spec.kind == "errors":
-        return panels.error_rates(part, x)
+        return [sweep_panels.error_rates(results, x)]
+    if spec.kind == "costs":
+        return [sweep_panels.cost(results, x), sweep_panels.solved_share(results, x)]
     if spec.kind == "cdf":
-        return panels.cdf(part, first_metric(spec) or _default_cdf_metric(part))
-    panel = panels.curves(part, x, spec.y)
-    already_logarithmic = "(dB" in panel.y_label
-    return replace(panel, log_y=spec.log_y and not already_logarithmic)
+        return [distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))]
+    panel = sweep_panels.curves(results, x, spec.y)
+    already_logarithmic = "of dB" in panel.y_label
+    return [replace(panel, log_y=spec.log_y and not already_logarithmic)]
 
 
-def _default_cdf_metric(results: xr.Dataset) -> str:
-    """A distribution shows every UE's SINDR, not only the least."""
+def cdf_metric(results: xr.Dataset) -> str:
+    """What the problem optimises; but every UE's SINDR, and not only the least."""
     metric = default_metric(results)
     return "sindr" if metric == "min_sindr" else metric
 
@@ -81,19 +91,20 @@ def panel_dims(results: xr.Dataset, x: str | None, col: str | None = None, *, ma
     for_lines = [dim for dim in free if dim not in for_panels]
     # The shortest goes first, for the fewest panels. Solvers go last, as they are best seen together.
     for_lines.sort(key=lambda dim: (dim == "solver", results.sizes[dim]))
-    while len(for_lines) > 1 and count_points(results, for_lines) > max_lines:
+    while len(for_lines) > 2 or (len(for_lines) > 1 and count_points(results, for_lines) > max_lines):
         for_panels.append(for_lines.pop(0))
     return for_panels
 
 
 def _changes_the_metric(results: xr.Dataset, dim: str) -> bool:
-    metrics = {default_metric(part) for _, part in each_point(results, [dim])}
+    metrics = {default_metric(selection) for _, selection in each_point(results, [dim])}
     return len(metrics) > 1
 
 
 def split(results: xr.Dataset, dims: list[str]) -> list[tuple[str, xr.Dataset]]:
-    """A title and a part of the results for each panel: one per combination of the values of `dims`."""
+    """A title and a selection of the results for each panel: one per combination of the values of `dims`."""
     count = count_points(results, dims)
     if count > MAX_PANELS:
-        raise ValueError(f"this needs {count} panels, for {' × '.join(dims)}: select a part, and use onebit_mc.plots")
-    return [(describe(results, labels), part) for labels, part in each_point(results, dims)]
+        raise ValueError(f"this needs {count} panels, for {' × '.join(dims)}: select some, and use onebit_mc.plots")
+    units = units_of(results)
+    return [(describe(labels, units), selection) for labels, selection in each_point(results, dims)]

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
 from onebit_mc.analysis.metrics import default_metric, metric_values
-from onebit_mc.analysis.sweep import is_numeric, settings_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import axis_label, percent
-from onebit_mc.figures.panels import one_realization
+from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, swept_dims, varied_dims
+from onebit_mc.analysis.words import axis_label, label_words, mean_label, percent
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
+from onebit_mc.radio.symbols import alphabet_points
 from onebit_mc.units import Array
 
 BS_MARKER = "^"
@@ -46,14 +46,16 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
 
     summary = summaries.mean(results, metric).squeeze()
     summary = summary.sortby([dim for dim in dims if is_numeric(results, dim)])
-    tick_labels = {dim: [plain(str(label)) for label in summary[dim].values] for dim in dims}
+    tick_labels = {dim: [plain(_tick(dim, label)) for label in summary[dim].values.tolist()] for dim in dims}
     summary = summary.assign_coords(tick_labels).transpose(y, x)
 
     ax = axes_or_new(ax)
+    is_infinite = np.isinf(summary["mean"].values)
+    summary["mean"] = summary["mean"].where(~is_infinite)
     color_limits = {}
     if summary["mean"].count() == 0:  # seaborn has no values to take them from
         color_limits = {"vmin": 0, "vmax": 1}
-    color_bar = {"label": axis_label(metric_values(results, metric))}
+    color_bar = {"label": plain(mean_label(metric_values(results, metric)))}
     sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws=color_bar, **color_limits)
 
     x_label = plain(axis_label(results[x]))
@@ -61,10 +63,21 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
     if (unsolved > 0).any():
         _write_unsolved(ax, unsolved)
         x_label += "\nnumbers: % of trials unsolved"
+    is_unreliable = ~summary["reliable"].values & summary["mean"].notnull().values
+    if is_unreliable.any():
+        rows, columns = np.nonzero(is_unreliable)
+        ax.plot(columns + 0.5, rows + 0.15, linestyle="none", marker=".", markersize=1.5, color="white")
+        x_label += "\ndots: too few or too skewed draws for an interval"
+    for row, column in np.argwhere(is_infinite):
+        ax.text(column + 0.5, row + 0.7, "−∞", ha="center", va="center", size=TINY_FONT_PT)
     ax.set(xlabel=x_label, ylabel=plain(axis_label(results[y])))
     ax.invert_yaxis()
     ax.grid(False)
     return ax
+
+
+def _tick(dim: str, label: Any) -> str:
+    return label_words(dim, label) if isinstance(label, str) else f"{label:.6g}"
 
 
 def _write_unsolved(ax: Axes, unsolved: Array) -> None:
@@ -142,7 +155,7 @@ def _add_node_legend(ax: Axes, status: str) -> None:
 
 
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:
-    """One UE's received symbols in one trial, in the complex plane.
+    """One UE's received symbols in one trial, in the complex plane, with the points that were sent as crosses.
 
     Args:
         results: One sweep point of a run made with `symbols.keep`, as in `results.sel(solver="joint")`.
@@ -158,7 +171,11 @@ def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: i
     ax = axes_or_new(ax)
     in_phase = symbols["soft_real"].values
     quadrature = symbols["soft_imag"].values
-    sns.scatterplot(x=in_phase, y=quadrature, ax=ax, s=3, linewidth=0, color=line_color(0))
+    sns.scatterplot(x=in_phase, y=quadrature, ax=ax, s=3, linewidth=0, alpha=0.6, color=line_color(0))
+    settings = settings_of(trial, {})
+    if settings is not None and settings.choices["symbols"].built_in:
+        sent = alphabet_points(settings["symbols.alphabet"])
+        ax.plot(sent.real, sent.imag, linestyle="none", marker="+", markersize=5, markeredgewidth=0.9, color="black")
     ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=CONSTELLATION_LIMITS, ylim=CONSTELLATION_LIMITS, aspect="equal")
     return ax
 

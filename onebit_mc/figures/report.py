@@ -1,106 +1,104 @@
-"""Findings, figures, tables and configs as one HTML file that needs nothing else."""
+"""The report of a comparison. It opens with the ranking, and folds away what few readers need."""
 
-import base64
-import io
-import json
-from collections.abc import Mapping, Sequence
-from html import escape
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
-import yaml
-from matplotlib.figure import Figure
 
-from onebit_mc.figures.style import DPI, house_style
-from onebit_mc.results.atomic import write_atomically
+from onebit_mc.analysis import tables
+from onebit_mc.analysis.findings import findings
+from onebit_mc.analysis.ranking import Case, times_first
+from onebit_mc.analysis.words import number
+from onebit_mc.figures import comparison_panels, distribution_panels, page
+from onebit_mc.figures.gallery import FIGURES, MAX_CURVES, all_figures
+from onebit_mc.figures.page import Html
+from onebit_mc.figures.sheets import panel_figure
+from onebit_mc.text import counted
 
-MAX_OPEN_FINDINGS = 16  # the others are folded away
-MAX_ROWS = 2000  # of a table, and of the findings
-PIXELS_PER_INCH = 145  # of a figure on the page
-HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
-li { margin: .35rem 0; overflow-wrap: anywhere }
-figure { display: inline-block; margin: .5rem 1rem 1rem 0; vertical-align: top; max-width: 100% }
-figcaption, .note { color: #555; font-size: .9rem }
-img { max-width: 100%; height: auto }
-.wide, pre { overflow-x: auto }
-table { border-collapse: collapse; font-size: .8rem; font-variant-numeric: tabular-nums; margin: .5rem 0 }
-th, td { padding: .2rem .55rem; text-align: left; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
-pre { background: #f6f6f6; padding: .8rem; font-size: .8rem }
-summary { cursor: pointer; margin: .4rem 0 }
-"""
+MAX_OPEN_ROWS = 48  # of the ranking, with each case's title and header: two columns of them fill a screen
+METHOD = (
+    "Means are compared by Student's method with Hall's correction for skewness, and by ranks where a mean does not "
+    "exist. Holm's correction covers the whole table. Solved shares are tested by McNemar's exact test."
+)
 
 
 def write_report(
-    path: Path,
-    title: str,
-    findings: Sequence[str],
-    notes: Sequence[str],
-    figures: Mapping[str, Figure],
-    tables: Mapping[str, pd.DataFrame],
-    runs: Mapping[str, xr.Dataset],
+    path: Path, table: pd.DataFrame, cases: list[Case], notices: list[str], runs: Mapping[str, xr.Dataset]
 ) -> Path:
-    """Write the page, with `figures` by caption and `tables` and `runs` by name.
-
-    Every text is escaped here, so none of a user's names can become markup.
-    """
+    """From the table of `compare`, its ranking and its warnings, and the runs by name."""
     blocks = [
-        f"<h1>{escape(title)}</h1><h2>Findings</h2>",
-        *_findings(findings),
-        *(f'<p class="note">{escape(note)}</p>' for note in notes),
-        "<h2>Figures</h2>",
-        *(_figure(caption, figure) for caption, figure in figures.items()),
-        "<h2>Tables</h2>",
-        *(_table(name, table, is_open=index == 0) for index, (name, table) in enumerate(tables.items())),
-        "<h2>Config and versions</h2>",
-        *(_config(name, results) for name, results in runs.items()),
+        page.paragraph(tables.headline(table, cases)),
+        *(page.paragraph(tables.sentence(notice)) for notice in notices),
+        *_ranking(table, cases),
+        page.heading("Quality and cost"),
+        _overview(table, cases),
+        page.heading("Findings for all pairs"),
+        page.folded(counted(len(table), "sentence"), page.bullets(findings(table))),
+        page.folded("As a table", page.table_with_notes(tables.pairs_table(table))),
+        page.note(METHOD),
+        page.heading("Figures of the study"),
+        *(page.folded(name, *_run_figures(results, table.attrs["by"])) for name, results in runs.items()),
+        page.heading("Tables"),
+        page.folded("Every column of the comparison", page.table(table.map(_rounded))),
+        *(page.folded(f"Means: {name}", page.table_with_notes(tables.run_table(run))) for name, run in runs.items()),
+        *page.configs(runs),
     ]
-    head = f"{HEAD}<title>{escape(title)}</title><style>{STYLE}</style>"
-    body = "\n".join(blocks)
-    page = f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n'
-    write_atomically(path, lambda temporary: temporary.write_text(page, encoding="utf-8"))
-    return path
+    return page.write_page(path, f"{table.attrs['name']}, compared by {table.attrs['by']}", blocks)
 
 
-def _findings(findings: Sequence[str]) -> list[str]:
-    blocks = [_list(findings[:MAX_OPEN_FINDINGS])]
-    rest = findings[MAX_OPEN_FINDINGS:MAX_ROWS]
-    if rest:
-        blocks.append(_folded(f"{len(rest)} more", _list(rest)))
+def _ranking(table: pd.DataFrame, cases: list[Case]) -> list[Html]:
+    cards = []
+    for case in cases:
+        num_first = len([entry for entry in case.entries if entry.is_first])
+        cards.append(page.table(tables.ranking_cells(table, case), case.title, num_highlighted=num_first))
+    rows_per_case = len(table.attrs["sides"]) + 2
+    num_open = max(MAX_OPEN_ROWS // rows_per_case, 1)
+    blocks = [page.side_by_side(cards[:num_open])]
+    if cards[num_open:]:
+        blocks.append(page.folded(counted(len(cards) - num_open, "more case"), page.side_by_side(cards[num_open:])))
+    return [*blocks, *map(page.note, tables.ranking_notes(table, cases))]
+
+
+def _overview(table: pd.DataFrame, cases: list[Case]) -> Html:
+    blocks = []
+    cost = _telling_cost(table)
+    if cost:
+        drawn = panel_figure([comparison_panels.quality_against_cost(table, cases, cost)])
+        blocks.append(page.figure("A point for each side in each case. Hollow points leave out unsolved draws.", drawn))
+    baseline: Any = table.attrs["baseline"]
+    if baseline is None:
+        baseline = next(iter(times_first(cases)))
+    panel = comparison_panels.differences(table, baseline)
+    if len(panel.lines) > MAX_CURVES:
+        blocks.append(page.note(f"The differences would need {len(panel.lines)} lines; the tables have them."))
+    elif sum(len(line.x) for line in panel.lines) > 1:  # the ranking says all that one dot could
+        caption = f"Differences from {baseline}, on the draws that both solved. Hollow points leave some out."
+        blocks.append(page.figure(caption, panel_figure([panel])))
+    return page.side_by_side(blocks)
+
+
+def _telling_cost(table: pd.DataFrame) -> str | None:
+    """Evaluations, which do not depend on the machine, if they differ at all."""
+    for cost in ("evaluations", "seconds"):
+        values = pd.concat([table[f"{cost}_a"], table[f"{cost}_b"]])
+        if values[values > 0].nunique() > 1:
+            return cost
+    return None
+
+
+def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
+    try:
+        figures = all_figures(results)
+    except ValueError as error:  # a sweep too large to draw still gets its tables
+        return [page.note(f"No figures: {error}.")]
+    blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
+    if by in results.dims and "evaluations" in results and (results["evaluations"] > 1).any():
+        profiles = [distribution_panels.performance_profile(results, by, cost) for cost in ("evaluations", "seconds")]
+        blocks.append(page.figure("Performance profiles, which count cost and not quality", panel_figure(profiles)))
     return blocks
 
 
-def _figure(caption: str, figure: Figure) -> str:
-    png = io.BytesIO()
-    with house_style():
-        figure.savefig(png, format="png", dpi=DPI)
-    data = base64.b64encode(png.getvalue()).decode()
-    width = round(PIXELS_PER_INCH * figure.get_figwidth())
-    image = f'<img alt="{escape(caption)}" width="{width}" src="data:image/png;base64,{data}">'
-    return f'<figure style="width:{width}px">{image}<figcaption>{escape(caption)}</figcaption></figure>'
-
-
-def _table(name: str, table: pd.DataFrame, *, is_open: bool) -> str:
-    html = table.to_html(index=False, border=0, escape=True, max_rows=MAX_ROWS, justify="left")
-    return _folded(name, f'<div class="wide">{html}</div>', is_open=is_open)
-
-
-def _config(name: str, results: xr.Dataset) -> str:
-    stored = {
-        key: json.loads(results.attrs[key]) for key in ("config", "versions", "environments") if key in results.attrs
-    }
-    text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    return _folded(name, f"<pre>{escape(text)}</pre>")
-
-
-def _list(items: Sequence[str]) -> str:
-    entries = "".join(f"<li>{escape(item)}</li>" for item in items)
-    return f"<ul>{entries}</ul>"
-
-
-def _folded(name: str, html: str, *, is_open: bool = False) -> str:
-    opening_tag = "<details open>" if is_open else "<details>"
-    return f"{opening_tag}<summary>{escape(name)}</summary>{html}</details>"
+def _rounded(value: object) -> object:
+    return number(value) if isinstance(value, float) else value

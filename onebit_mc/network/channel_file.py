@@ -93,6 +93,11 @@ class ChannelArray:
             h = np.concatenate(columns, axis=2)
         return h[kept_bs][:, kept_antennas] * self._scale, file_ues
 
+    def snapshots(self, realizations: Array) -> Array:
+        """The indices in the file of the realizations that `FileDraws` gives, which go round the kept ones."""
+        kept = self._kept[0]
+        return kept[realizations % len(kept)]
+
     def _file_stamp(self) -> tuple[int, int]:
         status = Path(self.spec.path).stat()
         return status.st_size, status.st_mtime_ns

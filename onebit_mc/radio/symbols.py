@@ -96,7 +96,7 @@ class Symbols:
     @property
     def _spacing(self) -> float:
         """The distance between neighbouring QAM points that gives unit mean power."""
-        return math.sqrt(6 / (LEVELS[self.alphabet] ** 2 - 1))
+        return _unit_power_spacing(LEVELS[self.alphabet])
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         if self.alphabet not in LEVELS:
@@ -120,3 +120,16 @@ def _at_adc_input(link: Uplink, power_mw: Array, noise_mw: Array) -> tuple[Array
         return channel, noise_rms
     received_rms = np.sqrt(np.vecdot(channel, channel).real + noise_rms**2)
     return channel / received_rms[:, None], noise_rms / received_rms
+
+
+def alphabet_points(alphabet: str) -> Array:
+    """The complex points of a QAM alphabet, with unit mean power; none for Gaussian symbols."""
+    if alphabet not in LEVELS:
+        return np.empty(0, complex)
+    size = LEVELS[alphabet]
+    levels = _unit_power_spacing(size) * (np.arange(size) - (size - 1) / 2)
+    return np.add.outer(levels, 1j * levels).ravel()
+
+
+def _unit_power_spacing(size: int) -> float:
+    return math.sqrt(6 / (size**2 - 1))

@@ -22,7 +22,7 @@ Label = int | float | str
 class PlotConfig:
     """How a study wants its main figure drawn. None leaves a choice to the data."""
 
-    kind: Literal["curves", "cdf", "errors", "heatmap"] | None = None
+    kind: Literal["curves", "cdf", "errors", "costs", "heatmap"] | None = None
     x: str | None = None
     y: str | list[str] | None = None
     col: str | None = None

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
+from onebit_mc.results.intervals import COCHRAN, estimate_mean
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.variables import PENDING, SOLVED
 from onebit_mc.units import Array
@@ -20,6 +20,13 @@ class Stopping:
 
     wanted: Array
     reasons: Array
+
+
+def variables_needed(plan: Plan) -> set[str]:
+    """Those that `stopping` looks at."""
+    if not plan.run.precision:
+        return set()
+    return {"snapshot", *(point.metric for point in plan.points)}
 
 
 def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
@@ -37,7 +44,7 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
         count = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
             excess = max(_excess_width(plan, row, statuses[row, :count], values) for row in rows)
-            if excess <= 1:
+            if excess < 1:
                 reasons[rows] = "precision"
                 break
             if count == run.realizations:
@@ -62,15 +69,27 @@ def _paired_points(plan: Plan) -> list[list[int]]:
 
 
 def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> float:
-    """The 95 % half-width of the mean over solved draws, as a multiple of the one asked for."""
+    """The longer half of the mean's 95 % interval, as a multiple of the one asked for; at least 1 if not reliable."""
     assert plan.run.precision
+    count = len(statuses)
     metric = plan.points[row].metric
-    solved = values[metric][row, : len(statuses)][statuses == SOLVED]
-    if len(solved) < plan.run.min_realizations:
+    if (statuses == SOLVED).sum() < plan.run.min_realizations:
         return math.inf
-    half_width = stdtrit(len(solved) - 1, 0.975) * solved.std(ddof=1) / math.sqrt(len(solved))
-    if half_width == 0:
-        return 0.0
-    if metric.endswith("dbm"):
-        return half_width / (10 * math.log10(1 + plan.run.precision))
-    return half_width / (plan.run.precision * solved.mean())
+    solved = np.where(statuses == SOLVED, values[metric][row, :count], np.nan)
+    snapshots = values["snapshot"][row, :count] if "snapshot" in values else None
+    estimate = estimate_mean(solved, snapshots)
+    if np.isnan(estimate.error):
+        return math.inf
+
+    low, high = estimate.interval()
+    half_width = max(estimate.mean - low, high - estimate.mean)
+    if metric.endswith(("_db", "_dbm")):
+        allowed = 10 * math.log10(1 + plan.run.precision)
+    else:
+        allowed = plan.run.precision * abs(float(estimate.mean))
+    with np.errstate(divide="ignore"):
+        excess = float(np.divide(half_width, allowed)) if half_width else 0.0
+    if estimate.reliable:
+        return excess
+    # The skewness of a mean also falls as the root of the count.
+    return max(excess, math.sqrt(COCHRAN) * abs(float(estimate.skewness)), 1)

@@ -98,6 +98,12 @@ class Table:
             )
             self.put(batch)
 
+    def fill_in(self, name: str, point_id: str, values: Array) -> None:
+        """Give a point's finished trials a variable (realization,) that the release which ran them did not store."""
+        for row in self._rows[point_id.encode()]:
+            finished = self.statuses[row] != PENDING
+            self._array(name)[row, finished] = values[finished]
+
     def dataset(self) -> xr.Dataset:
         """The results as users see them. The dataset shares its memory with the table."""
         plan = self.plan
@@ -128,8 +134,7 @@ class Table:
     def _labelled(self, array: Array, dims: tuple[str, ...], variable: Variable) -> xr.Variable:
         """An array (point, *dims), with its points laid out along the swept dimensions."""
         shaped = array.reshape((*self.plan.shape, *array.shape[1:]))
-        attrs = {"units": variable.units, "long_name": variable.long_name}
-        return xr.Variable((*self.plan.dims, *dims), shaped, attrs)
+        return xr.Variable((*self.plan.dims, *dims), shaped, variable.attrs)
 
     def _message_array(self) -> Array:
         messages = np.full(self.statuses.shape, "", object)
@@ -154,5 +159,6 @@ def _numeric_variables(results: xr.Dataset, trial_dims: tuple[str, ...]) -> dict
     for name, array in results.data_vars.items():
         if array.dtype.kind == "f" and set(trial_dims) <= set(array.dims):
             dims = tuple(str(dim) for dim in array.dims if dim not in trial_dims)
-            found[str(name)] = Variable(dims, array.attrs.get("units", "1"), array.attrs.get("long_name", str(name)))
+            attrs: dict[str, Any] = {"units": "1", "long_name": str(name)} | array.attrs
+            found[str(name)] = Variable(dims, attrs["units"], attrs["long_name"], attrs.get("better"))
     return found

@@ -1,7 +1,9 @@
 """The variables of a results file. A trial's record may hold any that is listed here."""
 
 from dataclasses import dataclass
+from typing import Literal
 
+Better = Literal["higher", "lower"]
 STATUSES = ("pending", "solved", "infeasible", "not_converged", "failed")  # stored parts hold these indices
 PENDING = STATUSES.index("pending")
 SOLVED = STATUSES.index("solved")
@@ -10,21 +12,37 @@ FAILED = STATUSES.index("failed")
 
 @dataclass(frozen=True)
 class Variable:
-    """What a number is. `dims` are those after the swept ones and `realization`; the unit "1" means none."""
+    """What a number is.
+
+    Attributes:
+        dims: those after the swept ones and `realization`.
+        units: "1" if it has none.
+        long_name: for axes and tables.
+        better: which way is good, if one is.
+    """
 
     dims: tuple[str, ...]
     units: str
     long_name: str
+    better: Better | None = None
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """Its attributes in a dataset."""
+        attrs = {"units": self.units, "long_name": self.long_name}
+        if self.better:
+            attrs["better"] = self.better
+        return attrs
 
 
 ALWAYS = {
-    "sindr": Variable(("ue",), "1", "SINDR"),
-    "power_dbm": Variable(("ue",), "dBm", "Transmit power"),
+    "sindr": Variable(("ue",), "1", "SINDR", "higher"),
+    "power_dbm": Variable(("ue",), "dBm", "Transmit power", "lower"),
     "noise_dbm": Variable(("bs",), "dBm", "Noise level"),
-    "min_sindr": Variable((), "1", "Least SINDR"),
-    "total_power_dbm": Variable((), "dBm", "Summed power"),
-    "evaluations": Variable((), "1", "SINDR evaluations"),
-    "seconds": Variable((), "s", "Solve time"),
+    "min_sindr": Variable((), "1", "Least SINDR", "higher"),
+    "total_power_dbm": Variable((), "dBm", "Summed power", "lower"),
+    "evaluations": Variable((), "1", "SINDR evaluations", "lower"),
+    "seconds": Variable((), "s", "Solve time", "lower"),
     "gain_db": Variable(("bs", "ue"), "dB", "Large-scale gain"),
 }
 WHERE_RECORDED = {
@@ -35,16 +53,19 @@ WHERE_RECORDED = {
     "ue_y_m": Variable(("ue",), "m", "UE position, y"),
     "ue_z_m": Variable(("ue",), "m", "UE position, z"),
     "file_ue": Variable(("ue",), "1", "The UE's index in the channel file"),
-    "promised_sindr": Variable(("ue",), "1", "Promised SINDR"),
-    "promised_min_sindr": Variable((), "1", "Promised least SINDR"),
-    "measured_sindr": Variable(("ue",), "1", "Measured SINDR"),
+    "snapshot": Variable((), "1", "The snapshot's index in the channel file"),
+    "shortfall_db": Variable((), "dB", "Shortfall below the target", "lower"),
+    "promised_sindr": Variable(("ue",), "1", "Promised SINDR", "higher"),
+    "promised_min_sindr": Variable((), "1", "Promised least SINDR", "higher"),
+    "measured_sindr": Variable(("ue",), "1", "Measured SINDR", "higher"),
     "symbols_sent": Variable((), "1", "Symbols sent per UE"),
-    "symbol_errors": Variable(("ue",), "1", "Symbol errors"),
+    "symbol_errors": Variable(("ue",), "1", "Symbol errors", "lower"),
     "soft_real": Variable(("ue", "symbol"), "1", "In-phase"),
     "soft_imag": Variable(("ue", "symbol"), "1", "Quadrature"),
     "trace_evaluations": Variable(("iterate",), "1", "SINDR evaluations"),
     "trace_total_power_dbm": Variable(("iterate",), "dBm", "Summed power"),
     "trace_min_sindr": Variable(("iterate",), "1", "Least SINDR"),
+    "trace_feasible": Variable(("iterate",), "1", "1 where the iterate meets the targets"),
 }
 VARIABLES = ALWAYS | WHERE_RECORDED
 

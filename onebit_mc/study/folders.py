@@ -4,11 +4,13 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from onebit_mc import __version__
 from onebit_mc.config.extension import covering, with_room_for
 from onebit_mc.config.planner import Planner, Request
 from onebit_mc.config.study_file import as_study_file
-from onebit_mc.engines.workload import Shape
+from onebit_mc.engines.workload import Workload
 from onebit_mc.results import store
 from onebit_mc.results.atomic import write_atomically
 from onebit_mc.results.corrections import corrected_since
@@ -52,7 +54,7 @@ def _points_in_common(folder: Path, plan: Plan) -> int:
         return 0
 
 
-def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> Ledger:
+def resume(folder: Path, planner: Planner, request: Request, work: Workload) -> Ledger:
     """The ledger of a claimed folder, for its earlier trials and the requested ones together."""
     stored = store.read(folder) if (folder / store.RESULTS).exists() else None
     whole = request
@@ -64,10 +66,11 @@ def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> L
             raise ValueError(f"{folder} holds {correction}: choose another folder with output=")
         whole = with_room_for(whole, stored.drawn)
 
-    num_bs, _, num_ues = widest
+    num_bs, _, num_ues = work.widest()
     table = Table(whole.plan, num_bs=num_bs, num_ues=num_ues)
     if stored is not None:
         table.absorb(stored.results)
+        _add_snapshots(table, work)
     ledger = Ledger(folder, table, request, absorbed_parts=stored.parts if stored else [])
     _write_config(folder, whole)
 
@@ -79,6 +82,15 @@ def resume(folder: Path, planner: Planner, request: Request, widest: Shape) -> L
             stacklevel=2,
         )
     return ledger
+
+
+def _add_snapshots(table: Table, work: Workload) -> None:
+    """Release 0.1.0 did not store them."""
+    realizations = np.arange(table.plan.run.realizations)
+    for index, point_id in enumerate(work.plan.ids):
+        file = work.file(index)
+        if file:
+            table.fill_in("snapshot", point_id, file.array.snapshots(realizations))
 
 
 def _write_config(folder: Path, request: Request) -> None:

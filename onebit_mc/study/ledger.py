@@ -16,7 +16,7 @@ from onebit_mc.engines.scheduler import Job
 from onebit_mc.results import store
 from onebit_mc.results.batch import Batch
 from onebit_mc.results.journal import PARTS, Journal, read_parts
-from onebit_mc.results.precision import stopping
+from onebit_mc.results.precision import stopping, variables_needed
 from onebit_mc.results.table import Table
 from onebit_mc.results.variables import FAILED, PENDING
 
@@ -60,8 +60,8 @@ class Ledger:
     def missing(self) -> list[Job]:
         """What to compute next, the points with the fewest realizations first."""
         statuses = self._table.statuses[self._table_rows]
-        metrics = {point.metric for point in self.asked.points} if self.asked.run.precision else set()
-        values = {name: self._table.values[name][self._table_rows] for name in metrics}
+        needed = variables_needed(self.asked) & self._table.values.keys()
+        values = {name: self._table.values[name][self._table_rows] for name in needed}
         wanted = stopping(self.asked, statuses, values).wanted
         jobs: dict[int, Job] = {}  # by row, as points with the same id need running only once
         for asked_index in np.argsort(wanted, kind="stable").tolist():

@@ -61,7 +61,7 @@ def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset
         checked = preflight.check(request, work, engine)
         folder = folders.choose(request.plan)
         with engine.open(checked.workers) as pool, store.claim(folder):
-            ledger = folders.resume(folder, planner, request, work.widest())
+            ledger = folders.resume(folder, planner, request, work)
             if progress:
                 announce(request.plan, checked, ledger)
             try:

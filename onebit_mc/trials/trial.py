@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.control.problems import FixedPower, Problem, Solution, Status, rescore
+from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status, rescore, shortfall_in_db
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.uplink import Uplink
 from onebit_mc.trials.plugins import Plugin, built
@@ -32,10 +32,11 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class FromFile:
-    """A channel (bs, antenna, ue) read from a file, and its UEs' indices there."""
+    """A channel (bs, antenna, ue) read from a file, and the indices there of its UEs and its snapshot."""
 
     h: Array
     ues: Array
+    snapshot: int
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Setup:
         layout = self.layout(realization)
         if from_file is not None:
             path_gain = np.mean(abs(from_file.h) ** 2, axis=1)
-            record = {"gain_db": decibels(path_gain), "file_ue": from_file.ues}
+            record = {"gain_db": decibels(path_gain), "file_ue": from_file.ues, "snapshot": from_file.snapshot}
             return Draw(from_file.h, path_gain, layout.noise_floor_dbm, record)
 
         gain_db = self._gain_db(layout, realization)
@@ -131,7 +132,7 @@ class Setup:
 
     def run(self, realization: int, draw: Draw) -> tuple[Solution, Record]:
         """Solve and score one trial."""
-        problem = self.pose(draw)
+        problem = judged_on = self.pose(draw)
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
             start = time.perf_counter()
             solution = answer = problem.solution(problem.max_power_mw)
@@ -141,23 +142,26 @@ class Setup:
             start = time.perf_counter()
             answer = solver.solve(problem)
             seconds = time.perf_counter() - start
-            solution = rescore(self.pose(draw), answer)  # on a problem that the solver cannot have changed
+            judged_on = self.pose(draw)  # which the solver cannot have changed
+            solution = rescore(judged_on, answer)
 
         record = {"seconds": seconds, "evaluations": problem.link.evaluations}
         record |= draw.record
-        record |= _trace_record(getattr(answer, "trace", None))
+        record |= _trace_record(answer)
         if solution.status == Status.solved:
-            record |= self._solution_record(solution, draw)
+            record |= self._solution_record(solution, draw, judged_on)
             record |= self._symbols_record(solution, draw, realization)
         return solution, record
 
-    def _solution_record(self, solution: Solution, draw: Draw) -> Record:
+    def _solution_record(self, solution: Solution, draw: Draw, problem: Problem) -> Record:
         record: Record = {}
         sindr = solution.sindr
         if self.scoring is not None:
             record["promised_sindr"] = sindr
             record["promised_min_sindr"] = sindr.min()
             sindr = self.scoring_link(draw).sindr(solution.power_mw, solution.noise_mw)
+        if isinstance(problem, MinPower):
+            record["shortfall_db"] = shortfall_in_db(sindr, problem.target)
         record["sindr"] = sindr
         record["min_sindr"] = sindr.min()
         record["power_dbm"] = decibels(solution.power_mw)
@@ -188,14 +192,19 @@ def _link(receiver: Any, draw: Draw) -> Uplink:
     return Uplink(draw.h, receiver.adc, combiner=receiver.combiner, path_gain=draw.path_gain)
 
 
-def _trace_record(trace: Any) -> Record:
+def _trace_record(answer: Any) -> Record:
     """Up to MAX_ITERATES rows of a solver's trace, evenly spaced."""
+    trace = getattr(answer, "trace", None)
     if trace is None or not len(trace):
         return {}
     kept = np.linspace(0, len(trace) - 1, min(len(trace), MAX_ITERATES)).round().astype(int)
     evaluations, total_power_mw, min_sindr = np.asarray(trace, float)[kept].T
-    return {
+    record = {
         "trace_evaluations": evaluations,
         "trace_total_power_dbm": decibels(total_power_mw),
         "trace_min_sindr": min_sindr,
     }
+    feasible = getattr(answer, "trace_feasible", None)
+    if feasible is not None and len(feasible) == len(trace):
+        record["trace_feasible"] = feasible[kept]
+    return record

@@ -79,3 +79,17 @@ def test_a_claim_without_its_data_is_not_judged():
     assert {verdict.verdict for verdict in judge({"fig5": fig5().sel(target=[13]).isel(distance_m=[0])})} == {
         "not judged"
     }
+
+
+@pytest.mark.parametrize(
+    ("figure", "results", "claim"),
+    [
+        ("fig1", dataset(bumps(8) + 0.3 * (POWER == 50)), "one peak"),
+        ("fig4", fig4(gap=0.05), "agree"),
+        ("fig5", fig5(high=-1 - 0.13 * (DISTANCE == 55)), "Target 20"),
+        ("fig6", fig6(gain_low=xr.where(CAP == "shared", 0.2, 0)), "hardly helps (cap shared)"),
+    ],
+)
+def test_a_claim_that_needs_the_judges_margin_says_so(figure, results, claim):
+    (other,) = [verdict for verdict in judge({figure: results}) if verdict.verdict != "holds"]
+    assert (other.verdict, claim in other.claim) == ("within margin", True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import SMALL, synthetic, write
-from scipy import stats
+from scipy import optimize, stats
 
 import onebit_mc as ob
 from onebit_mc.analysis.findings import findings
@@ -20,7 +20,16 @@ def test_a_paired_row_against_scipy():
     a, b = values[:, solved.all(0)]
     test, only_a, only_b = stats.ttest_rel(a, b), (solved[0] > solved[1]).sum(), (solved[0] < solved[1]).sum()
     assert (row.a, row.b, row.n_pairs, row.paired) == ("a", "b", len(a), True)
-    expected = [np.mean(a - b), *test.confidence_interval(), test.pvalue]
+    # The end away from the long tail is Student's, and the other is where Hall's statistic reaches Student's quantile.
+    skewness, error, quantile = stats.skew(a - b) / np.sqrt(len(a)), stats.sem(a - b), stats.t.ppf(0.975, len(a) - 1)
+
+    def hall(t):
+        return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
+
+    ends = [np.mean(a - b) - error * optimize.brentq(lambda t, q=q: hall(t) - q, -9, 9) for q in (quantile, -quantile)]
+    student = test.confidence_interval()
+    p_value = max(test.pvalue, 2 * stats.t.sf(abs(hall(test.statistic)), len(a) - 1))
+    expected = [np.mean(a - b), min(student.low, ends[0]), max(student.high, ends[1]), p_value]
     np.testing.assert_allclose([row.mean_diff, row.ci_low, row.ci_high, row.p_value], expected)
     assert (row.wins, row.losses, row.ties) == ((a < b - 0.2).sum(), (a > b + 0.2).sum(), (abs(a - b) <= 0.2).sum())
     assert row.share_p_value == pytest.approx(2 * stats.binom.cdf(min(only_a, only_b), only_a + only_b, 0.5))

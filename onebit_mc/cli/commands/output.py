@@ -1,11 +1,17 @@
-"""Where commands put their files, and how they say so."""
+"""Where commands put their files, and what they print."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
 
+from onebit_mc.analysis.export import write_csv
+from onebit_mc.analysis.tables import run_table
 from onebit_mc.results.store import RESULTS
+
+MAX_PRINTED_ROWS = 100
+LINE_WIDTH = 120
 
 
 def beside(results: xr.Dataset, name: str) -> Path:
@@ -14,6 +20,18 @@ def beside(results: xr.Dataset, name: str) -> Path:
     if file.name == RESULTS:
         return file.with_name(name)
     return file.with_name(f"{file.stem}_{name}")
+
+
+def print_run_table(results: xr.Dataset) -> None:
+    """A row per sweep point. A table too long for a terminal goes to a file, and a line says so."""
+    table = run_table(results)
+    print(table.cells.iloc[:MAX_PRINTED_ROWS].to_string(index=False))
+    if len(table.cells) > MAX_PRINTED_ROWS:
+        path = write_csv(table.cells, beside(results, "summary.csv"))
+        print(f"These are the first {MAX_PRINTED_ROWS} of {len(table.cells):,} rows; {path.name} has all.")
+        announce([path])
+    for note in table.notes:
+        print(textwrap.fill(note, LINE_WIDTH))
 
 
 def announce(paths: Iterable[Path]) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.cli.commands.output import announce, beside
-from onebit_mc.figures.drawing import save
 from onebit_mc.figures.gallery import all_figures
+from onebit_mc.figures.sheets import save
 from onebit_mc.results.store import load
 
 

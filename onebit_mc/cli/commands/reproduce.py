@@ -8,16 +8,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis import tables
-from onebit_mc.analysis.claims import Verdict, judge
+from onebit_mc.analysis.claims import ClaimVerdict, judge
 from onebit_mc.catalog import EXPERIMENTS
 from onebit_mc.cli.commands.output import announce
 from onebit_mc.cli.commands.run import report_failures
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
-from onebit_mc.figures.drawing import save
-from onebit_mc.figures.gallery import panel_figure
+from onebit_mc.figures import page
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
-from onebit_mc.figures.report import write_report
+from onebit_mc.figures.panel import Line, Panel
+from onebit_mc.figures.sheets import panel_figure, save
 from onebit_mc.results.points import digest
 from onebit_mc.study.folders import OUTPUTS, TAG_LENGTH
 from onebit_mc.study.runner import execute
@@ -26,9 +26,10 @@ FIGURES = ("fig1", "fig2", "fig3", "fig4", "fig5", "fig6")
 BCD_MARKS = {"fig5": "fig5_bcd", "fig6": "fig6_bcd"}  # the studies that mark BCD's results on a figure
 HOW_MUCH = ("realizations", "precision", "min_realizations")
 WHERE = ("n_jobs", "engine", "hydra")
+MARGIN = "A claim that is `within margin` holds as one would read it off a plot, but not to the letter."
 NOTE = (
-    "Each verdict comes from the data below. The paper's problem caps each UE, but some of its text on Fig. 6 fits a "
-    "cap shared by the four UEs, so both readings are shown."
+    f"Each verdict comes from the data below. {MARGIN} The paper's problem caps each UE, but some of its text on "
+    "Fig. 6 fits a cap shared by the four UEs, so both readings are shown."
 )
 
 
@@ -53,9 +54,7 @@ def main(words: list[str]) -> int:
 
     verdicts = judge(runs)
     _print_verdicts(verdicts)
-    findings = [f"{each.claim}: {each.verdict}. Measured: {each.measured}." for each in verdicts]
-    shown = {"Claims": pd.DataFrame(verdicts)} | {name: tables.run_table(results) for name, results in runs.items()}
-    announce([write_report(folder / "report.html", "The paper, reproduced", findings, [NOTE], figures, shown, runs)])
+    announce([_write_report(folder / "report.html", verdicts, figures, runs)])
     return max(report_failures(results) for results in runs.values())
 
 
@@ -83,11 +82,33 @@ def _figure(results: xr.Dataset, marks: xr.Dataset | None) -> Figure:
         marked = {panel.title: panel.lines for panel in main_panels(marks, chosen_plot(marks))}
         for index, panel in enumerate(panels):
             if panel.title in marked:
-                panels[index] = replace(panel, marks={"BCD": marked[panel.title]})
+                panels[index] = replace(panel, marks={"BCD": _in_the_looks_of(panel, marked[panel.title])})
     return panel_figure(panels)
 
 
-def _print_verdicts(verdicts: list[Verdict]) -> None:
+def _in_the_looks_of(panel: Panel, marks: list[Line]) -> list[Line]:
+    looks = {line.look.label: line.look for line in panel.lines}
+    return [replace(line, look=looks.get(line.look.label, line.look)) for line in marks]
+
+
+def _write_report(
+    path: Path, verdicts: list[ClaimVerdict], figures: dict[str, Figure], runs: dict[str, xr.Dataset]
+) -> Path:
+    blocks = [
+        page.heading("Findings"),
+        page.table(pd.DataFrame(verdicts)),
+        page.note(NOTE),
+        page.heading("Figures"),
+        *(page.figure(title, figure) for title, figure in figures.items()),
+        page.heading("Tables"),
+        *(page.folded(name, page.table_with_notes(tables.run_table(results))) for name, results in runs.items()),
+        *page.configs(runs),
+    ]
+    return page.write_page(path, "The paper, reproduced", blocks)
+
+
+def _print_verdicts(verdicts: list[ClaimVerdict]) -> None:
     width = max(len(each.claim) for each in verdicts)
     for each in verdicts:
-        print(f"{each.figure}  {each.claim:<{width}}  {each.verdict:<10}  {each.measured}")
+        print(f"{each.figure}  {each.claim:<{width}}  {each.verdict:<13}  {each.measured}")
+    print(MARGIN)

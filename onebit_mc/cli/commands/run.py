@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from onebit_mc.analysis import tables
-from onebit_mc.cli.commands.output import announce
+from onebit_mc.cli.commands.output import announce, print_run_table
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
 from onebit_mc.config.study_file import as_study_file
@@ -33,7 +33,7 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
 
     request = planner.request()
     results = execute(planner, request, progress=True)
-    print(tables.as_text(tables.run_table(results)))
+    print_run_table(results)
     announce([Path(results.encoding["source"])])
     if request.plan.run.plot:
         from onebit_mc.cli.commands.plot import draw_all  # slow to import

@@ -1,0 +1,125 @@
+"""The pieces of an HTML page that needs no other file. Every text is escaped here, so none can become markup."""
+
+import base64
+import io
+import json
+from collections.abc import Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import NewType
+
+import pandas as pd
+import xarray as xr
+import yaml
+from matplotlib.figure import Figure
+
+from onebit_mc.analysis.tables import TextTable
+from onebit_mc.figures.style import DPI, house_style
+from onebit_mc.results.atomic import write_atomically
+
+Html = NewType("Html", str)
+MAX_ROWS = 2000  # of a table or a list
+PIXELS_PER_INCH = 150  # of a figure on the page
+HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; max-width: 84rem; margin: 1rem auto; padding: 0 1rem }
+h1 { font-size: 1.4rem; margin: 0 }
+h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
+p { margin: .4rem 0 }
+li { margin: .3rem 0; overflow-wrap: anywhere }
+figure { display: inline-block; margin: .5rem 1rem 1rem 0; vertical-align: top; max-width: 100% }
+figcaption, .note { color: #555; font-size: .82rem }
+img { max-width: 100%; height: auto }
+.wide, pre { overflow-x: auto }
+.cards { display: flex; flex-wrap: wrap; gap: 0 1.4rem }
+table { border-collapse: collapse; font-size: .74rem; font-variant-numeric: tabular-nums; margin: .3rem 0 }
+caption { text-align: left; font-weight: 600; font-size: .85rem }
+th, td { padding: .06rem .4rem; text-align: left; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
+th { color: #555; font-weight: 500 }
+tr.first { background: #e8f3ea }
+pre { background: #f6f6f6; padding: .8rem; font-size: .8rem }
+summary { cursor: pointer; margin: .4rem 0 }
+"""
+
+
+def write_page(path: Path, title: str, blocks: Iterable[Html]) -> Path:
+    """The page, with its title above the blocks."""
+    head = f"{HEAD}<title>{escape(title)}</title><style>{STYLE}</style>"
+    body = "\n".join([f"<h1>{escape(title)}</h1>", *blocks])
+    page = f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n'
+    write_atomically(path, lambda temporary: temporary.write_text(page, encoding="utf-8"))
+    return path
+
+
+def heading(text: str) -> Html:
+    """Of a section."""
+    return Html(f"<h2>{escape(text)}</h2>")
+
+
+def paragraph(text: str) -> Html:
+    """In the normal size."""
+    return Html(f"<p>{escape(text)}</p>")
+
+
+def note(text: str) -> Html:
+    """In small grey print."""
+    return Html(f'<p class="note">{escape(text)}</p>')
+
+
+def bullets(items: list[str]) -> Html:
+    """A list."""
+    entries = "".join(f"<li>{escape(item)}</li>" for item in items[:MAX_ROWS])
+    return Html(f"<ul>{entries}</ul>{_left_out(len(items))}")
+
+
+def folded(name: str, *blocks: Html) -> Html:
+    """Blocks that show on a click."""
+    return Html(f"<details><summary>{escape(name)}</summary>{''.join(blocks)}</details>")
+
+
+def side_by_side(blocks: Iterable[Html]) -> Html:
+    """As many in a row as fit."""
+    return Html(f'<div class="cards">{"".join(blocks)}</div>')
+
+
+def table(cells: pd.DataFrame, caption: str = "", *, num_highlighted: int = 0) -> Html:
+    """With its first rows highlighted."""
+    rows = ["<tr>" + "".join(f"<th>{escape(str(name))}</th>" for name in cells) + "</tr>"]
+    for index, row in enumerate(cells.iloc[:MAX_ROWS].itertuples(index=False)):
+        opening = '<tr class="first">' if index < num_highlighted else "<tr>"
+        rows.append(opening + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>")
+    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    return Html(f'<div class="wide"><table>{title}{"".join(rows)}</table>{_left_out(len(cells))}</div>')
+
+
+def table_with_notes(text_table: TextTable) -> Html:
+    """The notes come under the cells."""
+    return Html(table(text_table.cells) + "".join(map(note, text_table.notes)))
+
+
+def _left_out(count: int) -> str:
+    if count <= MAX_ROWS:
+        return ""
+    return note(f"These are the first {MAX_ROWS:,} of {count:,}; the CSV and netCDF files have all.")
+
+
+def figure(caption: str, drawn: Figure) -> Html:
+    """As a PNG inside the page."""
+    png = io.BytesIO()
+    with house_style():
+        drawn.savefig(png, format="png", dpi=DPI)
+    data = base64.b64encode(png.getvalue()).decode()
+    width = round(PIXELS_PER_INCH * drawn.get_figwidth())
+    image = f'<img alt="{escape(caption)}" width="{width}" src="data:image/png;base64,{data}">'
+    return Html(f'<figure style="width:{width}px">{image}<figcaption>{escape(caption)}</figcaption></figure>')
+
+
+def configs(runs: Mapping[str, xr.Dataset]) -> list[Html]:
+    """A section with the config and the versions of each run, by name."""
+    blocks = [heading("Config and versions")]
+    for name, results in runs.items():
+        versions = "environments" if "environments" in results.attrs else "versions"
+        stored = {key: json.loads(results.attrs[key]) for key in ("config", versions) if key in results.attrs}
+        text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
+        blocks.append(folded(name, Html(f"<pre>{escape(text)}</pre>")))
+    return blocks

@@ -1,0 +1,164 @@
+"""All that one pair of axes shows, as plain numbers. Nothing is drawn here, so matplotlib and pgfplots share it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from onebit_mc.units import Array
+
+COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
+CATEGORY_WIDTH = 0.7  # that the lines share at one category; categories are 1 apart
+MAX_MARKED_POINTS = 12  # a line with more has no markers
+UNRELIABLE_KEY = "Interval not reliable"
+BOUND_KEY = "No errors: upper bound"
+INFINITE_KEY = "Mean is infinite"
+
+
+@dataclass(frozen=True)
+class Look:
+    """What tells a line from the others: one key takes the colour, and a second, if there is one, the dash.
+
+    Attributes:
+        color: the number of its colour.
+        color_label: what the colour stands for.
+        dash: the number of its dash; None if the dash follows the colour, so that the figure reads in grey too.
+        dash_label: what the dash stands for.
+    """
+
+    color: int = 0
+    color_label: str = ""
+    dash: int | None = None
+    dash_label: str = ""
+
+    @property
+    def label(self) -> str:
+        """Both labels."""
+        return ", ".join(label for label in (self.color_label, self.dash_label) if label)
+
+
+@dataclass(frozen=True)
+class Line:
+    """One line of a panel. All its arrays have the shape (point,)."""
+
+    look: Look
+    x: Array
+    y: Array
+    low: Array | None = None  # the ends of its band
+    high: Array | None = None
+    solved: Array | None = None  # the share of trials behind each point
+    bound: Array | None = None  # true where y is only an upper bound
+    unreliable: Array | None = None  # true where the band may be too narrow
+    note: str = ""  # that its legend entry must carry
+
+    @property
+    def measured(self) -> Array:
+        """y, with NaN in the place of bounds and of infinite means."""
+        y = np.where(np.isfinite(self.y), self.y, np.nan)
+        return y if self.bound is None else np.where(self.bound, np.nan, y)
+
+    @property
+    def flags(self) -> dict[str, Array]:
+        """The points that are not what they seem, by the legend's words for that."""
+        flagged = {UNRELIABLE_KEY: self.unreliable, BOUND_KEY: self.bound, INFINITE_KEY: np.isinf(self.y)}
+        return {key: where for key, where in flagged.items() if where is not None and where.any()}
+
+    @property
+    def partly_solved(self) -> Array:
+        """True where a point leaves out unsolved trials."""
+        return np.zeros(len(self.x), bool) if self.solved is None else self.solved < 1
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """How a line or a legend entry is drawn, by the numbers of the styles. None is grey, no line, or no marker."""
+
+    color: int | None
+    dash: int | None
+    marker: int | None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes."""
+
+    x_label: str
+    y_label: str
+    lines: list[Line] = field(default_factory=list)
+    ticks: list[str] | None = None  # the names of the categories at x = 0, 1, ..., where x is not a number
+    steps: bool = False
+    bars: bool = False
+    scatter: bool = False  # the points of a line are not joined
+    log_x: bool = False
+    log_y: bool = False
+    linear_within: float | None = None  # the y axis is logarithmic on both sides of 0, outside ± this
+    zero_line: bool = False
+    marks_starts: bool = False  # a dot shows where each line begins
+    share_y: bool = True  # with the other panels of its figure that have its y label
+    title: str = ""
+    band: str = "95 % intervals"
+    notes: list[str] = field(default_factory=list)  # what a reader must be told beside the figure
+    marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same look
+
+    def positions(self, index: int) -> Array:
+        """A line's x. On categories the lines stand side by side, so that none hides another."""
+        x = self.lines[index].x
+        if self.ticks is None:
+            return x
+        slot_middle = (index + 0.5) / len(self.lines)  # between 0 and 1
+        return x + CATEGORY_WIDTH * (slot_middle - 0.5)
+
+    @property
+    def slot_width(self) -> float:
+        """The room of one line at a category."""
+        return CATEGORY_WIDTH / len(self.lines)
+
+    @property
+    def joins_points(self) -> bool:
+        """Categories are not joined."""
+        return self.ticks is None and not self.scatter
+
+    @property
+    def has_points(self) -> bool:
+        """Whether there is anything to draw."""
+        return any(np.isfinite(line.y).any() for line in self.lines)
+
+    @property
+    def has_unsolved(self) -> bool:
+        """Whether any point leaves out unsolved trials."""
+        return any(line.partly_solved.any() for line in self.lines)
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether any point has an interval."""
+        return any(line.low is not None and np.isfinite(line.low).any() for line in self.lines)
+
+    def marker(self, look: Look) -> int:
+        """Where points are not joined, the marker has to do the dash's job."""
+        return look.color if self.joins_points or look.dash is None else look.dash
+
+    def stroke(self, look: Look) -> Stroke:
+        """For a line with that look."""
+        if not self.joins_points:
+            return Stroke(look.color, None, self.marker(look))
+        longest = max(len(line.x) for line in self.lines)
+        is_marked = longest <= MAX_MARKED_POINTS and not self.steps
+        dash = look.color if look.dash is None else look.dash
+        return Stroke(look.color, dash, self.marker(look) if is_marked else None)
+
+    def legend(self) -> dict[str, Stroke]:
+        """By label. With two keys it lists the colours and then the dashes, unless a line has a note of its own."""
+        has_two_keys = all(line.look.dash is not None for line in self.lines)
+        if not has_two_keys or any(line.note for line in self.lines):
+            labelled = {f"{line.look.label} {line.note}".strip(): self.stroke(line.look) for line in self.lines}
+            return {label: stroke for label, stroke in labelled.items() if label}
+        colors = {}
+        dashes = {}
+        for line in self.lines:
+            own = self.stroke(line.look)
+            if self.joins_points:
+                colors[line.look.color_label] = Stroke(own.color, 0, own.marker)
+                dashes[line.look.dash_label] = Stroke(None, own.dash, None)
+            else:
+                colors[line.look.color_label] = Stroke(own.color, None, 0)
+                dashes[line.look.dash_label] = Stroke(None, None, own.marker)
+        return {label: stroke for label, stroke in (colors | dashes).items() if label}

@@ -1,0 +1,136 @@
+"""Panels side by side as one figure, with its title, legend and notes; and that figure as files."""
+
+import math
+import textwrap
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from onebit_mc.figures.drawing import FLAG_STYLES, Legend, draw
+from onebit_mc.figures.panel import UNRELIABLE_KEY, Panel
+from onebit_mc.figures.style import COLUMN_IN, DPI, GREY, PAGE_IN, SMALL_FONT_PT, house_style, plain
+from onebit_mc.results.atomic import write_atomically
+
+MAX_COLUMNS = 3
+PANEL_HEIGHT_IN = 2.3
+STRIP_HEIGHT_IN = 0.5
+SLANTED_TICKS_IN = 0.3
+TITLE_LINE_IN = 0.16
+TITLE_CHARACTERS_PER_INCH = 15
+NOTE_CHARACTERS_PER_INCH = 20
+MARGIN_IN = 0.04
+
+
+def grid(count: int, *, height_in: float) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` Axes in rows of `height_in`. One fills a column of the paper, and more fill its width."""
+    columns = min(count, MAX_COLUMNS)
+    if count == 4:  # a square, not three and one
+        columns = 2
+    rows = math.ceil(count / columns)
+    width_in = COLUMN_IN if count == 1 else PAGE_IN
+    figure = Figure(figsize=(width_in, height_in * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def panel_figure(panels: list[Panel], title: str = "") -> Figure:
+    """Panels in a grid, over one legend. Those with the first one's y label share its y axis."""
+    any_unsolved = any(panel.has_unsolved for panel in panels)
+    height_in = PANEL_HEIGHT_IN
+    if any_unsolved:
+        height_in += STRIP_HEIGHT_IN
+    if any(panel.ticks for panel in panels):
+        height_in += SLANTED_TICKS_IN
+    with house_style():
+        figure, axes = grid(len(panels), height_in=height_in)
+        legends = []
+        for panel, ax in zip(panels, axes, strict=True):
+            legends.append(draw(panel, ax, show_unsolved=any_unsolved))
+            if panel.share_y and panel.y_label == panels[0].y_label and ax is not axes[0] and panel.has_points:
+                ax.sharey(axes[0])
+                ax.autoscale(axis="y")
+        add_title(figure, title)
+        _add_footer(figure, _common_legend(panels, axes, legends), _notes(panels, legends))
+    return figure
+
+
+def add_title(figure: Figure, title: str) -> None:
+    """Wrapped to the figure's width, which grows in height to hold it."""
+    if not title:
+        return
+    width_in, height_in = figure.get_size_inches()
+    lines = textwrap.wrap(title, int(TITLE_CHARACTERS_PER_INCH * width_in))
+    figure.suptitle(plain("\n".join(lines)))
+    figure.set_size_inches(width_in, height_in + TITLE_LINE_IN * len(lines))
+
+
+def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend]) -> Legend:
+    """All entries once. If one style means different things in different panels, each keeps its lines' entries."""
+    labels_by_stroke: dict[Any, set[str]] = {}
+    for panel in panels:
+        for label, stroke in panel.legend().items():
+            labels_by_stroke.setdefault(stroke, set()).add(label)
+    is_ambiguous = any(len(labels) > 1 for labels in labels_by_stroke.values())
+
+    common: Legend = {}
+    for panel, ax, legend in zip(panels, axes, legends, strict=True):
+        own = list(panel.legend()) if is_ambiguous else []
+        if own:
+            ax.legend([legend[label] for label in own], [plain(label) for label in own], fontsize=SMALL_FONT_PT - 1)
+        common |= {label: handle for label, handle in legend.items() if label not in own and label not in common}
+    flags_last = sorted(common, key=lambda label: label in FLAG_STYLES)
+    return {label: common[label] for label in flags_last}
+
+
+def _notes(panels: list[Panel], legends: list[Legend]) -> str:
+    sentences = [
+        f"{'Bands' if panel.joins_points else 'Whiskers'}: {panel.band}." for panel in panels if panel.has_bands
+    ]
+    if any(UNRELIABLE_KEY in legend for legend in legends):
+        sentences.append("Not reliable means too few or too skewed draws.")
+    for panel in panels:
+        for note in panel.notes:
+            is_everywhere = all(note in other.notes for other in panels)
+            sentences.append(f"Note: {note}." if is_everywhere else f"Note ({panel.title}): {note}.")
+    return " ".join(dict.fromkeys(sentences))
+
+
+def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:
+    """Under the panels, where they hide nothing. Each is measured, and the figure grows to hold it."""
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    width_in, height_in = figure.get_size_inches()
+    inches = figure.dpi_scale_trans
+    footer_in = MARGIN_IN
+    if notes:
+        text = plain(textwrap.fill(notes, int(NOTE_CHARACTERS_PER_INCH * width_in)))
+        style: Any = {"ha": "center", "va": "bottom", "size": SMALL_FONT_PT - 1, "color": GREY}
+        written = figure.text(width_in / 2, footer_in, text, transform=inches, **style)
+        footer_in += written.get_window_extent(renderer).height / figure.dpi
+    if legend:
+        labels = [plain(textwrap.fill(label, int(TITLE_CHARACTERS_PER_INCH * (width_in - 0.5)))) for label in legend]
+        place: Any = {"loc": "lower center", "bbox_to_anchor": (width_in / 2, footer_in), "bbox_transform": inches}
+        for rows in range(1, len(labels) + 1):
+            columns = math.ceil(len(labels) / rows)
+            drawn = figure.legend(list(legend.values()), labels, ncols=columns, borderaxespad=0, **place)
+            extent = drawn.get_window_extent(renderer)
+            if extent.width / figure.dpi < width_in - 2 * MARGIN_IN or columns == 1:
+                break
+            drawn.remove()
+        footer_in += extent.height / figure.dpi
+    total_in = height_in + footer_in
+    figure.set_size_inches(width_in, total_in)
+    figure.set_layout_engine("constrained", rect=(0, footer_in / total_in, 1, height_in / total_in))
+
+
+def save(figure: Figure, stem: Path) -> list[Path]:
+    """Write a PNG and a PDF named after `stem`, and return their paths."""
+    paths = []
+    with house_style():
+        for file_format in ("png", "pdf"):
+            path = stem.with_name(f"{stem.name}.{file_format}")
+            write_atomically(path, partial(figure.savefig, format=file_format, dpi=DPI))
+            paths.append(path)
+    return paths

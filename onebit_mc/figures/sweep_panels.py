@@ -1,0 +1,130 @@
+"""Panels that show a summary along a sweep."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from onebit_mc.analysis import summaries
+from onebit_mc.analysis.metrics import default_metric, metric_values
+from onebit_mc.analysis.snapshots import snapshot_notes
+from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_dims
+from onebit_mc.analysis.verdicts import TIE_DB
+from onebit_mc.analysis.words import axis_label, label_words, mean_label, name_of, number, unit_of
+from onebit_mc.figures.looks import each_line
+from onebit_mc.figures.panel import Line, Look, Panel
+from onebit_mc.results.intervals import MIN_SAMPLES
+from onebit_mc.text import counted
+from onebit_mc.units import Array
+
+MAX_BS_LINES = 3  # more BSs go on the x axis
+MAX_BS_TICKS = 16  # more BSs get a numeric axis
+
+
+def default_x(results: xr.Dataset) -> str | None:
+    """The longest numeric sweep, or else the longest; solvers are better as lines."""
+
+    def suitability(dim: str) -> tuple[bool, bool, bool, int]:
+        return results.sizes[dim] > 1, is_numeric(results, dim), dim != "solver", results.sizes[dim]
+
+    return max(swept_dims(results), key=suitability, default=None)
+
+
+def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None = None) -> Panel:
+    """The mean of the metric `y` against the sweep `x`. Several metrics with one unit share the panel, a dash each."""
+    metrics = y if isinstance(y, list) else [y or default_metric(results)]
+    first_values = metric_values(results, metrics[0])
+    y_label = mean_label(first_values)
+    if len(metrics) == 1:
+        return _along(results, summaries.mean(results, metrics[0]), x, "mean", y_label)
+
+    lines = []
+    for dash, metric in enumerate(metrics):
+        values = metric_values(results, metric)
+        if unit_of(values) != unit_of(first_values):
+            raise ValueError(f"{metric} and {metrics[0]} have different units, so they cannot share an axis")
+        panel = _along(results, summaries.mean(results, metric), x, "mean", y_label, dash_is_free=False)
+        for line in panel.lines:
+            lines.append(replace(line, look=replace(line.look, dash=dash, dash_label=name_of(values))))
+    return replace(panel, lines=lines)
+
+
+def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:
+    """The share of the finished trials that are solved, against the sweep `x`; as bars where that is not a number."""
+    panel = _along(results, summaries.solved_share(results), x, "solved_share", "Share of draws solved")
+    has_one_key = all(line.look.dash is None for line in panel.lines)
+    return replace(panel, bars=panel.ticks is not None and has_one_key)
+
+
+def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations") -> Panel:
+    """The mean cost of all finished trials, solved or not, against the sweep `x`."""
+    values = results[variable].where(results["status"] != "pending").assign_attrs(results[variable].attrs)
+    summary = xr.Dataset(summaries.mean_columns(results, values))
+    summary = summary.assign_coords({dim: results[dim] for dim in swept_dims(results)})
+    label = f"{axis_label(values)} (mean of all draws)"
+    return replace(_along(results, summary, x, "mean", label), log_y=True)
+
+
+def error_rates(results: xr.Dataset, x: str | None = None) -> Panel:
+    """The symbol error rate against the sweep `x`."""
+    summary = summaries.symbol_error_rate(results)
+    return replace(_along(results, summary, x, "value", "Symbol error rate (all UEs and draws)"), log_y=True)
+
+
+def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
+    """Each BS's mean noise level against `x`, which is a sweep or `bs`."""
+    summary = summaries.mean(results, "noise_dbm", keep=["bs"])
+    if x is None and (results.sizes["bs"] > MAX_BS_LINES or not varied_dims(results)):
+        x = "bs"
+    return _along(results, summary, x, "mean", mean_label(metric_values(results, "noise_dbm")))
+
+
+def _along(
+    results: xr.Dataset, summary: xr.Dataset, x: str | None, variable: str, y_label: str, *, dash_is_free: bool = True
+) -> Panel:
+    """A variable of a summary against the sweep `x`, with one line for each value of all other dimensions."""
+    x = x or default_x(results)
+    if x is None:  # nothing is swept: one category without a name
+        x = "run"
+        summary = summary.expand_dims(run=[""])
+    elif x not in summary.dims:
+        raise ValueError(f"x={x} is not a swept dimension; these results have {swept_dims(results)}")
+
+    tick_per_bs = x == "bs" and summary.sizes[x] <= MAX_BS_TICKS
+    if is_numeric(summary, x) and not tick_per_bs:
+        summary = summary.sortby(x)
+        positions = summary[x].values.astype(float)
+        ticks = None
+    else:
+        positions = np.arange(summary.sizes[x], dtype=float)
+        ticks = [label_words(x, str(label)) for label in labels_of(summary, x)]
+
+    other_dims = [str(dim) for dim in summary[variable].dims if dim != x]
+    lines = []
+    for look, curve in each_line(summary, other_dims, dash_is_free=dash_is_free):
+        lines.append(_summary_line(look, positions, curve, variable))
+    x_label = axis_label(results[x]) if x in results.dims else ""
+    notes = snapshot_notes(results)
+    # A mark at every point would only clutter.
+    if results.sizes["realization"] < MIN_SAMPLES and variable != "solved_share":
+        lines = [replace(line, unreliable=None) for line in lines]
+        notes.append(f"no interval is reliable with only {counted(results.sizes['realization'], 'draw')} per point")
+    return Panel(x_label, y_label, lines, ticks, notes=notes)
+
+
+def _summary_line(look: Look, x: Array, curve: xr.Dataset, variable: str) -> Line:
+    y = curve[variable].values
+    high = curve["ci_high"].values
+    unreliable = ~np.broadcast_to(curve["reliable"].values, y.shape) & np.isfinite(y)
+    solved = None
+    if "solved_share" in curve and variable != "solved_share":  # which shows the unsolved trials by itself
+        solved = np.broadcast_to(curve["solved_share"].values, y.shape)
+    bound = None
+    if "n_errors" in curve:  # a log axis has no place for a rate of 0
+        bound = (curve["n_errors"].values == 0) & np.isfinite(y)
+        y = np.where(bound, high, y)
+        unreliable = unreliable & ~bound
+    note = ""
+    if "shortfall_db" in curve and (curve["shortfall_db"] > TIE_DB).any():
+        note = f"(misses its target by up to {number(curve['shortfall_db'].max().item(), 2)} dB)"
+    return Line(look, x, y, curve["ci_low"].values, high, solved, bound, unreliable, note)
