@@ -17,8 +17,8 @@ from onebit_mc.analysis.shares import wilson
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.significance import Difference, Draws, holm, holm_level, mean_or_nan
 from onebit_mc.analysis.snapshots import are_known, snapshot_notes
-from onebit_mc.analysis.sweep import swept_dims
-from onebit_mc.analysis.verdicts import TIE_DB, Rules
+from onebit_mc.analysis.sweep import pending_notes, swept_dims
+from onebit_mc.analysis.verdicts import Rules
 from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
@@ -95,7 +95,8 @@ def compare(
     rules = Rules.of(values, better, tolerance)
     by = by or default_dim(runs)
     sides = sides_of(runs, by)
-    base = None if baseline is None else _side_named(sides, baseline)
+    labels = [side.label for side in sides]
+    base = None if baseline is None else sides[labels.index(side_named(labels, baseline))]
     rows = list(_rows(sides, base, metric, rules))
 
     dims = list(dict.fromkeys(dim for row in rows for dim in row.point))
@@ -113,8 +114,7 @@ def compare(
     )
     table.attrs = {
         "by": by,
-        "sides": [side.label for side in sides],
-        "baseline": None if base is None else base.label,
+        "sides": labels,
         "name": name_of(values),
         "unit": unit_of(values, of_difference=True),
         "scale": scale_of(values, of_difference=True),
@@ -126,12 +126,13 @@ def compare(
     return table
 
 
-def _side_named(sides: Sequence[Side], label: Any) -> Side:
-    for side in sides:
-        as_typed = f"{side.label:.12g}" if isinstance(side.label, float) else str(side.label)
-        if label in (side.label, str(side.label), as_typed):
-            return side
-    raise ValueError(f"baseline={label} is not a side; {suggestion(str(label), [str(side.label) for side in sides])}")
+def side_named(labels: Sequence[Any], given: Any) -> Any:
+    """The label that a user means, who may have typed a number as text."""
+    for label in labels:
+        as_typed = f"{label:.12g}" if isinstance(label, float) else str(label)
+        if given in (label, str(label), as_typed):
+            return label
+    raise ValueError(f"baseline={given} is not a side; {suggestion(str(given), map(str, labels))}")
 
 
 def _with_verdicts(rows: Sequence[_Row], rules: Rules) -> list[dict[str, Any]]:
@@ -144,6 +145,7 @@ def _with_verdicts(rows: Sequence[_Row], rules: Rules) -> list[dict[str, Any]]:
         low, high = row.difference.estimate.interval(level)
         record = row.point | row.columns
         record |= {"p_value": p_value, "share_p_value": share_p_value, "holm_low": float(low), "holm_high": float(high)}
+        record["within_tie"] = rules.is_within_tie(record)
         record["verdict"] = str(rules.verdict(record))
         records.append(record)
     return records
@@ -165,7 +167,7 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], rules: Rules) -> l
             "so those pairs are tested by ranks"
         )
     for run in runs:
-        notices += snapshot_notes(run)
+        notices += snapshot_notes(run) + pending_notes(run)
     return list(dict.fromkeys(notices))
 
 
@@ -210,7 +212,7 @@ def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rule
                 b = b.select(b.finished)
                 difference = significance.unpaired_difference(a, b)
                 columns = _unpaired_columns(a, b)
-            columns |= _side_columns(a, "a") | _side_columns(b, "b") | _difference_columns(difference)
+            columns |= _side_columns(a, "a", rules) | _side_columns(b, "b", rules) | _difference_columns(difference)
             columns |= {"a": side_a.label, "b": side_b.label, "reliable": difference.reliable and snapshots_known}
             yield _Row(meeting.labels, difference, columns)
 
@@ -275,7 +277,7 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
     )
 
 
-def _side_columns(draws: Draws, letter: str) -> dict[str, Any]:
+def _side_columns(draws: Draws, letter: str, rules: Rules) -> dict[str, Any]:
     """The columns of side `letter` alone. Shares and costs count every finished draw, solved or not."""
     share = mean_or_nan(draws.solved.astype(float))
     low, high = wilson(np.asarray(share), np.asarray(significance.num_samples(draws)))
@@ -286,7 +288,8 @@ def _side_columns(draws: Draws, letter: str) -> dict[str, Any]:
         f"solved_{letter}_low": float(low),
         f"solved_{letter}_high": float(high),
         f"shortfall_db_{letter}": mean_or_nan(shortfalls),
-        f"missed_{letter}": mean_or_nan((shortfalls > TIE_DB).astype(float)),
+        f"missed_{letter}": mean_or_nan((shortfalls > rules.allowed_miss_db).astype(float)),
+        f"infinite_{letter}": mean_or_nan(np.isinf(draws.value[draws.solved]).astype(float)),
         f"evaluations_{letter}": mean_or_nan(draws.evaluations),
         f"seconds_{letter}": mean_or_nan(draws.seconds),
     }

@@ -39,7 +39,10 @@ def point_words(table: pd.DataFrame, row: pd.Series) -> str:
 
 
 def tie_words(table: pd.DataFrame) -> str:
-    """The tolerance with its unit."""
+    """The tolerance with its unit. A ratio of anything but SINDRs is plainer in percent."""
+    is_ratio = table["tolerance_unit"].iloc[0] == "dB" and table.attrs["unit"] != "dB"
+    if is_ratio and table.attrs["scale"] != "linear":
+        return f"{100 * (10 ** (table['tolerance'].iloc[0] / 10) - 1):.2g} %"
     return f"{table['tolerance'].iloc[0]:g} {table['tolerance_unit'].iloc[0]}".strip()
 
 
@@ -74,7 +77,8 @@ def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
     if row["verdict"] == Verdict.same:
         return f"{a} and {b} give the same {name} to within {tie_words(table)}, {basis}"
     if row["tested_by"] == "ranks":
-        return f"the {name} is infinite on some draws and has no mean; {_rank_words(row)}, {basis}"
+        shares = f"{percent(row['infinite_a'])} of the draws with {a} and {percent(row['infinite_b'])} with {b}"
+        return f"the {name} is infinite on {shares}, and so has no mean; {_rank_words(row)}, {basis}"
 
     size = _size_words(table, row)
     if math.isnan(row["holm_low"]):

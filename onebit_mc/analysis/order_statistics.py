@@ -65,6 +65,7 @@ def _effective_count(below: Array, sizes: Array) -> int:
     if in_the_tail < MIN_IN_TAIL or sizes.max() == 1:
         return num_samples
     share = below.sum() / sizes.sum()
+    # Each sample as one value, in the manner of `independent_samples`.
     estimate = estimate_mean(share + (below - share * sizes) / sizes.mean())
     return int(effective_events(estimate, np.asarray(num_samples), sizes.sum()))
 
@@ -98,4 +99,4 @@ def _outer_rank(count: int, q: float) -> float:
         return 0
     if q == 1:
         return count
-    return float(bdtrik(allowed, count, q)) + 1
+    return float(bdtrik(allowed, count, q)) + 1  # the binomial distribution function, inverted

@@ -1,90 +1,74 @@
-"""Which side to use: the table of `compare` as a ranking for each case, a case being one point of the other sweeps.
+"""Which side to use: all pairs of `compare` as a ranking for each case, a case being one point of the other sweeps.
 
-A side is in the running if it meets its targets and solves about as many draws as any that does. Of those, the one
-that leads the most others in the metric is the best. Sides that cannot be told apart share a rank.
+A side with a flaw ranks below those without it, whatever its metric. Among sides with the same flaws, the one that
+beats most others comes first. Sides that cannot be told apart share a rank.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import pandas as pd
 
-from onebit_mc.analysis.findings import point_columns, point_words, ratio_db, tie_words
+from onebit_mc.analysis.findings import point_columns, point_words, tie_words
+from onebit_mc.analysis.gaps import Gap
 from onebit_mc.analysis.metrics import POWER_METRICS
-from onebit_mc.analysis.significance import SIGNIFICANCE_LEVEL
-from onebit_mc.analysis.verdicts import Verdict
 from onebit_mc.analysis.words import number, percent
 
-SHARE_MARGIN = 0.05  # of the draws, that a side may solve fewer than the top and still be in the running
-SIDE_COLUMNS = ("n", "solved", "missed", "shortfall_db", "evaluations", "seconds")
-
-
-class Tier(IntEnum):
-    """What counts before the metric, best first."""
-
-    in_the_running = 0
-    solves_fewer = 1
-    misses_target = 2
-    solves_none = 3
+SHARE_MARGIN = 0.05  # of the draws, that a side may solve fewer than another without that being a flaw
 
 
 @dataclass(frozen=True)
-class Gap:
-    """One side minus another, from their row of `compare`, whichever of them is a there."""
+class Facts:
+    """One side's own columns of `compare`, without their letter."""
 
-    mean: float = math.nan
-    low: float = math.nan  # the ends allow for the whole table
-    high: float = math.nan
-    in_db: float = math.nan  # the ratio of the means, for a linear metric
-    lead: float = 0  # 1 if the side leans to be the better, -1 if the worse
-    verdict: str = Verdict.no_data
-    reliable: bool = True
-    share_differs: bool = False
-    share_compared: float = 1  # of the draws, that the gap rests on
+    n: int
+    solved: float
+    missed: float
+    shortfall_db: float
+    infinite: float
+    evaluations: float
+    seconds: float
 
-    @staticmethod
-    def of(row: pd.Series, side: Any) -> "Gap":
-        """For `side`, against the row's other side."""
-        turn = 1 if row["a"] == side else -1
-        direction = -1 if row["better"] == "lower" else 1
-        low, high = sorted([turn * row["holm_low"], turn * row["holm_high"]])
-        share_in_pairs = row["n_pairs"] / max(row["n_a"], 1)
-        share_compared = share_in_pairs if row["paired"] else min(row["solved_a"], row["solved_b"])
-        return Gap(
-            mean=turn * row["mean_diff"],
-            low=low,
-            high=high,
-            in_db=turn * ratio_db(row["mean_a"], row["mean_b"]),
-            lead=turn * direction * row["leans"],
-            verdict=row["verdict"],
-            reliable=row["reliable"],
-            share_differs=row["share_p_value"] < SIGNIFICANCE_LEVEL,
-            share_compared=share_compared,
-        )
 
-    @property
-    def is_level(self) -> bool:
-        """Whether the two cannot be told apart, or are shown to be the same."""
-        return self.verdict in (Verdict.same, Verdict.undecided)
+@dataclass(frozen=True, order=True)
+class Flaws:
+    """The gravest first, so that sorting puts better sides in front."""
+
+    solves_none: bool = False
+    misses_target: bool = False
+    solves_fewer: bool = False
+    silences_ues: bool = False
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One side in one case. `gap` is to the case's reference, and None for the reference itself."""
+    """One side in one case.
+
+    Attributes:
+        side: its label.
+        rank: from 1.
+        shares_rank: whether another side has the same.
+        standing: in words, against the case's first side.
+        to_first: the gap to that side; None for itself.
+        gap: the one to show, which is that to the baseline if there is one.
+    """
 
     side: Any
     rank: int
     shares_rank: bool
     standing: str
+    to_first: Gap | None
     gap: Gap | None
-    draws: int
-    solved: float
-    evaluations: float
-    seconds: float
-    is_first: bool
+    facts: Facts
+    flaws: Flaws
+
+    @property
+    def is_first(self) -> bool:
+        """Whether it is the first side, or shown to be as good."""
+        is_as_good = self.to_first is None or self.to_first.is_same
+        return self.rank == 1 and is_as_good and not self.flaws.solves_none
 
 
 @dataclass(frozen=True)
@@ -95,23 +79,22 @@ class Case:
     entries: list[Entry]
 
 
-def ranking(table: pd.DataFrame) -> list[Case]:
-    """Gaps are to each case's best side or, if the table was made with one, to the baseline."""
-    return [_Contest(table, rows).case() for rows in rows_by_case(table)]
+def ranking(table: pd.DataFrame, baseline: Any = None) -> list[Case]:
+    """From a table with all pairs. A sweep point at which no two sides have finished a common draw is left out."""
+    compared = table[(table["n_a"] > 0) & (table["n_b"] > 0)]
+    return [_Contest(table, rows).case(baseline) for rows in _rows_by_case(compared)]
 
 
-def rows_by_case(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """The table's rows for each sweep point, in the table's order."""
+def _rows_by_case(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
     dims = point_columns(table)
-    if not dims:
+    if dims:
+        yield from (rows for _, rows in table.groupby(dims, sort=False, dropna=False))
+    elif len(table):
         yield table
-        return
-    for _, rows in table.groupby(dims, sort=False, dropna=False):
-        yield rows
 
 
 def times_first(cases: list[Case]) -> dict[Any, int]:
-    """For each side, the number of cases in which it ranks first, alone or not; the most first."""
+    """For each side, the number of cases in which it is first or shown to be as good; the most first."""
     counts: dict[Any, int] = {}
     for case in cases:
         for entry in case.entries:
@@ -127,118 +110,105 @@ class _Contest:
     def __init__(self, table: pd.DataFrame, rows: pd.DataFrame) -> None:
         self._title = point_words(table, rows.iloc[0])
         self._tie = tie_words(table)
-        self._baseline = table.attrs["baseline"]
         self._has_direction = isinstance(table["better"].iloc[0], str)
         self._targets_count = table["metric"].iloc[0] in POWER_METRICS
-        self._gaps: dict[tuple[Any, Any], Gap] = {}
-        self._facts: dict[Any, dict[str, float]] = {}
+        self._gaps: dict[Any, dict[Any, Gap]] = {}  # by side, and by the other
+        self._facts: dict[Any, Facts] = {}
         for _, row in rows.iterrows():
-            self._gaps[row["a"], row["b"]] = Gap.of(row, row["a"])
-            self._gaps[row["b"], row["a"]] = Gap.of(row, row["b"])
-            for letter in "ab":
-                facts = {name: row[f"{name}_{letter}"] for name in SIDE_COLUMNS}
-                known = self._facts.get(row[letter])
-                if known is None or facts["n"] > known["n"]:  # a pair counts only the draws that both finished
-                    self._facts[row[letter]] = facts
+            for own, other in ("ab", "ba"):
+                side = row[own]
+                self._gaps.setdefault(side, {})[row[other]] = Gap.of(row, side)
+                facts = Facts(*(row[f"{name}_{own}"] for name in Facts.__annotations__))
+                if side not in self._facts or facts.n > self._facts[side].n:  # a pair counts only common draws
+                    self._facts[side] = facts
         self._sides = [side for side in table.attrs["sides"] if side in self._facts]
-        self._tiers = {side: self._tier(side) for side in self._sides}
-
-    def _gap(self, side: Any, other: Any) -> Gap:
-        return self._gaps.get((side, other), Gap())
+        self._flaws = {side: self._flaws_of(side) for side in self._sides}
 
     def _misses_target(self, side: Any) -> bool:
-        return self._targets_count and self._facts[side]["missed"] > 0
+        return self._targets_count and self._facts[side].missed > 0
 
-    def _tier(self, side: Any) -> Tier:
-        solved = self._facts[side]["solved"]
-        if not solved > 0:
-            return Tier.solves_none
-        if self._misses_target(side):
-            return Tier.misses_target
-        rivals = [facts["solved"] for other, facts in self._facts.items() if not self._misses_target(other)]
-        if any(solved < share - SHARE_MARGIN for share in rivals):
-            return Tier.solves_fewer
-        return Tier.in_the_running
+    def _shown_up_by(self, side: Any) -> list[Gap]:
+        """The gaps to the rivals that solve clearly more. A rival's missed targets do not count as solved."""
+        rivals = [other for other in self._gaps[side] if self._misses_target(side) or not self._misses_target(other)]
+        gaps = [self._gaps[side][other] for other in rivals]
+        return [gap for gap in gaps if gap.solves_more_by < -SHARE_MARGIN]
 
-    def _merit(self, side: Any) -> tuple[float, float]:
-        """Within a tier; more is better."""
-        tier = self._tiers[side]
-        if tier == Tier.misses_target:
-            return -self._facts[side]["shortfall_db"], 0
-        if self._baseline is None:
-            quality = sum(self._gap(side, other).lead for other in self._sides if self._tiers[other] == tier)
-        else:
-            gap = self._gap(side, self._baseline)
-            quality = gap.lead * (math.inf if gap.lead and math.isnan(gap.mean) else abs(_or_zero(gap.mean)))
-        solved = self._facts[side]["solved"] if tier == Tier.solves_fewer else 0
-        return solved, quality
+    def _flaws_of(self, side: Any) -> Flaws:
+        facts = self._facts[side]
+        if facts.solved == 0:
+            return Flaws(solves_none=True)
+        return Flaws(
+            misses_target=self._misses_target(side),
+            solves_fewer=any(gap.shares_differ for gap in self._shown_up_by(side)),
+            silences_ues=facts.infinite > 0,
+        )
+
+    def _order(self, side: Any) -> tuple[Any, ...]:
+        """Flaws; then the rivals that it surely beats, the draws that it solves, those that it leans to beat, cost."""
+        facts = self._facts[side]
+        peers = [gap for other, gap in self._gaps[side].items() if self._flaws[other] == self._flaws[side]]
+        surely_beaten = sum(gap.lead for gap in peers if gap.is_decided)
+        solves_more = sum(gap.solves_more_by for gap in peers)
+        probably_beaten = sum(gap.lead for gap in peers)
+        return self._flaws[side], -surely_beaten, -solves_more, -probably_beaten, facts.evaluations
 
     def _are_level(self, side: Any, other: Any) -> bool:
-        tier = self._tiers[side]
-        if side == other or tier == self._tiers[other] == Tier.solves_none:
+        if side == other:
             return True
-        same_share = self._facts[side]["solved"] == self._facts[other]["solved"]
-        comparable = tier == self._tiers[other] and (tier == Tier.in_the_running or same_share)
-        return comparable and self._gap(side, other).is_level
+        if self._flaws[side] != self._flaws[other]:
+            return False
+        gap = self._gaps[side].get(other)
+        return gap is None or not gap.is_decided
 
-    def case(self) -> Case:
-        waiting = sorted(self._sides, key=self._merit, reverse=True)
-        waiting.sort(key=self._tiers.__getitem__)
-        reference = waiting[0] if self._baseline is None else self._baseline
+    def case(self, baseline: Any) -> Case:
+        waiting = sorted(self._sides, key=self._order)
+        first = waiting[0]
+        reference = first if baseline is None else baseline
         entries: list[Entry] = []
         while waiting:
             level = [side for side in waiting if self._are_level(side, waiting[0])]
             rank = len(entries) + 1
-            entries += [self._entry(side, reference, rank, shares_rank=len(level) > 1) for side in level]
+            for side in level:
+                entry = Entry(
+                    side=side,
+                    rank=rank,
+                    shares_rank=len(level) > 1,
+                    standing=self._standing(side, first),
+                    to_first=self._gaps[side].get(first),
+                    gap=self._gaps[side].get(reference),
+                    facts=self._facts[side],
+                    flaws=self._flaws[side],
+                )
+                entries.append(entry)
             waiting = [side for side in waiting if side not in level]
         return Case(self._title, entries)
 
-    def _entry(self, side: Any, reference: Any, rank: int, *, shares_rank: bool) -> Entry:
+    def _standing(self, side: Any, first: Any) -> str:
+        flaws = self._flaws[side]
         facts = self._facts[side]
-        return Entry(
-            side=side,
-            rank=rank,
-            shares_rank=shares_rank,
-            standing=self._standing(side, reference),
-            gap=None if side == reference else self._gap(side, reference),
-            draws=int(facts["n"]),
-            solved=facts["solved"],
-            evaluations=facts["evaluations"],
-            seconds=facts["seconds"],
-            is_first=rank == 1 and self._tiers[side] == Tier.in_the_running,
-        )
+        if flaws.solves_none:
+            return "solves none"
+        words = []
+        if flaws == self._flaws[first]:
+            words.append(self._against_the_first(side, first))
+        if flaws.misses_target:
+            miss_db = number(facts.shortfall_db / facts.missed, 2)
+            words.append(f"misses its target on {percent(facts.missed)}, by {miss_db} dB")
+        if self._shown_up_by(side):
+            words.append("solves fewer" if flaws.solves_fewer else "solves fewer, maybe by chance")
+        if flaws.silences_ues:
+            words.append(f"silences a UE on {percent(facts.infinite)}")
+        return "; ".join(words)
 
-    def _standing(self, side: Any, reference: Any) -> str:
-        tier = self._tiers[side]
-        facts = self._facts[side]
-        gap = self._gap(side, reference)
-        if tier == Tier.solves_none:
-            return "solves none" if facts["n"] else "not computed"
-        if tier == Tier.misses_target:
-            return f"misses target by {number(facts['shortfall_db'], 2)} dB, on {percent(facts['missed'])}"
-        if tier == Tier.solves_fewer:
-            is_certain = any(
-                self._gap(side, other).share_differs for other in self._sides if self._solves_more(other, side)
-            )
-            return "solves fewer" if is_certain else "solves fewer, maybe by chance"
-        if side == reference:
-            if self._baseline is not None:
-                return "baseline"
+    def _against_the_first(self, side: Any, first: Any) -> str:
+        if side == first:
             return "best" if self._has_direction else "highest"
-        if gap.verdict == Verdict.same:
-            return f"within {self._tie}"
-        if gap.verdict == Verdict.undecided:
-            return "cannot be told apart"
-        if self._tiers[reference] >= Tier.misses_target:
-            return "meets its target" if self._tiers[reference] == Tier.misses_target else "solves more"
-        if gap.verdict == Verdict.no_data:
+        gap = self._gaps[side].get(first)
+        if gap is None or math.isnan(gap.mean):
             return "no draws in common"
+        if gap.is_same:
+            return f"within {self._tie}"
+        if not gap.is_decided:
+            return "cannot be told apart"
         ahead, behind = ("better", "worse") if self._has_direction else ("higher", "lower")
         return ahead if gap.lead > 0 else behind
-
-    def _solves_more(self, side: Any, other: Any) -> bool:
-        return self._facts[side]["solved"] > self._facts[other]["solved"]
-
-
-def _or_zero(value: float) -> float:
-    return 0 if math.isnan(value) else value

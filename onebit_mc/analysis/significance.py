@@ -81,6 +81,7 @@ def paired_difference(a: Draws, b: Draws) -> Difference:
     if not np.isinf([a.value[both], b.value[both]]).any():
         return Difference.of_means(estimate_mean(differences, snapshots))
 
+    # Ranks make the differences finite, so that those of one snapshot can be summed to one independent number.
     signed_ranks = np.zeros(len(differences))
     signed_ranks[both] = np.sign(differences[both]) * stats.rankdata(abs(differences[both]))
     per_sample = _summed_per_sample(signed_ranks, snapshots)

@@ -13,12 +13,20 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.analysis import shares
-from onebit_mc.analysis.metrics import POWER_METRICS, default_metric, metric_values, per_realization, shortfall_db
+from onebit_mc.analysis.metrics import (
+    DERIVED,
+    POWER_METRICS,
+    default_metric,
+    metric_values,
+    per_realization,
+    shortfall_db,
+)
 from onebit_mc.analysis.order_statistics import Quantile, quantiles_of
 from onebit_mc.analysis.snapshots import are_known, snapshot_notes, snapshots_like
 from onebit_mc.analysis.sweep import swept_dims
-from onebit_mc.analysis.words import averaging
+from onebit_mc.analysis.words import averaging, is_in_decibels
 from onebit_mc.results.intervals import MIN_SAMPLES, MISS_PROBABILITY, MeanEstimate, estimate_mean, independent_samples
+from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array, check_range
 
 
@@ -65,6 +73,9 @@ def mean_columns(results: xr.Dataset, values: xr.DataArray) -> dict[str, xr.Data
     draws = _Draws(results, values)
     estimate = draws.estimate()
     low, high = estimate.interval()
+    is_ours = values.name in VARIABLES or values.name in DERIVED
+    if is_ours and not is_in_decibels(values) and not (draws.values < 0).any():  # an SINDR, a rate or a cost
+        low = np.maximum(low, 0)
     attrs = values.attrs | {"averaging": averaging(values)}
     return {
         "mean": draws.labelled(estimate.mean, attrs),

@@ -55,6 +55,14 @@ def one_realization(results: xr.Dataset, realization: int | None) -> xr.Dataset:
     return results.sel(realization=realization)
 
 
+def pending_notes(results: xr.Dataset) -> list[str]:
+    """A line if the run is unfinished. With `precision`, the trials that were not needed stay pending for good."""
+    num_pending = int((results["status"] == "pending").sum())
+    if num_pending == 0 or "stop_reason" in results:
+        return []
+    return [f"{num_pending:,} of {results['status'].size:,} trials are not computed yet"]
+
+
 def plan_of(results: xr.Dataset) -> Plan | None:
     """None for a dataset that a user has put together."""
     if "plan" not in results.attrs:

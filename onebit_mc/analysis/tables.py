@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.findings import level_words, point_columns, tie_words
+from onebit_mc.analysis.findings import level_words, point_columns
 from onebit_mc.analysis.metrics import main_metrics, metric_values
-from onebit_mc.analysis.ranking import Case, Entry, times_first
 from onebit_mc.analysis.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import swept_dims
-from onebit_mc.analysis.words import averaging, inside_a_sentence, number, percent
+from onebit_mc.analysis.words import averaging, number, percent
 from onebit_mc.text import counted
 
 MAX_MESSAGES = 3
@@ -81,94 +80,6 @@ def _mean_cell(row: Any) -> str:
     if not pd.isna(row.ci_low):
         text += f" ({number(row.ci_low)} to {number(row.ci_high)})"
     return text if row.reliable else text + UNRELIABLE_MARK
-
-
-def headline(table: pd.DataFrame, cases: list[Case]) -> str:
-    """The ranking in a sentence or two."""
-    counts = times_first(cases)
-    leaders = [side for side, count in counts.items() if count == max(counts.values())]
-    most = counts[leaders[0]]
-    if most == 0:
-        return "No side solves its draws and meets its targets."
-    first = "first" if isinstance(table["better"].iloc[0], str) else "highest"
-    text = f"{_listed(leaders)} {'ranks' if len(leaders) == 1 else 'rank'} {first}"
-    if len(cases) > 1:
-        text += f", alone or shared, in {most} of {len(cases)} cases"
-        others = [f"{side} in {count}" for side, count in counts.items() if 0 < count < most]
-        if others:
-            text += f" ({', '.join(others)})"
-    costs = {side: np.mean([entry.evaluations for entry in _entries_of(cases, side)]) for side in leaders}
-    cheapest = min(costs, key=costs.__getitem__)
-    if costs[cheapest] < max(costs.values()):
-        text += f". Of those, {cheapest} needs the fewest evaluations"
-    return text + "."
-
-
-def _entries_of(cases: list[Case], side: Any) -> list[Entry]:
-    return [entry for case in cases for entry in case.entries if entry.side == side]
-
-
-def _listed(names: list[Any]) -> str:
-    *others, last = map(str, names)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def ranking_cells(table: pd.DataFrame, case: Case) -> pd.DataFrame:
-    """One case of the ranking."""
-    reference = "best" if isinstance(table["better"].iloc[0], str) else "highest"
-    if table.attrs["baseline"] is not None:
-        reference = "baseline"
-    scale = table.attrs["scale"]
-    rows = []
-    for entry in case.entries:
-        rank = f"={entry.rank}" if entry.shares_rank else str(entry.rank)
-        rows.append([rank, str(entry.side), entry.standing, percent(entry.solved), _gap_cell(entry, scale)])
-        rows[-1] += [number(entry.evaluations, 3), number(entry.seconds, 2)]
-    gap_column = f"gap to {reference} ({scale})" if scale else f"gap to {reference}"
-    return pd.DataFrame(
-        rows, columns=["rank", table.attrs["by"], "standing", "solved", gap_column, "evaluations", "seconds"]
-    )
-
-
-def _gap_cell(entry: Entry, scale: str) -> str:
-    gap = entry.gap
-    if gap is None or not entry.solved > 0:
-        return ""
-    if np.isnan(gap.mean):
-        return "no mean; by ranks" if gap.share_compared > 0 else "-"
-    text = _signed(gap.mean)
-    if not np.isnan(gap.low):
-        text += f" ({_signed(gap.low)} to {_signed(gap.high)})"
-    if not gap.reliable:
-        text += UNRELIABLE_MARK
-    if scale == "linear" and not np.isnan(gap.in_db):
-        text += f", {_signed(gap.in_db)} dB"
-    return text
-
-
-def _signed(value: float) -> str:
-    text = number(value, digits=3 if abs(value) >= 0.1 else 2)
-    return f"+{text}" if value > 0 else text
-
-
-def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
-    """How to read the ranking."""
-    name = inside_a_sentence(table.attrs["name"])
-    better = table["better"].iloc[0]
-    direction = f"; {better} is better" if isinstance(better, str) else ""
-    draws = sorted({entry.draws for case in cases for entry in case.entries})
-    per_case = f"{draws[0]:,} to {draws[-1]:,} draws" if len(draws) > 1 else counted(draws[0], "draw")
-    notes = [
-        f"A gap is in the {name} ({table['averaging'].iloc[0]}{direction}), on the draws that both sides solved, of "
-        f"{per_case}. Intervals are at {level_words(table)}, where Holm's correction for "
-        f"the {counted(len(table), 'comparison')} stopped. "
-        f"Sides share a rank if they cannot be told apart, or surely lie within {tie_words(table)}. "
-        "Costs are means over all draws."
-    ]
-    gaps = [entry.gap for case in cases for entry in case.entries if entry.gap]
-    if any(not gap.reliable and not np.isnan(gap.mean) for gap in gaps):
-        notes.append(UNRELIABLE_NOTE)
-    return notes
 
 
 def pairs_table(table: pd.DataFrame) -> TextTable:

@@ -65,6 +65,11 @@ class Rules:
         """-1 if lower is better, and otherwise 1."""
         return -1 if self.better == "lower" else 1
 
+    @property
+    def allowed_miss_db(self) -> float:
+        """A shortfall within a tie is no miss."""
+        return self.tolerance if self.tolerance_unit == "dB" else TIE_DB
+
     def tie_width(self, a: Any, b: Any) -> Any:
         """The largest difference between these values that is a tie, in the metric's unit."""
         if not self.is_ratio:
@@ -78,8 +83,13 @@ class Rules:
         leads = np.where(is_tie, 0, self.direction * np.sign(differences))
         if self.needs_targets_met:
             further_short = a.shortfall_db - b.shortfall_db
-            leads = np.where(abs(further_short) > TIE_DB, -np.sign(further_short), leads)
+            leads = np.where(abs(further_short) > self.allowed_miss_db, -np.sign(further_short), leads)
         return leads[~np.isnan(differences)]
+
+    def is_within_tie(self, row: dict[str, Any]) -> bool:
+        """Whether the whole interval of a row of `compare` is."""
+        reach = np.maximum(abs(row["holm_low"]), abs(row["holm_high"]))
+        return bool(reach <= self.tie_width(row["mean_a"], row["mean_b"]))
 
     def verdict(self, row: dict[str, Any]) -> Verdict:
         """From a row of `compare` that has all its other columns."""
@@ -91,8 +101,7 @@ class Rules:
             return Verdict.both_miss_target
         if a_misses or b_misses:
             return Verdict.misses_target if a_misses else Verdict.other_misses_target
-        reach = np.maximum(abs(row["holm_low"]), abs(row["holm_high"]))
-        if reach <= self.tie_width(row["mean_a"], row["mean_b"]):
+        if row["within_tie"]:
             return Verdict.same
         if not row["p_value"] < SIGNIFICANCE_LEVEL:
             return Verdict.undecided

@@ -74,6 +74,7 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     "quantizer": {"lloyd_max": "Lloyd-Max", "uniform": "Uniform"},
     "placement": {"grid": "BSs on a grid", "random": "BSs at random"},
 }
+NAMES = ("Rayleigh", "Rician", "Gaussian", "Lloyd", "K-factor")  # keep their capital
 SAY_NOTHING_ALONE = ("none", "true", "false", "null")
 
 
@@ -170,7 +171,12 @@ def units_of(results: xr.Dataset) -> dict[str, str]:
 
 def describe(labels: Mapping[str, Any], units: Mapping[str, str]) -> str:
     """A sweep point in a few words, for a legend or a title. Both mappings are by dimension."""
-    return ", ".join(label_words(dim, label, units.get(dim, "")) for dim, label in labels.items())
+    phrases: list[str] = []
+    for dim, label in labels.items():
+        words = label_words(dim, label, units.get(dim, ""))
+        is_ours = words != label
+        phrases.append(inside_a_sentence(words) if phrases and is_ours and not words.startswith(NAMES) else words)
+    return ", ".join(phrases)
 
 
 def label_words(dim: str, label: Any, unit: str = "") -> str:

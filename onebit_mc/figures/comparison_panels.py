@@ -8,52 +8,60 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.findings import level_words, point_columns, point_words
-from onebit_mc.analysis.ranking import Case, Entry, Gap
+from onebit_mc.analysis.gaps import Gap
+from onebit_mc.analysis.ranking import Case, Entry
 from onebit_mc.analysis.verdicts import TIE_DB
 from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words
-from onebit_mc.figures.panel import Line, Look, Panel
+from onebit_mc.figures.panel import WIDE_RANGE, Line, Look, Panel
 from onebit_mc.units import Array
 
 MIN_CURVE_POINTS = 3  # a shorter sweep is shown as categories
-WIDE_RANGE = 100  # between gaps, beyond which a linear axis would hide the small ones
 
 
-def differences(table: pd.DataFrame, baseline: Any = None) -> Panel:
+def differences(table: pd.DataFrame, baseline: Any = None, *, in_db: bool = False) -> Panel:
     """Mean differences on one scale: curves along a numeric sweep, or else a category per point.
 
-    With a `baseline`, those of each other side from it; otherwise a - b of every row.
+    With a `baseline`, those of each other side from it; otherwise a - b of every row. `in_db` turns those of a linear
+    metric into ratios of the means, so that weak and strong cases fit one scale.
     """
     table = table.reset_index(drop=True)
-    points = _gaps(table, baseline)
+    points = _gaps(table, baseline, in_db=in_db)
     table = table.loc[points.index]
     x = _longest_numeric_sweep(table)
     if x:
         x_label = _sweep_label(table, x)
         points["position"] = table[x]
-        points["others"] = _words_per_row(table.drop(columns=x))
+        points["rest"] = _words_per_row(table.drop(columns=x))  # of the sweep point
         ticks = None
     else:
         x_label = ""
         points["position"], categories = pd.factorize(_words_per_row(table))
-        points["others"] = ""
+        points["rest"] = ""
         ticks = list(categories)
 
-    others = list(points["others"].unique())
+    all_rests = list(points["rest"].unique())
     lines = []
-    for (color, label, other), rows in points.groupby(["color", "label", "others"], sort=False):
-        if points["label"].nunique() == 1 and len(others) > 1:
-            look = Look(others.index(other), f"{label}, {other}")
+    for (color, label, rest), rows in points.groupby(["color", "label", "rest"], sort=False):
+        if len(all_rests) == 1:
+            look = Look(color=color, color_label=label)
+        elif points["label"].nunique() == 1:
+            look = Look(color=all_rests.index(rest), color_label=f"{label}: {rest}")
         else:
-            look = Look(color, label, others.index(other) if len(others) > 1 else None, other)
+            look = Look(color=color, color_label=label, dash=all_rests.index(rest), dash_label=rest)
         lines.append(_line(look, rows.sort_values("position")))
     subject = "Difference" if baseline is None else f"Difference from {_side_words(table, baseline)}"
-    panel = Panel(x_label, _gap_label(table, subject), lines, ticks, zero_line=True)
-    return _on_a_fitting_scale(
-        replace(panel, band=f"{level_words(table)} intervals, to allow for all comparisons"), table
-    )
+    y_label = _gap_label(table, subject, in_db=in_db)
+    panel = Panel(x_label, y_label, lines, ticks, zero_line=True, band=f"{level_words(table)} intervals")
+    return _on_a_fitting_scale(replace(panel, strip_label="Left out"))
 
 
-def _gaps(table: pd.DataFrame, baseline: Any) -> pd.DataFrame:
+def needs_decibels(table: pd.DataFrame) -> bool:
+    """Whether linear SINDRs lie so far apart that their differences do not fit one scale."""
+    means = table[["mean_a", "mean_b"]].to_numpy(float)
+    return table.attrs["scale"] == "linear" and np.nanmax(means, initial=0) > 10 * np.nanmin(means, initial=np.inf)
+
+
+def _gaps(table: pd.DataFrame, baseline: Any, *, in_db: bool) -> pd.DataFrame:
     """A row for each of the table's that is drawn, under the same index."""
     records = {}
     pairs: dict[str, int] = {}
@@ -64,12 +72,20 @@ def _gaps(table: pd.DataFrame, baseline: Any) -> pd.DataFrame:
             color = pairs.setdefault(label, len(pairs))
         elif baseline in (row["a"], row["b"]):
             side = row["b"] if row["a"] == baseline else row["a"]
-            label = _side_words(table, side)
+            label = _side_words(table, side) + _missing_words(table, side)
             color = table.attrs["sides"].index(side)
         else:
             continue
-        records[index] = {"color": color, "label": label, **vars(Gap.of(row, side))}
+        gap = Gap.of(row, side)
+        if in_db:
+            gap = replace(gap, mean=gap.in_db(gap.mean), low=np.nan, high=np.nan)  # a ratio needs intervals of its own
+        records[index] = {"color": color, "label": label, **vars(gap)}
     return pd.DataFrame.from_dict(records, orient="index")
+
+
+def _missing_words(table: pd.DataFrame, side: Any) -> str:
+    missed = pd.concat([table.loc[table[letter] == side, f"missed_{letter}"] for letter in "ab"])
+    return " (misses targets)" if (missed > 0).any() else ""
 
 
 def _line(look: Look, rows: pd.DataFrame) -> Line:
@@ -85,39 +101,43 @@ def _line(look: Look, rows: pd.DataFrame) -> Line:
     )
 
 
-def quality_against_cost(table: pd.DataFrame, cases: list[Case], cost: str = "evaluations") -> Panel:
-    """A point for each side in each case: its gap in the ranking, against its mean cost."""
+def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, cost: str) -> Panel:
+    """A point for each side in each case: its gap in the ranking, against its mean `evaluations` or `seconds`."""
+    in_db = needs_decibels(table)
     lines = []
     for color, side in enumerate(table.attrs["sides"]):
         entries = [entry for case in cases for entry in case.entries if entry.side == side]
-        costs = np.array([getattr(entry, cost) for entry in entries])
-        gaps = np.array([_gap_of(entry) for entry in entries])
-        solved = np.array([entry.solved for entry in entries])
-        lines.append(
-            Line(Look(color, _side_words(table, side)), np.where(costs > 0, costs, np.nan), gaps, solved=solved)
-        )
-    baseline = table.attrs["baseline"]
+        costs = np.array([getattr(entry.facts, cost) for entry in entries])
+        gaps = np.array([_gap_of(entry, baseline, in_db=in_db) for entry in entries])
+        solved = np.array([entry.facts.solved for entry in entries])
+        look = Look(color=color, color_label=_side_words(table, side) + _missing_words(table, side))
+        lines.append(Line(look, np.where(costs > 0, costs, np.nan), gaps, solved=solved))
     subject = "Gap to the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
     x_label = "SINDR evaluations (mean of all draws)" if cost == "evaluations" else "Solve time (mean of all draws, s)"
-    panel = Panel(x_label, _gap_label(table, subject), lines, scatter=True, log_x=True, zero_line=True)
-    return _on_a_fitting_scale(panel, table)
+    panel = Panel(x_label, _gap_label(table, subject, in_db=in_db), lines, scatter=True, log_x=True, zero_line=True)
+    return _on_a_fitting_scale(panel)
 
 
-def _gap_of(entry: Entry) -> float:
-    if not entry.solved > 0:
+def _gap_of(entry: Entry, baseline: Any, *, in_db: bool) -> float:
+    if entry.flaws.solves_none:
         return np.nan
-    return 0.0 if entry.gap is None else entry.gap.mean
+    if entry.gap is None:
+        is_the_reference = entry.rank == 1 if baseline is None else entry.side == baseline
+        return 0.0 if is_the_reference else np.nan
+    return entry.gap.in_db(entry.gap.mean) if in_db else entry.gap.mean
 
 
-def _on_a_fitting_scale(panel: Panel, table: pd.DataFrame) -> Panel:
+def _on_a_fitting_scale(panel: Panel) -> Panel:
     """Logarithmic away from 0, if some gaps that matter are dwarfed by others."""
     sizes: Array = abs(np.concatenate([[], *(line.y for line in panel.lines)]))
-    largest = np.nanmax(sizes, initial=0)
-    least_that_matters = TIE_DB if table.attrs.get("unit") == "dB" else largest / WIDE_RANGE**2
+    sizes = sizes[np.isfinite(sizes)]
+    largest = sizes.max(initial=0)
+    least_that_matters = TIE_DB if "dB" in panel.y_label else largest / WIDE_RANGE**2
     sizes = sizes[sizes > least_that_matters]
     if not len(sizes) or largest < WIDE_RANGE * sizes.min():
         return panel
-    return replace(panel, linear_within=10 ** np.floor(np.log10(sizes.min())))
+    edge = 10 ** np.floor(np.log10(sizes.min()))
+    return replace(panel, linear_within=edge, notes=[f"the y axis is logarithmic beyond ±{edge:g}"])
 
 
 def _side_words(table: pd.DataFrame, side: Any) -> str:
@@ -125,9 +145,11 @@ def _side_words(table: pd.DataFrame, side: Any) -> str:
     return label_words(by.replace(".", "_"), side, table.attrs.get("units", {}).get(by, ""))
 
 
-def _gap_label(table: pd.DataFrame, subject: str) -> str:
+def _gap_label(table: pd.DataFrame, subject: str, *, in_db: bool) -> str:
     name = inside_a_sentence(table.attrs.get("name", table["metric"].iloc[0]))
     scale = table.attrs.get("scale")
+    if in_db:
+        return f"{subject} in {name} (ratio of means, dB)"
     return f"{subject} in {name} (mean, {scale})" if scale else f"{subject} in {name} (mean)"
 
 

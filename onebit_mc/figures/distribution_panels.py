@@ -9,15 +9,15 @@ from onebit_mc.analysis import summaries
 from onebit_mc.analysis.metrics import metric_values, per_realization
 from onebit_mc.analysis.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import labels_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import axis_label, label_words, name_of, percent
+from onebit_mc.analysis.words import axis_label, is_linear_sindr, label_words, name_of, percent
 from onebit_mc.figures.looks import each_line
-from onebit_mc.figures.panel import Line, Look, Panel
+from onebit_mc.figures.panel import Line, Look, Panel, spans_decades
 from onebit_mc.units import Array
 
 MAX_CORNERS = 2000  # of a CDF: finer steps cannot be seen
 MIN_COST = 1e-9  # keeps a ratio of costs finite
 MAX_COST = 1e300  # keeps inf / inf out of the ratios where no side solves a case
-POOLED = {"ue": "UEs and draws", "bs": "BSs and draws"}
+POOLED = {"ue": "UEs in solved draws", "bs": "BSs in solved draws"}
 
 
 def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
@@ -29,9 +29,10 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
         values = values[~np.isnan(values)]
         line = _staircase(look, values, total=len(values))
         lines.append(replace(line, note=_cdf_note(point, values)))
-    pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "draws")
-    y_label = f"Cumulative share (of all {pooled})"
-    return Panel(axis_label(all_values), y_label, lines, steps=True, notes=snapshot_notes(results))
+    pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "solved draws")
+    y_label = f"Cumulative share (of {pooled})"
+    log_x = is_linear_sindr(all_values) and spans_decades([line.x for line in lines])
+    return Panel(axis_label(all_values), y_label, lines, steps=True, log_x=log_x, notes=snapshot_notes(results))
 
 
 def _cdf_note(point: xr.Dataset, values: Array) -> str:

@@ -21,7 +21,7 @@ MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too fe
 EDGE = 0.025  # of the Axes' height: where marks stand that have no y
 MARK_STYLE: dict[str, Any] = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
 FLAG_STYLES: dict[str, dict[str, Any]] = {
-    UNRELIABLE_KEY: {"marker": "|", "markersize": 4, "markeredgewidth": 0.9, "linestyle": "none"},
+    UNRELIABLE_KEY: {"marker": "|", "markersize": 3, "markeredgewidth": 1, "linestyle": "none"},
     BOUND_KEY: {"marker": "v", "markersize": 3.5, "linestyle": "none"},
     INFINITE_KEY: {"marker": "$∞$", "markersize": 6, "markeredgewidth": 0.2, "linestyle": "none"},
 }
@@ -54,7 +54,7 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
     for index, line in enumerate(panel.lines):
         x = panel.positions(index)
         _draw_line(panel, line, x, ax)
-        legend |= _draw_flags(line, x, ax)
+        legend |= _draw_flags(line, x, ax, row=index if panel.joins_points else 0)
         if strip and line.solved is not None:
             style: dict[str, Any] = line_style(panel.stroke(line.look)) | {"markersize": 2.2}
             strip.plot(x, 100 * (1 - line.solved), **style)
@@ -67,9 +67,10 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
     _set_x_ticks(panel, ax)
     _set_y_ticks(panel, ax)
     if strip:
-        _label_strip(strip)
+        _label_strip(strip, panel.strip_label)
     topmost = strip or ax
-    topmost.set_title(plain(textwrap.fill(panel.title, MAX_TITLE_CHARACTERS)))
+    title = textwrap.fill(panel.title, MAX_TITLE_CHARACTERS)
+    topmost.set_title(plain(title) or (" " if strip else ""))  # the layout leaves no room for an untitled strip
     return legend
 
 
@@ -84,7 +85,7 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
         drawstyle = "steps-post" if panel.steps else "default"
         ax.plot(x, y, drawstyle=drawstyle, label=plain(line.look.label) or None, **style)
 
-    has_neighbour = np.convolve(np.isfinite(y), [1, 0, 1])[1:-1] > 0 if len(y) else np.empty(0, bool)
+    has_neighbour = _follows(np.isfinite(y)) | _follows(np.isfinite(y)[::-1])[::-1]
     stands_alone = np.isfinite(y) & ~(has_neighbour & panel.joins_points)
     if panel.joins_points and stands_alone.any():  # no line shows it
         ax.plot(x[stands_alone], y[stands_alone], **dots)
@@ -102,6 +103,13 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
         ax.vlines(x[stands_alone], low[stands_alone], line.high[stands_alone], color=bar_color, linewidth=0.8)
 
 
+def _follows(is_marked: Array) -> Array:
+    """True at each point that comes right after a marked one."""
+    follows = np.zeros(len(is_marked), bool)
+    follows[1:] = is_marked[:-1]
+    return follows
+
+
 def _fill(panel: Panel, line: Line, x: Array, low: Array, high: Array, ax: Axes) -> None:
     step: Any = "post" if panel.steps else None
     is_closed = np.isfinite(low) & np.isfinite(high)
@@ -116,21 +124,21 @@ def _draw_open_bands(panel: Panel, ax: Axes) -> None:
         is_open = np.isfinite(line.y) & (np.isinf(line.low) | np.isinf(line.high))
         if is_open.any():
             limits = ax.get_ylim()
-            reaching = is_open | np.roll(is_open, 1)  # as far as the first point at which it is closed
+            reaching = is_open | _follows(is_open)  # as far as the first point at which it is closed
             low = np.where(reaching, np.clip(line.low, *limits), np.nan)
             _fill(panel, line, line.x, low, np.clip(line.high, *limits), ax)
             ax.set_ylim(limits)
 
 
-def _draw_flags(line: Line, x: Array, ax: Axes) -> Legend:
-    """Marks for the points that are not what they seem. Those without a y stand at the Axes' lower edge."""
+def _draw_flags(line: Line, x: Array, ax: Axes, row: int) -> Legend:
+    """Marks for the points that are not what they seem. Those without a y stand in a row at the Axes' lower edge."""
     color = line_color(line.look.color)
     legend = {}
     for key, where in line.flags.items():
         if key == BOUND_KEY:
             ax.plot(x[where], line.y[where], color=color, **FLAG_STYLES[key])
         else:
-            at_the_edge = np.full(where.sum(), EDGE)
+            at_the_edge = np.full(where.sum(), EDGE * (1 + row))
             ax.plot(x[where], at_the_edge, transform=ax.get_xaxis_transform(), color=color, **FLAG_STYLES[key])
         legend[key] = Line2D([], [], color=GREY, **FLAG_STYLES[key])
     return legend
@@ -164,8 +172,8 @@ def _label_and_scale(panel: Panel, ax: Axes) -> None:
         ax.set_yscale("log")
     elif panel.linear_within:
         ax.set_yscale("symlog", linthresh=panel.linear_within)
-    has_flags = any(line.flags for line in panel.lines)
-    ax.margins(y=0.09 if has_flags else 0.05)
+    flag_rows = [index for index, line in enumerate(panel.lines) if line.flags]
+    ax.margins(y=0.05 + EDGE * (1 + max(flag_rows, default=-1)))
 
 
 def _wrapped(label: str) -> str:
@@ -211,8 +219,8 @@ def _label_log_axis(axis: Any, limits: tuple[float, float], min_decades: float) 
     axis.set_minor_formatter(NullFormatter())
 
 
-def _label_strip(strip: Axes) -> None:
+def _label_strip(strip: Axes, label: str) -> None:
     strip.set(ylim=(-15, 115), yticks=[0, 100])  # with room for markers at 0 and 100 %
-    strip.set_ylabel("Unsolved\n(%)", fontsize=SMALL_FONT_PT)
+    strip.set_ylabel(f"{label}\n(%)", fontsize=SMALL_FONT_PT)
     strip.tick_params(which="both", labelbottom=False, labelsize=SMALL_FONT_PT)
     strip.grid(False, axis="x")

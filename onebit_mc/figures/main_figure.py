@@ -9,7 +9,7 @@ from onebit_mc.analysis.metrics import default_metric
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import describe, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
-from onebit_mc.figures.panel import Panel
+from onebit_mc.figures.panel import Panel, spans_decades
 from onebit_mc.figures.sweep_panels import default_x
 from onebit_mc.results.plan import PlotConfig
 
@@ -73,7 +73,9 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
         return [distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))]
     panel = sweep_panels.curves(results, x, spec.y)
     already_logarithmic = "of dB" in panel.y_label
-    return [replace(panel, log_y=spec.log_y and not already_logarithmic)]
+    is_left_to_us = not _stored_plot(results)
+    log_y = spec.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
+    return [replace(panel, log_y=log_y and not already_logarithmic)]
 
 
 def cdf_metric(results: xr.Dataset) -> str:

@@ -9,9 +9,17 @@ from onebit_mc.units import Array
 COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
 CATEGORY_WIDTH = 0.7  # that the lines share at one category; categories are 1 apart
 MAX_MARKED_POINTS = 12  # a line with more has no markers
+WIDE_RANGE = 100  # a ratio beyond which a linear axis hides the small values
 UNRELIABLE_KEY = "Interval not reliable"
 BOUND_KEY = "No errors: upper bound"
 INFINITE_KEY = "Mean is infinite"
+
+
+def spans_decades(arrays: list[Array]) -> bool:
+    """Whether the values are positive, and so far apart that a linear axis would squash the small ones onto 0."""
+    values = np.concatenate([[], *arrays])
+    values = values[np.isfinite(values)]
+    return len(values) > 0 and values.min() > 0 and values.max() > WIDE_RANGE * values.min()
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,7 @@ class Panel:
     marks_starts: bool = False  # a dot shows where each line begins
     share_y: bool = True  # with the other panels of its figure that have its y label
     title: str = ""
+    strip_label: str = "Unsolved"
     band: str = "95 % intervals"
     notes: list[str] = field(default_factory=list)  # what a reader must be told beside the figure
     marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same look

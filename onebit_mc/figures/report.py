@@ -10,6 +10,7 @@ import xarray as xr
 from onebit_mc.analysis import tables
 from onebit_mc.analysis.findings import findings
 from onebit_mc.analysis.ranking import Case, times_first
+from onebit_mc.analysis.ranking_text import headline, ranking_cells, ranking_notes
 from onebit_mc.analysis.words import number
 from onebit_mc.figures import comparison_panels, distribution_panels, page
 from onebit_mc.figures.gallery import FIGURES, MAX_CURVES, all_figures
@@ -25,15 +26,20 @@ METHOD = (
 
 
 def write_report(
-    path: Path, table: pd.DataFrame, cases: list[Case], notices: list[str], runs: Mapping[str, xr.Dataset]
+    path: Path,
+    table: pd.DataFrame,
+    cases: list[Case],
+    baseline: Any,
+    notices: list[str],
+    runs: Mapping[str, xr.Dataset],
 ) -> Path:
-    """From the table of `compare`, its ranking and its warnings, and the runs by name."""
+    """From the table of `compare`, its ranking, the baseline if one was given, its warnings, and the runs by name."""
     blocks = [
-        page.paragraph(tables.headline(table, cases)),
+        page.paragraph(headline(table, cases)),
         *(page.paragraph(tables.sentence(notice)) for notice in notices),
-        *_ranking(table, cases),
+        *_ranking(table, cases, baseline),
         page.heading("Quality and cost"),
-        _overview(table, cases),
+        _overview(table, cases, baseline),
         page.heading("Findings for all pairs"),
         page.folded(counted(len(table), "sentence"), page.bullets(findings(table))),
         page.folded("As a table", page.table_with_notes(tables.pairs_table(table))),
@@ -48,29 +54,30 @@ def write_report(
     return page.write_page(path, f"{table.attrs['name']}, compared by {table.attrs['by']}", blocks)
 
 
-def _ranking(table: pd.DataFrame, cases: list[Case]) -> list[Html]:
+def _ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> list[Html]:
     cards = []
     for case in cases:
-        num_first = len([entry for entry in case.entries if entry.is_first])
-        cards.append(page.table(tables.ranking_cells(table, case), case.title, num_highlighted=num_first))
+        num_first = len([entry for entry in case.entries if entry.rank == 1 and entry.facts.solved > 0])
+        cards.append(page.table(ranking_cells(table, case, baseline), case.title, num_highlighted=num_first))
     rows_per_case = len(table.attrs["sides"]) + 2
     num_open = max(MAX_OPEN_ROWS // rows_per_case, 1)
     blocks = [page.side_by_side(cards[:num_open])]
     if cards[num_open:]:
         blocks.append(page.folded(counted(len(cards) - num_open, "more case"), page.side_by_side(cards[num_open:])))
-    return [*blocks, *map(page.note, tables.ranking_notes(table, cases))]
+    return [*blocks, *map(page.note, ranking_notes(table, cases))]
 
 
-def _overview(table: pd.DataFrame, cases: list[Case]) -> Html:
+def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
+    if not cases:
+        return page.note("There is nothing to draw.")
     blocks = []
     cost = _telling_cost(table)
     if cost:
-        drawn = panel_figure([comparison_panels.quality_against_cost(table, cases, cost)])
+        drawn = panel_figure([comparison_panels.quality_against_cost(table, cases, baseline, cost)])
         blocks.append(page.figure("A point for each side in each case. Hollow points leave out unsolved draws.", drawn))
-    baseline: Any = table.attrs["baseline"]
     if baseline is None:
         baseline = next(iter(times_first(cases)))
-    panel = comparison_panels.differences(table, baseline)
+    panel = comparison_panels.differences(table, baseline, in_db=comparison_panels.needs_decibels(table))
     if len(panel.lines) > MAX_CURVES:
         blocks.append(page.note(f"The differences would need {len(panel.lines)} lines; the tables have them."))
     elif sum(len(line.x) for line in panel.lines) > 1:  # the ranking says all that one dot could

@@ -126,5 +126,5 @@ def _summary_line(look: Look, x: Array, curve: xr.Dataset, variable: str) -> Lin
         unreliable = unreliable & ~bound
     note = ""
     if "shortfall_db" in curve and (curve["shortfall_db"] > TIE_DB).any():
-        note = f"(misses its target by up to {number(curve['shortfall_db'].max().item(), 2)} dB)"
+        note = f"(misses its target by up to {number(curve['shortfall_db'].max().item(), 2)} dB on average)"
     return Line(look, x, y, curve["ci_low"].values, high, solved, bound, unreliable, note)

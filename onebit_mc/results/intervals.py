@@ -40,19 +40,19 @@ class MeanEstimate:
 
     def interval(self, miss_probability: float = MISS_PROBABILITY) -> tuple[Array, Array]:
         """The low and the high end."""
-        student = stdtrit(self.freedom, 1 - miss_probability / 2)
-        errors_below = np.maximum(student, _hall_inverse(student, self.skewness))
-        errors_above = np.maximum(student, -_hall_inverse(-student, self.skewness))
+        t_critical = stdtrit(self.freedom, 1 - miss_probability / 2)
+        errors_below = np.maximum(t_critical, _hall_inverse(t_critical, self.skewness))
+        errors_above = np.maximum(t_critical, -_hall_inverse(-t_critical, self.skewness))
         return self.mean - errors_below * self.error, self.mean + errors_above * self.error
 
     def p_value(self) -> Array:
         """Two-sided, for a true mean of 0: the least miss probability at which the interval leaves 0 out."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            student = self.mean / self.error
-            hall = _hall(student, self.skewness)
-            weaker = np.minimum(abs(student), np.maximum(hall * np.sign(student), 0))
-        certain = np.where(self.mean == 0, 1.0, 0.0)  # with no scatter at all
-        return np.where(self.error == 0, certain, 2 * stdtr(self.freedom, -weaker))
+            t_observed = self.mean / self.error
+            t_corrected = _hall(t_observed, self.skewness) * np.sign(t_observed)
+            t_weaker = np.clip(t_corrected, 0, abs(t_observed))  # both intervals must leave 0 out
+        p_without_scatter = np.where(self.mean == 0, 1.0, 0.0)
+        return np.where(self.error == 0, p_without_scatter, 2 * stdtr(self.freedom, -t_weaker))
 
     def minus(self, other: "MeanEstimate") -> "MeanEstimate":
         """The difference from an independent estimate, with Welch's degrees of freedom."""
@@ -119,7 +119,8 @@ def sample_numbers(snapshots: Array) -> Array:
 def independent_samples(values: Array, snapshots: Array | None) -> Array:
     """One value per independent sample along the last axis, padded with NaN, with the same mean as the draws.
 
-    A sample's value is that mean plus its draws' summed deviation, over the number of draws in an average sample.
+    A sample's value is that mean plus its draws' summed deviation, over the number of draws in an average sample. The
+    plain standard error of these is the cluster-robust one of the draws, also if the samples differ in size.
     `snapshots` has each draw's snapshot, and the shape of `values`.
     """
     if snapshots is None:

@@ -13,6 +13,7 @@ from scipy import stats
 import onebit_mc as ob
 from onebit_mc.analysis.findings import findings
 from onebit_mc.analysis.ranking import ranking
+from onebit_mc.analysis.ranking_text import headline
 from onebit_mc.results.precision import stopping
 
 POINTS = ("point", "realization")
@@ -41,7 +42,8 @@ def test_a_silent_ue_counts_in_a_comparison(sometimes_silent):
     assert (row.n_pairs, row.wins, row.losses, row.mean_a) == (40, 32, 8, -np.inf)
     assert np.isnan([row.mean_diff, row.ci_low]).all()
     assert row.p_value == pytest.approx(stats.wilcoxon(np.where(np.arange(40) < 8, -99, np.arange(40))).pvalue)
-    assert "has no mean" in findings(table)[0]
+    assert "infinite on 20 % of the draws with a" in findings(table)[0]
+    assert standings(table) == [("b", 1, "best"), ("a", 2, "silences a UE on 20 %")]
 
 
 def test_a_silent_ue_counts_in_means_quantiles_and_cdfs(sometimes_silent):
@@ -204,9 +206,21 @@ def test_the_ranking():
     ]
     against_a = ob.compare(synthetic(values, solved), metric="total_power_dbm", baseline="a")
     assert (against_a.a.tolist(), set(against_a.b)) == (list("bcdef"), {"a"})
-    assert [standing for *_, standing in standings(against_a)][:4] == ["better"] * 3 + ["baseline"]
+    (case,) = ranking(table, baseline="a")
+    assert [entry.rank for entry in case.entries] == [1, 1, 1, 4, 5, 6]  # a baseline changes no rank
+    assert case.entries[0].gap.mean == pytest.approx(-2)
+    assert headline(table, [case]).startswith("c and d rank first, within 0.01 dB. The draws do not settle")
     with pytest.raises(ValueError, match="baseline=z is not a side"):
         ob.compare(synthetic(values, solved), metric="total_power_dbm", baseline="z")
+
+
+def test_a_side_with_few_finished_draws_gains_nothing_by_it():
+    need = np.linspace(10, 20, 40)
+    results = synthetic([need, need + 3], [np.arange(40) < 33] * 2)
+    results["status"][1, 1:] = "pending"
+    with pytest.warns(UserWarning, match="39 of 80 trials are not computed"):
+        table = ob.compare(results, metric="total_power_dbm")
+    assert headline(table, ranking(table)) == "a ranks first. The draws do not settle how the first compares with b."
 
 
 def test_the_terminal_says_what_was_averaged_and_drops_no_row_in_silence(cli):

@@ -44,7 +44,7 @@ def test_two_keys_take_colour_and_dash_and_are_named_in_words():
     ("words", "noise_axis"),
     [
         ("scenario=two_bs", None),
-        ("scenario=two_bs problem.dithering=none,optimized", "Distance (m)"),
+        ("scenario=two_bs problem.dithering=none,pathloss", "Distance (m)"),
         ("scenario=cell_free scenario.num_bs=4 problem.dithering=optimized", "Noise level (dBm)"),
     ],
 )

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from onebit_mc.analysis.sweep import pending_notes
 from onebit_mc.cli.commands.output import announce, beside
 from onebit_mc.figures.gallery import all_figures
 from onebit_mc.figures.sheets import save
@@ -14,10 +15,8 @@ from onebit_mc.results.store import load
 def main(path: str, kind: str | None, x: str | None, metric: str | None) -> int:
     """Draw the run at `path`, and return the exit code. The other arguments override the study's `plot`."""
     results = load(path)
-    num_pending = int((results["status"] == "pending").sum())
-    stops_early = "stop_reason" in results  # with `precision`, the trials that were not needed stay pending
-    if num_pending > 0 and not stops_early:
-        warnings.warn(f"{num_pending:,} of {results['status'].size:,} trials are not computed yet", stacklevel=1)
+    for note in pending_notes(results):
+        warnings.warn(note, stacklevel=1)
     draw_all(results, kind=kind, x=x, y=metric)
     return 0
 
