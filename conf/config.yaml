@@ -14,6 +14,7 @@ defaults:
 seed: 0
 realizations: 100 # per sweep point
 precision: null # such as 0.01: stop drawing once the 95 % interval is within 1 %
+precision_metric: null # the variable that must be that precise; by default what the problem optimises
 min_realizations: 30 # before precision may stop a sweep point
 n_jobs: -1 # all cores
 output: null # a folder of its own under ./outputs

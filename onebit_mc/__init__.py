@@ -4,30 +4,35 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from onebit_mc import adc, plots, solvers, summary
+    from onebit_mc import adc, plots, protocols, solvers, summary
     from onebit_mc.analysis.comparison import compare
     from onebit_mc.control.conformance import check_solver
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
+    from onebit_mc.control.utility import Utility
     from onebit_mc.network.scenarios import Layout
     from onebit_mc.radio.uplink import Uplink
     from onebit_mc.results.store import load
     from onebit_mc.study.replay import trial
     from onebit_mc.study.runner import run
+    from onebit_mc.trials.metrics import Metric
 
 __version__ = "0.2.0"
 __all__ = [
     "FixedPower",
     "Layout",
     "MaxMin",
+    "Metric",
     "MinPower",
     "Solution",
     "Status",
     "Uplink",
+    "Utility",
     "adc",
     "check_solver",
     "compare",
     "load",
     "plots",
+    "protocols",
     "run",
     "solvers",
     "summary",
@@ -39,10 +44,12 @@ _HOMES = {
     "FixedPower": "control.problems",
     "Layout": "network.scenarios",
     "MaxMin": "control.problems",
+    "Metric": "trials.metrics",
     "MinPower": "control.problems",
     "Solution": "control.problems",
     "Status": "control.problems",
     "Uplink": "radio.uplink",
+    "Utility": "control.utility",
     "check_solver": "control.conformance",
     "compare": "analysis.comparison",
     "load": "results.store",

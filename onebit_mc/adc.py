@@ -7,6 +7,6 @@
 """
 
 from onebit_mc.radio.adc import Ideal, OneBit, Uncorrelated
-from onebit_mc.radio.few_bit import LloydMax, Uniform
+from onebit_mc.radio.few_bit import LloydMax, Quantizer, Uniform
 
-__all__ = ["Ideal", "LloydMax", "OneBit", "Uncorrelated", "Uniform"]
+__all__ = ["Ideal", "LloydMax", "OneBit", "Quantizer", "Uncorrelated", "Uniform"]

@@ -6,8 +6,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import nbformat
 import pytest
 from helpers import ROOT, SMALL, shell, write
+from nbclient import NotebookClient
 
 import onebit_mc as ob
 
@@ -35,10 +37,22 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 
-def test_the_walk_with_ones_own_solver():
-    assert float(re.search(r"mean gap: (\S+)", follow("docs/own-solver.md"))[1]) > 0
-    assert "balance" in Path("outputs/mine/report.html").read_text(encoding="utf-8")
-    assert (ob.load("outputs/mine").evaluations.sel(solver="balance") == 21).all()
+def test_the_page_on_ones_own_parts():
+    assert "ternary" in follow("docs/extending.md")
+    assert "back_off" in Path("outputs/mine/report.html").read_text(encoding="utf-8")
+    mine = ob.load("outputs/mine").sel(solver="back_off")
+    assert mine.spared_mw.values == pytest.approx(100 - 100 / 10**0.6)
+    assert mine.efficiency.better == "higher"
+
+
+def test_the_tutorial_runs_in_a_real_kernel(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=120, kernel_name="python3").execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
+    assert "Warning" not in "".join(output.get("text", "") for output in outputs)
+    assert Path("figure.pdf").exists()
 
 
 def test_the_example_study(cli):
@@ -46,6 +60,10 @@ def test_the_example_study(cli):
     assert cli("run", "near.yaml", "output=run")[0] == 0
     assert ob.load("run").status.shape == (4, 2, 4)
     assert Path("run/figure.png").exists()
+    assert cli("run", "split.yaml", "output=split")[0] == 0
+    split = ob.load("split")
+    assert split.sites.values.tolist() == [1, 4, 16]
+    assert split.noise_dbm.count("bs").max("realization").values.tolist() == [1, 4, 16]
 
 
 @pytest.mark.parametrize(

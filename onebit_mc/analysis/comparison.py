@@ -198,7 +198,7 @@ def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rule
         common, common_in_a, common_in_b = np.intersect1d(
             side_a.results["realization"], side_b.results["realization"], return_indices=True
         )
-        for meeting in meetings(side_a, side_b):
+        for meeting in meetings(side_a, side_b, metric):
             a = draws[first].select(meeting.index_a)
             b = draws[second].select(meeting.index_b)
             if meeting.share_draws and len(common) > 0:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims
+from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
 from onebit_mc.results.variables import VARIABLES, Better
 from onebit_mc.text import suggestion
@@ -108,7 +108,7 @@ def shortfall_db(results: xr.Dataset) -> xr.DataArray:
         return stored
     # Release 0.1.0 did not store it, but it follows from the SINDRs and the settings.
     for labels, point in each_point(results, swept_dims(results)):
-        target = (settings_of(results, labels) or dict[str, Any]()).get("problem.target")
+        target = target_of(settings_of(results, labels))
         if target is not None and "ue" in point.dims:
             sindr = point["sindr"].transpose("realization", "ue").values
             stored.loc[labels] = shortfall_in_db(sindr[:, : np.size(target)] if np.ndim(target) else sindr, target)

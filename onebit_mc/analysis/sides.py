@@ -12,7 +12,7 @@ import xarray as xr
 
 from onebit_mc.analysis.sweep import is_numeric, labels_of, plan_of, settings_of, swept_dims, varied_dims
 from onebit_mc.results.plan import Axis, label_of
-from onebit_mc.results.points import differences
+from onebit_mc.results.points import METRICS, differences
 
 Labels = dict[str, Any]
 
@@ -102,7 +102,7 @@ def _run_names(runs: Sequence[xr.Dataset]) -> list[str]:
     return [f"run {index + 1}" for index in range(len(runs))]
 
 
-def meetings(a: Side, b: Side) -> Iterator[Meeting]:
+def meetings(a: Side, b: Side, metric: str) -> Iterator[Meeting]:
     """The points that both sides have, in a's order."""
     points_a = _points(a, b)
     points_b = _points(b, a)
@@ -115,7 +115,7 @@ def meetings(a: Side, b: Side) -> Iterator[Meeting]:
         warnings.warn(f"{a.label} and {b.label} are compared only at the {len(shared)} points they share", stacklevel=2)
     for index in shared:
         labels = points_a[index]
-        yield Meeting(labels, index, index_in_b[frozenset(labels.items())], _share_draws(a, b, labels))
+        yield Meeting(labels, index, index_in_b[frozenset(labels.items())], _share_draws(a, b, labels, metric))
 
 
 def _points(side: Side, other: Side) -> list[Labels]:
@@ -134,7 +134,7 @@ def _points(side: Side, other: Side) -> list[Labels]:
     return points
 
 
-def _share_draws(a: Side, b: Side, labels: Labels) -> bool:
+def _share_draws(a: Side, b: Side, labels: Labels, metric: str) -> bool:
     """Whether the sides have the same seed here. If they differ in more than what is compared, that is an error."""
     if a.run == b.run and "seed" not in a.keys:
         return True
@@ -147,6 +147,8 @@ def _share_draws(a: Side, b: Side, labels: Labels) -> bool:
     may_differ = a.keys | b.keys | {"seed"}
     for key, words in differences(settings_a, settings_b).items():
         group = key.partition(".")[0]
+        if group == METRICS and key != f"{METRICS}.{metric}":
+            continue
         if key not in may_differ and group not in may_differ:
             raise ValueError(
                 f"the runs also differ in {words}: make that the same, or compare along it with --by {key}"

@@ -12,6 +12,7 @@ from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import INNER_DIMS
+from onebit_mc.units import linear
 
 
 def swept_dims(results: xr.Dataset) -> list[str]:
@@ -85,6 +86,14 @@ def settings_of(results: xr.Dataset, labels: Mapping[str, Any]) -> Point | None:
         return plan.points[plan.index(first | dict(labels))]
     except ValueError:
         return None
+
+
+def target_of(point: Point | None) -> Any:
+    """A min-power point's linear targets, one or one per UE; None for any other."""
+    if point is None:
+        return None
+    target_db = point.get("problem.target_db")
+    return point.get("problem.target") if target_db is None else linear(target_db)
 
 
 def selected_points(results: xr.Dataset) -> list[Point]:

@@ -1,5 +1,7 @@
 """Short tables of text, for the terminal and the report."""
 
+import textwrap
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +13,12 @@ from onebit_mc.analysis import summaries
 from onebit_mc.analysis.findings import level_words, point_columns
 from onebit_mc.analysis.metrics import main_metrics, metric_values
 from onebit_mc.analysis.snapshots import snapshot_notes
-from onebit_mc.analysis.sweep import swept_dims
+from onebit_mc.analysis.sweep import plan_of, swept_dims
 from onebit_mc.analysis.words import averaging, number, percent
 from onebit_mc.text import counted
 
 MAX_MESSAGES = 3
+MAX_REASON = 60  # characters
 UNRELIABLE_MARK = "*"
 UNRELIABLE_NOTE = f"{UNRELIABLE_MARK} The draws are too few or too skewed to rely on this interval."
 
@@ -45,6 +48,8 @@ def run_table(results: xr.Dataset) -> TextTable:
     for cost in ("evaluations", "seconds"):
         means = summaries.mean_columns(results, results[cost])["mean"].transpose(*dims)
         cells[cost] = [number(value, digits=3) for value in means.values.ravel()]
+    if "message" in results:
+        cells["commonest reason"] = _commonest_reasons(results, dims)
     if "stop_reason" in results:
         cells["stopped by"] = results["stop_reason"].transpose(*dims).values.ravel()
 
@@ -59,11 +64,24 @@ def sentence(text: str) -> str:
     return f"Note: {text}."
 
 
+def _commonest_reasons(results: xr.Dataset, dims: list[str]) -> list[str]:
+    """For each point, why most of its trials without a solution have none."""
+    by_point = results["message"].transpose(*dims, "realization").values.reshape(-1, results.sizes["realization"])
+    reasons = []
+    for messages in by_point:
+        counts = Counter(message for message in messages.tolist() if message)
+        reasons += [f"{textwrap.shorten(text, MAX_REASON)} ({count})" for text, count in counts.most_common(1)] or [""]
+    return reasons
+
+
 def _shown_metrics(results: xr.Dataset) -> list[str]:
     wanted = list(main_metrics(results))
     if "promised_sindr" in results:
         wanted += ["shortfall_db", "min_sindr", "promised_min_sindr"]
     wanted.append("measured_sindr")
+    plan = plan_of(results)
+    if plan:
+        wanted += [*plan.points[0].own_metrics, plan.run.precision_metric or ""]
     return [metric for metric in dict.fromkeys(wanted) if metric in results]
 
 

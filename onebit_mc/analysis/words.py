@@ -25,6 +25,8 @@ KEY_WORDS = {  # by a key's last name
     "power_dbm": KeyWords("Transmit power", "Power {}"),
     "max_power_dbm": KeyWords("Power cap", "Cap {}"),
     "target": KeyWords("Target SINDR (linear)", "Target SINDR {}"),
+    "target_db": KeyWords("Target SINDR", "Target SINDR {}"),
+    "snr_db": KeyWords("SNR per antenna", "SNR {}"),
     "num_antennas": KeyWords("Antennas per BS", "{} antennas per BS"),
     "num_ues": KeyWords("UEs", "{} UEs"),
     "num_bs": KeyWords("BSs", "{} BSs"),

@@ -22,6 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     # Only workers do heavy algebra, and BLAS threads here would just take address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may not even be installed here
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -1,24 +1,38 @@
 """From a choice to the object that it describes."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import cloudpickle
 
+from onebit_mc.catalog import CODE_KEYS
 from onebit_mc.config import hydra_api
-from onebit_mc.results.points import Choice
-from onebit_mc.trials.plugins import Plugin, explained, is_ours, locate
+from onebit_mc.network.channel_axes import AXES
+from onebit_mc.network.channel_file import ChannelFile
+from onebit_mc.results.points import METRICS, Choice
+from onebit_mc.trials.metrics import Metric
+from onebit_mc.trials.objects import Objects, is_reference, look_up, references_in
+from onebit_mc.trials.plugins import Plugin, construct, explained, is_ours, locate
 from onebit_mc.trials.trial import NEEDS
 
+IN_MEMORY = ChannelFile(path="the channel array", axes=list(AXES))  # stands for an array, which workers never get
 
-def build(choice: Choice) -> Any:
-    """A built-in option's object, a `Plugin` for a user's class, or None for an option without a class."""
+
+def build(choice: Choice, objects: Objects) -> Any:
+    """A built-in option's object, a `Plugin` where the user's code takes part, or None for an option with no class."""
+    if choice.reference:
+        handed = look_up(choice.reference, objects, choice.group)
+        return _checked(choice, handed.plugin) if handed.plugin else IN_MEMORY
+    if choice.group == METRICS:
+        return _plugin(choice, _metric, objects)
     target = choice.target
     if target is None:
         return None
-    if not is_ours(target):
-        return _plugin(choice, target)
+    has_own_code = choice.source or any(references_in(choice.keys)) or choice.code_keys
+    if has_own_code or not is_ours(target):
+        return _checked(choice, _plugin(choice, locate(target), objects))
     try:
         return locate(target)(**choice.keys)
     except ValueError as error:
@@ -28,11 +42,42 @@ def build(choice: Choice) -> Any:
         raise
 
 
-def _plugin(choice: Choice, target: str) -> Plugin:
-    needed = NEEDS.get(choice.group, "open")  # an engine is no part of a trial
-    with explained(f"{choice.group}={target}"):
-        arguments = hydra_api.instantiate_nested(choice.keys)
-        plugin = Plugin(cloudpickle.dumps(partial(locate(target), **arguments)))
-        if not hasattr(plugin.build(), needed):
-            raise ValueError(f"it has no `{needed}`")
+def _metric(function: Any = None, **description: Any) -> Metric:
+    """A study file may name a whole `Metric`, and what it gives beside that wins."""
+    if isinstance(function, Metric):
+        given = {key: value for key, value in description.items() if value is not None}
+        return Metric(**vars(function) | given)
+    return Metric(function, **description)
+
+
+def _plugin(choice: Choice, kind: Callable[..., Any], objects: Objects) -> Plugin:
+    arguments = {}
+    for key, value in choice.keys.items():
+        if f"{choice.group}.{key}" in CODE_KEYS and isinstance(value, str):
+            arguments[key] = locate(value, must_be_callable=False)
+        elif any(references_in(value)):
+            arguments[key] = _with_plugins(value, objects, key)
+        else:
+            with explained(f"{choice.group}={choice.name}"):
+                arguments[key] = hydra_api.instantiate_nested({key: value})[key]
+    with explained(f"{choice.group}={choice.name}"):
+        return Plugin(cloudpickle.dumps(partial(construct, kind, arguments)))
+
+
+def _with_plugins(value: Any, objects: Objects, key: str) -> Any:
+    if is_reference(value):
+        return look_up(value, objects, key).plugin
+    if isinstance(value, list):
+        return [_with_plugins(item, objects, key) for item in value]
+    if isinstance(value, dict):
+        return {name: _with_plugins(item, objects, key) for name, item in value.items()}
+    return value
+
+
+def _checked(choice: Choice, plugin: Plugin) -> Plugin:
+    needed = NEEDS.get(choice.group, ("open",))  # an engine is no part of a trial
+    with explained(f"{choice.group}={choice.user_class or choice.name}"):
+        example = plugin.build()
+        if not any(hasattr(example, name) for name in needed):
+            raise ValueError(f"it has no `{needed[0]}`; onebit_mc.protocols says what a {choice.group} needs")
     return plugin

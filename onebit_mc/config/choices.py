@@ -9,9 +9,11 @@ from typing import Any
 from onebit_mc.catalog import INPUT_FILES
 from onebit_mc.config.paths import anchored
 from onebit_mc.config.schema import Schema
-from onebit_mc.results.points import Choice, file_fingerprint
+from onebit_mc.results.points import METRICS, OBJECT, Choice, file_fingerprint
 from onebit_mc.trials import user_modules
-from onebit_mc.trials.plugins import is_ours, locate, user_targets
+from onebit_mc.trials.metrics import Metric
+from onebit_mc.trials.objects import is_reference
+from onebit_mc.trials.plugins import is_ours, locate, user_code_in
 
 
 class Chooser:
@@ -42,16 +44,31 @@ class Chooser:
         return self._choices[key]
 
     def _checked(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
+        if OBJECT in entry:
+            return Choice(group=group, name=name, keys={OBJECT: entry[OBJECT]})
         keys = {key: anchored(f"{group}.{key}", value, Path.cwd()) for key, value in entry.items()}
         target = entry["_target_"]
         del keys["_target_"]
         keys = self.schema(target).check(keys, f"{group}.")
-        source = "".join(self._read_code(each) for each in user_targets({"_target_": target, **keys}))
         contents = {}
         for key, path in keys.items():
             if f"{group}.{key}" in INPUT_FILES and isinstance(path, str) and Path(path).is_file():
                 contents[key] = self._read_file(path)
-        return replace(Choice.of_class(group, name, target, keys), source=source, contents=contents)
+        return self._with_source(replace(Choice.of_class(group, name, target, keys), contents=contents))
+
+    def metric(self, name: str, entry: Any) -> Choice:
+        """From one entry of `metrics`: the keys of `Metric`, or its function alone."""
+        if not isinstance(entry, dict) or OBJECT in entry:
+            entry = {"function": entry}
+        schema = Schema(Metric)
+        keys = schema.check(schema.defaults | entry, f"{METRICS}.{name}.")
+        function = keys["function"]
+        if not (function is None or isinstance(function, str) or is_reference(function)):
+            raise ValueError(f"{METRICS}.{name} needs a function, or its dotted name as in my_file.my_function")
+        return self._with_source(Choice(group=METRICS, name=name, keys=keys))
+
+    def _with_source(self, choice: Choice) -> Choice:
+        return replace(choice, source="".join(self._read_code(target) for target in user_code_in(choice)))
 
     def _read_code(self, target: str) -> str:
         """Make a user's class importable, and return its fingerprint."""

@@ -7,15 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, RangeSweep
 
 from onebit_mc.catalog import PATH_KEYS
 from onebit_mc.config import hydra_api
 from onebit_mc.results.plan import MAX_POINTS
+from onebit_mc.trials.objects import Objects
 
 FREE_TEXT_KEYS = (*PATH_KEYS, "title")  # Hydra's grammar would refuse the accents and brackets in these
 IN_HYDRAS_GRAMMAR = re.compile(r"""['"\[]|null$|choice\(""")  # how such a key's value begins if it uses the grammar
-SWEEP_FUNCTION = re.compile(r"(range|choice|glob)\(")
+SWEEP_FUNCTION = re.compile(r"(range|choice|glob|linspace|logspace)\(")
+SPACED = re.compile(r"(?P<function>linspace|logspace)\((?P<arguments>.*)\)")
+MAX_EXPONENT = 30
 ROUNDING = 1e-9  # of a step, within which a range has reached its end
 
 
@@ -29,6 +33,7 @@ class Overrides:
         removed: the sweeps and keys dropped with `~`.
         experiment: the name in `+experiment=NAME`.
         launcher: the overrides of Hydra's launcher as typed, which Hydra applies itself.
+        objects: those from Python that the values refer to.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -36,6 +41,7 @@ class Overrides:
     removed: list[str] = field(default_factory=list)
     experiment: str | None = None
     launcher: list[str] = field(default_factory=list)
+    objects: Objects = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,9 @@ def parse_values(key: str, text: str, folder: Path) -> Parsed:
         paths = [text] if is_one else re.split(r",(?![^{]*})", text)  # not within an interpolation's braces
         return Parsed([path.strip() for path in paths], is_sweep=len(paths) > 1)
 
+    spaced = SPACED.fullmatch(text.strip())
+    if spaced and "${" not in text:
+        return Parsed(_spaced_values(spaced["function"], spaced["arguments"], f"{key}={text}"), is_sweep=True)
     override = hydra_api.parse_value(text)
     if override is None and SWEEP_FUNCTION.match(text) and "${" in text:  # it is read again once that is resolved
         return Parsed([text], is_sweep=True)
@@ -115,6 +124,21 @@ def _range_values(sweep: RangeSweep, override: str) -> list[Any]:
     digits = 10 - math.floor(math.log10(abs(sweep.step)))
     values = [round(start + i * sweep.step, digits) for i in range(math.ceil(steps - ROUNDING))]
     return [abs(value) if value == 0 else value for value in values]  # never -0.0
+
+
+def _spaced_values(function: str, arguments: str, override: str) -> list[float]:
+    """As in NumPy: both ends are included, and those of `logspace` are powers of ten."""
+    try:
+        start, stop, count = (float(argument) for argument in arguments.split(","))
+    except ValueError:
+        start = stop = count = math.nan
+    if not (math.isfinite(start + stop) and count.is_integer() and 1 <= count <= MAX_POINTS):
+        raise ValueError(f"{override} must be {function}(start,stop,count), with a count of 1 to {MAX_POINTS:,}")
+    if function == "linspace":
+        return np.linspace(start, stop, int(count)).tolist()
+    if max(start, stop) > MAX_EXPONENT:
+        raise ValueError(f"{override} would reach 1e{max(start, stop):g}: the ends are powers of ten, so 2 means 100")
+    return np.logspace(start, stop, int(count)).tolist()
 
 
 def _unquoted(value: Any) -> Any:

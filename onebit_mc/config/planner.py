@@ -9,7 +9,7 @@ class. So that the last is always the class that runs, no file brings a class's 
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,19 +20,17 @@ from onebit_mc.config.hydra_api import Launcher
 from onebit_mc.config.interpolation import Resolver, has_interpolation
 from onebit_mc.config.overrides import Overrides
 from onebit_mc.config.paths import anchored
-from onebit_mc.config.schema import Schema, refuse_missing
+from onebit_mc.config.run_keys import RUN_KEYS, checked_seed, run_config
+from onebit_mc.config.schema import refuse_missing
 from onebit_mc.config.sources import Study, open_study
 from onebit_mc.config.sweeps import SweepReader
-from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, PlotConfig, RunConfig, cells
-from onebit_mc.results.points import Choice, Point
-from onebit_mc.text import suggestion
-from onebit_mc.trials.plugins import locate
+from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, cells
+from onebit_mc.results.points import METRICS, OBJECT, Choice, Point
+from onebit_mc.trials.metrics import check_name
+from onebit_mc.trials.objects import Objects
+from onebit_mc.trials.plugins import is_ours, locate
 from onebit_mc.trials.problems import ProblemConfig
 from onebit_mc.trials.user_modules import Modules
-from onebit_mc.units import check_range
-
-RUN_KEYS = [each.name for each in fields(RunConfig)]
-MAX_SEED = 2**63 - 1  # netCDF holds no larger attribute
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ class Request:
         engine: where.
         launcher: or else through which of Hydra's launchers.
         modules: the user's, for the workers.
+        objects: those handed over from Python.
         interpolations: for each point, those in its config as written, by key.
     """
 
@@ -51,6 +50,7 @@ class Request:
     engine: Choice
     launcher: Launcher | None
     modules: Modules
+    objects: Objects
     interpolations: list[dict[str, Any]]
 
 
@@ -92,6 +92,7 @@ class Planner:
         self._source = open_study(study, overrides, config_dir)
         self._chooser = Chooser(self._source.code_folders)
         self._resolver = Resolver()
+        self._objects = overrides.objects
         # A sweep may refer to any key that is not swept, and a provisional reading shows which those are.
         nothing_known = _Draft({}, {}, {})
         provisional = self._read_changes(overrides, nothing_known)
@@ -140,12 +141,13 @@ class Planner:
             draft = _Draft(self._resolver.config(written.config, written.hydra), written.options, written.hydra)
             if not points:
                 first = draft
+                own_metrics = self._own_metrics(first)
             _check_same_run_keys(first, draft, written)
-            points.append(self._point(draft))
+            points.append(self._point(draft, own_metrics))
             interpolations.append(_interpolations(written))
         key_use.check()
 
-        run = _run_config(first.config)
+        run = run_config(first.config)
         if size * run.realizations > MAX_TRIALS:
             raise ValueError(f"realizations={run.realizations} × {size:,} points passes {MAX_TRIALS:,} trials")
         engine = self._choice(first, "engine")
@@ -153,7 +155,9 @@ class Planner:
             for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
                 refuse_missing(choice.keys, f"{choice.group}.")
         plan = Plan(self._source.name, run, axes, points, self._source.code_folders)
-        return Request(plan, engine, _launcher(first.hydra), self._chooser.modules, interpolations)
+        for name in own_metrics:
+            check_name(name, plan.dims, "the metric")
+        return Request(plan, engine, _launcher(first.hydra), self._chooser.modules, self._objects, interpolations)
 
     def _draft(self, changes: _Changes, cell: Cell, key_use: _KeyUse) -> _Draft:
         """Composed, overridden and filled with defaults."""
@@ -171,17 +175,34 @@ class Planner:
             if key in chosen:
                 continue
             holder, name = _holder(config, key)
-            if key in GROUPS:  # a mapping of the group's keys
-                holder[name].update(_copy(value))
+            if key in GROUPS or (key == METRICS and isinstance(value, dict)):  # a mapping of keys
+                holder[name] = (holder.get(name) or {}) | _copy(value)
             else:
                 holder[name] = _copy(value)
 
         options = {}
         for group in GROUPS:
+            if group in chosen:
+                config[group].pop(OBJECT, None)  # the study's object gives way to the chosen option
+            if OBJECT in config[group]:
+                options[group] = self._leave_only_the_object(group, config[group], key_use)
+                continue
             self._resolve_target(group, composed.options[group], config[group])
             options[group] = self._name(group, composed.options[group], config[group], was_chosen=group in chosen)
             self._fill(group, options[group], config[group], key_use)
+            _settle_alternatives(group, config[group], values, swept=cell.overrides)
         return _Draft(config, options, composed.hydra)
+
+    def _leave_only_the_object(self, group: str, entry: dict[str, Any], key_use: _KeyUse) -> str:
+        """An object takes no keys. Returns its name."""
+        name = entry[OBJECT]["name"]
+        replaced_defaults = self._chooser.schema(entry.get("_target_")).defaults
+        for key in entry.keys() - {OBJECT}:
+            value = entry.pop(key)
+            if key != "_target_" and value != replaced_defaults.get(key, MISSING):
+                error = ValueError(f"{group}.{key} has no effect on the object {name}: drop it, with '~{group}.{key}'")
+                key_use.refused.setdefault(f"{group}.{key}", error)
+        return name
 
     def _resolve_target(self, group: str, option: str, entry: dict[str, Any]) -> None:
         """Before the other keys, since the class says which those are."""
@@ -213,12 +234,18 @@ class Planner:
         for key, default in schema.defaults.items():
             entry.setdefault(key, default)
 
+    def _own_metrics(self, draft: _Draft) -> dict[str, Choice]:
+        entries = draft.config.get(METRICS) or {}
+        if not isinstance(entries, dict):
+            raise ValueError(f"{METRICS} must hold names, as in {METRICS}.efficiency=my_file.my_function")
+        return {name: self._chooser.metric(name, entry) for name, entry in entries.items() if entry is not None}
+
     def _choice(self, draft: _Draft, group: str) -> Choice:
         return self._chooser.choice(group, draft.options[group], draft.config[group])
 
-    def _point(self, draft: _Draft) -> Point:
+    def _point(self, draft: _Draft, own_metrics: dict[str, Choice]) -> Point:
         choices = {group: self._choice(draft, group) for group in TRIAL_GROUPS}
-        return Point(_seed(draft.config["seed"]), choices, _main_metric(choices["problem"]))
+        return Point(checked_seed(draft.config["seed"]), choices, _main_metric(choices["problem"]), own_metrics)
 
 
 def _copy(data: Any) -> Any:
@@ -237,43 +264,36 @@ def _holder(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     return config, name
 
 
-def _seed(value: Any) -> int:
-    refuse_missing({"seed": value}, "")
-    is_whole_float = isinstance(value, float) and value.is_integer()
-    if is_whole_float or (isinstance(value, str) and value.strip().isdecimal()):  # the environment gives text
-        value = int(value)
-    check_range("seed", str(value) if isinstance(value, list) else value, 0, MAX_SEED, whole=True)
-    return value
+def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str, Any], swept: dict[str, Any]) -> None:
+    """Of two keys that say the same, like `target` and `target_db`, one becomes null. An override beats the study."""
+    target = entry["_target_"]
+    if not target or not is_ours(target):
+        return
+    for name, replaced in getattr(locate(target), "alternatives", {}).items():
+        if entry[name] is None:
+            continue
+        is_overridden = overridden.get(f"{group}.{replaced}") is not None
+        if is_overridden and (f"{group}.{name}" in overridden or f"{group}.{replaced}" in swept):
+            raise ValueError(
+                f"{group}.{name} takes the place of {group}.{replaced}: drop one, as in '~{group}.{replaced}'"
+            )
+        entry[name if is_overridden else replaced] = None
 
 
 def _main_metric(problem: Choice) -> str:
+    if problem.reference:
+        return problem.reference[OBJECT].get("main_metric", ProblemConfig.main_metric)
     kind = locate(problem.target) if problem.target else ProblemConfig
     return getattr(kind, "main_metric", ProblemConfig.main_metric)
 
 
 def _check_same_run_keys(first: _Draft, other: _Draft, written: _Draft) -> None:
-    for key in (*RUN_KEYS, "engine"):
+    for key in (*RUN_KEYS, "engine", METRICS):
         if other.config.get(key) != first.config.get(key):
             raise ValueError(
                 f"{key}={written.config[key]} changes along the sweep, but a sweep has one results file and one {key}: "
                 "give one value, or run each case with a command of its own"
             )
-
-
-def _run_config(config: dict[str, Any]) -> RunConfig:
-    values = {key: value for key, value in config.items() if key not in (*GROUPS, "seed")}
-    for key in values.keys() - RUN_KEYS:
-        in_groups = [f"{group}.{key}" for group in GROUPS if key in config[group]]
-        raise ValueError(f"unknown key {key}; {suggestion(key, in_groups or [*RUN_KEYS, *TRIAL_GROUPS, 'seed'])}")
-    refuse_missing(values, "")
-    values["output"] = anchored("output", values["output"], Path.cwd())
-    values = Schema(RunConfig).check(values, "")
-    plot = values.get("plot", {})
-    if not isinstance(plot, dict):
-        raise ValueError(f"plot={plot} must hold keys, as in plot.x=distance_m")
-    refuse_missing(plot, "plot.")
-    values["plot"] = Schema(PlotConfig).check(plot, "plot.")
-    return RunConfig(**values)
 
 
 def _launcher(hydra: dict[str, Any]) -> Launcher | None:

@@ -16,7 +16,7 @@ from onebit_mc.config.overrides import Overrides
 from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.config.yaml_files import read_yaml
 from onebit_mc.results.plan import Axis, Label, Plan, cells
-from onebit_mc.results.points import Point, differences
+from onebit_mc.results.points import METRICS, Point, differences
 from onebit_mc.results.store import load_plan
 from onebit_mc.text import suggestion
 
@@ -165,7 +165,9 @@ class Replay(Composer):
         as_swept = self._cells[index].overrides
         new_options = {}
         for group, name in chosen.items():
-            if name not in (point.get(group), as_swept.get(group)):
+            if name not in (point.get(group), as_swept.get(group)) or (
+                group != "engine" and point.choices[group].reference
+            ):
                 new_options[group] = name
         base = super().compose(new_options, {})
         config = base.config | self._top_level | {"seed": point.seed}
@@ -174,6 +176,7 @@ class Replay(Composer):
             if group not in new_options:
                 config[group] = {"_target_": choice.target, **choice.keys}
                 options[group] = choice.name
+        config[METRICS] = {name: metric.keys for name, metric in point.own_metrics.items()}
         return replace(base, config=config, options=options)
 
     def _stored_index(self, labels: dict[str, Label]) -> int:

@@ -5,11 +5,11 @@ from collections import defaultdict
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from onebit_mc.catalog import GROUPS, MISSING, built_in_options
+from onebit_mc.catalog import GROUPS, MISSING, PATH_KEYS, built_in_options
 from onebit_mc.config.planner import Request
 from onebit_mc.config.yaml_files import yaml_text
 from onebit_mc.results.plan import Axis, cells, label_of
-from onebit_mc.results.points import Choice
+from onebit_mc.results.points import METRICS, Choice
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,15 @@ def as_study_file(request: Request, *, defaults_as_comments: bool = False) -> st
         choice = _unswept_choice(request, group)
         if choice is not None and choice.name == choice.user_class:
             keys["_target_"] = choice.user_class
-        elif choice is not None:
+        elif choice is not None and not choice.reference:
             defaults.append({f"override {group}": choice.name})
         keys |= _shared(uses[group])
         at_default = [key for key in uses[group] if all(use.is_default for use in uses[group][key])]
         groups_text += _group_text(group, keys, comments=at_default if defaults_as_comments else [])
 
     top_level = _shared(uses[""]) | asdict(request.plan.run)
+    if request.plan.points[0].own_metrics:
+        top_level[METRICS] = {name: metric.keys for name, metric in request.plan.points[0].own_metrics.items()}
     top_level["sweep"] = {axis.key: _sweep_entry(axis) for axis in request.plan.axes}
     if request.launcher:
         defaults.append({"override hydra/launcher": request.launcher.name})
@@ -61,7 +63,8 @@ def _uses(request: Request) -> dict[str, dict[str, list[_Use]]]:
             defaults = built_in_options(choice.group)[choice.name].keys if is_built_in else {}
             for key, value in choice.keys.items():
                 full_key = f"{choice.group}.{key}"
-                if full_key not in cell.overrides:
+                is_swept_object = choice.reference and choice.group in cell.overrides
+                if full_key not in cell.overrides and not is_swept_object:
                     is_default = key in defaults and value == defaults[key]
                     uses[choice.group][key].append(_Use(value, written.get(full_key, value), choice.name, is_default))
     return uses
@@ -109,6 +112,6 @@ def _sweep_entry(axis: Axis) -> Any:
     """A list of values where each is its own label, and otherwise the named cases."""
     if axis.keys == {axis.key} and all(axis.cases.values()):
         values = [case[axis.key] for case in axis.cases.values()]
-        if "." in axis.key or list(map(label_of, values)) == list(axis.cases):
+        if axis.key in PATH_KEYS or list(map(label_of, values)) == list(axis.cases):
             return values
     return axis.cases

@@ -1,17 +1,21 @@
 """A study's sweeps and the command's, as the axes of a plan."""
 
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from onebit_mc.catalog import MISSING, TRIAL_GROUPS
+from onebit_mc.catalog import MISSING, NEED_USERS_CODE, TRIAL_GROUPS
 from onebit_mc.config.overrides import SWEEP_FUNCTION, Overrides, parse_values
 from onebit_mc.config.paths import anchored
 from onebit_mc.results.plan import Axis, Label, label_of
 from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.text import suggestion
+from onebit_mc.trials.objects import is_reference
+
+NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
 
 def value_axis(key: str, values: list[Any], folder: Path) -> Axis:
@@ -22,6 +26,8 @@ def value_axis(key: str, values: list[Any], folder: Path) -> Axis:
     cases = {}
     for value in values:
         label = label_of(value)
+        if label in cases and is_reference(value):
+            raise ValueError(f"the sweep over {key} has {label} twice: give a dict from labels to values")
         rounded = label if type(value) is float else value
         cases[label] = {key: anchored(key, rounded, folder)}
     return Axis(key, cases)
@@ -74,19 +80,31 @@ class SweepReader:
 
     def _parsed(self, key: str, text: str, folder: Path) -> list[Any]:
         values = parse_values(key, text, folder).values
-        return values if isinstance(values, list) else values.filter(self.options(key))
+        if isinstance(values, list):
+            return values
+        return [option for option in values.filter(self.options(key)) if f"{key}={option}" not in NEED_USERS_CODE]
 
     def _named_cases(self, key: str, given: dict[str, Any], folder: Path) -> Axis:
-        if not given or not all(isinstance(case, dict) for case in given.values()):
-            raise ValueError(f"sweep.{key} must be values (with the whole key, as in scenario.num_ues) or named cases")
-        if not re.fullmatch(r"[A-Za-z]\w*", key) or key in TAKEN_NAMES:
+        """Each label stands for a value of `key`, or for some overrides. Labels that are all numbers make a scale."""
+        is_a_key = "." in key or key == "seed"
+        if not given:
+            raise ValueError(f"the sweep over {key} is empty: give it at least one value")
+        if not is_a_key and (not re.fullmatch(r"[A-Za-z]\w*", key) or key in TAKEN_NAMES):
             raise ValueError(f"sweep.{key}: give these cases another name, of letters, digits and underscores")
         cases: dict[Label, dict[str, Any]] = {}
-        for name, case in given.items():
-            cases[name] = {}
+        for label, case in zip(_as_numbers(list(given)), given.values(), strict=True):
+            if not isinstance(case, dict) or is_reference(case):
+                if not is_a_key and not (key in TRIAL_GROUPS and isinstance(case, str | dict)):
+                    raise ValueError(
+                        f"sweep.{key} must be values (with the whole key, as in scenario.num_ues) or named cases"
+                    )
+                case = {key: case}
+            elif is_a_key and not isinstance(label, str):
+                case = {key: label} | case
+            cases[label] = {}
             for case_key, value in case.items():
                 (override,) = value_axis(case_key, [self.resolve(value)], folder).cases.values()
-                cases[name] |= override
+                cases[label] |= override
         return Axis(key, cases)
 
     def overridden(self, own: list[Axis], overrides: Overrides) -> list[Axis]:
@@ -94,20 +112,33 @@ class SweepReader:
         axes = {axis.key: axis for axis in own if axis.key not in overrides.removed}
         narrowed = {key: [value] for key, value in overrides.values.items() if key in axes}
         for key, given in (narrowed | overrides.sweeps).items():
-            axes[key] = _with_values(axes.get(key), key, self.values(key, given, Path.cwd()))
+            if isinstance(given, dict):
+                axes[key] = self._named_cases(key, given, Path.cwd())
+            else:
+                axes[key] = _with_values(axes.get(key), key, self.values(key, given, Path.cwd()))
         _check_set_once(list(axes.values()), [key for key in overrides.values if key not in narrowed])
         return list(axes.values())
 
 
+def _as_numbers(labels: list[str]) -> list[Label]:
+    """If all are numbers, and stay different as such."""
+    if not all(NUMBER.fullmatch(str(label)) for label in labels):
+        return list(labels)
+    numbers = [label_of(json.loads(str(label))) for label in labels]
+    return numbers if len(set(numbers)) == len(numbers) else list(labels)
+
+
 def _with_values(axis: Axis | None, key: str, values: list[Any]) -> Axis:
     """The cases of `axis` that the values name, or else a new axis over the values."""
-    names = [str(value) for value in values]
-    unknown = [name for name in names if axis is None or name not in axis.cases]
-    if axis is None or (unknown and axis.keys == {key}):
+    if axis is None:
+        return value_axis(key, values, Path.cwd())
+    labels = {str(label): label for label in axis.cases}
+    unknown = [str(value) for value in values if str(value) not in labels]
+    if unknown and (axis.keys == {key} or any(map(is_reference, values))):
         return value_axis(key, values, Path.cwd())
     if unknown:
-        raise ValueError(f"{key}={unknown[0]} is not a case; {suggestion(unknown[0], map(str, axis.cases))}")
-    return Axis(key, {name: axis.cases[name] for name in names})
+        raise ValueError(f"{key}={unknown[0]} is not a case; {suggestion(unknown[0], labels)}")
+    return Axis(key, {labels[str(value)]: axis.cases[labels[str(value)]] for value in values})
 
 
 def _check_set_once(axes: list[Axis], overridden: list[str]) -> None:

@@ -41,13 +41,14 @@ class BaseSolver(ABC):
         """Choose the powers and, if the problem allows it, the noise levels.
 
         Args:
-            problem: A `MaxMin`, `MinPower` or `FixedPower` problem.
+            problem: A `MaxMin`, `MinPower`, `FixedPower` or `Utility` problem.
 
         Returns:
             A `Solution`. Finding none is not an exception: look at its `status`.
         """
         if not isinstance(problem, Problem):
             raise ValueError(f"solve() takes a MinPower, MaxMin or FixedPower problem, not {type(problem).__name__}")
+        self.check(problem)
         trace = Trace(problem, self.record)
         bound = sindr_bound(problem)
         if not bound.all():
@@ -62,6 +63,9 @@ class BaseSolver(ABC):
             rows = np.array(trace.rows).reshape(-1, 3)  # three columns also when there is no row
             solution = replace(solution, trace=rows, trace_feasible=np.array(trace.feasible, bool))
         return replace(solution, evaluations=trace.evaluations)
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Raise a ValueError if this solver cannot take that kind of problem."""
 
     @abstractmethod
     def _solve(self, problem: Problem, trace: Trace) -> Solution:

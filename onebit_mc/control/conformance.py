@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebit_mc.control.problems import MaxMin, MinPower, Problem, Solver, Status, rescore
+from onebit_mc.control.problems import MaxMin, MinPower, Problem, Status, rescore
 from onebit_mc.radio.adc import Ideal
 from onebit_mc.radio.uplink import Uplink
 
@@ -17,7 +17,7 @@ class _Case(NamedTuple):
     solvable: bool
 
 
-def check_solver(solver: Solver, *, problems: tuple[str, ...] = ("max_min", "min_power")) -> None:
+def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_power")) -> None:
     """Check that a solver is valid, honest and repeatable, on a few small networks.
 
     It must solve easy cases, keep every limit, not claim a hopeless target, leave the problem unchanged and give the
@@ -50,7 +50,7 @@ def check_solver(solver: Solver, *, problems: tuple[str, ...] = ("max_min", "min
             raise AssertionError(f"{type(solver).__name__} on {case.kind} ({case.about}): {fault}")
 
 
-def _first_fault(solver: Solver, case: _Case) -> str | None:
+def _first_fault(solver: Any, case: _Case) -> str | None:
     problem = case.problem
     limits_before = _limits(problem)
     answer = solver.solve(problem)

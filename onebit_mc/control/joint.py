@@ -19,6 +19,8 @@ from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, 
 from onebit_mc.control.base import BaseSolver, Trace
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
+from onebit_mc.control.utility import Utility
+from onebit_mc.control.utility_search import maximize
 from onebit_mc.units import Array, check_range
 
 SAME_PATH = 0.5  # a run this near an earlier one in every coordinate has joined it
@@ -34,7 +36,8 @@ class Joint(BaseSolver):
 
     From each start it climbs the least SINDR. For min-power it turns to saving power once the targets are passed. The
     best result is polished, and dithering that buys less than 0.001 dB is removed. It is a local method with good
-    starts, not a proof of optimality: more starts make it rarer that the best peak is missed.
+    starts, not a proof of optimality: more starts make it rarer that the best peak is missed. It also
+    maximises a `Utility`, by L-BFGS-B from the same starts, and may then switch a UE off.
 
     Args:
         start_snr_db: One start for each entry, at which the UEs reach their strongest BSs with that SNR per antenna.
@@ -72,6 +75,9 @@ class Joint(BaseSolver):
         if nothing_is_free:
             return problem.solution(problem.max_power_mw)
 
+        if isinstance(problem, Utility):
+            return maximize(problem, land, land.starts(self.start_snr_db), self.max_iterations)
+
         search = _Search(land, self.max_iterations)
         explored = [search.explore(start) for start in land.starts(self.start_snr_db)]
         peaks = [peak for peak in explored if peak is not None]
@@ -81,14 +87,14 @@ class Joint(BaseSolver):
         for candidate in candidates:
             finished = search.finish(candidate)
             if not finished.converged:
-                return problem.no_solution(Status.not_converged)
+                return problem.no_solution(Status.not_converged, "it reached max_iterations")
             power, noise = land.levels(land.lowered(finished.x))
             solution = problem.solution(power, noise)
             if solution.status == Status.solved:
                 return solution
         if all(peak.converged for peak in peaks):
-            return problem.no_solution(Status.infeasible)
-        return problem.no_solution(Status.not_converged)
+            return problem.no_solution(Status.infeasible, "no peak that it found meets the targets")
+        return problem.no_solution(Status.not_converged, "it reached max_iterations")
 
 
 class _Joined(Exception):

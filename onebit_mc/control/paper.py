@@ -17,6 +17,7 @@ import numpy as np
 from onebit_mc.control.base import BaseSolver, Trace, snr_per_mw
 from onebit_mc.control.dithering import search_noise
 from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status
+from onebit_mc.control.utility import Utility
 from onebit_mc.radio.uplink import Uplink
 from onebit_mc.units import Array, check_range
 
@@ -26,6 +27,12 @@ BISECTION = 10  # the tolerance while bisecting, over that of a final answer
 NEAR_PEAK = 20  # bisection tolerances within which a refuted target shows that the peak has been found
 STEPS_PER_TOLERANCE = 100  # a gain of less than the tolerance over this is no progress
 WORTH_DITHERING = 1.003  # the least gain, 0.013 dB, for which other noise levels are preferred
+
+
+REASONS = {
+    Status.infeasible: "the SINDRs stopped rising short of the targets",
+    Status.not_converged: "it reached max_iterations",
+}
 
 
 class Goal(NamedTuple):
@@ -67,6 +74,12 @@ class PaperSolver(BaseSolver):
     def _iterates(self, goal: Goal, power: Array) -> Iterates:
         """The start and then each update, without end."""
 
+    def check(self, problem: Problem) -> None:
+        """The paper's methods chase SINDR targets, and a utility has none."""
+        if isinstance(problem, Utility):
+            name = type(self).__name__
+            raise ValueError(f"{name} works towards SINDR targets, and cannot maximise a utility: use solver=joint")
+
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
         def improve(noise: Array, best: Attempt | None) -> Attempt | None:
             if isinstance(problem, MinPower):
@@ -82,7 +95,7 @@ class PaperSolver(BaseSolver):
             best = improve(problem.noise_floor_mw, None)
         assert best is not None
         if best.status != Status.solved:
-            return problem.no_solution(best.status)
+            return problem.no_solution(best.status, REASONS[best.status])
         return problem.solution(best.power, best.noise)
 
     def _improve_power(self, problem: MinPower, noise: Array, best: Attempt | None, trace: Trace) -> Attempt | None:

@@ -1,8 +1,9 @@
 """The power-control problems, and the one shape of their answers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from onebit_mc.radio.uplink import Uplink
 from onebit_mc.units import Array, decibels, levels
 
+Info = Mapping[str, ArrayLike] | None
 LIMIT_SLACK = 1e-9  # relative rounding allowed at a cap or a floor
 TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
 
@@ -44,6 +46,7 @@ class Solution:
         trace: The iterates of a solver with `record=True`, (iterate, 3). The columns are the evaluations so far, the
             summed power in mW, and the least linear SINDR.
         trace_feasible: Whether each of those iterates meets the problem's targets, (iterate,).
+        info: The solver's own numbers, by name.
     """
 
     status: Status
@@ -54,10 +57,18 @@ class Solution:
     message: str = ""
     trace: Array | None = field(default=None, repr=False)
     trace_feasible: Array | None = field(default=None, repr=False)
+    info: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
 class Problem:
-    """What all problems share. Limits become arrays: `max_power_mw` (ue,) and `noise_floor_mw` (bs,)."""
+    """What a solver is handed: a `MaxMin`, `MinPower`, `FixedPower` or `Utility`.
+
+    Attributes:
+        link: The `Uplink`, with `h`, `sindr` and `sindr_and_jacobian`.
+        max_power_mw: Each UE's cap, (ue,).
+        noise_floor_mw: The noise power per antenna without dithering, (bs,).
+        optimize_noise: Whether the solver may raise it.
+    """
 
     def __init__(
         self, link: Uplink, *, max_power_mw: ArrayLike, noise_floor_mw: ArrayLike, optimize_noise: bool = False
@@ -69,12 +80,13 @@ class Problem:
         self.max_power_mw = levels("max_power_mw", max_power_mw, link.num_ues, "UE")
         self.noise_floor_mw = levels("noise_floor_mw", noise_floor_mw, link.num_bs, "BS")
 
-    def solution(self, power_mw: ArrayLike, noise_mw: ArrayLike | None = None) -> Solution:
+    def solution(self, power_mw: ArrayLike, noise_mw: ArrayLike | None = None, *, info: Info = None) -> Solution:
         """Score a choice of powers and noise levels. A solver returns this.
 
         Args:
             power_mw: The transmit powers, a number or (ue,).
             noise_mw: The noise power per antenna, dithering included, a number or (bs,). None stands for the floor.
+            info: Numbers of your own, by name, each a number or one per UE or per BS. A study stores them as variables.
 
         Returns:
             A `Solution` that is `solved` if the choice keeps every constraint, `infeasible` if it misses a target,
@@ -85,22 +97,25 @@ class Problem:
         noise = floor.copy() if noise_mw is None else levels("noise_mw", noise_mw, self.link.num_bs, "BS")
         fault = self._fault(power, noise)
         if fault:
-            return self.no_solution(Status.failed, fault)
+            return self.no_solution(Status.failed, fault, info=info)
         sindr = self.link.sindr(power, noise)
         if not self.meets_targets(sindr):
-            return self.no_solution(Status.infeasible, "the returned powers miss a target")
-        return Solution(Status.solved, power, noise, sindr, evaluations=1)
+            return self.no_solution(Status.infeasible, "the returned powers miss a target", info=info)
+        return Solution(Status.solved, power, noise, sindr, evaluations=1, info=dict(info or {}))
 
     def meets_targets(self, sindr: Array) -> bool:
         """Whether linear SINDRs (ue,) meet the problem's targets, up to rounding; always, if it has none."""
         return True
 
-    def no_solution(self, status: Status | str = Status.infeasible, message: str = "") -> Solution:
+    def no_solution(
+        self, status: Status | str = Status.infeasible, message: str = "", *, info: Info = None
+    ) -> Solution:
         """Report that nothing was found. A solver returns this.
 
         Args:
             status: `infeasible`, `not_converged` or `failed`.
-            message: The reason, in words.
+            message: The reason, in words. A study stores it, and shows the commonest.
+            info: As for `solution`.
 
         Returns:
             A `Solution` whose powers, noise levels and SINDRs are NaN.
@@ -111,6 +126,7 @@ class Problem:
             noise_mw=np.full(self.link.num_bs, np.nan),
             sindr=np.full(self.link.num_ues, np.nan),
             message=message,
+            info=dict(info or {}),
         )
 
     def _fault(self, power: Array, noise: Array) -> str:
@@ -230,19 +246,15 @@ def shortfall_in_db(sindr: Array, target: ArrayLike) -> Array:
     return np.where(worst_ratio >= 1 - TARGET_SLACK, 0.0, -decibels(worst_ratio))
 
 
-class Solver(Protocol):
-    """All that the framework asks of a solver."""
-
-    def solve(self, problem: Problem) -> Any:
-        """Return `problem.solution(power_mw, noise_mw)` or `problem.no_solution()`."""
-
-
 def rescore(problem: Problem, answer: Any) -> Solution:
     """A solver's answer, judged afresh: only its status, powers and noise levels are taken on trust."""
     if getattr(answer, "status", None) not in list(Status):
         raise ValueError(
             f"solve() must return problem.solution(power_mw, noise_mw) or problem.no_solution(), not {answer!r:.80}"
         )
+    info = getattr(answer, "info", None)
+    if not isinstance(info, Mapping):  # an answer of another kind may mean something else by it
+        info = None
     if answer.status != Status.solved:
-        return problem.no_solution(answer.status, str(getattr(answer, "message", "")))
-    return problem.solution(answer.power_mw, getattr(answer, "noise_mw", None))
+        return problem.no_solution(answer.status, str(getattr(answer, "message", "")), info=info)
+    return problem.solution(answer.power_mw, getattr(answer, "noise_mw", None), info=info)

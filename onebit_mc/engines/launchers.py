@@ -43,7 +43,10 @@ class _Shares:
             die_with(self.driver_pid)
         _check_input_files(self.request.plan)
         journal = Journal(self.folder)
-        with Workload(self.request.plan, self.request.modules) as work, Local().open(self.workers) as pool:
+        with (
+            Workload(self.request.plan, self.request.modules, self.request.objects) as work,
+            Local().open(self.workers) as pool,
+        ):
             for batch in compute(work, pool, self._share(config.share)):
                 if batch is not None:
                     journal.add(batch)

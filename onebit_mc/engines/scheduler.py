@@ -17,7 +17,7 @@ from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.worker import SLICE_S
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results.batch import Batch, Outcome
-from onebit_mc.results.variables import FAILED
+from onebit_mc.results.variables import FAILED, RecordError
 from onebit_mc.text import first_line
 from onebit_mc.units import Array
 
@@ -87,8 +87,8 @@ class _Scheduler:
             if len(job) > size:  # to the back, so that all curves of a run in progress fill in together
                 self._queue.append(Job(job.point, job.realizations[size:]))
             taken = Job(job.point, job.realizations[:size])
-            future = self._pool.submit(self._work.task(taken.point, taken.realizations))
-            self._running[future] = _Running(taken, time.monotonic())
+            running = _Running(taken, time.monotonic())
+            self._running[self._pool.submit(self._work.task(taken.point, taken.realizations))] = running
             self._queued_trials -= len(taken)
 
     def _suspect_needs_the_pool(self) -> bool:
@@ -117,6 +117,8 @@ class _Scheduler:
                 batch = future.result()
             except self._pool.deaths:
                 batches += self._after_death(running.job)
+            except RecordError as error:
+                raise RecordError(str(error)) from None
             except Exception as error:
                 reason = f"{type(error).__name__}: {first_line(error)}"
                 raise OSError(f"the engine failed ({reason}); mend that, and the same command continues") from error

@@ -1,5 +1,6 @@
 """What runs in a worker process. It imports no config, dataset or plotting library."""
 
+import bdb
 import os
 import signal
 import threading
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from onebit_mc import __version__
 from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.environments import this_environment
-from onebit_mc.results.variables import FAILED, STATUSES
+from onebit_mc.results.variables import FAILED, RecordError
 from onebit_mc.trials import user_modules
 from onebit_mc.trials.plugins import describe_error
 from onebit_mc.trials.trial import Draw, FromFile, Setup
@@ -38,10 +39,15 @@ class Task:
 
 
 def run_task(task: Task) -> Batch:
-    """The task's first trials: at least one, and as many as fit in a time slice."""
+    """`run_trials`, in a worker."""
     if task.version != __version__:
         raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
     _use_one_thread()
+    return run_trials(task)
+
+
+def run_trials(task: Task) -> Batch:
+    """The task's first trials: at least one, and as many as fit in a time slice."""
     user_modules.install(task.modules)
     deadline = time.monotonic() + SLICE_S
     outcomes = []
@@ -55,13 +61,13 @@ def run_task(task: Task) -> Batch:
 
 def _attempt(setup: Setup, realization: int, from_file: FromFile | None) -> Outcome:
     try:
-        solution, record = setup.run(realization, _draw(setup, realization, from_file))
+        return setup.run(realization, _draw(setup, realization, from_file))
+    except RecordError:
+        raise
+    except bdb.BdbQuit:
+        raise KeyboardInterrupt from None  # the user has left the debugger
     except (Exception, SystemExit) as error:
         return Outcome(FAILED, describe_error(error))
-    status = STATUSES.index(solution.status)
-    if status == FAILED:
-        return Outcome(FAILED, solution.message or "the solver says it failed", record)
-    return Outcome(status, record=record)
 
 
 def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:

@@ -1,6 +1,7 @@
 """A plan's points as objects, with the channel files open: the driver's side of the trials."""
 
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from onebit_mc.engines.worker import Task
 from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.points import Choice
+from onebit_mc.results.points import METRICS, Choice
 from onebit_mc.trials import user_modules
+from onebit_mc.trials.objects import Objects, look_up, references_in
 from onebit_mc.trials.plugins import explained
 from onebit_mc.trials.trial import NETWORK_GROUPS, Draw, FromFile, Setup
 from onebit_mc.units import Array
@@ -22,10 +24,12 @@ Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 class Workload(ExitStack):
     """Builds each option once, however many points share it. Points go by their index in the plan."""
 
-    def __init__(self, plan: Plan, modules: user_modules.Modules) -> None:
+    def __init__(self, plan: Plan, modules: user_modules.Modules, objects: Objects) -> None:
         super().__init__()
         self.plan = plan
-        self._modules = modules
+        self._objects = objects
+        self._modules = dict(modules)
+        self._dims = tuple(plan.dims)
         self._setups: dict[int, Setup] = {}
         self._options: dict[tuple[str, str], object] = {}  # by group and the choice's id
         self._arrays: dict[str, ChannelArray] = {}  # by the choice's id
@@ -38,13 +42,18 @@ class Workload(ExitStack):
         if index not in self._setups:
             point = self.plan.points[index]
             options = {group: self._option(choice) for group, choice in point.choices.items()}
-            self._setups[index] = Setup(point.seed, point.id_of(*NETWORK_GROUPS), **options)
+            metrics = {name: self._option(choice) for name, choice in point.own_metrics.items()}
+            network_id = point.id_of(*NETWORK_GROUPS)
+            self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=self._dims)
         return self._setups[index]
 
-    def _option(self, choice: Choice) -> object:
+    def _option(self, choice: Choice) -> Any:
         key = choice.group, choice.id
         if key not in self._options:
-            self._options[key] = build(choice)
+            for reference in references_in(choice.keys):
+                self._modules |= look_up(reference, self._objects, _where(choice)).modules
+            user_modules.install(self._modules)
+            self._options[key] = build(choice, self._objects)
         return self._options[key]
 
     def shape(self, index: int) -> Shape:
@@ -61,10 +70,11 @@ class Workload(ExitStack):
 
     def _open_file(self, index: int, num_ues: int) -> FileDraws:
         setup = self.setup(index)
-        key = self.plan.points[index].choices["channel"].id
-        if key not in self._arrays:
-            self._arrays[key] = ChannelArray(setup.channel, self)
-        self._files[setup.network_id] = FileDraws(self._arrays[key], num_ues, setup.seed)
+        choice = self.plan.points[index].choices["channel"]
+        if choice.id not in self._arrays:
+            in_memory = look_up(choice.reference, self._objects, "channel").channels if choice.reference else None
+            self._arrays[choice.id] = ChannelArray(setup.channel, self, in_memory)
+        self._files[setup.network_id] = FileDraws(self._arrays[choice.id], num_ues, setup.seed)
         return self._files[setup.network_id]
 
     def widest(self) -> Shape:
@@ -92,6 +102,10 @@ class Workload(ExitStack):
         if file:
             from_file = [_read(file, realization) for realization in realizations.tolist()]
         return Task(self.plan.ids[index], self.setup(index), realizations, from_file, self._modules, __version__)
+
+
+def _where(choice: Choice) -> str:
+    return f"the metric {choice.name}" if choice.group == METRICS else f"the {choice.group}"
 
 
 def _read(file: FileDraws, realization: int) -> FromFile:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.analysis.metrics import default_metric
-from onebit_mc.analysis.sweep import one_realization, settings_of, varied_dims
+from onebit_mc.analysis.sweep import one_realization, settings_of, target_of, varied_dims
 from onebit_mc.analysis.words import axis_label, inside_a_sentence
 from onebit_mc.control.problems import TARGET_SLACK
 from onebit_mc.figures.looks import each_line
@@ -78,7 +78,7 @@ def _best_so_far(point: xr.Dataset, costs: xr.DataArray, budgets: Array) -> Arra
 
 def _is_feasible(point: xr.Dataset) -> xr.DataArray:
     """Where a trace does not say, an iterate surely is if its least SINDR meets the highest target."""
-    settings = settings_of(point, {})
-    highest_target = np.max(settings.get("problem.target", 0)) if settings else 0
+    target = target_of(settings_of(point, {}))
+    highest_target = 0 if target is None else np.max(target)
     surely = point["trace_min_sindr"] >= highest_target * (1 - TARGET_SLACK)
     return surely | (point["trace_feasible"] == 1) if "trace_feasible" in point else surely

@@ -100,7 +100,7 @@ def _objective(run: Run) -> Figure | None:
     """What the problem optimises, where the main figure shows the costs."""
     if run.spec.kind != "costs":
         return None
-    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves")))
+    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None)))
 
 
 def _cdf(run: Run) -> Figure | None:
@@ -174,7 +174,8 @@ def _ues_stay(run: Run) -> bool:
 
 
 def _is_on_a_line(point: Point) -> bool:
-    from_file = point.choices["channel"].built_in == "file"
+    channel = point.choices["channel"]
+    from_file = channel.built_in == "file" or channel.name == "array"
     return point.choices["scenario"].built_in in ("single_bs", "two_bs") and not from_file
 
 
@@ -190,7 +191,7 @@ def _heatmap(run: Run) -> Figure | None:
         return None
     if min(run.results.sizes[dim] for dim in run.dims) < MIN_HEATMAP_SIDE:
         return None
-    return _heatmap_figure(run.results, replace(run.spec, kind="heatmap"))
+    return _heatmap_figure(run.results, replace(run.spec, kind="heatmap", y_label=None))
 
 
 def _constellations(run: Run) -> Figure | None:
@@ -309,4 +310,8 @@ def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
         for (title, selection), ax in zip(selections, axes, strict=True):
             maps.heatmap(selection, ax, x=spec.x, metric=first_metric(spec))
             ax.set_title(plain(title))
+            if spec.x_label is not None:
+                ax.set_xlabel(plain(spec.x_label))
+            if spec.y_label is not None:
+                ax.set_ylabel(plain(spec.y_label))
     return figure

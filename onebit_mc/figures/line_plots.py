@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from onebit_mc.figures import comparison_panels, convergence_panel, distribution_panels, sweep_panels
 from onebit_mc.figures.drawing import draw_alone
+from onebit_mc.figures.main_figure import curves_panel
 from onebit_mc.figures.style import axes_or_new
 
 
@@ -18,13 +19,13 @@ def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None,
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
         ax: The Axes to draw on. If left out: a new one.
-        x: The swept dimension on the x axis. If left out: the longest, with numeric ones first.
+        x: The swept dimension on the x axis. If left out: the study's `plot.x`, or the longest, numeric ones first.
         y: A numeric variable, or a derived one such as `min_sindr_db`. If left out: what the problem optimises.
 
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(sweep_panels.curves(results, x, y), axes_or_new(ax))
+    return draw_alone(curves_panel(results, x, y), axes_or_new(ax))
 
 
 def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -> Axes:

@@ -60,8 +60,31 @@ def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
         x = spec.x or default_x(results)
     panels = []
     for title, selection in split(results, panel_dims(results, x, spec.col)):
-        panels += [replace(panel, title=title) for panel in _panels_of(selection, spec, x)]
+        panels += [_as_asked(replace(panel, title=title), spec) for panel in _panels_of(selection, spec, x)]
     return panels
+
+
+def curves_panel(results: xr.Dataset, x: str | None, y: str | None) -> Panel:
+    """One panel of curves. An axis that shows what the study's `plot` meant it to takes its scale and label."""
+    stored = PlotConfig(**_stored_plot(results))
+    panel = sweep_panels.curves(results, x or stored.x, y)
+    if stored.kind not in (None, "curves"):
+        return panel
+    if x is not None and x != (stored.x or default_x(results)):
+        stored = replace(stored, log_x=False, x_label=None)
+    if (y or default_metric(results)) != (stored.y or default_metric(results)):
+        stored = replace(stored, y_label=None)
+    return _as_asked(panel, stored)
+
+
+def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
+    """With the study's own labels, and its logarithmic x axis where that is numeric."""
+    log_x = panel.log_x or (spec.log_x and panel.ticks is None)
+    if log_x and not panel.steps and any((line.x <= 0).any() for line in panel.lines):
+        raise ValueError(f"plot.log_x needs positive values along the x axis, but {panel.x_label} has others")
+    x_label = panel.x_label if spec.x_label is None else spec.x_label
+    y_label = panel.y_label if spec.y_label is None else spec.y_label
+    return replace(panel, x_label=x_label, y_label=y_label, log_x=log_x)
 
 
 def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Panel]:

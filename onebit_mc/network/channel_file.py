@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from onebit_mc.network.array_files import open_arrays
+from onebit_mc.network.array_files import Stored, open_arrays
 from onebit_mc.network.channel_axes import OrderedChannel
 from onebit_mc.network.channel_scan import scan
 from onebit_mc.units import MAX_DB, Array, check_range, linear
@@ -55,16 +55,22 @@ class ChannelFile:
 class ChannelArray:
     """The file seen as a complex array (realization, bs, antenna, ue), scaled and without gaps. `stack` closes it.
 
+    An array `in_memory`, with those axes, takes the place of the file.
+
     Attributes:
         shape: Of that array.
         dropped: How many entries were left out along `spec.drop_nan`.
         mean_gain: The mean of |h|² after scaling, linear.
     """
 
-    def __init__(self, spec: ChannelFile, stack: ExitStack) -> None:
+    def __init__(self, spec: ChannelFile, stack: ExitStack, in_memory: Array | None = None) -> None:
         self.spec = spec
         self.name = Path(spec.path).name
-        arrays = stack.enter_context(open_arrays(Path(spec.path)))
+        self.is_in_memory = in_memory is not None
+        if in_memory is None:
+            arrays = stack.enter_context(open_arrays(Path(spec.path)))
+        else:
+            arrays = {"h": Stored(Path(spec.path), in_memory.shape, lambda at: np.asarray(in_memory[at], complex), {})}
         self._stamp = self._file_stamp()
         self._channel = OrderedChannel(
             self.name, arrays, variable=spec.variable, axes=spec.axes, index=spec.index, num_bs=spec.num_bs
@@ -98,7 +104,9 @@ class ChannelArray:
         kept = self._kept[0]
         return kept[realizations % len(kept)]
 
-    def _file_stamp(self) -> tuple[int, int]:
+    def _file_stamp(self) -> tuple[int, int] | None:
+        if self.is_in_memory:
+            return None
         status = Path(self.spec.path).stat()
         return status.st_size, status.st_mtime_ns
 

@@ -7,7 +7,7 @@ with the phase exp(+jπ m sin θ).
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,6 @@ from onebit_mc.units import MAX_DB, Array, check_range, complex_normal, linear
 # Where the two Fourier series behind `Correlated` are cut off.
 DENSITY_CUTOFF = 7  # order times spread in radians; the angle density's harmonics are exp(-7²/2) = 2e-11 there
 STEERING_MARGIN = 8  # a safety margin past order πM, in units of (πM)^(1/3), the scale on which Bessel functions die
-
-
-class Channel(Protocol):
-    """All that the framework asks of a fading model."""
-
-    def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """The complex channel (bs, antenna, ue), with the gains `layout.gain_db` in it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +96,7 @@ class Rician:
         check_range("k_factor_db", self.k_factor_db, -MAX_DB, MAX_DB)
         self._scattering()  # which checks spread_deg
 
-    def _scattering(self) -> Channel:
+    def _scattering(self) -> Rayleigh | Correlated:
         return Rayleigh() if self.spread_deg is None else Correlated(spread_deg=self.spread_deg)
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:

@@ -128,3 +128,8 @@ def check_adc(adc: object) -> None:
     """Refuse anything but an instance of an ADC model, such as a class that was not called."""
     if isinstance(adc, type) or not hasattr(adc, "law"):
         raise ValueError(f"adc={adc!r} must be an ADC model, such as onebit_mc.adc.OneBit()")
+    for name in ("gain", "distortion", "correlated"):
+        if not hasattr(adc, name):
+            raise ValueError(
+                f"the ADC {type(adc).__name__} has no `{name}`; onebit_mc.protocols.ADC says what it needs"
+            )

@@ -1,7 +1,8 @@
-"""Quantisers of 1 to 6 bits for Gaussian input, with their exact correlation law."""
+"""Quantisers with several levels for Gaussian input, with their exact correlation law."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from onebit_mc.units import Array, check_range
 
 PIECES = 2048  # of the law's spline in θ = asin x
 STEP = math.pi / PIECES  # between its knots, in radians
+MAX_LEVELS = 256
+MIN_STEP = 0.01  # between thresholds: closer ones would bend the law within one piece of its spline
 
 
 class _Moments(NamedTuple):
@@ -32,20 +35,14 @@ class _Splines(NamedTuple):
     derivative: Array  # by θ
 
 
-@dataclass(frozen=True)
-class FewBit(ABC):
-    """An `ADC` with 2^bits levels in each real dimension. A subclass says where the levels are."""
+class _Staircase:
+    """An `ADC` with the same staircase in each real dimension. It must be hashable, as its tables are cached."""
 
-    bits: int
     correlated = True
 
-    def __post_init__(self) -> None:
-        check_range("bits", self.bits, 1, 6, whole=True)
-
-    @property
-    @abstractmethod
-    def levels(self) -> Array:
-        """Output levels for a real input of unit variance. The thresholds lie midway between them."""
+    def _steps(self) -> tuple[Array, Array]:
+        """The thresholds, and the one more output levels, for a real input of unit variance."""
+        raise NotImplementedError
 
     @property
     def gain(self) -> float:
@@ -60,8 +57,7 @@ class FewBit(ABC):
 
     def quantize(self, x: Array) -> Array:
         """Q(x), for complex samples `x` of unit power and any shape."""
-        levels = self.levels / math.sqrt(2)  # each real dimension has half the power
-        thresholds = _midpoints(levels)
+        thresholds, levels = (each / math.sqrt(2) for each in self._steps())  # a real dimension has half the power
         real = levels[np.searchsorted(thresholds, x.real)]
         imag = levels[np.searchsorted(thresholds, x.imag)]
         return real + 1j * imag
@@ -74,6 +70,66 @@ class FewBit(ABC):
         """Write law'(x) into `out`, which has the shape of `x`."""
         OneBit().slope(x, out)  # dθ/dx
         out *= _interpolate(_splines(self).derivative, x)
+
+
+@dataclass(frozen=True)
+class Quantizer(_Staircase):
+    """Any quantiser that is symmetric about 0, by its thresholds and levels.
+
+    Ideal gain control comes first, as for `LloydMax`, so the numbers are in standard deviations of one real dimension.
+    The correlation of the distortion between antennas is exact.
+
+    Args:
+        thresholds: The inputs at which the output jumps, in rising order, (step,).
+        levels: The outputs below, between and above them, (step + 1,).
+
+    Example:
+        Three levels with a dead zone:
+
+        >>> import onebit_mc as ob
+        >>> adc = ob.adc.Quantizer(thresholds=[-0.612, 0.612], levels=[-1.224, 0, 1.224])
+        >>> round(1 - adc.gain, 2)  # the mean squared error of the best such quantiser
+        0.19
+    """
+
+    thresholds: Sequence[float]
+    levels: Sequence[float]
+
+    def __post_init__(self) -> None:
+        thresholds, levels = (np.atleast_1d(np.asarray(each, float)) for each in (self.thresholds, self.levels))
+        if thresholds.ndim != 1 or levels.shape != (len(thresholds) + 1,) or not 2 <= len(levels) <= MAX_LEVELS:
+            raise ValueError(
+                f"levels must be 2 to {MAX_LEVELS} numbers, one more than the {thresholds.size} thresholds"
+            )
+        if not np.isfinite([*thresholds, *levels]).all() or (np.diff(thresholds) < MIN_STEP).any():
+            raise ValueError(f"thresholds must be finite, and rise by at least {MIN_STEP} standard deviations each")
+        for name, values in (("thresholds", thresholds), ("levels", levels)):
+            if not np.allclose(values, -values[::-1], rtol=0, atol=1e-9 * abs(values).max()):
+                raise ValueError(f"{name} must be symmetric about 0: the model holds only for an odd quantiser")
+            object.__setattr__(self, name, tuple(((values - values[::-1]) / 2).tolist()))
+        if not self.gain > 0:
+            raise ValueError("levels must rise with the input, on the whole")
+
+    def _steps(self) -> tuple[Array, Array]:
+        return np.array(self.thresholds), np.array(self.levels)
+
+
+@dataclass(frozen=True)
+class FewBit(_Staircase, ABC):
+    """A staircase of 2^bits levels, with the thresholds midway between them. A subclass says where the levels are."""
+
+    bits: int
+
+    def __post_init__(self) -> None:
+        check_range("bits", self.bits, 1, 6, whole=True)
+
+    @property
+    @abstractmethod
+    def levels(self) -> Array:
+        """Output levels for a real input of unit variance."""
+
+    def _steps(self) -> tuple[Array, Array]:
+        return _midpoints(self.levels), self.levels
 
 
 class LloydMax(FewBit):
@@ -120,9 +176,9 @@ def _midpoints(levels: Array) -> Array:
     return (levels[1:] + levels[:-1]) / 2
 
 
-def _cells(levels: Array) -> tuple[Array, Array]:
-    """The probability of each level's cell, and the input's first moment over it."""
-    edges = np.concatenate([[-np.inf], _midpoints(levels), [np.inf]])
+def _cells(thresholds: Array) -> tuple[Array, Array]:
+    """The probability of each cell between the thresholds, and the input's first moment over it."""
+    edges = np.concatenate([[-np.inf], thresholds, [np.inf]])
     mass = np.diff(ndtr(edges))
     moment = -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi)
     return mass, moment
@@ -130,7 +186,7 @@ def _cells(levels: Array) -> tuple[Array, Array]:
 
 def _off_centroid(levels: Array) -> Array:
     """How far each level is from the mean of the input over its cell."""
-    mass, moment = _cells(levels)
+    mass, moment = _cells(_midpoints(levels))
     return levels - moment / mass
 
 
@@ -152,7 +208,7 @@ def _uniform(count: int) -> Array:
     grid = np.arange(count) - (count - 1) / 2
 
     def error_slope(step: float) -> float:
-        mass, moment = _cells(step * grid)
+        mass, moment = _cells(_midpoints(step * grid))
         return grid @ (step * grid * mass - moment)
 
     best_step = brentq(error_slope, 0.01, 2, xtol=1e-15)  # it falls from 1.6 at one bit to 0.1 at six
@@ -160,13 +216,14 @@ def _uniform(count: int) -> Array:
 
 
 @cache
-def _moments(adc: FewBit) -> _Moments:
-    mass, moment = _cells(adc.levels)
-    return _Moments(gain=float(adc.levels @ moment), power=float(adc.levels**2 @ mass))
+def _moments(adc: _Staircase) -> _Moments:
+    thresholds, levels = adc._steps()
+    mass, moment = _cells(thresholds)
+    return _Moments(gain=float(levels @ moment), power=float(levels**2 @ mass))
 
 
 @cache
-def _splines(adc: FewBit) -> _Splines:
+def _splines(adc: _Staircase) -> _Splines:
     """Tabulate the law by Price's theorem.
 
     For inputs u and v with correlation x, d E[Q(u) Q(v)] / dx = E[Q'(u) Q'(v)]. Q' is a spike at each threshold, so
@@ -176,8 +233,8 @@ def _splines(adc: FewBit) -> _Splines:
     theta = np.linspace(-math.pi / 2, math.pi / 2, PIECES + 1)
     sin = np.sin(abs(theta))[:, None]  # the law is odd, so its derivative is even
     cos = np.cos(theta)[:, None]
-    thresholds = _midpoints(adc.levels)
-    jumps = np.diff(adc.levels)
+    thresholds, levels = adc._steps()
+    jumps = np.diff(levels)
     rate = np.zeros(len(theta))
     for threshold, jump in zip(thresholds, jumps, strict=True):
         # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.

@@ -3,12 +3,13 @@
 import io
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from onebit_mc.results.environments import Environment, distinct
+from onebit_mc.results.variables import Variable, check_same_dims
 from onebit_mc.units import Array
 
 ID_TYPE = "S24"
@@ -17,11 +18,15 @@ VALUE_PREFIX = "value."  # of a variable's entry in a saved batch, so that any n
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one trial ended: an index into STATUSES, why if it failed, and its numbers by variable."""
+    """How one trial ended: an index into STATUSES, why if it has no solution, and its numbers by variable.
+
+    `variables` describes those of the numbers that are not as results/variables.py has them.
+    """
 
     status: int
     message: str = ""
     record: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Batch:
         statuses: indices into STATUSES.
         values: by variable, with NaN where a trial has none.
         messages: by row, where a trial has one.
+        variables: as in `Outcome`.
         environments: those that computed the trials.
     """
 
@@ -42,6 +48,7 @@ class Batch:
     statuses: Array
     values: dict[str, Array]
     messages: dict[int, str]
+    variables: dict[str, Variable]
     environments: list[Environment]
 
     def __len__(self) -> int:
@@ -50,6 +57,7 @@ class Batch:
     @staticmethod
     def of(point_id: str, realizations: Array, outcomes: Sequence[Outcome], environments: list[Environment]) -> "Batch":
         """From the outcomes of these realizations at one point."""
+        variables = _agreed([outcome.variables for outcome in outcomes])
         names = {name for outcome in outcomes for name in outcome.record}
         return Batch(
             point_ids=np.full(len(outcomes), point_id, ID_TYPE),
@@ -57,6 +65,7 @@ class Batch:
             statuses=np.array([outcome.status for outcome in outcomes], np.int8),
             values={name: _column(name, outcomes) for name in names},
             messages={row: outcome.message for row, outcome in enumerate(outcomes) if outcome.message},
+            variables=variables,
             environments=environments,
         )
 
@@ -78,6 +87,7 @@ class Batch:
             statuses=np.concatenate([batch.statuses for batch in batches]),
             values=values,
             messages=messages,
+            variables=_agreed([batch.variables for batch in batches]),
             environments=distinct(environment for batch in batches for environment in batch.environments),
         )
 
@@ -93,6 +103,7 @@ class Batch:
             "realizations": self.realizations,
             "statuses": self.statuses,
             "messages": json.dumps(list(self.messages.items())),
+            "variables": json.dumps({name: asdict(variable) for name, variable in self.variables.items()}),
             "environments": json.dumps(self.environments),
         }
         entries |= {VALUE_PREFIX + name: values for name, values in self.values.items()}
@@ -109,8 +120,19 @@ class Batch:
         statuses = entries.pop("statuses")
         messages = dict(json.loads(str(entries.pop("messages"))))
         environments = json.loads(str(entries.pop("environments", "[]")))
+        variables = {}
+        for name, described in json.loads(str(entries.pop("variables", "{}"))).items():
+            variables[name] = Variable(**described | {"dims": tuple(described["dims"])})
         values = {name.removeprefix(VALUE_PREFIX): array for name, array in entries.items()}
-        return Batch(point_ids, realizations, statuses, values, messages, environments)
+        return Batch(point_ids, realizations, statuses, values, messages, variables, environments)
+
+
+def _agreed(descriptions: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
+    variables: dict[str, Variable] = {}
+    for described in descriptions:
+        for name, variable in described.items():
+            check_same_dims(name, variables.setdefault(name, variable), variable)
+    return variables
 
 
 def _column(name: str, outcomes: Sequence[Outcome]) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 from onebit_mc.catalog import TRIAL_GROUPS
 from onebit_mc.results import format_1
 from onebit_mc.results.plan import Axis, Plan, RunConfig
-from onebit_mc.results.points import Choice, Point, default_choice
+from onebit_mc.results.points import METRICS, Choice, Point, default_choice
 
 FORMAT_VERSION = 2
 
@@ -22,6 +22,8 @@ def plan_to_attrs(plan: Plan) -> dict[str, Any]:
     first = plan.points[0]
     config: dict[str, Any] = {"seed": first.seed}
     config |= {group: choice.as_config() for group, choice in first.choices.items()}
+    if first.own_metrics:
+        config[METRICS] = {name: metric.keys for name, metric in first.own_metrics.items()}
     config |= asdict(plan.run)
     config["sweep"] = {axis.key: list(axis.cases) for axis in plan.axes}
     return {
@@ -48,7 +50,7 @@ def _encoded(plan: Plan) -> dict[str, Any]:
 
     points = []
     for point in plan.points:
-        chosen = [number_of(choice) for choice in point.choices.values()]
+        chosen = [number_of(choice) for choice in point.all_choices]
         points.append({"seed": point.seed, "choices": chosen, "metric": point.metric})
     return {
         "run": asdict(plan.run),
@@ -89,8 +91,10 @@ def _stored_points(stored: dict[str, Any]) -> list[Point]:
     choices = [_with_known_fields(Choice, entry) for entry in stored["choices"]]
     points = []
     for entry in stored["points"]:
-        chosen = {choices[number].group: choices[number] for number in entry["choices"]}
-        points.append(Point(entry["seed"], chosen, entry["metric"]))
+        chosen = [choices[number] for number in entry["choices"]]
+        by_group = {choice.group: choice for choice in chosen if choice.group != METRICS}
+        own_metrics = {choice.name: choice for choice in chosen if choice.group == METRICS}
+        points.append(Point(entry["seed"], by_group, entry["metric"], own_metrics))
     return points
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from onebit_mc.catalog import GROUPS
-from onebit_mc.results.points import Point
+from onebit_mc.results.points import OBJECT, Point
 from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.units import check_range
 
@@ -26,7 +26,10 @@ class PlotConfig:
     x: str | None = None
     y: str | list[str] | None = None
     col: str | None = None
+    log_x: bool = False
     log_y: bool = False
+    x_label: str | None = None
+    y_label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,7 @@ class RunConfig:
     min_realizations: int
     n_jobs: int
     output: str | None
+    precision_metric: str | None = None
     title: str = ""
     plot: dict[str, Any] = field(default_factory=dict)
 
@@ -56,6 +60,8 @@ def label_of(value: Any) -> Label:
     """A value as a coordinate. Numbers are rounded, so that nearly equal ones are one point."""
     if type(value) is float:
         return float(f"{value:.12g}")
+    if isinstance(value, dict) and OBJECT in value:
+        return value[OBJECT]["name"]
     return value if type(value) in (int, str) else json.dumps(value)
 
 

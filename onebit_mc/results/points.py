@@ -12,12 +12,17 @@ from functools import cached_property
 from typing import Any
 
 from onebit_mc.catalog import (
+    CODE_KEYS,
     DEFAULT_OPTIONS,
     TRIAL_GROUPS,
     built_in_options,
     closest_option,
     options_with_class,
 )
+
+ID_LENGTH = 24  # hexadecimal digits
+OBJECT = "_object_"  # the one key of a reference to an object from Python; see trials/objects.py
+METRICS = "metrics"  # the group of a user's metric
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +34,7 @@ class Choice:
         name: what labels the results: an option file's name, or a user's dotted class.
         built_in: the built-in option whose class runs, or None for a user's class.
         user_class: the dotted name of a user's class, or None for a built-in one.
-        keys: the arguments of that class, as plain data.
+        keys: the arguments of that class, as plain data; or, with neither class, the reference to an object.
         source: the fingerprint of the user's code that it runs, if any.
         contents: the fingerprint of each input file, by the key that names the file.
     """
@@ -63,6 +68,16 @@ class Choice:
             raise ValueError(f"these results use {self.group}={self.built_in}, which needs a newer onebit_mc")
         return options[self.built_in].target
 
+    @property
+    def reference(self) -> dict[str, Any] | None:
+        """If an object from Python stands for the whole group."""
+        return self.keys if OBJECT in self.keys else None
+
+    @property
+    def code_keys(self) -> dict[str, Any]:
+        """Those that name or refer to a function or a model of the user's."""
+        return {key: value for key, value in self.keys.items() if f"{self.group}.{key}" in CODE_KEYS}
+
     @cached_property
     def id(self) -> str:
         """An input file counts by its content, so that it may move."""
@@ -94,16 +109,26 @@ class Point(Mapping[str, Any]):
         seed: of all random draws.
         choices: by group.
         metric: the variable that the problem optimises.
+        own_metrics: the user's, by name.
     """
 
     seed: int
     choices: dict[str, Choice]
     metric: str
+    own_metrics: dict[str, Choice] = field(default_factory=dict)
 
     @cached_property
     def id(self) -> str:
         """The same for points that give the same trials."""
-        return self.id_of(*self.choices)
+        trials = self.id_of(*self.choices)
+        if not self.own_metrics:
+            return trials
+        return digest([trials, sorted(metric.id for metric in self.own_metrics.values())])
+
+    @property
+    def all_choices(self) -> list[Choice]:
+        """The groups' and the metrics'."""
+        return [*self.choices.values(), *self.own_metrics.values()]
 
     def id_of(self, *groups: str) -> str:
         """The same for points that agree in the seed and these groups."""
@@ -126,9 +151,6 @@ class Point(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(list(iter(self)))
-
-
-ID_LENGTH = 24  # hexadecimal digits
 
 
 def default_choice(group: str) -> Choice:
@@ -169,6 +191,9 @@ def differences(a: Point, b: Point) -> dict[str, str]:
             found[group] = _against(group, a.get(group), b.get(group))
         else:
             found |= _differences_within(a.choices[group], b.choices[group])
+    for name in a.own_metrics | b.own_metrics:
+        if a.own_metrics.get(name) != b.own_metrics.get(name):
+            found[f"{METRICS}.{name}"] = f"the metric {name}"
     return found
 
 
@@ -181,6 +206,8 @@ def _differences_within(a: Choice, b: Choice) -> dict[str, str]:
         key = f"{group}.{name}"
         if a.contents.get(name) != b.contents.get(name):
             found[key] = f"the content of {key}"
+        elif a.keys.get(name) != b.keys.get(name) and OBJECT in json.dumps({name: a.keys.get(name)}):
+            found[group if name == OBJECT else key] = f"the code or the data of {group}={a.name}"
         elif name not in a.contents and a.keys.get(name) != b.keys.get(name):
             found[key] = _against(key, a.keys.get(name), b.keys.get(name))
     if a.source != b.source:

@@ -26,7 +26,11 @@ def variables_needed(plan: Plan) -> set[str]:
     """Those that `stopping` looks at."""
     if not plan.run.precision:
         return set()
-    return {"snapshot", *(point.metric for point in plan.points)}
+    return {"snapshot", *(_metric(plan, row) for row in range(len(plan.points)))}
+
+
+def _metric(plan: Plan, row: int) -> str:
+    return plan.run.precision_metric or plan.points[row].metric
 
 
 def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
@@ -43,7 +47,10 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
     for rows in _paired_points(plan):
         count = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
-            excess = max(_excess_width(plan, row, statuses[row, :count], values) for row in rows)
+            measured = [row for row in rows if not _lacks_the_metric(plan, row, statuses[row, :count], values)]
+            excess = max(
+                (_excess_width(plan, row, statuses[row, :count], values) for row in measured), default=math.inf
+            )
             if excess < 1:
                 reasons[rows] = "precision"
                 break
@@ -68,14 +75,24 @@ def _paired_points(plan: Plan) -> list[list[int]]:
     return solvers_last.reshape(-1, set_size).tolist()
 
 
+def _lacks_the_metric(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> bool:
+    """As one solver lacks another's `info`."""
+    metric = _metric(plan, row)
+    if metric not in values:
+        return True
+    return bool((statuses == SOLVED).any() and np.isnan(values[metric][row, : len(statuses)]).all())
+
+
 def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> float:
     """The longer half of the mean's 95 % interval, as a multiple of the one asked for; at least 1 if not reliable."""
     assert plan.run.precision
     count = len(statuses)
-    metric = plan.points[row].metric
+    metric = _metric(plan, row)
     if (statuses == SOLVED).sum() < plan.run.min_realizations:
         return math.inf
-    solved = np.where(statuses == SOLVED, values[metric][row, :count], np.nan)
+    per_draw = np.ma.masked_where(np.isnan(values[metric][row, :count]), values[metric][row, :count])
+    averaged_over_ues = per_draw.reshape(count, -1).mean(axis=1).filled(np.nan)
+    solved = np.where(statuses == SOLVED, averaged_over_ues, np.nan)
     snapshots = values["snapshot"][row, :count] if "snapshot" in values else None
     estimate = estimate_mean(solved, snapshots)
     if np.isnan(estimate.error):

@@ -22,6 +22,7 @@ from onebit_mc.results.plan import Plan
 from onebit_mc.results.table import Table
 
 RESULTS = "results.nc"
+MAX_CHARACTERS = 64
 HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the plan
 
 
@@ -127,6 +128,8 @@ def write_results(folder: Path, results: xr.Dataset) -> None:
     # As characters, a million statuses are written many times faster than as netCDF strings.
     status = results["status"].astype("S13").assign_attrs(results["status"].attrs, _Encoding="utf-8")
     results = results.assign(status=status)
+    if "message" in results:
+        results = results.assign(message=_as_characters_if_short(results["message"]))
     size = results.nbytes + len(results.attrs["plan"]) + HEADER_BYTES
 
     def write(temporary: Path) -> None:
@@ -136,6 +139,15 @@ def write_results(folder: Path, results: xr.Dataset) -> None:
         results.to_netcdf(temporary, engine="netcdf4", encoding={"realization": {"dtype": np.int32}})
 
     write_atomically(folder / RESULTS, write)
+
+
+def _as_characters_if_short(texts: xr.DataArray) -> xr.DataArray:
+    """Every trial takes the room of the longest."""
+    distinct = set(texts.values.ravel().tolist())
+    longest = max(len(text) for text in distinct)
+    if longest > MAX_CHARACTERS or not all(text.isascii() for text in distinct):
+        return texts
+    return texts.astype(f"S{longest}").assign_attrs(texts.attrs, _Encoding="utf-8")
 
 
 @contextmanager

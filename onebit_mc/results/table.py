@@ -1,6 +1,7 @@
 """All results of a plan in memory, and their form as a labelled dataset."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,17 @@ from onebit_mc.results.environments import Environment, distinct, environments_f
 from onebit_mc.results.formats import plan_from_attrs, plan_to_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.precision import stopping
-from onebit_mc.results.variables import ALWAYS, FAILED, PENDING, STATUSES, VARIABLES, Variable
+from onebit_mc.results.variables import (
+    ALWAYS,
+    PENDING,
+    SOLVED,
+    STATUSES,
+    VARIABLES,
+    Variable,
+    check_same_dims,
+    units_by_ending,
+)
 from onebit_mc.units import Array
-
-UNITS = {"dbm": "dBm", "db": "dB", "m": "m", "deg": "degree"}  # of a swept key, by its ending
 
 
 class Table:
@@ -44,17 +52,24 @@ class Table:
             if len(planned):
                 for row in self._rows.get(ids[planned[0]], ()):
                     self._put_row(row, batch, planned)
-        self.environments = distinct([*self.environments, *batch.environments])
+
+    def _declare(self, variables: dict[str, Variable]) -> None:
+        for name, variable in variables.items():
+            if name in self.values:
+                check_same_dims(name, self.variables[name], variable)
+            self.variables[name] = variable
 
     def _put_row(self, row: int, batch: Batch, trials: Array) -> None:
         columns = batch.realizations[trials]
-        self.statuses[row, columns] = batch.statuses[trials]
+        self._declare(batch.variables)
         for name, values in batch.values.items():
             inner_shape = values.shape[1:]
             place: Any = (row, columns, *corner(inner_shape))
             self._array(name, inner_shape)[place] = values[trials]
-        for trial in trials[batch.statuses[trials] == FAILED].tolist():
-            self.messages[row, int(batch.realizations[trial])] = batch.messages[trial]
+        for trial in trials[batch.statuses[trials] != SOLVED].tolist():
+            self.messages[row, int(batch.realizations[trial])] = batch.messages.get(trial, "")
+        self.environments = distinct([*self.environments, *batch.environments])
+        self.statuses[row, columns] = batch.statuses[trials]  # last, so that an interrupt leaves no half of a trial
 
     def _array(self, name: str, at_least: tuple[int, ...] = ()) -> Array:
         """That variable's array, made or widened so that its inner dimensions have at least those sizes."""
@@ -69,8 +84,11 @@ class Table:
                 self.values[name][corner(old.shape)] = old
         return self.values[name]
 
-    def absorb(self, results: xr.Dataset) -> None:
-        """Take over the trials of stored results, wherever their points lie in this plan."""
+    def absorb(self, results: xr.Dataset, *, whole: bool = True) -> None:
+        """Take over the missing trials from stored results, wherever their points lie in this plan.
+
+        Unless `whole`, the variables and the spare room that only their other points needed are left behind.
+        """
         plan = plan_from_attrs(results.attrs)
         trial_dims = (*plan.dims, "realization")
 
@@ -79,21 +97,27 @@ class Table:
             return array.reshape(len(plan.points), *array.shape[len(plan.dims) :])
 
         stored = _numeric_variables(results, trial_dims)
-        self.variables = stored | self.variables
         values = {name: by_point(name) for name in stored}
         words = by_point("status")
         statuses = np.select([words == status for status in STATUSES], range(len(STATUSES))).astype(np.int8)
-        messages = by_point("message") if "message" in results else words
+        messages = by_point("message") if "message" in results else np.full(words.shape, "")
         environments = environments_from_attrs(results.attrs)
         for row, point_id in enumerate(plan.ids):
-            done = np.flatnonzero(statuses[row] != PENDING)
-            failed = np.flatnonzero(statuses[row, done] == FAILED).tolist()
+            if point_id.encode() not in self._rows:
+                continue
+            done = np.flatnonzero(statuses[row, : self.plan.run.realizations] != PENDING)
+            done = done[self.statuses[self._rows[point_id.encode()][0], done] == PENDING]
+            unsolved = np.flatnonzero(statuses[row, done] != SOLVED).tolist()
+            own_values = {name: array[row, done] for name, array in values.items()}
+            if not whole:
+                own_values = _without_padding(own_values)
             batch = Batch(
                 point_ids=np.full(len(done), point_id, ID_TYPE),
                 realizations=done,
                 statuses=statuses[row, done],
-                values={name: array[row, done] for name, array in values.items()},
-                messages={trial: str(messages[row, done[trial]]) for trial in failed},
+                values=own_values,
+                messages={trial: str(messages[row, done[trial]]) for trial in unsolved},
+                variables={name: _todays(name, stored[name]) for name in own_values},
                 environments=environments,
             )
             self.put(batch)
@@ -116,13 +140,16 @@ class Table:
             return self._labelled(array[:, :count], ("realization", *variable.dims), variable)
 
         variables = {}
-        for name, variable in self.variables.items():
+        for name in [*VARIABLES, *sorted(self.values.keys() - VARIABLES.keys())]:
             if name in self.values:
-                variables[name] = per_trial(self._array(name), variable)
+                variables[name] = per_trial(self._array(name), self.variables[name])
         words = np.array(STATUSES, object)[self.statuses]
         variables["status"] = per_trial(words, Variable((), "1", "How the trial ended"))
-        if (self.statuses == FAILED).any():
-            variables["message"] = per_trial(self._message_array(), Variable((), "1", "Why the trial failed"))
+        messages = {trial: text for trial, text in self.messages.items() if text and self.statuses[trial] > SOLVED}
+        if messages:
+            texts = np.full(self.statuses.shape, "", object)
+            texts[tuple(np.transpose(list(messages)))] = np.array(list(messages.values()), object)
+            variables["message"] = per_trial(texts, Variable((), "1", "Why the trial has no solution"))
         if plan.run.precision:
             counts = (self.statuses != PENDING).sum(axis=1)
             reasons = stopping(plan, self.statuses, self.values).reasons
@@ -136,21 +163,28 @@ class Table:
         shaped = array.reshape((*self.plan.shape, *array.shape[1:]))
         return xr.Variable((*self.plan.dims, *dims), shaped, variable.attrs)
 
-    def _message_array(self) -> Array:
-        messages = np.full(self.statuses.shape, "", object)
-        for trial, message in self.messages.items():
-            if self.statuses[trial] == FAILED:  # and not retried since
-                messages[trial] = message
-        return messages
-
     def _coordinates(self, variables: dict[str, xr.Variable]) -> dict[Any, Any]:
         coords: dict[Any, Any] = {}
         for variable in variables.values():
             coords |= {dim: np.arange(size) for dim, size in variable.sizes.items()}
         for dim, axis in zip(self.plan.dims, self.plan.axes, strict=True):
-            ending = axis.key.rpartition("_")[2]
-            coords[dim] = (dim, np.array(axis.coordinate), {"units": UNITS.get(ending, "1"), "long_name": axis.key})
+            coords[dim] = (dim, np.array(axis.coordinate), {"units": units_by_ending(axis.key), "long_name": axis.key})
         return coords
+
+
+def _without_padding(values: dict[str, Array]) -> dict[str, Array]:
+    """Arrays (trial, ...), cut to the entries that some trial has."""
+    trimmed = {}
+    for name, array in values.items():
+        present = np.argwhere(~np.isnan(array).all(axis=0))
+        if len(present):
+            trimmed[name] = array[(slice(None), *corner(present.max(axis=0) + 1))]
+    return trimmed
+
+
+def _todays(name: str, stored: Variable) -> Variable:
+    """One of ours gains the attributes that the release which stored it lacked."""
+    return replace(VARIABLES[name], units=stored.units) if name in VARIABLES else stored
 
 
 def _numeric_variables(results: xr.Dataset, trial_dims: tuple[str, ...]) -> dict[str, Variable]:

@@ -55,6 +55,7 @@ WHERE_RECORDED = {
     "file_ue": Variable(("ue",), "1", "The UE's index in the channel file"),
     "snapshot": Variable((), "1", "The snapshot's index in the channel file"),
     "shortfall_db": Variable((), "dB", "Shortfall below the target", "lower"),
+    "utility": Variable((), "1", "Utility", "higher"),
     "promised_sindr": Variable(("ue",), "1", "Promised SINDR", "higher"),
     "promised_min_sindr": Variable((), "1", "Promised least SINDR", "higher"),
     "measured_sindr": Variable(("ue",), "1", "Measured SINDR", "higher"),
@@ -69,7 +70,33 @@ WHERE_RECORDED = {
 }
 VARIABLES = ALWAYS | WHERE_RECORDED
 
+DERIVED_NAMES = (
+    "sindr_db",
+    "min_sindr_db",
+    "spectral_efficiency",
+    "sum_spectral_efficiency",
+)  # see analysis/metrics.py
 INNER_DIMS = ("realization", "ue", "bs", "symbol", "iterate")  # all that are not swept
 BOOKKEEPING = ("status", "message", "num_realizations", "stop_reason")
 XARRAY_KEYWORDS = ("method", "tolerance", "drop", "indexers", "index", "count", "variable")  # would break its calls
 TAKEN_NAMES = {*VARIABLES, *INNER_DIMS, *BOOKKEEPING, *XARRAY_KEYWORDS}
+UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}
+
+
+def units_by_ending(name: str) -> str:
+    """A name carries its unit, as in `distance_m`; "1" if it has none."""
+    stem, _, ending = name.rpartition("_")
+    return UNITS.get(ending, "1") if stem else "1"
+
+
+class RecordError(ValueError):
+    """A user's number cannot be stored. Every trial would do the same, so this stops the run."""
+
+
+def check_same_dims(name: str, known: Variable, new: Variable) -> None:
+    """A user's variable must keep its shape."""
+    if known.dims != new.dims:
+        raise RecordError(
+            f"{name} changes its shape between trials, but must always be one number, one per UE or one per BS; "
+            "where there are as many UEs as BSs, say which with ob.Metric(..., per='bs')"
+        )

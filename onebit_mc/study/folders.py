@@ -1,6 +1,8 @@
 """Which folder a run uses, and taking it over with whatever it holds."""
 
+import glob
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,11 +20,13 @@ from onebit_mc.results.environments import environments_from_attrs, releases
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import digest
 from onebit_mc.results.table import Table
+from onebit_mc.results.variables import PENDING
 from onebit_mc.study.ledger import Ledger
 
 OUTPUTS = Path("outputs")
 MAX_NAME = 60  # characters of a study's name in its folder's
 TAG_LENGTH = 8  # hexadecimal digits after it
+MAX_LENDERS = 20  # of the latest folders, that are searched for trials to reuse
 CONFIG_HEADER = "# The config of results.nc, as a study file. Each run in this folder writes it anew.\n"
 
 
@@ -30,16 +34,18 @@ def choose(plan: Plan) -> Path:
     """`output` if it is given; else the study's fullest folder that the plan extends; else a new one."""
     if plan.run.output:
         return Path(plan.run.output)
-    name = plan.study[:MAX_NAME]
-    own = OUTPUTS / f"{name}-{digest(plan.ids)[:TAG_LENGTH]}"
+    own = OUTPUTS / f"{plan.study[:MAX_NAME]}-{digest(plan.ids)[:TAG_LENGTH]}"
     if own.exists():
         return own
-    sizes = {}
-    for folder in sorted(OUTPUTS.glob("*-" + "[0-9a-f]" * TAG_LENGTH)):
-        if folder.name.rpartition("-")[0] == name:
-            sizes[folder] = _points_in_common(folder, plan)
+    sizes = {folder: _points_in_common(folder, plan) for folder in _folders_of(plan)}
     extended = [folder for folder, size in sizes.items() if size]
     return max(extended, key=sizes.__getitem__, default=own)
+
+
+def _folders_of(plan: Plan) -> list[Path]:
+    """The default folders of the plan's study that have results, the latest first."""
+    files = OUTPUTS.glob(f"{glob.escape(plan.study[:MAX_NAME])}-{'[0-9a-f]' * TAG_LENGTH}/{store.RESULTS}")
+    return [file.parent for file in sorted(files, key=lambda file: -file.stat().st_mtime)]
 
 
 def _points_in_common(folder: Path, plan: Plan) -> int:
@@ -70,7 +76,9 @@ def resume(folder: Path, planner: Planner, request: Request, work: Workload) -> 
     table = Table(whole.plan, num_bs=num_bs, num_ues=num_ues)
     if stored is not None:
         table.absorb(stored.results)
-        _add_snapshots(table, work)
+    if not request.plan.run.output:
+        _borrow(table, folder)
+    _add_snapshots(table, work)
     ledger = Ledger(folder, table, request, absorbed_parts=stored.parts if stored else [])
     _write_config(folder, whole)
 
@@ -82,6 +90,19 @@ def resume(folder: Path, planner: Planner, request: Request, work: Workload) -> 
             stacklevel=2,
         )
     return ledger
+
+
+def _borrow(table: Table, own: Path) -> None:
+    """Copy missing trials from the study's other default folders, as after an edit to one solver of several."""
+    for folder in [each for each in _folders_of(table.plan) if each != own][:MAX_LENDERS]:
+        lacking = {table.plan.ids[row] for row in np.flatnonzero((table.statuses == PENDING).any(axis=1))}
+        if not lacking:
+            return
+        with suppress(ValueError, OSError):  # a folder that cannot be read is no loss
+            if lacking & set(store.load_plan(folder).ids):
+                lender = store.read(folder)
+                if not corrected_since(environments_from_attrs(lender.results.attrs), lambda: table.plan.points):
+                    table.absorb(lender.results, whole=False)
 
 
 def _add_snapshots(table: Table, work: Workload) -> None:

@@ -58,13 +58,15 @@ class Ledger:
         return int((statuses != PENDING).sum())
 
     def missing(self) -> list[Job]:
-        """What to compute next, the points with the fewest realizations first."""
+        """What to compute next, the points with the fewest realizations first, and a user's solver before ours."""
         statuses = self._table.statuses[self._table_rows]
         needed = variables_needed(self.asked) & self._table.values.keys()
         values = {name: self._table.values[name][self._table_rows] for name in needed}
         wanted = stopping(self.asked, statuses, values).wanted
         jobs: dict[int, Job] = {}  # by row, as points with the same id need running only once
-        for asked_index in np.argsort(wanted, kind="stable").tolist():
+        # A mistake in a user's solver should show before the long wait.
+        is_built_in = [point.choices["solver"].built_in is not None for point in self.asked.points]
+        for asked_index in np.lexsort(np.array([is_built_in, wanted])).tolist():
             pending = np.flatnonzero(statuses[asked_index, : wanted[asked_index]] == PENDING)
             if len(pending):
                 jobs[self._table_rows[asked_index]] = Job(asked_index, pending)
@@ -98,7 +100,7 @@ class Ledger:
         results = self._table.dataset()
         if self.holds_more:
             asked = Table(self.asked)
-            asked.absorb(results)
+            asked.absorb(results, whole=False)
             results = asked.dataset()
         results.encoding["source"] = str((self.folder / store.RESULTS).resolve())
         return results

@@ -8,6 +8,7 @@ import psutil
 
 from onebit_mc.engines.workload import Workload
 from onebit_mc.trials.plugins import built
+from onebit_mc.trials.receivers import as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES
 
 INTERPRETER = 200e6  # a worker with NumPy and SciPy loaded
@@ -65,7 +66,7 @@ def _solve_bytes(work: Workload, index: int) -> float:
     point = work.plan.points[index]
 
     total = 300 * N * K  # channels, combiners and their copies
-    if setup.scoring is not None or built(setup.receiver).adc.correlated:
+    if setup.scoring is not None or as_receiver(built(setup.receiver)).adc.correlated:
         total += 24 * N**2  # the covariance, in double and in single precision
         total += 48 * min(N * K**2, 2**22)  # the Jacobian's products
     variables = K + num_bs if point.get("problem.dithering") == "optimized" else K

@@ -1,17 +1,24 @@
 """Checks before the first trial: the study fits in memory, every point can be posed, and its scale is sane."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from joblib import cpu_count
 
 from onebit_mc.config.planner import Request
+from onebit_mc.control.base import BaseSolver
+from onebit_mc.control.problems import Solution, Status
+from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
+from onebit_mc.results.variables import VARIABLES, RecordError
 from onebit_mc.study import memory
+from onebit_mc.text import counted, suggestion
+from onebit_mc.trials.plugins import Plugin, describe_error, explained
 from onebit_mc.trials.trial import Draw, Setup
 from onebit_mc.units import Array, decibels, linear
 
@@ -27,25 +34,40 @@ class Checked:
 
     Attributes:
         workers: how many local workers, or launched jobs, to use.
-        is_local: whether they are local workers.
+        where: the same in words.
         snr_db: for each point, the per-antenna SNR (bs,) that full power gives in its first trial.
     """
 
     workers: int
-    is_local: bool
+    where: str
     snr_db: list[Array]
 
 
 def check(request: Request, work: Workload, engine: object) -> Checked:
     """Raise on what cannot work, and warn of what is probably not meant."""
     if request.launcher and not isinstance(engine, Local):
-        raise ValueError("choose either engine=dask or hydra/launcher, not both")
-    is_local = isinstance(engine, Local) and not request.launcher
+        raise ValueError(f"choose either engine={request.engine.name} or hydra/launcher, not both")
     workers = _wanted_workers(request.plan)
     spare_bytes = memory.check_results_fit(work)
-    if is_local:
+    where = "on the cluster"
+    if isinstance(engine, Inline):
+        workers = memory.fit_workers(work, 1, spare_bytes)
+        where = "in this process"
+    elif isinstance(engine, Local) and not request.launcher:
         workers = memory.fit_workers(work, workers, spare_bytes)
-    return Checked(workers, is_local, _pose_first_trials(work))
+        where = f"on {counted(workers, 'worker')}"
+    _check_precision_metric(request.plan)
+    with Inline().open(1):  # so that the user's generators are left as they were
+        snr_db = _pose_first_trials(work)
+    return Checked(workers, where, snr_db)
+
+
+def _check_precision_metric(plan: Plan) -> None:
+    """Only a user's solver can bring variables that are not known yet."""
+    known = [*VARIABLES, *plan.points[0].own_metrics]
+    metric = plan.run.precision_metric
+    if metric and metric not in known and all(point.choices["solver"].built_in for point in plan.points):
+        raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 
 
 def _wanted_workers(plan: Plan) -> int:
@@ -67,6 +89,7 @@ def _pose_first_trials(work: Workload) -> list[Array]:
             notices += _file_notices(work, index, float(np.mean(draw.noise_floor_dbm)))
         snr_db.append(_full_power_snr_db(setup, draw))
         notices += _solver_notices(work.plan, point)
+        notices += _try_metrics(setup, draw)
     for notice in dict.fromkeys(notices):
         warnings.warn(notice, stacklevel=2)
     return snr_db
@@ -74,14 +97,40 @@ def _pose_first_trials(work: Workload) -> list[Array]:
 
 def _full_power_snr_db(setup: Setup, draw: Draw) -> Array:
     try:
-        problem = setup.pose(draw)
+        with explained("problem") if isinstance(setup.problem, Plugin) else nullcontext():
+            problem = setup.pose(draw)
         setup.scoring_link(draw)
     except ValueError as error:
         if str(error).startswith("combiner"):  # the link knows only the key's last name
             raise ValueError(f"receiver.{error}") from None
         raise
+    if isinstance(setup.solver, BaseSolver):
+        setup.solver.check(problem)
     received_mw = draw.path_gain @ problem.max_power_mw
     return decibels(received_mw / linear(draw.noise_floor_dbm))
+
+
+def _try_metrics(setup: Setup, draw: Draw) -> list[str]:
+    """On the first trial at full power. With a user's solver they may need its `info`, and so may raise here."""
+    if not setup.metrics:
+        return []
+    problem = setup.pose(draw)
+    power, noise = problem.max_power_mw, problem.noise_floor_mw
+    solution = Solution(Status.solved, power, noise, setup.scoring_link(draw).sindr(power, noise))
+    try:
+        numbers = setup.own_numbers(0, draw, solution)
+    except RecordError:
+        raise
+    except Exception as error:
+        if isinstance(error, KeyError) and isinstance(setup.solver, Plugin):
+            return []
+        raise ValueError(f"a metric fails on the first trial, at full power: {describe_error(error)}") from error
+    notices = []
+    for name, number in numbers.items():
+        is_ambiguous = problem.link.num_ues == problem.link.num_bs > 1 and setup.metrics[name].build().per is None
+        if number.variable.dims and is_ambiguous:
+            notices.append(f"there are as many UEs as BSs, and {name} is taken as one per UE: say per='ue' or 'bs'")
+    return notices
 
 
 def _solver_notices(plan: Plan, point: Point) -> list[str]:
@@ -104,15 +153,20 @@ def _file_notices(work: Workload, index: int, noise_floor_dbm: float) -> list[st
     lowest, highest = PLAUSIBLE_SNR_DB
     if not lowest < snr_db < highest:
         advised_gain_db = array.spec.gain_db + ADVISED_SNR_DB - snr_db
+        advice = f"channel.gain_db={advised_gain_db:.0f}"
+        if array.is_in_memory:
+            advice = f"multiplying it by {linear(advised_gain_db / 2):.1g}"
         notices.append(
             f"{array.name} implies an SNR of {snr_db:.0f} dB per antenna at {TYPICAL_POWER_DBM} dBm, so its scale is "
-            f"probably relative: channel.gain_db={advised_gain_db:.0f} would make that {ADVISED_SNR_DB} dB"
+            f"probably relative: {advice} would make that {ADVISED_SNR_DB} dB"
         )
+    if array.is_in_memory and file.num_ues < array.shape[3]:
+        notices.append(f"each trial takes scenario.num_ues={file.num_ues} of the {array.shape[3]} UEs of {array.name}")
     if array.dropped:
         notices.append(f"{array.name}: dropped {array.dropped} along {array.spec.drop_nan} for NaN gaps")
     if count > file.disjoint:
         notices.append(f"{array.name}: realizations after the first {file.disjoint} reuse its UEs, in new combinations")
     for axis in work.plan.axes:
         if axis.key.startswith(("scenario.", "pathloss")) and axis.key not in USED_WITH_A_FILE:
-            notices.append(f"{axis.key} has no effect on channel=file: the file decides the network")
+            notices.append(f"{axis.key} has no effect: {array.name} decides the network")
     return notices

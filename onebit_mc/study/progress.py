@@ -21,8 +21,7 @@ def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     realizations = counted(plan.run.realizations, "realization")
     factors.append(f"up to {realizations}" if plan.run.precision else realizations)
     trials = counted(len(plan.points) * plan.run.realizations, "trial")
-    where = counted(checked.workers, "worker") if checked.is_local else "the cluster"
-    line = f"{plan.study}: {' × '.join(factors)} = {trials} on {where}"
+    line = f"{plan.study}: {' × '.join(factors)} = {trials} {checked.where}"
     if ledger.done():
         line += f"; {ledger.done():,} already done"
     print(line)
@@ -42,13 +41,21 @@ def _spans(snr_db: list[Array]) -> str:
     return ", ".join(spans)
 
 
+def in_notebook() -> bool:
+    """Whether this is a Jupyter kernel."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def progress_bar(ledger: Ledger, *, shown: bool) -> tqdm:
-    """Of the trials that are asked for."""
+    """Of the trials that are asked for. A notebook gets text on its standard output, which every front end draws."""
+    is_watched = in_notebook() or sys.stderr.isatty()
     return tqdm(
         total=len(ledger.asked.points) * ledger.asked.run.realizations,
         initial=ledger.done(),
         unit=" trials",
         disable=not shown,
         smoothing=0.05,
-        mininterval=TERMINAL_REFRESH_S if sys.stderr.isatty() else LOG_REFRESH_S,
+        mininterval=TERMINAL_REFRESH_S if is_watched else LOG_REFRESH_S,
+        file=sys.stdout if in_notebook() else sys.stderr,
     )

@@ -12,7 +12,7 @@ from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.points import Choice, default_choice, file_fingerprint
 from onebit_mc.results.store import load_plan
 from onebit_mc.trials import user_modules
-from onebit_mc.trials.plugins import user_targets
+from onebit_mc.trials.plugins import user_code_in
 from onebit_mc.units import check_range
 
 
@@ -45,12 +45,12 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
 
     point = plan.points[plan.index(labels)]
     # The solver is what one debugs, so it may have changed or be missing.
-    point = replace(point, choices=point.choices | {"solver": default_choice("solver")})
+    point = replace(point, choices=point.choices | {"solver": default_choice("solver")}, own_metrics={})
     modules: user_modules.Modules = {}
     for choice in point.choices.values():
         _check_files(choice)
         modules |= _unchanged_modules(choice, [*plan.folders, str(Path.cwd())])
-    with Workload(replace(plan, points=[point]), modules) as work:
+    with Workload(replace(plan, points=[point]), modules, objects={}) as work:
         return work.setup(0).pose(work.draw(0, int(realization)))
 
 
@@ -64,7 +64,7 @@ def _check_files(choice: Choice) -> None:
 def _unchanged_modules(choice: Choice, folders: list[str]) -> user_modules.Modules:
     modules: user_modules.Modules = {}
     source = ""
-    for target in user_targets({"_target_": choice.user_class, **choice.keys}):
+    for target in user_code_in(choice):
         code = user_modules.read_code(target, folders)
         modules |= code.modules
         source += code.fingerprint

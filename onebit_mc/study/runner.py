@@ -1,53 +1,66 @@
 """The pipeline: plan, check, resume, compute what is missing, save."""
 
+import multiprocessing
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from typing import Any
 
 import xarray as xr
 
 from onebit_mc.config.building import build
-from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner, Request
+from onebit_mc.config.python_input import Metrics, read_arguments
 from onebit_mc.config.sources import Study
+from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.launchers import launch
+from onebit_mc.engines.local import Local
 from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.scheduler import compute
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results import store
 from onebit_mc.study import folders, preflight
 from onebit_mc.study.ledger import Ledger
-from onebit_mc.study.progress import announce, progress_bar
+from onebit_mc.study.progress import announce, in_notebook, progress_bar
 from onebit_mc.trials.plugins import built
 
 
-def run(study: Study = None, overrides: Sequence[str] = (), *, progress: bool = False) -> xr.Dataset:
-    """Run a study, or continue it: only the trials that its folder lacks are computed.
+def run(
+    study: Study = None,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    *,
+    sweep: Mapping[str, Any] | None = None,
+    metrics: Metrics | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run a study, or continue it: only the trials that are not stored yet are computed.
 
     Args:
         study: the name of a built-in study; the path of a YAML file or of earlier results; a dict like a study file;
             a config that Hydra has composed; or None for the defaults.
-        overrides: texts as on the command line, such as "scenario.distance_m=10,30". Sweeps need no -m.
-        progress: whether to print the study's size and a progress bar.
+        overrides: a dict by key or group, in which no value is a sweep; or texts as on the command line, such as
+            "scenario.distance_m=10,30". A group takes an option's name or an object of your own, and `channel` also an
+            array (realization, bs, antenna, ue).
+        sweep: by key or group, a sequence of values, or a dict from labels to values or to dicts of overrides.
+        metrics: your own numbers for each trial, as a `Metric` by name.
+        progress: whether to print the study's size and a progress bar. If left out: only in a notebook.
 
     Returns:
         The results asked for, as `load` gives them. They are also stored, in the file `results.encoding["source"]`.
 
     Example:
         >>> import onebit_mc as ob
-        >>> results = ob.run({"scenario": "two_bs", "realizations": 2}, ["solver=full_power,joint"])
+        >>> overrides = {"scenario": "two_bs", "realizations": 2}
+        >>> results = ob.run(overrides=overrides, sweep={"solver": ["full_power", "joint"]})
         >>> results.sindr.dims
         ('solver', 'realization', 'ue')
         >>> bool((results.min_sindr.sel(solver="joint") >= results.min_sindr.sel(solver="full_power")).all())
         True
     """
-    if isinstance(overrides, str):
-        raise ValueError(f"overrides must be a list of texts, as in [{overrides!r}]")
-    texts = [text for text in overrides if text not in ("-m", "--multirun")]
-    planner = Planner(study, parse_overrides(texts, multirun=True))
-    results = execute(planner, planner.request(), progress=progress)
+    planner = Planner(*read_arguments(study, overrides, sweep, metrics))
+    results = execute(planner, planner.request(), progress=in_notebook() if progress is None else progress)
     failed = int((results["status"] == "failed").sum())
     if failed:
         warnings.warn(f"{failed} trials failed: results.message says why, and running again retries them", stacklevel=2)
@@ -56,8 +69,8 @@ def run(study: Study = None, overrides: Sequence[str] = (), *, progress: bool = 
 
 def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset:
     """Carry out a request of that planner. Nothing is written until the whole study has passed its checks."""
-    engine = built(build(request.engine))
-    with Workload(request.plan, request.modules) as work:
+    engine = _engine(request)
+    with Workload(request.plan, request.modules, request.objects) as work:
         checked = preflight.check(request, work, engine)
         folder = folders.choose(request.plan)
         with engine.open(checked.workers) as pool, store.claim(folder):
@@ -65,17 +78,24 @@ def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset
             if progress:
                 announce(request.plan, checked, ledger)
             try:
-                _compute_missing(request, work, pool, checked.workers, ledger, progress=progress)
+                with _stop_requests(at_once=isinstance(engine, Inline)) as signals:
+                    _compute_missing(request, work, pool, checked.workers, ledger, signals, progress=progress)
             finally:
                 ledger.finish()
     return ledger.results()
 
 
+def _engine(request: Request) -> Any:
+    engine = built(build(request.engine, request.objects))
+    may_start_workers = not multiprocessing.current_process().daemon  # as in a multiprocessing.Pool
+    return Inline() if isinstance(engine, Local) and not may_start_workers else engine
+
+
 def _compute_missing(
-    request: Request, work: Workload, pool: Pool, workers: int, ledger: Ledger, *, progress: bool
+    request: Request, work: Workload, pool: Pool, workers: int, ledger: Ledger, signals: list[int], *, progress: bool
 ) -> None:
     """In rounds, since with a precision each round's results decide what is missing next."""
-    with _stop_requests() as signals, progress_bar(ledger, shown=progress) as bar:
+    with progress_bar(ledger, shown=progress) as bar:
         while jobs := ledger.missing():
             bar.total = bar.n + sum(len(job) for job in jobs)
             batches = launch(request, jobs, workers, ledger.folder) if request.launcher else compute(work, pool, jobs)
@@ -88,11 +108,12 @@ def _compute_missing(
 
 
 @contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """Note Ctrl-C and SIGTERM, so that the run stops between two steps and not within one."""
+def _stop_requests(*, at_once: bool) -> Iterator[list[int]]:
+    """Note Ctrl-C and SIGTERM, so that the run stops between two steps; unless a step may be a whole slow trial."""
     received: list[int] = []
     handlers = {}
-    if threading.current_thread() is threading.main_thread():  # no other thread may set handlers
+    may_set_handlers = threading.current_thread() is threading.main_thread()
+    if may_set_handlers and not at_once:
         for number in (signal.SIGINT, signal.SIGTERM):
             handlers[number] = signal.signal(number, lambda number, frame: received.append(number))
     try:

@@ -9,6 +9,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from onebit_mc.catalog import MISSING
+from onebit_mc.results.points import Choice
+
 
 @dataclass(frozen=True)
 class Plugin:
@@ -31,14 +34,29 @@ def built(option: Any) -> Any:
     return option.build() if isinstance(option, Plugin) else option
 
 
+def construct(kind: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    """Call a class, with a fresh object for each plug-in among its arguments."""
+    return kind(**_all_built(arguments))
+
+
+def _all_built(value: Any) -> Any:
+    if type(value) is list:
+        return [_all_built(item) for item in value]
+    if type(value) is dict:
+        return {key: _all_built(item) for key, item in value.items()}
+    return built(value)
+
+
 def is_ours(target: str) -> bool:
     """Whether a dotted name lies in this package."""
     return target.startswith("onebit_mc.")
 
 
-def user_targets(config: Any) -> Iterator[str]:
-    """Every class of the user's that a config names with `_target_`, at any depth."""
-    return (target for target in all_targets(config) if not is_ours(target))
+def user_code_in(choice: Choice) -> list[str]:
+    """The dotted name of every class or function of the user's that a choice names, at any depth."""
+    named = [value for value in choice.code_keys.values() if isinstance(value, str) and value != MISSING]
+    targets = [*all_targets({"_target_": choice.user_class, **choice.keys}), *named]
+    return [target for target in targets if not is_ours(target)]
 
 
 def all_targets(config: Any) -> Iterator[str]:
@@ -52,23 +70,27 @@ def all_targets(config: Any) -> Iterator[str]:
             yield from all_targets(child)
 
 
-def locate(target: str) -> Callable[..., Any]:
+def locate(target: str, *, must_be_callable: bool = True) -> Any:
     """The class or function with this dotted name."""
     try:
         found = resolve_name(target)
     except Exception as error:
         raise ValueError(f"cannot import {target}: {type(error).__name__}: {error}") from error
-    if not callable(found):
+    if must_be_callable and not callable(found):
         raise ValueError(f"{target} is not a class: write module.ClassName")
     return found
+
+
+def storable(text: str) -> str:
+    """One short line that netCDF can hold."""
+    one_line = " ".join(text.split())
+    return one_line.encode(errors="replace").decode().replace("\0", "")[:500]
 
 
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    one_line = " ".join(str(error).split())
-    storable = one_line.encode(errors="replace").decode().replace("\0", "")
-    return f"{type(error).__name__}: {storable:.500} ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {storable(str(error))} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
 @contextmanager

@@ -1,15 +1,16 @@
 """The options of the `problem` group, which turn levels in dBm into a problem in mW for each link."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from onebit_mc.control.dithering import pathloss_noise
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
+from onebit_mc.control.utility import Utility
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.units import MAX_DB, Array, check_range, linear
+from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
 
 OneOrEach = float | list[float]
 
@@ -24,6 +25,7 @@ class ProblemConfig(ABC):
 
     dithering: Literal["none", "pathloss", "optimized"] = "none"
     main_metric: ClassVar[str] = "min_sindr"
+    alternatives: ClassVar[dict[str, str]] = {}  # keys that, where they are set, take the place of others
 
     @abstractmethod
     def _problem(self, link: Uplink, **noise: Any) -> Problem: ...
@@ -43,14 +45,33 @@ class FixedPowerConfig(ProblemConfig):
 
     Args:
         power_dbm: for all UEs, or for each.
+        snr_db: in its place, each UE's mean SNR per antenna at its strongest BS, before any dithering.
     """
 
-    power_dbm: float | list[float] = 10.0
+    power_dbm: float | list[float] | None = 10.0
+    snr_db: float | list[float] | None = None
+    alternatives: ClassVar[dict[str, str]] = {"snr_db": "power_dbm"}
 
     def __post_init__(self) -> None:
-        check_range("power_dbm", self.power_dbm, -MAX_DB, MAX_DB)
+        if self.snr_db is None:
+            check_range("power_dbm", self.power_dbm, -MAX_DB, MAX_DB)
+        else:
+            check_range("snr_db", self.snr_db, -MAX_DB, MAX_DB)
+
+    def pose(self, link: Uplink, noise_floor_dbm: OneOrEach) -> Problem:
+        """The problem on this link, with a noise floor for all BSs or for each."""
+        if self.snr_db is None:
+            return super().pose(link, noise_floor_dbm)
+        _check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
+        _check_length("problem.snr_db", self.snr_db, link.num_ues, "UE")
+        snr_db_at_0_dbm = decibels(link.path_gain) - np.reshape(noise_floor_dbm, (-1, 1))
+        power_dbm = self.snr_db - snr_db_at_0_dbm.max(axis=0)
+        if not np.isfinite(power_dbm).all():
+            raise ValueError(f"problem.snr_db cannot be met: no antenna hears UE {power_dbm.argmax()}")
+        return replace(self, power_dbm=power_dbm.tolist(), snr_db=None).pose(link, noise_floor_dbm)
 
     def _problem(self, link: Uplink, **noise: Any) -> Problem:
+        assert self.power_dbm is not None
         _check_length("problem.power_dbm", self.power_dbm, link.num_ues, "UE")
         return FixedPower(link, power_mw=linear(self.power_dbm), **noise)
 
@@ -85,25 +106,53 @@ class MinPowerConfig(MaxMinConfig):
 
     Args:
         target: a linear SINDR, for all UEs or for each.
+        target_db: the same in dB, in its place.
     """
 
     max_power_dbm: float | list[float] = 40.0
-    target: float | list[float] = 13.0
+    target: float | list[float] | None = 13.0
+    target_db: float | list[float] | None = None
+    alternatives: ClassVar[dict[str, str]] = {"target_db": "target"}
     main_metric: ClassVar[str] = "total_power_dbm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.target_db is not None:
+            check_range("target_db", self.target_db, -MAX_DB, MAX_DB)
+            return
+        if self.target is None:
+            raise ValueError("target is null: set it, or set problem.target_db")
         least = np.min(self.target, initial=1)
         if least <= 0:
             raise ValueError(
                 f"target={least:g} must be positive: it is a linear ratio, not dB ({least:g} dB is {linear(least):.2g})"
+                "; problem.target_db takes dB"
             )
 
     def _problem(self, link: Uplink, **noise: Any) -> Problem:
         _check_length("problem.target", self.target, link.num_ues, "UE")
-        return MinPower(link, target=self.target, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        _check_length("problem.target_db", self.target_db, link.num_ues, "UE")
+        target: Any = self.target if self.target_db is None else linear(self.target_db)
+        return MinPower(link, target=target, max_power_mw=self._cap_mw(link.num_ues), **noise)
 
 
-def _check_length(key: str, value: OneOrEach, count: int, per: str) -> None:
+@dataclass(frozen=True, kw_only=True)
+class UtilityConfig(MaxMinConfig):
+    """The greatest value of a user's function, within the caps of `MaxMinConfig`.
+
+    Args:
+        function: as for `Utility`.
+        units: of its value.
+    """
+
+    function: Any
+    units: str = "1"
+    main_metric: ClassVar[str] = "utility"
+
+    def _problem(self, link: Uplink, **noise: Any) -> Problem:
+        return Utility(link, self.function, max_power_mw=self._cap_mw(link.num_ues), **noise)
+
+
+def _check_length(key: str, value: OneOrEach | None, count: int, per: str) -> None:
     if isinstance(value, list) and len(value) != count:
         raise ValueError(f"{key}={value} must be one number, or {count}: one per {per}")

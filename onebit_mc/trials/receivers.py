@@ -69,6 +69,25 @@ class FewBitReceiver(Receiver):
         return LloydMax(self.bits)
 
 
+@dataclass(frozen=True, kw_only=True)
+class OwnReceiver(Receiver):
+    """A user's ADC model.
+
+    Args:
+        model: the model, or its class if that needs no arguments.
+    """
+
+    model: Any
+
+    def _exact_adc(self) -> ADC:
+        return self.model() if isinstance(self.model, type) else self.model
+
+
+def as_receiver(given: Any) -> Any:
+    """A bare ADC model gets the default combiner."""
+    return given if hasattr(given, "combiner") else OwnReceiver(model=given)
+
+
 @dataclass(frozen=True)
 class ExactScoring:
     """Score under the receiver that chose the powers, without its approximation."""

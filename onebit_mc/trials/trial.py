@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status, rescore, shortfall_in_db
+from onebit_mc.control.utility import Utility
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.trials.plugins import Plugin, built
-from onebit_mc.trials.receivers import ExactScoring
+from onebit_mc.results.batch import Outcome
+from onebit_mc.results.variables import STATUSES, VARIABLES
+from onebit_mc.trials.metrics import OwnNumber, own_numbers
+from onebit_mc.trials.plugins import Plugin, built, storable
+from onebit_mc.trials.receivers import ExactScoring, as_receiver
 from onebit_mc.units import Array, decibels, linear
 
 MAX_ITERATES = 100  # of a trace that are stored
@@ -28,6 +32,7 @@ class Stream(IntEnum):
     FADING = 2
     SYMBOLS = 3
     PLUGINS = 4
+    METRICS = 5
 
 
 @dataclass(frozen=True)
@@ -53,19 +58,21 @@ class Draw:
 class Setup:
     """One sweep point as objects: all that a worker needs.
 
-    Each config group has a field, and `needs` is the attribute that a user's object must have to stand in it.
+    Each config group has a field, and a user's object must have one of the attributes in `needs` to stand in it.
     """
 
     seed: int
     network_id: str  # the same for points with the same channels
-    scenario: Any = field(metadata={"needs": "draw"})
-    pathloss: Any = field(metadata={"needs": "gain_db"})
-    channel: Any = field(metadata={"needs": "draw"})
-    receiver: Any = field(metadata={"needs": "adc"})
-    scoring: Any = field(metadata={"needs": "adc"})
-    problem: Any = field(metadata={"needs": "pose"})
-    solver: Any = field(metadata={"needs": "solve"})
-    symbols: Any = field(metadata={"needs": "measure"})
+    scenario: Any = field(metadata={"needs": ("draw",)})
+    pathloss: Any = field(metadata={"needs": ("gain_db",)})
+    channel: Any = field(metadata={"needs": ("draw",)})
+    receiver: Any = field(metadata={"needs": ("adc", "law")})
+    scoring: Any = field(metadata={"needs": ("adc", "law")})
+    problem: Any = field(metadata={"needs": ("pose",)})
+    solver: Any = field(metadata={"needs": ("solve",)})
+    symbols: Any = field(metadata={"needs": ("measure",)})
+    metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's, by name
+    dims: tuple[str, ...] = ()  # of the sweep, whose names no variable may take
 
     @property
     def network_is_built_in(self) -> bool:
@@ -127,10 +134,10 @@ class Setup:
         if self.scoring is None:
             return _link(self.receiver, draw)
         if isinstance(self.scoring, ExactScoring):
-            return _link(self.scoring.of(self.receiver), draw)
+            return _link(self.scoring.of(as_receiver(built(self.receiver))), draw)
         return _link(self.scoring, draw)
 
-    def run(self, realization: int, draw: Draw) -> tuple[Solution, Record]:
+    def run(self, realization: int, draw: Draw) -> Outcome:
         """Solve and score one trial."""
         problem = judged_on = self.pose(draw)
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
@@ -145,13 +152,33 @@ class Setup:
             judged_on = self.pose(draw)  # which the solver cannot have changed
             solution = rescore(judged_on, answer)
 
-        record = {"seconds": seconds, "evaluations": problem.link.evaluations}
+        record: Record = {"seconds": seconds, "evaluations": problem.link.evaluations}
         record |= draw.record
         record |= _trace_record(answer)
+        variables = {}
         if solution.status == Status.solved:
             record |= self._solution_record(solution, draw, judged_on)
             record |= self._symbols_record(solution, draw, realization)
-        return solution, record
+        if "utility" in record:
+            variables["utility"] = replace(VARIABLES["utility"], units=getattr(built(self.problem), "units", "1"))
+        if self.metrics or solution.info:
+            scored_sindr = np.asarray(record.get("sindr", solution.sindr))
+            scored = replace(solution, sindr=scored_sindr, evaluations=problem.link.evaluations)
+            for name, number in self.own_numbers(realization, draw, scored).items():
+                record[name] = number.value
+                variables[name] = number.variable
+        message = solution.message
+        if solution.status == Status.failed:
+            message = message or "the solver says it failed"
+        return Outcome(STATUSES.index(solution.status), storable(message), record, variables)
+
+    def own_numbers(self, realization: int, draw: Draw, scored: Solution) -> dict[str, OwnNumber]:
+        """The solver's `info` and the user's metrics. Those see the problem on the link that scored the solution."""
+        metrics = {name: self._fresh(metric, realization, Stream.METRICS) for name, metric in self.metrics.items()}
+        problem = self.pose(draw)
+        if self.scoring is not None:
+            problem.link = self.scoring_link(draw)
+        return own_numbers(metrics, self.dims, problem, scored)
 
     def _solution_record(self, solution: Solution, draw: Draw, problem: Problem) -> Record:
         record: Record = {}
@@ -162,6 +189,8 @@ class Setup:
             sindr = self.scoring_link(draw).sindr(solution.power_mw, solution.noise_mw)
         if isinstance(problem, MinPower):
             record["shortfall_db"] = shortfall_in_db(sindr, problem.target)
+        if isinstance(problem, Utility):
+            record["utility"] = problem.value(sindr, solution.power_mw)
         record["sindr"] = sindr
         record["min_sindr"] = sindr.min()
         record["power_dbm"] = decibels(solution.power_mw)
@@ -188,7 +217,7 @@ NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group
 
 
 def _link(receiver: Any, draw: Draw) -> Uplink:
-    receiver = built(receiver)
+    receiver = as_receiver(built(receiver))
     return Uplink(draw.h, receiver.adc, combiner=receiver.combiner, path_gain=draw.path_gain)
 
 

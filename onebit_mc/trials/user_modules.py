@@ -7,6 +7,7 @@ import sysconfig
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
@@ -43,13 +44,12 @@ def read_code(target: str, folders: Sequence[str]) -> UserCode:
     """
     top = target.partition(".")[0]
     home = _find_home(top, target, folders)
-    installed = _installed_in(home.parent)
-    if not home.exists() or _is_site_folder(home.parent) or top in installed:
+    if not home.exists() or is_installed(top, home.parent):
         files = [home] if home.is_file() else sorted(home.rglob("*.py"))
         content = b"".join(path.read_bytes() for path in files)
         return UserCode({}, hashlib.sha256(content).hexdigest())
 
-    finder = _LocalFinder([str(home.parent)], excludes=["onebit_mc", *installed])
+    finder = _LocalFinder([str(home.parent)], excludes=["onebit_mc", *_installed_in(home.parent)])
     try:
         finder.import_hook(target.rpartition(".")[0] or top)
     except (ImportError, SyntaxError) as error:
@@ -73,6 +73,12 @@ def _find_home(top: str, target: str, folders: Sequence[str]) -> Path:
     return Path(str(spec.origin))
 
 
+def is_installed(top: str, folder: Path) -> bool:
+    """Whether the top-level module of that name, found in that folder, was put there by an installer."""
+    return _is_site_folder(folder) or top in _installed_in(folder)
+
+
+@cache
 def _is_site_folder(folder: Path) -> bool:
     """Whether this Python keeps its standard library or installs packages there."""
     known = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
@@ -82,8 +88,6 @@ def _is_site_folder(folder: Path) -> bool:
 
 def _installed_in(folder: Path) -> set[str]:
     """The top-level modules that an installer has put into this folder, as `pip install --target` does anywhere."""
-    if _is_site_folder(folder):  # all of it is installed, and listing it would be slow
-        return set()
     names = set()
     for distribution in metadata.distributions(path=[str(folder)]):
         for line in (distribution.read_text("RECORD") or "").splitlines():

@@ -148,7 +148,7 @@ def test_memory_is_checked_under_ulimit():
 
 def test_fewer_workers_are_used_if_that_makes_it_fit():
     with (
-        Workload(planned(None, "scenario.num_antennas=4000").plan, {}) as work,
+        Workload(planned(None, "scenario.num_antennas=4000").plan, {}, {}) as work,
         pytest.warns(UserWarning, match="only"),
     ):
         workers = fit_workers(work, 10**5, check_results_fit(work))
@@ -204,6 +204,21 @@ def test_dask_with_no_shared_disk_survives_a_lost_worker():
         code, _, err = finish(process)
     assert code == 0, err
     assert_same(ob.load("run"), expected)
+
+
+def test_objects_and_arrays_reach_dask():
+    share = 0.25
+
+    class Mine:
+        def solve(self, problem):
+            return problem.solution(share * problem.max_power_mw)
+
+    h = rayleigh(0, np.full((6, 2), 40), 8)[:, None]
+    overrides = {"channel": h, "solver": Mine()}
+    metrics = {"most": lambda problem, solution: solution.sindr.max()}
+    with cluster("--nthreads=1", "--no-nanny") as (engine, _):
+        on_dask = ob.run(overrides=overrides | dict(word.split("=") for word in engine), metrics=metrics)
+    assert_same(on_dask, ob.run(overrides=overrides | {"output": "local"}, metrics=metrics))
 
 
 def test_on_dask_only_the_trial_that_kills_its_worker_fails():

@@ -1,0 +1,5 @@
+# An ADC model of your own.
+_target_: onebit_mc.trials.receivers.OwnReceiver
+model: ??? # its dotted name, as in my_file.MyADC; or a mapping with its _target_ and keys
+combiner: mmse # or mr, zf, mmse_unaware
+distortion: exact # or uncorrelated, the usual approximation

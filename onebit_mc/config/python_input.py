@@ -1,0 +1,199 @@
+"""The arguments of `ob.run`, which may hold objects, as the overrides that a command line would give."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig, OmegaConf
+
+from onebit_mc.catalog import GROUPS, built_in_options, closest_option
+from onebit_mc.config.config_files import departures
+from onebit_mc.config.overrides import Overrides, parse_overrides
+from onebit_mc.config.sources import Study
+from onebit_mc.results.points import OBJECT
+from onebit_mc.trials.metrics import Metric
+from onebit_mc.trials.objects import Collector, is_reference
+
+PLAIN = (type(None), bool, int, float, str)
+Metrics = Mapping[str, Metric | Callable[..., Any]]
+
+
+def read_arguments(
+    study: Study, given: Sequence[str] | Mapping[str, Any], sweep: Mapping[str, Any] | None, metrics: Metrics | None
+) -> tuple[Study, Overrides]:
+    """The study, with a reference in the place of each object in it, and the overrides with those objects."""
+    if isinstance(given, str):
+        raise ValueError(f"overrides must be a dict or a list of texts, as in [{given!r}]")
+    for name, argument in (("sweep", sweep), ("metrics", metrics)):
+        if not isinstance(argument, Mapping | None):
+            raise ValueError(f"{name} must be a dict by name, not {type(argument).__name__}")
+    reader = _Reader()
+    if isinstance(given, Mapping):
+        overrides = reader.overrides(given)
+    else:
+        overrides = parse_overrides([text for text in given if text not in ("-m", "--multirun")], multirun=True)
+    for key, values in (sweep or {}).items():
+        if key in overrides.values or key in overrides.sweeps:
+            raise ValueError(f"{key} is given both in overrides and in sweep: leave one out")
+        overrides.sweeps[key] = reader.sweep(key, values)
+    for name, metric in (metrics or {}).items():
+        overrides.values.setdefault("metrics", {})[name] = reader.metric(name, metric)
+    if isinstance(study, Mapping) and not isinstance(study, DictConfig):
+        study = reader.study(study)
+    overrides.objects = reader.collector.objects
+    if study is None:
+        _use_all_of_an_array(overrides)
+    return study, overrides
+
+
+def _use_all_of_an_array(overrides: Overrides) -> None:
+    """With no study to say otherwise, the default numbers of UEs and realizations are the array's."""
+    arrays = [handed.channels for handed in overrides.objects.values() if handed.channels is not None]
+    if not arrays:
+        return
+    overrides.values.setdefault("realizations", min(len(array) for array in arrays))
+    is_given = "scenario.num_ues" in json.dumps([overrides.values, overrides.sweeps])
+    has_own_scenario = isinstance(overrides.values.get("scenario"), dict)
+    if not is_given and not has_own_scenario:
+        overrides.values["scenario.num_ues"] = min(array.shape[3] for array in arrays)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.collector = Collector()
+
+    def overrides(self, given: Mapping[str, Any]) -> Overrides:
+        """What only Hydra's grammar can say goes through it."""
+        texts = []
+        values: dict[str, Any] = {}
+        for key, value in given.items():
+            key = key.lstrip("+")
+            if key.startswith("~"):
+                texts.append(key)
+            elif key.startswith(("hydra.", "hydra/")) or key == "experiment":
+                texts.append(f"{key}={value}")
+            else:
+                values |= self.settings(key, value)
+        overrides = parse_overrides(texts, multirun=False)
+        overrides.values |= values
+        return overrides
+
+    def study(self, study: Mapping[str, Any]) -> dict[str, Any]:
+        converted: dict[str, Any] = {}
+        for key, value in study.items():
+            if key == "sweep" and isinstance(value, Mapping):
+                converted[key] = {name: self.sweep(name, values) for name, values in value.items()}
+            elif key == "metrics" and isinstance(value, Mapping):
+                converted[key] = {name: self.metric(name, metric) for name, metric in value.items()}
+            elif key in GROUPS and not isinstance(value, str | Mapping):
+                converted[key] = _as_entry(key, self.settings(key, value))
+            else:
+                converted[key] = self.plain(key, value)
+        return converted
+
+    def settings(self, key: str, value: Any) -> dict[str, Any]:
+        """The overrides that `key: value` stands for. One of our own objects is its option, with some keys."""
+        if key not in GROUPS or isinstance(value, str | Mapping | list | tuple) or value is None:
+            return {key: self.plain(key, value)}
+        if key == "channel" and hasattr(value, "__array__"):
+            return {key: self.collector.channels(np.asarray(value))}
+        if isinstance(value, type):
+            raise ValueError(f"{key}={value.__name__} is a class: hand over an object, as in {value.__name__}()")
+        if key in ("receiver", "scoring") and hasattr(value, "law"):
+            return {key: "own", f"{key}.model": self.collector.reference(value, key)}
+        if key == "problem" and callable(value) and not hasattr(value, "pose"):
+            return {key: "utility", "problem.function": self.collector.reference(value, key)}
+        built_in = self._as_option(key, value)
+        if built_in:
+            return built_in
+        reference = self.collector.reference(value, key)
+        if hasattr(value, "main_metric"):
+            reference[OBJECT]["main_metric"] = value.main_metric
+        return {key: reference}
+
+    def _as_option(self, group: str, obj: Any) -> dict[str, Any] | None:
+        if not dataclasses.is_dataclass(obj) or not type(obj).__module__.startswith("onebit_mc."):
+            return None
+        keys = {field.name: self.plain(field.name, getattr(obj, field.name)) for field in dataclasses.fields(obj)}
+        option = closest_option(group, f"onebit_mc.{type(obj).__name__}", keys)
+        if option is None:
+            return None
+        own_keys = departures(keys, built_in_options(group)[option].keys)
+        return {group: option} | {f"{group}.{name}": value for name, value in own_keys.items()}
+
+    def plain(self, key: str, value: Any) -> Any:
+        """Plain data, with a reference for anything else."""
+        if OmegaConf.is_config(value):
+            value = OmegaConf.to_container(value)
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, PLAIN):
+            return value
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, Mapping):
+            return {name: self.plain(key, item) for name, item in value.items()}
+        if hasattr(value, "__array__") and not callable(value):
+            return self.plain(key, np.asarray(value).tolist())
+        if isinstance(value, list | tuple | range):
+            return [self.plain(key, item) for item in value]
+        return self.collector.reference(value, key)
+
+    def sweep(self, key: str, given: Any) -> Any:
+        """As an entry of a study file's `sweep`."""
+        if isinstance(given, str) or given is None:
+            return given
+        if isinstance(given, Mapping):
+            return {str(self.plain(key, label)): self._case(key, value) for label, value in given.items()}
+        if not isinstance(given, Iterable) or (key == "channel" and getattr(given, "ndim", 0) == 4):
+            raise ValueError(f"the sweep over {key} must be a sequence of values, or a dict from labels to values")
+        if key not in GROUPS:
+            return [self.plain(key, value) for value in given]
+        values = list(given)
+        if all(isinstance(value, str) for value in values):
+            return values
+        labels = [_label(value, self.settings(key, value)[key]) for value in values]
+        if len(set(labels)) < len(labels):
+            raise ValueError(
+                f"the sweep over {key} has the labels {labels}: name each, as in {{'first': ..., 'second': ...}}"
+            )
+        return self.sweep(key, dict(zip(labels, values, strict=True)))
+
+    def _case(self, key: str, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            settings = self.settings(key, value)
+            return settings if key in GROUPS else settings[key]
+        case: dict[str, Any] = {}
+        for case_key, item in value.items():
+            case |= self.settings(case_key, item)
+        return case
+
+    def metric(self, name: str, metric: Any) -> Any:
+        """As an entry of a study file's `metrics`."""
+        if callable(metric):
+            metric = Metric(metric)
+        if isinstance(metric, Metric):
+            metric = vars(metric)
+        return self.plain(f"the metric {name}", metric)
+
+
+def _label(value: Any, setting: Any) -> str:
+    """For an object in a sweep without labels."""
+    if is_reference(setting):
+        return setting[OBJECT]["name"]
+    if setting in ("own", "utility") and not isinstance(value, str):
+        return getattr(value, "__name__", type(value).__name__)
+    return str(setting)
+
+
+def _as_entry(group: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Overrides of one group, as its entry in a study."""
+    chosen = settings.pop(group)
+    if is_reference(chosen):
+        return chosen
+    option = built_in_options(group)[chosen]
+    keys = {key.removeprefix(f"{group}."): value for key, value in settings.items()}
+    return {"_target_": option.target, **option.keys, **keys}

@@ -1,0 +1,44 @@
+"""The keys at a config's top level, checked."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from onebit_mc.catalog import GROUPS, TRIAL_GROUPS
+from onebit_mc.config.paths import anchored
+from onebit_mc.config.schema import Schema, refuse_missing
+from onebit_mc.results.plan import PlotConfig, RunConfig
+from onebit_mc.results.points import METRICS
+from onebit_mc.text import suggestion
+from onebit_mc.units import check_range
+
+RUN_KEYS = [each.name for each in fields(RunConfig)]
+MAX_SEED = 2**63 - 1  # netCDF holds no larger attribute
+
+
+def checked_seed(value: Any) -> int:
+    """The seed as a whole number."""
+    refuse_missing({"seed": value}, "")
+    is_whole_float = isinstance(value, float) and value.is_integer()
+    if is_whole_float or (isinstance(value, str) and value.strip().isdecimal()):  # the environment gives text
+        value = int(value)
+    check_range("seed", str(value) if isinstance(value, list) else value, 0, MAX_SEED, whole=True)
+    return value
+
+
+def run_config(config: dict[str, Any]) -> RunConfig:
+    """The keys that hold for the whole run."""
+    values = {key: value for key, value in config.items() if key not in (*GROUPS, "seed", METRICS)}
+    for key in values.keys() - RUN_KEYS:
+        in_groups = [f"{group}.{key}" for group in GROUPS if key in config[group]]
+        known = in_groups or [*RUN_KEYS, *TRIAL_GROUPS, "seed", METRICS]
+        raise ValueError(f"unknown key {key}; {suggestion(key, known)}")
+    refuse_missing(values, "")
+    values["output"] = anchored("output", values["output"], Path.cwd())
+    values = Schema(RunConfig).check(values, "")
+    plot = values.get("plot", {})
+    if not isinstance(plot, dict):
+        raise ValueError(f"plot={plot} must hold keys, as in plot.x=distance_m")
+    refuse_missing(plot, "plot.")
+    values["plot"] = Schema(PlotConfig).check(plot, "plot.")
+    return RunConfig(**values)

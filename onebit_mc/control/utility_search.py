@@ -1,0 +1,110 @@
+"""How the joint solver maximises a utility: L-BFGS-B from several starts, and then with single UEs or BSs turned off.
+
+A utility is smooth, so it needs no constraints beyond the box of `Landscape`. Its peaks differ in which UEs are nearly
+silent and which BSs are drowned, and an ascent rarely crosses from one such pattern to another. So from the best peak
+each UE is silenced in turn, and the search goes on from any that is better. The constants are tuned values.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from onebit_mc.control.ascent import FINE, ROUGH, Precision
+from onebit_mc.control.landscape import Landscape
+from onebit_mc.control.problems import Solution, Status
+from onebit_mc.control.utility import Utility
+from onebit_mc.units import Array
+
+UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length of its first step
+TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
+WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
+WORTH_A_NEW_ROUND = 1e-4
+ITERATION_LIMIT = 1  # L-BFGS-B's exit status
+
+
+@dataclass(frozen=True)
+class _Top:
+    x: Array
+    value: float
+    converged: bool
+
+
+def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterations: int) -> Solution:
+    """The best peak found from those starts and from full power."""
+
+    def best_from(points: list[Array]) -> _Top:
+        tops = [_climb(problem, land, x, ROUGH, max_iterations) for x in points]
+        return max(tops, key=lambda top: top.value)
+
+    distinct = np.unique([np.zeros(len(land.lower)), *starts], axis=0)
+    best = best_from(list(distinct))
+    while neighbours := _with_one_ue_silenced(problem, land, best.x):
+        rival = best_from(neighbours)
+        if not rival.value > best.value + WORTH_A_NEW_ROUND * abs(best.value):
+            break
+        best = rival
+    best = _climb(problem, land, best.x, FINE, max_iterations)
+    if not best.converged or not np.isfinite(best.value):
+        return problem.no_solution(Status.not_converged, "the ascent of the utility did not end")
+    return problem.solution(*_tidied(problem, land, best))
+
+
+def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int) -> _Top:
+    def utility(x: Array) -> tuple[float, Array]:
+        log_sindr, jacobian = land.margins(x, rough=precision.rough)
+        power, _ = land.levels(x)
+        value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(log_sindr), power)
+        slopes = by_log_sindr @ jacobian
+        slopes[: land.num_ues] += by_log_power
+        return value, slopes
+
+    # The optimiser's tolerances are absolute for values under 1, and a utility may be on any scale.
+    start_value, start_slopes = utility(start)
+    scale = max(abs(start_value), abs(start_slopes).max()) or 1.0
+
+    def cost(z: Array) -> tuple[float, Array]:
+        value, slopes = utility(UNIT * z)
+        return -value / scale, -UNIT * slopes / scale
+
+    tolerance = TOLERANCE_SHARE * precision.tolerance
+    options = {"maxiter": max_iterations, "ftol": tolerance, "gtol": tolerance, "maxcor": 20}
+    box = Bounds(land.lower / UNIT, land.upper / UNIT)
+    result = minimize(cost, start / UNIT, jac=True, method="L-BFGS-B", bounds=box, options=options)
+    value = np.nan_to_num(-result.fun * scale, nan=-np.inf)
+    return _Top(UNIT * result.x, value, converged=result.status != ITERATION_LIMIT)
+
+
+def _with_one_ue_silenced(problem: Utility, land: Landscape, x: Array) -> list[Array]:
+    """None, if the utility cannot do without any of them."""
+    power, _ = land.levels(x)
+    sindr = np.exp(land.margins(x, rough=True).values)
+    points = []
+    for ue in np.flatnonzero(x[: land.num_ues] > land.lower[: land.num_ues] / 2):
+        is_on = np.arange(land.num_ues) != ue
+        if land.num_ues > 1 and np.isfinite(problem.value(sindr * is_on, power * is_on)):
+            points.append(np.where(np.arange(len(x)) == ue, land.lower, x))
+    return points
+
+
+def _tidied(problem: Utility, land: Landscape, top: _Top) -> tuple[Array, Array]:
+    """Powers and noise levels, without the dithering and the faint powers that buy nothing."""
+    power, noise = land.levels(top.x)
+
+    def value_at(power: Array, noise: Array) -> float:
+        return problem.value(problem.link.sindr(power, noise), power)
+
+    enough = value_at(power, noise) - WORTHLESS * abs(top.value)
+    floor = problem.noise_floor_mw
+    common_excess = (noise / floor).min()  # scaling everything together changes no SINDR
+    if common_excess > 1 and value_at(power / common_excess, noise / common_excess) >= enough:
+        power, noise = power / common_excess, np.maximum(noise / common_excess, floor)
+    for bs in np.flatnonzero(noise > floor):
+        undithered = np.where(np.arange(len(noise)) == bs, floor, noise)
+        if value_at(power, undithered) >= enough:
+            noise = undithered
+    for ue in np.flatnonzero(top.x[: land.num_ues] < land.lower[: land.num_ues] / 2):
+        silenced = np.where(np.arange(len(power)) == ue, 0, power)
+        if value_at(silenced, noise) >= enough:
+            power = silenced
+    return power, noise

@@ -1,0 +1,44 @@
+"""Trials in the calling process: for a debugger, and where a process may have no children."""
+
+import random
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from onebit_mc.engines.pool import Pool
+from onebit_mc.engines.worker import Task, run_trials
+from onebit_mc.results.batch import Batch
+
+
+@dataclass(frozen=True)
+class Inline:
+    """An engine without workers. It gives the same numbers, and `breakpoint()` works in the user's code."""
+
+    @contextmanager
+    def open(self, workers: int) -> Iterator[Pool]:
+        """Trials seed the global generators, which are put back afterwards."""
+        numpy_state = np.random.get_state()
+        python_state = random.getstate()
+        try:
+            with threadpool_limits(1):
+                yield _Here()
+        finally:
+            np.random.set_state(numpy_state)
+            random.setstate(python_state)
+
+
+class _Here:
+    deaths: tuple[type[Exception], ...] = ()
+    isolated = True
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> Future[Batch]:
+        future: Future[Batch] = Future()
+        future.set_result(run_trials(task))
+        return future

@@ -1,0 +1,55 @@
+"""What your own objects need, to stand in for the built-in ones. Inheriting is optional: the methods are enough."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onebit_mc.control.problems import Problem, Solution
+from onebit_mc.network.scenarios import Layout
+from onebit_mc.radio.adc import ADC
+from onebit_mc.units import Array
+
+__all__ = ["ADC", "Channel", "MetricFunction", "PathLoss", "Problem", "Scenario", "Solver", "UtilityFunction"]
+
+
+class Solver(Protocol):
+    """For the group `solver`."""
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return `problem.solution(power_mw, noise_mw)` or `problem.no_solution()`, each perhaps with `info`."""
+
+
+class Scenario(Protocol):
+    """For the group `scenario`."""
+
+    def draw(self, rng: np.random.Generator) -> Layout:
+        """One drop of BSs and UEs."""
+
+
+class PathLoss(Protocol):
+    """For the group `pathloss`."""
+
+    def gain_db(self, layout: Layout, rng: np.random.Generator) -> Array:
+        """The large-scale gains (bs, ue), in dB and so usually negative."""
+
+
+class Channel(Protocol):
+    """For the group `channel`."""
+
+    def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
+        """A complex channel of shape `layout.shape`, (bs, antenna, ue), with `layout.gain_db` applied."""
+
+
+class UtilityFunction(Protocol):
+    """For the group `problem`, and for `Utility`."""
+
+    def __call__(self, sindr: Array, power_mw: Array, /) -> tuple[float, ArrayLike, ArrayLike]:
+        """From two arrays (ue,): the value, its derivatives by each linear SINDR, and those by each power."""
+
+
+class MetricFunction(Protocol):
+    """For `Metric`."""
+
+    def __call__(self, problem: Problem, solution: Solution, /) -> ArrayLike:
+        """A number, or one per UE or per BS, for a solved trial."""

@@ -1,0 +1,100 @@
+"""Users' own numbers per trial: metrics, and what a solver reports in `info`."""
+
+import copy
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onebit_mc.control.problems import Problem, Solution
+from onebit_mc.results.variables import DERIVED_NAMES, TAKEN_NAMES, Better, RecordError, Variable, units_by_ending
+from onebit_mc.units import Array
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A number of your own for each solved trial. It becomes a variable of the results, like any other.
+
+    Args:
+        function: `function(problem, solution)` gives a number, or one per UE or per BS. The solution is the scored
+            one, in mW and plain ratios. Without a function, this only describes the solver's `info` of the same name.
+        units: For axes and tables. If left out: by the name's ending, such as `_db`, or else none.
+        better: `higher` or `lower`. If left out, comparisons say only which is higher.
+        long_name: For axes and tables. If left out: the name.
+        per: `ue` or `bs`, for an array. It is needed only where there are as many UEs as BSs.
+
+    Example:
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> def rate_per_mw(problem, solution):
+        ...     return np.log2(1 + solution.sindr).sum() / solution.power_mw.sum()
+        >>> efficiency = ob.Metric(rate_per_mw, units="bit/s/Hz/mW", better="higher")
+        >>> results = ob.run(overrides={"realizations": 2}, metrics={"efficiency": efficiency})
+        >>> results.efficiency.dims, results.efficiency.better
+        (('realization',), 'higher')
+    """
+
+    function: Callable[[Problem, Solution], ArrayLike] | None = None
+    _: KW_ONLY
+    units: str | None = None
+    better: Better | None = None
+    long_name: str | None = None
+    per: Literal["ue", "bs"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.better not in (None, "higher", "lower"):
+            raise ValueError(f"better={self.better} must be higher or lower")
+        if self.per not in (None, "ue", "bs"):
+            raise ValueError(f"per={self.per} must be ue or bs")
+
+
+@dataclass(frozen=True)
+class OwnNumber:
+    """One trial's value of a user's variable."""
+
+    value: Array
+    variable: Variable
+
+
+def check_name(name: object, taken: Collection[str], what: str) -> None:
+    """Refuse a name that cannot be a variable's. `taken` has the sweep's dimensions."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        raise RecordError(f"{what} {name!r} needs a name of letters, digits and underscores, with a letter first")
+    if name in TAKEN_NAMES or name in DERIVED_NAMES or name in taken:
+        raise RecordError(f"{what} {name} has the name of another variable or dimension: call it my_{name}, say")
+
+
+def own_numbers(
+    metrics: Mapping[str, Metric], taken: Collection[str], problem: Problem, solution: Solution
+) -> dict[str, OwnNumber]:
+    """The solver's `info` and, if the trial is solved, the metrics."""
+    computed = {name: metric.function for name, metric in metrics.items() if metric.function}
+    numbers = {}
+    for name, value in solution.info.items():
+        check_name(name, [*taken, *computed], "the solver's info")
+        numbers[name] = _as_number(name, value, metrics.get(name, Metric()), problem)
+    if solution.status == "solved":
+        for name, function in computed.items():
+            numbers[name] = _as_number(name, function(problem, copy.deepcopy(solution)), metrics[name], problem)
+    return numbers
+
+
+def _as_number(name: str, value: Any, metric: Metric, problem: Problem) -> OwnNumber:
+    lengths = {"ue": problem.link.num_ues, "bs": problem.link.num_bs}
+    allowed = f"a real number, {lengths['ue']} of them (one per UE) or {lengths['bs']} (one per BS)"
+    try:
+        array = np.array(value)
+    except ValueError:  # ragged
+        array = np.array(None)
+    if array.dtype.kind not in "biuf":
+        raise RecordError(f"{name} must be {allowed}, but is {value!r:.60}")
+    fitting = [dim for dim, length in lengths.items() if array.shape == (length,) and metric.per in (None, dim)]
+    is_one_number = array.ndim == 0 and metric.per is None
+    if not fitting and not is_one_number:
+        wanted = f"one per {metric.per.upper()}, as `per` says" if metric.per else allowed
+        raise RecordError(f"{name} must be {wanted}, but has shape {array.shape}")
+    units = metric.units or units_by_ending(name)
+    return OwnNumber(array.astype(float), Variable(tuple(fitting[:1]), units, metric.long_name or name, metric.better))
