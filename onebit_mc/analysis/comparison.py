@@ -17,7 +17,7 @@ from onebit_mc.analysis.shares import wilson
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.significance import Difference, Draws, holm, holm_level, mean_or_nan
 from onebit_mc.analysis.snapshots import are_known, snapshot_notes
-from onebit_mc.analysis.sweep import pending_notes, swept_dims
+from onebit_mc.analysis.sweep import pending_notes, selected_points, swept_dims
 from onebit_mc.analysis.verdicts import Rules
 from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
 from onebit_mc.results.store import load
@@ -181,11 +181,17 @@ def _loaded(results: Results | Sequence[Results]) -> list[xr.Dataset]:
 def _shared_metric(results: xr.Dataset) -> str:
     metrics = main_metrics(results)
     if len(metrics) > 1:
-        raise ValueError("these problems optimise different things: name the metric, as in --metric min_sindr")
+        raise ValueError("these problems optimise different things: name the metric, such as min_sindr")
     return metrics[0]
 
 
+def _utility_functions(side: Side) -> frozenset[str]:
+    return frozenset(str(point.choices["problem"].keys.get("function")) for point in selected_points(side.results))
+
+
 def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rules) -> Iterator[_Row]:
+    if metric == "utility" and len({_utility_functions(side) for side in sides}) > 1:
+        raise ValueError("these utilities are different functions: name a metric that all share, such as min_sindr")
     draws = [_draws_of(side.results, metric) for side in sides]
     pairs = list(itertools.combinations(range(len(sides)), 2))
     if baseline is not None:

@@ -189,7 +189,8 @@ def label_words(dim: str, label: Any, unit: str = "") -> str:
             words = OPTION_WORDS[key][label]
             return f"Scoring: {inside_a_sentence(words)}" if dim.startswith("scoring_") else words
         return f"{dim.replace('_', ' ').capitalize()}: {label}" if label in SAY_NOTHING_ALONE else label
-    value = f"{label:.10g} {unit}".strip()
+    is_round = f"{label:.10g}" == f"{label:.8g}"  # unlike the values of a logspace
+    value = f"{label:.{10 if is_round else 4}g} {unit}".strip()
     if key in KEY_WORDS and not dim.startswith("scoring_"):
         words = KEY_WORDS[key].with_value.format(value)
         return _singular(words)

@@ -1,8 +1,8 @@
 """The arguments of `ob.run`, which may hold objects, as the overrides that a command line would give."""
 
 import dataclasses
-import json
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -54,11 +54,23 @@ def _use_all_of_an_array(overrides: Overrides) -> None:
     arrays = [handed.channels for handed in overrides.objects.values() if handed.channels is not None]
     if not arrays:
         return
-    overrides.values.setdefault("realizations", min(len(array) for array in arrays))
-    is_given = "scenario.num_ues" in json.dumps([overrides.values, overrides.sweeps])
+    lengths = {len(array) for array in arrays}
+    if len(lengths) > 1 and "realizations" not in overrides.values:
+        warnings.warn(
+            f"the arrays differ in length, so only {min(lengths)} realizations of each are used", stacklevel=2
+        )
+    overrides.values.setdefault("realizations", min(lengths))
+    is_given = _has_key("scenario.num_ues", [overrides.values, overrides.sweeps])
     has_own_scenario = isinstance(overrides.values.get("scenario"), dict)
     if not is_given and not has_own_scenario:
         overrides.values["scenario.num_ues"] = min(array.shape[3] for array in arrays)
+
+
+def _has_key(key: str, data: Any) -> bool:
+    """At any depth, as in a sweep's named cases."""
+    if isinstance(data, dict):
+        return key in data or _has_key(key, list(data.values()))
+    return isinstance(data, list) and any(_has_key(key, item) for item in data)
 
 
 class _Reader:
@@ -102,9 +114,11 @@ class _Reader:
             return {key: self.collector.channels(np.asarray(value))}
         if isinstance(value, type):
             raise ValueError(f"{key}={value.__name__} is a class: hand over an object, as in {value.__name__}()")
-        if key in ("receiver", "scoring") and hasattr(value, "law"):
+        is_adc = hasattr(value, "law")
+        is_bare_function = callable(value) and not hasattr(value, "pose")  # a whole problem option has `pose`
+        if key in ("receiver", "scoring") and is_adc:
             return {key: "own", f"{key}.model": self.collector.reference(value, key)}
-        if key == "problem" and callable(value) and not hasattr(value, "pose"):
+        if key == "problem" and is_bare_function:
             return {key: "utility", "problem.function": self.collector.reference(value, key)}
         built_in = self._as_option(key, value)
         if built_in:

@@ -10,6 +10,8 @@ from onebit_mc.radio.uplink import Uplink
 from onebit_mc.units import Array
 
 UtilityFunction = Callable[[Array, Array], tuple[float, ArrayLike, ArrayLike]]
+CHECKED_SINDRS = (1.0, 0.01, 0.1, 10.0, 100.0)  # a penalty may act only in one range
+ROUNDING = 1e-9  # of the value, which its finite differences cannot resolve
 CHECK_STEP = 1e-5  # relative, of the finite differences
 CHECK_TOLERANCE = 1e-3  # of the largest slope
 
@@ -22,7 +24,7 @@ class Utility(Problem):
     Args:
         link: The `Uplink` whose SINDRs count.
         function: `function(sindr, power_mw)`, of two arrays (ue,), returns U, its derivatives by each linear SINDR,
-            and those by each power in mW. Either may be one number for all UEs. They are checked at one point.
+            and those by each power in mW. Either may be one number for all UEs. They are checked at a few points.
         max_power_mw: Each UE's cap, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
@@ -51,7 +53,8 @@ class Utility(Problem):
     ) -> None:
         super().__init__(link, max_power_mw=max_power_mw, noise_floor_mw=noise_floor_mw, optimize_noise=optimize_noise)
         self.function = function
-        self._check_gradient()
+        for sindr in CHECKED_SINDRS:
+            self._check_gradient(sindr)
 
     def value(self, sindr: Array, power_mw: Array) -> float:
         """U at linear SINDRs (ue,) and powers (ue,). A silent UE may make it -inf."""
@@ -72,21 +75,26 @@ class Utility(Problem):
                 f"but returned {answer!r:.80}"
             ) from None
 
-    def _check_gradient(self) -> None:
-        """A wrong one would give a wrong optimum without a word. Uneven values keep two UEs from looking alike."""
+    def _check_gradient(self, about: float) -> None:
+        """At SINDRs of about that much. A wrong gradient would give a wrong optimum without a word."""
         count = self.link.num_ues
-        levels = np.concatenate([np.linspace(1.3, 2.9, count), self.max_power_mw * np.linspace(0.31, 0.67, count)])
-        _, *slopes = self.value_and_slopes(*np.split(levels, 2))
-        given = np.concatenate(slopes)
-        measured = np.empty(2 * count)
-        for index, step in enumerate(np.exp(CHECK_STEP * np.eye(2 * count))):
-            rise = self.value(*np.split(levels * step, 2)) - self.value(*np.split(levels / step, 2))
-            measured[index] = rise / (2 * CHECK_STEP)
-        errors = abs(given - measured)
-        if not errors.max() <= CHECK_TOLERANCE * abs(measured).max():
-            worst = int(np.argmax(np.nan_to_num(errors, nan=np.inf)))
-            variable = f"the SINDR of UE {worst}" if worst < count else f"the power of UE {worst - count}"
+        sindr = about * np.linspace(1.3, 2.9, count)  # uneven, so that no two UEs look alike
+        power = self.max_power_mw * np.linspace(0.31, 0.67, count)
+        value = self.value(sindr, power)
+        if not np.isfinite(value):
+            return
+        _, by_sindr, by_power = self.value_and_slopes(sindr, power)
+        steps = np.exp(CHECK_STEP * np.eye(count))  # each row moves one UE
+        sindr_rises = [self.value(sindr * step, power) - self.value(sindr / step, power) for step in steps]
+        power_rises = [self.value(sindr, power * step) - self.value(sindr, power / step) for step in steps]
+        measured = np.array([sindr_rises, power_rises]) / (2 * CHECK_STEP)
+        given = np.array([by_sindr, by_power])
+        errors = np.nan_to_num(abs(given - measured), nan=np.inf)
+        if not errors.max() <= CHECK_TOLERANCE * abs(measured).max() + ROUNDING * abs(value):
+            worst = np.unravel_index(errors.argmax(), errors.shape)
+            level = np.array([sindr, power])[worst]
+            variable = f"the {('SINDR', 'power')[worst[0]]} of UE {worst[1]}"
             raise ValueError(
-                f"the problem's function gives {given[worst] / levels[worst]:.6g} as its derivative by {variable}, "
-                f"but finite differences give {measured[worst] / levels[worst]:.6g}: mend its gradient"
+                f"the problem's function gives {given[worst] / level:.6g} as its derivative by {variable} at "
+                f"{level:.3g}, but finite differences give {measured[worst] / level:.6g}: mend its gradient"
             )

@@ -37,7 +37,8 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
         tops = [_climb(problem, land, x, ROUGH, max_iterations) for x in points]
         return max(tops, key=lambda top: top.value)
 
-    distinct = np.unique([np.zeros(len(land.lower)), *starts], axis=0)
+    full_power = np.zeros(len(land.lower))
+    distinct = np.unique([full_power, *starts], axis=0)
     best = best_from(list(distinct))
     while neighbours := _with_one_ue_silenced(problem, land, best.x):
         rival = best_from(neighbours)
@@ -75,12 +76,17 @@ def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision
     return _Top(UNIT * result.x, value, converged=result.status != ITERATION_LIMIT)
 
 
+def _is_faint(land: Landscape, x: Array) -> Array:
+    """For each UE, whether its power in dB is nearer to a negligible one than to its cap."""
+    return x[: land.num_ues] < land.lower[: land.num_ues] / 2
+
+
 def _with_one_ue_silenced(problem: Utility, land: Landscape, x: Array) -> list[Array]:
-    """None, if the utility cannot do without any of them."""
+    """One point for each UE that is on, and that the utility can do without."""
     power, _ = land.levels(x)
     sindr = np.exp(land.margins(x, rough=True).values)
     points = []
-    for ue in np.flatnonzero(x[: land.num_ues] > land.lower[: land.num_ues] / 2):
+    for ue in np.flatnonzero(~_is_faint(land, x)):
         is_on = np.arange(land.num_ues) != ue
         if land.num_ues > 1 and np.isfinite(problem.value(sindr * is_on, power * is_on)):
             points.append(np.where(np.arange(len(x)) == ue, land.lower, x))
@@ -103,7 +109,7 @@ def _tidied(problem: Utility, land: Landscape, top: _Top) -> tuple[Array, Array]
         undithered = np.where(np.arange(len(noise)) == bs, floor, noise)
         if value_at(power, undithered) >= enough:
             noise = undithered
-    for ue in np.flatnonzero(top.x[: land.num_ues] < land.lower[: land.num_ues] / 2):
+    for ue in np.flatnonzero(_is_faint(land, top.x)):
         silenced = np.where(np.arange(len(power)) == ue, 0, power)
         if value_at(silenced, noise) >= enough:
             power = silenced

@@ -32,8 +32,8 @@ class Inline:
 
 
 class _Here:
-    deaths: tuple[type[Exception], ...] = ()
-    isolated = True
+    deaths: tuple[type[Exception], ...] = ()  # no exception means a dead worker here
+    isolated = True  # one task at a time, so a fault has one known cause
 
     def capacity(self) -> int:
         return 1

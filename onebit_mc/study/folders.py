@@ -54,7 +54,7 @@ def _points_in_common(folder: Path, plan: Plan) -> int:
         ids = set(store.load_plan(folder).ids)
         if not ids <= set(plan.ids):
             return 0
-        with store.claim(folder):
+        with store.claim(folder):  # raises if another run has it
             return len(ids)
     except (ValueError, OSError):
         return 0
@@ -106,7 +106,7 @@ def _borrow(table: Table, own: Path) -> None:
 
 
 def _add_snapshots(table: Table, work: Workload) -> None:
-    """Release 0.1.0 did not store them."""
+    """Give each stored trial its snapshot of the channel file, which files of format 1 lack."""
     realizations = np.arange(table.plan.run.realizations)
     for index, point_id in enumerate(work.plan.ids):
         file = work.file(index)

@@ -167,6 +167,13 @@ def _file_notices(work: Workload, index: int, noise_floor_dbm: float) -> list[st
     if count > file.disjoint:
         notices.append(f"{array.name}: realizations after the first {file.disjoint} reuse its UEs, in new combinations")
     for axis in work.plan.axes:
-        if axis.key.startswith(("scenario.", "pathloss")) and axis.key not in USED_WITH_A_FILE:
+        if axis.key.startswith(("scenario", "pathloss")) and axis.key not in USED_WITH_A_FILE:
             notices.append(f"{axis.key} has no effect: {array.name} decides the network")
+        if axis.key == "seed" and array.is_in_memory and file.num_ues == array.shape[3]:
+            notices.append(f"every seed has the same channels, those of {array.name}: seeds are not more samples")
+    if any(point.choices["problem"].keys.get("snr_db") is not None for point in work.plan.points):
+        notices.append(
+            f"{array.name} has no large-scale gains, so problem.snr_db goes by each draw's own mean of |h|². With few "
+            "antennas that takes much of the fading away: problem.power_dbm keeps it"
+        )
     return notices

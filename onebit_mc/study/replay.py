@@ -13,9 +13,11 @@ from onebit_mc.results.points import Choice, default_choice, file_fingerprint
 from onebit_mc.results.store import load_plan
 from onebit_mc.trials import user_modules
 from onebit_mc.trials.plugins import user_code_in
+from onebit_mc.trials.user_modules import imports_restored
 from onebit_mc.units import check_range
 
 
+@imports_restored()
 def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) -> Problem:
     """The problem that one trial posed, drawn again, to inspect it or to debug a solver on it.
 

@@ -25,8 +25,10 @@ from onebit_mc.study import folders, preflight
 from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.progress import announce, in_notebook, progress_bar
 from onebit_mc.trials.plugins import built
+from onebit_mc.trials.user_modules import imports_restored
 
 
+@imports_restored()
 def run(
     study: Study = None,
     overrides: Sequence[str] | Mapping[str, Any] = (),
@@ -60,10 +62,15 @@ def run(
         True
     """
     planner = Planner(*read_arguments(study, overrides, sweep, metrics))
-    results = execute(planner, planner.request(), progress=in_notebook() if progress is None else progress)
-    failed = int((results["status"] == "failed").sum())
-    if failed:
-        warnings.warn(f"{failed} trials failed: results.message says why, and running again retries them", stacklevel=2)
+    request = planner.request()
+    results = execute(planner, request, progress=in_notebook() if progress is None else progress)
+    failed = (results["status"] == "failed").values
+    if failed.any():
+        first = results["message"].values[failed][0]
+        warnings.warn(f"{failed.sum()} trials failed, the first with {first}; results.message has all", stacklevel=3)
+    for name, metric in request.plan.points[0].own_metrics.items():
+        if metric.keys["function"] is None and name not in results:
+            warnings.warn(f"the metric {name} has no function, and no solver's info has that name", stacklevel=3)
     return results
 
 

@@ -11,23 +11,25 @@ import hashlib
 import io
 import itertools
 import os
+import re
 import sys
 import uuid
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from onebit_mc.results.points import file_fingerprint
 from onebit_mc.trials import user_modules
-from onebit_mc.trials.pickling import TRACKING_ID, Pickler, is_own
+from onebit_mc.trials.pickling import ID_PLACE, Pickler, has_class_id, is_own, travels
 
 ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
 INCIDENTAL = {"__doc__", "__file__", "__path__", "__package__", "__slotnames__", "__firstlineno__"}
 INCIDENTAL |= {"_cloudpickle_submodules"}  # which depends on what happens to be imported
 READS_ANYTHING = {"eval", "exec", "globals", "__import__"}
-DATA_FILES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc", ".csv", ".json", ".yaml", ".pkl", ".pt", ".pth", ".onnx")
+READING = re.compile("read|load|from|parse|import|memmap|Dataset|File")  # in the name of a function that may read
+WRITING_MODES = {"a", "w", "ab", "wb"}
 MAX_PATH = 1000  # characters of a text that may be a path
 MAX_PACKAGE_FILES = 300  # a larger package is known by its version
 PICKLE_PROTOCOL = 4
@@ -42,25 +44,41 @@ class Fingerprinter:
         self._under_way: list[int] = []  # the objects that are being walked, by id
         self._done: dict[int, tuple[object, bytes]] = {}  # each is kept alive, so that no other gets its id
         self._packages: dict[str, str] = {}
+        self._files: set[str] = set()  # that some text names
+        self._writes = False
+        self._reads = False
+        self.has_generator = False
 
     def of(self, obj: object) -> str:
         """In hexadecimal digits."""
-        return self._digest(obj).hex()
+        digest = self._digest(obj)
+        only_keeps_a_log = self._writes and not self._reads
+        files = [] if only_keeps_a_log else sorted(self._files)
+        return _hashed(digest, *(file_fingerprint(file) for file in files)).hex()
 
     def _digest(self, obj: object) -> bytes:
         if type(obj) in ATOMS:
             return _hashed(repr(obj))
         if type(obj) is str:
-            return _hashed(repr(obj), _outside_value(obj))
+            return self._text_digest(obj)
         if id(obj) in self._done:
             return self._done[id(obj)][1]
         if id(obj) in self._under_way:  # it refers to itself
-            return _hashed("back", str(len(self._under_way) - self._under_way.index(id(obj))))
+            levels_up = len(self._under_way) - self._under_way.index(id(obj))
+            return _hashed("back", str(levels_up))
+        self.has_generator |= isinstance(obj, np.random.Generator | np.random.RandomState)
         self._under_way.append(id(obj))
         digest = _hashed(type(obj).__name__, *self._pieces(obj))
         self._under_way.pop()
         self._done[id(obj)] = obj, digest
         return digest
+
+    def _text_digest(self, text: str) -> bytes:
+        """With the environment variable of that name. A file of that name is noted."""
+        may_be_a_name = 1 < len(text) < MAX_PATH and text.isprintable()
+        if may_be_a_name and os.path.isfile(text):
+            self._files.add(text)
+        return _hashed(repr(text), os.environ.get(text, "") if may_be_a_name else "")
 
     def _pieces(self, obj: Any) -> list[bytes | str]:
         if type(obj) in (list, tuple):
@@ -74,7 +92,7 @@ class Fingerprinter:
             return [array_fingerprint(obj)]
         if isinstance(obj, CodeType):
             return self._code_pieces(obj)
-        if isinstance(obj, ModuleType) and not is_own(obj.__name__):
+        if isinstance(obj, ModuleType) and not travels(obj):
             return [obj.__name__, self._package(obj.__name__)]
         if isinstance(obj, os.PathLike):
             return [self._digest(os.fspath(obj))]
@@ -82,7 +100,7 @@ class Fingerprinter:
 
     def _pickled_pieces(self, obj: Any) -> list[bytes | str]:
         reduced = self._pickler.reducer_override(obj)
-        goes_by_name = isinstance(obj, type) or type(obj).__name__ == "function"
+        goes_by_name = isinstance(obj, type | FunctionType)
         if reduced is NotImplemented and not goes_by_name:
             reducer = self._pickler.dispatch_table.get(type(obj))
             reduced = reducer(obj) if reducer else obj.__reduce_ex__(PICKLE_PROTOCOL)
@@ -92,8 +110,8 @@ class Fingerprinter:
 
         padded: list[Any] = [*reduced, None, None, None]  # the last three are optional
         rebuild, arguments, state, list_items, dict_items = padded[:5]
-        if isinstance(obj, type) and len(arguments) > -TRACKING_ID:
-            arguments = arguments[:TRACKING_ID]  # which is random
+        if has_class_id(obj, arguments):
+            arguments = arguments[:ID_PLACE]
         contents = [list(items or ()) for items in (list_items, dict_items)]
         return [self._digest(each) for each in (rebuild, arguments, state, *contents)]
 
@@ -101,12 +119,16 @@ class Fingerprinter:
         signature = (code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_varnames, code.co_freevars)
         pieces: list[bytes | str] = [code.co_code, code.co_exceptiontable, repr(signature), repr(code.co_names)]
         pieces.append(self._digest(code.co_consts))
+        writes = "write_text" in code.co_names or ("open" in code.co_names and WRITING_MODES & set(code.co_consts))
+        opens_to_read = "open" in code.co_names and not writes
+        self._writes |= bool(writes)
+        self._reads |= opens_to_read or any(READING.search(name) for name in code.co_names)
         for instruction in dis.get_instructions(code):
             if instruction.opname == "IMPORT_NAME":
                 pieces.append(self._imported(instruction.argval))
             is_global = instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
             if (is_global and instruction.argval in READS_ANYTHING) or instruction.argval == "import_module":
-                pieces.append(uuid.uuid4().hex)
+                pieces.append(_never_the_same())
         return pieces
 
     def _imported(self, module: str) -> str:
@@ -115,9 +137,9 @@ class Fingerprinter:
         if top == "onebit_mc" or top in sys.stdlib_module_names or (top in sys.modules and not is_own(top)):
             return self._package(top)
         try:
-            code = user_modules.read_code(f"{module}.any", [str(Path.cwd())])
+            code = user_modules.read_code(f"{module}.any", [str(Path.cwd())])  # it takes a name in the module
         except ValueError:  # a relative import, or one that will fail
-            return uuid.uuid4().hex
+            return _never_the_same()
         self.modules |= code.modules
         return code.fingerprint
 
@@ -144,14 +166,9 @@ def _package_fingerprint(package: ModuleType | None) -> str:
     return version + "".join(file_fingerprint(str(path)) for path in sorted(paths))
 
 
-def _outside_value(text: str) -> str:
-    """What the environment variable or the data file of that name holds, if there is one."""
-    if len(text) > MAX_PATH or not text.isprintable():
-        return ""
-    is_data_file = text.lower().endswith(DATA_FILES) and os.path.isfile(text)
-    if is_data_file:
-        return file_fingerprint(text)
-    return os.environ.get(text, "") if text.isupper() and len(text) > 1 else ""
+def _never_the_same() -> str:
+    """Makes the trials be computed again."""
+    return uuid.uuid4().hex
 
 
 def array_fingerprint(array: np.ndarray[Any, Any]) -> str:

@@ -97,4 +97,5 @@ def _as_number(name: str, value: Any, metric: Metric, problem: Problem) -> OwnNu
         wanted = f"one per {metric.per.upper()}, as `per` says" if metric.per else allowed
         raise RecordError(f"{name} must be {wanted}, but has shape {array.shape}")
     units = metric.units or units_by_ending(name)
-    return OwnNumber(array.astype(float), Variable(tuple(fitting[:1]), units, metric.long_name or name, metric.better))
+    dims = tuple(fitting[:1])  # where both fit, it is per UE
+    return OwnNumber(array.astype(float), Variable(dims, units, metric.long_name or name, metric.better))

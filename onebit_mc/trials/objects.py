@@ -3,6 +3,7 @@
 A reference is plain data: {"_object_": {"name": ..., "fingerprint": ...}}.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -51,7 +52,7 @@ class Collector:
         name = getattr(obj, "__name__", None) or type(obj).__name__
         with pickling.own_code_by_value():
             try:
-                recipe = pickling.dumps(partial(_itself, obj), self._run_id)
+                recipe = pickling.dumps(partial(_itself, obj), self._run_id)  # a recipe is a function
                 fingerprinter = Fingerprinter()
                 fingerprint = fingerprinter.of(obj)
             except Exception as error:
@@ -59,6 +60,12 @@ class Collector:
                     f"{key}: {name} cannot be sent to the workers ({first_line(error)}); neither it nor a global "
                     "that it reads may hold an open file, a lock or a generator, so make those inside its methods"
                 ) from error
+        if fingerprinter.has_generator:
+            warnings.warn(
+                f"{key}: {name} holds or reads a random generator, and each trial gets a copy that draws the same "
+                "numbers. For new ones, use np.random.normal and the like, which are seeded for each trial",
+                stacklevel=2,
+            )
         return self._add(name, fingerprint, Handed(Plugin(recipe), modules=fingerprinter.modules))
 
     def channels(self, array: Array) -> dict[str, Any]:
@@ -76,7 +83,7 @@ class Collector:
     def _add(self, name: str, fingerprint: str, handed: Handed) -> dict[str, Any]:
         fingerprint = fingerprint[:ID_LENGTH]
         self.objects[fingerprint] = handed
-        _recent.pop(fingerprint, None)
+        _recent.pop(fingerprint, None)  # so that it goes to the end, and is dropped last
         _recent[fingerprint] = handed
         while len(_recent) > 1 and sum(each.size for each in _recent.values()) > MAX_RECENT_BYTES:
             del _recent[next(iter(_recent))]
@@ -108,7 +115,9 @@ def look_up(reference: dict[str, Any], objects: Objects, key: str) -> Handed:
     if fingerprint in objects:
         return objects[fingerprint]
     handed = _recent.get(fingerprint)
-    if handed is None or _was_changed_in_place(handed, fingerprint):
+    if handed is not None and _was_changed_in_place(handed, fingerprint):
+        raise ValueError(f"{key} was an array that has been changed since: hand its old values to ob.run again")
+    if handed is None:
         raise ValueError(
             f"{key} was `{name}`, an object from Python, and results hold only its name: "
             "hand it to ob.run again, in `overrides`, `sweep` or `metrics`"

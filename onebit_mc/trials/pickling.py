@@ -21,7 +21,9 @@ import cloudpickle
 from onebit_mc.trials.user_modules import is_installed
 
 CACHED_FUNCTION = type(functools.cache(print))
-TRACKING_ID = -2  # its place among the arguments from which cloudpickle rebuilds a class
+ID_PLACE = -2  # of a class's random id, among the arguments from which cloudpickle rebuilds it
+MAX_KEPT_CACHES = 64
+_kept_caches: dict[str, Any] = {}
 _REGISTRY_LOCK = threading.RLock()
 
 
@@ -37,25 +39,36 @@ class Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, obj: Any) -> Any:
         """As `__reduce__` gives it, or NotImplemented for the usual way."""
-        if isinstance(obj, ModuleType) and is_own(obj.__name__):
+        if isinstance(obj, ModuleType) and travels(obj):
             contents = {name: value for name, value in vars(obj).items() if not name.startswith("__")}
             return ModuleType, (obj.__name__,), contents
         if isinstance(obj, CACHED_FUNCTION) and is_own(obj.__module__):
-            return _cached, (obj.__wrapped__, obj.cache_parameters())
+            key = f"{self._run_id} {id(obj)}" if self._run_id else ""
+            return _cached, (key, obj.__wrapped__, obj.cache_parameters())
         if isinstance(obj, functools.cached_property):
             return functools.cached_property, (obj.func,), {"attrname": obj.attrname}
         reduced = super().reducer_override(obj)
-        if isinstance(obj, type) and reduced is not NotImplemented and len(reduced[1]) > -TRACKING_ID:
-            # Under its own id, unpickling in this process would overwrite the methods of the user's live class with
-            # copies that no longer see the notebook's globals.
+        if reduced is not NotImplemented and has_class_id(obj, reduced[1]):
+            # With the live class's id, unpickling in this process would overwrite that class's methods with copies
+            # that no longer see the notebook's globals.
             arguments = list(reduced[1])
-            arguments[TRACKING_ID] += self._run_id
+            arguments[ID_PLACE] = f"{arguments[ID_PLACE]} {self._run_id}"
             return reduced[0], tuple(arguments), *reduced[2:]
         return reduced
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+def has_class_id(obj: object, arguments: tuple[Any, ...]) -> bool:
+    """Whether these are the arguments of a class that travels by value. Built-in types have fewer."""
+    return isinstance(obj, type) and len(arguments) > 2
+
+
+def _cached(key: str, function: Any, parameters: dict[str, Any]) -> Any:
+    """All copies in a process share one cache during a run, so what is slow to load is loaded once."""
+    if key not in _kept_caches:
+        if len(_kept_caches) >= MAX_KEPT_CACHES:
+            _kept_caches.clear()
+        _kept_caches[key] = functools.lru_cache(**parameters)(function)
+    return _kept_caches[key]
 
 
 def new_run_id() -> str:
@@ -67,6 +80,11 @@ def is_own(module: str) -> bool:
     """Whether that module travels by value. Only within `own_code_by_value`."""
     top = module.partition(".")[0]
     return top == "__main__" or top in cloudpickle.list_registry_pickle_by_value()
+
+
+def travels(module: ModuleType) -> bool:
+    """Whether that module is the user's, or else one that no import would bring back."""
+    return is_own(module.__name__) or module.__name__ not in sys.modules
 
 
 @contextmanager
@@ -92,13 +110,21 @@ def _own_top_level_modules() -> list[str]:
     compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
     own = []
     for name in files:
-        if "." in name or name in (*compiled, "onebit_mc", "__main__") or name in sys.stdlib_module_names:
-            continue
         module = sys.modules[name]
-        home = next(iter(vars(module).get("__path__") or []), None) or vars(module).get("__file__")
-        if home and module.__name__ == name and not is_installed(name, Path(home).parent):
+        is_top_level = "." not in name and module.__name__ == name
+        goes_by_name = name in compiled or name in sys.stdlib_module_names or name == "onebit_mc"
+        if not is_top_level or goes_by_name:
+            continue
+        home = _home(module)
+        if home and name != "__main__" and not is_installed(name, Path(home).parent):
             own.append(name)
     return own
+
+
+def _home(module: ModuleType) -> str | None:
+    """A package's folder, or a module's file."""
+    folders = list(vars(module).get("__path__") or [])
+    return folders[0] if folders else vars(module).get("__file__")
 
 
 def _is_module(module: object) -> bool:

@@ -90,7 +90,10 @@ def storable(text: str) -> str:
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {storable(str(error))} ({Path(frame.filename).name}, line {frame.lineno})"
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    if frame.filename.startswith("<"):  # code that came without its file, as from a cell
+        place = f"in {frame.name}(), line {frame.lineno} of its cell or file"
+    return f"{type(error).__name__}: {storable(str(error))} ({place})"
 
 
 @contextmanager

@@ -5,7 +5,8 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -14,7 +15,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec, spec_from_file_location
 from modulefinder import ModuleFinder
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 
@@ -143,6 +144,8 @@ class _Importer(MetaPathFinder):
 
     def __init__(self) -> None:
         self.modules: Modules = {}
+        self.displaced: dict[str, ModuleType | None] = {}  # what the process had imported under those names
+        self.open_blocks = 0  # of `imports_restored`
         self.lock = threading.Lock()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
@@ -170,4 +173,27 @@ def install(modules: Modules) -> None:
         if any(_IMPORTER.modules.get(name) != text for name, text in modules.items()):
             _IMPORTER.modules |= modules
             for name in modules:
-                sys.modules.pop(name, None)
+                _IMPORTER.displaced.setdefault(name, sys.modules.pop(name, None))
+
+
+@contextmanager
+def imports_restored() -> Iterator[None]:
+    """Undo `install` on leaving, so that the user's own `import` and `reload` see their modules and files again."""
+    with _IMPORTER.lock:
+        _IMPORTER.open_blocks += 1
+    try:
+        yield
+    finally:
+        with _IMPORTER.lock:
+            _IMPORTER.open_blocks -= 1
+            if not _IMPORTER.open_blocks:
+                _put_back()
+
+
+def _put_back() -> None:
+    for name, module in _IMPORTER.displaced.items():
+        sys.modules.pop(name, None)
+        if module is not None:
+            sys.modules[name] = module
+    _IMPORTER.displaced.clear()
+    _IMPORTER.modules.clear()

@@ -36,6 +36,23 @@ def test_a_wrong_gradient_is_refused():
         ob.run(overrides={"problem": wrong})
 
 
+def test_a_gradient_that_is_wrong_only_at_low_sindrs_is_refused():
+    def wrong(sindr, power_mw):
+        lack = np.maximum(1 - sindr, 0)
+        return -power_mw.sum() - 1e3 * (lack**2).sum(), -2e3 * lack, -1
+
+    with pytest.raises(ValueError, match="finite differences"):
+        ob.run(overrides={"problem": wrong})
+
+
+def test_two_utilities_are_not_compared_with_each_other():
+    results = ob.run(
+        overrides={"scenario.num_antennas": 8, "realizations": 2}, sweep={"problem": [efficiency, sum_rate]}
+    )
+    with pytest.raises(ValueError, match="different functions"):
+        ob.compare(results, by="problem")
+
+
 def test_in_a_study_the_value_is_the_main_metric():
     overrides = {"problem": sum_rate, "scenario.num_antennas": 8, "realizations": 3}
     results = ob.run(overrides=overrides, sweep={"solver": ["joint", "full_power"]})

@@ -244,3 +244,47 @@ def test_inside_a_pool_and_at_a_breakpoint():
     output = shell("printf 'p type(problem).__name__\\nc\\n' | python script.py")
     assert str(ob.run(overrides=SMALL | {"seed": 1, "output": "again"}).min_sindr.values.tolist()) in output
     assert "'MaxMin'" in output
+
+
+@pytest.mark.parametrize("reading", ["np.loadtxt('share.txt')", "float(open('share.txt').readline())"])
+def test_a_file_of_any_ending_counts_but_a_log_does_not(reading):
+    reader = CELL.replace("return SHARE", f"return {reading}")
+    logger = CELL.replace("return SHARE", "return open('share.txt', 'a').write('1')")
+    write("share.txt", "0.5")
+    before = fingerprint(reader), fingerprint(logger)
+    write("share.txt", "0.25")
+    assert fingerprint(reader) != before[0]
+    assert fingerprint(logger) == before[1]
+
+
+def test_a_cached_function_runs_once_per_worker():
+    code = CELL.replace("return SHARE", "return open('loads.log', 'a', buffering=1).write('\\n')")
+    ob.run(overrides=SMALL | {"solver": from_cell(code)["solver"]})
+    assert Path("loads.log").read_text() == "\n"
+
+
+def test_a_run_leaves_the_users_imports_as_they_were():
+    write("mine.py", "POWER = 1\nclass Mine:\n    def solve(self, problem): return problem.solution(POWER)")
+    write(
+        "script.py",
+        f"""
+        import importlib, pathlib
+        import mine
+        import onebit_mc as ob
+
+        ob.run(overrides={SMALL} | {{"solver": "mine.Mine"}})
+        file = pathlib.Path("mine.py")
+        file.write_text(file.read_text().replace("= 1", "= 100"))
+        importlib.reload(mine)
+        print(ob.run(overrides={SMALL} | {{"solver": mine.Mine()}}).power_dbm.max().item())
+        """,
+    )
+    assert float(shell("python script.py")) == 20
+
+
+def test_what_would_mislead_is_warned_of():
+    with pytest.warns(UserWarning, match="same numbers"):
+        fingerprint(CELL.replace("Mine(2)", "Mine(np.random.default_rng())"))
+    h = rayleigh(0, np.full((3, 1), 40), 2)[:, None]
+    with pytest.warns(UserWarning, match="fading away"):
+        ob.run(overrides={"channel": h, "problem": "fixed_power", "problem.snr_db": 10})
