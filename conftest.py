@@ -11,9 +11,15 @@ import pytest
 from hypothesis import settings
 
 from onebit_mc.cli import main
+from onebit_mc.radio.kernel import compiled
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+def pytest_sessionstart():
+    """Compile before any test runs, so that none meets the notice or the wait."""
+    compiled()
 
 
 @pytest.fixture(autouse=True)

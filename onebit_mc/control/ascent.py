@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, minimize, nnls
 
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.units import Array
@@ -25,6 +25,7 @@ CLIMBING_UNIT = 3.0
 SAVING_UNIT = 1.0
 SAFETY = 2e-6  # above a target, so that rounding never breaks it
 PASSED = 0.01  # above a target, where a climb towards it stops
+AT_BOUND = 1e-6
 STALLED = 16  # evaluations in two steps, beyond which both line searches are taken to have found nothing
 ITERATION_LIMIT = 9  # SLSQP's exit status on reaching `maxiter`
 
@@ -79,10 +80,10 @@ def ascend(
     rough = precision.rough
     free = upper > lower
     if aim is Aim.save:
-        unit = SAVING_UNIT
+        unit = SAVING_UNIT * land.stretch[free]
         lowest_level = highest_level = SAFETY
     else:
-        unit = CLIMBING_UNIT
+        unit = CLIMBING_UNIT * land.stretch[free]
         lowest_level = -np.inf
         highest_level = PASSED if land.has_target else np.inf
 
@@ -91,8 +92,8 @@ def ascend(
 
     def to_x(z: Array) -> Array:
         point = x.copy()
-        point[free] = np.clip(unit * z[:-1], lower[free], upper[free])
-        return point
+        point[free] = unit * z[:-1]
+        return np.minimum(np.maximum(point, lower), upper)
 
     def minus_level(z: Array) -> tuple[float, Array]:
         slope = np.zeros(len(z))
@@ -100,19 +101,28 @@ def ascend(
         return -z[-1], slope
 
     def log_total_power(z: Array) -> tuple[float, Array]:
-        power, _ = land.levels(to_x(z))
-        total = power.sum()
+        point = to_x(z)
         slope = np.zeros(len(z))
-        slope[:num_ues] = unit * power / total
-        return np.log(total), slope
+        slope[:num_ues] = unit[:num_ues] * power_shares(land, point)
+        return -saving_merit(land, point), slope
 
     def margins_above_level(z: Array) -> Array:
         return land.margins(to_x(z), rough=rough).values - z[-1]
 
     def margin_slopes(z: Array) -> Array:
-        by_x = land.margins(to_x(z), rough=rough).jacobian
-        by_level = np.full((num_ues, 1), -1.0)
-        return np.hstack([unit * by_x[:, free], by_level])
+        point = to_x(z)
+        margins = land.margins(point, rough=rough)
+
+        def prices(jacobian: Array) -> Array:
+            inside = (point > lower + AT_BOUND) & (point < upper - AT_BOUND)
+            cost_slopes = np.zeros(len(point))
+            if aim is Aim.save:
+                cost_slopes[:num_ues] = power_shares(land, point)
+            return _estimated_prices(jacobian[:, inside], cost_slopes[inside], margins.values, aim)
+
+        slopes = np.full((num_ues, len(z)), -1.0)  # the last column is the level's
+        slopes[:, :-1] = unit * margins.steering(prices)[:, free]
+        return slopes
 
     evaluations = [land.trace.evaluations]  # at the start, and after each step
 
@@ -147,3 +157,24 @@ def saving_merit(land: Landscape, x: Array) -> float:
     """Minus ln Σρ at x, with the powers in mW."""
     power, _ = land.levels(x)
     return -np.log(power.sum())
+
+
+def power_shares(land: Landscape, x: Array) -> Array:
+    """Each UE's share of the summed power, which is the slope of ln Σρ."""
+    power, _ = land.levels(x)
+    return power / power.sum()
+
+
+def _estimated_prices(jacobian: Array, cost_slopes: Array, margins: Array, aim: Aim) -> Array:
+    """The multipliers λ ≥ 0 that come closest to the conditions for an optimum, which SLSQP does not tell on its way.
+
+    Over the variables that are not at a bound, λᵀ J equals the cost's slopes; a UE with margin to spare has no price;
+    and in a climb the prices sum to one.
+    """
+    matrix = [jacobian.T, np.diag(margins - margins.min())]
+    wanted = [cost_slopes, np.zeros(len(margins))]
+    if aim is Aim.climb:
+        matrix.append(np.ones((1, len(margins))))
+        wanted.append(np.ones(1))
+    prices, _ = nnls(np.vstack(matrix), np.concatenate(wanted), maxiter=30 * len(margins))
+    return prices

@@ -216,14 +216,16 @@ class _Search:
         upper = np.where(x > 0, land.upper, 0)
         enough = judge(land.margins(peak.x, rough=False).values) - WORTHLESS
         least_first = dithered[np.argsort(x[dithered])]
-        for index in least_first:
+        groups = [least_first]
+        while groups:  # among many BSs most are idle, so whole groups are tried, and halved if they fail
+            group = groups.pop()
             trial = x.copy()
-            trial[index] = 0
-            power, noise = land.levels(trial)
-            sindr = land.problem.link.sindr(power, noise)  # cheaper than `margins`, which adds the Jacobian
-            if judge(np.log(sindr / land.target)) > enough:
+            trial[group] = 0
+            if judge(land.margins(trial, rough=False).values) > enough:
                 x = trial
-                upper[index] = 0
+                upper[group] = 0
+            elif len(group) > 1:
+                groups += reversed(np.array_split(group, 2))
         all_still_dithered = upper[dithered].all()
         return None if all_still_dithered else (x, upper)
 

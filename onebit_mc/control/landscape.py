@@ -5,13 +5,14 @@ of power, of 4.34 dB each. At x = 0 every UE is at its cap and every BS at its f
 ≥ 0. Adding one number to all of x changes no SINDR. The constants are tuned values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
+from onebit_mc.radio.uplink import evaluate
 from onebit_mc.units import Array, linear
 
 NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matters
@@ -19,6 +20,8 @@ DROWNING_ROOM = 100  # how far the noise may rise beyond the level that drowns a
 START_DITHER = 1.1  # a BS starts with this much noise per unit of distortion: for one bit, an SNR of 2 dB
 FEW_BS = 8  # up to this many BSs, each gets a start of its own
 BALANCED_SNR = 10.0  # linear, per antenna, with which the UEs arrive at that BS
+UNSTRETCHED_UES = 4
+UNSTRETCHED_BS = 2
 TINY = 1e-300  # keeps the logarithm of a zero SINDR finite
 
 
@@ -26,7 +29,7 @@ class Margins(NamedTuple):
     """How far each UE is above its target at some x."""
 
     values: Array  # ln(SINDR_k / target_k), (ue,)
-    jacobian: Array  # by x, (ue, ue + bs)
+    steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `OperatingPoint.steering`
 
 
 class Landscape:
@@ -37,6 +40,8 @@ class Landscape:
         snr: The per-antenna SNR at x = 0, linear, (bs, ue).
         lower: The least x, (ue + bs,).
         upper: The greatest x, (ue + bs,). A variable that the problem fixes has 0 for both.
+        stretch: How much longer a first step should be in each variable, (ue + bs,). One of many UEs or BSs matters
+            less, and the landscape bends less along it in the same proportion.
     """
 
     def __init__(self, problem: Problem, trace: Trace) -> None:
@@ -61,6 +66,9 @@ class Landscape:
             received_over_floor = 1 + self.snr.sum(axis=1)
             self.upper[self.num_ues :] = np.log(DROWNING_ROOM * received_over_floor / self.distortion**2)
 
+        counts = np.array([self.num_ues, len(self.snr)])
+        self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
+
         self._last_request: tuple[bytes, bool] | None = None
         self._last_margins: Margins
 
@@ -77,10 +85,10 @@ class Landscape:
         request = (x.tobytes(), rough)
         if request != self._last_request:
             power, noise = self.levels(x)
-            sindr, jacobian = self.problem.link.sindr_and_jacobian(power, noise, rough=rough)
+            sindr, steering = evaluate(self.problem.link, power, noise, rough=rough)
             self.trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
-            self._last_margins = Margins(values, jacobian)
+            self._last_margins = Margins(values, steering)
             self._last_request = request
         return self._last_margins
 

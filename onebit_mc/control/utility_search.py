@@ -53,10 +53,10 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
 
 def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int) -> _Top:
     def utility(x: Array) -> tuple[float, Array]:
-        log_sindr, jacobian = land.margins(x, rough=precision.rough)
+        log_sindr, steering = land.margins(x, rough=precision.rough)
         power, _ = land.levels(x)
         value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(log_sindr), power)
-        slopes = by_log_sindr @ jacobian
+        slopes = by_log_sindr @ steering(lambda guess: by_log_sindr)
         slopes[: land.num_ues] += by_log_power
         return value, slopes
 

@@ -12,6 +12,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
+from onebit_mc.radio.kernel import compiled
 from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.environments import this_environment
 from onebit_mc.results.variables import FAILED, RecordError
@@ -49,6 +50,7 @@ def run_task(task: Task) -> Batch:
 def run_trials(task: Task) -> Batch:
     """The task's first trials: at least one, and as many as fit in a time slice."""
     user_modules.install(task.modules)
+    compiled()  # now, or loading it would count as the first trial's time
     deadline = time.monotonic() + SLICE_S
     outcomes = []
     for row, realization in enumerate(task.realizations.tolist()):

@@ -31,10 +31,7 @@ class ADC(Protocol):
         """Q(x), for complex samples of unit power."""
 
     def law(self, x: Array) -> None:
-        """Overwrite real correlations x with law(x)."""
-
-    def slope(self, x: Array, out: Array) -> None:
-        """Write law'(x) into `out`."""
+        """Overwrite real correlations x with law(x), which is odd. It is tabulated, and its slope comes from that."""
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,18 @@
 """The uplink at one choice of powers and noise levels."""
 
-from functools import cached_property
+from collections.abc import Callable
 
 import numpy as np
 
-from onebit_mc.radio import covariance, mmse
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.combiners import Combiner, combiner_slopes, weighted_inverse
-from onebit_mc.units import Array, column_products
+from onebit_mc.radio.distortion import Accuracy, Distortion, rows_of
+from onebit_mc.radio.kernel import compiled
+from onebit_mc.radio.law_table import LawTable
+from onebit_mc.units import Array
 
-HEADROOM = 1 + 1e-14  # keeps rounded correlations below 1; it acts only above 100 dB of SNR
-ROUGH_NOISE = 1e-5  # below this share of an antenna's power, single precision cannot see the noise
-# The SINDR divides by the distortion, so a fine quantiser leaves single precision too few digits.
-ROUGH_DISTORTION = 0.1  # one and two bits are above this
+FEW_UES = 12  # up to here, the exact Jacobian saves a solver more evaluations than it costs
+TINY = 1e-300
 
 
 class OperatingPoint:
@@ -23,69 +23,52 @@ class OperatingPoint:
 
         SINDR_k = |w_k^H g_k|² / (w_k^H C w_k - |w_k^H g_k|²).
 
-    `combiner` is the name of a rule, or fixed vectors (antenna, ue) for the ADCs' output. `rough` allows single
-    precision in the N×N steps, where that leaves enough digits.
+    `combiner` is the name of a rule, or fixed vectors (antenna, ue) for the ADCs' output. `table` is the ADC's,
+    if its distortion is correlated.
 
     Attributes:
         received_mw: The diagonal of C_y, (antenna,).
         noise: The noise's share of that power, (antenna,).
         G: The scaled channel, (antenna, ue).
         W: The combiners, (antenna, ue).
-        CW: C W, (antenna, ue); set only if the ADC's distortion is correlated.
+        impairment: The covariance of noise and distortion, times W, (antenna, ue).
+        leaks: w_k^H g_l as (k, l), with a zero diagonal: how much of UE l gets into the estimate of UE k.
         wanted: The complex gain w_k^H g_k, (ue,).
         unwanted: The power of interference, noise and distortion after combining, (ue,).
         sindr: Linear, (ue,).
     """
 
     def __init__(
-        self, H: Array, adc: ADC, combiner: Combiner | Array, power_mw: Array, noise_mw: Array, rough: bool = False
+        self,
+        H: Array,
+        adc: ADC,
+        table: LawTable | None,
+        combiner: Combiner | Array,
+        power_mw: Array,
+        noise_mw: Array,
+        accuracy: Accuracy,
     ) -> None:
         self.adc = adc
         self.num_bs = len(noise_mw)
         self.combiner = combiner if isinstance(combiner, str) else None
 
-        G = H * np.sqrt(power_mw)
-        antenna_noise_mw = noise_mw.repeat(len(H) // self.num_bs)
-        self.received_mw = np.vecdot(G, G).real * HEADROOM + antenna_noise_mw
-        self.noise = antenna_noise_mw / self.received_mw
-        G = G * self.received_mw[:, None] ** -0.5
+        G_rows, self.received_mw, self.noise = compiled().unit_power(rows_of(H), power_mw, noise_mw)
+        G = G_rows.T
         self.G = G
+        self.distortion = Distortion(table, G, self.noise, accuracy) if table else None
 
-        single_will_do = rough and adc.distortion > ROUGH_DISTORTION and self.noise.min() > ROUGH_NOISE
-        self.precision = np.complex64 if single_will_do else np.complex128
-
-        if adc.correlated and self.combiner == "mmse":
-            W, self.CW = mmse.solve(adc, G.astype(self.precision, copy=False), self.noise)
+        if self.distortion and self.combiner == "mmse":
+            W, self.impairment = self.distortion.mmse()
         else:
             W = self._combine(H) if isinstance(combiner, str) else combiner * self.output_scale[:, None]
-            if adc.correlated:
-                self.CW = covariance.multiply(adc, G, W)
-        W = W.astype(complex, copy=False)
+            self.impairment = (
+                self.distortion.times(W) if self.distortion else (self.noise + adc.distortion)[:, None] * W
+            )
         self.W = W
 
-        self.wanted = column_products(W, G)
-        wanted_power = abs(self.wanted) ** 2
-        if adc.correlated:  # t / (1 - t) for the MMSE combiner; the distortion keeps t well away from 1
-            unwanted = column_products(W, self.CW).real - wanted_power
-        else:  # term by term, so that nothing cancels however high the SNR
-            interference = np.vecdot(self.leaks, self.leaks)
-            unwanted = (interference + column_products(W, self.impairment)).real
-        self.unwanted = np.where(unwanted == 0, 1.0, unwanted)  # a silent UE has SINDR 0, not 0/0
-        self.sindr = wanted_power / self.unwanted
-
-    @cached_property
-    def leaks(self) -> Array:
-        """w_k^H g_l as (k, l), with a zero diagonal: how much of UE l gets into the estimate of UE k."""
-        leaks = self.W.conj().T @ self.G
-        np.fill_diagonal(leaks, 0)
-        return leaks
-
-    @cached_property
-    def impairment(self) -> Array:
-        """The covariance of noise and distortion, times W: (antenna, ue)."""
-        if self.adc.correlated:
-            return self.CW - self.G @ (self.G.conj().T @ self.W)
-        return (self.noise + self.adc.distortion)[:, None] * self.W
+        self.leaks, self.wanted, self.unwanted, self.sindr = compiled().combined(
+            G_rows, rows_of(W), rows_of(self.impairment)
+        )
 
     @property
     def output_scale(self) -> Array:
@@ -108,7 +91,35 @@ class OperatingPoint:
         return weighted_inverse(np.where(sending, self.G, G_at_1_mw), self.output_scale**2, ridge=0)
 
     def jacobian(self) -> Array:
-        """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs).
+        """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs). It costs N²K²."""
+        if self.distortion:
+            return self._chain_rule(*self.distortion.slopes(self.W))
+        return self._chain_rule(0.0, 0.0)
+
+    def steering(self, weigh: Callable[[Array], Array]) -> Array:
+        """Nearly the Jacobian, at a cost of N²K. One weighted sum of its rows, λᵀ J, is exact.
+
+        Only the distortion's slopes by power are dear. So each antenna's slope is first shared among the UEs by their
+        power there, which gets each row's sum right. `weigh` chooses λ (ue,) from that guess. Then one row is added to
+        all, or subtracted where λ is negative, to make λᵀ J exact. With few UEs, the exact Jacobian is as cheap.
+        """
+        num_ues = self.G.shape[1]
+        if not self.distortion or num_ues <= FEW_UES:
+            return self.jacobian()
+        per_antenna = self.distortion.slopes_by_antenna(self.W)
+        power = self.G.real**2 + self.G.imag**2
+        shares = power / np.maximum(power.sum(axis=1, keepdims=True), TINY)
+        guessed_per_ue = per_antenna.T @ shares
+        jacobian = self._chain_rule(guessed_per_ue, per_antenna)
+
+        weights = weigh(jacobian)
+        per_unwanted = weights / self.unwanted
+        surplus = per_unwanted @ guessed_per_ue - self.distortion.weighted_slopes(self.W * per_unwanted, self.W)
+        jacobian[:, :num_ues] += np.outer(np.sign(weights + TINY), surplus) / max(abs(weights).sum(), TINY)
+        return jacobian
+
+    def _chain_rule(self, per_ue: Array | float, per_antenna: Array | float) -> Array:
+        """The Jacobian, from the distortion's slopes as `Distortion.slopes` gives them.
 
         It is the chain rule over three kinds of variable, each moved at first with the other two held still: the
         powers ρ_l, each antenna's noise σ²_i, and each antenna's level C_y(i, i), which sets its distortion. Arrays by
@@ -121,15 +132,9 @@ class OperatingPoint:
         num_ues = G.shape[1]
 
         # How the unwanted power grows with the logarithm of each variable.
-        growth_by_power = abs(self.leaks) ** 2
+        growth_by_power = abs(self.leaks) ** 2 + per_ue
         growth_by_noise = noise * (W.real**2 + W.imag**2)
-        growth_by_level = (W.conj() * self.impairment).real - growth_by_noise
-        if self.adc.correlated:
-            per_ue, per_antenna = covariance.distortion_slopes(
-                self.adc, G.astype(self.precision, copy=False), W.astype(self.precision, copy=False)
-            )
-            growth_by_power = growth_by_power + per_ue
-            growth_by_level = growth_by_level - per_antenna
+        growth_by_level = (W.conj() * self.impairment).real - growth_by_noise - per_antenna
 
         # ln SINDR is ln of the wanted power, which follows the UE's own power, less ln of the unwanted power.
         by_power = np.eye(num_ues) - growth_by_power / self.unwanted[:, None]

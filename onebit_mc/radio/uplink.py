@@ -1,5 +1,6 @@
 """The paper's system model, as users and solvers see it."""
 
+from collections.abc import Callable
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adc import ADC, OneBit, check_adc
 from onebit_mc.radio.combiners import Combiner
-from onebit_mc.radio.covariance import covariance
+from onebit_mc.radio.distortion import Accuracy
+from onebit_mc.radio.law_table import table_of
 from onebit_mc.radio.operating_point import OperatingPoint
 from onebit_mc.units import Array, levels
 
@@ -70,9 +72,11 @@ class Uplink:
         self.adc = OneBit() if adc is None else adc
         self.combiner = combiner
         self.evaluations = 0
-        self._H = self.h.reshape(-1, self.num_ues)  # the antennas of all BSs in one axis
+        self._H = self.h.reshape(-1, self.num_ues).copy(order="F")  # all antennas in one axis, UE after UE
         self._path_gain = None if path_gain is None else np.array(path_gain, float)
         check_adc(self.adc)
+        if self.adc.correlated:
+            table_of(self.adc)  # refuses a bad law at once, and keeps the fitting out of a solver's time
         gain_shape = (self.num_bs, self.num_ues)
         if self._path_gain is not None and self._path_gain.shape != gain_shape:
             raise ValueError(f"path_gain must have shape (bs, ue) = {gain_shape}, not {self._path_gain.shape}")
@@ -125,7 +129,7 @@ class Uplink:
             The linear SINDRs, (ue,), and their Jacobian in dB per dB, (ue, ue + bs). Row k holds the derivatives of
             SINDR_k by each power, and then by each noise level.
         """
-        point = self._at(power_mw, noise_mw, rough=rough)
+        point = self._at(power_mw, noise_mw, accuracy=Accuracy.rough if rough else Accuracy.combiners)
         return point.sindr, point.jacobian()
 
     def weights(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Array:
@@ -138,7 +142,7 @@ class Uplink:
         Returns:
             One complex column per UE, (bs · antenna, ue), with the antennas of the first BS first.
         """
-        point = self._at(power_mw, noise_mw)
+        point = self._at(power_mw, noise_mw, accuracy=Accuracy.combiners)
         best_scale = point.wanted / (abs(point.wanted) ** 2 + point.unwanted)
         return point.W * best_scale / point.output_scale[:, None]
 
@@ -175,7 +179,11 @@ class Uplink:
         point = self._at(power_mw, noise_mw)
         X = point.G @ point.G.conj().T
         np.fill_diagonal(X, 1)
-        C = covariance(self.adc, point.G)
+        D = np.diag(point.noise + self.adc.distortion)
+        if point.distortion:
+            below = np.tril(point.distortion.lower_triangle(), -1)
+            D = D + below + below.conj().T
+        C = X + D - np.diag(point.noise)
         # X and C are for unit power per antenna. These scales undo that.
         input_scale = np.sqrt(point.received_mw)
         output_scale = point.output_scale
@@ -188,7 +196,11 @@ class Uplink:
         )
 
     def _at(
-        self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike | None = None, rough: bool = False
+        self,
+        power_mw: ArrayLike,
+        noise_mw: ArrayLike,
+        weights: ArrayLike | None = None,
+        accuracy: Accuracy = Accuracy.sindr,
     ) -> OperatingPoint:
         """Check the arguments, count the call, and evaluate the model."""
         power = levels("power_mw", power_mw, self.num_ues, "UE", zero_ok=True)
@@ -199,4 +211,21 @@ class Uplink:
             if combiner.shape != self._H.shape or not np.isfinite(combiner).all():
                 raise ValueError(f"weights must be finite and of shape (bs · antenna, ue) = {self._H.shape}")
         self.evaluations += 1
-        return OperatingPoint(self._H, self.adc, combiner, power, noise, rough)
+        table = table_of(self.adc) if self.adc.correlated else None
+        return OperatingPoint(self._H, self.adc, table, combiner, power, noise, accuracy)
+
+
+class Evaluation(NamedTuple):
+    """What a solver steers by."""
+
+    sindr: Array  # linear, (ue,)
+    steering: Callable[[Callable[[Array], Array]], Array]  # see `OperatingPoint.steering`; it works only when called
+
+
+def evaluate(link: Uplink, power_mw: Array, noise_mw: Array, *, rough: bool) -> Evaluation:
+    """One evaluation. A link with a `sindr_and_jacobian` of its own is asked through that."""
+    if getattr(link.sindr_and_jacobian, "__func__", None) is Uplink.sindr_and_jacobian:
+        point = link._at(power_mw, noise_mw, accuracy=Accuracy.rough if rough else Accuracy.sindr)
+        return Evaluation(point.sindr, point.steering)
+    sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
+    return Evaluation(sindr, lambda weigh: jacobian)

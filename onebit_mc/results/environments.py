@@ -12,7 +12,7 @@ from packaging.version import Version
 from onebit_mc import __version__
 
 Environment = dict[str, str]  # versions, by package
-PACKAGES = ("numpy", "scipy", "xarray", "netCDF4", "hydra-core", "joblib")
+PACKAGES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "hydra-core", "joblib")
 
 
 @cache

@@ -67,8 +67,7 @@ def _solve_bytes(work: Workload, index: int) -> float:
 
     total = 300 * N * K  # channels, combiners and their copies
     if setup.scoring is not None or as_receiver(built(setup.receiver)).adc.correlated:
-        total += 24 * N**2  # the covariance, in double and in single precision
-        total += 48 * min(N * K**2, 2**22)  # the Jacobian's products
+        total += 16 * N**2  # the distortion's covariance, where it is factorised in double precision
     variables = K + num_bs if point.get("problem.dithering") == "optimized" else K
     total += 100 * variables**2  # SLSQP's work space
     if point.get("channel.spread_deg"):

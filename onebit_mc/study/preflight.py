@@ -13,6 +13,8 @@ from onebit_mc.control.problems import Solution, Status
 from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.workload import Workload
+from onebit_mc.radio.kernel import compiled
+from onebit_mc.radio.kernel.cache import is_compiled
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES, RecordError
@@ -57,6 +59,8 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
         workers = memory.fit_workers(work, workers, spare_bytes)
         where = f"on {counted(workers, 'worker')}"
     _check_precision_metric(request.plan)
+    if not is_compiled():
+        compiled()  # here, where the user sees the notice, and not in a worker
     with Inline().open(1):  # so that the user's generators are left as they were
         snr_db = _pose_first_trials(work)
     return Checked(workers, where, snr_db)

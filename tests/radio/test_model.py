@@ -7,7 +7,6 @@ from scipy import integrate, stats
 
 import onebit_mc as ob
 from onebit_mc.adc import Ideal, LloydMax, OneBit, Uncorrelated, Uniform
-from onebit_mc.radio import covariance
 from onebit_mc.radio.symbols import Symbols
 
 EXACT = [OneBit(), Ideal(), LloydMax(bits=2), Uniform(bits=4)]
@@ -69,14 +68,6 @@ def test_jacobian_against_finite_differences(adc, combiner):
     differences = np.transpose([(f(x + step) - f(x - step)) / 2e-4 for step in 1e-4 * np.eye(5)])
     np.testing.assert_allclose(link.sindr_and_jacobian(POWER, NOISE)[1], differences, atol=1e-7)
     np.testing.assert_allclose(link.sindr_and_jacobian(POWER, NOISE, rough=True)[1], differences, atol=2e-3)
-
-
-def test_jacobian_of_many_ues_is_built_in_pieces():
-    num_ues = int((covariance.PRODUCTS / 300) ** 0.5) + 5
-    link, power = ob.Uplink(rayleigh(3, np.full((1, num_ues), 60), 300)), np.ones(num_ues)
-    step = 1e-4 * np.eye(num_ues)[-1]
-    difference = np.log(link.sindr(np.exp(step), FLOOR_MW) / link.sindr(np.exp(-step), FLOOR_MW)) / 2e-4
-    np.testing.assert_allclose(link.sindr_and_jacobian(power, FLOOR_MW)[1][:, -2], difference, atol=1e-8)
 
 
 @given(st.floats(-60, 60), st.sampled_from(EXACT))

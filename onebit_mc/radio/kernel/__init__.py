@@ -1,0 +1,22 @@
+"""The compiled steps of an evaluation, each module built on those above it.
+
+| Module | Job |
+|---|---|
+| `tiles` | A small matrix that lives in the CPU's vector registers |
+| `bands` | Loops over a few rows of a Hermitian matrix |
+| `vectors` | Small steps on vectors, and their layout for tiles |
+| `matrix` | The distortion's N×N matrix: stored, multiplied and differentiated |
+| `preconditioner`, `iteration` | Conjugate gradients for the MMSE combiners |
+| `scaling` | From powers to the scaled channel, and from combiners to SINDRs |
+| `cache`, `entries` | Compiling once, and what Python calls |
+"""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+
+@cache
+def compiled() -> Any:
+    """The module `entries`. It is loaded on first use, and compiled if this installation has not done so yet."""
+    return import_module("onebit_mc.radio.kernel.entries")

@@ -1,0 +1,127 @@
+"""Loops over one band of a Hermitian matrix: ROWS rows, from the first column up to the diagonal.
+
+A band is an array of tiles, and `top` is its first row. Entries on and above the diagonal are zero. Each step works on
+a whole band, which stays in the CPU's fastest cache until the next one reads it.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from onebit_mc.radio.kernel.tiles import (
+    ROWS,
+    across,
+    add_column_products,
+    add_row_sums,
+    down,
+    lanes_above,
+    load,
+    lowest_bit,
+    store,
+    total,
+    zeros,
+)
+from onebit_mc.radio.law_table import Curve
+from onebit_mc.units import Array
+
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})
+LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has made |x| = 1
+
+
+@inner
+def correlate(A: Array, B: Array, first: int, last: int, top: int, band: Array) -> None:
+    """band = Σ a_k b_k^H over the vectors first ≤ k < last."""
+    lanes = band.shape[2] // ROWS
+    for tile in range(len(band)):
+        real, imag = zeros(band)
+        for k in range(first, last):
+            a_real, a_imag = down(A, k, top)
+            b_real, b_imag = across(B, k, tile * lanes)
+            real = real + a_real * b_real + a_imag * b_imag
+            imag = imag + a_imag * b_real - a_real * b_imag
+        store(band, tile, real, imag)
+
+
+@inner
+def keep_below_diagonal(top: int, band: Array, masks: Array) -> None:
+    """Only the last tile reaches the diagonal. `masks` has ones below it, for each place where it may cross a tile."""
+    last = len(band) - 1
+    real, imag = load(band, last)
+    mask, _ = load(masks, top // ROWS % len(masks))
+    store(band, last, real * mask, imag * mask)
+
+
+@inner
+def by_pieces(curve: Curve, x: float) -> float:
+    """The curve at one x, from the piece that holds it."""
+    root = math.sqrt(max(1 - abs(x), 0.0))
+    place = root * len(curve.pieces)
+    piece = min(int(place), len(curve.pieces) - 1)
+    offset = place - piece
+    value = 0.0
+    for order in range(curve.pieces.shape[1]):
+        value = value * offset + curve.pieces[piece, order]
+    return value / max(root, LEAST_ROOT) if curve.steep else value
+
+
+@inner
+def evaluate(curve: Curve, band: Array, out: Array) -> None:
+    """The curve at both parts of each entry: by its polynomial, and then by its pieces where that does not reach."""
+    for tile in range(len(band)):
+        real, imag = load(band, tile)
+        real_square = real * real
+        imag_square = imag * imag
+        real_value, imag_value = zeros(band)
+        for coefficient in curve.polynomial:
+            real_value = real_value * real_square + coefficient
+            imag_value = imag_value * imag_square + coefficient
+        store(out, tile, real_value, imag_value)
+
+        beyond = lanes_above(real_square, curve.reach**2), lanes_above(imag_square, curve.reach**2)
+        for part in range(2):
+            bits = beyond[part]
+            while bits:
+                entry = lowest_bit(bits)
+                out[tile, part, entry] = by_pieces(curve, band[tile, part, entry])
+                bits &= bits - np.uint64(1)
+
+
+@inner
+def scale_parts(band: Array, factors: Array) -> None:
+    """Multiply real parts by real parts and imaginary by imaginary, in place."""
+    for tile in range(len(band)):
+        real, imag = load(band, tile)
+        real_factor, imag_factor = load(factors, tile)
+        store(band, tile, real * real_factor, imag * imag_factor)
+
+
+@inner
+def add_products(band: Array, top: int, V: Array, out: Array) -> None:
+    """out_k += M v_k for each vector, where M is the band and its mirror image above the diagonal."""
+    lanes = band.shape[2] // ROWS
+    for k in range(len(V)):
+        mirror_real, mirror_imag = down(V, k, top)
+        row_real, row_imag = zeros(band)
+        for tile in range(len(band)):
+            real, imag = load(band, tile)
+            v_real, v_imag = across(V, k, tile * lanes)
+            row_real = row_real + real * v_real - imag * v_imag
+            row_imag = row_imag + real * v_imag + imag * v_real
+            add_column_products(out, k, tile * lanes, real, imag, mirror_real, mirror_imag)
+        add_row_sums(out, k, top, row_real, row_imag)
+
+
+@inner
+def add_forms(band: Array, top: int, V: Array, out: Array) -> None:
+    """out_k += v_k^H M v_k for each vector, with M as above. The mirror image adds as much as the band."""
+    lanes = band.shape[2] // ROWS
+    for k in range(len(V)):
+        row_real, row_imag = zeros(band)
+        for tile in range(len(band)):
+            real, imag = load(band, tile)
+            v_real, v_imag = across(V, k, tile * lanes)
+            row_real = row_real + real * v_real - imag * v_imag
+            row_imag = row_imag + real * v_imag + imag * v_real
+        v_real, v_imag = down(V, k, top)
+        out[k] += 2 * total(v_real * row_real + v_imag * row_imag)

@@ -1,0 +1,85 @@
+"""Where the compiled kernel is kept, so that it is compiled once for each installation and kind of CPU."""
+
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock
+from llvmlite import binding
+
+HERE = Path(__file__).parent
+SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "law_table.py"]
+
+
+def is_compiled() -> bool:
+    """Whether the kernel only needs loading."""
+    return (_folder() / "ready").exists()
+
+
+@contextmanager
+def compiled_once() -> Iterator[None]:
+    """Within this, Numba's cache is our folder. If that is new, one process compiles while any others wait."""
+    import numba  # `is_compiled` does without it
+
+    folder = _folder()
+    ready = folder / "ready"
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        if ready.exists():
+            yield
+            return
+        with FileLock(folder / "lock"):
+            if not ready.exists():
+                print("Compiling the kernel, once for this installation. It takes about 20 s.", file=sys.stderr)
+            yield
+            ready.touch()
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _folder() -> Path:
+    """In the first place that can be written to."""
+    name = f"kernel-{_tag()}"
+    for place in _places():
+        with suppress(OSError, RuntimeError, KeyError):  # the last two if the user has no home or no name
+            folder = place() / name
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    raise ValueError("there is no folder to keep the compiled kernel in: set NUMBA_CACHE_DIR to one that you can write")
+
+
+def _places() -> list[Callable[[], Path]]:
+    usual = [lambda: HERE / "__pycache__", _users_cache, _private_temporary_folder]
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return [lambda: Path(chosen), *usual] if chosen else usual
+
+
+def _users_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "onebit_mc"
+
+
+def _private_temporary_folder() -> Path:
+    """Code is loaded from it, so it must be nobody else's."""
+    folder = Path(tempfile.gettempdir()) / f"onebit_mc-{getpass.getuser()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
+        raise PermissionError(folder)
+    return folder
+
+
+def _tag() -> str:
+    """Of all that the machine code depends on. Numba itself would miss a change in a file that an entry only calls."""
+    cpu = [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
+    settings = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")]
+    digest = hashlib.sha256(f"{HERE} {sys.version} {version('numba')} {cpu} {settings}".encode())
+    for source in SOURCES:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,125 @@
+"""The distortion's covariance off the diagonal, E = e(Re X) + j e(Im X), for X = G G^H and e(x) = law(x) - x.
+
+E is made band by band, and only its lower triangle. Vectors come and go as complex rows, (vector, antenna). The work is
+done in the precision of the curve, which is e(x) / x as `ratio` and e'(x) as `slope`.
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from onebit_mc.radio.kernel.bands import (
+    add_forms,
+    add_products,
+    correlate,
+    evaluate,
+    inner,
+    keep_below_diagonal,
+    scale_parts,
+)
+from onebit_mc.radio.kernel.tiles import ROWS
+from onebit_mc.radio.kernel.vectors import aligned, joined, lanes_of, split, within, zero_vectors
+from onebit_mc.radio.law_table import Curve
+from onebit_mc.units import Array
+
+
+@inner
+def _empty_tiles(count: int, like: Array) -> Array:
+    return aligned(count, ROWS * lanes_of(like), like)
+
+
+@inner
+def _tiles_in_band(top: int, like: Array) -> int:
+    return top // lanes_of(like) + 1
+
+
+@inner
+def _masks(like: Array) -> Array:
+    """For `keep_below_diagonal`."""
+    lanes = lanes_of(like)
+    masks = _empty_tiles(lanes // ROWS, like)
+    for row in range(lanes):
+        for lane in range(lanes):
+            masks[row // ROWS, 0, row % ROWS * lanes + lane] = lane < row
+    return masks
+
+
+@inner
+def _make_band(curve: Curve, G: Array, top: int, masks: Array, band: Array, values: Array) -> None:
+    """values = curve(X) and band = X · curve(X), part by part."""
+    correlate(G, G, np.intp(0), len(G), top, band)
+    keep_below_diagonal(top, band, masks)
+    evaluate(curve, band, values)
+    scale_parts(band, values)
+
+
+@inner
+def stored(ratio: Curve, G: Array, room: Array) -> Array:
+    """All bands of E, one after the other, for `times_stored`. `room` is flat, with (N + 32)² entries."""
+    N, like = G.shape[1], ratio.pieces
+    count = 0
+    for top in range(0, N, ROWS):
+        count += _tiles_in_band(top, like)
+    tiles = within(room, count, ROWS * lanes_of(like))
+    values = _empty_tiles(_tiles_in_band(N, like), like)
+    vectors, masks = split(G, like), _masks(like)
+    start = 0
+    for top in range(0, N, ROWS):
+        end = start + _tiles_in_band(top, like)
+        _make_band(ratio, vectors, top, masks, tiles[start:end], values)
+        start = end
+    return tiles
+
+
+@inner
+def times_stored(tiles: Array, V: Array, like: Array) -> Array:
+    """E v_k for each vector."""
+    N = V.shape[1]
+    vectors, out = split(V, like), zero_vectors(len(V), N, like)
+    start = 0
+    for top in range(0, N, ROWS):
+        end = start + _tiles_in_band(top, like)
+        add_products(tiles[start:end], top, vectors, out)
+        start = end
+    return joined(out, N)
+
+
+def fill(ratio: Curve, G: Array, out: Array) -> None:
+    """Write the lower triangle of E into a complex array (column, row)."""
+    N, like = G.shape[1], ratio.pieces
+    lanes = lanes_of(like)
+    room, values = _empty_tiles(_tiles_in_band(N, like), like), _empty_tiles(_tiles_in_band(N, like), like)
+    vectors, masks = split(G, like), _masks(like)
+    for top in range(0, N, ROWS):
+        band = room[: _tiles_in_band(top, like)]
+        _make_band(ratio, vectors, top, masks, band, values)
+        for column in range(min(top + ROWS, N)):
+            tile, lane = divmod(column, lanes)
+            for row in range(min(ROWS, N - top)):
+                entry = row * lanes + lane
+                out[column, top + row] = complex(band[tile, 0, entry], band[tile, 1, entry])
+
+
+@register_jitable(error_model="numpy")  # so that `iterate` can call it too
+def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, groups: int) -> tuple[Array, Array]:
+    """One pass over S = curve(X), which stores no matrix. With ⊙ for a product of each part by itself, it gives:
+
+    - (S ⊙ X) v_k for each vector of V. With the curve `ratio`, that is E v_k.
+    - g_l^H (S ⊙ Λ_m) g_l as (m, l). The vectors of A and B fall into equal groups, and Λ_m = Σ a b^H over group m must
+      be Hermitian. With the curve `slope`, that is how tr(Λ_m E) grows per unit of dX = g_l g_l^H.
+    """
+    N, like = G.shape[1], curve.pieces
+    room, values = _empty_tiles(_tiles_in_band(N, like), like), _empty_tiles(_tiles_in_band(N, like), like)
+    g, v, a, b, masks = split(G, like), split(V, like), split(A, like), split(B, like), _masks(like)
+    products = zero_vectors(len(V), N, like)
+    forms = np.zeros((groups, len(G)))
+    members = len(A) // max(groups, 1)
+    for top in range(0, N, ROWS):
+        band = room[: _tiles_in_band(top, like)]
+        _make_band(curve, g, top, masks, band, values)
+        add_products(band, top, v, products)
+        for group in range(groups):
+            correlate(a, b, group * members, (group + 1) * members, top, band)
+            keep_below_diagonal(top, band, masks)
+            scale_parts(band, values)
+            add_forms(band, top, g, forms[group])
+    return joined(products, N), forms

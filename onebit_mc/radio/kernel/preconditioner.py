@@ -1,0 +1,128 @@
+"""P, the part of C = law(X) that is quick to invert: a few terms of the law's series, and a diagonal.
+
+Every term of the series is positive semidefinite, and so C - P is. The first is G G^H. The second,
+c (Re³ x + j Im³ x) = c (3 x² conj(x) + conj(x)³) / 4, splits into products of three of G's vectors. It halves the steps
+of an iteration, but has about 2K³/3 vectors, so it is taken only for few UEs or many antennas.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from onebit_mc.radio.kernel.bands import by_pieces, inner
+from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_row_sums, down, stacked, zeros
+from onebit_mc.radio.kernel.vectors import joined, lanes_of, scaled, split, zero_vectors
+from onebit_mc.radio.law_table import Curve
+from onebit_mc.units import Array
+
+SAFE_SHARE = 0.99  # of the cubic term, so that an error in its coefficient leaves C - P semidefinite
+MAX_POWER = 1e5  # of a vector. Woodbury's identity loses that factor, and single precision has no more to spare
+
+
+class Preconditioner(NamedTuple):
+    """P = diag(floor) + Σ b b^H, with floor = law(1) - law(1 - noise)."""
+
+    root: Array  # floor^(-1/2), (antenna,)
+    vectors: Array  # each b times that root, split, in single precision, with zeros up to a multiple of ROWS
+    inverse: Array  # of the identity plus their Gram matrix
+    is_sound: bool  # whether single precision is enough
+
+
+@inner
+def preconditioner(ratio: Curve, distortion: float, G: Array, noise: Array, like: Array) -> Preconditioner:
+    """For G (ue, antenna), in the precision of `like`."""
+    K, N = G.shape
+    root = np.empty(N)
+    for antenna in range(N):
+        signal = 1 - noise[antenna]
+        floor = noise[antenna] + max(distortion - signal * by_pieces(ratio, signal), 0.0)
+        root[antenna] = 1 / math.sqrt(floor)
+
+    with_cubic = K + K * (K + 1) * (2 * K + 1) // 3
+    cubic_pays = with_cubic**2 < 2 * N * K and ratio.reach > 0 and ratio.polynomial[-2] > 0
+    count = with_cubic if cubic_pays else K
+    vectors = zero_vectors(math.ceil(count / ROWS) * ROWS, N, like)
+    for k in range(K):
+        for antenna in range(N):
+            vectors[k, 0, antenna] = root[antenna] * G[k, antenna].real
+            vectors[k, 1, antenna] = root[antenna] * G[k, antenna].imag
+    if cubic_pays:
+        _write_cubic_vectors(SAFE_SHARE * ratio.polynomial[-2], vectors[:K], split(G, like), vectors[K:])
+
+    gram = _inner_products(vectors, vectors)
+    greatest = 0.0
+    for k in range(len(gram)):
+        greatest = max(greatest, gram[k, k].real)
+        gram[k, k] += 1
+    return Preconditioner(root, vectors, np.ascontiguousarray(np.linalg.inv(gram)), greatest < MAX_POWER)
+
+
+@inner
+def _write_cubic_vectors(coefficient: float, rooted: Array, G: Array, out: Array) -> None:
+    """g_a g_b conj(g_c) and conj(g_a g_b g_c), each product once, weighted by the number of its orders."""
+    count = 0
+    for a in range(len(G)):
+        for b in range(a + 1):
+            for c in range(len(G)):
+                orders = 3 if a == b else 6
+                _write_product(math.sqrt(coefficient * orders / 4), rooted[a], G[b], G[c], 1.0, out[count])
+                count += 1
+            for c in range(b + 1):
+                orders = 1 if a == c else 3 if a == b or b == c else 6
+                _write_product(math.sqrt(coefficient * orders / 4), rooted[a], G[b], G[c], -1.0, out[count])
+                count += 1
+
+
+@inner
+def _write_product(weight: float, a: Array, b: Array, c: Array, sign: float, out: Array) -> None:
+    """weight · a b conj(c), entry by entry. With sign = -1, a and b are conjugated too."""
+    for i in range(a.shape[1]):
+        real = weight * (a[0, i] * b[0, i] - a[1, i] * b[1, i])
+        imag = weight * sign * (a[0, i] * b[1, i] + a[1, i] * b[0, i])
+        out[0, i] = real * c[0, i] + imag * c[1, i]
+        out[1, i] = imag * c[0, i] - real * c[1, i]
+
+
+@inner
+def _inner_products(B: Array, V: Array) -> Array:
+    """v_k^H b_m as (k, m), from split vectors."""
+    out = zero_vectors(len(V), len(B), B)
+    for first in range(0, len(B), ROWS):
+        for k in range(len(V)):
+            real, imag = zeros(B)
+            for antenna in range(0, B.shape[2], lanes_of(B)):
+                b_real, b_imag = stacked(B, first, antenna)
+                v_real, v_imag = across(V, k, antenna)
+                real = real + b_real * v_real + b_imag * v_imag
+                imag = imag + b_imag * v_real - b_real * v_imag
+            add_row_sums(out, k, first, real, imag)
+    return joined(out, len(B))
+
+
+@inner
+def _add_combinations(B: Array, amounts: Array, out: Array) -> None:
+    """out_k += Σ_m conj(amount_km) b_m, all split."""
+    for first in range(0, len(B), ROWS):
+        for k in range(len(out)):
+            real, imag = down(amounts, k, first)
+            for antenna in range(0, B.shape[2], lanes_of(B)):
+                b_real, b_imag = stacked(B, first, antenna)
+                add_column_products(out, k, antenna, real, imag, b_real, b_imag)
+
+
+@inner
+def solve(P: Preconditioner, R: Array) -> Array:
+    """P⁻¹ r for each vector, by Woodbury's identity."""
+    Z = split(scaled(P.root, R), P.vectors)
+    amounts = np.dot(_inner_products(P.vectors, Z), P.inverse)
+    _add_combinations(P.vectors, split(-amounts, P.vectors), Z)
+    return scaled(P.root, joined(Z, R.shape[1]))
+
+
+@inner
+def solve_for_channels(P: Preconditioner, num_ues: int) -> Array:
+    """P⁻¹ g for each UE. As these are P's own first vectors, the identity needs no difference, which could cancel."""
+    Z = zero_vectors(num_ues, len(P.root), P.vectors)
+    _add_combinations(P.vectors, split(P.inverse[:num_ues], P.vectors), Z)
+    return scaled(P.root, joined(Z, len(P.root)))

@@ -1,0 +1,257 @@
+"""A tile: a real matrix of ROWS rows, each of which is one of the CPU's vectors. It has +, - and *, entry by entry.
+
+This module teaches Numba that type, in LLVM's instructions, which LLVM turns into those of any CPU. Left to vectorise
+plain loops, it spends most of the time on the ragged ends of a triangle's rows.
+
+Complex numbers are a pair of tiles, the real and the imaginary part. In memory they are one of two kinds of array:
+`vectors` is (vector, part, antenna), and `tiles` is (tile, part, row · lane). No index is checked.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+ROWS = 4
+CPU_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+VECTOR_BYTES = 64 if "+avx512f" in CPU_FEATURES else 32
+FUSE = ("contract",)  # lets a product and a sum become one instruction
+INDEX = ir.IntType(32)
+
+
+class Tile(types.Type):
+    """Numba's name for the type."""
+
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        self.lanes = 8 * VECTOR_BYTES // dtype.bitwidth
+        self.row = ir.VectorType(ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), self.lanes)
+        super().__init__(f"Tile({dtype})")
+
+
+@register_model(Tile)
+class _TileModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, tile: Tile) -> None:
+        super().__init__(manager, tile, ir.ArrayType(tile.row, ROWS))
+
+
+class _Writer:
+    """Writes the instructions of one operation. A tile is handled as the list of its rows."""
+
+    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+        self.context = context
+        self.builder = builder
+        self.types = signature.args
+        self.arguments = arguments
+        self.tile = Tile(signature.args[0].dtype)
+
+    def rows(self, position: int) -> list[ir.Value]:
+        """The argument at that position. A number stands for a tile that is full of it."""
+        kind, value = self.types[position], self.arguments[position]
+        if isinstance(kind, Tile):
+            return [self.builder.extract_value(value, row) for row in range(ROWS)]
+        return [self.repeated(self.context.cast(self.builder, value, kind, self.tile.dtype))] * ROWS
+
+    def packed(self, rows: list[ir.Value]) -> ir.Value:
+        return cgutils.pack_array(self.builder, rows)
+
+    def repeated(self, number: ir.Value) -> ir.Value:
+        first = self.builder.insert_element(self.tile.row(ir.Undefined), number, INDEX(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.tile.lanes)(None))
+
+    def address(self, part: int, offset: int, further: int = 0) -> ir.Value:
+        """Of array[first + further, part, last + offset], from the arguments array, first and perhaps last."""
+        array = self.context.make_array(self.types[0])(self.context, self.builder, self.arguments[0])
+        whole = self.context.get_value_type(types.intp)
+        has_last = len(self.types) > 2 and isinstance(self.types[2], types.Integer)
+        last = self.builder.add(self.arguments[2], whole(offset)) if has_last else whole(offset)
+        index = [self.builder.add(self.arguments[1], whole(further)), whole(part), last]
+        return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index)
+
+    def load_row(self, address: ir.Value) -> ir.Value:
+        return self.builder.load(self.builder.bitcast(address, self.tile.row.as_pointer()), align=1)
+
+    def store_row(self, row: ir.Value, address: ir.Value) -> None:
+        self.builder.store(row, self.builder.bitcast(address, self.tile.row.as_pointer()), align=1)
+
+    def sums_of_lanes(self, rows: list[ir.Value]) -> ir.Value:
+        """A vector with each row's sum. Neighbouring lanes are added, two rows at a time, until one is left of each."""
+
+        def paired(a: ir.Value, b: ir.Value, length: int) -> ir.Value:
+            even, odd = (ir.VectorType(INDEX, length)([*range(first, 2 * length, 2)]) for first in range(2))
+            return self.builder.fadd(self.builder.shuffle_vector(a, b, even), self.builder.shuffle_vector(a, b, odd))
+
+        count = len(rows)
+        while len(rows) > 1:
+            rows = [paired(a, b, a.type.count) for a, b in zip(rows[::2], rows[1::2], strict=True)]
+        sums = rows[0]
+        while sums.type.count > count:
+            sums = paired(sums, sums, sums.type.count // 2)
+        return sums
+
+    def add_to(self, address: ir.Value, vector: ir.Value) -> None:
+        pointer = self.builder.bitcast(address, vector.type.as_pointer())
+        self.builder.store(self.builder.fadd(self.builder.load(pointer, align=1), vector), pointer, align=1)
+
+
+def _operation(result: Any, arguments: tuple[Any, ...], write: Callable[[_Writer], Any]) -> tuple[Any, Any]:
+    """What Numba expects of an intrinsic: a signature, and a function that writes the instructions."""
+    return result(*arguments), lambda *details: write(_Writer(*details))
+
+
+def _reading(arguments: tuple[Any, ...], read_row: Callable[[_Writer, int, int], ir.Value]) -> tuple[Any, Any]:
+    """An operation that gives a pair of tiles, from `read_row(writer, part, row)`."""
+
+    def write(writer: _Writer) -> ir.Value:
+        parts = [writer.packed([read_row(writer, part, row) for row in range(ROWS)]) for part in range(2)]
+        return writer.packed(parts)
+
+    return _operation(types.UniTuple(Tile(arguments[0].dtype), 2), arguments, write)
+
+
+@intrinsic
+def down(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
+    """A vector's ROWS entries from that antenna on, as a column that is repeated in every lane."""
+
+    def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
+        return writer.repeated(writer.builder.load(writer.address(part, row)))
+
+    return _reading((vectors, types.intp, types.intp), read_row)
+
+
+@intrinsic
+def across(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
+    """A vector's entries from that antenna on, as a row that is repeated ROWS times."""
+
+    def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
+        return writer.load_row(writer.address(part, 0))
+
+    return _reading((vectors, types.intp, types.intp), read_row)
+
+
+@intrinsic
+def stacked(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
+    """The entries from that antenna on, of ROWS vectors from that one on."""
+
+    def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
+        return writer.load_row(writer.address(part, 0, further=row))
+
+    return _reading((vectors, types.intp, types.intp), read_row)
+
+
+@intrinsic
+def load(_: Any, tiles: Any, tile: Any) -> Any:
+    """Both parts of tiles[tile]."""
+
+    def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
+        return writer.load_row(writer.address(part, row * writer.tile.lanes))
+
+    return _reading((tiles, types.intp), read_row)
+
+
+@intrinsic
+def zeros(_: Any, like: Any) -> Any:
+    """A pair of tiles, in the precision of that array."""
+    return _reading((like,), lambda writer, part, row: writer.tile.row(None))
+
+
+@intrinsic
+def store(_: Any, tiles: Any, tile: Any, real: Any, imag: Any) -> Any:
+    """Write tiles[tile]."""
+
+    def write(writer: _Writer) -> None:
+        for part in range(2):
+            for index, row in enumerate(writer.rows(2 + part)):
+                writer.store_row(row, writer.address(part, index * writer.tile.lanes))
+
+    return _operation(types.void, (tiles, types.intp, real, imag), write)
+
+
+@intrinsic
+def add_column_products(
+    _: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any, v_real: Any, v_imag: Any
+) -> Any:
+    """Add Σ conj(entry) · v over each lane's rows to a vector's entries from that antenna on."""
+
+    def write(writer: _Writer) -> None:
+        builder = writer.builder
+        sum_real, sum_imag = (writer.load_row(writer.address(part, 0)) for part in range(2))
+        for a, b, c, d in zip(*(writer.rows(position) for position in range(3, 7)), strict=True):
+            sum_real = builder.fadd(sum_real, builder.fmul(a, c, flags=FUSE), flags=FUSE)
+            sum_real = builder.fadd(sum_real, builder.fmul(b, d, flags=FUSE), flags=FUSE)
+            sum_imag = builder.fadd(sum_imag, builder.fmul(a, d, flags=FUSE), flags=FUSE)
+            sum_imag = builder.fsub(sum_imag, builder.fmul(b, c, flags=FUSE), flags=FUSE)
+        writer.store_row(sum_real, writer.address(0, 0))
+        writer.store_row(sum_imag, writer.address(1, 0))
+
+    return _operation(types.void, (vectors, types.intp, types.intp, real, imag, v_real, v_imag), write)
+
+
+@intrinsic
+def add_row_sums(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any) -> Any:
+    """Add the sum of each row to a vector's entries from that antenna on."""
+
+    def write(writer: _Writer) -> None:
+        for part in range(2):
+            writer.add_to(writer.address(part, 0), writer.sums_of_lanes(writer.rows(3 + part)))
+
+    return _operation(types.void, (vectors, types.intp, types.intp, real, imag), write)
+
+
+@intrinsic
+def total(_: Any, tile: Any) -> Any:
+    """The sum of all entries."""
+
+    def write(writer: _Writer) -> ir.Value:
+        sum_of_rows = functools.reduce(writer.builder.fadd, writer.rows(0))
+        return writer.builder.extract_element(writer.sums_of_lanes([sum_of_rows]), INDEX(0))
+
+    return _operation(tile.dtype, (tile,), write)
+
+
+@intrinsic
+def lanes_above(_: Any, tile: Any, limit: Any) -> Any:
+    """An integer with one bit per entry, row by row from the lowest bit, which is set where that is above the limit."""
+
+    def write(writer: _Writer) -> ir.Value:
+        builder, lanes, word = writer.builder, writer.tile.lanes, ir.IntType(64)
+        bits = word(0)
+        for index, (row, bound) in enumerate(zip(writer.rows(0), writer.rows(1), strict=True)):
+            row_bits = builder.bitcast(builder.fcmp_ordered(">", row, bound), ir.IntType(lanes))
+            bits = builder.or_(bits, builder.shl(builder.zext(row_bits, word), word(index * lanes)))
+        return bits
+
+    return _operation(types.uint64, (tile, limit), write)
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return types.intp(bits), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """Let a tile, followed by a tile or a number, take that operator."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def write(writer: _Writer) -> ir.Value:
+            combine = getattr(writer.builder, instruction)
+            pairs = zip(writer.rows(0), writer.rows(1), strict=True)
+            return writer.packed([combine(a, b, flags=FUSE) for a, b in pairs])
+
+        return _operation(left, (left, right), write)
+
+    @overload(symbol)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba wants the same signature as the lambda's
+        return (lambda left, right: apply(left, right)) if isinstance(left, Tile) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -1,0 +1,97 @@
+"""Small steps on complex vectors, which are the rows of arrays (vector, antenna)."""
+
+import numpy as np
+
+from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.radio.kernel.tiles import VECTOR_BYTES
+from onebit_mc.units import Array
+
+
+@inner
+def lanes_of(like: Array) -> int:
+    """The width of a tile in that array's precision."""
+    return VECTOR_BYTES // like.itemsize
+
+
+@inner
+def within(room: Array, count: int, length: int) -> Array:
+    """An array (count, part, length) that begins where a vector loads fastest."""
+    start = (VECTOR_BYTES - np.intp(room.ctypes.data) % VECTOR_BYTES) // room.itemsize
+    return room[start : start + count * 2 * length].reshape(count, 2, length)
+
+
+@inner
+def aligned(count: int, length: int, like: Array) -> Array:
+    """The same, fresh and in the precision of `like`."""
+    return within(np.empty(count * 2 * length + VECTOR_BYTES, like.dtype), count, length)
+
+
+@inner
+def zero_vectors(count: int, num_antennas: int, like: Array) -> Array:
+    """Split, with room for whole tiles."""
+    vectors = aligned(count, (num_antennas // lanes_of(like) + 1) * lanes_of(like), like)
+    vectors.fill(0)
+    return vectors
+
+
+@inner
+def split(V: Array, like: Array) -> Array:
+    """As (vector, part, antenna), which is how tiles read them."""
+    vectors = zero_vectors(V.shape[0], V.shape[1], like)
+    for k in range(V.shape[0]):
+        for antenna in range(V.shape[1]):
+            vectors[k, 0, antenna] = V[k, antenna].real
+            vectors[k, 1, antenna] = V[k, antenna].imag
+    return vectors
+
+
+@inner
+def joined(vectors: Array, num_antennas: int) -> Array:
+    """The reverse of `split`."""
+    V = np.empty((len(vectors), num_antennas), np.complex128)
+    for k in range(len(vectors)):
+        for antenna in range(num_antennas):
+            V[k, antenna] = complex(vectors[k, 0, antenna], vectors[k, 1, antenna])
+    return V
+
+
+@inner
+def scaled(weight: Array, V: Array) -> Array:
+    """Each vector times a real weight per antenna."""
+    out = np.empty_like(V)
+    out_parts, parts = out.view(np.float64), V.view(np.float64)
+    for k in range(len(V)):
+        for antenna in range(len(weight)):
+            out_parts[k, 2 * antenna] = weight[antenna] * parts[k, 2 * antenna]
+            out_parts[k, 2 * antenna + 1] = weight[antenna] * parts[k, 2 * antenna + 1]
+    return out
+
+
+@inner
+def add(out: Array, factors: Array, V: Array) -> None:
+    """out_k += factor_k · v_k, for real factors."""
+    out_parts, parts = out.view(np.float64), V.view(np.float64)
+    for k in range(len(V)):
+        factor = factors[k]
+        for index in range(parts.shape[1]):
+            out_parts[k, index] += factor * parts[k, index]
+
+
+@inner
+def products(A: Array, B: Array) -> Array:
+    """Re a_k^H b_k for each k."""
+    a_parts, b_parts = A.view(np.float64), B.view(np.float64)
+    out = np.empty(len(A))
+    for k in range(len(A)):
+        out[k] = np.dot(a_parts[k], b_parts[k])
+    return out
+
+
+@inner
+def ratios(above: Array, below: Array) -> Array:
+    """Entry by entry, with 0 where `below` is 0, as for a silent UE."""
+    out = np.zeros(len(above))
+    for k in range(len(out)):
+        if below[k] > 0:
+            out[k] = above[k] / below[k]
+    return out
