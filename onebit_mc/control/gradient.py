@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebit_mc.control.paper import Goal, Iterates, PaperSolver
+from onebit_mc.radio.uplink import evaluate
 from onebit_mc.units import Array, check_range
 
 MAX_GAP = 3  # nepers: a UE that is farther from its target moves its dual no faster
@@ -55,9 +56,9 @@ class Gradient(PaperSolver):
         last_step = np.zeros(num_ues)
         damping = 1.0
         while True:
-            sindr, jacobian = goal.link.sindr_and_jacobian(power, goal.noise)
+            sindr, jacobian, _ = evaluate(goal.link, power, goal.noise, rough=False)
             yield power, sindr
-            slopes = jacobian[:, :num_ues]  # by the powers only
+            slopes = jacobian()[:, :num_ues]  # by the powers only
             gap = np.log(goal.target / sindr)
 
             if dual is None:

@@ -85,7 +85,7 @@ class Landscape:
         request = (x.tobytes(), rough)
         if request != self._last_request:
             power, noise = self.levels(x)
-            sindr, steering = evaluate(self.problem.link, power, noise, rough=rough)
+            sindr, _, steering = evaluate(self.problem.link, power, noise, rough=rough)
             self.trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
             self._last_margins = Margins(values, steering)

@@ -4,7 +4,8 @@ import os
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -14,6 +15,7 @@ from onebit_mc.engines.worker import Task, run_task, start_worker
 from onebit_mc.results.batch import Batch
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_kept: ContextVar["dict[int, _Processes] | None"] = ContextVar("kept", default=None)  # pools, by their size
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,24 @@ class Local:
     @contextmanager
     def open(self, workers: int) -> Iterator[Pool]:
         """Workers start when they are first needed, and are killed on leaving."""
-        pool = _Processes(workers)
-        try:
+        kept = _kept.get()
+        if kept is not None:
+            yield kept.setdefault(workers, _Processes(workers))
+            return
+        with closing(_Processes(workers)) as pool:
             yield pool
-        finally:
+
+
+@contextmanager
+def workers_kept() -> Iterator[None]:
+    """Runs within this share their workers, each of which takes a second to start."""
+    pools: dict[int, _Processes] = {}
+    token = _kept.set(pools)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+        for pool in pools.values():
             pool.close()
 
 

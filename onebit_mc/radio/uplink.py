@@ -216,16 +216,17 @@ class Uplink:
 
 
 class Evaluation(NamedTuple):
-    """What a solver steers by."""
+    """What a solver steers by. Slopes have about five digits, and are computed only when they are called for."""
 
     sindr: Array  # linear, (ue,)
-    steering: Callable[[Callable[[Array], Array]], Array]  # see `OperatingPoint.steering`; it works only when called
+    jacobian: Callable[[], Array]
+    steering: Callable[[Callable[[Array], Array]], Array]  # see `OperatingPoint.steering`
 
 
 def evaluate(link: Uplink, power_mw: Array, noise_mw: Array, *, rough: bool) -> Evaluation:
     """One evaluation. A link with a `sindr_and_jacobian` of its own is asked through that."""
     if getattr(link.sindr_and_jacobian, "__func__", None) is Uplink.sindr_and_jacobian:
         point = link._at(power_mw, noise_mw, accuracy=Accuracy.rough if rough else Accuracy.sindr)
-        return Evaluation(point.sindr, point.steering)
+        return Evaluation(point.sindr, point.jacobian, point.steering)
     sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
-    return Evaluation(sindr, lambda weigh: jacobian)
+    return Evaluation(sindr, lambda: jacobian, lambda weigh: jacobian)

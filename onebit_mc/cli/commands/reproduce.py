@@ -14,6 +14,7 @@ from onebit_mc.cli.commands.output import announce
 from onebit_mc.cli.commands.run import report_failures
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
+from onebit_mc.engines.local import workers_kept
 from onebit_mc.figures import page
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
 from onebit_mc.figures.panel import Line, Panel
@@ -33,6 +34,7 @@ NOTE = (
 )
 
 
+@workers_kept()
 def main(words: list[str]) -> int:
     """Run and draw the paper's figures under these overrides, and judge its claims."""
     by_key = {word.lstrip("+").partition("=")[0]: word for word in words}
