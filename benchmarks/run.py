@@ -15,7 +15,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 from random_starts import FLOOR_MW, random_problems, rayleigh, score_db
-from yardsticks import as_printed, by_cholesky
+from yardsticks import by_cholesky
 
 import onebit_mc as ob
 from onebit_mc.network.fading import Correlated, Rayleigh, Rician
@@ -32,17 +32,17 @@ def seconds(function: Callable, *arguments: object) -> float:
     return time.perf_counter() - start
 
 
-def in_turn(num_bs: int, repeats: int, *names: str) -> np.ndarray:
+def in_turn(num_bs: int, repeats: int, *names: str, adc: object = None) -> np.ndarray:
     """Times (evaluation, function) for four UEs at useful powers, each function in turn on the same input."""
     rows = []
     for _ in range(5):
         h, noise = rayleigh(rng, rng.uniform(35, 65, (num_bs, 4)), 128), np.full(num_bs, FLOOR_MW)
-        link, plain = ob.Uplink(h), {"by_cholesky": by_cholesky, "as_printed": as_printed}
-        functions = [partial(plain[name], h) if name in plain else getattr(link, name) for name in names]
+        link = ob.Uplink(h, adc)
+        functions = [partial(by_cholesky, h) if name == "by_cholesky" else getattr(link, name) for name in names]
         link.sindr(1, noise)
         for power in 10 ** rng.uniform(0.8, 1.6, (repeats, 4)):
             rows.append([seconds(function, power, noise) for function in functions])
-        if num_bs <= 10:
+        if num_bs <= 10 and adc is None:
             np.testing.assert_allclose(link.sindr(power, noise), by_cholesky(h, power, noise), rtol=1e-9)
     return np.array(rows)
 
@@ -59,10 +59,9 @@ def in_a_fresh_process(code: str) -> list[float]:
 
 
 def kernel() -> Rows:
-    for num_bs, repeats in ((2, 100), (10, 4)):
-        quick, printed = in_turn(num_bs, repeats, "by_cholesky", "sindr"), in_turn(num_bs, 1, "as_printed", "sindr")
-        measured = f"{ratio(quick):.2f} × as fast as `by_cholesky`, {ratio(printed):.0f} × `as_printed`"
-        yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs", measured
+    for num_bs, repeats, bits in ((2, 100, 1), (10, 4, 1), (2, 100, 3)):
+        cost = ratio(in_turn(num_bs, repeats, "sindr", "by_cholesky", adc=ob.adc.LloydMax(bits) if bits > 1 else None))
+        yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs, {bits}-bit", f"{cost:.2f} `by_cholesky`"
     small, large = (np.median(in_turn(num_bs, 1, "sindr")) for num_bs in (10, 40))
     yield "Growth from 1,280 to 5,120 antennas", f"N^{np.log(large / small) / np.log(4):.2f}"
     both = ratio(in_turn(2, 50, "sindr_and_jacobian", "by_cholesky"))
@@ -70,18 +69,22 @@ def kernel() -> Rows:
     ideal = [ob.Uplink(rayleigh(rng, np.full((1, 4), 50), size), ob.adc.Ideal()) for size in (4000, 64000)]
     small, large = (min(seconds(link.sindr, 1, FLOOR_MW) for _ in range(9)) for link in ideal)
     yield "Ideal ADCs, growth from 4,000 to 64,000 antennas", f"N^{np.log(large / small) / np.log(16):.2f}"
-    (arrays,) = in_a_fresh_process(
-        "import numpy as np, onebit_mc as ob; solver = ob.solvers.Joint(); before = peak()\n"
-        "link = ob.Uplink(np.random.default_rng(0).normal(size=(20, 128, 4, 2)) @ [2e-6, 2e-6j])\n"
-        "solver.solve(ob.MaxMin(link, max_power_mw=1e5, noise_floor_mw=3e-10, optimize_noise=True))\n"
-        "link.sindr(1e7, 3e-10)  # so high that it falls back on Cholesky\n"
-        "print((peak() - before) / 16 / 2560**2)"
-    )
-    yield "Peak memory of a solve, 2,560 antennas", f"{arrays:.2f} N×N complex arrays"
 
 
-def dithered(h: np.ndarray) -> ob.MaxMin:
-    return ob.MaxMin(ob.Uplink(h), max_power_mw=100, noise_floor_mw=FLOOR_MW, optimize_noise=True)
+def dithered(h: np.ndarray, adc: object = None) -> ob.MaxMin:
+    return ob.MaxMin(ob.Uplink(h, adc), max_power_mw=100, noise_floor_mw=FLOOR_MW, optimize_noise=True)
+
+
+def cholesky_seconds(h: np.ndarray) -> float:
+    return np.median([seconds(by_cholesky, h, np.ones(h.shape[2]), np.full(len(h), FLOOR_MW)) for _ in range(5)])
+
+
+def solve_cost(h: np.ndarray, adc: object = None) -> float:
+    return seconds(ob.solvers.Joint().solve, dithered(h, adc)) / cholesky_seconds(h)
+
+
+def two_bs() -> list[np.ndarray]:
+    return [rayleigh(rng, np.repeat([[d], [100 - d]], 4, axis=1), 128) for d in range(5, 51, 5)]
 
 
 def cell_free(channel: object, **keys: float) -> Callable[[], np.ndarray]:
@@ -91,28 +94,43 @@ def cell_free(channel: object, **keys: float) -> Callable[[], np.ndarray]:
 
 
 def solves() -> Rows:
-    def cost(h: np.ndarray, yardstick: Callable) -> float:
-        unit = np.median([seconds(yardstick, h, np.ones(h.shape[2]), np.full(len(h), FLOOR_MW)) for _ in range(5)])
-        return seconds(ob.solvers.Joint().solve, dithered(h)) / unit
+    ob.solvers.Joint().solve(dithered(two_bs()[0]))  # loads the kernel
+    for name, adc in (("1-bit", None), ("3-bit", ob.adc.LloydMax(3))):
+        cost = np.median([solve_cost(h, adc) for h in two_bs() + two_bs()])
+        yield f"Max-min with dithering, two BSs, {name}", f"{cost:.0f} `by_cholesky`"
+    for num_bs, num_antennas, num_ues, sides in ((16, 16, 8, [200] * 9), (100, 4, 40, [150, 300, 500, 700, 1000])):
+        sizes = {"num_bs": num_bs, "num_antennas": num_antennas, "num_ues": num_ues}
+        cost = np.median([solve_cost(cell_free(Rayleigh(), **sizes, side_m=side)()) for side in sides])
+        yield f"The same, 1-bit, {num_bs} BSs of {num_antennas}, {num_ues} UEs", f"{cost:.0f} `by_cholesky`"
 
-    paper = [rayleigh(rng, np.repeat([[d], [100 - d]], 4, axis=1), 128) for d in range(5, 51, 5)]
-    yield (
-        "Max-min with dithering, two BSs",
-        f"{np.median([cost(h, by_cholesky) for h in paper]):.0f} `by_cholesky`",
-    )
-    large = [
-        cell_free(Rayleigh(), num_bs=100, num_antennas=4, num_ues=40, side_m=side)() for side in (150, 300, 500, 1000)
-    ]
-    costs = ", ".join(f"{cost(h, as_printed):.0f}" for h in large)
-    yield "The same, 100 BSs of 4, 40 UEs, in squares of 150, 300, 500 and 1,000 m", f"{costs} `as_printed`"
 
+def large() -> Rows:
+    for num_bs, num_antennas, num_ues in ((100, 4, 25), (100, 4, 50), (100, 4, 100), (10, 64, 16), (40, 64, 16)):
+        h = cell_free(Rayleigh(), num_bs=num_bs, num_antennas=num_antennas, num_ues=num_ues, side_m=500)()
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(f"{folder}/h.npy", h)
+            spent, evaluations, grown = in_a_fresh_process(
+                "import time, numpy as np, onebit_mc as ob\n"
+                "def solve(h):\n"
+                f"    limits = dict(max_power_mw=100, noise_floor_mw={FLOOR_MW}, optimize_noise=True)\n"
+                "    return ob.solvers.Joint().solve(ob.MaxMin(ob.Uplink(h), **limits)).evaluations\n"
+                f"h = np.load('{folder}/h.npy'); solve(h[:2, :, :2]); before = peak(); start = time.perf_counter()\n"
+                "count = solve(h); print(time.perf_counter() - start, count, peak() - before)"
+            )
+        cost = spent / cholesky_seconds(h)
+        arrays = grown / (16 * (num_bs * num_antennas) ** 2)
+        measured = f"{cost:.0f} `by_cholesky` ({spent:.2f} s) in {evaluations:.0f} evaluations; {arrays:.1f} N×N arrays"
+        yield f"The same, {num_bs} BSs of {num_antennas}, {num_ues} UEs", measured
+
+
+def rivals() -> Rows:
     def race(h: np.ndarray) -> tuple[float, float]:
         problem, results = dithered(h), []
         times = [seconds(lambda s: results.append(s.solve(problem)), s) for s in (ob.solvers.BCD(), ob.solvers.Joint())]
         return times[0] / times[1], score_db(problem, results[1]) - score_db(problem, results[0])
 
     networks = [cell_free(Rayleigh(), num_bs=4, num_antennas=32, num_ues=4, side_m=100)() for _ in range(10)]
-    for name, channels in {"two BSs": paper, "four BSs in a square": networks}.items():
+    for name, channels in {"two BSs": two_bs(), "four BSs in a square": networks}.items():
         speed, gain = np.transpose([race(h) for h in channels])
         measured = f"{np.median(speed):.0f} × as fast; {gain.min():+.3f} to {gain.max():+.3f} dB"
         yield f"`joint` against BCD with its noise search, {name}", measured
@@ -139,6 +157,22 @@ def framework() -> Rows:
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     heavy = [name for name in ("numpy", "scipy", "matplotlib", "seaborn", "pandas") if name in imports]
     yield "`onebit-mc --help` imports", ", ".join(heavy) or "no numerical library"
+
+
+def commands() -> Rows:
+    def command(*words: str, **settings: str) -> float:
+        return seconds(partial(subprocess.run, env=os.environ | settings, capture_output=True, check=True), words)
+
+    with tempfile.TemporaryDirectory() as folder:
+        load = [sys.executable, "-c", "import onebit_mc as ob; ob.Uplink([[[1]]]).sindr(1, 1)"]
+        first, warm = (command(*load, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        without = command(sys.executable, "-c", "import onebit_mc as ob; ob.Uplink([[[1]]])")
+        yield "Compiling the kernel; loading it afterwards", f"{first - without:.0f} s; {warm - without:.1f} s"
+        ours = [sys.executable, "-m", "onebit_mc"]
+        yield "A run of one trial", f"{command(*ours, 'run', 'realizations=1', f'output={folder}/one'):.1f} s"
+        spent = command(*ours, "reproduce", "n_jobs=2", f"output={folder}/paper")
+    unit = np.median([cholesky_seconds(h) for h in two_bs()])
+    yield "`onebit-mc reproduce`, two workers", f"{round(spent / unit, -3):,.0f} `by_cholesky` ({spent:.0f} s)"
 
 
 def scale() -> Rows:
@@ -170,7 +204,7 @@ def gaps_db(seed: int) -> list[float]:
 
 
 def quality() -> Rows:
-    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(2000, 2300)))
+    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(4000, 4300)))
     measured = (
         f"{(gaps > 0.01).sum()} over 0.01 dB behind, {(gaps > 0.05).sum()} over 0.05 dB; worst {gaps.max():.2f} dB"
     )
@@ -178,7 +212,7 @@ def quality() -> Rows:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernel, solves, framework, scale, quality)}
+    parts = {part.__name__: part for part in (kernel, solves, large, rivals, framework, commands, scale, quality)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
     print("| Work | Measured |\n|---|---|")

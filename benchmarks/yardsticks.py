@@ -1,22 +1,7 @@
-"""Two plain ways to get the 1-bit SINDR, against which the kernel is timed."""
+"""A plain way to get the 1-bit SINDR, against which the kernel is timed."""
 
 import numpy as np
 from scipy.linalg import lapack
-
-
-def as_printed(h: np.ndarray, power_mw: np.ndarray, noise_mw: np.ndarray) -> np.ndarray:
-    """The paper's equations as they stand: full diagonal matrices, an inverse, and one product chain per UE."""
-    channels = np.concatenate(list(h))
-    received = channels @ np.diag(power_mw) @ channels.conj().T + np.diag(noise_mw.repeat(h.shape[1]))
-    scale = np.diag(received.diagonal().real ** -0.5)
-    gain = np.sqrt(2 / np.pi) * scale
-
-    def arcsine(part: np.ndarray) -> np.ndarray:
-        return 2 / np.pi * np.arcsin((scale @ part @ scale).clip(-1, 1))
-
-    inverse = np.linalg.inv(arcsine(received.real) + 1j * arcsine(received.imag))
-    share = power_mw * [(column.conj() @ gain @ inverse @ gain @ column).real for column in channels.T]
-    return share / (1 - share)
 
 
 def by_cholesky(h: np.ndarray, power_mw: np.ndarray, noise_mw: np.ndarray) -> np.ndarray:

@@ -23,7 +23,8 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.control.utility_search import maximize
 from onebit_mc.units import Array, check_range
 
-SAME_PATH = 0.5  # a run this near an earlier one in every coordinate has joined it
+# A run this near an earlier one in every coordinate has joined it. Optima of saving can lie close together.
+SAME_PATH = {Aim.climb: 0.5, Aim.save: 0.25}
 NEAR_MISS = 0.003  # a rough peak this little below a target may be wrong about missing it
 WORTHLESS = 2e-4  # 0.001 dB: dithering that buys less is removed
 FIRST_REACH = 0.5  # how far one move may change each coordinate while creeping
@@ -137,7 +138,7 @@ class _Search:
         def visit(point: Array) -> None:
             point = land.lowered(point)  # points that differ by a common scale are the same
             distances = abs(self.visited[aim] - point).max(axis=1)
-            if (distances < SAME_PATH).any():
+            if (distances < SAME_PATH[aim]).any():
                 raise _Joined
             path.append(point)
 
@@ -221,7 +222,7 @@ class _Search:
             group = groups.pop()
             trial = x.copy()
             trial[group] = 0
-            if judge(land.margins(trial, rough=False).values) > enough:
+            if judge(land.margins(trial, rough=True).values) > enough:
                 x = trial
                 upper[group] = 0
             elif len(group) > 1:

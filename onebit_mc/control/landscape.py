@@ -69,8 +69,7 @@ class Landscape:
         counts = np.array([self.num_ues, len(self.snr)])
         self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
 
-        self._last_request: tuple[bytes, bool] | None = None
-        self._last_margins: Margins
+        self._last: dict[tuple[bytes, bool], Margins] = {}  # one entry at most
 
     def levels(self, x: Array) -> tuple[Array, Array]:
         """Powers (ue,) and noise levels (bs,) in mW."""
@@ -83,14 +82,14 @@ class Landscape:
         The last answer is kept, since SLSQP asks for values and slopes in separate calls.
         """
         request = (x.tobytes(), rough)
-        if request != self._last_request:
+        if request not in self._last:
+            self._last.clear()
             power, noise = self.levels(x)
             sindr, _, steering = evaluate(self.problem.link, power, noise, rough=rough)
             self.trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
-            self._last_margins = Margins(values, steering)
-            self._last_request = request
-        return self._last_margins
+            self._last[request] = Margins(values, steering)
+        return self._last[request]
 
     def lowered(self, x: Array) -> Array:
         """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""

@@ -51,11 +51,11 @@ class Distortion:
         self._G = G
         self._G_rows = rows_of(G)
         self._noise = noise
-        if accuracy is Accuracy.rough and noise.min() < ROUGH_NOISE:
-            accuracy = Accuracy.sindr
-        self._error = accuracy.value
-        self._rough = accuracy is Accuracy.rough
-        self._curves = table.single if self._rough else table.double
+        single_will_do = accuracy is not Accuracy.combiners and noise.min() > ROUGH_NOISE
+        self._rough = single_will_do and accuracy is Accuracy.rough
+        self._error = accuracy.value if single_will_do else min(accuracy.value, Accuracy.sindr.value)
+        self._ratio = table.single.ratio if self._rough else table.double.ratio
+        self._slope = table.single.slope if single_will_do else table.double.slope
         self._none = self._G_rows[:0]
 
     def lower_triangle(self) -> Array:
@@ -63,13 +63,13 @@ class Distortion:
         N = len(self._G)
         dtype = np.dtype(np.complex64 if self._rough else np.complex128)
         transposed = _room(dtype.itemsize * N**2).view(dtype).reshape(N, N)
-        compiled().fill(self._curves.ratio, self._G_rows, transposed)
+        compiled().fill(self._ratio, self._G_rows, transposed)
         transposed.ravel()[:: N + 1] = self._noise + self._table.distortion
         return transposed.T
 
     def times(self, W: Array) -> Array:
         """D W."""
-        EW, _ = compiled().products_and_forms(self._curves.ratio, self._G_rows, rows_of(W), self._none, self._none, 0)
+        EW, _ = compiled().products_and_forms(self._ratio, self._G_rows, rows_of(W), self._none, self._none, 0)
         return EW.T + (self._noise + self._table.distortion)[:, None] * W
 
     def mmse(self) -> tuple[Array, Array]:
@@ -88,9 +88,8 @@ class Distortion:
         _, solved, info = posv(self.lower_triangle(), G, lower=1, overwrite_a=1)
         if info:
             raise np.linalg.LinAlgError("the quantised covariance is singular: the SNR is too high for this precision")
-        solved = solved.astype(complex, copy=False)
         inverse = np.linalg.inv(np.eye(G.shape[1]) + G.conj().T @ solved)
-        return solved @ inverse, G @ inverse
+        return (inverse.T @ solved.T).T, (inverse.T @ G.T).T  # so that each vector is contiguous
 
     def slopes(self, W: Array) -> tuple[Array, Array]:
         """How each w_k^H E w_k grows, for any fixed combiners, at a cost of N²K².
@@ -99,13 +98,13 @@ class Distortion:
             Its growth per unit of dX = g_l g_l^H, as (k, l), and as `slopes_by_antenna` gives it.
         """
         rows = rows_of(W)
-        TW, by_ue = compiled().products_and_forms(self._curves.slope, self._G_rows, rows, rows, rows, len(rows))
+        TW, by_ue = compiled().products_and_forms(self._slope, self._G_rows, rows, rows, rows, len(rows))
         return by_ue, (rows.conj() * TW).real.T
 
     def slopes_by_antenna(self, W: Array) -> Array:
         """The growth of each w_k^H E w_k per unit of scaling row i and column i of X by a half each, as (i, k)."""
         rows = rows_of(W)
-        TW, _ = compiled().products_and_forms(self._curves.slope, self._G_rows, rows, self._none, self._none, 0)
+        TW, _ = compiled().products_and_forms(self._slope, self._G_rows, rows, self._none, self._none, 0)
         return (rows.conj() * TW).real.T
 
     def weighted_slopes(self, U: Array, W: Array) -> Array:
@@ -114,7 +113,5 @@ class Distortion:
         U W^H must be Hermitian. U = W diag(λ) gives a weighted sum of the rows of `slopes`; [U W] with [W U] gives
         2 Re Σ u_k^H E w_k for any U.
         """
-        _, by_ue = compiled().products_and_forms(
-            self._curves.slope, self._G_rows, self._none, rows_of(U), rows_of(W), 1
-        )
+        _, by_ue = compiled().products_and_forms(self._slope, self._G_rows, self._none, rows_of(U), rows_of(W), 1)
         return by_ue[0]

@@ -107,8 +107,8 @@ class OperatingPoint:
         if not self.distortion or num_ues <= FEW_UES:
             return self.jacobian()
         per_antenna = self.distortion.slopes_by_antenna(self.W)
-        power = self.G.real**2 + self.G.imag**2
-        shares = power / np.maximum(power.sum(axis=1, keepdims=True), TINY)
+        shares = abs(self.G) ** 2
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), TINY)
         guessed_per_ue = per_antenna.T @ shares
         jacobian = self._chain_rule(guessed_per_ue, per_antenna)
 
