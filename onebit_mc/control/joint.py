@@ -33,7 +33,7 @@ LEAST_REACH = 0.01  # creeping ends once its reach has been halved to this
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(BaseSolver):
-    """Optimise the powers and the noise levels together, by SLSQP with the exact Jacobian from several starts.
+    """Optimise the powers and the noise levels together, by SLSQP from several starts.
 
     From each start it climbs the least SINDR. For min-power it turns to saving power once the targets are passed. The
     best result is polished, and dithering that buys less than 0.001 dB is removed. It is a local method with good
