@@ -169,7 +169,7 @@ def _estimated_prices(jacobian: Array, cost_slopes: Array, margins: Array, aim: 
     """The multipliers λ ≥ 0 that come closest to the conditions for an optimum, which SLSQP does not tell on its way.
 
     Over the variables that are not at a bound, λᵀ J equals the cost's slopes; a UE with margin to spare has no price;
-    and in a climb the prices sum to one.
+    and in a climb the prices sum to one. Away from an optimum these conflict, and are met by least squares.
     """
     matrix = [jacobian.T, np.diag(margins - margins.min())]
     wanted = [cost_slopes, np.zeros(len(margins))]

@@ -51,6 +51,7 @@ class Distortion:
         self._G = G
         self._G_rows = rows_of(G)
         self._noise = noise
+        # Slopes have the combiners' digits at best, so they are in single precision unless those are wanted exactly.
         single_will_do = accuracy is not Accuracy.combiners and noise.min() > ROUGH_NOISE
         self._rough = single_will_do and accuracy is Accuracy.rough
         self._error = accuracy.value if single_will_do else min(accuracy.value, Accuracy.sindr.value)
@@ -75,7 +76,8 @@ class Distortion:
     def mmse(self) -> tuple[Array, Array]:
         """The combiners W = C⁻¹ G, and D W: by iteration where that promises to be quicker, or else by Cholesky."""
         table = self._table
-        room = _room(4 * (len(self._G) + 32) ** 2).view(np.float32)
+        entries = (len(self._G) + 32) ** 2  # as `stored` asks: half of a complex matrix, in whole tiles
+        room = _room(np.float32().itemsize * entries).view(np.float32)
         W, DW, found = compiled().iterate(
             table.single.ratio, table.double.ratio, table.distortion, self._G_rows, self._noise, self._error, room
         )

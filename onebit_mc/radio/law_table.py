@@ -5,7 +5,8 @@ So away from x = ±1, one short polynomial in x² fits every law, and the CPU ev
 law rises like -√(1 - |x|), so the few x out there are looked up in narrow pieces, which are polynomials in that root.
 """
 
-from collections.abc import Callable, Hashable
+import warnings
+from collections.abc import Hashable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple, cast
 
@@ -19,6 +20,7 @@ from onebit_mc.units import Array
 REACH = 0.8  # of the polynomial, in |x|. There each further term makes its error four times smaller
 TERMS: dict[type, int] = {np.float32: 9, np.float64: 18}
 FIT_ERROR = 1e-11  # a law that the longer polynomial misses by more is not smooth, and is read from the pieces alone
+LAW_TOLERANCE = 0.01  # relative, for a law that was tabulated or typed with few digits
 PIECES = 1024
 PIECE_TERMS = 5
 
@@ -62,15 +64,33 @@ def _remembered(adc: Any) -> LawTable:
 
 
 def _sampled(adc: ADC) -> LawTable:
+    _check(adc)
     x = np.concatenate([CENTRE_X, PIECE_X.ravel()])
     law = x.copy()
-    apply_law: Callable[[Array], object] = adc.law
-    returned = apply_law(law)
-    if returned is not None and (law == x).all():
-        raise ValueError(f"{type(adc).__name__}.law(x) must overwrite x, as in x[...] = values, and not return them")
+    adc.law(law)
     if not np.isfinite(law).all():
         raise ValueError(f"{type(adc).__name__}.law(x) must be finite for correlations x from 0 to 1")
     return _fitted(float(adc.distortion), (law - x).tobytes())
+
+
+def _check(adc: ADC) -> None:
+    """Every law has the slope 1 at 0, and ends at 1 + distortion. The usual slips break one of these."""
+    name = type(adc).__name__
+    x = np.array([1e-3, 0.5, 1.0])
+    law = x.copy()
+    adc.law(law)
+    if adc.distortion and (law == x).all():
+        raise ValueError(
+            f"{name}.law(x) must overwrite x, as in x[...] = values; if it is the identity, set correlated = False"
+        )
+    if abs(law[0] / x[0] - 1) > LAW_TOLERANCE:
+        raise ValueError(f"{name}.law(x) has the slope {law[0] / x[0]:.4g} at 0, and not 1: divide it by gain²")
+    surplus = adc.distortion - (law[-1] - 1)
+    if abs(surplus) > LAW_TOLERANCE * adc.distortion + FIT_ERROR:
+        mismatch = f"{name}.distortion is {adc.distortion:.4g}, but law(1) - 1 is {law[-1] - 1:.4g}"
+        if surplus < 0:
+            raise ValueError(f"{mismatch}: they must agree")
+        warnings.warn(f"{mismatch}: the rest is taken as independent between antennas", stacklevel=2)
 
 
 @lru_cache(maxsize=64)

@@ -115,7 +115,8 @@ class OperatingPoint:
         weights = weigh(jacobian)
         per_unwanted = weights / self.unwanted
         surplus = per_unwanted @ guessed_per_ue - self.distortion.weighted_slopes(self.W * per_unwanted, self.W)
-        jacobian[:, :num_ues] += np.outer(np.sign(weights + TINY), surplus) / max(abs(weights).sum(), TINY)
+        signs = np.where(weights < 0, -1, 1)  # a surplus of unwanted power is a lack of SINDR, hence the +=
+        jacobian[:, :num_ues] += np.outer(signs, surplus) / max(abs(weights).sum(), TINY)
         return jacobian
 
     def _chain_rule(self, per_ue: Array | float, per_antenna: Array | float) -> Array:

@@ -123,7 +123,7 @@ class Uplink:
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
             noise_mw: The noise power σ² per antenna, a number or (bs,).
-            rough: Allow single precision, which gives about five digits in half the time, to steer a search.
+            rough: Allow single precision, which gives four to five digits in a third of the time, to steer a search.
 
         Returns:
             The linear SINDRs, (ue,), and their Jacobian in dB per dB, (ue, ue + bs). Row k holds the derivatives of

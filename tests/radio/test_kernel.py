@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -113,7 +114,11 @@ def test_any_adc_at_any_snr_on_correlated_channels(seed, adc, K, snr_db, direct)
 
 def test_a_law_with_a_kink_is_followed_and_so_is_a_change_to_it():
     class Kinked:
-        gain, distortion, correlated, bend = 1.0, 0.5, True, 0.1
+        gain, correlated, bend = 1.0, True, 0.1
+
+        @property
+        def distortion(self):
+            return self.bend * (1 - 0.4375)
 
         def law(self, x):
             x += self.bend * np.sign(x) * np.maximum(abs(x) - 0.4375, 0)
@@ -125,13 +130,34 @@ def test_a_law_with_a_kink_is_followed_and_so_is_a_change_to_it():
         np.testing.assert_allclose(link.sindr(1, 1), expected, rtol=1e-9)
 
 
-def test_a_law_that_returns_its_values_is_refused():
-    class Returning:
-        gain, distortion, correlated = 0.8, 0.57, True
-        law = staticmethod(np.arcsin)
+def own_adc(law, distortion):
+    return SimpleNamespace(gain=0.8, distortion=distortion, correlated=True, law=law)
 
-    with pytest.raises(ValueError, match="overwrite"):
-        ob.Uplink(np.ones((1, 2, 1)), Returning())
+
+@pytest.mark.parametrize(
+    ("law", "distortion", "message"),
+    [
+        (np.arcsin, 0.571, "overwrite"),
+        (lambda x: None, 0.571, "overwrite"),
+        (lambda x: np.multiply(2 / np.pi, np.arcsin(x), out=x), 0.571, "divide it by gain"),
+        (ob.adc.OneBit().law, 0.363, "must agree"),
+    ],
+)
+def test_the_usual_slips_in_a_law_are_refused(law, distortion, message):
+    with pytest.raises(ValueError, match=message):
+        ob.Uplink(np.ones((1, 2, 1)), own_adc(law, distortion))
+
+
+def test_more_distortion_than_the_law_has_is_warned_of():
+    with pytest.warns(UserWarning, match="independent between antennas"):
+        ob.Uplink(np.ones((1, 2, 1)), own_adc(ob.adc.OneBit().law, 1.571))
+
+
+@pytest.mark.parametrize("power", [0, 1e-15, 1e-40, 1e-90, 1e-150])
+def test_a_vanishing_power_keeps_its_digits(power):
+    link = ob.Uplink(gaussian(np.random.default_rng(0), 1, 128, 2))
+    limit = link.sindr([1e-12, 0.3], 1)[0] / 1e-12
+    assert link.sindr([power, 0.3], 1)[0] == pytest.approx(limit * power, rel=2e-9, abs=0)
 
 
 @pytest.mark.parametrize("combiner", ["mmse", "zf"])

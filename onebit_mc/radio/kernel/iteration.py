@@ -43,13 +43,16 @@ def _with_signal(G: Array, conjugate: Array, V: Array, DV: Array) -> Array:
 
 @inner
 def _worthwhile_steps(G: Array, noise: Array, allowed: float) -> int:
-    """0 if a Cholesky factorisation promises to be quicker. Both rules are fitted to measurements."""
+    """0 if a Cholesky factorisation promises to be quicker. The numbers here are fitted to measurements."""
     K, N = G.shape
-    as_dear_as_cholesky = (1.0 if allowed > SINGLE_ERROR else 1.6) * N / (3 * K + 5)
-    hardness = 0.0  # 1 at a low SNR, and about 10 at 40 dB
+    double_costs_more = 1.0 if allowed > SINGLE_ERROR else 1.6
+    as_dear_as_cholesky = double_costs_more * N / (3 * K + 5)  # N³ against N²K, and a step's fixed cost
+    # Steps grow with the root of the condition number, and one bit's floor falls with the root of the noise.
+    hardness = 0.0
     for share in noise:
         hardness += 1 / np.sqrt(np.sqrt(share)) / N
-    expected = 0.5 * -np.log10(allowed) * hardness
+    digits = -np.log10(allowed)
+    expected = 0.5 * digits * hardness
     return int(2 * as_dear_as_cholesky) if expected < as_dear_as_cholesky else 0
 
 
@@ -63,7 +66,8 @@ def iterate(
     steps = _worthwhile_steps(G, noise, allowed)
     if not steps:
         return G, G, False
-    P = preconditioner(double, distortion, G, noise, single.pieces)
+    like = single.pieces  # any array in single precision
+    P = preconditioner(double, distortion, G, noise, like)
     if not P.is_sound:
         return G, G, False
     E = stored(single, G, room)
@@ -77,7 +81,7 @@ def iterate(
     error = 0.0
     for _step in range(steps):
         # Go to the best point along each direction.
-        D_direction = times_stored(E, direction, single.pieces)
+        D_direction = times_stored(E, direction, like)
         add(D_direction, ones, scaled(diagonal, direction))
         C_direction = _with_signal(G, conjugate, direction, D_direction)
         length = ratios(energy, products(direction, C_direction))
@@ -97,8 +101,8 @@ def iterate(
             continue
 
         # Lengths barely change from step to step, so the last step needs no product: the check follows anyway.
-        one_more_will_do = CAUTION * error**2 < allowed * last_error
-        if error > allowed and not one_more_will_do:
+        shrinking = min(CAUTION * error / last_error, 1.0) if last_error > 0 else 1.0
+        if error * shrinking > allowed:
             continue
         add(W, length, direction)
         DW, _ = products_and_forms(double, G, W, G[:0], G[:0], np.intp(0))

@@ -117,9 +117,10 @@ def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, gro
         band = room[: _tiles_in_band(top, like)]
         _make_band(curve, g, top, masks, band, values)
         add_products(band, top, v, products)
+        weights = band  # whose room is free now
         for group in range(groups):
-            correlate(a, b, group * members, (group + 1) * members, top, band)
-            keep_below_diagonal(top, band, masks)
-            scale_parts(band, values)
-            add_forms(band, top, g, forms[group])
+            correlate(a, b, group * members, (group + 1) * members, top, weights)
+            keep_below_diagonal(top, weights, masks)
+            scale_parts(weights, values)
+            add_forms(weights, top, g, forms[group])
     return joined(products, N), forms

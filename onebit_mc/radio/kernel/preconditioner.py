@@ -17,6 +17,7 @@ from onebit_mc.radio.law_table import Curve
 from onebit_mc.units import Array
 
 SAFE_SHARE = 0.99  # of the cubic term, so that an error in its coefficient leaves C - P semidefinite
+MIN_POWER = 1e-20  # of a UE that is not silent: its residuals would leave the range of single precision
 MAX_POWER = 1e5  # of a vector. Woodbury's identity loses that factor, and single precision has no more to spare
 
 
@@ -36,11 +37,15 @@ def preconditioner(ratio: Curve, distortion: float, G: Array, noise: Array, like
     root = np.empty(N)
     for antenna in range(N):
         signal = 1 - noise[antenna]
-        floor = noise[antenna] + max(distortion - signal * by_pieces(ratio, signal), 0.0)
+        excess = signal * by_pieces(ratio, signal)  # law(signal) - signal, while law(1) is 1 + distortion
+        floor = noise[antenna] + max(distortion - excess, 0.0)
         root[antenna] = 1 / math.sqrt(floor)
 
-    with_cubic = K + K * (K + 1) * (2 * K + 1) // 3
-    cubic_pays = with_cubic**2 < 2 * N * K and ratio.reach > 0 and ratio.polynomial[-2] > 0
+    cubic_coefficient = ratio.polynomial[-2] if ratio.reach > 0 else 0.0
+    pairs, triples = K * (K + 1) // 2, K * (K + 1) * (K + 2) // 6
+    with_cubic = K + pairs * K + triples
+    # The Gram matrix costs N · count², and must not cost more than the two or so steps of N²K that it saves.
+    cubic_pays = cubic_coefficient > 0 and with_cubic**2 < 2 * N * K
     count = with_cubic if cubic_pays else K
     vectors = zero_vectors(math.ceil(count / ROWS) * ROWS, N, like)
     for k in range(K):
@@ -48,14 +53,16 @@ def preconditioner(ratio: Curve, distortion: float, G: Array, noise: Array, like
             vectors[k, 0, antenna] = root[antenna] * G[k, antenna].real
             vectors[k, 1, antenna] = root[antenna] * G[k, antenna].imag
     if cubic_pays:
-        _write_cubic_vectors(SAFE_SHARE * ratio.polynomial[-2], vectors[:K], split(G, like), vectors[K:])
+        _write_cubic_vectors(SAFE_SHARE * cubic_coefficient, vectors[:K], split(G, like), vectors[K:])
 
     gram = _inner_products(vectors, vectors)
-    greatest = 0.0
+    is_sound = True
     for k in range(len(gram)):
-        greatest = max(greatest, gram[k, k].real)
+        is_too_weak = k < K and gram[k, k].real < MIN_POWER and G[k].any()
+        if is_too_weak or gram[k, k].real > MAX_POWER:
+            is_sound = False
         gram[k, k] += 1
-    return Preconditioner(root, vectors, np.ascontiguousarray(np.linalg.inv(gram)), greatest < MAX_POWER)
+    return Preconditioner(root, vectors, np.ascontiguousarray(np.linalg.inv(gram)), is_sound)
 
 
 @inner
