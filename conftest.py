@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from onebit_mc.cli import main
+from onebit_mc.engines.local import workers_kept
 from onebit_mc.radio.kernel import compiled
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -20,6 +21,16 @@ settings.load_profile("quick")
 def pytest_sessionstart():
     """Compile before any test runs, so that none meets the notice or the wait."""
     compiled()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _shared_workers(request):
+    """A worker starts slower than most tests run. Those about workers, or whose solvers write files, get their own."""
+    if request.path.stem in ("test_faults", "test_plugins", "test_objects", "test_study"):
+        yield
+        return
+    with workers_kept():
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,6 @@ import onebit_mc as ob
 from onebit_mc.radio.distortion import Accuracy, Distortion, _room, rows_of
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.law_table import table_of
-from onebit_mc.radio.uplink import evaluate
 
 ADCS = [ob.adc.OneBit(), ob.adc.LloydMax(3), ob.adc.Uniform(6), ob.adc.Quantizer([-0.6, 0.6], [-1, 0, 1])]
 SHAPES = {"seed": st.integers(0, 10**6), "N": st.integers(1, 70), "K": st.integers(1, 9), "adc": st.sampled_from(ADCS)}
@@ -80,7 +79,7 @@ def test_slopes_for_any_combiners(seed, N, K, adc, snr_db):
     rng = np.random.default_rng(seed)
     G, noise = scaled_channel(rng, N, K, snr_db)
     U, W = gaussian(rng, 2, N, K) / np.sqrt(N)
-    S, distortion = plain_slopes(adc, G), Distortion(table_of(adc), G, noise)
+    S, distortion = plain_slopes(adc, G), Distortion(table_of(adc), G, noise, Accuracy.combiners)
     changes = np.array([by_parts(S, np.outer(g, g.conj())) for g in G.T])
     by_ue, by_antenna = distortion.slopes(W)
     np.testing.assert_allclose(by_ue, np.einsum("ik,lij,jk->kl", W.conj(), changes, W).real, rtol=0, atol=1e-7)
@@ -167,7 +166,7 @@ def test_steering_is_exact_for_the_weighted_sum_and_the_row_sums(combiner, lowes
     link = ob.Uplink(rayleigh(0, rng.uniform(15, 80, (6, 20)), 8), combiner=combiner)
     power, noise, weights = rng.uniform(1, 30, 20), np.full(6, FLOOR_MW), rng.uniform(lowest, 1, 20)
     exact = link.sindr_and_jacobian(power, noise)[1]
-    steering = evaluate(link, power, noise, rough=False).steering(lambda guess: weights)
+    steering = link._at(power, noise, accuracy=Accuracy.combiners).steering(lambda guess: weights)
     np.testing.assert_allclose(weights @ steering, weights @ exact, atol=1e-10)
     np.testing.assert_allclose(steering.sum(axis=1), 0, atol=1e-10)  # the paper's Remark 1
     assert 1e-6 < abs(steering - exact).max() < 0.3
