@@ -119,3 +119,9 @@ def synthetic(values, solved=None, dims=("solver", "realization"), name="total_p
     status = np.where(solved, "solved", "infeasible")
     coords = {"solver": list("abcdef"[: len(values)])} if "solver" in dims else {}
     return xr.Dataset({name: (dims, np.where(solved, values, np.nan)), "status": (dims, status)}, coords)
+
+
+def borrow_kernel(package):
+    """Have a copy of the package use the kernel that is compiled already."""
+    with open(Path(package, "radio/kernel/__init__.py"), "a") as file:
+        file.write(f"__path__ = [{str(ROOT / 'onebit_mc/radio/kernel')!r}]\n")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import ROOT, SMALL, shell, write
+from helpers import ROOT, SMALL, borrow_kernel, shell, write
 from nbclient import NotebookClient
 
 import onebit_mc as ob
@@ -77,5 +77,6 @@ def test_links_lead_somewhere(page):
 def test_a_built_wheel_brings_its_configs():
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
     zipfile.ZipFile(next(Path().glob("*.whl"))).extractall("site")
+    borrow_kernel("site/onebit_mc")
     assert "site" in shell("PYTHONPATH=site python -c 'from onebit_mc.catalog import CONF; print(CONF)'")
     assert "results.nc" in shell(f"PYTHONPATH=site python -m onebit_mc run fig5_bcd {' '.join(SMALL)} realizations=1")

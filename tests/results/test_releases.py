@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, SMALL, assert_same, write
+from helpers import ROOT, SMALL, assert_same, borrow_kernel, write
 
 import onebit_mc as ob
 from onebit_mc.results import corrections
@@ -118,6 +118,7 @@ def test_a_later_release_with_a_new_key_a_new_group_and_a_moved_class_continues_
     before = ob.load("run")
     for name in ("onebit_mc", "conf", "experiments"):
         shutil.copytree(ROOT / name, Path("later", name))
+    borrow_kernel("later/onebit_mc")
 
     def edit(name, old, new):
         path = Path("later", name)
