@@ -57,7 +57,7 @@ class Distortion:
         self._error = accuracy.value if single_will_do else min(accuracy.value, Accuracy.sindr.value)
         self._ratio = table.single.ratio if self._rough else table.double.ratio
         self._slope = table.single.slope if single_will_do else table.double.slope
-        self._none = self._G_rows[:0]
+        self._no_vectors = self._G_rows[:0]  # for the half of `products_and_forms` that a call does not need
 
     def lower_triangle(self) -> Array:
         """Of D, as (antenna, antenna) in LAPACK's order. The rest is undefined, and all of it after the next call."""
@@ -70,7 +70,9 @@ class Distortion:
 
     def times(self, W: Array) -> Array:
         """D W."""
-        EW, _ = compiled().products_and_forms(self._ratio, self._G_rows, rows_of(W), self._none, self._none, 0)
+        EW, _ = compiled().products_and_forms(
+            self._ratio, self._G_rows, rows_of(W), self._no_vectors, self._no_vectors, 0
+        )
         return EW.T + (self._noise + self._table.distortion)[:, None] * W
 
     def mmse(self) -> tuple[Array, Array]:
@@ -91,7 +93,9 @@ class Distortion:
         if info:
             raise np.linalg.LinAlgError("the quantised covariance is singular: the SNR is too high for this precision")
         inverse = np.linalg.inv(np.eye(G.shape[1]) + G.conj().T @ solved)
-        return (inverse.T @ solved.T).T, (inverse.T @ G.T).T  # so that each vector is contiguous
+        W_rows = inverse.T @ solved.T  # as rows, which the kernel then takes without a copy
+        DW_rows = inverse.T @ G.T
+        return W_rows.T, DW_rows.T
 
     def slopes(self, W: Array) -> tuple[Array, Array]:
         """How each w_k^H E w_k grows, for any fixed combiners, at a cost of N²K².
@@ -106,7 +110,7 @@ class Distortion:
     def slopes_by_antenna(self, W: Array) -> Array:
         """The growth of each w_k^H E w_k per unit of scaling row i and column i of X by a half each, as (i, k)."""
         rows = rows_of(W)
-        TW, _ = compiled().products_and_forms(self._slope, self._G_rows, rows, self._none, self._none, 0)
+        TW, _ = compiled().products_and_forms(self._slope, self._G_rows, rows, self._no_vectors, self._no_vectors, 0)
         return (rows.conj() * TW).real.T
 
     def weighted_slopes(self, U: Array, W: Array) -> Array:
@@ -115,5 +119,5 @@ class Distortion:
         U W^H must be Hermitian. U = W diag(λ) gives a weighted sum of the rows of `slopes`; [U W] with [W U] gives
         2 Re Σ u_k^H E w_k for any U.
         """
-        _, by_ue = compiled().products_and_forms(self._slope, self._G_rows, self._none, rows_of(U), rows_of(W), 1)
+        _, by_ue = compiled().products_and_forms(self._slope, self._G_rows, self._no_vectors, rows_of(U), rows_of(W), 1)
         return by_ue[0]

@@ -25,7 +25,9 @@ PIECES = 1024
 PIECE_TERMS = 5
 
 CENTRE_X = REACH * np.sqrt((1 + chebpts1(64)) / 2)
-PIECE_X = 1 - ((np.arange(PIECES)[:, None] + (1 + chebpts1(PIECE_TERMS)) / 2) / PIECES) ** 2  # (piece, node)
+NODE_SHARES = (1 + chebpts1(PIECE_TERMS)) / 2  # where a piece is sampled, as shares of its step
+PIECE_ROOTS = (np.arange(PIECES)[:, None] + NODE_SHARES) / PIECES  # √(1 - x), (piece, node)
+PIECE_X = 1 - PIECE_ROOTS**2
 
 
 class Curve(NamedTuple):
