@@ -13,9 +13,9 @@ from onebit_mc.network.axis_names import AXES
 from onebit_mc.network.channel_file import ChannelFile
 from onebit_mc.results.points import METRICS, Choice
 from onebit_mc.trials.metrics import Metric
-from onebit_mc.trials.objects import Objects, is_reference, look_up, references_in
-from onebit_mc.trials.plugins import Plugin, construct, explained, is_ours, locate
 from onebit_mc.trials.setup import NEEDS
+from onebit_mc.usercode.objects import Objects, is_reference, look_up, references_in
+from onebit_mc.usercode.plugins import Plugin, construct, explained, is_ours, locate
 
 IN_MEMORY = ChannelFile(path="the channel array", axes=list(AXES))  # stands for an array, which workers never get
 

@@ -10,10 +10,10 @@ from onebit_mc.catalog import INPUT_FILES, OWN_INPUT_FILES
 from onebit_mc.config.paths import anchored, settled
 from onebit_mc.config.schema import Schema
 from onebit_mc.results.points import METRICS, OBJECT, Choice, input_fingerprint
-from onebit_mc.trials import user_modules
 from onebit_mc.trials.metrics import Metric
-from onebit_mc.trials.objects import is_reference
-from onebit_mc.trials.plugins import is_ours, locate, user_code_in
+from onebit_mc.usercode import modules as user_modules
+from onebit_mc.usercode.objects import is_reference
+from onebit_mc.usercode.plugins import is_ours, locate, user_code_in
 
 
 class Chooser:

@@ -12,7 +12,7 @@ from onebit_mc.catalog import CONF, DEFAULT_OPTIONS, EXPERIMENTS, GROUPS, MISSIN
 from onebit_mc.config.paths import anchored
 from onebit_mc.config.schema import Schema
 from onebit_mc.config.yaml_files import YamlFile, read_yaml
-from onebit_mc.trials.plugins import locate
+from onebit_mc.usercode.plugins import locate
 
 STUDY = "_study_"  # the name under which Hydra finds the study itself
 BASE = "config"  # the built-in conf/config.yaml, unless --config-dir has one

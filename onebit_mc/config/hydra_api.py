@@ -31,7 +31,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from onebit_mc.config.config_files import ConfigFiles
 from onebit_mc.text import first_line
-from onebit_mc.trials.plugins import all_targets
+from onebit_mc.usercode.plugins import all_targets
 
 IS_1_3 = hydra.__version__.startswith("1.3.")
 JOB_NAME = "onebit_mc"

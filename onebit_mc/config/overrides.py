@@ -14,7 +14,7 @@ from hydra.core.override_parser.types import ChoiceSweep, Glob, QuotedString, Ra
 from onebit_mc.catalog import OWN_INPUT_FILES, PATH_KEYS
 from onebit_mc.config import hydra_api
 from onebit_mc.results.plan import MAX_POINTS
-from onebit_mc.trials.objects import Objects
+from onebit_mc.usercode.objects import Objects
 
 FREE_TEXT_KEYS = (*PATH_KEYS, "title")  # Hydra's grammar would refuse the accents and brackets in these
 IN_HYDRAS_GRAMMAR = re.compile(r"""['"\[]|null$|choice\(""")  # how such a key's value begins if it uses the grammar

@@ -27,10 +27,10 @@ from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, cells
 from onebit_mc.results.points import METRICS, OBJECT, Choice, Point
 from onebit_mc.trials.metrics import check_name
-from onebit_mc.trials.objects import Objects
-from onebit_mc.trials.plugins import is_ours, locate
 from onebit_mc.trials.problems import ProblemConfig
-from onebit_mc.trials.user_modules import Modules
+from onebit_mc.usercode.modules import Modules
+from onebit_mc.usercode.objects import Objects
+from onebit_mc.usercode.plugins import is_ours, locate
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from onebit_mc.config.overrides import Overrides, parse_overrides
 from onebit_mc.config.sources import Study
 from onebit_mc.results.points import OBJECT
 from onebit_mc.trials.metrics import Metric
-from onebit_mc.trials.objects import Collector, is_reference
+from onebit_mc.usercode.objects import Collector, is_reference
 
 PLAIN = (type(None), bool, int, float, str)
 Metrics = Mapping[str, Metric | Callable[..., Any]]

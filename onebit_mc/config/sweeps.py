@@ -13,7 +13,7 @@ from onebit_mc.config.paths import anchored
 from onebit_mc.results.plan import Axis, Label, label_of
 from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.text import suggestion
-from onebit_mc.trials.objects import is_reference
+from onebit_mc.usercode.objects import is_reference
 
 NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 

@@ -18,11 +18,11 @@ from onebit_mc.radio.kernel import compiled, compiled_for_draws
 from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.environments import this_environment
 from onebit_mc.results.variables import FAILED, RecordError
-from onebit_mc.trials import user_modules
-from onebit_mc.trials.plugins import describe_error
 from onebit_mc.trials.setup import Draw, FromFile, Setup
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array
+from onebit_mc.usercode import modules as user_modules
+from onebit_mc.usercode.plugins import describe_error
 
 SLICE_S = 0.5  # after which a worker hands in what it has, so that little is ever at risk
 DRIVERS_SIGNALS = ("SIGINT", "SIGHUP", "SIGUSR2")  # Ctrl-C, a closed terminal and Slurm's warning reach workers too

@@ -12,11 +12,11 @@ from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import METRICS, Choice
-from onebit_mc.trials import user_modules
-from onebit_mc.trials.objects import Objects, look_up, references_in
-from onebit_mc.trials.plugins import explained
 from onebit_mc.trials.setup import NETWORK_GROUPS, Draw, FromFile, Setup
 from onebit_mc.units import Array
+from onebit_mc.usercode import modules as user_modules
+from onebit_mc.usercode.objects import Objects, look_up, references_in
+from onebit_mc.usercode.plugins import explained
 
 Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 

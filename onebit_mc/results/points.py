@@ -23,7 +23,7 @@ from onebit_mc.catalog import (
 from onebit_mc.network.patterns import matching_files
 
 ID_LENGTH = 24  # hexadecimal digits
-OBJECT = "_object_"  # the one key of a reference to an object from Python; see trials/objects.py
+OBJECT = "_object_"  # the one key of a reference to an object from Python; see usercode/objects.py
 METRICS = "metrics"  # the group of a user's metric
 
 

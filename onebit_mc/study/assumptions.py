@@ -5,11 +5,11 @@ import numpy as np
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.channel_file import ChannelFile
 from onebit_mc.results.points import Point
-from onebit_mc.trials.plugins import Plugin, built
 from onebit_mc.trials.receivers import Receiver
 from onebit_mc.trials.setup import has_covariance
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import decibels
+from onebit_mc.usercode.plugins import Plugin, built
 
 FEW_SCORING_DRAWS = 100  # below which the bound is noticeably too high
 DRAWS_PER_WEIGHT = 10  # of LSFD, which keeps its excess near 1 % of the rate even with ideal ADCs

@@ -10,9 +10,9 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.network.channel_file import ChannelFile
 from onebit_mc.network.fading import Rayleigh
 from onebit_mc.results.points import Point
-from onebit_mc.trials.plugins import built
 from onebit_mc.trials.receivers import as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES
+from onebit_mc.usercode.plugins import built
 
 INTERPRETER = 200e6  # a worker with NumPy and SciPy loaded
 RESULT_COPIES = 3  # the table, and what loading and saving it take

@@ -21,9 +21,9 @@ from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES, RecordError
 from onebit_mc.study import assumptions, memory, network_notices
 from onebit_mc.text import counted, suggestion
-from onebit_mc.trials.plugins import Plugin, describe_error, explained
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array, decibels, linear
+from onebit_mc.usercode.plugins import Plugin, describe_error, explained
 
 
 @dataclass(frozen=True)

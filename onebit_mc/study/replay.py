@@ -11,11 +11,11 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.points import Choice, default_choice, input_fingerprint
 from onebit_mc.results.store import load_plan
-from onebit_mc.trials import user_modules
-from onebit_mc.trials.plugins import user_code_in
 from onebit_mc.trials.trial import Trial
-from onebit_mc.trials.user_modules import imports_restored
 from onebit_mc.units import check_range
+from onebit_mc.usercode import modules as user_modules
+from onebit_mc.usercode.modules import imports_restored
+from onebit_mc.usercode.plugins import user_code_in
 
 
 @imports_restored()

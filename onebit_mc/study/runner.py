@@ -23,8 +23,8 @@ from onebit_mc.study import folders, preflight
 from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.progress import announce, in_notebook, progress_bar
 from onebit_mc.study.stopping import stop_requests
-from onebit_mc.trials.plugins import built
-from onebit_mc.trials.user_modules import imports_restored
+from onebit_mc.usercode.modules import imports_restored
+from onebit_mc.usercode.plugins import built
 
 
 @imports_restored()

@@ -17,11 +17,11 @@ from onebit_mc.radio.estimator import Estimator
 from onebit_mc.radio.link import Link
 from onebit_mc.radio.pilots import variance_of
 from onebit_mc.radio.uplink import Uplink
-from onebit_mc.trials.plugins import built
 from onebit_mc.trials.problems import check_length
 from onebit_mc.trials.receivers import ExactScoring, as_receiver, link_options
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
 from onebit_mc.units import Array, decibels, linear
+from onebit_mc.usercode.plugins import built
 
 
 class Links:

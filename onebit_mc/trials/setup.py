@@ -10,9 +10,9 @@ import numpy as np
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.link_arrays import fitting_covariance
-from onebit_mc.trials.plugins import Plugin, built
 from onebit_mc.trials.receivers import splits_the_bs
 from onebit_mc.units import Array, decibels, linear
+from onebit_mc.usercode.plugins import Plugin, built
 
 NETWORK_GROUPS = ("scenario", "pathloss", "channel")  # those that decide the channel
 Record = dict[str, Any]  # a trial's numbers, by the names in results/variables.py

@@ -13,9 +13,9 @@ from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import STATUSES, VARIABLES
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.metrics import OwnNumber, own_numbers
-from onebit_mc.trials.plugins import built, storable
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
 from onebit_mc.units import decibels
+from onebit_mc.usercode.plugins import built, storable
 
 MAX_ITERATES = 100  # of a trace that are stored
 

@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 import onebit_mc as ob
 from onebit_mc.config.schema import Schema
 from onebit_mc.results.plan import RunConfig
-from onebit_mc.trials.plugins import locate
+from onebit_mc.usercode.plugins import locate
 
 OPTION_FILES = sorted((ROOT / "conf").glob("*/*.yaml"))
 STUDIES = sorted(path.stem for path in (ROOT / "experiments").glob("*.yaml"))

@@ -13,11 +13,11 @@ import numpy as np
 
 from onebit_mc.results.points import ID_LENGTH, OBJECT
 from onebit_mc.text import first_line
-from onebit_mc.trials import pickling
-from onebit_mc.trials.fingerprints import Fingerprinter, array_fingerprint
-from onebit_mc.trials.plugins import Plugin
-from onebit_mc.trials.user_modules import Modules
 from onebit_mc.units import Array
+from onebit_mc.usercode import pickling
+from onebit_mc.usercode.fingerprints import Fingerprinter, array_fingerprint
+from onebit_mc.usercode.modules import Modules
+from onebit_mc.usercode.plugins import Plugin
 
 MAX_RECENT_BYTES = 2**28
 

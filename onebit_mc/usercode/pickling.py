@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from onebit_mc.trials.user_modules import is_installed
+from onebit_mc.usercode.modules import is_installed
 
 CACHED_FUNCTION = type(functools.cache(print))
 ID_PLACE = -2  # of a class's random id, among the arguments from which cloudpickle rebuilds it

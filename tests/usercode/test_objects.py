@@ -11,7 +11,7 @@ from helpers import FLOOR_MW, assert_same, rayleigh, shell, textbook, write
 
 import onebit_mc as ob
 from onebit_mc.results.points import OBJECT
-from onebit_mc.trials.objects import Collector
+from onebit_mc.usercode.objects import Collector
 
 SMALL = {"scenario.num_antennas": 8, "scenario.num_ues": 2, "realizations": 3}
 CELL = """

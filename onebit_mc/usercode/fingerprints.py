@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.results.points import file_fingerprint
-from onebit_mc.trials import user_modules
-from onebit_mc.trials.pickling import ID_PLACE, Pickler, has_class_id, is_own, travels
+from onebit_mc.usercode import modules as user_modules
+from onebit_mc.usercode.pickling import ID_PLACE, Pickler, has_class_id, is_own, travels
 
 ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
 INCIDENTAL = {"__doc__", "__file__", "__path__", "__package__", "__slotnames__", "__firstlineno__"}

@@ -1,0 +1,1 @@
+"""Users' own code: how it is known, sent to workers, and watched there."""
