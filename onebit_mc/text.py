@@ -4,11 +4,14 @@ import codecs
 import difflib
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from pathlib import Path
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 DOS_END_OF_FILE = "\x1a"
+MAX_SHOWN = 80  # characters of a value in a message
+on_command_line = ContextVar("on_command_line", default=False)
 
 
 def read_text(path: Path, *, max_bytes: int, keeps_words: bool = False) -> str:
@@ -51,7 +54,28 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(name.lower(), known, n=1)
     if close:
         return f"did you mean {close[0]}?"
-    return f"known: {', '.join(known) or 'none'}"
+    return f"known: {', '.join(known) or 'none':.400}"
+
+
+def brief(value: object) -> str:
+    """A user's value for a message: on one line, and cut short if it is long."""
+    text = " ".join(str(value).split())
+    return text if len(text) <= MAX_SHOWN else f"{text[:MAX_SHOWN]}..."
+
+
+def worded(*, command_line: str, python: str) -> str:
+    """A fix, as the user would type it where they are."""
+    return command_line if on_command_line.get() else python
+
+
+def override(key: str, example: str) -> str:
+    """How to set a key to a text."""
+    return worded(command_line=f"{key}={example}", python=f'{{"{key}": "{example}"}} in the overrides')
+
+
+def removal(key: str) -> str:
+    """How to drop a key or a sweep."""
+    return worded(command_line=f"'~{key}'", python=f'{{"~{key}": None}} in the overrides')
 
 
 def first_line(error: BaseException) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from onebit_mc.text import brief
+
 Array = NDArray[Any]
 MAX_DB = 300  # far beyond any radio, and products of such levels still fit a double
 
@@ -42,14 +44,14 @@ def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool =
     """A fresh array of `count` positive numbers, from one number or one `per` UE or BS."""
     given = np.asarray(value)
     if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
-        raise ValueError(f"{name}={value!s} must be one real number, or {count} of them: one per {per}")
+        raise ValueError(f"{name}={brief(value)} must be one real number, or {count} of them: one per {per}")
     result = given.astype(float) if given.shape else np.full(count, given, float)
     numbers = result.tolist()  # faster than NumPy's reductions at these sizes
     least = min(numbers)
     too_low = least < 0 if zero_ok else least <= 0
     if too_low or not math.isfinite(sum(numbers)):
         sign = "not negative" if zero_ok else "positive"
-        raise ValueError(f"{name}={value!s} must be finite and {sign}: it is linear, not in dB")
+        raise ValueError(f"{name}={brief(value)} must be finite and {sign}: it is linear, not in dB")
     return result
 
 
@@ -63,4 +65,4 @@ def check_range(name: str, value: Any, low: float, high: float = math.inf, *, wh
             continue
         noun = "whole number" if whole else "number"
         span = f"of at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
-        raise ValueError(f"{name}={value} must be a {noun} {span}")
+        raise ValueError(f"{name}={brief(value)} must be a {noun} {span}")

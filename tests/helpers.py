@@ -46,6 +46,13 @@ def write(path, text, **options):
     return path
 
 
+def from_cell(code):
+    """The globals that a notebook's cell leaves."""
+    namespace = {"__name__": "__main__"}
+    exec(textwrap.dedent(code), namespace)
+    return namespace
+
+
 def planned(study=None, *overrides):
     """The request that `onebit-mc run -m` would carry out."""
     return Planner(study, parse_overrides(overrides, multirun=True)).request()

@@ -23,7 +23,7 @@ from onebit_mc.analysis.verdicts import Rules
 from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
-from onebit_mc.text import suggestion
+from onebit_mc.text import suggestion, worded
 from onebit_mc.units import Array, check_range
 
 Results = xr.Dataset | str | Path
@@ -160,7 +160,7 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
     if rules.better is None:
         notices.append(
             f"{metric} does not say which way is better, so verdicts are only higher or lower, and `wins` counts the "
-            "draws on which a is higher: give better=higher or lower (--better)"
+            f"draws on which a is higher: give {worded(command_line='--better ', python='better=')}higher or lower"
         )
     if (table["tested_by"] == "ranks").any():
         notices.append(

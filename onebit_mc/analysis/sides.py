@@ -11,8 +11,11 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.analysis.sweep import is_numeric, labels_of, plan_of, settings_of, swept_dims, varied_dims
+from onebit_mc.results.namesakes import may_be_the_same
+from onebit_mc.results.own_code import reads_from_attrs
 from onebit_mc.results.plan import Axis, label_of
-from onebit_mc.results.points import METRICS, differences
+from onebit_mc.results.points import METRICS, Point, differences
+from onebit_mc.text import worded
 
 Labels = dict[str, Any]
 
@@ -60,15 +63,17 @@ def sides_of(runs: Sequence[xr.Dataset], by: str) -> list[Side]:
     for number, results in enumerate(runs):
         sides += _sides_in(results, number, by)
     if len(sides) < 2:
-        raise ValueError(
-            f"there is only one {by} to compare: add a run, or choose from {swept_dims(runs[0])} with --by"
-        )
+        raise ValueError(f"there is only one {by} to compare: add a run, or give {_by('one')} of {swept_dims(runs[0])}")
     counts = Counter(side.label for side in sides)
     names = _run_names(runs)
     for index, side in enumerate(sides):
         if counts[side.label] > 1:
             sides[index] = replace(side, label=f"{side.label} ({names[side.run]})")
     return sides
+
+
+def _by(key: str) -> str:
+    return worded(command_line=f"--by {key}", python=f"by={key}")
 
 
 def _sides_in(results: xr.Dataset, number: int, by: str) -> list[Side]:
@@ -134,6 +139,26 @@ def _points(side: Side, other: Side) -> list[Labels]:
     return points
 
 
+def _differences(a: Side, b: Side, point_a: Point, point_b: Point) -> dict[str, str]:
+    """As `differences`, with the files that the user's code has read, and without code that cannot be compared."""
+    plan_a, plan_b = plan_of(a.results), plan_of(b.results)
+    assert plan_a and plan_b
+    code = plan_a.code | plan_b.code
+    found = differences(point_a, point_b, code)
+    reads_a, reads_b = reads_from_attrs(a.results.attrs), reads_from_attrs(b.results.attrs)
+    for group, part in point_a.parts(code).items():
+        files_a, files_b = reads_a.get(part.id, {}), reads_b.get(part.id, {})
+        for path in files_a.keys() & files_b.keys():
+            if files_a[path] != files_b[path] and group != METRICS:
+                found[group] = f"the file {path}, which {part.name} reads"
+    for group, choice in point_a.choices.items():
+        other = point_b.choices[group]
+        if group in found and choice.id != other.id and may_be_the_same(choice, other, code):
+            warnings.warn(f"whether {group}={choice.name} is the same code in both runs cannot be told", stacklevel=2)
+            found = {key: words for key, words in found.items() if key.partition(".")[0] != group}
+    return found
+
+
 def _share_draws(a: Side, b: Side, labels: Labels, metric: str) -> bool:
     """Whether the sides have the same seed here. If they differ in more than what is compared, that is an error."""
     if a.run == b.run and "seed" not in a.keys:
@@ -145,12 +170,12 @@ def _share_draws(a: Side, b: Side, labels: Labels, metric: str) -> bool:
         seed = a.results.attrs.get("seed")
         return a.run != b.run and seed is not None and seed == b.results.attrs.get("seed")
     may_differ = a.keys | b.keys | {"seed"}
-    for key, words in differences(settings_a, settings_b).items():
+    for key, words in _differences(a, b, settings_a, settings_b).items():
         group = key.partition(".")[0]
         if group == METRICS and key != f"{METRICS}.{metric}":
             continue
         if key not in may_differ and group not in may_differ:
             raise ValueError(
-                f"the runs also differ in {words}: make that the same, or compare along it with --by {key}"
+                f"the runs also differ in {words}: make that the same, or compare along it with {_by(key)}"
             )
     return settings_a.seed == settings_b.seed

@@ -7,7 +7,7 @@ from onebit_mc.units import Array
 
 UNRECORDED = (
     "these results do not say which snapshot of the channel file each draw came from, so no interval is reliable: "
-    "run the same command again to add that"
+    "run the study again to add that"
 )
 
 

@@ -6,11 +6,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 from typing import Any
 
 from onebit_mc.cli.parser import parse
 from onebit_mc.garbage import collect_rarely
+from onebit_mc.text import on_command_line
 
 BAD_INPUT = 2  # the exit code; 1 means that some trials failed
 KILLED_BY_SIGNAL = 128  # plus the signal's number, as in a shell
@@ -25,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Only workers do heavy algebra, and BLAS threads here would just take address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may not even be installed here
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        stack.callback(on_command_line.reset, on_command_line.set(True))
         warnings.showwarning = _show_warning
         try:
             command = import_module(f"onebit_mc.cli.commands.{arguments.pop('command')}")

@@ -1,5 +1,6 @@
 """From a choice to the object that it describes."""
 
+import inspect
 import re
 from collections.abc import Callable
 from functools import partial
@@ -9,13 +10,15 @@ import cloudpickle
 
 from onebit_mc.catalog import CODE_KEYS
 from onebit_mc.config import hydra_api
+from onebit_mc.config.schema import signature_of
 from onebit_mc.network.axis_names import AXES
 from onebit_mc.network.channel_file import ChannelFile
-from onebit_mc.results.points import METRICS, Choice
+from onebit_mc.results.points import METRICS, Choice, is_reference, references_in
 from onebit_mc.trials.metrics import Metric
 from onebit_mc.trials.setup import NEEDS
-from onebit_mc.usercode.objects import Objects, is_reference, look_up, references_in
+from onebit_mc.usercode.objects import Objects, look_up
 from onebit_mc.usercode.plugins import Plugin, construct, explained, is_ours, locate
+from onebit_mc.usercode.targets import warn_of_own_generator
 
 IN_MEMORY = ChannelFile(path="the channel array", axes=list(AXES))  # stands for an array, which workers never get
 
@@ -32,7 +35,10 @@ def build(choice: Choice, objects: Objects) -> Any:
         return None
     has_own_code = choice.source or any(references_in(choice.keys)) or choice.code_keys
     if has_own_code or not is_ours(target):
-        return _checked(choice, _plugin(choice, locate(target), objects))
+        kind = locate(target)
+        if choice.group == "solver" and _takes_the_problem(kind, choice.keys):
+            kind = partial(partial, kind)  # so that building it only binds the keys
+        return _checked(choice, _plugin(choice, kind, objects))
     try:
         return locate(target)(**choice.keys)
     except ValueError as error:
@@ -40,6 +46,14 @@ def build(choice: Choice, objects: Objects) -> Any:
         if first_word in choice.keys:  # the class knows only the key's last name
             raise ValueError(f"{choice.group}.{error}") from None
         raise
+
+
+def _takes_the_problem(kind: Any, keys: dict[str, Any]) -> bool:
+    """Whether it is a function that stands for `solve`, and not one that makes a solver from its keys."""
+    if not inspect.isfunction(kind) or not signature_of(kind).parameters:
+        return False
+    first = next(iter(signature_of(kind).parameters.values()))
+    return first.name not in keys and first.default is first.empty and first.kind != first.VAR_KEYWORD
 
 
 def _metric(function: Any = None, **description: Any) -> Metric:
@@ -80,4 +94,6 @@ def _checked(choice: Choice, plugin: Plugin) -> Plugin:
         example = plugin.build()
         if not any(hasattr(example, name) for name in needed):
             raise ValueError(f"it has no `{needed[0]}`; onebit_mc.protocols says what a {choice.group} needs")
+    if choice.user_class:
+        warn_of_own_generator(example, choice.user_class)
     return plugin

@@ -1,29 +1,38 @@
 """From a group's composed keys to a checked choice, with the fingerprints of the user's code and files."""
 
+import inspect
 import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from onebit_mc.catalog import INPUT_FILES, OWN_INPUT_FILES
-from onebit_mc.config.paths import anchored, settled
+from onebit_mc.catalog import INPUT_FILES, MISSING, OWN_INPUT_FILES
+from onebit_mc.config.paths import anchored, resolved
 from onebit_mc.config.schema import Schema
-from onebit_mc.results.points import METRICS, OBJECT, Choice, input_fingerprint
+from onebit_mc.results.own_code import Code
+from onebit_mc.results.points import METRICS, OBJECT, Choice, input_fingerprint, is_reference
 from onebit_mc.trials.metrics import Metric
-from onebit_mc.usercode import modules as user_modules
-from onebit_mc.usercode.objects import is_reference
+from onebit_mc.usercode.modules import Sources
+from onebit_mc.usercode.objects import Objects, find
 from onebit_mc.usercode.plugins import is_ours, locate, user_code_in
+from onebit_mc.usercode.targets import import_target, known_targets
 
 
 class Chooser:
-    """Reads each class and file once, however many points use it. `modules` gathers what workers must be sent."""
+    """Reads each class and file once, however many points use it.
 
-    def __init__(self, code_folders: Sequence[str]) -> None:
-        self.modules: user_modules.Modules = {}
-        self._code_folders = code_folders
+    Attributes:
+        sources: the modules that workers must be sent.
+        code: as in `Plan`.
+    """
+
+    def __init__(self, code_folders: Sequence[str], objects: Objects) -> None:
+        self.sources = Sources(code_folders)
+        self.code: dict[str, Code] = {}
+        self._objects = objects
         self._schemas: dict[str | None, Schema] = {None: Schema(lambda: None)}
-        self._code_fingerprints: dict[str, str] = {}
+        self._code_fingerprints: dict[tuple[str, ...], str] = {}
         self._file_fingerprints: dict[str, str | None] = {}
         self._choices: dict[str, Choice] = {}
 
@@ -31,9 +40,7 @@ class Chooser:
         """The keys of a class; with no class there are none."""
         if target not in self._schemas:
             assert target is not None
-            if not is_ours(target):
-                self._read_code(target)
-            self._schemas[target] = Schema(locate(target))
+            self._schemas[target] = Schema(locate(target) if is_ours(target) else import_target(target, self.sources))
         return self._schemas[target]
 
     def choice(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
@@ -45,23 +52,27 @@ class Chooser:
 
     def _checked(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
         if OBJECT in entry:
-            return Choice(group=group, name=name, keys={OBJECT: entry[OBJECT]})
+            return self.with_code(Choice(group=group, name=name, keys={OBJECT: entry[OBJECT]}))
         keys = {key: anchored(f"{group}.{key}", value, Path.cwd()) for key, value in entry.items()}
         target = entry["_target_"]
         del keys["_target_"]
+        if group == "solver" and target and inspect.isfunction(locate(target)):
+            first = next(iter(self.schema(target).defaults), "")
+            if keys.get(first) == MISSING:  # it stands for `solve`, and that argument is the problem
+                del keys[first]
         choice = Choice.of_class(group, name, target, self.schema(target).check(keys, f"{group}."))
         keys = dict(choice.keys)
         contents = {}
         for key in keys:
             full_key = f"{group}.{key}"
             is_own_input = choice.built_in is not None and OWN_INPUT_FILES.get(full_key) == choice.built_in
-            if full_key in OWN_INPUT_FILES:
-                keys[key] = settled(keys[key], is_path=is_own_input)
+            if is_own_input:
+                keys[key] = resolved(keys[key], Path.cwd())
             path = keys[key]
             is_one_file = full_key in INPUT_FILES and isinstance(path, str) and Path(path).is_file()
             if (is_own_input or is_one_file) and (content := self._read_files(path)):
                 contents[key] = content
-        return self._with_source(replace(choice, keys=keys, contents=contents))
+        return self.with_code(replace(choice, keys=keys, contents=contents))
 
     def metric(self, name: str, entry: Any) -> Choice:
         """From one entry of `metrics`: the keys of `Metric`, or its function alone."""
@@ -72,19 +83,20 @@ class Chooser:
         function = keys["function"]
         if not (function is None or isinstance(function, str) or is_reference(function)):
             raise ValueError(f"{METRICS}.{name} needs a function, or its dotted name as in my_file.my_function")
-        return self._with_source(Choice(group=METRICS, name=name, keys=keys))
+        return self.with_code(Choice(group=METRICS, name=name, keys=keys))
 
-    def _with_source(self, choice: Choice) -> Choice:
-        return replace(choice, source="".join(self._read_code(target) for target in user_code_in(choice)))
-
-    def _read_code(self, target: str) -> str:
-        """Make a user's class importable, and return its fingerprint."""
-        if target not in self._code_fingerprints:
-            code = user_modules.read_code(target, self._code_folders)
-            user_modules.install(code.modules)
-            self.modules |= code.modules
-            self._code_fingerprints[target] = code.fingerprint
-        return self._code_fingerprints[target]
+    def with_code(self, choice: Choice) -> Choice:
+        """With today's fingerprint of the user's code that it names."""
+        targets = tuple(user_code_in(choice))
+        if targets and targets not in self._code_fingerprints:
+            fingerprint, code = known_targets(targets, self.sources)
+            self._code_fingerprints[targets] = fingerprint
+            self.code[fingerprint] = code
+        for fingerprint in choice.fingerprints:
+            handed = find(fingerprint, self._objects)
+            if handed and handed.code:
+                self.code[fingerprint] = handed.code
+        return replace(choice, source=self._code_fingerprints.get(targets, ""))
 
     def _read_files(self, path: Any) -> str | None:
         if repr(path) not in self._file_fingerprints:

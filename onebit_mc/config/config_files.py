@@ -135,7 +135,7 @@ def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, A
         elif value == MISSING:
             prepared[key] = MISSING_MARK
         else:
-            prepared[key] = anchored(prefix + key, value, folder)
+            prepared[key] = anchored(prefix + key, value, folder, always_whole=True)
     return prepared
 
 

@@ -5,23 +5,28 @@ from pathlib import Path
 
 from onebit_mc.config.planner import Planner, Request
 from onebit_mc.config.sweeps import value_axis
+from onebit_mc.results.namesakes import with_todays_code
 from onebit_mc.results.plan import Axis, Plan, label_of
 from onebit_mc.results.points import differences
 
 MAX_DIFFERENCES = 4  # that an error lists
 
 
-def covering(planner: Planner, asked: Request, stored: Plan, folder: Path) -> Request:
-    """The request with all points of both, if they differ only along sweeps; otherwise an error that says in what."""
-    if _holds(asked.plan, stored):
+class Unfit(ValueError):
+    """What a folder holds, so that it cannot take this run."""
+
+
+def covering(planner: Planner, asked: Request, stored: Plan) -> Request:
+    """The request with all points of both, if they differ only along sweeps and in their metrics; otherwise `Unfit`."""
+    if holds(asked.plan, stored):
         return asked
     merged = _on_one_grid(planner, asked, stored)
-    if _holds(merged.plan, stored):
+    if holds(merged.plan, stored):
         return merged
-    raise ValueError(
-        f"{folder} holds a run that differs in {_first_difference(stored, merged.plan)}\n"
-        "choose another folder with output=, or go back to the stored settings"
-    )
+    stored = with_todays_code(stored, merged.plan)
+    if asked.plan.solutions_ids <= stored.solutions_ids:
+        return _on_the_stored_grid(asked, stored)
+    raise Unfit(f"a run that differs in {_first_difference(stored, merged.plan)}")
 
 
 def _on_one_grid(planner: Planner, asked: Request, stored: Plan) -> Request:
@@ -30,7 +35,16 @@ def _on_one_grid(planner: Planner, asked: Request, stored: Plan) -> Request:
         merged = planner.request(_merged_axes(asked.plan, stored))
     except ValueError:
         return asked
-    return merged if _holds(merged.plan, asked.plan) else asked
+    return merged if asked.plan.solutions_ids <= merged.plan.solutions_ids else asked
+
+
+def _on_the_stored_grid(asked: Request, stored: Plan) -> Request:
+    """For a request that is a part of an earlier one, but no longer says what the other points were."""
+    todays = {point.solutions_id: point for point in asked.plan.points}
+    metrics = asked.plan.points[0].own_metrics
+    points = [todays.get(point.solutions_id, replace(point, own_metrics=metrics)) for point in stored.points]
+    plan = replace(asked.plan, axes=stored.axes, points=points)
+    return replace(asked, plan=plan, interpolations=[{} for _ in points])
 
 
 def with_room_for(request: Request, realizations: int) -> Request:
@@ -40,8 +54,9 @@ def with_room_for(request: Request, realizations: int) -> Request:
     return replace(request, plan=replace(request.plan, run=run))
 
 
-def _holds(plan: Plan, other: Plan) -> bool:
-    return set(other.ids) <= set(plan.ids)
+def holds(plan: Plan, stored: Plan) -> bool:
+    """Whether the plan has all the stored points, with any metrics."""
+    return with_todays_code(stored, plan).solutions_ids <= plan.solutions_ids
 
 
 def _merged_axes(new: Plan, old: Plan) -> list[Axis]:
@@ -70,12 +85,11 @@ def _axis_of(plan: Plan, key: str) -> Axis:
 
 def _first_difference(stored: Plan, plan: Plan) -> str:
     """How the first stored point that the plan lacks differs from the plan's nearest."""
-    known = set(plan.ids)
-    lost = next(point for point in stored.points if point.id not in known)
+    lost = next(point for point in stored.points if point.solutions_id not in plan.solutions_ids)
 
     def distance(index: int) -> int:
         return len([key for key in lost if plan.points[index].get(key) != lost[key]])
 
     nearest = plan.points[min(range(len(plan.points)), key=distance)]
-    words = list(differences(lost, nearest).values())
+    words = list(differences(replace(lost, own_metrics=nearest.own_metrics), nearest, stored.code | plan.code).values())
     return ", ".join(words[:MAX_DIFFERENCES])

@@ -19,16 +19,17 @@ from onebit_mc.config.choices import Chooser
 from onebit_mc.config.hydra_api import Launcher
 from onebit_mc.config.interpolation import Resolver, has_interpolation
 from onebit_mc.config.overrides import Overrides
-from onebit_mc.config.paths import anchored
+from onebit_mc.config.paths import anchored, settle_paths
 from onebit_mc.config.run_keys import RUN_KEYS, checked_seed, run_config
 from onebit_mc.config.schema import Schema, refuse_missing
 from onebit_mc.config.sources import Study, open_study
 from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, cells
 from onebit_mc.results.points import METRICS, OBJECT, Choice, Point
+from onebit_mc.text import removal
 from onebit_mc.trials.metrics import check_name
 from onebit_mc.trials.problems import ProblemConfig
-from onebit_mc.usercode.modules import Modules
+from onebit_mc.usercode.modules import Sources
 from onebit_mc.usercode.objects import Objects
 from onebit_mc.usercode.plugins import is_ours, locate
 
@@ -41,7 +42,7 @@ class Request:
         plan: what to compute.
         engine: where.
         launcher: or else through which of Hydra's launchers.
-        modules: the user's, for the workers.
+        sources: the user's modules, for the workers.
         objects: those handed over from Python.
         interpolations: for each point, those in its config as written, by key.
         overridden: the keys and groups that overrides set.
@@ -50,7 +51,7 @@ class Request:
     plan: Plan
     engine: Choice
     launcher: Launcher | None
-    modules: Modules
+    sources: Sources
     objects: Objects
     interpolations: list[dict[str, Any]]
     overridden: tuple[str, ...]
@@ -92,7 +93,7 @@ class Planner:
 
     def __init__(self, study: Study, overrides: Overrides, *, config_dir: Path | None = None) -> None:
         self._source = open_study(study, overrides, config_dir)
-        self._chooser = Chooser(self._source.code_folders)
+        self._chooser = Chooser(self._source.code_folders, overrides.objects)
         self._resolver = Resolver()
         self._objects = overrides.objects
         # A sweep may refer to any key that is not swept, and a provisional reading shows which those are.
@@ -156,12 +157,12 @@ class Planner:
         if not allow_missing:
             for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
                 refuse_missing(choice.keys, f"{choice.group}.")
-        plan = Plan(self._source.name, run, axes, points, self._source.code_folders)
+        plan = Plan(self._source.name, run, axes, points, self._source.code_folders, dict(self._chooser.code))
         for name in own_metrics:
             check_name(name, plan.dims, "the metric")
         launcher = _launcher(first.hydra)
         overridden = tuple(self._changes.values)
-        return Request(plan, engine, launcher, self._chooser.modules, self._objects, interpolations, overridden)
+        return Request(plan, engine, launcher, self._chooser.sources, self._objects, interpolations, overridden)
 
     def _draft(self, changes: _Changes, cell: Cell, key_use: _KeyUse) -> _Draft:
         """Composed, overridden and filled with defaults."""
@@ -194,6 +195,7 @@ class Planner:
             self._resolve_target(group, composed.options[group], config[group])
             options[group] = self._name(group, composed.options[group], config[group], was_chosen=group in chosen)
             self._fill(group, options[group], config[group], key_use)
+            settle_paths(group, config[group])
             _settle_alternatives(group, config[group], values, swept=cell.overrides)
         return _Draft(config, options, composed.hydra)
 
@@ -204,7 +206,8 @@ class Planner:
         for key in entry.keys() - {OBJECT}:
             value = entry.pop(key)
             if key != "_target_" and value != replaced_defaults.get(key, MISSING):
-                error = ValueError(f"{group}.{key} has no effect on the object {name}: drop it, with '~{group}.{key}'")
+                fix = removal(f"{group}.{key}")
+                error = ValueError(f"{group}.{key} has no effect on the object {name}: drop it, with {fix}")
                 key_use.refused.setdefault(f"{group}.{key}", error)
         return name
 
@@ -278,9 +281,8 @@ def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str
             continue
         is_overridden = overridden.get(f"{group}.{replaced}") is not None
         if is_overridden and (f"{group}.{name}" in overridden or f"{group}.{replaced}" in swept):
-            raise ValueError(
-                f"{group}.{name} takes the place of {group}.{replaced}: drop one, as in '~{group}.{replaced}'"
-            )
+            fix = removal(f"{group}.{replaced}")
+            raise ValueError(f"{group}.{name} takes the place of {group}.{replaced}: drop one, as with {fix}")
         entry[name if is_overridden else replaced] = None
 
 
@@ -308,7 +310,7 @@ def _check_same_run_keys(first: _Draft, other: _Draft, written: _Draft) -> None:
         if other.config.get(key) != first.config.get(key):
             raise ValueError(
                 f"{key}={written.config[key]} changes along the sweep, but a sweep has one results file and one {key}: "
-                "give one value, or run each case with a command of its own"
+                "give one value, or run each case by itself"
             )
 
 

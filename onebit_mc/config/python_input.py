@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
+from onebit_mc.axes import dims_of, in_order, is_transposed
 from onebit_mc.catalog import GROUPS, built_in_options, closest_option
 from onebit_mc.config.config_files import departures
 from onebit_mc.config.overrides import Overrides, parse_overrides
 from onebit_mc.config.sources import Study
-from onebit_mc.results.points import OBJECT
+from onebit_mc.network.axis_names import AXES
+from onebit_mc.results.points import OBJECT, is_reference
+from onebit_mc.text import brief
 from onebit_mc.trials.metrics import Metric
-from onebit_mc.usercode.objects import Collector, is_reference
+from onebit_mc.units import Array
+from onebit_mc.usercode.objects import Collector, name_of
 
 PLAIN = (type(None), bool, int, float, str)
+TABLES = {"scenario.path": ("bs", "ue"), "scenario.bs": ("bs", "xyz"), "scenario.ue": ("ue", "xyz")}  # rows, columns
 Metrics = Mapping[str, Metric | Callable[..., Any]]
 
 
@@ -108,10 +113,10 @@ class _Reader:
 
     def settings(self, key: str, value: Any) -> dict[str, Any]:
         """The overrides that `key: value` stands for. One of our own objects is its option, with some keys."""
+        if key == "channel" and (isinstance(value, list | tuple) or hasattr(value, "__array__")):
+            return {key: self.collector.channels(_channels(value))}
         if key not in GROUPS or isinstance(value, str | Mapping | list | tuple) or value is None:
             return {key: self.plain(key, value)}
-        if key == "channel" and hasattr(value, "__array__"):
-            return {key: self.collector.channels(np.asarray(value))}
         if isinstance(value, type):
             raise ValueError(f"{key}={value.__name__} is a class: hand over an object, as in {value.__name__}()")
         is_adc = hasattr(value, "law")
@@ -149,9 +154,9 @@ class _Reader:
         if isinstance(value, os.PathLike):
             return os.fspath(value)
         if isinstance(value, Mapping):
-            return {name: self.plain(key, item) for name, item in value.items()}
+            return {name: self.plain(f"{key}.{name}", item) for name, item in value.items()}
         if hasattr(value, "__array__") and not callable(value):
-            return self.plain(key, np.asarray(value).tolist())
+            return self.plain(key, _table(key, value).tolist())
         if isinstance(value, list | tuple | range):
             return [self.plain(key, item) for item in value]
         return self.collector.reference(value, key)
@@ -191,7 +196,29 @@ class _Reader:
             metric = Metric(metric)
         if isinstance(metric, Metric):
             metric = vars(metric)
-        return self.plain(f"the metric {name}", metric)
+        return self.plain(f"metrics.{name}", metric)
+
+
+def _channels(given: Any) -> Array:
+    """An array (realization, bs, antenna, ue), from one or from a list of draws."""
+    if not isinstance(given, list | tuple):
+        return in_order("channel", given, AXES)
+    if any(isinstance(draw, str) for draw in given):
+        raise ValueError(f"channel={brief(given)} is a list of options: give it in `sweep`")
+    draws = [in_order("channel", draw, AXES[1:]) for draw in given]
+    shapes = list(dict.fromkeys(draw.shape for draw in draws))
+    if len(shapes) != 1 or len(shapes[0]) != 3:
+        raise ValueError(f"channel must list draws of one shape (bs, antenna, ue), and has the shapes {brief(shapes)}")
+    return np.array(draws)
+
+
+def _table(key: str, given: Any) -> Array:
+    """A key's array. Gains and positions that name their rows and columns are read by those names."""
+    rows, columns = TABLES.get(key, ("", ""))
+    if rows and columns != "ue" and {"x", "y"} <= set(getattr(given, "columns", ())):
+        given = given[[axis for axis in "xyz" if axis in given.columns]]
+    values = np.asarray(given)
+    return values.T if is_transposed(dims_of(given), rows, columns) else values
 
 
 def _label(value: Any, setting: Any) -> str:
@@ -199,7 +226,7 @@ def _label(value: Any, setting: Any) -> str:
     if is_reference(setting):
         return setting[OBJECT]["name"]
     if setting in ("own", "utility") and not isinstance(value, str):
-        return getattr(value, "__name__", type(value).__name__)
+        return name_of(value)
     return str(setting)
 
 

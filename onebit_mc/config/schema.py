@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import sys
 import types
 from collections.abc import Callable
 from functools import cache
@@ -10,7 +11,8 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from pydantic import ConfigDict, JsonValue, TypeAdapter
 
 from onebit_mc.catalog import MISSING
-from onebit_mc.text import suggestion
+from onebit_mc.results.points import by_name
+from onebit_mc.text import brief, suggestion
 
 WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", type(None): "null"}
 UNIONS = (Union, types.UnionType)
@@ -21,11 +23,12 @@ class Schema:
     """The keys that a class or function takes. `defaults` has those that a config can hold, and ??? where none is."""
 
     def __init__(self, target: Callable[..., Any]) -> None:
-        parameters = inspect.signature(target).parameters.values()
+        parameters = signature_of(target).parameters.values()
         named = [each for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
         self._names = [parameter.name for parameter in named]
         self._takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
         self._hints = _hints_of(target)
+        self._may_be_infinite = getattr(target, "infinite_keys", ())
         self.defaults: dict[str, Any] = {}
         for parameter in named:
             if parameter.default is parameter.empty:
@@ -56,10 +59,12 @@ class Schema:
             if not self.takes(name):
                 raise self.unknown(prefix, name)
             try:
-                checked[name] = value if value == MISSING else _convert(value, self._hint(name))
+                is_finite = name not in self._may_be_infinite
+                checked[name] = value if value == MISSING else _convert(value, self._hint(name), is_finite)
             except ValueError:
                 aside = "; YAML reads off, on, no and yes as booleans" if isinstance(value, bool) else ""
-                raise ValueError(f"{prefix}{name}={value!s:.80} must be {_describe(self._hint(name))}{aside}") from None
+                given = f"{prefix}{name}={brief(by_name(value))}"
+                raise ValueError(f"{given} must be {_describe(self._hint(name))}{aside}") from None
         return checked
 
 
@@ -68,6 +73,15 @@ def refuse_missing(values: dict[str, Any], prefix: str) -> None:
     for name, value in values.items():
         if value == MISSING:
             raise ValueError(f"{prefix}{name} is missing: set it, as in {prefix}{name}=...")
+
+
+def signature_of(target: Callable[..., Any]) -> inspect.Signature:
+    """Also if an annotation names what exists only for a type checker, as Python 3.14 allows."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(target, annotation_format=Format.FORWARDREF)
+    return inspect.signature(target)
 
 
 def _hints_of(target: Callable[..., Any]) -> dict[str, Any]:
@@ -86,21 +100,22 @@ def _is_plain(hint: Any) -> bool:
 
 
 @cache
-def _adapter(hint: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(hint, config=ConfigDict(allow_inf_nan=False))
+def _adapter(hint: Any, is_finite: bool) -> TypeAdapter[Any]:
+    return TypeAdapter(hint, config=ConfigDict(allow_inf_nan=not is_finite))
 
 
-def _convert(value: Any, hint: Any) -> Any:
+def _convert(value: Any, hint: Any, is_finite: bool = True) -> Any:
     """`value` as plain data of that type, or a ValueError."""
+    adapter = _adapter(hint, is_finite)
     try:
-        converted = _adapter(hint).validate_python(value)
+        converted = adapter.validate_python(value)
     except ValueError:
         if not isinstance(value, str):
             raise
-        converted = _adapter(hint).validate_python(float(value))  # such as "1e4" from the environment, for a count
+        converted = adapter.validate_python(float(value))  # such as "1e4" from the environment, for a count
     if _count_booleans(converted) < _count_booleans(value):  # pydantic would take YAML's `yes` for 1
         raise ValueError
-    return json.loads(json.dumps(converted, allow_nan=False))
+    return json.loads(json.dumps(converted, allow_nan=not is_finite))
 
 
 def _count_booleans(value: Any) -> int:

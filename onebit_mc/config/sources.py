@@ -18,7 +18,7 @@ from onebit_mc.config.yaml_files import read_yaml
 from onebit_mc.results.plan import Axis, Label, Plan, cells
 from onebit_mc.results.points import METRICS, Point, differences
 from onebit_mc.results.store import load_plan
-from onebit_mc.text import suggestion
+from onebit_mc.text import suggestion, worded
 
 Study = str | Path | Mapping[str, Any] | None
 DOTTED_CLASS = re.compile(r"\w+(\.\w+)+")
@@ -199,7 +199,7 @@ class Replay(Composer):
         for point, cell in zip(self._plan.points, self._cells, strict=True):
             other_labels = repr([label for key, label in cell.labels.items() if key != axis.key])
             first = first_of_line.setdefault(other_labels, point)
-            for key in differences(first, point).keys() - axis.keys:
+            for key in differences(first, point, self._plan.code).keys() - axis.keys:
                 raise ValueError(
                     f"{key} follows {axis.key} by a rule that results do not keep: to add values of {axis.key}, "
                     "run the study's own file, or the config.yaml beside the results"
@@ -242,7 +242,8 @@ def _mention_unused_config() -> None:
     """A Hydra user expects conf/config.yaml to be read without saying so."""
     own = Path("conf/config.yaml")
     if own.is_file() and own.read_bytes() != (CONF / "config.yaml").read_bytes():
-        warnings.warn(f"{own} is not used: add --config-dir conf to run it", stacklevel=2)
+        fix = worded(command_line="add --config-dir conf", python=f"give {own} as the study")
+        warnings.warn(f"{own} is not used: {fix} to run it", stacklevel=2)
 
 
 def _study_path(study: str | Path) -> Path | None:

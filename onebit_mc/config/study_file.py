@@ -112,6 +112,7 @@ def _sweep_entry(axis: Axis) -> Any:
     """A list of values where each is its own label, and otherwise the named cases."""
     if axis.keys == {axis.key} and all(axis.cases.values()):
         values = [case[axis.key] for case in axis.cases.values()]
-        if axis.key in (*PATH_KEYS, *OWN_INPUT_FILES) or list(map(label_of, values)) == list(axis.cases):
+        is_paths = axis.key in (*PATH_KEYS, *OWN_INPUT_FILES) and not any(isinstance(each, dict) for each in values)
+        if is_paths or list(map(label_of, values)) == list(axis.cases):
             return values
     return axis.cases

@@ -11,9 +11,9 @@ from onebit_mc.catalog import MISSING, NEED_USERS_CODE, TRIAL_GROUPS
 from onebit_mc.config.overrides import SWEEP_FUNCTION, Overrides, parse_values
 from onebit_mc.config.paths import anchored
 from onebit_mc.results.plan import Axis, Label, label_of
+from onebit_mc.results.points import is_reference
 from onebit_mc.results.variables import TAKEN_NAMES
-from onebit_mc.text import suggestion
-from onebit_mc.usercode.objects import is_reference
+from onebit_mc.text import removal, suggestion
 
 NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
@@ -146,5 +146,7 @@ def _check_set_once(axes: list[Axis], overridden: list[str]) -> None:
     for axis in axes:
         for key in axis.keys:
             if key in setters:
-                raise ValueError(f"{key} is set by {setters[key]} and the sweep {axis.key}; '~{axis.key}' drops it")
+                raise ValueError(
+                    f"{key} is set by {setters[key]} and the sweep {axis.key}; {removal(axis.key)} drops it"
+                )
             setters[key] = f"the sweep {axis.key}"

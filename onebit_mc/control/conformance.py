@@ -24,7 +24,7 @@ def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_po
     same answer twice. How near the optimum it gets is not judged: `compare` measures that.
 
     Args:
-        solver: Any object with `solve(problem)`.
+        solver: Any object with `solve(problem)`, or that function itself.
         problems: The kinds of problem that it is meant for: `max_min`, `min_power` or both.
 
     Raises:
@@ -47,15 +47,17 @@ def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_po
             continue
         fault = _first_fault(solver, case)
         if fault:
-            raise AssertionError(f"{type(solver).__name__} on {case.kind} ({case.about}): {fault}")
+            name = getattr(solver, "__name__", type(solver).__name__)
+            raise AssertionError(f"{name} on {case.kind} ({case.about}): {fault}")
 
 
 def _first_fault(solver: Any, case: _Case) -> str | None:
     problem = case.problem
     limits_before = _limits(problem)
-    answer = solver.solve(problem)
+    solve = getattr(solver, "solve", solver)
+    answer = solve(problem)
     scored = rescore(problem, answer)
-    scored_again = rescore(problem, solver.solve(problem))
+    scored_again = rescore(problem, solve(problem))
     solved = scored.status == Status.solved
 
     if answer.status == Status.solved and not solved:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.link import Link
+from onebit_mc.text import brief
 from onebit_mc.units import Array, decibels, levels
 
-Info = Mapping[str, ArrayLike] | None
+Info = Mapping[str, ArrayLike | None] | None
 LIMIT_SLACK = 1e-9  # relative rounding allowed at a cap or a floor
 TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
 
@@ -57,7 +58,7 @@ class Solution:
     message: str = ""
     trace: Array | None = field(default=None, repr=False)
     trace_feasible: Array | None = field(default=None, repr=False)
-    info: Mapping[str, ArrayLike] = field(default_factory=dict)
+    info: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Problem:
@@ -88,7 +89,8 @@ class Problem:
         Args:
             power_mw: The transmit powers, a number or (ue,).
             noise_mw: The noise power per antenna, dithering included, a number or (bs,). None stands for the floor.
-            info: Numbers of your own, by name, each a number or one per UE or per BS. A study stores them as variables.
+            info: Numbers of your own, by name, each a number, one per UE or per BS, or None for NaN. A study stores
+                them as variables.
 
         Returns:
             A `Solution` that is `solved` if the choice keeps every constraint, `infeasible` if it misses a target,
@@ -252,7 +254,7 @@ def rescore(problem: Problem, answer: Any) -> Solution:
     """A solver's answer, judged afresh: only its status, powers and noise levels are taken on trust."""
     if getattr(answer, "status", None) not in list(Status):
         raise ValueError(
-            f"solve() must return problem.solution(power_mw, noise_mw) or problem.no_solution(), not {answer!r:.80}"
+            f"solve() must return problem.solution(power_mw, noise_mw) or problem.no_solution(), not {brief(answer)}"
         )
     info = getattr(answer, "info", None)
     if not isinstance(info, Mapping):  # an answer of another kind may mean something else by it

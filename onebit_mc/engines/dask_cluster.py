@@ -87,7 +87,7 @@ class _Cluster:
             try:
                 self._threads = sum(self._client.nthreads(callback_timeout=30).values())
             except Exception:
-                raise OSError(f"{where}: the scheduler is gone; run the same command again to continue") from None
+                raise OSError(f"{where}: the scheduler is gone; run it again to continue") from None
             self._counted_at = now
         if self._threads:
             self._staffed_at = now

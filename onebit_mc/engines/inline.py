@@ -1,12 +1,10 @@
 """Trials in the calling process: for a debugger, and where a process may have no children."""
 
-import random
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from onebit_mc.engines.pool import Pool
@@ -20,15 +18,9 @@ class Inline:
 
     @contextmanager
     def open(self, workers: int) -> Iterator[Pool]:
-        """Trials seed the global generators, which are put back afterwards."""
-        numpy_state = np.random.get_state()
-        python_state = random.getstate()
-        try:
-            with threadpool_limits(1):
-                yield _Here()
-        finally:
-            np.random.set_state(numpy_state)
-            random.setstate(python_state)
+        """With one BLAS thread, as in a worker."""
+        with threadpool_limits(1):
+            yield _Here()
 
 
 class _Here:

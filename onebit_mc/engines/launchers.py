@@ -85,4 +85,4 @@ def _run_through_hydra(launcher: Any, shares: Shares, logs: Path) -> Generator[N
         shares.token.unlink(missing_ok=True)
         thread.join(GRACE_S)
     if errors:
-        raise OSError(f"a launcher job failed ({first_line(errors[0])}); see {logs}, and the same command continues")
+        raise OSError(f"a launcher job failed ({first_line(errors[0])}); see {logs}, and running it again continues")

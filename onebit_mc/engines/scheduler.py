@@ -7,14 +7,14 @@ When a worker dies, its trials are tried again one by one, so that only a trial 
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from onebit_mc.engines.pool import Pool
-from onebit_mc.engines.worker import SLICE_S
+from onebit_mc.engines.worker import SLICE_S, Step
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.variables import FAILED, RecordError
@@ -31,13 +31,18 @@ TRIES = 2  # that a lone trial gets before it is blamed for its worker's death
 
 @dataclass(frozen=True)
 class Job:
-    """Some realizations of the point with this index."""
+    """Some realizations of the point with this index. `stored` gives one's outcome, for the steps that need it."""
 
     point: int
     realizations: Array
+    step: Step = Step.RUN
+    stored: Callable[[int], Outcome] | None = None
 
     def __len__(self) -> int:
         return len(self.realizations)
+
+    def __getitem__(self, part: slice) -> "Job":
+        return replace(self, realizations=self.realizations[part])
 
     @property
     def first_trial(self) -> tuple[int, int]:
@@ -85,10 +90,11 @@ class _Scheduler:
             job = self._queue.popleft()
             size = self._task_size(job.point, capacity)
             if len(job) > size:  # to the back, so that all curves of a run in progress fill in together
-                self._queue.append(Job(job.point, job.realizations[size:]))
-            taken = Job(job.point, job.realizations[:size])
+                self._queue.append(job[size:])
+            taken = job[:size]
             running = _Running(taken, time.monotonic())
-            self._running[self._pool.submit(self._work.task(taken.point, taken.realizations))] = running
+            task = self._work.task(taken.point, taken.realizations, taken.step, taken.stored)
+            self._running[self._pool.submit(task)] = running
             self._queued_trials -= len(taken)
 
     def _suspect_needs_the_pool(self) -> bool:
@@ -121,7 +127,7 @@ class _Scheduler:
                 raise RecordError(str(error)) from None
             except Exception as error:
                 reason = f"{type(error).__name__}: {first_line(error)}"
-                raise OSError(f"the engine failed ({reason}); mend that, and the same command continues") from error
+                raise OSError(f"the engine failed ({reason}); mend that, and running it again continues") from error
             else:
                 self._after_success(running, done=len(batch))
                 batches.append(batch)
@@ -132,7 +138,7 @@ class _Scheduler:
         seconds = max(time.monotonic() - running.started_at, SLICE_S / MAX_GROWTH)
         self._task_sizes[job.point] = int(done * SLICE_S / seconds)
         if done < len(job):
-            self._requeue(Job(job.point, job.realizations[done:]))
+            self._requeue(job[done:])
 
     def _after_death(self, job: Job) -> list[Batch]:
         """The trial that is to blame, once that is clear."""
@@ -141,8 +147,8 @@ class _Scheduler:
             if self._deaths[job.first_trial] >= TRIES:
                 outcome = Outcome(FAILED, "it keeps killing its worker")
                 return [Batch.of(self._work.plan.ids[job.point], job.realizations, [outcome], environments=[])]
-        for realization in np.split(job.realizations, len(job)):
-            self._requeue(Job(job.point, realization))
+        for row in range(len(job)):
+            self._requeue(job[row : row + 1])
         return []
 
     def _requeue(self, job: Job) -> None:

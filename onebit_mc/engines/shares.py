@@ -39,7 +39,7 @@ class Shares:
         _check_input_files(self.request.plan)
         journal = Journal(self.folder, after_saving=lambda batch: self._note_saved(number, batch))
         with (
-            Workload(self.request.plan, self.request.modules, self.request.objects) as work,
+            Workload(self.request.plan, self.request.sources, self.request.objects) as work,
             Local().open(self.workers) as pool,
         ):
             try:

@@ -100,7 +100,7 @@ def _results_of(job: Any) -> Path:
 def _check_outcome(job: Any, logs: Path) -> None:
     from submitit.core.utils import pickle_load
 
-    then = f"see {logs}, and the same command continues"
+    then = f"see {logs}, and running it again continues"
     if not _results_of(job).exists():
         raise OSError(f"Slurm job {job.job_id} was cancelled or killed, perhaps for its time or memory; {then}")
     outcome, traceback = pickle_load(_results_of(job))
@@ -108,7 +108,7 @@ def _check_outcome(job: Any, logs: Path) -> None:
         return
     if "timed-out" in traceback:
         raise OSError(
-            f"Slurm job {job.job_id} ran out of time; the same command continues, and with "
+            f"Slurm job {job.job_id} ran out of time; running it again continues, and with "
             "hydra.launcher.max_num_timeout=10 each job goes back into the queue by itself, up to ten times"
         )
     raise OSError(f"Slurm job {job.job_id} failed ({traceback.strip().splitlines()[-1]}); {then}")

@@ -6,8 +6,9 @@ import signal
 import threading
 import time
 from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cache, partial
 
 import psutil
 from threadpoolctl import threadpool_limits
@@ -15,14 +16,15 @@ from threadpoolctl import threadpool_limits
 from onebit_mc import __version__
 from onebit_mc.garbage import collect_rarely
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
-from onebit_mc.results.batch import Batch, Outcome
+from onebit_mc.results.batch import Batch, Outcome, have_same_dims
 from onebit_mc.results.environments import this_environment
-from onebit_mc.results.variables import FAILED, RecordError
+from onebit_mc.results.variables import FAILED, RecordError, Variable
 from onebit_mc.trials.setup import Draw, FromFile, Setup
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array
-from onebit_mc.usercode import modules as user_modules
-from onebit_mc.usercode.plugins import describe_error
+from onebit_mc.usercode.modules import Sources
+from onebit_mc.usercode.plugins import describe_error, storable
+from onebit_mc.usercode.session import session_of
 
 SLICE_S = 0.5  # after which a worker hands in what it has, so that little is ever at risk
 DRIVERS_SIGNALS = ("SIGINT", "SIGHUP", "SIGUSR2")  # Ctrl-C, a closed terminal and Slurm's warning reach workers too
@@ -32,15 +34,27 @@ _users_code = threading.Lock()  # it may draw from the global generators, which 
 _draws: dict[tuple[str, int], Draw] = {}  # sweep points share channels, and a draw costs as much as a cheap trial
 
 
-@dataclass(frozen=True)
+class Step(Enum):
+    """What is done with each trial."""
+
+    RUN = auto()  # all of it
+    SOLVE = auto()  # all but the user's metrics
+    SCORE = auto()  # the same from its stored solution
+    MEASURE = auto()  # only the metrics, from its stored solution
+
+
+@dataclass(frozen=True, kw_only=True)
 class Task:
     """Some realizations of one point. Workers need no disk: channels from files and users' modules come along."""
 
     point_id: str
     setup: Setup
+    step: Step
     realizations: Array
     from_file: list[FromFile] | None  # one per realization
-    modules: user_modules.Modules
+    stored: list[Outcome] | None  # the same, for the steps that need them
+    is_solvers_first_point: bool
+    sources: Sources
     version: str
 
 
@@ -49,31 +63,43 @@ def run_task(task: Task) -> Batch:
     if task.version != __version__:
         raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
     _use_one_thread()
-    with _users_code if task.setup.has_plugins else nullcontext():
+    with _users_code if task.setup.plugins else nullcontext():
         return run_trials(task)
 
 
 def run_trials(task: Task) -> Batch:
-    """The task's first trials: at least one, and as many as fit in a time slice."""
-    user_modules.install(task.modules)
+    """The task's first trials: at least one, and as many as fit in a time slice and in one batch."""
     compiled()  # now, or loading it would count as the first trial's time
     if task.setup.needs_kernel_for_draws:
         compiled_for_draws()
+    session = session_of(task.sources) if task.setup.plugins else None
     deadline = time.monotonic() + SLICE_S
     outcomes = []
-    for row, realization in enumerate(task.realizations.tolist()):
-        from_file = task.from_file[row] if task.from_file else None
-        outcomes.append(_attempt(task.setup, realization, from_file))
+    shaped: dict[str, Variable] = {}
+    for row in range(len(task.realizations)):
+        attempt = partial(_attempt, task, row)
+        outcome = session.watch(attempt, task.point_id, task.setup.plugins) if session else attempt()
+        if not have_same_dims(shaped, outcome.shaped):
+            break
+        outcomes.append(outcome)
+        shaped |= outcome.shaped
         if time.monotonic() > deadline:
             break
-    return Batch.of(task.point_id, task.realizations[: len(outcomes)], outcomes, [this_environment()])
+    batch = Batch.of(task.point_id, task.realizations[: len(outcomes)], outcomes, [this_environment()])
+    return replace(batch, reads=session.reads(task.setup.plugins)) if session else batch
 
 
-def _attempt(setup: Setup, realization: int, from_file: FromFile | None) -> Outcome:
+def _attempt(task: Task, row: int) -> Outcome:
+    realization = int(task.realizations[row])
     try:
-        return Trial(setup, _draw(setup, realization, from_file)).run()
-    except RecordError:
-        raise
+        trial = Trial(task.setup, _draw(task.setup, realization, task.from_file[row] if task.from_file else None))
+        if task.stored is None:
+            return trial.run()
+        return trial.score(task.stored[row]) if task.step == Step.SCORE else trial.measure(task.stored[row])
+    except RecordError as error:
+        if realization == 0 and task.is_solvers_first_point:  # all the others would probably do the same
+            raise
+        return Outcome(FAILED, storable(str(error)))
     except bdb.BdbQuit:
         raise KeyboardInterrupt from None  # the user has left the debugger
     except (Exception, SystemExit) as error:

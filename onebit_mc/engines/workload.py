@@ -1,22 +1,27 @@
 """A plan's points as objects, with the channel files open: the driver's side of the trials."""
 
+import copy
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from onebit_mc import __version__
 from onebit_mc.config.building import build
-from onebit_mc.engines.worker import Task
+from onebit_mc.engines.worker import Step, Task
 from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
+from onebit_mc.results.batch import Outcome
+from onebit_mc.results.own_code import Part
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.points import METRICS, Choice
+from onebit_mc.results.points import METRICS, Choice, references_in
 from onebit_mc.trials.setup import NETWORK_GROUPS, Draw, FromFile, Setup
 from onebit_mc.units import Array
-from onebit_mc.usercode import modules as user_modules
-from onebit_mc.usercode.objects import Objects, look_up, references_in
-from onebit_mc.usercode.plugins import explained
+from onebit_mc.usercode.modules import Sources, install
+from onebit_mc.usercode.objects import Objects, look_up
+from onebit_mc.usercode.plugins import Plugin, explained
 
 Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 
@@ -24,37 +29,48 @@ Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 class Workload(ExitStack):
     """Builds each option once, however many points share it. Points go by their index in the plan."""
 
-    def __init__(self, plan: Plan, modules: user_modules.Modules, objects: Objects) -> None:
+    def __init__(self, plan: Plan, sources: Sources, objects: Objects) -> None:
         super().__init__()
         self.plan = plan
         self._objects = objects
-        self._modules = dict(modules)
-        self._dims = tuple(plan.dims)
+        self._sources = sources
         self._setups: dict[int, Setup] = {}
+        self._first_points: dict[str, str] = {}  # the id of each solver's first, by the solver's id
         self._options: dict[tuple[str, str], object] = {}  # by group and the choice's id
         self._arrays: dict[str, ChannelArray] = {}  # by the choice's id
         self._files: dict[str, FileDraws] = {}  # by network id
         self._shapes: dict[str, Shape] = {}  # by network id
-        user_modules.install(modules)
+
+    def of(self, plan: Plan) -> "Workload":
+        """For another plan, with the options that are built and the files that are open. It lasts as long as this."""
+        other = copy.copy(self)
+        other.plan = plan
+        other._setups = {}
+        return other
 
     def setup(self, index: int) -> Setup:
         """The point's objects."""
         if index not in self._setups:
             point = self.plan.points[index]
-            options = {group: self._option(choice) for group, choice in point.choices.items()}
-            metrics = {name: self._option(choice) for name, choice in point.own_metrics.items()}
+            parts = point.parts(self.plan.code)
+            options = {group: self._option(choice, parts.get(group)) for group, choice in point.choices.items()}
+            metrics = {name: self._option(choice, parts.get(METRICS)) for name, choice in point.own_metrics.items()}
             network_id = point.id_of(*NETWORK_GROUPS)
-            self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=self._dims)
+            self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=tuple(self.plan.dims))
+            self._first_points.setdefault(point.choices["solver"].id, point.id)
         return self._setups[index]
 
-    def _option(self, choice: Choice) -> Any:
+    def _option(self, choice: Choice, part: Part | None) -> Any:
         key = choice.group, choice.id
         if key not in self._options:
             for reference in references_in(choice.keys):
-                self._modules |= look_up(reference, self._objects, _where(choice)).modules
-            user_modules.install(self._modules)
+                handed = look_up(reference, self._objects, _where(choice))
+                self._sources.texts |= handed.modules | self._sources.texts
+            if choice.fingerprints:
+                install(self._sources)
             self._options[key] = build(choice, self._objects)
-        return self._options[key]
+        option = self._options[key]
+        return replace(option, part=part) if isinstance(option, Plugin) else option
 
     def shape(self, index: int) -> Shape:
         """Of the point's first realization, found without drawing its channel."""
@@ -95,13 +111,25 @@ class Workload(ExitStack):
         with explained(f"channel={self.plan.points[index]['channel']}"):
             return self.setup(index).draw(realization, from_file)
 
-    def task(self, index: int, realizations: Array) -> Task:
-        """All that a worker needs for those trials."""
+    def task(self, index: int, realizations: Array, step: Step, stored: Callable[[int], Outcome] | None) -> Task:
+        """All that a worker needs for those trials. The last two are as in `Job`."""
+        point = self.plan.points[index]
+        setup = self.setup(index)
+        if step == Step.SOLVE:  # the metrics' names stay taken
+            names = [name for name, metric in point.own_metrics.items() if metric.keys["function"]]
+            setup = replace(setup, metrics={}, dims=(*setup.dims, *names))
         file = self.file(index)
-        from_file = None
-        if file:
-            from_file = [_read(file, realization) for realization in realizations.tolist()]
-        return Task(self.plan.ids[index], self.setup(index), realizations, from_file, self._modules, __version__)
+        return Task(
+            point_id=point.id,
+            setup=setup,
+            step=step,
+            realizations=realizations,
+            from_file=[_read(file, realization) for realization in realizations.tolist()] if file else None,
+            stored=[stored(realization) for realization in realizations.tolist()] if stored else None,
+            is_solvers_first_point=self._first_points[point.choices["solver"].id] == point.id,
+            sources=self._sources,
+            version=__version__,
+        )
 
 
 def _where(choice: Choice) -> str:

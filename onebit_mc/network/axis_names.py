@@ -4,16 +4,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from onebit_mc.axes import PARTS, meaning
+
 AXES = ("realization", "bs", "antenna", "ue")
 PART = "part"  # the user's name for an axis of real and imaginary parts
 PAIR = "real and imaginary"  # ours, which no further axis of a user's can have
-OWN_NAMES = {  # what files call the model's axes, in the singular
-    "realization": ("realization", "realisation"),
-    "bs": ("bs", "ap", "base_station", "access_point"),
-    "antenna": ("antenna", "ant", "bs_antenna", "ap_antenna"),
-    "ue": ("ue", "user"),
-}
-PARTS = re.compile(r"parts?|complex|ri|iq|re(al)?_?im(ag)?", re.IGNORECASE)
 PATHS = re.compile(r"(.*_)?(path|ray|tap|delay|cluster|mpc)s?", re.IGNORECASE)
 
 
@@ -43,15 +38,6 @@ class Form:
     def may_end_in_a_pair(self) -> bool:
         """Of real and imaginary parts."""
         return not self.is_complex and self.shape[-1:] == (2,)
-
-
-def meaning(dim: str) -> str | None:
-    """The model's axis that a file's own name stands for, if that is plain."""
-    word = re.sub(r"^(n|num)_|_(id|index|idx)$", "", dim.lower())
-    for axis, names in OWN_NAMES.items():
-        if word in names or word.removesuffix("s") in names:
-            return axis
-    return None
 
 
 def resolve(form: Form, given: list[str] | None, picked: set[str]) -> tuple[list[str], int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from onebit_mc.network.axis_names import meaning
+from onebit_mc.axes import meaning
 from onebit_mc.network.number_tables import TOTALS, WORD, Row, check_decimal_marks, number_in, read_rows, refuse_totals
 from onebit_mc.units import Array
 

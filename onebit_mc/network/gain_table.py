@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
-from onebit_mc.network.axis_names import meaning
+from onebit_mc.axes import is_transposed
 from onebit_mc.network.gain_files import read_gains
 from onebit_mc.network.number_tables import (
     is_array_file,
@@ -43,6 +44,7 @@ class GainTable:
     num_antennas: int = 128
     num_ues: int | None = None
     noise_floor_dbm: float | list[float] = -95.0
+    infinite_keys: ClassVar[tuple[str, ...]] = ("path",)  # a config refuses infinity in any other
 
     def __post_init__(self) -> None:
         num_bs, num_columns = self.gain_db.shape
@@ -62,8 +64,7 @@ class GainTable:
         if not is_array_file(path):
             return _checked(self.path, read_gains(path))
         values, dims, _ = read_array(path, self.variable, "scenario.variable")
-        is_by_ue = len(dims) == 2 and (meaning(dims[0]) == "ue" or meaning(dims[1]) == "bs")
-        return _checked(self.path, values.T if is_by_ue else values)
+        return _checked(self.path, values.T if is_transposed(dims, "bs", "ue") else values)
 
     def draw(self, rng: np.random.Generator) -> Layout:
         """One drop. If there are more columns than `num_ues`, `rng` picks among them."""

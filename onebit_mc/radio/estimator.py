@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit_mc.axes import in_order
 from onebit_mc.radio.adc import ADC, OneBit, check_adc
 from onebit_mc.radio.link_arrays import covariance_array
 from onebit_mc.radio.pilot_filters import AnyPilots, DftPilots, frequencies_of
@@ -91,7 +92,7 @@ class Estimator:
         Returns:
             The estimates ĥ, in the same shape.
         """
-        h = np.asarray(h, complex)
+        h = in_order("h", h, ("draw", "bs", "antenna", "ue")[-max(np.ndim(h), 3) :]).astype(complex, copy=False)
         num_bs, num_ues = len(self.covariance), self.covariance.shape[-1]
         if h.ndim < 3 or (h.shape[-3], h.shape[-1]) != (num_bs, num_ues) or not np.isfinite(h).all():
             raise ValueError(

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit_mc.axes import in_order
 from onebit_mc.radio.adc import ADC, OneBit, check_adc
 from onebit_mc.radio.averaged_point import AveragedPoint, Fusion, Processing
 from onebit_mc.radio.combiners import Combiner
@@ -49,7 +50,7 @@ class Link:
         self.fusion = fusion
         self.serving = None if serving is None else serving_array(serving, (self.num_bs, self.num_ues))
         self.evaluations = 0
-        self._path_gain = None if path_gain is None else np.array(path_gain, float)
+        self._path_gain = None if path_gain is None else in_order("path_gain", path_gain, ("bs", "ue")).astype(float)
         self._check()
 
     def _check(self) -> None:

@@ -3,20 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit_mc.axes import in_order
 from onebit_mc.radio.received import Errors
 from onebit_mc.units import Array
 
-AXES = {3: "(bs, antenna, ue)", 4: "(draw, bs, antenna, ue)"}  # by their number
+AXES = {3: ("bs", "antenna", "ue"), 4: ("draw", "bs", "antenna", "ue")}  # by their number
 ROUNDING = 1e-5  # of a covariance's largest entry, which leaves room for one that was stored in single precision
 
 
 def channel_array(name: str, value: ArrayLike, ndim: int) -> Array:
     """A complex copy that cannot be changed."""
-    given = np.asarray(value)
+    given = in_order(name, value, AXES[ndim])
     if given.ndim != ndim or given.size == 0 or given.dtype.kind not in "iufc":
-        raise ValueError(
-            f"{name} must be a complex array of shape {AXES[ndim]}, not {given.dtype} of shape {given.shape}"
-        )
+        axes = ", ".join(AXES[ndim])
+        raise ValueError(f"{name} must be a complex array of shape ({axes}), not {given.dtype} of shape {given.shape}")
     h = np.array(given, complex, order="C")
     h.flags.writeable = False
     if not np.isfinite(h).all():
@@ -26,7 +26,7 @@ def channel_array(name: str, value: ArrayLike, ndim: int) -> Array:
 
 def covariance_array(name: str, value: ArrayLike) -> Array:
     """Real variances (bs, ue) of independent antennas, or Hermitian matrices (bs, antenna, antenna, ue)."""
-    given = np.asarray(value)
+    given = in_order(name, value, ("bs", "ue") if np.ndim(value) == 2 else ("bs", "antenna", "antenna", "ue"))
     is_matrices = given.ndim == 4 and given.shape[1] == given.shape[2] and given.dtype.kind in "iufc"
     is_variances = given.ndim == 2 and given.dtype.kind in "iuf"
     if not (is_matrices or is_variances) or given.size == 0:
@@ -72,7 +72,7 @@ def split_errors(error: Array | None, shape: tuple[int, ...]) -> Errors:
 
 def serving_array(value: ArrayLike, shape: tuple[int, int]) -> Array:
     """A mask (bs, ue) in which every UE has a BS."""
-    given = np.asarray(value)
+    given = in_order("serving", value, ("bs", "ue"))
     if given.shape != shape or not np.isin(given, (0, 1)).all():
         raise ValueError(f"serving must be a mask of True and False of shape (bs, ue) = {shape}")
     serving = given.astype(bool)

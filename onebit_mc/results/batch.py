@@ -4,12 +4,14 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from onebit_mc.results.environments import Environment, distinct
-from onebit_mc.results.variables import Variable, check_same_dims
+from onebit_mc.results.own_code import Reads, merged_reads
+from onebit_mc.results.variables import Variable
 from onebit_mc.units import Array
 
 ID_TYPE = "S24"
@@ -20,7 +22,8 @@ VALUE_PREFIX = "value."  # of a variable's entry in a saved batch, so that any n
 class Outcome:
     """How one trial ended: an index into STATUSES, why if it has no solution, and its numbers by variable.
 
-    `variables` describes those of the numbers that are not as results/variables.py has them.
+    `variables` describes those of the numbers that are not as results/variables.py has them. One that is not in
+    `record` is NaN, and leaves its shape to other trials.
     """
 
     status: int
@@ -28,10 +31,15 @@ class Outcome:
     record: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
 
+    @property
+    def shaped(self) -> dict[str, Variable]:
+        """The `variables` that have a value."""
+        return {name: variable for name, variable in self.variables.items() if name in self.record}
+
 
 @dataclass(frozen=True)
 class Batch:
-    """Some trials. Each array has one row per trial.
+    """Some trials. Each array has one row per trial, so each variable has the same dimensions in all.
 
     Attributes:
         point_ids: of type ID_TYPE.
@@ -41,6 +49,7 @@ class Batch:
         messages: by row, where a trial has one.
         variables: as in `Outcome`.
         environments: those that computed the trials.
+        reads: the files that the user's code has read for them.
     """
 
     point_ids: Array
@@ -50,14 +59,20 @@ class Batch:
     messages: dict[int, str]
     variables: dict[str, Variable]
     environments: list[Environment]
+    reads: Reads = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.statuses)
 
+    @property
+    def shaped(self) -> dict[str, Variable]:
+        """The `variables` that have values."""
+        return {name: variable for name, variable in self.variables.items() if name in self.values}
+
     @staticmethod
     def of(point_id: str, realizations: Array, outcomes: Sequence[Outcome], environments: list[Environment]) -> "Batch":
         """From the outcomes of these realizations at one point."""
-        variables = _agreed([outcome.variables for outcome in outcomes])
+        variables = _described(outcomes)
         names = {name for outcome in outcomes for name in outcome.record}
         return Batch(
             point_ids=np.full(len(outcomes), point_id, ID_TYPE),
@@ -87,8 +102,9 @@ class Batch:
             statuses=np.concatenate([batch.statuses for batch in batches]),
             values=values,
             messages=messages,
-            variables=_agreed([batch.variables for batch in batches]),
+            variables=_described(batches),
             environments=distinct(environment for batch in batches for environment in batch.environments),
+            reads=reduce(merged_reads, (batch.reads for batch in batches)),
         )
 
     def renamed(self, new_ids: Mapping[str, str]) -> "Batch":
@@ -105,6 +121,7 @@ class Batch:
             "messages": json.dumps(list(self.messages.items())),
             "variables": json.dumps({name: asdict(variable) for name, variable in self.variables.items()}),
             "environments": json.dumps(self.environments),
+            "reads": json.dumps(self.reads),
         }
         entries |= {VALUE_PREFIX + name: values for name, values in self.values.items()}
         file = io.BytesIO()
@@ -113,26 +130,29 @@ class Batch:
 
     @staticmethod
     def from_bytes(data: bytes) -> "Batch":
-        """Parts of format 1 have no environments and no prefixes."""
+        """Parts of format 1 have no environments and no prefixes, and those before 0.3.0 no reads."""
         entries = dict(np.load(io.BytesIO(data)))
         point_ids = entries.pop("ids")
         realizations = entries.pop("realizations")
         statuses = entries.pop("statuses")
         messages = dict(json.loads(str(entries.pop("messages"))))
         environments = json.loads(str(entries.pop("environments", "[]")))
+        reads = json.loads(str(entries.pop("reads", "{}")))
         variables = {}
         for name, described in json.loads(str(entries.pop("variables", "{}"))).items():
             variables[name] = Variable(**described | {"dims": tuple(described["dims"])})
         values = {name.removeprefix(VALUE_PREFIX): array for name, array in entries.items()}
-        return Batch(point_ids, realizations, statuses, values, messages, variables, environments)
+        return Batch(point_ids, realizations, statuses, values, messages, variables, environments, reads)
 
 
-def _agreed(descriptions: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
-    variables: dict[str, Variable] = {}
-    for described in descriptions:
-        for name, variable in described.items():
-            check_same_dims(name, variables.setdefault(name, variable), variable)
-    return variables
+def have_same_dims(a: Mapping[str, Variable], b: Mapping[str, Variable]) -> bool:
+    """Whether trials with these variables can share a batch."""
+    return all(a[name].dims == b[name].dims for name in a.keys() & b.keys())
+
+
+def _described(holders: Sequence[Outcome | Batch]) -> dict[str, Variable]:
+    described = {name: variable for holder in holders for name, variable in holder.variables.items()}
+    return described | {name: variable for holder in holders for name, variable in holder.shaped.items()}
 
 
 def _column(name: str, outcomes: Sequence[Outcome]) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 
 from onebit_mc.catalog import TRIAL_GROUPS
 from onebit_mc.results import format_1
+from onebit_mc.results.own_code import Code
 from onebit_mc.results.plan import Axis, Plan, RunConfig
 from onebit_mc.results.points import METRICS, Choice, Point, default_choice
 
@@ -58,6 +59,7 @@ def _encoded(plan: Plan) -> dict[str, Any]:
         "choices": [asdict(choice) for choice in choices],
         "points": points,
         "folders": plan.folders,
+        "code": {key: asdict(code) for key, code in plan.code.items() if key in plan.fingerprints},
     }
 
 
@@ -68,7 +70,9 @@ def plan_from_attrs(attrs: Mapping[str, Any]) -> Plan:
     for key, cases in stored["axes"]:
         axes.append(Axis(key, dict(cases)))
     points = _brought_up_to_date(_stored_points(stored))
-    return Plan(attrs.get("study", ""), _with_known_fields(RunConfig, stored["run"]), axes, points, stored["folders"])
+    run = _with_known_fields(RunConfig, stored["run"])
+    code = {key: _with_known_fields(Code, entry) for key, entry in stored.get("code", {}).items()}
+    return Plan(attrs.get("study", ""), run, axes, points, stored["folders"], code)
 
 
 def stored_ids(attrs: Mapping[str, Any]) -> list[str]:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from onebit_mc.results.atomic import write_atomically
-from onebit_mc.results.batch import Batch
+from onebit_mc.results.batch import Batch, have_same_dims
+from onebit_mc.results.variables import Variable
 
 PARTS = "parts"
 SAVE_EVERY_S = 1.0
@@ -36,11 +37,15 @@ class Journal:
         self._after_saving = after_saving
         self.paths: list[Path] = []
         self._unsaved: list[Batch] = []
+        self._shaped: dict[str, Variable] = {}  # of those
         self._saved_at = time.monotonic()
 
     def add(self, batch: Batch) -> None:
         """Hold a batch for the next save."""
+        if not have_same_dims(self._shaped, batch.shaped):
+            self.save()
         self._unsaved.append(batch)
+        self._shaped |= batch.shaped
 
     def save_if_due(self) -> None:
         """At most once in SAVE_EVERY_S."""
@@ -57,6 +62,7 @@ class Journal:
         write_atomically(path, lambda temporary: temporary.write_bytes(content))
         self.paths.append(path)
         self._unsaved = []
+        self._shaped = {}
         self._saved_at = time.monotonic()
         self._after_saving(batch)
 

@@ -13,7 +13,7 @@ import xarray as xr
 from onebit_mc.locks import can_lock
 
 MAX_CHARACTERS = 64  # of a message, beyond which characters would waste too much room
-HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the plan
+HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the attributes
 ENCODING = {"realization": {"dtype": np.int32}}
 
 
@@ -57,7 +57,7 @@ def loaded(dataset: xr.Dataset) -> xr.Dataset:
 def write(results: xr.Dataset, file: Path) -> None:
     """Into a file that no one else knows yet."""
     results = _with_characters(results)
-    size = results.nbytes + len(results.attrs["plan"]) + HEADER_BYTES
+    size = results.nbytes + sum(len(str(value)) for value in results.attrs.values()) + HEADER_BYTES
     if not can_lock(file.parent):
         file.write_bytes(_in_memory(results, size))
         return

@@ -9,8 +9,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 from onebit_mc.catalog import GROUPS
-from onebit_mc.results.points import OBJECT, Point
+from onebit_mc.results.own_code import Code
+from onebit_mc.results.points import OBJECT, Point, by_name, is_reference
 from onebit_mc.results.variables import TAKEN_NAMES
+from onebit_mc.text import brief
 from onebit_mc.units import check_range
 
 MAX_POINTS = 100_000
@@ -60,9 +62,9 @@ def label_of(value: Any) -> Label:
     """A value as a coordinate. Numbers are rounded, so that nearly equal ones are one point."""
     if type(value) is float:
         return float(f"{value:.12g}")
-    if isinstance(value, dict) and OBJECT in value:
+    if is_reference(value):
         return value[OBJECT]["name"]
-    return value if type(value) in (int, str) else json.dumps(value)
+    return value if type(value) in (int, str) else json.dumps(by_name(value))
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ class Plan:
         axes: the sweep.
         points: one for each of `cells(axes)`.
         folders: in which the user's classes are looked for.
+        code: what lies behind each fingerprint of the user's code. Releases before 0.3.0 did not keep it.
     """
 
     study: str
@@ -120,11 +123,22 @@ class Plan:
     axes: list[Axis]
     points: list[Point]
     folders: list[str]
+    code: dict[str, Code] = field(default_factory=dict)
 
     @cached_property
     def ids(self) -> list[str]:
         """Of the points."""
         return [point.id for point in self.points]
+
+    @cached_property
+    def solutions_ids(self) -> set[str]:
+        """Of the points."""
+        return {point.solutions_id for point in self.points}
+
+    @cached_property
+    def fingerprints(self) -> set[str]:
+        """Of all the user's code and objects in it."""
+        return {each for point in self.points for choice in point.all_choices for each in choice.fingerprints}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -154,6 +168,6 @@ class Plan:
         for dim, axis in zip(self.dims, self.axes, strict=True):
             coordinate = axis.coordinate
             if labels.get(dim) not in coordinate:
-                raise ValueError(f"give {dim}= as one of {coordinate}")
+                raise ValueError(f"give {dim}= as one of {brief(coordinate)}")
             index = index * len(coordinate) + coordinate.index(labels[dim])
         return index

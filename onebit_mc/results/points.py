@@ -21,10 +21,13 @@ from onebit_mc.catalog import (
     options_with_class,
 )
 from onebit_mc.network.patterns import matching_files
+from onebit_mc.results.own_code import Code, Part, file_fingerprint
+from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
 OBJECT = "_object_"  # the one key of a reference to an object from Python; see usercode/objects.py
 METRICS = "metrics"  # the group of a user's metric
+MAX_NAMED = 3  # changed pieces of code, in a message
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +88,17 @@ class Choice:
         """An input file counts by its content, so that it may move."""
         return digest([self.name, self.built_in, self.user_class, self.keys | self.contents, self.source])
 
+    @cached_property
+    def fingerprints(self) -> list[str]:
+        """Of all the user's code and objects in it."""
+        of_objects = [reference[OBJECT]["fingerprint"] for reference in references_in(self.keys)]
+        return [self.source, *of_objects] if self.source else of_objects
+
+    @cached_property
+    def settings_id(self) -> str:
+        """The same for choices that differ only in the user's code and objects."""
+        return digest([self.group, self.name, self.built_in, self.user_class, by_name(self.keys) | self.contents])
+
     def as_config(self) -> dict[str, Any]:
         """For the reader of a results file."""
         config = {"name": self.name}
@@ -122,15 +136,36 @@ class Point(Mapping[str, Any]):
     @cached_property
     def id(self) -> str:
         """The same for points that give the same trials."""
-        trials = self.id_of(*self.choices)
         if not self.own_metrics:
-            return trials
-        return digest([trials, sorted(metric.id for metric in self.own_metrics.values())])
+            return self.solutions_id
+        return digest([self.solutions_id, sorted(metric.id for metric in self.own_metrics.values())])
+
+    @cached_property
+    def solutions_id(self) -> str:
+        """The same for points whose trials differ at most in the user's metrics."""
+        return self.id_of(*self.choices)
 
     @property
     def all_choices(self) -> list[Choice]:
         """The groups' and the metrics'."""
         return [*self.choices.values(), *self.own_metrics.values()]
+
+    def parts(self, code: Mapping[str, Code]) -> dict[str, Part]:
+        """The user's code at this point, by group. All metrics are one part. `code` is as in `Plan`."""
+        groups = {group: [choice] for group, choice in self.choices.items()} | {METRICS: [*self.own_metrics.values()]}
+        parts = {}
+        for group, choices in groups.items():
+            known = [code[each] for choice in choices for each in choice.fingerprints if each in code]
+            if not known:
+                continue
+            # A built-in option may gain keys, and with them another id.
+            part_id = digest(
+                sorted(choice.id if choice.built_in is None else choice.fingerprints for choice in choices)
+            )
+            name = f"{group}={','.join(choice.name for choice in choices)}"
+            names = [name for each in known for kind in ("function", "module") for name in each.pieces.get(kind, ())]
+            parts[group] = Part(part_id, name, frozenset(names), all(each.version for each in known))
+        return parts
 
     def id_of(self, *groups: str) -> str:
         """The same for points that agree in the seed and these groups."""
@@ -155,6 +190,29 @@ class Point(Mapping[str, Any]):
         return len(list(iter(self)))
 
 
+def is_reference(value: object) -> bool:
+    """Whether a config's value stands for an object."""
+    return isinstance(value, dict) and OBJECT in value
+
+
+def references_in(value: Any) -> Iterator[dict[str, Any]]:
+    """At any depth of plain data."""
+    if is_reference(value):
+        yield value
+    elif isinstance(value, dict | list):
+        for child in value.values() if isinstance(value, dict) else value:
+            yield from references_in(child)
+
+
+def by_name(value: Any) -> Any:
+    """Plain data, in which each reference has only its object's name."""
+    if is_reference(value):
+        return {"object": value[OBJECT]["name"]}
+    if isinstance(value, dict):
+        return {key: by_name(item) for key, item in value.items()}
+    return [by_name(item) for item in value] if isinstance(value, list) else value
+
+
 def default_choice(group: str) -> Choice:
     """What a point from before this group existed has in it."""
     name = DEFAULT_OPTIONS[group]
@@ -164,12 +222,6 @@ def default_choice(group: str) -> Choice:
 def fingerprint(data: bytes) -> str:
     """A hash in hexadecimal digits."""
     return hashlib.sha256(data).hexdigest()
-
-
-def file_fingerprint(path: str) -> str:
-    """That of the file's content, which need not fit in memory."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def input_fingerprint(path: Any) -> str | None:
@@ -194,8 +246,8 @@ def _whole_if_possible(text: str) -> float:
     return int(number) if number.is_integer() else number
 
 
-def differences(a: Point, b: Point) -> dict[str, str]:
-    """The keys and groups in which two points differ, each with a few words on how."""
+def differences(a: Point, b: Point, code: Mapping[str, Code]) -> dict[str, str]:
+    """The keys and groups in which two points differ, each with a few words on how. `code` is as in `Plan`."""
     found = {}
     if a.seed != b.seed:
         found["seed"] = _against("seed", a.seed, b.seed)
@@ -203,30 +255,39 @@ def differences(a: Point, b: Point) -> dict[str, str]:
         if a.get(group) != b.get(group):  # the keys then differ without saying
             found[group] = _against(group, a.get(group), b.get(group))
         else:
-            found |= _differences_within(a.choices[group], b.choices[group])
+            found |= _differences_within(a.choices[group], b.choices[group], code)
     for name in a.own_metrics | b.own_metrics:
         if a.own_metrics.get(name) != b.own_metrics.get(name):
             found[f"{METRICS}.{name}"] = f"the metric {name}"
     return found
 
 
-def _differences_within(a: Choice, b: Choice) -> dict[str, str]:
+def _differences_within(a: Choice, b: Choice, code: Mapping[str, Code]) -> dict[str, str]:
     group = a.group
     if (a.built_in, a.user_class) != (b.built_in, b.user_class):
         return {group: _against(f"the class of {group}", a.built_in or a.user_class, b.built_in or b.user_class)}
     found = {}
     for name in a.keys | b.keys:
-        key = f"{group}.{name}"
+        key = group if name == OBJECT else f"{group}.{name}"
+        first, second = a.keys.get(name), b.keys.get(name)
         if a.contents.get(name) != b.contents.get(name):
             found[key] = f"the content of {key}"
-        elif a.keys.get(name) != b.keys.get(name) and OBJECT in json.dumps({name: a.keys.get(name)}):
-            found[group if name == OBJECT else key] = f"the code or the data of {group}={a.name}"
-        elif name not in a.contents and a.keys.get(name) != b.keys.get(name):
-            found[key] = _against(key, a.keys.get(name), b.keys.get(name))
+        elif name not in a.contents and first != second:
+            is_in_an_object = name == OBJECT or by_name(first) == by_name(second)
+            found[key] = code_changes(a, b, code) if is_in_an_object else _against(key, first, second)
     if a.source != b.source:
-        found[group] = f"the source of {group}"
+        found[group] = code_changes(a, b, code)
     return found
 
 
+def code_changes(old: Choice, new: Choice, code: Mapping[str, Code]) -> str:
+    """How the user's code or objects differ between two choices with the same settings, in a few words."""
+    pieces = []
+    for before, now in zip(old.fingerprints, new.fingerprints, strict=False):
+        if before in code and now in code and code[before].method == code[now].method:
+            pieces += code[now].changes_since(code[before])
+    return f"{', '.join(pieces[:MAX_NAMED]) or 'the code or the data'} of {old.group}={old.name}"
+
+
 def _against(what: str, first: object, second: object) -> str:
-    return f"{what} ({first!s:.60} against {second!s:.60})"
+    return f"{what} ({brief(by_name(first))} against {brief(by_name(second))})"

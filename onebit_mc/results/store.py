@@ -20,15 +20,17 @@ from onebit_mc.results.formats import FORMAT_VERSION, plan_from_attrs, stored_id
 from onebit_mc.results.journal import PARTS, read_parts
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.table import Table
+from onebit_mc.text import override
 
 RESULTS = "results.nc"
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a folder holds: its results, with the trials of its parts added."""
+    """What a folder holds: its results, with the trials of these parts added."""
 
     results: xr.Dataset
+    parts: list[Path]
 
     @cached_property
     def plan(self) -> Plan:
@@ -87,7 +89,7 @@ def read(path: str | Path) -> Stored:
             table.put(batch.renamed(todays_ids))
         results = table.dataset()
     results.encoding["source"] = str(file.resolve())
-    return Stored(results)
+    return Stored(results, list(parts))
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -120,6 +122,11 @@ def write_results(folder: Path, results: xr.Dataset) -> None:
     write_atomically(folder / RESULTS, lambda temporary: netcdf.write(results, temporary))
 
 
+def another_folder() -> str:
+    """The end of a refusal."""
+    return f"choose another folder with {override('output', 'FOLDER')}"
+
+
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Hold the folder for one run.
@@ -131,7 +138,7 @@ def claim(folder: Path) -> Iterator[None]:
         lock = FileLock(folder / ".lock") if can_lock(folder) else SoftFileLock(folder / ".in-use")
         held = lock.acquire(blocking=False)
     except Timeout:
-        advice = "wait for it, or choose another folder with output="
+        advice = f"wait for it, or {another_folder()}"
         if isinstance(lock, SoftFileLock):
             advice += f". This disk has no locks, so if that run was killed, delete {lock.lock_file}"
         raise ValueError(f"another run is using {folder}: {advice}") from None

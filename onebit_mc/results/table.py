@@ -1,5 +1,6 @@
 """All results of a plan in memory, and their form as a labelled dataset."""
 
+import json
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
@@ -7,19 +8,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from onebit_mc.results.batch import ID_TYPE, Batch, corner
+from onebit_mc.results.batch import ID_TYPE, Batch, Outcome, corner
 from onebit_mc.results.environments import Environment, distinct, environments_from_attrs, environments_to_attrs
 from onebit_mc.results.formats import plan_from_attrs, plan_to_attrs
+from onebit_mc.results.own_code import Reads, merged_reads, reads_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.precision import stopping
 from onebit_mc.results.variables import (
     ALWAYS,
+    FAILED,
     PENDING,
     SOLVED,
     STATUSES,
     VARIABLES,
+    RecordError,
     Variable,
-    check_same_dims,
+    changes_shape,
     units_by_ending,
 )
 from onebit_mc.units import Array
@@ -35,6 +39,7 @@ class Table:
         self.variables = dict(VARIABLES)
         self.messages: dict[tuple[int, int], str] = {}  # by point and realization
         self.environments: list[Environment] = []
+        self.reads: Reads = {}
         self._sizes = {"bs": num_bs, "ue": num_ues}
         self._plan_attrs = plan_to_attrs(plan)
         self._rows: dict[bytes, list[int]] = defaultdict(list)  # points with the same id share their trials
@@ -53,23 +58,60 @@ class Table:
                 for row in self._rows.get(ids[planned[0]], ()):
                     self._put_row(row, batch, planned)
 
-    def _declare(self, variables: dict[str, Variable]) -> None:
-        for name, variable in variables.items():
-            if name in self.values:
-                check_same_dims(name, self.variables[name], variable)
-            self.variables[name] = variable
-
     def _put_row(self, row: int, batch: Batch, trials: Array) -> None:
         columns = batch.realizations[trials]
-        self._declare(batch.variables)
-        for name, values in batch.values.items():
-            inner_shape = values.shape[1:]
+        misfits = {}  # the realizations that have a variable in another shape, by its name
+        for name, variable in batch.variables.items():
+            if name in batch.values:
+                given = columns[has_value(batch.values[name][trials], inner_from=1)]
+                if not self._take_shape(name, variable, row, given):
+                    misfits[name] = given
+            elif name not in self.values:
+                self.variables[name] = variable
+                self._array(name)
+        for name in batch.values.keys() - misfits.keys():
+            inner_shape = batch.values[name].shape[1:]
             place: Any = (row, columns, *corner(inner_shape))
-            self._array(name, inner_shape)[place] = values[trials]
+            self._array(name, inner_shape)[place] = batch.values[name][trials]
         for trial in trials[batch.statuses[trials] != SOLVED].tolist():
             self.messages[row, int(batch.realizations[trial])] = batch.messages.get(trial, "")
         self.environments = distinct([*self.environments, *batch.environments])
+        self.reads = merged_reads(self.reads, batch.reads)
         self.statuses[row, columns] = batch.statuses[trials]  # last, so that an interrupt leaves no half of a trial
+        for name, realizations in misfits.items():
+            self._fail(row, realizations, changes_shape(name))
+
+    def _take_shape(self, name: str, variable: Variable, row: int, realizations: Array) -> bool:
+        """Whether a variable can have the shape that these trials give it. The earliest draw that has it decides."""
+        if name in self.values and self.variables[name].dims != variable.dims:
+            if not len(realizations):
+                return False
+            is_held = has_value(self.values[name], inner_from=2)
+            holders = np.flatnonzero(is_held.any(axis=1)).tolist()
+            if len({self.plan.points[each].choices["solver"].id for each in [row, *holders]}) > 1:
+                raise RecordError(changes_shape(name))
+            if is_held[:, : realizations.min() + 1].any():
+                return False
+            for holder in holders:
+                self._fail(holder, np.flatnonzero(is_held[holder]), changes_shape(name))
+            del self.values[name]
+        self.variables[name] = variable
+        return True
+
+    def _fail(self, row: int, realizations: Array, message: str) -> None:
+        self.forget(row, realizations)
+        for twin in self._rows[self.plan.ids[row].encode()]:
+            self.statuses[twin, realizations] = FAILED
+            self.messages |= {(twin, realization): message for realization in realizations.tolist()}
+
+    def outcome(self, row: int, realization: int) -> Outcome:
+        """A stored trial. Its arrays keep their padding."""
+        record = {name: values[row, realization] for name, values in self.values.items()}
+        record = {name: value for name, value in record.items() if not np.isnan(value).all()}
+        variables = {name: self.variables[name] for name in record if self.variables[name] != VARIABLES.get(name)}
+        status = int(self.statuses[row, realization])
+        message = "" if status == SOLVED else self.messages.get((row, realization), "")
+        return Outcome(status, message, record, variables)
 
     def _array(self, name: str, at_least: tuple[int, ...] = ()) -> Array:
         """That variable's array, made or widened so that its inner dimensions have at least those sizes."""
@@ -102,6 +144,7 @@ class Table:
         statuses = np.select([words == status for status in STATUSES], range(len(STATUSES))).astype(np.int8)
         messages = by_point("message") if "message" in results else np.full(words.shape, "")
         environments = environments_from_attrs(results.attrs)
+        reads = reads_from_attrs(results.attrs)
         for row, point_id in enumerate(plan.ids):
             if point_id.encode() not in self._rows:
                 continue
@@ -111,6 +154,7 @@ class Table:
             own_values = {name: array[row, done] for name, array in values.items()}
             if not whole:
                 own_values = _without_padding(own_values)
+            parts = plan.points[row].parts(plan.code).values() if reads else ()
             batch = Batch(
                 point_ids=np.full(len(done), point_id, ID_TYPE),
                 realizations=done,
@@ -119,11 +163,12 @@ class Table:
                 messages={trial: str(messages[row, done[trial]]) for trial in unsolved},
                 variables={name: _todays(name, stored[name]) for name in own_values},
                 environments=environments,
+                reads={part.id: reads[part.id] for part in parts if part.id in reads},
             )
             self.put(batch)
 
     def forget(self, row: int, realizations: Array) -> None:
-        """Make a point's trials pending again, by a mask over the realizations."""
+        """Make a point's trials pending again, by their indices or a mask."""
         for twin in self._rows[self.plan.ids[row].encode()]:
             self.statuses[twin, realizations] = PENDING
             for values in self.values.values():
@@ -166,6 +211,8 @@ class Table:
             variables["num_realizations"] = self._labelled(counts, (), Variable((), "1", "Realizations drawn"))
             variables["stop_reason"] = self._labelled(reasons, (), Variable((), "1", "Why drawing stopped"))
         attrs = self._plan_attrs | environments_to_attrs(self.environments)
+        if any(self.reads.values()):
+            attrs["reads"] = json.dumps(self.reads)
         return xr.Dataset(variables, self._coordinates(variables), attrs)
 
     def _labelled(self, array: Array, dims: tuple[str, ...], variable: Variable) -> xr.Variable:
@@ -180,6 +227,11 @@ class Table:
         for dim, axis in zip(self.plan.dims, self.plan.axes, strict=True):
             coords[dim] = (dim, np.array(axis.coordinate), {"units": units_by_ending(axis.key), "long_name": axis.key})
         return coords
+
+
+def has_value(values: Array, *, inner_from: int) -> Array:
+    """For each trial, whether any of its entries is not NaN. Those lie along the axes from `inner_from` on."""
+    return np.asarray(~np.isnan(values).all(axis=tuple(range(inner_from, values.ndim))))
 
 
 def _without_padding(values: dict[str, Array]) -> dict[str, Array]:

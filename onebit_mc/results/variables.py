@@ -89,13 +89,12 @@ def units_by_ending(name: str) -> str:
 
 
 class RecordError(ValueError):
-    """A user's number cannot be stored. Every trial would do the same, so this stops the run."""
+    """A user's number cannot be stored. That fails its trial; in a solver's very first, it stops the run."""
 
 
-def check_same_dims(name: str, known: Variable, new: Variable) -> None:
-    """A user's variable must keep its shape."""
-    if known.dims != new.dims:
-        raise RecordError(
-            f"{name} changes its shape between trials, but must always be one number, one per UE or one per BS; "
-            "where there are as many UEs as BSs, say which with ob.Metric(..., per='bs')"
-        )
+def changes_shape(name: str) -> str:
+    """Why a user's variable cannot be stored."""
+    return (
+        f"{name} changes its shape between trials, but must always be one number, one per UE or one per BS; "
+        "where there are as many UEs as BSs, say which with ob.Metric(..., per='bs')"
+    )

@@ -1,27 +1,32 @@
 """Which folder a run uses, and taking it over with whatever it holds."""
 
 import glob
+import itertools
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from onebit_mc import __version__
-from onebit_mc.config.extension import covering, with_room_for
+from onebit_mc.config.extension import Unfit, covering, holds, with_room_for
 from onebit_mc.config.planner import Planner, Request
 from onebit_mc.config.study_file import as_study_file
+from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results import store
 from onebit_mc.results.atomic import FileInUse, write_atomically
 from onebit_mc.results.corrections import corrected_since
 from onebit_mc.results.environments import environments_from_attrs, releases
+from onebit_mc.results.namesakes import edits, with_todays_code
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import digest
 from onebit_mc.results.table import Table
 from onebit_mc.results.variables import PENDING
 from onebit_mc.study.ledger import Ledger
+from onebit_mc.study.reuse import Reviewer
 
 OUTPUTS = Path("outputs")
 MAX_NAME = 60  # characters of a study's name in its folder's
@@ -30,16 +35,34 @@ MAX_LENDERS = 20  # of the latest folders, that are searched for trials to reuse
 CONFIG_HEADER = "# The config of results.nc, as a study file. Each run in this folder writes it anew.\n"
 
 
-def choose(plan: Plan) -> Path:
-    """`output` if it is given; else the study's fullest folder that the plan extends; else a new one."""
-    if plan.run.output:
-        return Path(plan.run.output)
-    own = OUTPUTS / f"{plan.study[:MAX_NAME]}-{digest(plan.ids)[:TAG_LENGTH]}"
-    if own.exists():
-        return own
-    sizes = {folder: _points_in_common(folder, plan) for folder in _folders_of(plan)}
-    extended = [folder for folder, size in sizes.items() if size]
-    return max(extended, key=sizes.__getitem__, default=own)
+@contextmanager
+def taken(planner: Planner, request: Request, work: Workload, pool: Pool) -> Iterator[Ledger]:
+    """Hold `output` for the run or, if that is not given, the first of the study's folders that can take it."""
+    output = request.plan.run.output
+    reviewer = Reviewer(request.plan, work, pool)
+    for folder in [Path(output)] if output else _candidates(request.plan):
+        with store.claim(folder):
+            try:
+                ledger = _resume(folder, planner, request, work, reviewer)
+            except Unfit as held:
+                if output:
+                    raise ValueError(f"{folder} holds {held}\n{store.another_folder()}") from None
+                continue
+            yield ledger
+            return
+
+
+def _candidates(plan: Plan) -> Iterator[Path]:
+    """Those named after the plan; those that it extends, the fullest first; and then a new one."""
+    tags = itertools.chain([digest(plan.ids)], (digest([plan.ids, number]) for number in itertools.count()))
+    names = (OUTPUTS / f"{plan.study[:MAX_NAME]}-{tag[:TAG_LENGTH]}" for tag in tags)
+    own = []
+    while (name := next(names)).exists():
+        own.append(name)
+    yield from reversed(own)
+    sizes = {folder: _points_in_common(folder, plan) for folder in _folders_of(plan) if folder not in own}
+    yield from sorted(filter(sizes.__getitem__, sizes), key=lambda folder: -sizes[folder])
+    yield name
 
 
 def _folders_of(plan: Plan) -> list[Path]:
@@ -49,37 +72,48 @@ def _folders_of(plan: Plan) -> list[Path]:
 
 
 def _points_in_common(folder: Path, plan: Plan) -> int:
-    """0 unless the folder is free, and the plan has all of its points."""
+    """0 unless the folder is free, and the plan has all of its points and metrics."""
     try:
-        ids = set(store.load_plan(folder).ids)
-        if not ids <= set(plan.ids):
+        stored = with_todays_code(store.load_plan(folder), plan)
+        keeps_metrics = all(
+            each in plan.points[0].own_metrics.values() for each in stored.points[0].own_metrics.values()
+        )
+        if not keeps_metrics or not holds(plan, stored):
             return 0
         with store.claim(folder):  # raises if another run has it
-            return len(ids)
+            return len(stored.solutions_ids)
     except (ValueError, OSError):
         return 0
 
 
-def resume(folder: Path, planner: Planner, request: Request, work: Workload) -> Ledger:
-    """The ledger of a claimed folder, for its earlier trials and the requested ones together."""
+def _resume(folder: Path, planner: Planner, request: Request, work: Workload, reviewer: Reviewer) -> Ledger:
+    """The ledger of a claimed folder, for its earlier trials and the requested ones together; or `Unfit`."""
     stored = store.read(folder) if (folder / store.RESULTS).exists() else None
     whole = request
+    reusable = None
     if stored is not None:
-        whole = covering(planner, request, stored.plan, folder)
+        whole = covering(planner, request, stored.plan)
         # Judged on today's points, which know where any input file is now.
         correction = corrected_since(environments_from_attrs(stored.results.attrs), lambda: whole.plan.points)
         if correction:
-            raise ValueError(f"{folder} holds {correction}: choose another folder with output=")
+            raise Unfit(correction)
+        review = reviewer.review(stored, whole.plan)
+        if review.changes:
+            raise Unfit(f"trials that would not come out the same now: {next(iter(review.changes.values()))}")
+        for notice in review.notices:
+            warnings.warn(f"{folder} {notice}", stacklevel=2)
+        reusable = review.results
         whole = with_room_for(whole, stored.drawn)
+        whole = replace(whole, plan=replace(whole.plan, code=stored.plan.code | whole.plan.code))
 
     num_bs, _, num_ues = work.widest()
     table = Table(whole.plan, num_bs=num_bs, num_ues=num_ues)
-    if stored is not None:
-        table.absorb(stored.results)
+    if reusable is not None:
+        table.absorb(reusable)
     if not request.plan.run.output:
-        _borrow(table, folder)
+        _borrow(table, folder, request.plan, reviewer)
     _add_snapshots(table, work)
-    ledger = Ledger(folder, table, request)
+    ledger = Ledger(folder, table, request, stored.parts if stored else [])
     _write_config(folder, whole)
 
     earlier = releases(table.environments)
@@ -92,17 +126,36 @@ def resume(folder: Path, planner: Planner, request: Request, work: Workload) -> 
     return ledger
 
 
-def _borrow(table: Table, own: Path) -> None:
-    """Copy missing trials from the study's other default folders, as after an edit to one solver of several."""
+def _borrow(table: Table, own: Path, asked: Plan, reviewer: Reviewer) -> None:
+    """Copy missing trials from the study's other default folders, and say why any cannot be copied."""
+    reasons: dict[str, str] = {}  # by the solutions' id
+    lacking = _lacking(table, asked)
     for folder in [each for each in _folders_of(table.plan) if each != own][:MAX_LENDERS]:
-        lacking = {table.plan.ids[row] for row in np.flatnonzero((table.statuses == PENDING).any(axis=1))}
         if not lacking:
-            return
-        with suppress(ValueError, OSError):  # a folder that cannot be read is no loss
-            if lacking & set(store.load_plan(folder).ids):
-                lender = store.read(folder)
-                if not corrected_since(environments_from_attrs(lender.results.attrs), lambda: table.plan.points):
-                    table.absorb(lender.results, whole=False)
+            break
+        try:
+            plan = with_todays_code(store.load_plan(folder), asked)
+            lender = store.read(folder) if lacking & plan.solutions_ids else None
+        except (ValueError, OSError):  # a folder that cannot be read is no loss
+            continue
+        changes = edits(plan, asked)
+        if lender and not corrected_since(environments_from_attrs(lender.results.attrs), lambda: asked.points):
+            review = reviewer.review(lender, asked, only=lacking)
+            for notice in review.notices:
+                warnings.warn(f"{folder} {notice}", stacklevel=2)
+            changes |= review.changes
+            table.absorb(review.results, whole=False)
+            lacking = _lacking(table, asked)
+        reasons = {key: f"trials from {folder} are computed again: {why}" for key, why in changes.items()} | reasons
+    is_empty = (table.statuses == PENDING).all(axis=1)
+    for reason in dict.fromkeys(reasons.get(table.plan.points[row].solutions_id) for row in np.flatnonzero(is_empty)):
+        if reason:
+            warnings.warn(reason, stacklevel=2)
+
+
+def _lacking(table: Table, asked: Plan) -> set[str]:
+    is_unfinished = (table.statuses[:, : asked.run.realizations] == PENDING).any(axis=1)
+    return {table.plan.points[row].solutions_id for row in np.flatnonzero(is_unfinished)} & asked.solutions_ids
 
 
 def _add_snapshots(table: Table, work: Workload) -> None:

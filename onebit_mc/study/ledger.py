@@ -7,6 +7,7 @@ and only then are the parts deleted; so at every moment the folder holds all tha
 import time
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,15 @@ import xarray as xr
 
 from onebit_mc.config.planner import Request
 from onebit_mc.engines.scheduler import Job
+from onebit_mc.engines.worker import Step
 from onebit_mc.results import store
 from onebit_mc.results.atomic import FileInUse
 from onebit_mc.results.batch import Batch
 from onebit_mc.results.journal import PARTS, Journal, read_parts
+from onebit_mc.results.own_code import MIXED
 from onebit_mc.results.precision import Stopping, stopping, variables_needed
-from onebit_mc.results.table import Table
-from onebit_mc.results.variables import FAILED, PENDING
+from onebit_mc.results.table import Table, has_value
+from onebit_mc.results.variables import FAILED, PENDING, SOLVED
 
 FOLD_AFTER_S = 5  # at the earliest, since results.nc was last written
 MAX_PARTS = 100
@@ -30,12 +33,13 @@ LAST_WAITS_S = (0, 0.5, 2)  # before each try to write results.nc at the end
 class Ledger:
     """The folder's table while a run holds it. The table may have more points and realizations than are asked for."""
 
-    def __init__(self, folder: Path, table: Table, request: Request) -> None:
+    def __init__(self, folder: Path, table: Table, request: Request, absorbed_parts: list[Path]) -> None:
         self.folder = folder
         self.asked = request.plan
         self._table = table
         self._others_write_parts = request.launcher is not None
         self._journal = Journal(folder)
+        self._journal.paths += absorbed_parts
         row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
         self._table_rows = [row_of[point_id] for point_id in self.asked.ids]
         self._unfolded = 0  # trials that results.nc lacks
@@ -86,6 +90,21 @@ class Ledger:
                 jobs[self._table_rows[asked_index]] = Job(asked_index, pending)
         return list(jobs.values())
 
+    def lacking_metrics(self) -> list[Job]:
+        """The solved trials that are asked for, and have no value of one of the user's metrics."""
+        table = self._table
+        names = [name for name, metric in self.asked.points[0].own_metrics.items() if metric.keys["function"]]
+        lacks = np.zeros(table.statuses.shape, bool)
+        for name in names:
+            lacks |= ~has_value(table.values[name], inner_from=2) if name in table.values else True
+        lacks &= table.statuses == SOLVED
+        jobs = {}
+        for asked_index, row in enumerate(self._table_rows):
+            realizations = np.flatnonzero(lacks[row, : self.asked.run.realizations])
+            if len(realizations):
+                jobs[row] = Job(asked_index, realizations, Step.MEASURE, partial(table.outcome, row))
+        return list(jobs.values())
+
     def take(self, batch: Batch | None) -> int:
         """Keep a batch, save if it is time, and return the number of new trials."""
         count = self._collect_parts() if self._others_write_parts else 0
@@ -113,9 +132,12 @@ class Ledger:
         if self._must_write:
             warnings.warn(
                 f"another program has {self.folder / store.RESULTS} open, so the newest trials are still in {PARTS}/: "
-                "close it, and run the same command again to merge them",
+                "close it, and run the study again to merge them",
                 stacklevel=2,
             )
+        mixed = {path for files in self._table.reads.values() for path, content in files.items() if content == MIXED}
+        for path in sorted(mixed)[:1]:
+            warnings.warn(f"{path} changed while trials were reading it, so they mix its versions", stacklevel=2)
         with suppress(OSError):
             (self.folder / PARTS).rmdir()
 

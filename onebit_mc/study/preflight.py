@@ -61,7 +61,7 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
         where = f"on {counted(workers, 'worker')}"
     _check_precision_metric(request.plan)
     _compile(work)
-    with Inline().open(1):  # so that the user's generators are left as they were
+    with Inline().open(1):
         snr_db = _pose_first_trials(request, work)
     shapes = [work.shape(index) for index in range(len(work.plan.points))]
     arrays = {file.array: None for index in range(len(work.plan.points)) if (file := work.file(index))}

@@ -31,7 +31,7 @@ def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     print(line)
     print(f"per-antenna SNR at each BS, at full power in the first draw (dB): {_spans(checked.snr_db)}", flush=True)
     if ledger.holds_more:
-        print(f"{RESULTS} also keeps earlier trials that this command does not ask for")
+        print(f"{RESULTS} also keeps earlier trials that this run does not ask for")
 
 
 def _range(counts: tuple[int, ...], noun: str) -> str:

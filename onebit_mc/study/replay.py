@@ -6,19 +6,22 @@ from typing import Any
 
 import xarray as xr
 
+from onebit_mc.config.choices import Chooser
 from onebit_mc.control.problems import Problem
 from onebit_mc.engines.workload import Workload
 from onebit_mc.results.formats import plan_from_attrs
-from onebit_mc.results.points import Choice, default_choice, input_fingerprint
-from onebit_mc.results.store import load_plan
+from onebit_mc.results.namesakes import may_be_the_same
+from onebit_mc.results.points import Choice, code_changes, default_choice, input_fingerprint
+from onebit_mc.results.store import load_plan, read
+from onebit_mc.study.probes import are_close
 from onebit_mc.trials.trial import Trial
-from onebit_mc.units import check_range
-from onebit_mc.usercode import modules as user_modules
+from onebit_mc.units import check_range, linear
+from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
-from onebit_mc.usercode.plugins import user_code_in
 
 
 @imports_restored()
+@generators_restored()
 def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) -> Problem:
     """The problem that one trial posed, drawn again, to inspect it or to debug a solver on it.
 
@@ -48,15 +51,22 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     for name in labels.keys() - plan.dims:
         raise ValueError(f"{name} is not a swept dimension; these results have {plan.dims}")
 
-    point = plan.points[plan.index(labels)]
+    stored = plan.points[plan.index(labels)]
     # The solver is what one debugs, so it may have changed or be missing.
-    point = replace(point, choices=point.choices | {"solver": default_choice("solver")}, own_metrics={})
-    modules: user_modules.Modules = {}
-    for choice in point.choices.values():
+    stored = replace(stored, choices=stored.choices | {"solver": default_choice("solver")}, own_metrics={})
+    chooser = Chooser([*plan.folders, str(Path.cwd())], objects={})
+    point = replace(stored, choices={group: chooser.with_code(choice) for group, choice in stored.choices.items()})
+    code = plan.code | chooser.code
+    for group, choice in stored.choices.items():
         _check_files(choice)
-        modules |= _unchanged_modules(choice, [*plan.folders, str(Path.cwd())])
-    with Workload(replace(plan, points=[point]), modules, objects={}) as work:
-        return Trial(work.setup(0), work.draw(0, int(realization))).pose()
+        if choice != point.choices[group] and not may_be_the_same(choice, point.choices[group], code):
+            raise _changed(code_changes(choice, point.choices[group], code))
+    with Workload(replace(plan, points=[point], code=code), chooser.sources, objects={}) as work:
+        problem = Trial(work.setup(0), work.draw(0, int(realization))).pose()
+    if point.parts(code):
+        dataset = results if isinstance(results, xr.Dataset) else read(results).results
+        _check_numbers(problem, dataset, labels | {"realization": realization})
+    return problem
 
 
 def _check_files(choice: Choice) -> None:
@@ -66,16 +76,23 @@ def _check_files(choice: Choice) -> None:
             raise _changed(f"the content of {choice.group}.{key}={path}")
 
 
-def _unchanged_modules(choice: Choice, folders: list[str]) -> user_modules.Modules:
-    modules: user_modules.Modules = {}
-    source = ""
-    for target in user_code_in(choice):
-        code = user_modules.read_code(target, folders)
-        modules |= code.modules
-        source += code.fingerprint
-    if source != choice.source:
-        raise _changed(f"the source of {choice.group}={choice.name}")
-    return modules
+def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any]) -> None:
+    """The user's code may read anything, so hold the new draw to the stored solution, where the results have one."""
+    try:
+        stored = results.sel({dim: label for dim, label in labels.items() if dim in results.dims})
+        is_promised = "promised_sindr" in stored and stored["promised_sindr"].notnull().any()
+        sindr = stored["promised_sindr" if is_promised else "sindr"].dropna("ue").values
+        power_mw = linear(stored["power_dbm"].dropna("ue"))
+        noise_mw = linear(stored["noise_dbm"].dropna("bs"))
+    except (KeyError, ValueError):  # a selection without them
+        return
+    link = problem.link
+    if not len(sindr) or stored["realization"] != labels["realization"]:
+        return
+    has_same_size = (len(power_mw), len(noise_mw)) == (link.num_ues, link.num_bs)
+    if not has_same_size or not are_close(link.sindr(power_mw, noise_mw), sindr):
+        raise _changed("something that your code reads")
+    link.evaluations = 0
 
 
 def _changed(what: str) -> ValueError:

@@ -7,6 +7,7 @@ from contextlib import closing
 from typing import Any
 
 import xarray as xr
+from joblib import cpu_count
 
 from onebit_mc.config.building import build
 from onebit_mc.config.planner import Planner, Request
@@ -18,16 +19,17 @@ from onebit_mc.engines.local import Local
 from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.scheduler import compute
 from onebit_mc.engines.workload import Workload
-from onebit_mc.results import store
 from onebit_mc.study import folders, preflight
 from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.progress import announce, in_notebook, progress_bar
 from onebit_mc.study.stopping import stop_requests
+from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
 from onebit_mc.usercode.plugins import built
 
 
 @imports_restored()
+@generators_restored()
 def run(
     study: Study = None,
     overrides: Sequence[str] | Mapping[str, Any] = (),
@@ -76,15 +78,15 @@ def run(
 def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset:
     """Carry out a request of that planner. Nothing is written until the whole study has passed its checks."""
     engine = _engine(request)
-    with Workload(request.plan, request.modules, request.objects) as work:
+    with Workload(request.plan, request.sources, request.objects) as work:
         checked = preflight.check(request, work, engine)
-        folder = folders.choose(request.plan)
-        with engine.open(checked.workers) as pool, store.claim(folder):
-            ledger = folders.resume(folder, planner, request, work)
+        local_workers = min(checked.workers, cpu_count()) if request.launcher else checked.workers
+        with engine.open(local_workers) as pool, folders.taken(planner, request, work, pool) as ledger:
             if progress:
                 announce(request.plan, checked, ledger)
             try:
                 with stop_requests(at_once=isinstance(engine, Inline)) as signals:
+                    _add_metrics(work, pool, ledger, signals)
                     _compute_missing(request, work, pool, checked.workers, ledger, signals, progress=progress)
             finally:
                 ledger.finish()
@@ -95,6 +97,21 @@ def _engine(request: Request) -> Any:
     engine = built(build(request.engine, request.objects))
     may_start_workers = not multiprocessing.current_process().daemon  # as in a multiprocessing.Pool
     return Inline() if isinstance(engine, Local) and not may_start_workers else engine
+
+
+def _add_metrics(work: Workload, pool: Pool, ledger: Ledger, signals: list[int]) -> None:
+    """To the stored trials that lack them."""
+    with closing(compute(work, pool, ledger.lacking_metrics())) as batches:
+        for batch in batches:
+            if batch is not None and batch.messages:
+                row, message = next(iter(batch.messages.items()))
+                raise ValueError(
+                    f"a metric fails on the stored realization {batch.realizations[row]}, with {message}; "
+                    "the stored solutions are kept"
+                )
+            ledger.take(batch)
+            if signals:
+                raise KeyboardInterrupt(signals[0])
 
 
 def _compute_missing(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.variables import TAKEN_NAMES, Better, RecordError, Variable, units_by_ending
+from onebit_mc.text import brief
 from onebit_mc.units import Array
 
 
@@ -54,9 +55,9 @@ class Metric:
 
 @dataclass(frozen=True)
 class OwnNumber:
-    """One trial's value of a user's variable."""
+    """One trial's value of a user's variable. None stands for NaN, of whatever shape the other trials give it."""
 
-    value: Array
+    value: Array | None
     variable: Variable
 
 
@@ -68,17 +69,22 @@ def check_name(name: object, taken: Collection[str], what: str) -> None:
         raise RecordError(f"{what} {name} has the name of another variable or dimension: call it my_{name}, say")
 
 
+def computed(metrics: Mapping[str, Metric]) -> dict[str, Callable[[Problem, Solution], ArrayLike]]:
+    """The functions, by name. The other metrics only describe a solver's `info`."""
+    return {name: metric.function for name, metric in metrics.items() if metric.function}
+
+
 def own_numbers(
     metrics: Mapping[str, Metric], taken: Collection[str], problem: Problem, solution: Solution
 ) -> dict[str, OwnNumber]:
     """The solver's `info` and, if the trial is solved, the metrics."""
-    computed = {name: metric.function for name, metric in metrics.items() if metric.function}
+    functions = computed(metrics)
     numbers = {}
     for name, value in solution.info.items():
-        check_name(name, [*taken, *computed], "the solver's info")
-        numbers[name] = _as_number(name, value, metrics.get(name, Metric()), problem)
+        check_name(name, [*taken, *functions], "the solver's info")
+        numbers[name] = _as_number(name, np.nan if value is None else value, metrics.get(name, Metric()), problem)
     if solution.status == "solved":
-        for name, function in computed.items():
+        for name, function in functions.items():
             numbers[name] = _as_number(name, function(problem, copy.deepcopy(solution)), metrics[name], problem)
     return numbers
 
@@ -88,15 +94,17 @@ def _as_number(name: str, value: Any, metric: Metric, problem: Problem) -> OwnNu
     allowed = f"a real number, {lengths['ue']} of them (one per UE) or {lengths['bs']} (one per BS)"
     try:
         array = np.array(value)
-    except ValueError:  # ragged
+    except (ValueError, TypeError, RuntimeError):  # ragged, or a tensor that keeps its gradient
         array = np.array(None)
     if array.dtype.kind not in "biuf":
-        raise RecordError(f"{name} must be {allowed}, but is {value!r:.60}")
+        raise RecordError(f"{name} must be {allowed}, but is {brief(repr(value))}")
     fitting = [dim for dim, length in lengths.items() if array.shape == (length,) and metric.per in (None, dim)]
-    is_one_number = array.ndim == 0 and metric.per is None
+    is_blank = array.ndim == 0 and bool(np.isnan(array))
+    is_one_number = array.ndim == 0 and (metric.per is None or is_blank)
     if not fitting and not is_one_number:
         wanted = f"one per {metric.per.upper()}, as `per` says" if metric.per else allowed
         raise RecordError(f"{name} must be {wanted}, but has shape {array.shape}")
     units = metric.units or units_by_ending(name)
     dims = tuple(fitting[:1])  # where both fit, it is per UE
-    return OwnNumber(array.astype(float), Variable(dims, units, metric.long_name or name, metric.better))
+    variable = Variable(dims, units, metric.long_name or name, metric.better)
+    return OwnNumber(None if is_blank else array.astype(float), variable)

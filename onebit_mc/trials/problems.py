@@ -11,6 +11,7 @@ from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
 from onebit_mc.radio.link import Link
+from onebit_mc.text import brief
 from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
 
 OneOrEach = float | list[float]
@@ -153,11 +154,11 @@ class SumRateConfig(MaxMinConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is not None and (min(self.weights, default=0) < 0 or not any(self.weights)):
-            raise ValueError(f"weights={self.weights} must be one number per UE, none negative and not all 0")
+            raise ValueError(f"weights={brief(self.weights)} must be one number per UE, none negative and not all 0")
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
         if self.weights is not None and len(self.weights) != link.num_ues:
-            raise ValueError(f"problem.weights={self.weights} must be {link.num_ues} numbers: one per UE")
+            raise ValueError(f"problem.weights={brief(self.weights)} must be {link.num_ues} numbers: one per UE")
         return SumRate(link, max_power_mw=self._cap_mw(link.num_ues), weights=self.weights, **noise)
 
 
@@ -191,4 +192,4 @@ class UtilityConfig(MaxMinConfig):
 def check_length(key: str, value: OneOrEach | None, count: int, per: str) -> None:
     """Refuse a list that does not have one entry per UE or per BS."""
     if isinstance(value, list) and len(value) != count:
-        raise ValueError(f"{key}={value} must be one number, or {count}: one per {per}")
+        raise ValueError(f"{key}={brief(value)} must be one number, or {count}: one per {per}")

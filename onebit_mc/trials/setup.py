@@ -1,17 +1,19 @@
 """One sweep point as objects, and its random draws."""
 
-import random
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.axes import in_order
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.link_arrays import fitting_covariance
 from onebit_mc.trials.receivers import splits_the_bs
 from onebit_mc.units import Array, decibels, linear
+from onebit_mc.usercode.generators import seed_all
 from onebit_mc.usercode.plugins import Plugin, built
 
 NETWORK_GROUPS = ("scenario", "pathloss", "channel")  # those that decide the channel
@@ -30,6 +32,7 @@ class Stream(IntEnum):
     PILOTS = 6
     SCORING_FADING = 7
     SCORING_PILOTS = 8
+    PROBLEM = 9
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Setup:
     receiver: Any = field(metadata={"needs": ("adc", "law")})
     scoring: Any = field(metadata={"needs": ("adc", "law")})
     problem: Any = field(metadata={"needs": ("pose",)})
-    solver: Any = field(metadata={"needs": ("solve",)})
+    solver: Any = field(metadata={"needs": ("solve", "__call__")})
     symbols: Any = field(metadata={"needs": ("measure",)})
     metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's, by name
     dims: tuple[str, ...] = ()  # of the sweep, whose names no variable may take
@@ -87,10 +90,11 @@ class Setup:
         """Whether no user's code takes part in a draw."""
         return not any(isinstance(getattr(self, group), Plugin) for group in NETWORK_GROUPS)
 
-    @property
-    def has_plugins(self) -> bool:
-        """Whether any user's code takes part in a trial."""
-        return bool(self.metrics) or any(isinstance(getattr(self, group), Plugin) for group in NEEDS)
+    @cached_property
+    def plugins(self) -> list[Plugin]:
+        """All of the user's code that takes part in a trial."""
+        options = [getattr(self, group) for group in NEEDS]
+        return [*(option for option in options if isinstance(option, Plugin)), *self.metrics.values()]
 
     @property
     def needs_kernel_for_draws(self) -> bool:
@@ -105,10 +109,9 @@ class Setup:
 
     def fresh(self, option: Any, realization: int, stream: Stream) -> Any:
         """The option's object for this trial. A user's code may draw from the global generators, so seed those."""
-        if isinstance(option, Plugin):
+        if self.plugins:
             seeds = self.rng(realization, Stream.PLUGINS).integers(2**32, size=len(Stream))
-            np.random.seed(int(seeds[stream]))
-            random.seed(int(seeds[stream]))
+            seed_all(int(seeds[stream]))
         return built(option)
 
     def layout(self, realization: int) -> Layout:
@@ -155,14 +158,15 @@ class Setup:
         if layout.gain_db is not None:
             return np.asarray(layout.gain_db, float)
         pathloss = self.fresh(self.pathloss, realization, Stream.SHADOWING)
-        return np.asarray(pathloss.gain_db(layout, self.rng(realization, Stream.SHADOWING)), float)
+        gain_db = pathloss.gain_db(layout, self.rng(realization, Stream.SHADOWING))
+        return in_order("the path loss's gain_db()", gain_db, ("bs", "ue")).astype(float)
 
 
 NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group.metadata}
 
 
 def _checked_fading(channel: Any, layout: Layout, rng: np.random.Generator) -> Array:
-    h = np.array(channel.draw(layout, rng))
+    h = in_order("the channel's draw()", channel.draw(layout, rng), ("bs", "antenna", "ue")).copy()
     if h.shape != layout.shape:
         raise ValueError(f"the channel's draw() must return (bs, antenna, ue) = {layout.shape}, not {h.shape}")
     return h

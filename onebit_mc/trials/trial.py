@@ -12,8 +12,9 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import STATUSES, VARIABLES
 from onebit_mc.trials.links import Links
-from onebit_mc.trials.metrics import OwnNumber, own_numbers
+from onebit_mc.trials.metrics import Metric, OwnNumber, computed, own_numbers
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
+from onebit_mc.trials.stored import restored
 from onebit_mc.units import decibels
 from onebit_mc.usercode.plugins import built, storable
 
@@ -30,55 +31,73 @@ class Trial:
 
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
-        return built(self.setup.problem).pose(self.links.for_solver(), self.draw.noise_floor_dbm)
+        link = self.links.for_solver()
+        return self._fresh(self.setup.problem, Stream.PROBLEM).pose(link, self.draw.noise_floor_dbm)
 
     def run(self) -> Outcome:
         """Solve and score it."""
-        setup = self.setup
         problem = judged_on = self.pose()
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
             start = time.perf_counter()
             solution = answer = problem.solution(problem.max_power_mw)
             seconds = time.perf_counter() - start
         else:
-            solver = setup.fresh(setup.solver, self.draw.realization, Stream.PLUGINS)
+            solver = self._fresh(self.setup.solver, Stream.PLUGINS)
             start = time.perf_counter()
-            answer = solver.solve(problem)
+            answer = getattr(solver, "solve", solver)(problem)
             seconds = time.perf_counter() - start
             judged_on = self.pose()  # which the solver cannot have changed
             solution = rescore(judged_on, answer)
 
         record: Record = {"seconds": seconds, "evaluations": problem.link.evaluations}
-        record |= self.draw.record
-        record |= self.links.record()
         record |= _trace_record(answer)
+        record |= self._scores(judged_on, solution)
         variables = {}
-        if solution.status == Status.solved:
-            record |= self._solution_record(solution)
-            record |= _objective_record(judged_on, solution, record)
-            record |= self._symbols_record(solution)
         if "utility" in record:
-            variables["utility"] = replace(VARIABLES["utility"], units=getattr(built(setup.problem), "units", "1"))
-        if setup.metrics or solution.info:
-            scored_sindr = np.asarray(record.get("sindr", solution.sindr))
-            scored = replace(solution, sindr=scored_sindr, evaluations=problem.link.evaluations)
-            for name, number in self.own_numbers(scored).items():
-                record[name] = number.value
-                variables[name] = number.variable
+            units = getattr(built(self.setup.problem), "units", "1")
+            variables["utility"] = replace(VARIABLES["utility"], units=units)
         message = solution.message
         if solution.status == Status.failed:
             message = message or "the solver says it failed"
-        return Outcome(STATUSES.index(solution.status), storable(message), record, variables)
+        outcome = Outcome(STATUSES.index(solution.status), storable(message), record, variables)
+        if not self.setup.metrics and not solution.info:
+            return outcome
+        scored = replace(restored(outcome, judged_on), info=solution.info)  # the same bits as for a metric added later
+        return _with_numbers(outcome, self.own_numbers(scored))
+
+    def score(self, stored: Outcome) -> Outcome:
+        """What a stored solution gives on this draw, without solving."""
+        problem = self.pose()
+        solution = restored(stored, problem)
+        if solution.status == Status.solved:
+            solution = replace(solution, sindr=problem.link.sindr(solution.power_mw, solution.noise_mw))
+        return Outcome(stored.status, stored.message, self._scores(problem, solution))
+
+    def measure(self, stored: Outcome) -> Outcome:
+        """A stored trial with the user's metrics, without solving."""
+        numbers = self.own_numbers(restored(stored, self.pose(), leave_out=computed(self._metrics())))
+        return _with_numbers(stored, numbers)
 
     def own_numbers(self, scored: Solution) -> dict[str, OwnNumber]:
         """The solver's `info` and the user's metrics. Those see the problem on the link that scored the solution."""
-        setup = self.setup
-        realization = self.draw.realization
-        metrics = {name: setup.fresh(metric, realization, Stream.METRICS) for name, metric in setup.metrics.items()}
         problem = self.pose()
         if self.links.differ:
             problem.link = self.links.for_scoring()
-        return own_numbers(metrics, setup.dims, problem, scored)
+        return own_numbers(self._metrics(), self.setup.dims, problem, scored)
+
+    def _metrics(self) -> dict[str, Metric]:
+        return {name: self._fresh(metric, Stream.METRICS) for name, metric in self.setup.metrics.items()}
+
+    def _fresh(self, option: Any, stream: Stream) -> Any:
+        return self.setup.fresh(option, self.draw.realization, stream)
+
+    def _scores(self, problem: Problem, solution: Solution) -> Record:
+        record = self.draw.record | self.links.record()
+        if solution.status == Status.solved:
+            record |= self._solution_record(solution)
+            record |= _objective_record(problem, solution, record)
+            record |= self._symbols_record(solution)
+        return record
 
     def _solution_record(self, solution: Solution) -> Record:
         record: Record = {}
@@ -97,7 +116,7 @@ class Trial:
     def _symbols_record(self, solution: Solution) -> Record:
         if self.setup.symbols is None:
             return {}
-        symbols = built(self.setup.symbols)
+        symbols = self._fresh(self.setup.symbols, Stream.SYMBOLS)
         rng = self.setup.rng(self.draw.realization, Stream.SYMBOLS)
         measured = symbols.measure(self.links.for_scoring(), solution.power_mw, solution.noise_mw, rng)
         record = {"measured_sindr": measured.sindr, "symbols_sent": symbols.count}
@@ -107,6 +126,13 @@ class Trial:
             record["soft_real"] = measured.soft.real
             record["soft_imag"] = measured.soft.imag
         return record
+
+
+def _with_numbers(outcome: Outcome, numbers: dict[str, OwnNumber]) -> Outcome:
+    record = {name: value for name, value in outcome.record.items() if name not in numbers}
+    record |= {name: number.value for name, number in numbers.items() if number.value is not None}
+    variables = outcome.variables | {name: number.variable for name, number in numbers.items()}
+    return replace(outcome, record=record, variables=variables)
 
 
 def _objective_record(problem: Problem, solution: Solution, scored: Record) -> Record:

@@ -1,9 +1,9 @@
-"""A fingerprint of a user's object, which changes whenever its trials might.
+"""A hash of a user's class, function or object, by value.
 
-It walks all that pickling would send to a worker: the object's state, its class, each function's code, and the globals
-and closures that those read. It leaves out what differs between two processes with the same code, such as line numbers
-and the order of a set. What a worker would read from outside counts too, where the code names it: imports within a
-function, data files and environment variables. Where the code could read anything, the fingerprint is new each time.
+The walk covers the state, the code, and every global that this code reads, down to the packages, which count by their
+version. It leaves out what differs between two processes with the same code: line numbers, addresses, counters and
+the order of a set. Beside the one hash it keeps a short one for each function, global, attribute and package, so that
+a later run can say which of them has changed.
 """
 
 import dis
@@ -11,164 +11,246 @@ import hashlib
 import io
 import itertools
 import os
-import re
 import sys
-import uuid
-from pathlib import Path
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from pkgutil import resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from onebit_mc.results.points import file_fingerprint
-from onebit_mc.usercode import modules as user_modules
-from onebit_mc.usercode.pickling import ID_PLACE, Pickler, has_class_id, is_own, travels
+from onebit_mc.results.own_code import Code
+from onebit_mc.results.points import ID_LENGTH
+from onebit_mc.usercode.modules import Sources, imports_in
+from onebit_mc.usercode.packages import version_of
+from onebit_mc.usercode.pickling import CACHED_FUNCTION, Pickler, is_a, travels
 
+METHOD = f"1 {sys.implementation.cache_tag}"  # hashes compare only within one way of walking, and one kind of bytecode
 ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
-INCIDENTAL = {"__doc__", "__file__", "__path__", "__package__", "__slotnames__", "__firstlineno__"}
-INCIDENTAL |= {"_cloudpickle_submodules"}  # which depends on what happens to be imported
-READS_ANYTHING = {"eval", "exec", "globals", "__import__"}
-READING = re.compile("read|load|from|parse|import|memmap|Dataset|File")  # in the name of a function that may read
-WRITING_MODES = {"a", "w", "ab", "wb"}
-MAX_PATH = 1000  # characters of a text that may be a path
-MAX_PACKAGE_FILES = 300  # a larger package is known by its version
-PICKLE_PROTOCOL = 4
+REACH_ALL_GLOBALS = {"eval", "exec", "globals"}
+MAX_PIECES = 200  # of each kind, the nearest first
+REPEATS = (
+    "a random generator, which is not seeded for each trial, so trials may draw the same numbers. For new ones, use "
+    "np.random.normal and the like"
+)
+HAZARDS = {
+    "numpy.random:Generator": REPEATS,
+    "numpy.random:RandomState": REPEATS,
+    "random:Random": REPEATS,
+    "torch:Generator": REPEATS,
+    "cvxpy.utilities.canonical:Canonical": "a CVXPY problem or a piece of one, which a worker can solve wrongly in "
+    "silence: build it inside the method that solves it",
+}
 
 
-class Fingerprinter:
-    """Use it within `own_code_by_value`. `modules` gathers those that the code imports only when it runs."""
+class Walk:
+    """Over one object. Use it within `own_code_by_value`; modules that its code imports are added to `sources`.
 
-    def __init__(self) -> None:
-        self.modules: user_modules.Modules = {}
+    Attributes:
+        digest: of everything.
+        pieces: as in `Code`.
+        hazards: what may give wrong numbers, each with the place that holds it.
+        unsendable: the places of what cannot be pickled.
+    """
+
+    def __init__(self, obj: Any, sources: Sources) -> None:
+        self.pieces: dict[str, dict[str, str]] = defaultdict(dict)
+        self.hazards: dict[str, str] = {}
+        self.unsendable: list[str] = []
+        self._sources = sources
         self._pickler = Pickler(io.BytesIO(), run_id="")
-        self._under_way: list[int] = []  # the objects that are being walked, by id
-        self._done: dict[int, tuple[object, bytes]] = {}  # each is kept alive, so that no other gets its id
-        self._packages: dict[str, str] = {}
-        self._files: set[str] = set()  # that some text names
-        self._writes = False
-        self._reads = False
-        self.has_generator = False
+        self._done: dict[int, tuple[object, str]] = {}  # each is kept alive, so that no other gets its id
+        self._globals: deque[tuple[dict[str, Any], str]] = deque()  # a queue keeps the recursion shallow
+        self._submodules: list[tuple[dict[str, Any], str]] = []
+        self._names: set[str] = set()  # of all globals and attributes in the code
+        self._imports: list[str] = []
+        self._folder = "\0"  # of the module under way, which may move
+        self._place = "it"
+        self._turns = itertools.count()
 
-    def of(self, obj: object) -> str:
-        """In hexadecimal digits."""
-        digest = self._digest(obj)
-        only_keeps_a_log = self._writes and not self._reads
-        files = [] if only_keeps_a_log else sorted(self._files)
-        return _hashed(digest, *(file_fingerprint(file) for file in files)).hex()
+        if not isinstance(obj, type):
+            for name, value in getattr(obj, "__dict__", {}).items():
+                self._named("attribute", name, value)
+        found = [self._of(obj), *sorted(self._reached_globals()), *self._imported_when_run()]
+        self.digest = _hashed(*found)[:ID_LENGTH]
 
-    def _digest(self, obj: object) -> bytes:
-        if type(obj) in ATOMS:
-            return _hashed(repr(obj))
-        if type(obj) is str:
-            return self._text_digest(obj)
-        if id(obj) in self._done:
-            return self._done[id(obj)][1]
-        if id(obj) in self._under_way:  # it refers to itself
-            levels_up = len(self._under_way) - self._under_way.index(id(obj))
-            return _hashed("back", str(levels_up))
-        self.has_generator |= isinstance(obj, np.random.Generator | np.random.RandomState)
-        self._under_way.append(id(obj))
-        digest = _hashed(type(obj).__name__, *self._pieces(obj))
-        self._under_way.pop()
-        self._done[id(obj)] = obj, digest
+    def _named(self, kind: str, name: str, value: object) -> str:
+        outer_place = self._place
+        self._place = f"the {kind} {name}"
+        digest = self._of(value)
+        self._place = outer_place
+        has_own_name = isinstance(value, FunctionType | type | ModuleType)
+        return digest if has_own_name else self._note(kind, name, digest)
+
+    def _note(self, kind: str, name: str, digest: str) -> str:
+        pieces = self.pieces[kind]
+        if name in pieces or len(pieces) < MAX_PIECES:
+            pieces[name] = _hashed(pieces.get(name, ""), digest)[:8]
         return digest
 
-    def _text_digest(self, text: str) -> bytes:
-        """With the environment variable of that name. A file of that name is noted."""
-        may_be_a_name = 1 < len(text) < MAX_PATH and text.isprintable()
-        if may_be_a_name and os.path.isfile(text):
-            self._files.add(text)
-        return _hashed(repr(text), os.environ.get(text, "") if may_be_a_name else "")
+    def _reached_globals(self) -> Iterator[str]:
+        seen = set()
+        while self._globals:
+            namespace, name = self._globals.popleft()
+            if name in namespace and not name.startswith("__") and (id(namespace), name) not in seen:
+                seen.add((id(namespace), name))
+                module = namespace.get("__name__", "__main__")
+                self._folder = os.path.dirname(namespace.get("__file__") or "") or "\0"
+                full_name = name if module == "__main__" else f"{module}.{name}"
+                yield _hashed(full_name, self._named("global", full_name, namespace[name]))
+            if not self._globals:  # a package has whichever submodules happen to be imported
+                named = [(space, name) for space, name in self._submodules if name in self._names]
+                self._globals += [(space, name) for space, name in named if (id(space), name) not in seen]
 
-    def _pieces(self, obj: Any) -> list[bytes | str]:
-        if type(obj) in (list, tuple):
-            return [self._digest(item) for item in obj]
-        if type(obj) in (set, frozenset):
-            return sorted(self._digest(item) for item in obj)
-        if type(obj) is dict:
-            items = [item for item in obj.items() if not (type(item[0]) is str and item[0] in INCIDENTAL)]
-            return [self._digest(each) for item in items for each in item]
-        if type(obj) is np.ndarray and not obj.dtype.hasobject:
-            return [array_fingerprint(obj)]
-        if isinstance(obj, CodeType):
-            return self._code_pieces(obj)
-        if isinstance(obj, ModuleType) and not travels(obj):
-            return [obj.__name__, self._package(obj.__name__)]
-        if isinstance(obj, os.PathLike):
-            return [self._digest(os.fspath(obj))]
-        return self._pickled_pieces(obj)
-
-    def _pickled_pieces(self, obj: Any) -> list[bytes | str]:
-        reduced = self._pickler.reducer_override(obj)
-        goes_by_name = isinstance(obj, type | FunctionType)
-        if reduced is NotImplemented and not goes_by_name:
-            reducer = self._pickler.dispatch_table.get(type(obj))
-            reduced = reducer(obj) if reducer else obj.__reduce_ex__(PICKLE_PROTOCOL)
-        if reduced is NotImplemented or isinstance(reduced, str):
-            module = getattr(obj, "__module__", None) or ""
-            return [module, getattr(obj, "__qualname__", None) or str(reduced), self._package(module)]
-
-        padded: list[Any] = [*reduced, None, None, None]  # the last three are optional
-        rebuild, arguments, state, list_items, dict_items = padded[:5]
-        if has_class_id(obj, arguments):
-            arguments = arguments[:ID_PLACE]
-        contents = [list(items or ()) for items in (list_items, dict_items)]
-        return [self._digest(each) for each in (rebuild, arguments, state, *contents)]
-
-    def _code_pieces(self, code: CodeType) -> list[bytes | str]:
-        signature = (code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_varnames, code.co_freevars)
-        pieces: list[bytes | str] = [code.co_code, code.co_exceptiontable, repr(signature), repr(code.co_names)]
-        pieces.append(self._digest(code.co_consts))
-        writes = "write_text" in code.co_names or ("open" in code.co_names and WRITING_MODES & set(code.co_consts))
-        opens_to_read = "open" in code.co_names and not writes
-        self._writes |= bool(writes)
-        self._reads |= opens_to_read or any(READING.search(name) for name in code.co_names)
-        for instruction in dis.get_instructions(code):
-            if instruction.opname == "IMPORT_NAME":
-                pieces.append(self._imported(instruction.argval))
-            is_global = instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-            if (is_global and instruction.argval in READS_ANYTHING) or instruction.argval == "import_module":
-                pieces.append(_never_the_same())
-        return pieces
-
-    def _imported(self, module: str) -> str:
-        """A module that a function imports when it runs, and so from its files."""
-        top = module.partition(".")[0]
-        if top == "onebit_mc" or top in sys.stdlib_module_names or (top in sys.modules and not is_own(top)):
-            return self._package(top)
-        try:
-            code = user_modules.read_code(f"{module}.any", [str(Path.cwd())])  # it takes a name in the module
-        except ValueError:  # a relative import, or one that will fail
-            return _never_the_same()
-        self.modules |= code.modules
-        return code.fingerprint
+    def _imported_when_run(self) -> Iterator[str]:
+        for name in sorted(self._sources.read(self._imports)):
+            if name in self._sources.texts:
+                yield self._note("module", name, _hashed(self._sources.texts[name].content.hex()))
+            elif "." not in name:
+                yield self._package(name)
 
     def _package(self, module: str) -> str:
-        """An installed package. Python's own and ours count as never changing, so that results outlive releases."""
         top = module.partition(".")[0]
-        if top in ("", "onebit_mc", "cloudpickle") or top in sys.stdlib_module_names:
-            return ""
-        if top not in self._packages:
-            self._packages[top] = _package_fingerprint(sys.modules.get(top))
-        return self._packages[top]
+        if top not in self.pieces["package"] and (version := version_of(self._sources.find(top))):
+            self._note("package", top, version)
+        return self.pieces["package"].get(top, "")
+
+    def _of(self, obj: Any) -> str:
+        if type(obj) in ATOMS:
+            return _hashed(hex(obj) if type(obj) is int else repr(obj))
+        if type(obj) is str or isinstance(obj, os.PathLike):
+            return _hashed(repr(str(os.fspath(obj)).replace(self._folder, "")))
+        if id(obj) not in self._done:
+            self._done[id(obj)] = obj, "itself"
+            self._done[id(obj)] = obj, _hashed(type(obj).__name__, *self._contents(obj))
+        return self._done[id(obj)][1]
+
+    def _all(self, *objects: object) -> list[str]:
+        return [self._of(obj) for obj in objects]
+
+    def _contents(self, obj: Any) -> list[str]:
+        if type(obj) in (list, tuple):
+            return self._all(*obj)
+        if type(obj) in (set, frozenset):
+            return sorted(self._all(*obj))
+        if type(obj) is dict:
+            return self._all(*itertools.chain(*obj.items()))
+        if type(obj) in (np.ndarray, np.memmap) and not obj.dtype.hasobject:
+            return [array_fingerprint(obj)]
+        if isinstance(obj, ModuleType):
+            return self._module(obj)
+        if isinstance(obj, type | FunctionType | CACHED_FUNCTION) and _goes_by_name(obj):
+            return [obj.__module__, obj.__qualname__, self._package(obj.__module__)]
+        if isinstance(obj, FunctionType):
+            return self._function(obj)
+        if isinstance(obj, type):
+            return self._class(obj)
+        return self._instance(obj)
+
+    def _module(self, module: ModuleType) -> list[str]:
+        if not travels(module.__name__):
+            return [module.__name__, self._package(module.__name__)]
+        for name, value in vars(module).items():
+            is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}"
+            (self._submodules if is_submodule else self._globals).append((vars(module), name))
+        return [module.__name__]
+
+    def _function(self, function: FunctionType) -> list[str]:
+        namespace = function.__globals__
+        code = function.__code__
+        held = self._all(function.__defaults__, function.__kwdefaults__)
+        enclosed = self._all(function.__closure__, vars(function))
+        if not travels(namespace.get("__name__")):  # a library's wrapper, as a decorator gives
+            return [code.co_qualname, self._package(namespace["__name__"]), *held, *enclosed]
+        self._imports += imports_in(code, namespace.get("__package__") or "")
+        own = _hashed(self._code(code, namespace), *held)
+        return [self._note("function", function.__qualname__.rpartition("<locals>.")[2], own), *enclosed]
+
+    def _code(self, code: CodeType, namespace: dict[str, Any]) -> str:
+        self._names.update(code.co_names)
+        read = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+        if REACH_ALL_GLOBALS.intersection(read) and namespace.get("__name__") != "__main__":
+            read = list(namespace)
+        self._globals += [(namespace, name) for name in read]
+        constants = [
+            self._code(each, namespace) if type(each) is CodeType else self._of(each) for each in code.co_consts
+        ]
+        signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars, code.co_names
+        return _hashed(code.co_code.hex(), code.co_exceptiontable.hex(), repr(signature), *constants)
+
+    def _class(self, kind: type) -> list[str]:
+        """Of the special attributes only the methods count: the others are the bookkeeping of Python and libraries."""
+        found = [kind.__name__, *self._all(kind.__bases__, type(kind))]
+        for name, value in sorted(vars(kind).items()):
+            is_method = isinstance(value, FunctionType | classmethod | staticmethod) and "annotate" not in name
+            if is_method or name == "__pydantic_fields__" or not name.startswith(("__", "_abc_")):
+                found += [name, self._named("attribute", f"{kind.__name__}.{name}", value)]
+        return found
+
+    def _instance(self, obj: Any) -> list[str]:
+        try:
+            reduced = self._reduced(obj)
+        except Exception:  # a class from a file need not be pickled, and its locks and open files hold no numbers
+            self.unsendable.append(self._place)
+            return []
+        if isinstance(reduced, str):  # a library's function or constant
+            return [reduced, self._package(getattr(obj, "__module__", None) or "")]
+        if reduced[0] is not resolve_name:  # as it is for the generators that trials seed
+            self.hazards |= {hazard: self._place for kind, hazard in HAZARDS.items() if is_a(obj, kind)}
+        items = [list(each or ()) for each in reduced[3:5]]  # those of a list and of a dict come as iterators
+        return self._all(*reduced[:3], *items)
+
+    def _reduced(self, obj: Any) -> Any:
+        """As pickling takes it apart, but for the kinds whose pickles hold an address, a uuid or a counter."""
+        if is_a(obj, "torch:Tensor"):
+            values = obj.detach().cpu().to_dense().resolve_conj()
+            is_exact = values.is_complex() or not values.is_floating_point()
+            return type(obj), (str(obj.dtype), (values if is_exact else values.double()).numpy())
+        if is_a(obj, "numba.core.dispatcher:Dispatcher") or is_a(obj, "numba.np.ufunc.ufuncbuilder:UFuncDispatcher"):
+            return type(obj), (obj.py_func, obj.targetoptions)
+        if is_a(obj, "numba.core.serialize:ReduceMixin"):
+            return type(obj), (obj._reduce_states().get("dispatcher"),)
+        if is_a(obj, "cvxpy.expressions.leaf:Leaf"):
+            given = None if is_a(obj, "cvxpy:Variable") else obj.value
+            return type(obj), (next(self._turns), obj.shape, obj.attributes, given)  # its turn stands for its id
+        if is_a(obj, "cvxpy.utilities.canonical:Canonical"):
+            return type(obj), (obj.args, [each for each in obj.get_data() or () if each is not getattr(obj, "id", ())])
+        if is_a(obj, "typing:TypeVar"):
+            return obj.__name__
+        if isinstance(obj, CACHED_FUNCTION):
+            return type(obj), (obj.__wrapped__,)
+        reduced = self._pickler.reducer_override(obj)
+        if reduced is NotImplemented:
+            reducer = self._pickler.dispatch_table.get(type(obj))
+            return reducer(obj) if reducer else obj.__reduce_ex__(4)
+        return reduced
 
 
-def _package_fingerprint(package: ModuleType | None) -> str:
-    version = str(getattr(package, "__version__", ""))
-    file = getattr(package, "__file__", None)
-    folders = list(getattr(package, "__path__", []))
-    if not folders:
-        return version + (file_fingerprint(file) if file else "")
-    sources = (path for folder in folders for path in Path(folder).rglob("*") if path.suffix in (".py", ".so", ".pyd"))
-    paths = list(itertools.islice(sources, MAX_PACKAGE_FILES + 1))
-    if len(paths) > MAX_PACKAGE_FILES:
-        return version
-    return version + "".join(file_fingerprint(str(path)) for path in sorted(paths))
+def _goes_by_name(obj: Any) -> bool:
+    """Whether a class or function is a library's own, and not one that it has made for the user."""
+    if travels(obj.__module__):
+        return False
+    found: Any = sys.modules[obj.__module__]
+    for name in obj.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is obj or (isinstance(obj, type) and obj.__module__ == "builtins")
 
 
-def _never_the_same() -> str:
-    """Makes the trials be computed again."""
-    return uuid.uuid4().hex
+def known_by(obj: Any, walk: Walk, text: str = "") -> tuple[str, Code]:
+    """Its fingerprint, and what results keep of it. `text` is a hash of its files, if it came from any."""
+    version = getattr(obj, "results_version", None)
+    if version is not None:
+        name = getattr(obj, "__name__", type(obj).__name__)
+        return _hashed(name, repr(version))[:ID_LENGTH], Code(METHOD, version=repr(version))
+    return walk.digest, Code(METHOD, dict(walk.pieces), text)
+
+
+def text_fingerprint(modules: set[str], sources: Sources) -> str:
+    """Of the user's modules among these, and of the versions of the others."""
+    texts = [sources.texts[name].content.hex() for name in sorted(modules & sources.texts.keys())]
+    versions = [version_of(sources.find(name)) for name in sorted(modules - sources.texts.keys())]
+    return _hashed(*texts, *versions)[:ID_LENGTH]
 
 
 def array_fingerprint(array: np.ndarray[Any, Any]) -> str:
@@ -179,9 +261,5 @@ def array_fingerprint(array: np.ndarray[Any, Any]) -> str:
     return digest.hexdigest()
 
 
-def _hashed(*pieces: bytes | str) -> bytes:
-    digest = hashlib.sha256()
-    for piece in pieces:
-        data = piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece
-        digest.update(f"{len(data)}:".encode() + data)
-    return digest.digest()
+def _hashed(*pieces: str) -> str:
+    return hashlib.sha256(repr(pieces).encode()).hexdigest()

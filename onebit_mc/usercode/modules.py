@@ -1,179 +1,170 @@
-"""The modules behind users' classes. Their text is read once; that is what every worker runs and the results record."""
+"""The user's modules. A run reads their text once; that is what it imports, here and on every worker."""
 
-import hashlib
-import site
+import importlib
 import sys
-import sysconfig
 import threading
+import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import find_spec, spec_from_file_location
+from importlib.util import find_spec, resolve_name
 from modulefinder import ModuleFinder
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
+from onebit_mc.usercode.packages import OURS, is_own
+
 
 @dataclass(frozen=True)
 class ModuleText:
-    """A .py file with its content, or a package's folder without an __init__.py and so with none."""
+    """A .py file's content and, for a package, its folders. A package without an __init__.py has no content."""
 
     path: str
     content: bytes
+    folders: list[str] | None
+
+    @staticmethod
+    def of(spec: ModuleSpec) -> "ModuleText":
+        """As it is on the disk now."""
+        folders = None if spec.submodule_search_locations is None else list(spec.submodule_search_locations)
+        return ModuleText(spec.origin or spec.name, Path(spec.origin).read_bytes() if spec.origin else b"", folders)
+
+    def compiled(self) -> CodeType:
+        """Never from a .pyc file, which misses an edit within the same second."""
+        return compile(self.content, self.path, "exec", dont_inherit=True)
 
 
-Modules = dict[str, ModuleText]  # by dotted name
+@dataclass
+class Sources:
+    """The modules of one run, by dotted name. They are looked for in `folders`, and then on Python's path."""
+
+    folders: Sequence[str]
+    texts: dict[str, ModuleText] = field(default_factory=dict)
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def find(self, top: str) -> ModuleSpec | None:
+        """A top-level module, without importing it."""
+        if top in OURS or not top.isidentifier():
+            return None
+        with suppress(ValueError):  # a module in memory alone
+            return PathFinder.find_spec(top, [*self.folders, *sys.path]) or find_spec(top)
+        return None
+
+    def read(self, names: list[str]) -> set[str]:
+        """Take in the user's among these modules, and all that their import statements name. Returns all names."""
+        reached: set[str] = set()
+        while names:
+            name = names.pop()
+            if name in reached:
+                continue
+            reached.add(name)
+            text = self._text(name)
+            parent = name.rpartition(".")[0]
+            names += [parent] if parent else []
+            if text is not None:
+                with suppress(SyntaxError):  # importing it will say so
+                    names += imports_in(text.compiled(), parent if text.folders is None else name)
+        return reached
+
+    def _text(self, name: str) -> ModuleText | None:
+        if name in self.texts:
+            return self.texts[name]
+        parent, _, last = name.rpartition(".")
+        if parent:
+            package = self._text(parent)
+            spec = PathFinder.find_spec(last, package.folders) if package and package.folders else None
+        else:
+            spec = self.find(name)
+            spec = spec if is_own(spec) else None
+        if spec is None or not _is_source(spec):
+            return None
+        return self.texts.setdefault(name, ModuleText.of(spec))
 
 
-@dataclass(frozen=True)
-class UserCode:
-    """The modules that workers must be sent, and a fingerprint that changes with any edit."""
-
-    modules: Modules
-    fingerprint: str
+def _is_source(spec: ModuleSpec) -> bool:
+    return spec.origin is None or spec.origin.endswith(".py")
 
 
-def read_code(target: str, folders: Sequence[str]) -> UserCode:
-    """The module of a dotted class name, with all that it imports from its own folder.
-
-    An installed package is not sent to workers; only the fingerprint of its .py files is kept.
-    """
-    top = target.partition(".")[0]
-    home = _find_home(top, target, folders)
-    if not home.exists() or is_installed(top, home.parent):
-        files = [home] if home.is_file() else sorted(home.rglob("*.py"))
-        content = b"".join(path.read_bytes() for path in files)
-        return UserCode({}, hashlib.sha256(content).hexdigest())
-
-    finder = _LocalFinder([str(home.parent)], excludes=["onebit_mc", *_installed_in(home.parent)])
-    try:
-        finder.import_hook(target.rpartition(".")[0] or top)
-    except (ImportError, SyntaxError) as error:
-        raise ValueError(f"cannot import {target}: {error}") from None
-    modules = _texts_of(finder)
-    content = b"\0".join(module.content for module in modules.values())
-    return UserCode(modules, hashlib.sha256(content).hexdigest())
-
-
-def _find_home(top: str, target: str, folders: Sequence[str]) -> Path:
-    """The file or folder of a top-level module. For one that is built into Python, no such path exists."""
-    if top == "__main__":
-        raise ValueError(f"{target}: workers cannot import __main__; name the class by its file, as in my_file.MyClass")
-    spec = PathFinder.find_spec(top, [*folders, *sys.path])
-    if spec is None and top.isidentifier():
-        spec = find_spec(top)  # an editable install may have a finder of its own
-    if spec is None:
-        raise ValueError(f"cannot find {top}.py for {target}: put it beside the study file or in the working folder")
-    if spec.submodule_search_locations:
-        return Path(next(iter(spec.submodule_search_locations)))
-    return Path(str(spec.origin))
-
-
-def is_installed(top: str, folder: Path) -> bool:
-    """Whether the top-level module of that name, found in that folder, was put there by an installer."""
-    return _is_site_folder(folder) or top in _installed_in(folder)
-
-
-@cache
-def _is_site_folder(folder: Path) -> bool:
-    """Whether this Python keeps its standard library or installs packages there."""
-    known = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    known += [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_config_var("DESTSHARED")]
-    return folder.resolve() in {Path(path).resolve() for path in known if path}
-
-
-def _installed_in(folder: Path) -> set[str]:
-    """The top-level modules that an installer has put into this folder, as `pip install --target` does anywhere."""
-    names = set()
-    for distribution in metadata.distributions(path=[str(folder)]):
-        for line in (distribution.read_text("RECORD") or "").splitlines():
-            first_step = line.partition(",")[0].partition("/")[0]
-            names.add(first_step.partition(".")[0])
-    return names
-
-
-def _texts_of(finder: ModuleFinder) -> Modules:
-    """Files first and then folders, each by name: stored fingerprints depend on this order."""
-    files: Modules = {}
-    folders: Modules = {}
-    for name, module in sorted(finder.modules.items()):
-        path = getattr(module, "__file__", None) or ""
-        if path.endswith(".py"):
-            files[name] = ModuleText(path, Path(path).read_bytes())
-        elif path and Path(path).is_dir():
-            folders[name] = ModuleText(path, b"")
-    return files | folders
-
-
-class _LocalFinder(ModuleFinder):
-    """Also finds a package without an __init__.py, on which the standard finder fails."""
-
-    BARE_FOLDER = ("", "", -1)  # in the place of the standard finder's (suffix, mode, kind)
-
-    def find_module(self, name: str, path: Any, parent: Any = None) -> Any:
-        spec = PathFinder.find_spec(name, path or self.path)
-        if spec is None or spec.origin is not None or not spec.submodule_search_locations:
-            return super().find_module(name, path, parent)
-        is_new_top_level = path is None and name not in _IMPORTER.modules
-        if is_new_top_level and getattr(find_spec(name), "origin", None):
-            raise ImportError(name)  # a real package of that name comes first
-        folder = next(iter(spec.submodule_search_locations))
-        return None, folder, self.BARE_FOLDER
-
-    def load_module(self, fqname: str, fp: Any, pathname: str, file_info: Any) -> Any:
-        if file_info != self.BARE_FOLDER:
-            return super().load_module(fqname, fp, pathname, file_info)
-        module: Any = self.add_module(fqname)
-        module.__file__ = pathname
-        module.__path__ = [pathname]
-        return module
+def imports_in(code: CodeType, package: str) -> Iterator[str]:
+    """What its import statements name, at any depth. In `from a import b`, b may be a module too."""
+    for kind, details in ModuleFinder().scan_opcodes(code):
+        if kind == "store":
+            continue
+        statement: Any = details if kind == "relative_import" else (0, *details)
+        level, members, name = statement
+        with suppress(ImportError):  # a relative import outside a package
+            module = resolve_name("." * level + name, package)
+            yield from (module, *(f"{module}.{member}" for member in members or ()))
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from imports_in(constant, package)
 
 
 class _Loader(SourceFileLoader):
+    text: ModuleText
+
     def get_code(self, fullname: str) -> CodeType:
-        return compile(_IMPORTER.modules[fullname].content, self.path, "exec", dont_inherit=True)
+        return self.text.compiled()
 
 
 class _Importer(MetaPathFinder):
-    """Imports the installed modules from their text, whether or not their files exist on this machine."""
+    """Imports a run's modules from their text, whether or not their files exist on this machine."""
 
     def __init__(self) -> None:
-        self.modules: Modules = {}
-        self.displaced: dict[str, ModuleType | None] = {}  # what the process had imported under those names
+        self.sources: Sources | None = None
+        self.imported: set[str] = set()
+        self.displaced: dict[str, ModuleType] = {}  # what the process itself had imported under those names
         self.open_blocks = 0  # of `imports_restored`
         self.lock = threading.Lock()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name not in self.modules:
+        if self.sources is None:
             return None
-        file = Path(self.modules[name].path)
-        if file.name == "__init__.py":
-            package_folders = [str(file.parent)]
-        elif file.suffix != ".py":
-            package_folders = [str(file)]
-        else:
-            package_folders = None
-        loader = _Loader(name, str(file))
-        return spec_from_file_location(name, file, loader=loader, submodule_search_locations=package_folders)
+        text = self.sources.texts.get(name)
+        if text is None:  # as when its name is put together
+            top, _, below = name.partition(".")
+            if top in OURS or (below and top not in self.imported):
+                return None
+            found = PathFinder.find_spec(name, path or [*sys.path, *self.sources.folders])
+            if found is None or not _is_source(found) or not (below or is_own(found)):
+                return found if found and found.origin else None
+            text = ModuleText.of(found)
+        self.imported.add(name)
+        loader = _Loader(name, text.path)
+        loader.text = text
+        spec = ModuleSpec(name, loader, origin=text.path)
+        spec.submodule_search_locations = text.folders
+        spec.has_location = True
+        return spec
+
+    def forget(self) -> None:
+        for name in self.imported:
+            sys.modules.pop(name, None)
+        self.imported.clear()
+        importlib.invalidate_caches()
 
 
 _IMPORTER = _Importer()
 
 
-def install(modules: Modules) -> None:
-    """Make these modules importable from their text, in place of any other version."""
+def install(sources: Sources, *, afresh: bool = False) -> None:
+    """Import from these from now on. Nothing that an earlier run left in a module survives; `afresh`, nor this one."""
     with _IMPORTER.lock:
-        if modules and _IMPORTER not in sys.meta_path:
-            sys.meta_path.insert(0, _IMPORTER)
-        if any(_IMPORTER.modules.get(name) != text for name, text in modules.items()):
-            _IMPORTER.modules |= modules
-            for name in modules:
-                _IMPORTER.displaced.setdefault(name, sys.modules.pop(name, None))
+        if _IMPORTER not in sys.meta_path:
+            sys.meta_path.insert(sys.meta_path.index(PathFinder), _IMPORTER)
+        if afresh or _IMPORTER.sources is None or _IMPORTER.sources.run_id != sources.run_id:
+            _IMPORTER.forget()
+        _IMPORTER.sources = sources
+        for name in (sources.texts.keys() & sys.modules.keys()) - _IMPORTER.imported:
+            _IMPORTER.displaced.setdefault(name, sys.modules.pop(name))
+
+
+def count_imported() -> int:
+    """How many of the user's modules this run has imported."""
+    return len(_IMPORTER.imported)
 
 
 @contextmanager
@@ -186,14 +177,8 @@ def imports_restored() -> Iterator[None]:
     finally:
         with _IMPORTER.lock:
             _IMPORTER.open_blocks -= 1
-            if not _IMPORTER.open_blocks:
-                _put_back()
-
-
-def _put_back() -> None:
-    for name, module in _IMPORTER.displaced.items():
-        sys.modules.pop(name, None)
-        if module is not None:
-            sys.modules[name] = module
-    _IMPORTER.displaced.clear()
-    _IMPORTER.modules.clear()
+            if not _IMPORTER.open_blocks and _IMPORTER.sources is not None:
+                _IMPORTER.forget()
+                _IMPORTER.sources = None
+                sys.modules.update(_IMPORTER.displaced)
+                _IMPORTER.displaced.clear()

@@ -3,20 +3,23 @@
 A reference is plain data: {"_object_": {"name": ..., "fingerprint": ...}}.
 """
 
+import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.results.own_code import Code
 from onebit_mc.results.points import ID_LENGTH, OBJECT
 from onebit_mc.text import first_line
 from onebit_mc.units import Array
 from onebit_mc.usercode import pickling
-from onebit_mc.usercode.fingerprints import Fingerprinter, array_fingerprint
-from onebit_mc.usercode.modules import Modules
+from onebit_mc.usercode.fingerprints import Walk, array_fingerprint, known_by
+from onebit_mc.usercode.modules import ModuleText, Sources
 from onebit_mc.usercode.plugins import Plugin
 
 MAX_RECENT_BYTES = 2**28
@@ -27,8 +30,9 @@ class Handed:
     """An object as it was when it was handed over, or else an array of channels, which stays with the driver."""
 
     plugin: Plugin | None = None
+    code: Code | None = None
+    modules: dict[str, ModuleText] = field(default_factory=dict)  # that its code imports when it runs
     channels: Array | None = None
-    modules: Modules = field(default_factory=dict)  # that its code imports when it runs
 
     @property
     def size(self) -> int:
@@ -45,28 +49,32 @@ class Collector:
 
     def __init__(self) -> None:
         self.objects: dict[str, Handed] = {}
-        self._run_id = pickling.new_run_id()
+        self._digests: dict[str, str] = {}  # by fingerprint
+        self._run_id = uuid.uuid4().hex
 
     def reference(self, obj: object, key: str) -> dict[str, Any]:
         """`key` says where it was given, for errors."""
-        name = getattr(obj, "__name__", None) or type(obj).__name__
+        name = name_of(obj)
+        sources = Sources([str(Path.cwd())])
         with pickling.own_code_by_value():
+            walk = Walk(obj, sources)
             try:
                 recipe = pickling.dumps(partial(_itself, obj), self._run_id)  # a recipe is a function
-                fingerprinter = Fingerprinter()
-                fingerprint = fingerprinter.of(obj)
             except Exception as error:
+                culprit = " and ".join(dict.fromkeys(walk.unsendable[:3])) or "it"
                 raise ValueError(
-                    f"{key}: {name} cannot be sent to the workers ({first_line(error)}); neither it nor a global "
-                    "that it reads may hold an open file, a lock or a generator, so make those inside its methods"
-                ) from error
-        if fingerprinter.has_generator:
-            warnings.warn(
-                f"{key}: {name} holds or reads a random generator, and each trial gets a copy that draws the same "
-                "numbers. For new ones, use np.random.normal and the like, which are seeded for each trial",
-                stacklevel=2,
+                    f"{key}: {name} cannot be sent to the workers, since {culprit} cannot be pickled "
+                    f"({first_line(error):.100}): make such a thing inside the method that uses it"
+                ) from None
+        for hazard, place in walk.hazards.items():
+            warnings.warn(f"{key}: in {name}, {place} holds {hazard}", stacklevel=2)
+        fingerprint, code = known_by(obj, walk)
+        if self._digests.setdefault(fingerprint, walk.digest) != walk.digest:
+            raise ValueError(
+                f"{key}: two different objects of {name} have results_version={code.version}, and would share their "
+                "trials: put what tells them apart into it, as in self.results_version = (1, alpha)"
             )
-        return self._add(name, fingerprint, Handed(Plugin(recipe), modules=fingerprinter.modules))
+        return self._add(name, fingerprint, Handed(Plugin(recipe), code, sources.texts))
 
     def channels(self, array: Array) -> dict[str, Any]:
         """For an array (realization, bs, antenna, ue)."""
@@ -78,10 +86,9 @@ class Collector:
         for realization, h in enumerate(array):
             if not np.isfinite(h).all():
                 raise ValueError(f"channel[{realization}] holds NaN or infinity: leave such realizations out")
-        return self._add("array", array_fingerprint(array), Handed(channels=array))
+        return self._add("array", array_fingerprint(array)[:ID_LENGTH], Handed(channels=array))
 
     def _add(self, name: str, fingerprint: str, handed: Handed) -> dict[str, Any]:
-        fingerprint = fingerprint[:ID_LENGTH]
         self.objects[fingerprint] = handed
         _recent.pop(fingerprint, None)  # so that it goes to the end, and is dropped last
         _recent[fingerprint] = handed
@@ -90,40 +97,31 @@ class Collector:
         return {OBJECT: {"name": name, "fingerprint": fingerprint}}
 
 
+def name_of(obj: object) -> str:
+    """What labels an object in the results."""
+    named = obj.func if isinstance(obj, partial) else obj
+    return getattr(named, "__name__", None) or type(named).__name__
+
+
 def _itself(obj: object) -> object:
     return obj
 
 
-def is_reference(value: object) -> bool:
-    """Whether a config's value stands for an object."""
-    return isinstance(value, dict) and OBJECT in value
-
-
-def references_in(value: object) -> Iterator[dict[str, Any]]:
-    """At any depth of plain data."""
-    if isinstance(value, dict) and OBJECT in value:
-        yield value
-    elif isinstance(value, dict | list):
-        for child in value.values() if isinstance(value, dict) else value:
-            yield from references_in(child)
+def find(fingerprint: str, objects: Objects) -> Handed | None:
+    """Among this run's objects, or else those of this process's earlier runs."""
+    return objects.get(fingerprint) or _recent.get(fingerprint)
 
 
 def look_up(reference: dict[str, Any], objects: Objects, key: str) -> Handed:
-    """Among this run's objects, or else those of this process's earlier runs."""
-    name = reference[OBJECT]["name"]
+    """As `find`, or else an error."""
     fingerprint = reference[OBJECT]["fingerprint"]
-    if fingerprint in objects:
-        return objects[fingerprint]
-    handed = _recent.get(fingerprint)
-    if handed is not None and _was_changed_in_place(handed, fingerprint):
-        raise ValueError(f"{key} was an array that has been changed since: hand its old values to ob.run again")
+    handed = find(fingerprint, objects)
     if handed is None:
         raise ValueError(
-            f"{key} was `{name}`, an object from Python, and results hold only its name: "
+            f"{key} was `{reference[OBJECT]['name']}`, an object from Python, and results hold only its name: "
             "hand it to ob.run again, in `overrides`, `sweep` or `metrics`"
         )
+    is_earlier_array = handed.channels is not None and fingerprint not in objects
+    if is_earlier_array and not array_fingerprint(np.asarray(handed.channels)).startswith(fingerprint):
+        raise ValueError(f"{key} was an array that has been changed since: hand its old values to ob.run again")
     return handed
-
-
-def _was_changed_in_place(handed: Handed, fingerprint: str) -> bool:
-    return handed.channels is not None and not array_fingerprint(handed.channels).startswith(fingerprint)

@@ -6,29 +6,27 @@ modules that are not installed. Installed packages go by name.
 
 import functools
 import io
+import pkgutil
 import sys
 import threading
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.machinery import EXTENSION_SUFFIXES
-from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from onebit_mc.usercode.modules import is_installed
+from onebit_mc.usercode.generators import GLOBAL_GENERATORS
+from onebit_mc.usercode.packages import OURS, is_own
 
 CACHED_FUNCTION = type(functools.cache(print))
 ID_PLACE = -2  # of a class's random id, among the arguments from which cloudpickle rebuilds it
-MAX_KEPT_CACHES = 64
-_kept_caches: dict[str, Any] = {}
+kept_functions: dict[str, Any] = {}  # cached and compiled ones, which all copies in a process share during a run
 _REGISTRY_LOCK = threading.RLock()
 
 
 class Pickler(cloudpickle.Pickler):
-    """Cloudpickle, taught the user's modules and cached functions. Use it within `own_code_by_value`.
+    """Cloudpickle, taught what users' code holds. Use it within `own_code_by_value`.
 
     Objects pickled with the same `run_id` share their classes when they are rebuilt.
     """
@@ -39,16 +37,27 @@ class Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, obj: Any) -> Any:
         """As `__reduce__` gives it, or NotImplemented for the usual way."""
-        if isinstance(obj, ModuleType) and travels(obj):
+        key = f"{self._run_id} {id(obj)}"
+        if id(obj) in GLOBAL_GENERATORS:  # a copy would not be seeded
+            return pkgutil.resolve_name, (GLOBAL_GENERATORS[id(obj)],)
+        if isinstance(obj, ModuleType) and travels(obj.__name__):
             contents = {name: value for name, value in vars(obj).items() if not name.startswith("__")}
             return ModuleType, (obj.__name__,), contents
-        if isinstance(obj, CACHED_FUNCTION) and is_own(obj.__module__):
-            key = f"{self._run_id} {id(obj)}" if self._run_id else ""
-            return _cached, (key, obj.__wrapped__, obj.cache_parameters())
+        if isinstance(obj, CACHED_FUNCTION) and travels(obj.__module__):
+            return _kept, (key, _with_cache, obj.cache_parameters() | {"function": obj.__wrapped__})
+        if is_a(obj, "numba.core.dispatcher:Dispatcher") and travels(obj.__module__):
+            # Under its own uuid, Numba would bring back code that has the globals of an earlier run compiled in.
+            return _kept, (key, obj._rebuild, obj._reduce_states() | {"uuid": key})
+        if is_a(obj, "cvxpy:Problem"):
+            count = sys.modules["cvxpy"].lin_ops.lin_utils.ID_COUNTER.count
+            return _cvxpy_problem, (type(obj), obj.objective, obj.constraints, count)
         if isinstance(obj, functools.cached_property):
             return functools.cached_property, (obj.func,), {"attrname": obj.attrname}
-        reduced = super().reducer_override(obj)
-        if reduced is not NotImplemented and has_class_id(obj, reduced[1]):
+        try:
+            reduced = super().reducer_override(obj)
+        except NameError:  # from Python 3.14 on, an annotation is evaluated only now
+            reduced = super().reducer_override(_without_annotations(obj))
+        if isinstance(obj, type) and reduced is not NotImplemented and len(reduced[1]) > 2:  # built-in types have fewer
             # With the live class's id, unpickling in this process would overwrite that class's methods with copies
             # that no longer see the notebook's globals.
             arguments = list(reduced[1])
@@ -57,78 +66,58 @@ class Pickler(cloudpickle.Pickler):
         return reduced
 
 
-def has_class_id(obj: object, arguments: tuple[Any, ...]) -> bool:
-    """Whether these are the arguments of a class that travels by value. Built-in types have fewer."""
-    return isinstance(obj, type) and len(arguments) > 2
+def is_a(obj: object, kind: str) -> bool:
+    """Whether it is of the class MODULE:NAME, from a library that is not imported for asking."""
+    module, _, name = kind.partition(":")
+    return module in sys.modules and isinstance(obj, getattr(sys.modules[module], name, ()))
 
 
-def _cached(key: str, function: Any, parameters: dict[str, Any]) -> Any:
-    """All copies in a process share one cache during a run, so what is slow to load is loaded once."""
-    if key not in _kept_caches:
-        if len(_kept_caches) >= MAX_KEPT_CACHES:
-            _kept_caches.clear()
-        _kept_caches[key] = functools.lru_cache(**parameters)(function)
-    return _kept_caches[key]
+def _kept(key: str, make: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    if key not in kept_functions:
+        kept_functions[key] = make(**arguments)
+    return kept_functions[key]
 
 
-def new_run_id() -> str:
-    """For the objects of one run."""
-    return uuid.uuid4().hex
+def _with_cache(function: Callable[..., Any], **parameters: Any) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
-def is_own(module: str) -> bool:
-    """Whether that module travels by value. Only within `own_code_by_value`."""
-    top = module.partition(".")[0]
-    return top == "__main__" or top in cloudpickle.list_registry_pickle_by_value()
+def _cvxpy_problem(kind: Any, objective: Any, constraints: Any, count: int) -> Any:
+    """CVXPY tells variables apart by a count in each process. New ones here must not get the numbers of these."""
+    counter = sys.modules["cvxpy"].lin_ops.lin_utils.ID_COUNTER
+    counter.count = max(counter.count, count)
+    return kind(objective, constraints)
 
 
-def travels(module: ModuleType) -> bool:
-    """Whether that module is the user's, or else one that no import would bring back."""
-    return is_own(module.__name__) or module.__name__ not in sys.modules
+def _without_annotations(function: FunctionType) -> FunctionType:
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    vars(copy).update(vars(function))
+    return copy
+
+
+def travels(module: str | None) -> bool:
+    """Whether that module is the user's, or one that no import would bring back. Only within `own_code_by_value`."""
+    top = str(module).partition(".")[0]
+    return top == "__main__" or top in cloudpickle.list_registry_pickle_by_value() or module not in sys.modules
 
 
 @contextmanager
 def own_code_by_value() -> Iterator[None]:
     """Have cloudpickle treat the user's imported modules as it treats a notebook's cells."""
     with _REGISTRY_LOCK:
-        already = cloudpickle.list_registry_pickle_by_value()
-        own = [sys.modules[name] for name in _own_top_level_modules() if name not in already]
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
+        settled = {"__main__", *OURS, *cloudpickle.list_registry_pickle_by_value()}
+        own = []
+        for name, module in list(sys.modules.items()):  # libraries put other things there too
+            is_top_level = isinstance(module, ModuleType) and "." not in name and module.__name__ == name
+            if is_top_level and name not in settled and is_own(vars(module).get("__spec__")):
+                own.append(module)
+                cloudpickle.register_pickle_by_value(module)
         try:
             yield
         finally:
             for module in own:
                 cloudpickle.unregister_pickle_by_value(module)
-
-
-def _own_top_level_modules() -> list[str]:
-    """Those that are not installed. A package with compiled modules cannot travel, and counts as installed."""
-    files = {
-        name: str(vars(module).get("__file__")) for name, module in list(sys.modules.items()) if _is_module(module)
-    }
-    compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
-    own = []
-    for name in files:
-        module = sys.modules[name]
-        is_top_level = "." not in name and module.__name__ == name
-        goes_by_name = name in compiled or name in sys.stdlib_module_names or name == "onebit_mc"
-        if not is_top_level or goes_by_name:
-            continue
-        home = _home(module)
-        if home and name != "__main__" and not is_installed(name, Path(home).parent):
-            own.append(name)
-    return own
-
-
-def _home(module: ModuleType) -> str | None:
-    """A package's folder, or a module's file."""
-    folders = list(vars(module).get("__path__") or [])
-    return folders[0] if folders else vars(module).get("__file__")
-
-
-def _is_module(module: object) -> bool:
-    return isinstance(module, ModuleType)  # libraries put other things into sys.modules too
 
 
 def dumps(obj: object, run_id: str) -> bytes:

@@ -10,7 +10,9 @@ from pkgutil import resolve_name
 from typing import Any
 
 from onebit_mc.catalog import MISSING
+from onebit_mc.results.own_code import Part
 from onebit_mc.results.points import Choice
+from onebit_mc.usercode import watching
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,16 @@ class Plugin:
     Attributes:
         recipe: a pickled function without arguments that returns the object. It stays pickled so that a worker can
             first install the user's modules. It never reaches a results file.
+        part: what it stands for in a trial; None for an argument of another plug-in.
     """
 
     recipe: bytes
+    part: Part | None = None
 
     def build(self) -> Any:
         """A fresh object."""
+        if self.part:
+            watching.turn_to(self.part)
         return pickle.loads(self.recipe)()
 
 
@@ -75,7 +81,7 @@ def locate(target: str, *, must_be_callable: bool = True) -> Any:
     try:
         found = resolve_name(target)
     except Exception as error:
-        raise ValueError(f"cannot import {target}: {type(error).__name__}: {error}") from error
+        raise ValueError(f"cannot import {target}: {type(error).__name__}: {storable(str(error))}") from error
     if must_be_callable and not callable(found):
         raise ValueError(f"{target} is not a class: write module.ClassName")
     return found

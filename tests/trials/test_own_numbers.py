@@ -45,7 +45,7 @@ def test_a_metric_sees_the_scored_solution():
         ("a b", 1, "letters"),
         ("mine", [1, 2, 3], r"shape \(3,\)"),
         ("mine", 1j, "real number"),
-        ("mine", None, "real number"),
+        ("mine", "text", "real number"),
     ],
 )
 def test_a_bad_metric_or_info_stops_the_run_at_once(name, value, message):

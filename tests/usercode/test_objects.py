@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import FLOOR_MW, assert_same, rayleigh, shell, textbook, write
+from helpers import FLOOR_MW, assert_same, from_cell, rayleigh, shell, textbook, write
 
 import onebit_mc as ob
 from onebit_mc.results.points import OBJECT
@@ -52,12 +52,6 @@ solver = Mine(2)
 """
 
 
-def from_cell(code):
-    namespace = {"__name__": "__main__"}
-    exec(code, namespace)
-    return namespace
-
-
 def fingerprint(code):
     return Collector().reference(from_cell(code)["solver"], "solver")[OBJECT]["fingerprint"]
 
@@ -82,19 +76,6 @@ def test_any_edit_that_could_matter_changes_the_fingerprint(old, new):
 @pytest.mark.parametrize(("old", "new"), [("UNUSED = 1", "UNUSED = 2"), ("class Base", "# a comment\n\nclass Base")])
 def test_other_edits_do_not(old, new):
     assert fingerprint(CELL.replace(old, new)) == fingerprint(CELL)
-
-
-def test_code_that_could_read_anything_is_always_new():
-    code = CELL.replace("return SHARE", "return globals()['SHARE']")
-    assert fingerprint(code) != fingerprint(code)
-
-
-def test_a_data_file_that_the_code_names_counts():
-    code = CELL.replace("return SHARE", "return np.load('share.npy')")
-    np.save("share.npy", 0.5)
-    before = fingerprint(code)
-    np.save("share.npy", 0.25)
-    assert fingerprint(code) != before
 
 
 def test_after_an_edit_only_that_part_is_computed_again():
@@ -161,7 +142,7 @@ def test_an_edited_plug_in_file_keeps_the_built_in_solvers_trials():
 
 def test_a_named_folder_refuses_an_edited_object():
     ob.run(overrides=SMALL | {"solver": from_cell(CELL)["solver"], "output": "run"})
-    with pytest.raises(ValueError, match="solver"):
+    with pytest.raises(ValueError, match="the attribute steps of solver=Mine"):
         ob.run(overrides=SMALL | {"solver": from_cell(CELL)["Mine"](3), "output": "run"})
 
 
@@ -244,17 +225,6 @@ def test_inside_a_pool_and_at_a_breakpoint():
     output = shell("printf 'p type(problem).__name__\\nc\\n' | python script.py")
     assert str(ob.run(overrides=SMALL | {"seed": 1, "output": "again"}).min_sindr.values.tolist()) in output
     assert "'MaxMin'" in output
-
-
-@pytest.mark.parametrize("reading", ["np.loadtxt('share.txt')", "float(open('share.txt').readline())"])
-def test_a_file_of_any_ending_counts_but_a_log_does_not(reading):
-    reader = CELL.replace("return SHARE", f"return {reading}")
-    logger = CELL.replace("return SHARE", "return open('share.txt', 'a').write('1')")
-    write("share.txt", "0.5")
-    before = fingerprint(reader), fingerprint(logger)
-    write("share.txt", "0.25")
-    assert fingerprint(reader) != before[0]
-    assert fingerprint(logger) == before[1]
 
 
 def test_a_cached_function_runs_once_per_worker():

@@ -1,0 +1,85 @@
+"""The user's code in a stored plan, beside today's code of the same name and settings."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from onebit_mc.results.own_code import Code
+from onebit_mc.results.plan import Label, Plan, cells
+from onebit_mc.results.points import Choice, Point, code_changes
+
+Place = frozenset[tuple[str, Label]]  # in a sweep: the labels on the axes that set a choice's group
+
+
+def may_be_the_same(a: Choice, b: Choice, code: Mapping[str, Code]) -> bool:
+    """Whether only their numbers can tell two choices with different fingerprints apart.
+
+    That is so if the fingerprints come from different releases or Pythons; and if the same files have given other
+    values on import, as a clock does.
+    """
+    if a.settings_id != b.settings_id or len(a.fingerprints) != len(b.fingerprints):
+        return False
+    for first, second in zip(a.fingerprints, b.fingerprints, strict=True):
+        if first == second:
+            continue
+        known = [code[each] for each in (first, second) if each in code]
+        if not known or any(each.version for each in known):  # arrays, or the user's word
+            return False
+        are_comparable = len(known) == 2 and known[0].method == known[1].method
+        if are_comparable and (not known[0].text or known[0].text != known[1].text):
+            return False
+    return True
+
+
+def with_todays_code(stored: Plan, today: Plan) -> Plan:
+    """The stored plan, with today's choice wherever that may be the same as its own."""
+    if not stored.fingerprints:
+        return stored
+    code = stored.code | today.code
+    heirs = {key: new for key, (old, new) in _namesakes(stored, today).items() if may_be_the_same(old, new, code)}
+    return replace(stored, points=[_with(point, heirs) for point in stored.points], code=code)
+
+
+def edits(stored: Plan, today: Plan) -> dict[str, str]:
+    """For today's points that differ from a stored one only in the user's code: in what, by their solutions' id."""
+    namesakes = _namesakes(stored, today)
+    heirs = {key: new for key, (_, new) in namesakes.items()}
+    found = {}
+    for point in stored.points:
+        for choice in point.choices.values():
+            if choice.id in namesakes:
+                words = code_changes(*namesakes[choice.id], stored.code | today.code)
+                found[_with(point, heirs).solutions_id] = f"{words} has changed"
+    return found
+
+
+def _with(point: Point, heirs: Mapping[str, Choice]) -> Point:
+    choices = {group: heirs.get(choice.id, choice) for group, choice in point.choices.items()}
+    metrics = {name: heirs.get(choice.id, choice) for name, choice in point.own_metrics.items()}
+    return replace(point, choices=choices, own_metrics=metrics)
+
+
+def _namesakes(stored: Plan, today: Plan) -> dict[str, tuple[Choice, Choice]]:
+    """Each stored choice that today's plan lacks, with the one that stands in its place, by the first one's id.
+
+    Objects of one class have the same name, so their labels in the sweep must agree too.
+    """
+    todays: dict[str, dict[tuple[Place, str], Choice]] = defaultdict(dict)
+    for place, choice in _users_choices(today):
+        todays[choice.settings_id][place, choice.id] = choice
+    found = {}
+    for place, old in {(place, choice.id): (place, choice) for place, choice in _users_choices(stored)}.values():
+        candidates = todays[old.settings_id]
+        fitting = {new.id: new for (other, _), new in candidates.items() if place <= other or other <= place}
+        if len(fitting) == 1 and all(new.id != old.id for new in candidates.values()):
+            found[old.id] = old, fitting.popitem()[1]
+    return found
+
+
+def _users_choices(plan: Plan) -> Iterator[tuple[Place, Choice]]:
+    groups_by_axis = {axis.key: {key.partition(".")[0] for key in axis.keys} for axis in plan.axes}
+    for point, cell in zip(plan.points, cells(plan.axes), strict=True):
+        for choice in point.all_choices:
+            if choice.fingerprints:
+                labels = [item for item in cell.labels.items() if choice.group in groups_by_axis[item[0]]]
+                yield frozenset(labels), choice

@@ -1,0 +1,53 @@
+"""A stored trial's solution, as the solver gave it."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from onebit_mc.control.problems import Problem, Solution, Status
+from onebit_mc.results.batch import Outcome
+from onebit_mc.results.variables import SOLVED, STATUSES, VARIABLES
+from onebit_mc.units import Array, decibels, linear
+
+ROUNDING = 1e-12  # of a level on its way to dBm and back
+
+
+class _Info(dict[str, Any]):
+    """Results cannot tell an entry that was left out from one that was NaN or None, so it serves as either."""
+
+    def __missing__(self, name: str) -> float:
+        return np.nan
+
+
+def restored(stored: Outcome, problem: Problem, leave_out: Collection[str] = ()) -> Solution:
+    """With its scored SINDRs. Its `info` has the user's variables, but for those to `leave_out`."""
+    if stored.status != SOLVED:
+        return problem.no_solution(STATUSES[stored.status], stored.message)
+    record = stored.record
+    lengths = {"ue": problem.link.num_ues, "bs": problem.link.num_bs}
+    info = _Info()
+    for name in stored.variables.keys() - VARIABLES.keys() - set(leave_out):
+        dims = stored.variables[name].dims
+        info[name] = record[name][: lengths[dims[0]]] if dims else _as_given(float(record[name]))
+    return Solution(
+        Status.solved,
+        power_mw=_levels(record["power_dbm"], problem.max_power_mw),
+        noise_mw=_levels(record["noise_dbm"], problem.noise_floor_mw),
+        sindr=record["sindr"][: lengths["ue"]],
+        evaluations=int(record["evaluations"]),
+        info=info,
+    )
+
+
+def _as_given(number: float) -> float:
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _levels(stored_dbm: Array, limit_mw: Array) -> Array:
+    """In mW. One that was a round number, or at its limit, is exactly that again."""
+    level_dbm = stored_dbm[: len(limit_mw)]
+    level_mw = linear(level_dbm)
+    round_mw = np.array([float(f"{level:.12g}") for level in level_mw])
+    level_mw = np.where(decibels(round_mw) == level_dbm, round_mw, level_mw)
+    return np.where(abs(level_mw - limit_mw) <= ROUNDING * limit_mw, limit_mw, level_mw)

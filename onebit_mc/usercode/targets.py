@@ -1,0 +1,43 @@
+"""A user's classes and functions that a config names, as in `solver=my_file.MyClass`. Workers import them by name."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from onebit_mc.results.own_code import Code
+from onebit_mc.usercode import modules
+from onebit_mc.usercode.fingerprints import REPEATS, Walk, known_by, text_fingerprint
+from onebit_mc.usercode.packages import OURS
+from onebit_mc.usercode.pickling import own_code_by_value
+from onebit_mc.usercode.plugins import locate
+
+
+def import_target(target: str, sources: modules.Sources, *, must_be_callable: bool = True) -> Any:
+    """From the files as they are now, which join `sources`."""
+    top = target.partition(".")[0]
+    if top == "__main__":
+        raise ValueError(f"{target}: workers cannot import __main__; name the class by its file, as in my_file.MyClass")
+    if top not in OURS and sources.find(top) is None:
+        raise ValueError(f"cannot find {top}.py for {target}: put it beside the study file or in the working folder")
+    sources.read([target])
+    modules.install(sources)
+    return locate(target, must_be_callable=must_be_callable)
+
+
+def warn_of_own_generator(example: object, name: str) -> None:
+    """A class is built anew for each trial, and so is any generator that it makes and keeps."""
+    with own_code_by_value():
+        walk = Walk(getattr(example, "__dict__", {}), modules.Sources([]))
+    if REPEATS in walk.hazards:
+        warnings.warn(f"{name} holds {REPEATS}", stacklevel=2)
+
+
+def known_targets(targets: Sequence[str], sources: modules.Sources) -> tuple[str, Code]:
+    """One fingerprint for a class and any that its keys name, and what results keep of them."""
+    found = [import_target(target, sources, must_be_callable=False) for target in targets]
+    root = found[0] if len(found) == 1 else found
+    with own_code_by_value():
+        walk = Walk(root, sources)
+    for hazard, place in walk.hazards.items():
+        warnings.warn(f"in {targets[0]}, {place} holds {hazard}", stacklevel=2)
+    return known_by(root, walk, text_fingerprint(sources.read(list(targets)), sources))
