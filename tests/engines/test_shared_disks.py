@@ -46,7 +46,7 @@ def test_while_a_reader_blocks_results_nc_as_on_windows_the_parts_keep_everythin
             raise PermissionError(13, "Access is denied")
         replace(source, target)
 
-    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="close it, and run the same command again"):
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="close it, and run the study again"):
         patch.setattr(os, "replace", as_on_windows)
         blocked = ob.run(None, wider)
     assert (blocked.status == "solved").all()

@@ -117,7 +117,7 @@ def test_plugins_of_every_kind_start_afresh_in_each_trial():
     with pytest.raises(ValueError, match=r"unknown key solver\.shore"):
         ob.run(study, ["solver.shore=1"])
     write("lab/tools/scale.py", "GAIN_DB = -90.0")
-    with pytest.raises(ValueError, match="the source of scenario"):
+    with pytest.raises(ValueError, match=r"the module tools\.scale of scenario"):
         ob.run(study, ["output=n1"])
 
 
