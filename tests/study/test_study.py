@@ -8,6 +8,7 @@ from helpers import FLOOR_MW, ROOT, SMALL, assert_same, calls, planned, textbook
 
 import onebit_mc as ob
 from onebit_mc.results.precision import stopping
+from onebit_mc.study.reuse import PROBES
 
 SWEEP = [*SMALL, "scenario=two_bs", "problem=min_power", "problem.target=2,50", "solver=bcd,joint"]
 
@@ -59,10 +60,10 @@ def test_only_what_is_missing_is_computed_and_nothing_is_dropped():
     study = [*SMALL, "n_jobs=1"]
     ob.run(None, [*study, "solver=slow.Slow", "realizations=3"])
     more = ob.run(None, [*study, "solver=slow.Slow,full_power", "scenario.distance_m=50,60", "realizations=4"])
-    assert calls() == 8
+    assert calls() == 8 + PROBES
     (folder,) = Path("outputs").iterdir()
     fewer = ob.run(None, [*study, "solver=slow.Slow", "realizations=2", f"output={folder}"])
-    assert (calls(), dict(fewer.status.sizes)) == (8, {"realization": 2})
+    assert (calls(), dict(fewer.status.sizes)) == (8 + 2 * PROBES, {"realization": 2})
     assert ob.load(folder).equals(more)
 
     before = (folder / "results.nc").read_bytes()
@@ -70,10 +71,10 @@ def test_only_what_is_missing_is_computed_and_nothing_is_dropped():
         "seed=1": r"seed \(0 against 1\)",
         "problem.max_power_dbm=3": r"problem\.max_power_dbm",
     }.items():
-        with pytest.raises(ValueError, match=f"{words}.*\n.*output="):
+        with pytest.raises(ValueError, match=f"{words}.*\n.*output"):
             ob.run(None, [*study, "solver=slow.Slow", change, f"output={folder}"])
     write_slow_solver(0.0)
-    with pytest.raises(ValueError, match="the source of solver"):
+    with pytest.raises(ValueError, match=r"the function Slow\.solve of solver"):
         ob.run(None, [*study, "solver=slow.Slow", f"output={folder}"])
     assert (folder / "results.nc").read_bytes() == before
 

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import sys
 import threading
 from pathlib import Path
 
@@ -131,3 +132,29 @@ def test_a_plug_ins_path_arrives_whole(typed, where):
     study = write("data/study.yaml", f"realizations: 1\nscenario:\n  _target_: walk.Walk\n{given[where]}")
     overrides = QUICK | ({"scenario.path": typed} if where == "override" else {})
     assert (ob.run(study, overrides).status == "solved").all()
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are lazy from Python 3.14 on")
+@pytest.mark.parametrize("form", ["object", "dotted"])
+def test_annotations_that_only_a_type_checker_can_resolve(form):
+    code = """
+        import dataclasses, typing
+        if typing.TYPE_CHECKING:
+            from lab import Problem, Table
+
+        @dataclasses.dataclass
+        class Mine:
+            power_mw: float = 10.0
+            table: Table | None = None
+
+            def solve(self, problem: Problem) -> Table:
+                return problem.solution(self.power_mw)
+        """
+    write("mine.py", code)
+    overrides = TINY | {"engine": "local", "output": "run"}
+    runs = [
+        ob.run(overrides=overrides | {"solver": "mine.Mine" if form == "dotted" else from_cell(code)["Mine"]()})
+        for _ in "ab"
+    ]
+    assert (runs[0].power_dbm == 10).all()
+    assert runs[1].seconds.equals(runs[0].seconds)
