@@ -45,6 +45,9 @@ class Sources:
     texts: dict[str, ModuleText] = field(default_factory=dict)
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
+    def __post_init__(self) -> None:
+        importlib.invalidate_caches()  # or a file or folder that is new might not be found
+
     def find(self, top: str) -> ModuleSpec | None:
         """A top-level module, without importing it."""
         if top in OURS or not top.isidentifier():
