@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,7 @@ class _Reader:
 
     def settings(self, key: str, value: Any) -> dict[str, Any]:
         """The overrides that `key: value` stands for. One of our own objects is its option, with some keys."""
-        if key == "channel" and (isinstance(value, list | tuple) or hasattr(value, "__array__")):
+        if key == "channel" and (isinstance(value, list | tuple | Iterator) or hasattr(value, "__array__")):
             return {key: self.collector.channels(_channels(value))}
         if key not in GROUPS or isinstance(value, str | Mapping | list | tuple) or value is None:
             return {key: self.plain(key, value)}
@@ -201,8 +201,9 @@ class _Reader:
 
 def _channels(given: Any) -> Array:
     """An array (realization, bs, antenna, ue), from one or from a list of draws."""
-    if not isinstance(given, list | tuple):
+    if hasattr(given, "__array__"):
         return in_order("channel", given, AXES)
+    given = list(given)
     if any(isinstance(draw, str) for draw in given):
         raise ValueError(f"channel={brief(given)} is a list of options: give it in `sweep`")
     draws = [in_order("channel", draw, AXES[1:]) for draw in given]

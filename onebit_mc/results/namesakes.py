@@ -14,8 +14,8 @@ Place = frozenset[tuple[str, Label]]  # in a sweep: the labels on the axes that 
 def may_be_the_same(a: Choice, b: Choice, code: Mapping[str, Code]) -> bool:
     """Whether only their numbers can tell two choices with different fingerprints apart.
 
-    That is so if the fingerprints come from different releases or Pythons; and if the same files have given other
-    values on import, as a clock does.
+    That is so if the fingerprints come from different releases or Pythons; and if the same files differ only in
+    what a clock may have given them on import.
     """
     if a.settings_id != b.settings_id or len(a.fingerprints) != len(b.fingerprints):
         return False
@@ -36,26 +36,28 @@ def with_todays_code(stored: Plan, today: Plan) -> Plan:
     if not stored.fingerprints:
         return stored
     code = stored.code | today.code
-    heirs = {key: new for key, (old, new) in _namesakes(stored, today).items() if may_be_the_same(old, new, code)}
-    return replace(stored, points=[_with(point, heirs) for point in stored.points], code=code)
+    replacements = {
+        key: new for key, (old, new) in _namesakes(stored, today).items() if may_be_the_same(old, new, code)
+    }
+    return replace(stored, points=[_with(point, replacements) for point in stored.points], code=code)
 
 
 def edits(stored: Plan, today: Plan) -> dict[str, str]:
     """For today's points that differ from a stored one only in the user's code: in what, by their solutions' id."""
     namesakes = _namesakes(stored, today)
-    heirs = {key: new for key, (_, new) in namesakes.items()}
+    replacements = {key: new for key, (_, new) in namesakes.items()}
     found = {}
     for point in stored.points:
         for choice in point.choices.values():
             if choice.id in namesakes:
                 words = code_changes(*namesakes[choice.id], stored.code | today.code)
-                found[_with(point, heirs).solutions_id] = f"{words} has changed"
+                found[_with(point, replacements).solutions_id] = f"{words} has changed"
     return found
 
 
-def _with(point: Point, heirs: Mapping[str, Choice]) -> Point:
-    choices = {group: heirs.get(choice.id, choice) for group, choice in point.choices.items()}
-    metrics = {name: heirs.get(choice.id, choice) for name, choice in point.own_metrics.items()}
+def _with(point: Point, replacements: Mapping[str, Choice]) -> Point:
+    choices = {group: replacements.get(choice.id, choice) for group, choice in point.choices.items()}
+    metrics = {name: replacements.get(choice.id, choice) for name, choice in point.own_metrics.items()}
     return replace(point, choices=choices, own_metrics=metrics)
 
 
@@ -70,10 +72,15 @@ def _namesakes(stored: Plan, today: Plan) -> dict[str, tuple[Choice, Choice]]:
     found = {}
     for place, old in {(place, choice.id): (place, choice) for place, choice in _users_choices(stored)}.values():
         candidates = todays[old.settings_id]
-        fitting = {new.id: new for (other, _), new in candidates.items() if place <= other or other <= place}
+        fitting = {new.id: new for (other, _), new in candidates.items() if _labels_agree(place, other)}
         if len(fitting) == 1 and all(new.id != old.id for new in candidates.values()):
             found[old.id] = old, fitting.popitem()[1]
     return found
+
+
+def _labels_agree(a: Place, b: Place) -> bool:
+    """One plan may sweep over more than the other, or over nothing."""
+    return a <= b or b <= a
 
 
 def _users_choices(plan: Plan) -> Iterator[tuple[Place, Choice]]:

@@ -20,7 +20,8 @@ class Code:
     Attributes:
         method: of hashing. Fingerprints by different methods say nothing about each other.
         pieces: a short hash of each `function`, `global`, `attribute`, `module` and `package`, by kind and by name.
-        text: a hash of its files, for code that was given by a dotted name.
+        text: for code that was given by a dotted name, a hash that leaves out what may vary between two imports of
+            the same files.
         version: the user's `results_version`, which then stands for all of that.
     """
 
@@ -73,6 +74,11 @@ def merged_reads(a: Reads, b: Reads) -> Reads:
             if len(contents) > 1:
                 merged[part][path] = SCRATCH if SCRATCH in contents else MIXED
     return merged
+
+
+def is_another(path: str, content: str) -> bool:
+    """Whether the file is here, and is not the one that trials have read."""
+    return current_content(path) not in (ABSENT, content)
 
 
 def current_content(path: str) -> str:

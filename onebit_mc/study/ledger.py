@@ -20,7 +20,7 @@ from onebit_mc.results import store
 from onebit_mc.results.atomic import FileInUse
 from onebit_mc.results.batch import Batch
 from onebit_mc.results.journal import PARTS, Journal, read_parts
-from onebit_mc.results.own_code import MIXED
+from onebit_mc.results.own_code import SCRATCH, is_another
 from onebit_mc.results.precision import Stopping, stopping, variables_needed
 from onebit_mc.results.table import Table, has_value
 from onebit_mc.results.variables import FAILED, PENDING, SOLVED
@@ -135,11 +135,21 @@ class Ledger:
                 "close it, and run the study again to merge them",
                 stacklevel=2,
             )
-        mixed = {path for files in self._table.reads.values() for path, content in files.items() if content == MIXED}
-        for path in sorted(mixed)[:1]:
-            warnings.warn(f"{path} changed while trials were reading it, so they mix its versions", stacklevel=2)
+        self._warn_of_other_versions()
         with suppress(OSError):
             (self.folder / PARTS).rmdir()
+
+    def _warn_of_other_versions(self) -> None:
+        """Of a file that the user's code has read."""
+        parts = {part.id for point in self.asked.points for part in point.parts(self.asked.code).values()}
+        read = {path: content for part in parts for path, content in self._table.reads.get(part, {}).items()}
+        others = [path for path, content in read.items() if content != SCRATCH and is_another(path, content)]
+        if others:
+            warnings.warn(
+                f"trials have read another {others[0]} than is here now: either it changed during the run, or a worker "
+                "has a copy of its own. Their numbers are not those of this file",
+                stacklevel=2,
+            )
 
     def _drop_surplus(self) -> None:
         """The trials computed ahead that `precision` did not need, so that every engine gives the same results."""

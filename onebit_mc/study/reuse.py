@@ -6,6 +6,7 @@ the environment. A change to the metrics alone costs no solution: only they are 
 """
 
 import json
+import os
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
@@ -22,7 +23,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.results.environments import releases
 from onebit_mc.results.formats import plan_to_attrs
 from onebit_mc.results.namesakes import with_todays_code
-from onebit_mc.results.own_code import ABSENT, SCRATCH, Part, Reads, current_content, merged_reads, reads_from_attrs
+from onebit_mc.results.own_code import SCRATCH, Part, Reads, current_content, merged_reads, reads_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import METRICS, Choice
 from onebit_mc.results.store import Stored
@@ -32,7 +33,7 @@ from onebit_mc.study.probes import Prober, spread_over
 
 PROBES = 3  # for each combination of the user's parts
 PROBES_ALONE = 12  # where the fingerprints say nothing
-IF_RANDOM = "If it is not deterministic, give its class a `results_version`, which later runs take on trust"
+IF_RANDOM = "If it is not deterministic by nature, give its class a `results_version`, which later runs take on trust"
 Team = tuple[tuple[str, Part], ...]  # the user's parts at a point, each with its group, without the metrics
 
 
@@ -61,12 +62,16 @@ class Reviewer:
         self._asked_parts = {part.id for point in asked.points for part in point.parts(asked.code).values()}
 
     def review(self, stored: Stored, today: Plan, only: Collection[str] | None = None) -> Review:
-        """Beside `today`, which has the asked points and perhaps more. `only` has the solutions' ids that matter."""
+        """Beside `today`, which has the asked points and perhaps more.
+
+        For a folder that only lends trials, `only` has the solutions' ids that are wanted.
+        """
         old_metrics = stored.plan.points[0].own_metrics
         if not (today.code or old_metrics or today.points[0].own_metrics):
             return Review(stored.results)
         renamed = with_todays_code(stored.plan, today)
-        table = _as_today(stored, renamed, today)
+        table = _as_today(stored, renamed, today)  # its rows are those of the stored plan, in the same order
+        is_own_folder = only is None
         metrics_are_kept = renamed.points[0].own_metrics == today.points[0].own_metrics
 
         teams = self._teams(table.plan, stored.plan, only)
@@ -93,9 +98,9 @@ class Reviewer:
 
         metrics = table.plan.points[0].parts(table.plan.code).get(METRICS)
         metrics_differ = any(step == Step.MEASURE for step, _ in probed.differences)
-        notices = []
+        notices = _trusted_despite_changes(stored.plan, today)
         if not metrics_are_kept or metrics_differ or (metrics and _changed_file(metrics, table.reads, probed.reads)):
-            notices += _clear_metrics(table, old_metrics, keep_others=only is None)
+            notices += _clear_metrics(table, old_metrics, keep_others=is_own_folder)
             table.reads.pop(metrics.id if metrics else "", None)
         table.reads = merged_reads(table.reads, probed.reads)
         if unknown and not changes:
@@ -121,8 +126,11 @@ class Reviewer:
         groups = {group for group, part in team if not part.is_versioned}
         if any(part.is_versioned and group != "solver" for group, part in team):  # it may draw otherwise each time
             return []
-        solver_is_trusted = any(part.is_versioned for _, part in team) or releases(table.environments) != [__version__]
-        solves = "solver" in groups or ("problem" in groups and not solver_is_trusted)
+        # A versioned solver may answer otherwise each time, and so may ours in another release.
+        solver_repeats = not any(part.is_versioned for _, part in team) and releases(table.environments) == [
+            __version__
+        ]
+        solves = "solver" in groups or ("problem" in groups and solver_repeats)
         steps = [Step.SOLVE if solves else Step.SCORE] if groups else []
         metrics = table.plan.points[0].parts(table.plan.code).get(METRICS)
         if metrics_are_kept and metrics and not metrics.is_versioned:
@@ -170,12 +178,26 @@ def _without_a_record(team: Team, stored: Plan, row: int, today: Plan) -> list[s
     return names
 
 
+def _trusted_despite_changes(stored: Plan, today: Plan) -> list[str]:
+    """An object's settings are easily taken for part of its `results_version`."""
+    notices = []
+    for fingerprint in stored.code.keys() & today.code.keys():
+        before, now = stored.code[fingerprint], today.code[fingerprint]
+        if now.version and now.method == before.method and (changes := now.changes_since(before)):
+            notices.append(f"is reused under results_version={now.version}, although {changes[0]} was another then")
+    return notices
+
+
 def _changed_file(part: Part, stored: Reads, probed: Reads) -> str | None:
-    """One that is not where it was has only moved if the probes have read its content, as on another machine."""
+    """In words, if there is one."""
     for path, content in stored.get(part.id, {}).items():
-        now = content if content == SCRATCH else current_content(path)
-        if now != content and not (now == ABSENT and content in probed.get(part.id, {}).values()):
-            return f"the file {path}, which {part.name} reads, {'is gone' if now == ABSENT else 'has changed'}"
+        if content == SCRATCH or current_content(path) == content:
+            continue
+        if os.path.isfile(path):
+            return f"the file {path}, which {part.name} may read, has changed"
+        is_elsewhere = content in probed.get(part.id, {}).values()  # it has moved, or lies on a worker's disk
+        if not is_elsewhere:
+            return f"the file {path}, which {part.name} may read, is gone"
     return None
 
 

@@ -12,16 +12,19 @@ import io
 import itertools
 import os
 import sys
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from pkgutil import resolve_name
+from datetime import date
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
 from onebit_mc.results.own_code import Code
 from onebit_mc.results.points import ID_LENGTH
+from onebit_mc.usercode.hazards import hazard_in, hazard_in_code
 from onebit_mc.usercode.modules import Sources, imports_in
 from onebit_mc.usercode.packages import version_of
 from onebit_mc.usercode.pickling import CACHED_FUNCTION, Pickler, is_a, travels
@@ -29,19 +32,9 @@ from onebit_mc.usercode.pickling import CACHED_FUNCTION, Pickler, is_a, travels
 METHOD = f"1 {sys.implementation.cache_tag}"  # hashes compare only within one way of walking, and one kind of bytecode
 ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
 REACH_ALL_GLOBALS = {"eval", "exec", "globals"}
+REACH_ALL_ATTRIBUTES = {"getattr", "vars", "__dict__", "getmembers", "attrgetter", "methodcaller", *REACH_ALL_GLOBALS}
+IMPORT_S = 60  # that importing a module may take
 MAX_PIECES = 200  # of each kind, the nearest first
-REPEATS = (
-    "a random generator, which is not seeded for each trial, so trials may draw the same numbers. For new ones, use "
-    "np.random.normal and the like"
-)
-HAZARDS = {
-    "numpy.random:Generator": REPEATS,
-    "numpy.random:RandomState": REPEATS,
-    "random:Random": REPEATS,
-    "torch:Generator": REPEATS,
-    "cvxpy.utilities.canonical:Canonical": "a CVXPY problem or a piece of one, which a worker can solve wrongly in "
-    "silence: build it inside the method that solves it",
-}
 
 
 class Walk:
@@ -49,6 +42,7 @@ class Walk:
 
     Attributes:
         digest: of everything.
+        steady_digest: of all but the globals that one and the same file may set otherwise on each import.
         pieces: as in `Code`.
         hazards: what may give wrong numbers, each with the place that holds it.
         unsendable: the places of what cannot be pickled.
@@ -62,18 +56,22 @@ class Walk:
         self._pickler = Pickler(io.BytesIO(), run_id="")
         self._done: dict[int, tuple[object, str]] = {}  # each is kept alive, so that no other gets its id
         self._globals: deque[tuple[dict[str, Any], str]] = deque()  # a queue keeps the recursion shallow
-        self._submodules: list[tuple[dict[str, Any], str]] = []
+        self._modules: list[ModuleType] = []  # the user's own that the code holds
         self._names: set[str] = set()  # of all globals and attributes in the code
         self._imports: list[str] = []
-        self._folder = "\0"  # of the module under way, which may move
+        self._folder = ""  # of the module under way. It is left out of paths, so that a project may move
         self._place = "it"
         self._turns = itertools.count()
 
         if not isinstance(obj, type):
             for name, value in getattr(obj, "__dict__", {}).items():
                 self._named("attribute", name, value)
-        found = [self._of(obj), *sorted(self._reached_globals()), *self._imported_when_run()]
-        self.digest = _hashed(*found)[:ID_LENGTH]
+        itself = self._of(obj)
+        by_global = dict(self._reached_globals())
+        imported = list(self._imported_when_run())
+        steady = [digest for digest, value in by_global.items() if not _may_vary_by_import(value)]
+        self.digest = _hashed(itself, *sorted(by_global), *imported)[:ID_LENGTH]
+        self.steady_digest = _hashed(itself, *sorted(steady), *imported)
 
     def _named(self, kind: str, name: str, value: object) -> str:
         outer_place = self._place
@@ -89,19 +87,30 @@ class Walk:
             pieces[name] = _hashed(pieces.get(name, ""), digest)[:8]
         return digest
 
-    def _reached_globals(self) -> Iterator[str]:
+    def _reached_globals(self) -> Iterator[tuple[str, object]]:
+        """Each one's digest and value. Walking one may queue more."""
         seen = set()
         while self._globals:
             namespace, name = self._globals.popleft()
-            if name in namespace and not name.startswith("__") and (id(namespace), name) not in seen:
-                seen.add((id(namespace), name))
+            is_new = (id(namespace), name) not in seen
+            seen.add((id(namespace), name))
+            if is_new and name in namespace and not name.startswith("__"):
                 module = namespace.get("__name__", "__main__")
-                self._folder = os.path.dirname(namespace.get("__file__") or "") or "\0"
+                self._folder = os.path.dirname(namespace.get("__file__") or "")
                 full_name = name if module == "__main__" else f"{module}.{name}"
-                yield _hashed(full_name, self._named("global", full_name, namespace[name]))
-            if not self._globals:  # a package has whichever submodules happen to be imported
-                named = [(space, name) for space, name in self._submodules if name in self._names]
-                self._globals += [(space, name) for space, name in named if (id(space), name) not in seen]
+                yield _hashed(full_name, self._named("global", full_name, namespace[name])), namespace[name]
+            if not self._globals:
+                self._globals += [(space, name) for space, name in self._members() if (id(space), name) not in seen]
+
+    def _members(self) -> Iterator[tuple[dict[str, Any], str]]:
+        """Those of the user's modules that the code so far can reach, as in `module.name`."""
+        reaches_all = not self._names.isdisjoint(REACH_ALL_ATTRIBUTES)
+        for module in self._modules:
+            for name, value in vars(module).items():
+                # A package has whichever submodules happen to be imported.
+                is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}"
+                if name in self._names or (reaches_all and not is_submodule):
+                    yield vars(module), name
 
     def _imported_when_run(self) -> Iterator[str]:
         for name in sorted(self._sources.read(self._imports)):
@@ -151,9 +160,7 @@ class Walk:
     def _module(self, module: ModuleType) -> list[str]:
         if not travels(module.__name__):
             return [module.__name__, self._package(module.__name__)]
-        for name, value in vars(module).items():
-            is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}"
-            (self._submodules if is_submodule else self._globals).append((vars(module), name))
+        self._modules.append(module)
         return [module.__name__]
 
     def _function(self, function: FunctionType) -> list[str]:
@@ -164,18 +171,23 @@ class Walk:
         if not travels(namespace.get("__name__")):  # a library's wrapper, as a decorator gives
             return [code.co_qualname, self._package(namespace["__name__"]), *held, *enclosed]
         self._imports += imports_in(code, namespace.get("__package__") or "")
-        own = _hashed(self._code(code, namespace), *held)
+        self._warn_of(hazard_in_code(code))
+        own = _hashed(self._code(code, function), *held)
         return [self._note("function", function.__qualname__.rpartition("<locals>.")[2], own), *enclosed]
 
-    def _code(self, code: CodeType, namespace: dict[str, Any]) -> str:
+    def _code(self, code: CodeType, function: FunctionType) -> str:
+        namespace = function.__globals__
         self._names.update(code.co_names)
         read = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
         if REACH_ALL_GLOBALS.intersection(read) and namespace.get("__name__") != "__main__":
             read = list(namespace)
         self._globals += [(namespace, name) for name in read]
-        constants = [
-            self._code(each, namespace) if type(each) is CodeType else self._of(each) for each in code.co_consts
-        ]
+        constants = []
+        for constant in code.co_consts:
+            if type(constant) is CodeType:
+                constants.append(self._code(constant, function))
+            else:
+                constants.append("" if constant is function.__doc__ else self._of(constant))
         signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars, code.co_names
         return _hashed(code.co_code.hex(), code.co_exceptiontable.hex(), repr(signature), *constants)
 
@@ -196,10 +208,13 @@ class Walk:
             return []
         if isinstance(reduced, str):  # a library's function or constant
             return [reduced, self._package(getattr(obj, "__module__", None) or "")]
-        if reduced[0] is not resolve_name:  # as it is for the generators that trials seed
-            self.hazards |= {hazard: self._place for kind, hazard in HAZARDS.items() if is_a(obj, kind)}
+        self._warn_of(hazard_in(obj))
         items = [list(each or ()) for each in reduced[3:5]]  # those of a list and of a dict come as iterators
         return self._all(*reduced[:3], *items)
+
+    def _warn_of(self, hazard: str | None) -> None:
+        if hazard:
+            self.hazards.setdefault(hazard, self._place)
 
     def _reduced(self, obj: Any) -> Any:
         """As pickling takes it apart, but for the kinds whose pickles hold an address, a uuid or a counter."""
@@ -227,6 +242,15 @@ class Walk:
         return reduced
 
 
+def _may_vary_by_import(value: object) -> bool:
+    """Whether it may be a clock's reading, a process's id, or a name made from those."""
+    if type(value) is int or type(value) is float:
+        clocks = (time.time(), time.monotonic(), time.perf_counter())
+        is_a_reading = type(value) is float and any(0 <= clock - value < IMPORT_S for clock in clocks)
+        return is_a_reading or value == os.getpid()
+    return isinstance(value, str | os.PathLike | date | UUID)
+
+
 def _goes_by_name(obj: Any) -> bool:
     """Whether a class or function is a library's own, and not one that it has made for the user."""
     if travels(obj.__module__):
@@ -238,19 +262,20 @@ def _goes_by_name(obj: Any) -> bool:
 
 
 def known_by(obj: Any, walk: Walk, text: str = "") -> tuple[str, Code]:
-    """Its fingerprint, and what results keep of it. `text` is a hash of its files, if it came from any."""
+    """Its fingerprint, and what results keep of it. `text` is as in `Code`."""
     version = getattr(obj, "results_version", None)
     if version is not None:
         name = getattr(obj, "__name__", type(obj).__name__)
-        return _hashed(name, repr(version))[:ID_LENGTH], Code(METHOD, version=repr(version))
+        attributes = {key: piece for key, piece in walk.pieces["attribute"].items() if "." not in key}
+        return _hashed(name, repr(version))[:ID_LENGTH], Code(METHOD, {"attribute": attributes}, version=repr(version))
     return walk.digest, Code(METHOD, dict(walk.pieces), text)
 
 
-def text_fingerprint(modules: set[str], sources: Sources) -> str:
-    """Of the user's modules among these, and of the versions of the others."""
+def text_fingerprint(modules: set[str], sources: Sources, walk: Walk) -> str:
+    """Of the user's modules among these, the versions of the others, and the walk's steady values."""
     texts = [sources.texts[name].content.hex() for name in sorted(modules & sources.texts.keys())]
     versions = [version_of(sources.find(name)) for name in sorted(modules - sources.texts.keys())]
-    return _hashed(*texts, *versions)[:ID_LENGTH]
+    return _hashed(*texts, *versions, walk.steady_digest)[:ID_LENGTH]
 
 
 def array_fingerprint(array: np.ndarray[Any, Any]) -> str:

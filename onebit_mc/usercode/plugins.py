@@ -95,10 +95,9 @@ def storable(text: str) -> str:
 
 def describe_error(error: BaseException) -> str:
     """An exception in one line, with the place where it was raised."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"{Path(frame.filename).name}, line {frame.lineno}"
-    if frame.filename.startswith("<"):  # code that came without its file, as from a cell
-        place = f"in {frame.name}(), line {frame.lineno} of its cell or file"
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    file = frame.f_globals.get("__file__")  # pickled code has lost its own
+    place = f"{Path(file).name}, line {line}" if file else f"in {frame.f_code.co_name}(), line {line} of its cell"
     return f"{type(error).__name__}: {storable(str(error))} ({place})"
 
 

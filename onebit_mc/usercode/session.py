@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 from onebit_mc.results.batch import Outcome
 from onebit_mc.results.own_code import Reads
 from onebit_mc.results.variables import FAILED
 from onebit_mc.usercode import modules, pickling
+from onebit_mc.usercode.packages import OURS
 from onebit_mc.usercode.plugins import Plugin
 from onebit_mc.usercode.watching import Watcher, watched
 
@@ -19,7 +21,7 @@ class Session:
         self.run_id = run_id
         self._watcher = Watcher()
         self._built: set[int] = set()  # the recipes' hashes
-        self._begun: set[str] = set()  # the points' ids
+        self._uncached: set[str] = set()  # the ids of points that read anew in each trial, and need no second run
 
     def watch(self, trial: Callable[[], Outcome], point_id: str, plugins: list[Plugin]) -> Outcome:
         """Importing and loading may draw random numbers, and a torch that is imported late has missed its seed.
@@ -32,12 +34,13 @@ class Session:
                     self._built.add(hash(plugin.recipe))
                     with suppress(Exception, SystemExit):  # the trial will say so
                         plugin.build()
-            is_first = point_id not in self._begun  # later ones may each have a file of their own
-            self._begun.add(point_id)
             imported, files = _imported(), len(self._watcher.inputs)
             outcome = trial()
-            if _imported() != imported or (is_first and len(self._watcher.inputs) > files):
+            opened = list(self._watcher.inputs.values())[files:] if len(self._watcher.inputs) > files else []
+            if _imported() != imported or (opened and point_id not in self._uncached):
                 outcome = trial()
+                if opened and all(file.is_read_again for file in opened):
+                    self._uncached.add(point_id)
         if outcome.status == FAILED:
             self._watcher.forget_absent(list(self._watcher.inputs)[files:])
         return outcome
@@ -47,8 +50,14 @@ class Session:
         return self._watcher.reads([plugin.part for plugin in plugins if plugin.part])
 
 
-def _imported() -> tuple[int, bool]:
-    return modules.count_imported(), "torch" in sys.modules
+def _imported() -> tuple[int, int]:
+    """How many of the user's modules, and how many packages that are not ours."""
+    return modules.count_imported(), _count_packages(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _count_packages(num_modules: int) -> int:
+    return len({name.partition(".")[0] for name in list(sys.modules) if not name.startswith("_")} - OURS)
 
 
 _session = Session(run_id="")

@@ -6,7 +6,8 @@ from typing import Any
 
 from onebit_mc.results.own_code import Code
 from onebit_mc.usercode import modules
-from onebit_mc.usercode.fingerprints import REPEATS, Walk, known_by, text_fingerprint
+from onebit_mc.usercode.fingerprints import Walk, known_by, text_fingerprint
+from onebit_mc.usercode.hazards import REPEATS
 from onebit_mc.usercode.packages import OURS
 from onebit_mc.usercode.pickling import own_code_by_value
 from onebit_mc.usercode.plugins import locate
@@ -35,9 +36,8 @@ def warn_of_own_generator(example: object, name: str) -> None:
 def known_targets(targets: Sequence[str], sources: modules.Sources) -> tuple[str, Code]:
     """One fingerprint for a class and any that its keys name, and what results keep of them."""
     found = [import_target(target, sources, must_be_callable=False) for target in targets]
-    root = found[0] if len(found) == 1 else found
     with own_code_by_value():
-        walk = Walk(root, sources)
+        walk = Walk(found, sources)
     for hazard, place in walk.hazards.items():
         warnings.warn(f"in {targets[0]}, {place} holds {hazard}", stacklevel=2)
-    return known_by(root, walk, text_fingerprint(sources.read(list(targets)), sources))
+    return known_by(found[0], walk, text_fingerprint(sources.read(list(targets)), sources, walk))

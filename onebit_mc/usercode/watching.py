@@ -83,7 +83,8 @@ class Watcher:
                 known.content = current_content(path) if _stamp(path) == known.stamp else MIXED
             for part in parts:
                 shares_code = any(part.code & reader.code for reader in known.readers)
-                may_be_kept = not known.is_read_again and (shares_code or path.endswith(".py"))
+                is_a_module = path.endswith(".py")  # which any part may import, without reading it again
+                may_be_kept = not known.is_read_again and (shares_code or is_a_module)
                 if part.id in found and (part in known.readers or may_be_kept):
                     found[part.id][_portable(path)] = known.content
         return found

@@ -29,7 +29,7 @@ GAIN_DB = np.array([[-100.0, -np.inf], [-110.0, -95.0]])
         NAMED.rename(realization="trial"),
         xr.concat([NAMED.real, NAMED.imag], "part").T,
         list(H),
-        [draw.T for draw in NAMED],
+        (draw.T for draw in NAMED),
     ],
     ids=["transposed", "other words", "in order", "parts", "list", "list of named"],
 )

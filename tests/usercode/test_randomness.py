@@ -22,8 +22,9 @@ SOURCES = {
     "after a cached load": """
 import functools
 @functools.cache
-def load(): return np.random.rand(3) * 0 + np.load("scale.npy")
-def normal(): return load()[0] * np.random.randn()
+def load(name): return initial_weights() * 0 + np.load(name)
+def initial_weights(): return np.random.rand(3)
+def normal(): return load("scale.npy" if np.random.rand() < 0.5 else "other.npy")[0] * np.random.randn()
 """,
 }
 SHADOWING = """
@@ -36,7 +37,7 @@ class Shadowing:
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("source", SOURCES)
 def test_draws_are_new_and_follow_the_seed_alone(source):
-    np.save("scale.npy", 1.0)
+    np.save("scale.npy", 1.0), np.save("other.npy", 1.0)
     code = f"import numpy as np\n{SOURCES[source]}\n{SHADOWING}"
     write("shadows.py", code)
     inline = TINY | {"engine": "inline", "pathloss": from_cell(code)["Shadowing"]()}
@@ -79,3 +80,16 @@ def test_a_generator_of_a_plug_ins_own_is_warned_of(made):
     )
     with pytest.warns(UserWarning, match="the same numbers"):
         ob.run(overrides=TINY | {"solver": "mine.Mine", "engine": "inline"})
+
+
+@pytest.mark.parametrize(
+    ("code", "warning"),
+    [
+        ("def normal(): return np.random.default_rng(0).normal()", "the same numbers"),
+        ("import functools\n@functools.cache\ndef normal(): return np.random.randn()", "a cached function that draws"),
+    ],
+)
+def test_draws_that_no_trial_can_seed_are_warned_of(code, warning):
+    shadowing = from_cell(f"import numpy as np\n{code}\n{SHADOWING}")["Shadowing"]()
+    with pytest.warns(UserWarning, match=warning):
+        ob.run(overrides=TINY | {"pathloss": shadowing, "engine": "inline"})

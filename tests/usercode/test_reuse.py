@@ -129,6 +129,35 @@ def test_an_installed_package_goes_by_its_version(solver):
         run(mine, output="named", engine="local")
 
 
+def test_only_what_the_code_can_reach_in_a_module_counts(solver):
+    write("lab/lablib.py", "def power(): 'In mW'; return 2.0\ndef other(): return 1\n")
+    first = run(solver("dotted", "lablib.power()", top="import lablib"), output="plain call")
+    run(solver("dotted", "getattr(lablib, 'oth' + 'er')()", top="import lablib"), output="by name")
+    write("lab/lablib.py", "def power(): 'In mW.'; return 2.0\ndef other(): return 2\n")
+    with pytest.raises(ValueError, match="the function other"):
+        run("mine.Mine", output="by name")
+    assert run(solver("dotted", "lablib.power()", top="import lablib"), output="plain call").equals(first)
+
+
+def test_what_a_c_library_loads_on_import_counts_by_its_value(solver):
+    mine = solver("dotted", "POWER", top="import h5py\nwith h5py.File('w.h5') as file: POWER = float(file['w'][()])")
+    for power_mw in (2.0, 3.0):
+        with h5py.File("w.h5", "w") as file:
+            file["w"] = power_mw
+        assert rare_power_mw(run(mine)) == power_mw
+
+
+def test_a_file_that_changes_during_the_run_is_warned_of(solver):
+    class Trainer:
+        def gain_db(self, layout, rng):
+            os.system("echo 2.0 >> settings.txt; touch -d 2020-01-01 settings.txt")
+            return np.full((1, 2), -100.0)
+
+    save_text("1.0\n")
+    with pytest.warns(UserWarning, match=r"another settings\.txt than is here now"):
+        run(solver("object", "np.loadtxt('settings.txt').sum()"), pathloss=Trainer())
+
+
 def test_a_function_reached_through_globals_counts(solver):
     run(solver("dotted", "globals()['power']()", top="def power(): return 2.0"), output="named")
     with pytest.raises(ValueError, match="the function power"):
@@ -300,9 +329,29 @@ def test_a_results_version_is_taken_on_trust():
     with pytest.raises(ValueError, match="results_version"):
         run(Noisy(None), output="unversioned")
     first = run(Noisy(1), output="named")
-    assert run(Noisy(1, most_mw=5), output="named", realizations=9).sindr[:8].equals(first.sindr)
+    with pytest.warns(UserWarning, match="although the attribute most_mw was another"):
+        assert run(Noisy(1, most_mw=5), output="named", realizations=9).sindr[:8].equals(first.sindr)
     with pytest.raises(ValueError, match=r"results_version \(1 against 2\)"):
         run(Noisy(2), output="named")
+
+
+def test_a_results_version_covers_the_classes_that_a_plug_in_nests():
+    write(
+        "mine.py",
+        """
+        import os
+
+        class Level:
+            def mw(self): return 1 + os.urandom(1)[0] / 256
+
+        class Mine:
+            results_version = 1
+            def __init__(self, level): self.level = level
+            def solve(self, problem): return problem.solution(self.level.mw())
+        """,
+    )
+    study = {"solver": {"_target_": "mine.Mine", "level": {"_target_": "mine.Level"}}, "output": "named"}
+    assert ob.run(study, TINY).equals(ob.run(study, TINY))
 
 
 def test_one_results_version_cannot_stand_for_two_objects():

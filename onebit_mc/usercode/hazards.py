@@ -1,0 +1,32 @@
+"""What in a user's code may give wrong numbers in a worker. Each text follows the words "it holds"."""
+
+from types import CodeType
+
+from onebit_mc.usercode.generators import GLOBAL_GENERATORS
+from onebit_mc.usercode.pickling import CACHED_FUNCTION, is_a
+
+REPEATS = (
+    "a random generator that is not seeded for each trial, so trials may draw the same numbers, or ignore the seed. "
+    "For new ones, use np.random.normal and the like"
+)
+KEEPS_A_DRAW = "a cached function that draws random numbers, so each worker keeps those of its own first trial"
+CVXPY = "a CVXPY problem or a piece of one, which a worker can solve wrongly in silence: build it inside `solve`"
+GENERATORS = ("numpy.random:Generator", "numpy.random:RandomState", "random:Random", "torch:Generator")
+MAKE_GENERATORS = {"default_rng", "RandomState"}
+MAKE_SEEDS = {"randint", "integers", "getrandbits"}
+
+
+def hazard_in(obj: object) -> str | None:
+    """Of one object, without what it holds."""
+    if id(obj) not in GLOBAL_GENERATORS and any(is_a(obj, kind) for kind in GENERATORS):
+        return REPEATS
+    if is_a(obj, "cvxpy.utilities.canonical:Canonical"):
+        return CVXPY
+    if isinstance(obj, CACHED_FUNCTION) and (code := getattr(obj.__wrapped__, "__code__", None)):
+        return KEEPS_A_DRAW if any(name.startswith("rand") for name in code.co_names) else None
+    return None
+
+
+def hazard_in_code(code: CodeType) -> str | None:
+    """A function that makes a generator, and seems not to seed it from a global one."""
+    return REPEATS if MAKE_GENERATORS & set(code.co_names) and not MAKE_SEEDS & set(code.co_names) else None
