@@ -47,6 +47,18 @@ def error_rate(count):
     return ob.summary.symbol_error_rate(results), snr.expect(qpsk, ub=200)
 
 
+def few_errors(expected):
+    """That many in all, with a rate that is exponential over the draws."""
+
+    def trial(count):
+        rate = expected / (800 * count)
+        errors = rng.binomial(800, rate * rng.exponential(size=(REPEATS, count, 1)))
+        results = dataset(symbol_errors=errors, symbols_sent=np.full((REPEATS, count), 800.0))
+        return ob.summary.symbol_error_rate(results), rate
+
+    return trial
+
+
 def four_ues(count):
     """Normal in dB, with half of the variance common to a draw's UEs."""
     levels = (rng.normal(size=(REPEATS, count, 1)) + rng.normal(size=(REPEATS, count, 4))) / np.sqrt(2)
@@ -79,6 +91,8 @@ KINDS = {
     "Mean over that many snapshots, four draws each": snapshots,
     "Paired difference, exponential": paired_difference,
     "QPSK error rate under fading": error_rate,
+    "Error rate with 2 errors in all": few_errors(2),
+    "Error rate with 10 errors in all": few_errors(10),
     "Median of four correlated UEs": quantile(0.5),
     "Their 1 % quantile": quantile(0.01),
     "Their outage, at 5 %": outage,

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
-from random_starts import FLOOR_MW, random_problems, rayleigh, score_db
+from random_starts import FLOOR_MW, random_problems, rate_problems, rayleigh, score_db
 from yardsticks import by_cholesky
 
 import onebit_mc as ob
@@ -234,12 +234,24 @@ def gaps_db(seed: int) -> list[float]:
     return [best - score_db(problem, solve(problem)) for problem, best in random_problems(seed) if best > -np.inf]
 
 
+def rate_gaps(seed: int) -> list[float]:
+    """In percent."""
+    gaps = []
+    for problem, best in rate_problems(seed):
+        solution = ob.solvers.Joint().solve(problem)
+        gaps.append(100 * (1 - problem.value(solution.sindr, solution.power_mw) / best))
+    return gaps
+
+
 def quality() -> Rows:
     gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(gaps_db)(seed) for seed in range(4000, 4300)))
     measured = (
         f"{(gaps > 0.01).sum()} over 0.01 dB behind, {(gaps > 0.05).sum()} over 0.05 dB; worst {gaps.max():.2f} dB"
     )
     yield f"`joint` against the best of 30 random starts, {len(gaps):,} problems on 300 networks", measured
+    gaps = np.concatenate(joblib.Parallel(-1)(joblib.delayed(rate_gaps)(seed) for seed in range(7000, 7150)))
+    measured = f"{(gaps > 0.05).sum()} over 0.05 % behind, {(gaps > 0.2).sum()} over 0.2 %; worst {gaps.max():.2f} %"
+    yield f"The same for sum-rate and proportional fairness, {len(gaps):,} problems on 150 networks", measured
 
 
 if __name__ == "__main__":

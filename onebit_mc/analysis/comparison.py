@@ -12,15 +12,17 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import significance
-from onebit_mc.analysis.caveats import pilot_notes, rate_notes
-from onebit_mc.analysis.metrics import main_metrics, per_realization, shortfall_db
+from onebit_mc.analysis.caveats import combiner_notes, count_notes, margin_notes, pilot_notes, rate_notes
+from onebit_mc.analysis.free_names import with_free_names
+from onebit_mc.analysis.metrics import is_error_rate, main_metrics, per_realization, shortfall_db
 from onebit_mc.analysis.shares import wilson
 from onebit_mc.analysis.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.significance import Difference, Draws, holm, holm_level, mean_or_nan
 from onebit_mc.analysis.snapshots import are_known, snapshot_notes
-from onebit_mc.analysis.sweep import pending_notes, selected_points, swept_dims
+from onebit_mc.analysis.sweep import pending_notes, plan_of, selected_points, swept_dims
 from onebit_mc.analysis.verdicts import Rules
 from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
+from onebit_mc.results.names import our_variable
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
 from onebit_mc.text import suggestion, worded
@@ -28,6 +30,7 @@ from onebit_mc.units import Array, check_range
 
 Results = xr.Dataset | str | Path
 LEADING_COLUMNS = ["a", "b", "mean_diff", "ci_low", "ci_high", "p_value", "p_raw", "verdict", "reliable"]
+PLAIN_COLUMNS = {*LEADING_COLUMNS, "metric", "averaging", "better", "paired", "wins", "ties", "losses", "leans"}
 
 
 @dataclass(frozen=True)
@@ -91,10 +94,12 @@ def compare(
     if tolerance is not None:
         check_range("tolerance", tolerance, 0)
     runs = _loaded(results)
+    by = by or default_dim(runs)
+    columns = PLAIN_COLUMNS - {by}
+    runs = [with_free_names(run, columns) for run in runs]
     metric = metric or _shared_metric(runs[0])
     values = per_realization(runs[0], metric)  # for its attributes; an unknown metric stops here
-    rules = Rules.of(values, better, tolerance)
-    by = by or default_dim(runs)
+    rules = Rules.of(values, better, tolerance, counts_errors=is_error_rate(runs[0], metric))
     sides = sides_of(runs, by)
     labels = [side.label for side in sides]
     base = None if baseline is None else sides[labels.index(side_named(labels, baseline))]
@@ -120,6 +125,7 @@ def compare(
         "unit": unit_of(values, of_difference=True),
         "scale": scale_of(values, of_difference=True),
         "units": {dim: unit_of(run[dim]) for run in runs for dim in [*dims, by] if dim in run.coords},
+        "notes": all(plan is None or plan.run.plot.get("notes", True) for plan in map(plan_of, runs)),
         "level": 1 - holm_level(table["p_value"].to_numpy(float)),
     }
     for notice in _notices(table, runs, sides, rules):
@@ -147,6 +153,7 @@ def _with_verdicts(rows: Sequence[_Row], rules: Rules) -> list[dict[str, Any]]:
         record = row.point | row.columns
         record |= {"p_value": p_value, "share_p_value": share_p_value, "holm_low": float(low), "holm_high": float(high)}
         record["within_tie"] = rules.is_within_tie(record)
+        record["reliable"] = record["reliable"] and not rules.saw_no_errors(record)
         record["verdict"] = str(rules.verdict(record))
         records.append(record)
     return records
@@ -168,8 +175,11 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
             "so those pairs are tested by ranks"
         )
     notices += pilot_notes([side.results for side in sides], metric)
+    notices += count_notes([side.results for side in sides], metric)
+    notices += combiner_notes(point for run in runs for point in selected_points(run))
     for run in runs:
         notices += snapshot_notes(run) + pending_notes(run) + rate_notes(run, [metric])
+        notices += margin_notes(run) if rules.needs_targets_met else []
     return list(dict.fromkeys(notices))
 
 
@@ -274,6 +284,7 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
         return ordered.values.reshape(-1, results.sizes["realization"])
 
     not_recorded = xr.DataArray(np.nan)
+    snapshot = our_variable(results, "snapshot")
     return Draws(
         value=by_point(per_realization(results, metric)),
         solved=by_point(status == "solved"),
@@ -281,7 +292,7 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
         evaluations=by_point(results.get("evaluations", not_recorded)),
         seconds=by_point(results.get("seconds", not_recorded)),
         shortfall_db=by_point(shortfall_db(results)),
-        snapshot=by_point(results.get("snapshot", not_recorded)).astype(float),
+        snapshot=by_point(not_recorded if snapshot is None else snapshot).astype(float),
     )
 
 

@@ -57,15 +57,14 @@ def ratio_db(mean_a: float, mean_b: float) -> float:
     return 10 * math.log10(mean_a / mean_b) if min(mean_a, mean_b) > 0 else math.nan
 
 
+def miss_words(share: float, mean_shortfall_db: float) -> str:
+    """Both are over the solved draws, as in every table and legend."""
+    return f"misses its target on {percent(share)} (mean shortfall {number(mean_shortfall_db, 3)} dB)"
+
+
 def _shortfall_clauses(row: pd.Series) -> list[str]:
-    clauses = []
-    for letter in "ab":
-        if row[f"missed_{letter}"] > 0:
-            clauses.append(
-                f"{row[letter]} misses its target on {percent(row[f'missed_{letter}'])} of the draws that it calls "
-                f"solved, by {number(row[f'shortfall_db_{letter}'], 3)} dB on average over them all"
-            )
-    return clauses
+    missing = [letter for letter in "ab" if row[f"missed_{letter}"] > 0]
+    return [f"{row[each]} {miss_words(row[f'missed_{each}'], row[f'shortfall_db_{each}'])}" for each in missing]
 
 
 def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
@@ -74,6 +73,8 @@ def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
     basis = f"on the {row['n_pairs']} draws that both solved" if row["paired"] else "unpaired"
     if row["verdict"] == Verdict.no_data:
         return f"{a} and {b} have no solved draws to compare"
+    if row["verdict"] == Verdict.undecided and row["mean_a"] == row["mean_b"] == 0:
+        return f"the {name} is 0 with both {a} and {b}, which does not tell them apart, {basis}"
     if row["verdict"] == Verdict.same:
         return f"{a} and {b} give the same {name} to within {tie_words(table)}, {basis}"
     if row["tested_by"] == "ranks":

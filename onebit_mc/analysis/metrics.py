@@ -8,7 +8,8 @@ import xarray as xr
 
 from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
-from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.derived import DERIVED, ERROR_RATES
+from onebit_mc.results.names import our_variable
 from onebit_mc.results.variables import VARIABLES
 from onebit_mc.text import suggestion
 
@@ -17,7 +18,12 @@ POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts onl
 
 def has_metric(results: xr.Dataset, metric: str) -> bool:
     """Whether it is stored, or can be derived."""
-    return metric in results or (metric in DERIVED and DERIVED[metric].source in results)
+    return metric in results.data_vars or (metric in DERIVED and DERIVED[metric].source in results)
+
+
+def is_error_rate(results: xr.Dataset, metric: str) -> bool:
+    """One of ours, and not a user's variable of that name."""
+    return metric in ERROR_RATES and metric not in results.data_vars
 
 
 def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
@@ -78,7 +84,8 @@ def default_metric(results: xr.Dataset) -> str:
 def shortfall_db(results: xr.Dataset) -> xr.DataArray:
     """How far the worst UE of each solved trial ends below its target; NaN where the problem has no target."""
     status = results["status"]
-    stored = results.get("shortfall_db", xr.full_like(status, np.nan, float)).where(status == "solved")
+    stored = our_variable(results, "shortfall_db")
+    stored = (xr.full_like(status, np.nan, float) if stored is None else stored).where(status == "solved")
     stored = stored.rename("shortfall_db").assign_attrs(VARIABLES["shortfall_db"].attrs)
     has_target = any("problem.target" in point for point in selected_points(results))
     if not has_target or "sindr" not in results or not (stored.isnull() & (status == "solved")).any():
@@ -90,3 +97,13 @@ def shortfall_db(results: xr.Dataset) -> xr.DataArray:
             sindr = point["sindr"].transpose("realization", "ue").values
             stored.loc[labels] = shortfall_in_db(sindr[:, : np.size(target)] if np.ndim(target) else sindr, target)
     return stored
+
+
+def sufficient_margin_db(results: xr.Dataset) -> xr.DataArray:
+    """The `problem.margin_db` that each solved trial has had, plus what it still fell short by."""
+    needed = shortfall_db(results).copy()
+    if any(point.get("problem.margin_db") for point in selected_points(results)):
+        for labels, _ in each_point(results, swept_dims(results)):
+            settings = settings_of(results, labels)
+            needed.loc[labels] += settings.get("problem.margin_db", 0) if settings else 0
+    return needed

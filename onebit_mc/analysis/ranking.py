@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from onebit_mc.analysis.findings import point_columns, point_words, tie_words
+from onebit_mc.analysis.findings import miss_words, point_columns, point_words, tie_words
 from onebit_mc.analysis.gaps import Gap
 from onebit_mc.analysis.metrics import POWER_METRICS
 from onebit_mc.analysis.verdicts import TIE_DB
-from onebit_mc.analysis.words import number, percent
+from onebit_mc.analysis.words import percent
 
 SHARE_MARGIN = 0.05  # of the draws, that a side may solve fewer than another without that being a flaw
 
@@ -201,8 +201,7 @@ class _Contest:
         if flaws == self._flaws[first]:
             words.append(self._against_the_first(side, first))
         if flaws.misses_target:
-            miss_db = number(facts.shortfall_db / facts.missed, 2)
-            words.append(f"misses its target on {percent(facts.missed)}, by {miss_db} dB")
+            words.append(miss_words(facts.missed, facts.shortfall_db))
         if self._shown_up_by(side):
             words.append("solves fewer" if flaws.solves_fewer else "solves fewer, maybe by chance")
         if flaws.silences_ues:

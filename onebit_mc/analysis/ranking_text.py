@@ -51,16 +51,32 @@ def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     if undecided:
         where = " in some cases" if len(cases) > 1 else ""
         sentences.append(f"The draws do not settle how the first compares with {_listed(table, undecided)}{where}.")
-    passed_over = Counter(each.side for each in entries if each.rank > 1 and _surely_leads(each))
-    if passed_over:
-        sentences.append(f"A flaw, given below, outweighs the better metric of {_listed(table, passed_over)}.")
+    for side in dict.fromkeys(each.side for each in entries if _is_passed_over(each)):
+        sentences.append(_price(table, [each for each in entries if each.side == side and _is_passed_over(each)]))
     if any(each.is_first and each.flaws != Flaws() for each in entries):
         sentences.append("Where every side has a flaw, so has the first.")
     return sentences
 
 
-def _surely_leads(entry: Entry) -> bool:
-    return entry.to_first is not None and entry.to_first.is_decided and entry.to_first.lead > 0
+def _is_passed_over(entry: Entry) -> bool:
+    """Whether it has the better metric, and ranks lower for a flaw."""
+    gap = entry.to_first
+    return entry.rank > 1 and entry.flaws != Flaws() and gap is not None and gap.lead > 0 and not gap.is_same
+
+
+def _price(table: pd.DataFrame, passed_over: list[Entry]) -> str:
+    """What the first side costs against this one, in the case where that is most."""
+    entry = max(passed_over, key=lambda each: abs(each.to_first.mean) if each.to_first else 0)
+    assert entry.to_first
+    size = f"{number(abs(entry.to_first.mean), 3)} {table.attrs['unit']}".strip()
+    if table.attrs["scale"] == "linear":
+        size += " (linear)"
+    most = "up to " if len(passed_over) > 1 else ""
+    direction = "higher" if entry.to_first.mean < 0 else "lower"
+    return (
+        f"That has a price: the first's {inside_a_sentence(table.attrs['name'])} is {most}{size} {direction} than that "
+        f"of {_name(table, entry.side)}, which ranks lower only because it {entry.standing}."
+    )
 
 
 def _name(table: pd.DataFrame, side: Any) -> str:

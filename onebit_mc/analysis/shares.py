@@ -10,6 +10,7 @@ UPPER_QUANTILE = 1 - MISS_PROBABILITY / 2  # where a two-sided interval ends
 NORMAL_QUANTILE = ndtri(UPPER_QUANTILE)  # 1.96
 FEW_EVENTS = 3
 MIN_IN_TAIL = 10  # samples with the rarer kind of event, from which their scatter can be measured
+MOST_UNSEEN = 8  # times the worst sample; it trades width against the coverage that benchmarks/intervals.py measures
 RESAMPLES = 2000
 MAX_RESAMPLED = 5000  # samples; beyond that Hall's correction does as well
 
@@ -48,11 +49,23 @@ def effective_events(estimate: MeanEstimate, num_samples: Array, num_events: Arr
     return np.clip(matching, num_samples, np.maximum(num_events, num_samples))
 
 
-def bootstrap_high(samples: Array) -> float:
-    """The high end of the studentised bootstrap's 95 % interval for the mean of one point's samples; NaN if too many.
+def high_end_of_few(rates: Array, one_error: float) -> float:
+    """The high end of a 95 % interval for the mean of one point's error rates, where a few bad draws make it up.
 
-    Where a few bad draws make up the whole mean, it reaches further than Hall's correction can.
+    The studentised bootstrap reaches further than Hall's correction can. But once only a handful of samples have any
+    errors, many resamples have none, and it has no bound. So it is held to Fay and Feuer's gamma interval, which adds
+    one more bad sample to those seen. That one is worse than the worst, the more so as errors have come in bursts.
+    `one_error` is the rate of a sample with a single error.
     """
+    worst_errors = rates.max() / one_error
+    unseen = min(2 + worst_errors, MOST_UNSEEN) * max(rates.max() - rates.mean(), one_error) / len(rates)
+    mean = rates.mean() + unseen
+    variance = rates.var() / max(len(rates) - 1, 1) + unseen**2
+    gamma_high = gammaincinv(mean**2 / variance, UPPER_QUANTILE) * variance / mean
+    return float(np.fmin(gamma_high, _bootstrap_high(rates)))
+
+
+def _bootstrap_high(samples: Array) -> float:
     count = len(samples)
     if not 1 < count <= MAX_RESAMPLED:
         return np.nan

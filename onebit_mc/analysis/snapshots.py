@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from onebit_mc.results.names import our_variable
 from onebit_mc.units import Array
 
 UNRECORDED = (
@@ -13,9 +14,10 @@ UNRECORDED = (
 
 def snapshots_like(results: xr.Dataset, values: xr.DataArray) -> Array | None:
     """Each draw's snapshot, in the shape of `values`; None if no draw has one."""
-    if "snapshot" not in results:
+    snapshot = our_variable(results, "snapshot")
+    if snapshot is None:
         return None
-    return results["snapshot"].broadcast_like(values).transpose(*values.dims).values.astype(float)
+    return snapshot.broadcast_like(values).transpose(*values.dims).values.astype(float)
 
 
 def are_known(results: xr.Dataset) -> xr.DataArray:
@@ -25,16 +27,18 @@ def are_known(results: xr.Dataset) -> xr.DataArray:
     from_file = results["file_ue"].notnull()
     if "ue" in from_file.dims:
         from_file = from_file.any("ue")
-    lacks_snapshot = results["snapshot"].isnull() if "snapshot" in results else True
+    snapshot = our_variable(results, "snapshot")
+    lacks_snapshot = True if snapshot is None else snapshot.isnull()
     return ~(from_file & lacks_snapshot).any("realization")
 
 
 def snapshot_notes(results: xr.Dataset) -> list[str]:
     """What a reader must know about intervals on these draws."""
     notes = [] if are_known(results).all() else [UNRECORDED]
-    if "snapshot" not in results:
+    snapshot = our_variable(results, "snapshot")
+    if snapshot is None:
         return notes
-    by_point = results["snapshot"].transpose(..., "realization").values.reshape(-1, results.sizes["realization"])
+    by_point = snapshot.transpose(..., "realization").values.reshape(-1, results.sizes["realization"])
     for snapshots in by_point:
         drawn = snapshots[~np.isnan(snapshots)]
         count = len(np.unique(drawn))

@@ -13,9 +13,11 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.analysis import shares
+from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import (
     POWER_METRICS,
     default_metric,
+    is_error_rate,
     metric_values,
     per_realization,
     shortfall_db,
@@ -25,9 +27,18 @@ from onebit_mc.analysis.snapshots import are_known, snapshot_notes, snapshots_li
 from onebit_mc.analysis.sweep import swept_dims
 from onebit_mc.analysis.words import averaging, is_in_decibels
 from onebit_mc.results.derived import DERIVED
-from onebit_mc.results.intervals import MIN_SAMPLES, MISS_PROBABILITY, MeanEstimate, estimate_mean, independent_samples
+from onebit_mc.results.intervals import (
+    MIN_SAMPLES,
+    MISS_PROBABILITY,
+    ROUNDING,
+    MeanEstimate,
+    estimate_mean,
+    independent_samples,
+)
 from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array, check_range
+
+IN_ALL = {"ci_low", "ci_high", "reliable", "solved_share", "n_solved", "n_finished"}  # the names in every summary
 
 
 def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] = ()) -> xr.Dataset:
@@ -59,11 +70,17 @@ def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] 
         >>> summary["mean"].item(), summary["solved_share"].item()
         (6.0, 0.75)
     """
+    results = with_free_names(results, {"mean", *IN_ALL})
     metric = metric or default_metric(results)
     values = per_realization(results, metric, keep)
     _mention_gaps(results, metric, values)
-    summary = _with_share(results, **mean_columns(results, values))
-    if metric in POWER_METRICS and "promised_sindr" in results:
+    columns = mean_columns(results, values)
+    if is_error_rate(results, metric):
+        errors = metric_values(results, "symbol_errors")
+        num_ues = errors.notnull() if "ue" in values.dims else errors.count("ue")
+        columns |= _rate_interval(results, values, results["symbols_sent"] * num_ues, columns["mean"].attrs)
+    summary = _with_share(results, **columns)
+    if metric in POWER_METRICS and "promised_sindr" in results and "shortfall_db" not in results.coords:
         summary["shortfall_db"] = mean_columns(results, shortfall_db(results))["mean"]
     return summary
 
@@ -73,7 +90,7 @@ def mean_columns(results: xr.Dataset, values: xr.DataArray) -> dict[str, xr.Data
     draws = _Draws(results, values)
     estimate = draws.estimate()
     low, high = estimate.interval()
-    is_ours = values.name in VARIABLES or values.name in DERIVED
+    is_ours = values.name in VARIABLES or (values.name in DERIVED and values.name not in results)
     if is_ours and not is_in_decibels(values) and not (draws.values < 0).any():  # an SINDR, a rate or a cost
         low = np.maximum(low, 0)
     attrs = values.attrs | {"averaging": averaging(values)}
@@ -114,6 +131,7 @@ def quantiles(results: xr.Dataset, metric: str = "sindr", q: Sequence[float] = (
         `value`, `ci_low` and `ci_high` in the metric's unit, and `reliable`, over the swept dimensions and
         `quantile`; and `solved_share`, `n_solved` and `n_finished` over the swept ones.
     """
+    results = with_free_names(results, {"value", "quantile", *IN_ALL})
     q = np.atleast_1d(q).tolist()
     check_range("q", q, 0, 1)
     values = metric_values(results, metric)
@@ -147,6 +165,7 @@ def solved_share(results: xr.Dataset) -> xr.Dataset:
         Over the swept dimensions: `solved_share`, `ci_low` and `ci_high`, from 0 to 1 and NaN where no trial is
         finished; `reliable`; and the counts `n_solved` and `n_finished`.
     """
+    results = with_free_names(results, IN_ALL)
     is_solved = (results["status"] == "solved").where(results["status"] != "pending")
     columns = _share_columns(results, is_solved, events_per_draw=1)
     columns["solved_share"] = columns.pop("value")
@@ -165,6 +184,7 @@ def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
         `solved_share`, `n_solved` and `n_finished`.
     """
     check_range("threshold", threshold, 0)
+    results = with_free_names(results, {"value", *IN_ALL})
     sindr = metric_values(results, "sindr")
     num_served = (sindr >= threshold).sum("ue")
     num_ues = sindr.count("ue").clip(min=1)  # an unsolved trial has no SINDRs, and must come out as 0 served
@@ -204,39 +224,48 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
     """
     if "symbol_errors" not in results:
         raise ValueError("these results hold no symbol errors: run with symbols=qpsk, qam16 or qam64")
+    results = with_free_names(results, {"value", "n_errors", "n_symbols", *IN_ALL})
     errors = metric_values(results, "symbol_errors")
     sent = results["symbols_sent"] * errors.count("ue")
-    n_errors = errors.sum(["realization", "ue"])
-    n_symbols = sent.sum("realization")
     rate_per_draw = errors.sum("ue") / sent.where(sent > 0)
-
-    draws = _Draws(results, rate_per_draw)
-    symbols = n_symbols.transpose(*draws.dims).values
-    estimate = draws.estimate()
-    low, high = shares.wilson(estimate.mean, shares.effective_events(estimate, draws.num_samples(), symbols))
-    high = np.fmax(high, _high_end_of_rate(draws, estimate))
-    has_errors = estimate.mean > 0
-    # The rate at which so many symbols would all get through with MISS_PROBABILITY.
-    upper_bound = 1 - MISS_PROBABILITY ** (1 / np.where(symbols > 0, symbols, np.nan))
     return _with_share(
         results,
-        value=draws.labelled(estimate.mean),
-        ci_low=draws.labelled(low),
-        ci_high=draws.labelled(np.where(has_errors, high, upper_bound)),
-        reliable=draws.labelled(estimate.reliable & has_errors),
-        n_errors=n_errors,
-        n_symbols=n_symbols,
+        value=rate_per_draw.mean("realization").drop_attrs(deep=False),
+        **_rate_interval(results, rate_per_draw, sent),
+        n_errors=errors.sum(["realization", "ue"]),
+        n_symbols=sent.sum("realization"),
     )
 
 
-def _high_end_of_rate(draws: "_Draws", estimate: MeanEstimate) -> Array:
+def _rate_interval(
+    results: xr.Dataset, rate_per_draw: xr.DataArray, sent: xr.DataArray, attrs: dict[Any, Any] | None = None
+) -> dict[str, xr.DataArray]:
+    """`ci_low`, `ci_high` and `reliable` of an error rate, with the symbols that each draw has `sent`."""
+    draws = _Draws(results, rate_per_draw)
+    symbols = sent.sum("realization").transpose(*draws.dims).values
+    estimate = draws.estimate()
+    events = shares.effective_events(estimate, draws.num_samples(), symbols)
+    is_even = estimate.error <= ROUNDING * estimate.mean  # as many errors in each draw, which few can be by chance
+    low, high = shares.wilson(estimate.mean, np.where(is_even, symbols, events))
+    high = np.fmax(high, _high_end_of_rate(draws, estimate, symbols))
+    has_errors = estimate.mean > 0
+    # The rate at which so many symbols would all get through with MISS_PROBABILITY.
+    upper_bound = 1 - MISS_PROBABILITY ** (1 / np.where(symbols > 0, symbols, np.nan))
+    return {
+        "ci_low": draws.labelled(low, attrs),
+        "ci_high": draws.labelled(np.where(has_errors, high, upper_bound), attrs),
+        "reliable": draws.labelled(estimate.reliable & has_errors),
+    }
+
+
+def _high_end_of_rate(draws: "_Draws", estimate: MeanEstimate, symbols: Array) -> Array:
     """A few bad channels cause most errors, and the sample may lack the worst."""
     high = np.array(estimate.interval()[1])
     samples = independent_samples(draws.values, draws.snapshots)
     for point in np.ndindex(high.shape):
         if estimate.mean[point] > 0 and not estimate.reliable[point]:
             present = samples[point][~np.isnan(samples[point])]
-            high[point] = np.fmax(high[point], shares.bootstrap_high(present))
+            high[point] = np.fmax(high[point], shares.high_end_of_few(present, len(present) / float(symbols[point])))
     _, at_worst = shares.wilson(estimate.mean, draws.num_samples())  # were each sample all errors or none
     return np.minimum(high, at_worst)
 
@@ -252,6 +281,7 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
         the `fifth_percentile` of all UEs. Each has a 95 % interval, as in `summed_low` and `summed_high`, and a flag,
         as in `summed_reliable`; `reliable` is true if all are. Also `solved_share`, `n_solved` and `n_finished`.
     """
+    results = with_free_names(results, {"per_ue", "summed", "fifth_percentile", "mean", "value", "quantile", *IN_ALL})
     summaries = {
         "per_ue": mean(results, "spectral_efficiency", keep=["ue"]).rename(mean="value"),
         "summed": mean(results, "sum_spectral_efficiency").rename(mean="value"),

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import summaries
-from onebit_mc.analysis.caveats import rate_notes
+from onebit_mc.analysis.caveats import margin_notes, rate_notes
 from onebit_mc.analysis.findings import level_words, point_columns
+from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import has_metric, main_metrics, metric_values
 from onebit_mc.analysis.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import plan_of, swept_dims
@@ -34,6 +35,7 @@ class TextTable:
 
 def run_table(results: xr.Dataset) -> TextTable:
     """A row per sweep point, with means and their 95 % intervals."""
+    results = with_free_names(results)
     dims = swept_dims(results)
     shares = _row_per_point(summaries.solved_share(results), dims)
     cells = shares[dims].copy()
@@ -57,7 +59,7 @@ def run_table(results: xr.Dataset) -> TextTable:
     notes = [f"Over the solved draws, with 95 % intervals. {'; '.join(meanings)}. Costs are means over all draws."]
     if any_unreliable:
         notes.append(UNRELIABLE_NOTE)
-    caveats = snapshot_notes(results) + rate_notes(results, _shown_metrics(results))
+    caveats = snapshot_notes(results) + rate_notes(results, _shown_metrics(results)) + margin_notes(results)
     return TextTable(cells, notes + [sentence(note) for note in caveats])
 
 
@@ -80,9 +82,9 @@ def _shown_metrics(results: xr.Dataset) -> list[str]:
     wanted = list(main_metrics(results))
     if "promised_sindr" in results:
         wanted += ["shortfall_db", "min_sindr", "promised_min_sindr"]
-    if "data_share" in results:  # an SINDR alone hides what the pilots cost
+    if "data_share" in results.data_vars:  # an SINDR alone hides what the pilots cost
         wanted.append("sum_spectral_efficiency")
-    wanted.append("measured_sindr")
+    wanted += ["measured_sindr", "symbol_error_rate"]
     plan = plan_of(results)
     if plan:
         wanted += [*plan.points[0].own_metrics, plan.run.precision_metric or ""]

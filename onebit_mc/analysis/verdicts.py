@@ -41,6 +41,7 @@ class Rules:
         tolerance_unit: its unit.
         is_ratio: whether the tolerance is in dB on the ratio of two linear values, and not on their difference.
         needs_targets_met: whether a side that misses its target loses, whatever its metric.
+        counts_errors: whether the metric is an error rate.
     """
 
     better: Better | None
@@ -48,17 +49,18 @@ class Rules:
     tolerance_unit: str
     is_ratio: bool
     needs_targets_met: bool
+    counts_errors: bool
 
     @staticmethod
-    def of(values: xr.DataArray, better: Better | None, tolerance: float | None) -> "Rules":
+    def of(values: xr.DataArray, better: Better | None, tolerance: float | None, *, counts_errors: bool) -> "Rules":
         """For a metric, with what the user gave."""
         better = better or values.attrs.get("better")
         if better not in (None, "higher", "lower"):
             raise ValueError(f"better={better} must be higher or lower")
         needs_targets_met = values.name in POWER_METRICS
         if tolerance is None:
-            return Rules(better, TIE_DB, "dB", not is_in_decibels(values), needs_targets_met)
-        return Rules(better, tolerance, unit_of(values, of_difference=True), False, needs_targets_met)
+            return Rules(better, TIE_DB, "dB", not is_in_decibels(values), needs_targets_met, counts_errors)
+        return Rules(better, tolerance, unit_of(values, of_difference=True), False, needs_targets_met, counts_errors)
 
     @property
     def direction(self) -> int:
@@ -89,7 +91,11 @@ class Rules:
     def is_within_tie(self, row: dict[str, Any]) -> bool:
         """Whether the whole interval of a row of `compare` is."""
         reach = np.maximum(abs(row["holm_low"]), abs(row["holm_high"]))
-        return bool(reach <= self.tie_width(row["mean_a"], row["mean_b"]))
+        return bool(reach <= self.tie_width(row["mean_a"], row["mean_b"])) and not self.saw_no_errors(row)
+
+    def saw_no_errors(self, row: dict[str, Any]) -> bool:
+        """That does not show two error rates to be the same."""
+        return self.counts_errors and row["mean_a"] == row["mean_b"] == 0
 
     def verdict(self, row: dict[str, Any]) -> Verdict:
         """From a row of `compare` that has all its other columns."""

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.catalog import GROUPS
+from onebit_mc.results.variables import is_decibels
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ KEY_WORDS = {  # by a key's last name
     "spread_deg": KeyWords("Angular spread", "Angular spread {}"),
     "pilot_length": KeyWords("Pilot length", "{} pilots"),
     "pilot_power_dbm": KeyWords("Pilot power", "Pilot power {}"),
+    "pilot_snr_db": KeyWords("Pilot SNR per antenna", "Pilot SNR {}"),
+    "margin_db": KeyWords("Margin above the target", "Margin {}"),
     "serving_bs": KeyWords("BSs that serve a UE", "{} BSs per UE"),
     "bs": KeyWords("BS", "BS {}"),
 }
@@ -90,6 +93,8 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     "distortion": {"exact": "Exact distortion", "uncorrelated": "Uncorrelated distortion"},
     "combiner": {
         "mmse": "MMSE",
+        "textbook_mr": "Textbook maximum ratio",
+        "textbook_zf": "Textbook zero forcing",
         "mr": "Maximum ratio",
         "zf": "Zero forcing",
         "mmse_unaware": "Distortion-unaware MMSE",
@@ -105,14 +110,14 @@ def unit_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
     """Empty if it has none. Two levels in dBm differ by so many dB."""
     by_name = {"dbm": "dBm", "db": "dB"}.get(str(values.name).rpartition("_")[2], "1")
     unit = str(values.attrs.get("units", by_name))
-    if unit == "dBm" and of_difference:
+    if is_decibels(unit) and of_difference:
         return "dB"
     return "" if unit == "1" else unit
 
 
 def is_in_decibels(values: xr.DataArray) -> bool:
-    """In dB or dBm."""
-    return unit_of(values) in ("dB", "dBm")
+    """In dB, dBm or the like."""
+    return is_decibels(unit_of(values))
 
 
 def is_linear_sindr(values: xr.DataArray) -> bool:

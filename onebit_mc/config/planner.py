@@ -157,7 +157,8 @@ class Planner:
         if not allow_missing:
             for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
                 refuse_missing(choice.keys, f"{choice.group}.")
-        plan = Plan(self._source.name, run, axes, points, self._source.code_folders, dict(self._chooser.code))
+        source = self._source
+        plan = Plan(source.name, run, axes, points, source.code_folders, dict(self._chooser.code), source.names)
         for name in own_metrics:
             check_name(name, plan.dims, "the metric")
         launcher = _launcher(first.hydra)

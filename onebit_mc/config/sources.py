@@ -48,12 +48,14 @@ class Composer:
         name: the study's.
         files: all that it can draw on.
         code_folders: in which the user's classes are looked for.
+        names: as in `Plan`.
     """
 
     def __init__(self, name: str, files: ConfigFiles, own_folders: Sequence[Path], overrides: Overrides) -> None:
         self.name = Path(overrides.experiment).name if overrides.experiment else name
         self.files = files
         self.code_folders = list(dict.fromkeys(map(str, own_folders)))
+        self.names: dict[str, str] = {}
         self._hydra_overrides = [*overrides.launcher, *self._experiment_override(overrides.experiment)]
         self._composed: dict[str, Composed] = {}
         self._declared: dict[tuple[str, str], dict[str, Any]] = {}
@@ -139,6 +141,7 @@ class Replay(Composer):
         if overrides.experiment:
             raise ValueError(f"give either earlier results or +experiment={overrides.experiment}, not both")
         super().__init__(plan.study, files, [*map(Path, plan.folders), *own_folders], overrides)
+        self.names = plan.names
         self._plan = plan
         self._cells = list(cells(plan.axes))
         self._top_level = asdict(replace(plan.run, output=None, n_jobs=-1))

@@ -10,9 +10,9 @@ from typing import Any
 from onebit_mc.catalog import MISSING, NEED_USERS_CODE, TRIAL_GROUPS
 from onebit_mc.config.overrides import SWEEP_FUNCTION, Overrides, parse_values
 from onebit_mc.config.paths import anchored
+from onebit_mc.results.names import RESERVED
 from onebit_mc.results.plan import Axis, Label, label_of
 from onebit_mc.results.points import is_reference
-from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.text import removal, suggestion
 
 NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
@@ -89,7 +89,7 @@ class SweepReader:
         is_a_key = "." in key or key == "seed"
         if not given:
             raise ValueError(f"the sweep over {key} is empty: give it at least one value")
-        if not is_a_key and (not re.fullmatch(r"[A-Za-z]\w*", key) or key in TAKEN_NAMES):
+        if not is_a_key and (not re.fullmatch(r"[A-Za-z]\w*", key) or key in RESERVED):
             raise ValueError(f"sweep.{key}: give these cases another name, of letters, digits and underscores")
         cases: dict[Label, dict[str, Any]] = {}
         for label, case in zip(_as_numbers(list(given)), given.values(), strict=True):

@@ -106,7 +106,7 @@ class Landscape:
         """
         share = self.target / self.target.max()
         strongest_snr = self.snr.max(axis=0)
-        main = [self._start(linear(level) * share / strongest_snr) for level in snr_db]
+        main = [self.dithered(linear(level) * share / strongest_snr) for level in snr_db]
         starts = list(main)
 
         # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
@@ -115,7 +115,7 @@ class Landscape:
             for snr_at_bs in self.snr:
                 balanced = share / np.maximum(snr_at_bs, NEGLIGIBLE * strongest_snr)
                 snr_at_caps = 1 / balanced.max()
-                starts.append(self._start(balanced * min(BALANCED_SNR, snr_at_caps)))
+                starts.append(self.dithered(balanced * min(BALANCED_SNR, snr_at_caps)))
 
         # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
         may_dither = self.upper.any()
@@ -123,7 +123,7 @@ class Landscape:
             starts.append(self._with_weak_bs_drowned(main[-1]))
         return starts
 
-    def _start(self, power_over_cap: Array) -> Array:
+    def dithered(self, power_over_cap: Array) -> Array:
         """The point with these powers, where each BS is dithered until its noise about equals its distortion."""
         log_power = np.clip(np.log(power_over_cap), self.lower[: self.num_ues], 0)
         noise_over_floor = (START_DITHER * self.distortion * self.snr) @ np.exp(log_power)

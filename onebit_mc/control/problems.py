@@ -69,9 +69,11 @@ class Problem:
         max_power_mw: Each UE's cap, (ue,).
         noise_floor_mw: The noise power per antenna without dithering, (bs,).
         optimize_noise: Whether the solver may raise it.
+        data_share: The share of the symbols that pilots leave, by which a rate is multiplied. 1 with perfect knowledge.
     """
 
     needs_every_ue: ClassVar[bool] = True  # so that one which no antenna hears leaves no solution
+    data_share = 1.0
 
     def __init__(
         self, link: Link, *, max_power_mw: ArrayLike, noise_floor_mw: ArrayLike, optimize_noise: bool = False

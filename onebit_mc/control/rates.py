@@ -82,6 +82,7 @@ class ProportionalFair(Utility):
     """
 
     goal = "proportional fairness"
+    may_silence_ues = False
     needs_checking = False
 
     def __init__(

@@ -1,8 +1,11 @@
-"""How the joint solver maximises a utility: L-BFGS-B from several starts, and then with single UEs or BSs turned off.
+"""How the joint solver maximises a utility: L-BFGS-B from several starts, and then from the best peak's neighbours.
 
 A utility is smooth, so it needs no constraints beyond the box of `Landscape`. Its peaks differ in which UEs are nearly
 silent and which BSs are drowned, and an ascent rarely crosses from one such pattern to another. So from the best peak
-each UE is silenced in turn, and the search goes on from any that is better. The constants are tuned values.
+each UE is turned down in turn. An ascent also stalls where a BS's noise is far below its distortion, as the utility is
+flat there, so the BSs are dithered afresh. The search goes on from any neighbour that is better.
+
+The constants trade evaluations against the misses that `benchmarks/run.py quality` counts.
 """
 
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length 
 TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
 WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
 WORTH_A_NEW_ROUND = 1e-4
+STRIDE = 2.5  # nepers, or 11 dB: from a peak to a neighbour
 ITERATION_LIMIT = 1  # L-BFGS-B's exit status
 
 
@@ -40,7 +44,7 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
     full_power = np.zeros(len(land.lower))
     distinct = np.unique([full_power, *starts], axis=0)
     best = best_from(list(distinct))
-    while neighbours := _with_one_ue_silenced(problem, land, best.x):
+    while neighbours := _with_one_ue_turned_down(problem, land, best.x) + _dithered_afresh(land, best.x):
         rival = best_from(neighbours)
         if not rival.value > best.value + WORTH_A_NEW_ROUND * abs(best.value):
             break
@@ -81,16 +85,29 @@ def _is_faint(land: Landscape, x: Array) -> Array:
     return (x[: land.num_ues] < land.lower[: land.num_ues] / 2) | ~land.is_heard
 
 
-def _with_one_ue_silenced(problem: Utility, land: Landscape, x: Array) -> list[Array]:
-    """One point for each UE that is on, and that the utility can do without."""
+def _with_one_ue_turned_down(problem: Utility, land: Landscape, x: Array) -> list[Array]:
+    """One point for each UE that is on. It is silenced there, if the utility can do without it."""
+    if land.num_ues == 1:
+        return []
     power, _ = land.levels(x)
     sindr = np.exp(land.margins(x, rough=True).values)
     points = []
     for ue in np.flatnonzero(~_is_faint(land, x)):
         is_on = np.arange(land.num_ues) != ue
-        if land.num_ues > 1 and np.isfinite(problem.value(sindr * is_on, power * is_on)):
-            points.append(np.where(np.arange(len(x)) == ue, land.lower, x))
+        can_be_silent = problem.may_silence_ues and np.isfinite(problem.value(sindr * is_on, power * is_on))
+        turned_down = land.lower if can_be_silent else np.maximum(x - STRIDE, land.lower)
+        points.append(np.where(np.arange(len(x)) == ue, turned_down, x))
     return points
+
+
+def _dithered_afresh(land: Landscape, x: Array) -> list[Array]:
+    """The same powers, raised until one is at its cap, with each BS dithered as in a start, and more than that."""
+    if not land.upper.any():
+        return []
+    log_power = x[: land.num_ues]
+    dithered = land.dithered(np.exp(log_power - log_power.max()))
+    is_dithered = (np.arange(len(x)) >= land.num_ues) & (dithered > 0)
+    return [dithered, np.minimum(dithered + STRIDE * is_dithered, land.upper)]
 
 
 def _tidied(problem: Utility, land: Landscape, top: _Top) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
 from onebit_mc.garbage import collect_rarely
+from onebit_mc.radio.ergodic import UnsettledBound
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
 from onebit_mc.results.environments import this_environment
@@ -62,7 +64,7 @@ def run_task(task: Task) -> Batch:
     """`run_trials`, in a worker."""
     if task.version != __version__:
         raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
-    _use_one_thread()
+    _prepare()
     with _users_code if task.setup.plugins else nullcontext():
         return run_trials(task)
 
@@ -119,9 +121,9 @@ def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
 
 
 @cache
-def _use_one_thread() -> None:
-    """The number of BLAS threads changes the rounding, so it is always one."""
-    threadpool_limits(1)
+def _prepare() -> None:
+    threadpool_limits(1)  # the number of BLAS threads changes the rounding, so it is always one
+    warnings.filterwarnings("ignore", category=UnsettledBound)  # the run has said it before it began
 
 
 def start_worker(driver_pid: int) -> None:

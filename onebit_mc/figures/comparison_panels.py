@@ -10,10 +10,9 @@ import xarray as xr
 from onebit_mc.analysis.findings import level_words, point_columns, point_words
 from onebit_mc.analysis.gaps import Gap
 from onebit_mc.analysis.ranking import Case, Entry
-from onebit_mc.analysis.verdicts import TIE_DB
 from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words
 from onebit_mc.figures.panel import WIDE_RANGE, Line, Look, Panel
-from onebit_mc.units import Array
+from onebit_mc.units import Array, linear
 
 MIN_CURVE_POINTS = 3  # a shorter sweep is shown as categories
 
@@ -52,7 +51,7 @@ def differences(table: pd.DataFrame, baseline: Any = None, *, in_db: bool = Fals
     subject = "Difference" if baseline is None else f"Difference from {_side_words(table, baseline)}"
     y_label = _gap_label(table, subject, in_db=in_db)
     panel = Panel(x_label, y_label, lines, ticks, zero_line=True, band=f"{level_words(table)} intervals")
-    return _on_a_fitting_scale(replace(panel, strip_label="Left out"))
+    return _on_a_fitting_scale(replace(panel, strip_label="Left out"), _tie(table, in_db=in_db))
 
 
 def needs_decibels(table: pd.DataFrame) -> bool:
@@ -115,7 +114,7 @@ def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, 
     subject = "Gap to the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
     x_label = "SINDR evaluations (mean of all draws)" if cost == "evaluations" else "Solve time (mean of all draws, s)"
     panel = Panel(x_label, _gap_label(table, subject, in_db=in_db), lines, scatter=True, log_x=True, zero_line=True)
-    return _on_a_fitting_scale(panel)
+    return _on_a_fitting_scale(panel, _tie(table, in_db=in_db))
 
 
 def _gap_of(entry: Entry, baseline: Any, *, in_db: bool) -> float:
@@ -127,13 +126,27 @@ def _gap_of(entry: Entry, baseline: Any, *, in_db: bool) -> float:
     return entry.gap.in_db(entry.gap.mean) if in_db else entry.gap.mean
 
 
-def _on_a_fitting_scale(panel: Panel) -> Panel:
-    """Logarithmic away from 0, if some gaps that matter are dwarfed by others."""
+def _tie(table: pd.DataFrame, *, in_db: bool) -> float:
+    """On the y axis. Where that depends on the means, it is the narrowest."""
+    tolerance = table["tolerance"].iloc[0]
+    is_in_own_unit = table["tolerance_unit"].iloc[0] == table.attrs.get("unit", "dB")
+    if in_db:
+        return 0.0 if is_in_own_unit else tolerance
+    if is_in_own_unit:
+        return tolerance
+    means = abs(table[["mean_a", "mean_b"]].to_numpy(float))
+    least = means[np.isfinite(means)].min(initial=np.inf)
+    return float((linear(tolerance) - 1) * least) if np.isfinite(least) else 0.0
+
+
+def _on_a_fitting_scale(panel: Panel, tie: float) -> Panel:
+    """Logarithmic away from 0, if some gaps that matter are dwarfed by others. The tie shows if it is wide enough."""
     sizes: Array = abs(np.concatenate([[], *(line.y for line in panel.lines)]))
     sizes = sizes[np.isfinite(sizes)]
     largest = sizes.max(initial=0)
-    least_that_matters = TIE_DB if "dB" in panel.y_label else largest / WIDE_RANGE**2
-    sizes = sizes[sizes > least_that_matters]
+    if largest < WIDE_RANGE / 2 * tie:
+        return replace(panel, tie=tie)
+    sizes = sizes[sizes > max(tie, largest / WIDE_RANGE**2)]
     if not len(sizes) or largest < WIDE_RANGE * sizes.min():
         return panel
     edge = 10 ** np.floor(np.log10(sizes.min()))

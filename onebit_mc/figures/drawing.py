@@ -18,6 +18,9 @@ MAX_LEVEL_TICK_CHARACTERS = 34  # categories with more, all told, are slanted
 MAX_Y_LABEL_CHARACTERS = 31  # on one line
 MAX_TITLE_CHARACTERS = 40
 MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too few labels
+TIE_KEY = "Within a tie"
+TIE_GREY = "0.88"
+TIE_ROOM = 2  # the y axis reaches at least so many ties each way, so that it never magnifies what does not matter
 EDGE = 0.025  # of the Axes' height: where marks stand that have no y
 MARK_STYLE: dict[str, Any] = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
 FLAG_STYLES: dict[str, dict[str, Any]] = {
@@ -26,18 +29,6 @@ FLAG_STYLES: dict[str, dict[str, Any]] = {
     INFINITE_KEY: {"marker": "$∞$", "markersize": 6, "markeredgewidth": 0.2, "linestyle": "none"},
 }
 Legend = dict[str, Line2D]  # by label
-
-
-def draw_alone(panel: Panel, ax: Axes) -> Axes:
-    """Draw a panel with its own legend, and its notes under the x axis."""
-    legend = draw(panel, ax)
-    if legend:
-        ax.legend(list(legend.values()), [plain(label) for label in legend])
-    if panel.notes:
-        text = textwrap.fill(f"Note: {'; '.join(panel.notes)}.", 70)
-        place: Any = {"xy": (0.5, 0), "xycoords": ax.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
-        ax.annotate(plain(text), ha="center", va="top", size=SMALL_FONT_PT - 1, **place)
-    return ax
 
 
 def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
@@ -49,6 +40,9 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
     strip = ax.inset_axes(STRIP_BOX, sharex=ax) if panel.has_unsolved or show_unsolved else None
     if panel.zero_line:
         ax.axhline(0, color="0.4", linewidth=0.6)
+    if panel.tie:
+        ax.axhspan(-panel.tie, panel.tie, color=TIE_GREY, linewidth=0, zorder=0)
+        ax.update_datalim([(1, -TIE_ROOM * panel.tie), (1, TIE_ROOM * panel.tie)], updatex=False)
 
     legend = {label: Line2D([], [], **line_style(stroke)) for label, stroke in panel.legend().items()}
     for index, line in enumerate(panel.lines):
@@ -61,6 +55,8 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
     for name, lines in panel.marks.items():
         _draw_marks(lines, ax)
         legend[name] = Line2D([], [], color=GREY, **MARK_STYLE)
+    if panel.tie:
+        legend[TIE_KEY] = Line2D([], [], color=TIE_GREY, linewidth=6, solid_capstyle="butt")
 
     _label_and_scale(panel, ax)
     _draw_open_bands(panel, ax)

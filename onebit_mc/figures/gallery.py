@@ -15,6 +15,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from onebit_mc.analysis import summaries
+from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import main_metrics
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, selected_points, varied_dims
 from onebit_mc.analysis.words import describe, units_of
@@ -93,14 +94,14 @@ def _main(run: Run) -> Figure:
         return _heatmap_figure(run.results, run.spec)
     plan = plan_of(run.results)
     title = plan.run.title if plan else ""
-    return panel_figure(main_panels(run.results, run.spec), title)
+    return panel_figure(main_panels(run.results, run.spec), title, notes=run.spec.notes)
 
 
 def _objective(run: Run) -> Figure | None:
     """What the problem optimises, where the main figure shows the costs."""
     if run.spec.kind != "costs":
         return None
-    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None)))
+    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None)), notes=run.spec.notes)
 
 
 def _cdf(run: Run) -> Figure | None:
@@ -111,14 +112,14 @@ def _cdf(run: Run) -> Figure | None:
         return None
     if run.results.sizes["realization"] < MIN_CDF_DRAWS:
         return None
-    return _split_figure(run.results, lambda selection: distribution_panels.cdf(selection, cdf_metric(selection)))
+    return _split_figure(run, lambda selection: distribution_panels.cdf(selection, cdf_metric(selection)))
 
 
 def _convergence(run: Run) -> Figure | None:
     has_traces = all(f"trace_{metric}" in run.results for metric in main_metrics(run.results))
     if not has_traces or run.num_points > MAX_TRACES:
         return None
-    return _split_figure(run.results, convergence)
+    return _split_figure(run, convergence)
 
 
 def _noise_levels(run: Run) -> Figure | None:
@@ -140,13 +141,13 @@ def _dithered_levels(run: Run) -> Figure | None:
     if not _ues_stay(run):
         if run.num_points > MAX_CDFS:
             return None
-        return _split_figure(dithered, partial(distribution_panels.cdf, metric="noise_dbm"))
+        return _split_figure(run, partial(distribution_panels.cdf, metric="noise_dbm"))
     num_bs = dithered.sizes["bs"]
     if num_bs <= MAX_BS_LINES and run.dims and run.num_curves <= MAX_CURVES:  # each curve becomes a line per BS
         along_sweep = partial(sweep_panels.noise_levels, x=run.x)
-        return _split_figure(dithered, along_sweep, x=run.x, max_lines=MAX_LINES // num_bs)
+        return _split_figure(run, along_sweep, x=run.x, max_lines=MAX_LINES // num_bs)
     if num_bs > 1 and run.num_points <= MAX_CURVES:  # each sweep point becomes a line over the BSs
-        return _split_figure(dithered, partial(sweep_panels.noise_levels, x="bs"))
+        return _split_figure(run, partial(sweep_panels.noise_levels, x="bs"))
     return None
 
 
@@ -182,7 +183,7 @@ def _is_on_a_line(point: Point) -> bool:
 def _error_rates(run: Run) -> Figure | None:
     if run.spec.kind == "errors" or "symbol_errors" not in run.results or run.num_curves > MAX_CURVES:
         return None
-    return _split_figure(run.results, partial(sweep_panels.error_rates, x=run.x), x=run.x)
+    return _split_figure(run, partial(sweep_panels.error_rates, x=run.x), x=run.x)
 
 
 def _heatmap(run: Run) -> Figure | None:
@@ -263,6 +264,7 @@ FIGURES = {
 
 def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
     """Each of `FIGURES` that these results get, by name. `asked` overrides keys of the study's `plot`."""
+    results = with_free_names(results)
     run = Run(results, chosen_plot(results, **asked))
     figures = {}
     for name, kind in FIGURES.items():
@@ -279,13 +281,13 @@ def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
 
 
 def _split_figure(
-    results: xr.Dataset, build: Callable[[xr.Dataset], Panel], *, x: str | None = None, max_lines: int = MAX_LINES
+    run: Run, build: Callable[[xr.Dataset], Panel], *, x: str | None = None, max_lines: int = MAX_LINES
 ) -> Figure | None:
     """The panel that `build` makes, split over the sweeps other than `x` where its lines would be too many."""
-    selections = split(results, panel_dims(results, x, max_lines=max_lines))
+    selections = split(run.results, panel_dims(run.results, x, max_lines=max_lines))
     panels = [replace(build(selection), title=title) for title, selection in selections]
     telling = [panel for panel in panels if _says_something(panel)]
-    return panel_figure(telling) if telling else None
+    return panel_figure(telling, notes=run.spec.notes) if telling else None
 
 
 def _says_something(panel: Panel) -> bool:
@@ -308,7 +310,7 @@ def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
     with house_style():
         figure, axes = grid(len(selections), height_in=HEATMAP_HEIGHT_IN)
         for (title, selection), ax in zip(selections, axes, strict=True):
-            maps.heatmap(selection, ax, x=spec.x, metric=first_metric(spec))
+            maps.draw_heatmap(selection, ax, spec.x, first_metric(spec), notes=spec.notes)
             ax.set_title(plain(title))
             if spec.x_label is not None:
                 ax.set_xlabel(plain(spec.x_label))

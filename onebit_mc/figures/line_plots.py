@@ -4,10 +4,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.figures import comparison_panels, convergence_panel, distribution_panels, sweep_panels
-from onebit_mc.figures.drawing import draw_alone
+from onebit_mc.figures.alone import draw_alone
 from onebit_mc.figures.main_figure import curves_panel
-from onebit_mc.figures.style import axes_or_new
+from onebit_mc.figures.notes import shows_notes
 
 
 def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
@@ -25,7 +26,8 @@ def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None,
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(curves_panel(results, x, y), axes_or_new(ax))
+    panel = curves_panel(with_free_names(results), free_name(results, x), y)
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -> Axes:
@@ -39,7 +41,8 @@ def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(distribution_panels.cdf(results, metric), axes_or_new(ax))
+    panel = distribution_panels.cdf(with_free_names(results), metric)
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -53,7 +56,8 @@ def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(sweep_panels.solved_share(results, x), axes_or_new(ax))
+    panel = sweep_panels.solved_share(with_free_names(results), free_name(results, x))
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -69,7 +73,8 @@ def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = 
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(sweep_panels.error_rates(results, x), axes_or_new(ax))
+    panel = sweep_panels.error_rates(with_free_names(results), free_name(results, x))
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -84,7 +89,8 @@ def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(sweep_panels.noise_levels(results, x), axes_or_new(ax))
+    panel = sweep_panels.noise_levels(with_free_names(results), free_name(results, x))
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def performance_profile(
@@ -103,7 +109,8 @@ def performance_profile(
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(distribution_panels.performance_profile(results, by, cost), axes_or_new(ax))
+    panel = distribution_panels.performance_profile(with_free_names(results), free_name(results, by), cost)
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def convergence(
@@ -122,7 +129,8 @@ def convergence(
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(convergence_panel.convergence(results, y, realization), axes_or_new(ax))
+    panel = convergence_panel.convergence(with_free_names(results), y, realization)
+    return draw_alone(panel, ax, notes=shows_notes(results))
 
 
 def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -137,4 +145,4 @@ def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(comparison_panels.differences(table), axes_or_new(ax))
+    return draw_alone(comparison_panels.differences(table), ax, notes=table.attrs.get("notes", True))

@@ -5,9 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from onebit_mc.analysis.metrics import default_metric
+from onebit_mc.analysis.free_names import IN_SUMMARIES
+from onebit_mc.analysis.metrics import default_metric, metric_values
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import describe, units_of
+from onebit_mc.analysis.words import describe, is_in_decibels, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
 from onebit_mc.figures.panel import Panel, spans_decades
 from onebit_mc.figures.sweep_panels import default_x
@@ -21,6 +22,7 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     """What was asked for, else what the study's `plot` says, else what suits the sweep."""
     dims = swept_dims(results)
     given = {key: value for key, value in asked.items() if value is not None}
+    given |= {key: _dim_called(results, given[key]) for key in ("x", "col") if key in given}
     stored = _stored_plot(results)
     if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
         del stored["kind"]
@@ -36,12 +38,19 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     return replace(spec, kind="curves" if varied_dims(results) else "cdf")  # a curve would be one dot
 
 
+def _dim_called(results: xr.Dataset, name: str | None) -> str | None:
+    """The user's name for it, or the one that `with_free_names` has given it instead."""
+    renamed = [dim for dim in swept_dims(results) if name in IN_SUMMARIES and dim.endswith(f"_{name}")]
+    return renamed[0] if renamed else name
+
+
 def _stored_plot(results: xr.Dataset) -> dict[str, Any]:
     """The study's `plot`, less any dimension that an override or a selection has left with one value."""
     plan = plan_of(results)
     stored = dict(plan.run.plot) if plan else {}
-    for key in ("x", "col"):
-        if key in stored and stored[key] not in varied_dims(results):
+    for key in stored.keys() & {"x", "col"}:
+        stored[key] = _dim_called(results, stored[key])
+        if stored[key] not in varied_dims(results):
             del stored[key]
     if not varied_dims(results):
         stored.pop("kind", None)
@@ -95,8 +104,8 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
     if spec.kind == "cdf":
         return [distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))]
     panel = sweep_panels.curves(results, x, spec.y)
-    already_logarithmic = "of dB" in panel.y_label
-    is_left_to_us = not _stored_plot(results)
+    already_logarithmic = is_in_decibels(metric_values(results, first_metric(spec) or default_metric(results)))
+    is_left_to_us = _stored_plot(results).keys() <= {"notes"}
     log_y = spec.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
     return [replace(panel, log_y=log_y and not already_logarithmic)]
 

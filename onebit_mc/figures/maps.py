@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from onebit_mc.analysis import summaries
+from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import default_metric, metric_values
 from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import axis_label, label_words, mean_label, percent
+from onebit_mc.figures.notes import shows_notes
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
 from onebit_mc.radio.symbols import alphabet_points
 from onebit_mc.units import Array
@@ -37,6 +39,11 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
     Returns:
         The Axes drawn on.
     """
+    return draw_heatmap(with_free_names(results), ax, free_name(results, x), metric, notes=shows_notes(results))
+
+
+def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: str | None, *, notes: bool) -> Axes:
+    """As `heatmap`. Without `notes`, the cells that are not reliable are counted in print, and not marked."""
     dims = varied_dims(results)
     metric = metric or default_metric(results)
     if len(dims) != 2 or x not in (None, *dims):
@@ -64,7 +71,9 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
         _write_unsolved(ax, unsolved)
         x_label += "\nnumbers: % of trials unsolved"
     is_unreliable = ~summary["reliable"].values & summary["mean"].notnull().values
-    if is_unreliable.any():
+    if is_unreliable.any() and not notes:
+        print(f"For the caption: {is_unreliable.sum()} of {is_unreliable.size} cells have too few or too skewed draws.")
+    elif is_unreliable.any():
         rows, columns = np.nonzero(is_unreliable)
         ax.plot(columns + 0.5, rows + 0.15, linestyle="none", marker=".", markersize=1.5, color="white")
         x_label += "\ndots: too few or too skewed draws for an interval"
@@ -151,7 +160,8 @@ def _add_node_legend(ax: Axes, status: str) -> None:
         for marker in (BS_MARKER, UE_MARKER)
     ]
     ue_label = "UE" if status == "solved" else f"UE (trial {status})"
-    ax.legend(handles, ["BS", ue_label], ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.97))
+    place: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles, ["BS", ue_label], ncols=2, fontsize=ax.xaxis.label.get_fontsize(), frameon=False, **place)
 
 
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:

@@ -100,6 +100,7 @@ class Panel:
     log_y: bool = False
     linear_within: float | None = None  # the y axis is logarithmic on both sides of 0, outside ± this
     zero_line: bool = False
+    tie: float = 0.0  # differences up to this are shaded
     marks_starts: bool = False  # a dot shows where each line begins
     share_y: bool = True  # with the other panels of its figure that have its y label
     title: str = ""

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
+from onebit_mc.figures.notes import with_notes_printed
 from onebit_mc.figures.panel import BOUND_KEY, COLORS, INFINITE_KEY, UNRELIABLE_KEY, Line, Panel, Stroke
 from onebit_mc.results.atomic import write_atomically
 
@@ -66,7 +68,10 @@ def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     """Write the main figure as a .tex document, in a folder with a table per line. Returns the document's path."""
     files = {}
     pictures = []
-    for number, panel in enumerate(main_panels(results, chosen_plot(results)), start=1):
+    results = with_free_names(results)
+    spec = chosen_plot(results)
+    panels = main_panels(results, spec)
+    for number, panel in enumerate(panels if spec.notes else with_notes_printed(panels), start=1):
         all_series = [_series(panel, number, index) for index in range(len(panel.lines))]
         for series in all_series:
             files[series.file] = _table(series.line)

@@ -97,7 +97,7 @@ def _telling_cost(table: pd.DataFrame) -> str | None:
 
 def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
     try:
-        figures = all_figures(results)
+        figures = all_figures(results, notes=True)
     except ValueError as error:  # a sweep too large to draw still gets its tables
         return [page.note(f"No figures: {error}.")]
     blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]

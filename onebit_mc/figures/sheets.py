@@ -11,7 +11,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from onebit_mc.figures.drawing import FLAG_STYLES, Legend, draw
-from onebit_mc.figures.panel import UNRELIABLE_KEY, Panel
+from onebit_mc.figures.notes import footnote, with_notes_printed
+from onebit_mc.figures.panel import Panel
 from onebit_mc.figures.style import COLUMN_IN, DPI, GREY, PAGE_IN, SMALL_FONT_PT, house_style, plain
 from onebit_mc.results.atomic import write_atomically
 
@@ -36,8 +37,10 @@ def grid(count: int, *, height_in: float) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def panel_figure(panels: list[Panel], title: str = "") -> Figure:
+def panel_figure(panels: list[Panel], title: str = "", *, notes: bool = True) -> Figure:
     """Panels in a grid, over one legend. Those with the first one's y label share its y axis."""
+    if not notes:
+        panels = with_notes_printed(panels)
     any_unsolved = any(panel.has_unsolved for panel in panels)
     height_in = PANEL_HEIGHT_IN
     if any_unsolved:
@@ -53,7 +56,7 @@ def panel_figure(panels: list[Panel], title: str = "") -> Figure:
                 ax.sharey(axes[0])
                 ax.autoscale(axis="y")
         add_title(figure, title)
-        _add_footer(figure, _common_legend(panels, axes, legends), _notes(panels, legends))
+        _add_footer(figure, _common_legend(panels, axes, legends), footnote(panels) if notes else "")
     return figure
 
 
@@ -83,19 +86,6 @@ def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend])
         common |= {label: handle for label, handle in legend.items() if label not in own and label not in common}
     flags_last = sorted(common, key=lambda label: label in FLAG_STYLES)
     return {label: common[label] for label in flags_last}
-
-
-def _notes(panels: list[Panel], legends: list[Legend]) -> str:
-    sentences = [
-        f"{'Bands' if panel.joins_points else 'Whiskers'}: {panel.band}." for panel in panels if panel.has_bands
-    ]
-    if any(UNRELIABLE_KEY in legend for legend in legends):
-        sentences.append("Not reliable means too few or too skewed draws.")
-    for panel in panels:
-        for note in panel.notes:
-            is_everywhere = all(note in other.notes for other in panels)
-            sentences.append(f"Note: {note}." if is_everywhere else f"Note ({panel.title}): {note}.")
-    return " ".join(dict.fromkeys(sentences))
 
 
 def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from onebit_mc.analysis import summaries
 from onebit_mc.analysis.caveats import rate_notes
-from onebit_mc.analysis.metrics import default_metric, metric_values
+from onebit_mc.analysis.metrics import default_metric, is_error_rate, metric_values
 from onebit_mc.analysis.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_dims
 from onebit_mc.analysis.verdicts import TIE_DB
@@ -37,6 +37,8 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
     first_values = metric_values(results, metrics[0])
     y_label = mean_label(first_values)
     caveats = rate_notes(results, metrics)
+    if len(metrics) == 1 and is_error_rate(results, metrics[0]):
+        return error_rates(results, x)
     if len(metrics) == 1:
         panel = _along(results, summaries.mean(results, metrics[0]), x, "mean", y_label)
         return replace(panel, notes=panel.notes + caveats)
@@ -129,5 +131,5 @@ def _summary_line(look: Look, x: Array, curve: xr.Dataset, variable: str) -> Lin
         unreliable = unreliable & ~bound
     note = ""
     if "shortfall_db" in curve and (curve["shortfall_db"] > TIE_DB).any():
-        note = f"(misses its target by up to {number(curve['shortfall_db'].max().item(), 2)} dB on average)"
+        note = f"(misses its target: mean shortfall up to {number(curve['shortfall_db'].max().item(), 3)} dB)"
     return Line(look, x, y, curve["ci_low"].values, high, solved, bound, unreliable, note)

@@ -128,6 +128,7 @@ class FileDraws:
         disjoint: How many draws share no column of the file. Later ones reuse its UEs in new combinations.
         capacity: How many different draws there are.
         skipped: How many of the file's realizations have too few UEs left after `drop_silent`.
+        uses_all_ues: Whether the draws have nothing to choose, and so are the same for every seed.
     """
 
     def __init__(self, array: ChannelArray, num_ues: int, seed: int) -> None:
@@ -144,6 +145,7 @@ class FileDraws:
             which = "UEs that some antenna hears" if array.spec.drop_silent else "UEs"
             raise ValueError(f"scenario.num_ues={num_ues} is more than the {pool_sizes.max()} {which} in {array.name}")
         self.skipped = len(pool_sizes) - len(self._rows)
+        self.uses_all_ues = bool(pool_sizes.max() == num_ues)
         smallest_pool = int(pool_sizes[self._rows].min())
         self._subsets_per_row = math.comb(smallest_pool, num_ues)
         self.disjoint = len(self._rows) * (smallest_pool // num_ues)

@@ -125,8 +125,8 @@ def has_gain_control(adc: ADC) -> bool:
     """Whether the output depends on the input's scale, as it does for all but the sign."""
     if not hasattr(adc, "quantize"):
         return True
-    probe = np.geomspace(0.01, 10, 16) * (1 + 1j)
-    return len(np.unique(adc.quantize(probe))) > 1
+    outputs = adc.quantize(np.geomspace(0.01, 10, 16) * (1 + 1j))
+    return not np.allclose(outputs, outputs[0], rtol=1e-9, atol=0)
 
 
 def check_adc(adc: object) -> None:

@@ -5,9 +5,21 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
+from onebit_mc.radio.adc import ADC
 from onebit_mc.units import Array
 
-Combiner = Literal["mmse", "mr", "zf", "mmse_unaware"]
+Combiner = Literal["mmse", "textbook_mr", "textbook_zf", "mmse_unaware", "mr", "zf"]
+MAXIMUM_RATIO = ("textbook_mr", "mr")
+ZERO_FORCING = ("textbook_zf", "zf")
+TEXTBOOK = ("textbook_mr", "textbook_zf")
+
+
+def follows_gain_control(combiner: Combiner, adc: ADC) -> bool:
+    """`mr` and `zf` are built on the ADCs' outputs, in which a quantiser has made all antennas equally loud.
+
+    The textbook ones scale the outputs back to their antennas' levels first. On ideal ADCs there is no difference.
+    """
+    return combiner in ("mr", "zf") and bool(adc.distortion)
 
 
 def weighted_inverse(G: Array, weight: Array, *, ridge: float) -> Array:
@@ -35,7 +47,7 @@ def combiner_slopes(combiner: Combiner, G: Array, W: Array, pull: Array) -> tupl
     per_ue: Array | float = 0.0  # power only scales the columns of MR and ZF
     if combiner == "mmse_unaware":
         per_ue = -2 * ((pull.conj().T @ W) * (W.T @ G.conj())).real
-    if combiner != "mr":  # a weight also enters the K×K inverse
+    if combiner not in MAXIMUM_RATIO:  # a weight also enters the K×K inverse
         pull = pull - G @ (W.conj().T @ pull)
     per_antenna = 2 * (pull.conj() * W).real
     return per_ue, per_antenna

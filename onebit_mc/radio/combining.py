@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit_mc.radio.adc import Ideal
-from onebit_mc.radio.combiners import Combiner
+from onebit_mc.radio.combiners import MAXIMUM_RATIO, ZERO_FORCING, Combiner, follows_gain_control
 from onebit_mc.radio.received import Received, inner_products, real_products
 from onebit_mc.units import Array
 
@@ -43,23 +43,23 @@ class Combining:
         self.believed = replace(believed, adc=Ideal()) if rule == "mmse_unaware" else believed
         self.rough = rough
         _, num_ues, num_antennas = believed.H.shape
-        self._is_quantised = bool(believed.adc.distortion)
+        self._follows_gain_control = follows_gain_control(rule, believed.adc)
         self._low_rank_pays = not self.believed.adc.correlated and num_antennas > num_ues
 
     def combiners(self, ues: Array) -> Array:
         """For those UEs, to act on the output of ADCs behind the believed gain control."""
         believed = self.believed
-        if self.rule == "mr":
+        if self.rule in MAXIMUM_RATIO:
             return self._antenna_weights() * believed.G[:, ues]
-        if self.rule == "zf":
+        if self.rule in ZERO_FORCING:
             return self._zero_forcing()[:, ues]
         if self._low_rank_pays:
             return self._low_rank_mmse()[:, ues]
         return believed.solve(believed.G[:, ues], rough=self.rough)
 
     def _antenna_weights(self) -> Array | float:
-        """MR and ZF are built on the ADCs' output, and an ideal ADC has no gain control."""
-        return 1.0 if self._is_quantised else self.believed.level_mw[:, None]
+        """Of MR and ZF. With each antenna's level as its weight, they are those of the unscaled signal."""
+        return 1.0 if self._follows_gain_control else self.believed.level_mw[:, None]
 
     def _directions(self) -> Array:
         """G at 1 mW, so that a silent UE still gets its null."""
@@ -68,7 +68,8 @@ class Combining:
     def _zero_forcing(self) -> Array:
         """By a pseudo-inverse, since shared pilots or a coarse quantiser can make two estimates parallel."""
         norms = np.linalg.norm(self.believed.H, axis=2, keepdims=True)
-        unit = 1 / np.where(norms > 0, norms, 1)  # so that a far UE is not taken for rounding error
+        # Unit columns, so that a far UE is not taken for rounding error. An estimate of 0 gets no combiner at all.
+        unit = 1 / np.where(norms > 0, norms, np.inf)
         directions = unit * self._directions()
         weighted = self._antenna_weights() * directions
         inverse = np.linalg.pinv(inner_products(directions, weighted), rcond=PARALLEL, hermitian=True)
@@ -86,7 +87,7 @@ class Combining:
         It must not change when all of a UE's combiners are scaled alike. So the terms that only do that are left out.
         """
         believed = self.believed
-        if self.rule in ("mr", "zf"):
+        if self.rule in MAXIMUM_RATIO + ZERO_FORCING:
             return believed.through_levels(self._slopes_by_level(W, pull))
         # With dw = C⁻¹ (dg - dC w), one more solve turns the pull on w into one on g and C.
         U = self._solve(pull)
@@ -103,7 +104,7 @@ class Combining:
     def _slopes_by_level(self, W: Array, pull: Array) -> Array:
         """For MR and ZF, which the powers reach only through the gain control."""
         along_w = real_products(pull, W)
-        if not self._is_quantised:  # w is fixed on the unscaled signal, and so grows as √level
+        if not self._follows_gain_control:  # w is fixed on the unscaled signal, and so grows as √level
             return along_w
         if self.rule == "mr":
             return -along_w

@@ -1,12 +1,21 @@
 """A link over many fading draws, whose SINDR gives an achievable rate."""
 
+import warnings
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.averaged_point import Fusion
-from onebit_mc.radio.combiners import Combiner
+from onebit_mc.radio.combiners import ZERO_FORCING, Combiner
 from onebit_mc.radio.link import Link
 from onebit_mc.radio.link_arrays import channel_array
+
+RANK_DRAWS = 10  # in one of which the channel will have its full rank
+
+
+class UnsettledBound(UserWarning):
+    """The mean over the draws has no finite limit."""
 
 
 class ErgodicUplink(Link):
@@ -68,3 +77,23 @@ class ErgodicUplink(Link):
             serving=serving,
             path_gain=path_gain,
         )
+        if combiner in ZERO_FORCING:
+            self._check_spare_antennas()
+
+    def _check_spare_antennas(self) -> None:
+        """With M antennas, zero forcing of K Rayleigh channels lets noise through with a mean power ∝ 1 / (M - K)."""
+        known = self.h if self.estimate is None else self.estimate
+        for cell in self._cells:
+            if len(cell.bs) * self.num_antennas > self.num_ues:
+                continue
+            H = known[:RANK_DRAWS, cell.bs].reshape(-1, self.num_ues, self.num_ues)
+            unit_columns = H / np.maximum(np.linalg.norm(H, axis=1, keepdims=True), 1e-300)
+            if np.linalg.matrix_rank(unit_columns, rtol=1e-6).max() == self.num_ues:  # shared pilots can lower it
+                warnings.warn(
+                    f"with as many antennas as UEs in a combiner ({self.num_ues}), zero forcing has an ergodic bound "
+                    f"of 0, and what combiner={self.combiner} gives depends on the number of draws: use more antennas, "
+                    "fewer UEs or mmse",
+                    UnsettledBound,
+                    stacklevel=3,
+                )
+                return

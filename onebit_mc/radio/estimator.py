@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adc import ADC, OneBit, check_adc
-from onebit_mc.radio.link_arrays import covariance_array
+from onebit_mc.radio.link_arrays import covariance_array, without_rounding
 from onebit_mc.radio.pilot_filters import AnyPilots, DftPilots, frequencies_of
 from onebit_mc.units import Array, complex_normal, levels
 
@@ -105,7 +105,7 @@ class Estimator:
         block = max(BLOCK // (num_bs * h.shape[-2] * len(self.pilots)), 1)
         for first in range(0, len(draws), block):
             estimates[first : first + block] = self._estimate(draws[first : first + block], rng)
-        return estimates.reshape(h.shape)
+        return without_rounding(estimates, self.error).reshape(h.shape)
 
     def _estimate(self, h: Array, rng: np.random.Generator) -> Array:
         """For channels (draw, bs, antenna, ue). The samples in between are (draw, bs, antenna, time)."""

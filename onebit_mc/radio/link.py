@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adc import ADC, OneBit, check_adc
 from onebit_mc.radio.averaged_point import AveragedPoint, Fusion, Processing
-from onebit_mc.radio.combiners import Combiner
+from onebit_mc.radio.combiners import ZERO_FORCING, Combiner
 from onebit_mc.radio.combining import Cell, cells_of
 from onebit_mc.radio.distortion import Accuracy
 from onebit_mc.radio.law_table import table_of
-from onebit_mc.radio.link_arrays import channel_array, fitting_covariance, serving_array, split_errors
+from onebit_mc.radio.link_arrays import channel_array, fitting_covariance, serving_array, split_errors, without_rounding
 from onebit_mc.radio.operating_point import NoisyPoint, OperatingPoint
 from onebit_mc.radio.received import Errors, Received
 from onebit_mc.units import Array, levels
@@ -52,6 +52,10 @@ class Link:
         self.evaluations = 0
         self._path_gain = None if path_gain is None else in_order("path_gain", path_gain, ("bs", "ue")).astype(float)
         self._check()
+        if self.estimate is not None:
+            self.estimate = without_rounding(self.estimate, self.error)
+        elif self.error is not None:
+            self.h = without_rounding(self.h, self.error)
 
     def _check(self) -> None:
         check_adc(self.adc)
@@ -66,7 +70,7 @@ class Link:
             raise ValueError(f"combiner={self.combiner} must be one of {', '.join(get_args(Combiner))}")
         if self.fusion not in get_args(Fusion):
             raise ValueError(f"fusion={self.fusion} must be one of {', '.join(get_args(Fusion))}")
-        if self.combiner == "zf":
+        if self.combiner in ZERO_FORCING:
             self._check_separable()
 
     def _check_separable(self) -> None:
@@ -80,8 +84,8 @@ class Link:
             rank = np.linalg.matrix_rank(H / norms) if is_known else min(H.shape)
             if rank < self.num_ues:
                 raise ValueError(
-                    f"combiner=zf cannot separate {self.num_ues} UEs with {len(H)} antennas and a channel of rank "
-                    f"{rank}: use fewer UEs, more antennas or combiner=mmse"
+                    f"combiner={self.combiner} cannot separate {self.num_ues} UEs with {len(H)} antennas and a channel "
+                    f"of rank {rank}: use fewer UEs, more antennas or combiner=mmse"
                 )
 
     @cached_property

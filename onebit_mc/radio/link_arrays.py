@@ -9,6 +9,7 @@ from onebit_mc.units import Array
 
 AXES = {3: ("bs", "antenna", "ue"), 4: ("draw", "bs", "antenna", "ue")}  # by their number
 ROUNDING = 1e-5  # of a covariance's largest entry, which leaves room for one that was stored in single precision
+CANCELLED = 1e-22  # of the channel's variance; rounding leaves about 1e-32
 
 
 def channel_array(name: str, value: ArrayLike, ndim: int) -> Array:
@@ -54,6 +55,28 @@ def fitting_covariance(name: str, value: ArrayLike, shape: tuple[int, ...]) -> A
     if covariance.shape not in fitting:
         raise ValueError(f"{name} must have the shape {fitting[0]} or {fitting[1]} to fit h, not {covariance.shape}")
     return covariance
+
+
+def without_rounding(estimate: Array, error: Array | None) -> Array:
+    """Estimates (..., bs, antenna, ue), with 0 for each entry that is only what rounding has left of 0.
+
+    Behind a quantiser a pilot can cancel exactly. Zero forcing would scale that rest to unit norm and give it a null,
+    and any combiner that is made of nothing else would point somewhere at random.
+    """
+    squared = estimate.real**2 + estimate.imag**2
+    variance = squared.reshape(-1, *estimate.shape[-3:]).mean(axis=(0, 2))
+    if error is not None:
+        variance += variance_of(error)
+    cleaned = np.where(squared < CANCELLED * variance[:, None], 0, estimate)
+    cleaned.flags.writeable = estimate.flags.writeable
+    return cleaned
+
+
+def variance_of(covariance: Array) -> Array:
+    """The mean over the antennas, (bs, ue), of a covariance in either of its forms."""
+    if covariance.ndim == 2:
+        return covariance
+    return np.einsum("bmmk->bk", covariance).real / covariance.shape[1]
 
 
 def split_errors(error: Array | None, shape: tuple[int, ...]) -> Errors:

@@ -5,7 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from onebit_mc.radio.adc import ADC
-from onebit_mc.radio.combiners import Combiner, combiner_slopes, weighted_inverse
+from onebit_mc.radio.combiners import (
+    MAXIMUM_RATIO,
+    TEXTBOOK,
+    Combiner,
+    combiner_slopes,
+    follows_gain_control,
+    weighted_inverse,
+)
 from onebit_mc.radio.distortion import Accuracy, Distortion, rows_of
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.law_table import table_of
@@ -86,12 +93,15 @@ class OperatingPoint:
             return weighted_inverse(self.G, 1 / (self.noise + self.adc.distortion), ridge=1)
         if self.combiner == "mmse_unaware":
             return weighted_inverse(self.G, 1 / self.noise, ridge=1)
-        if self.combiner == "mr":
-            return self.output_scale[:, None] ** 2 * self.G
+        weight = self.output_scale**2
+        if self.adc.distortion and self.combiner in TEXTBOOK:  # the outputs are scaled back to their levels
+            weight = self.received_mw
+        if self.combiner in MAXIMUM_RATIO:
+            return weight[:, None] * self.G
         # Zero forcing. A silent UE still gets its null, so that the SINDR is continuous at zero power.
         sending = self.G.any(axis=0)
         G_at_1_mw = H * self.received_mw[:, None] ** -0.5
-        return weighted_inverse(np.where(sending, self.G, G_at_1_mw), self.output_scale**2, ridge=0)
+        return weighted_inverse(np.where(sending, self.G, G_at_1_mw), weight, ridge=0)
 
     def jacobian(self) -> Array:
         """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs). It costs N²K²."""
@@ -153,7 +163,7 @@ class OperatingPoint:
             by_power += by_direction
             if self.combiner == "mmse_unaware":  # weights 1/σ²
                 by_noise -= by_weight
-            elif self.adc.distortion:  # weights 1/C_y(i, i)
+            elif follows_gain_control(self.combiner, self.adc):  # weights 1/C_y(i, i)
                 by_level -= by_weight
 
         # A level is a sum of powers and noise, so each moves it by its share: |g_il|² and `noise`.

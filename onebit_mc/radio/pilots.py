@@ -3,6 +3,7 @@
 import numpy as np
 
 from onebit_mc.radio.estimator import Estimator
+from onebit_mc.radio.link_arrays import variance_of
 from onebit_mc.radio.pilot_filters import dft_columns
 from onebit_mc.units import Array, decibels, linear
 
@@ -23,13 +24,6 @@ def assign_pilots(path_gain: Array, length: int) -> Array:
         gain_there = path_gain[path_gain[:, ue].argmax(), :ue]
         columns[ue] = np.bincount(columns[:ue], weights=gain_there).argmin()
     return dft_columns(length, columns)
-
-
-def variance_of(covariance: Array) -> Array:
-    """The mean over the antennas, (bs, ue), of a covariance in either of its forms."""
-    if covariance.ndim == 2:
-        return covariance
-    return np.einsum("bmmk->bk", covariance).real / covariance.shape[1]
 
 
 def with_best_noise(undithered: Estimator) -> Estimator:

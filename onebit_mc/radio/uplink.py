@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.averaged_point import AveragedPoint
-from onebit_mc.radio.combiners import Combiner
+from onebit_mc.radio.combiners import ZERO_FORCING, Combiner
 from onebit_mc.radio.distortion import Accuracy
 from onebit_mc.radio.link import Link, Point, averaged_point
 from onebit_mc.radio.link_arrays import channel_array
@@ -42,8 +42,8 @@ class Uplink(Link):
     Args:
         h: The complex channel, (bs, antenna, ue), path loss included. It is copied.
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
-        combiner: `mmse`, `mr` (maximum ratio), `zf` (zero forcing) or `mmse_unaware` (MMSE that ignores the
-            distortion).
+        combiner: `mmse`, `textbook_mr` (maximum ratio), `textbook_zf` (zero forcing) or `mmse_unaware` (MMSE that
+            ignores the distortion). `mr` and `zf` are built on A h in place of h, and so follow the gain control.
         estimate: What the receiver takes `h` to be, in the same shape.
         error: The covariance of the estimate's error, as `Estimator.error` gives it. The receiver takes it for noise.
         fusion: `central`, or `sum` if each BS combines its own antennas and their results are added.
@@ -188,7 +188,8 @@ class Uplink(Link):
     def _at(self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr) -> Point:
         if self._is_classic:
             return self._classic(power_mw, noise_mw, self.combiner, accuracy)
-        error_acts_as_noise = self._errors.blocks is None and self.combiner != "zf"  # which may need a pseudo-inverse
+        # Zero forcing on estimates may need a pseudo-inverse.
+        error_acts_as_noise = self._errors.blocks is None and self.combiner not in ZERO_FORCING
         if self._combines_h_jointly and error_acts_as_noise:
             power, noise = self._levels(power_mw, noise_mw)
             H = self._h_rows[0].T

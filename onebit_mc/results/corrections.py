@@ -1,19 +1,25 @@
 """Wrong results that a release has corrected. Trials from before a correction are never mixed with new ones."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
 from packaging.version import Version
 
 from onebit_mc.network.axis_names import Contradiction, resolve
 from onebit_mc.network.channel_axes import survey
 from onebit_mc.network.channel_source import Source
 from onebit_mc.network.position_files import numbers_its_rows
-from onebit_mc.results.environments import Environment, releases
+from onebit_mc.results.environments import environments_from_attrs, releases
+from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.points import Point
+from onebit_mc.results.table import Table
+from onebit_mc.results.variables import is_decibels
+
+ROUNDING_SINDR = 1e-20  # a belief that rests on rounding errors alone lies below this
 
 
 @dataclass(frozen=True)
@@ -23,21 +29,21 @@ class Correction:
     Attributes:
         release: the first version that is right.
         what: what was wrong, as a noun phrase for the message.
-        affects: whether any of these sweep points had wrong trials.
+        affects: whether these sweep points, which gave these results, had wrong trials.
     """
 
     release: str
     what: str
-    affects: Callable[[Sequence[Point]], bool]
+    affects: Callable[[Sequence[Point], xr.Dataset], bool]
 
 
-def _read_numbered_positions(points: Sequence[Point]) -> bool:
+def _read_numbered_positions(points: Sequence[Point], results: xr.Dataset) -> bool:
     scenarios = [point.choices["scenario"] for point in points]
     paths = {each.keys[key] for each in scenarios if each.built_in == "positions" for key in each.contents}
     return any(numbers_its_rows(Path(path)) for path in paths)
 
 
-def _misread_axes(points: Sequence[Point]) -> bool:
+def _misread_axes(points: Sequence[Point], results: xr.Dataset) -> bool:
     files = {point.choices["channel"].id: point.choices["channel"] for point in points}
     return any(_axes_were_misread(each.keys) for each in files.values() if each.built_in == "file")
 
@@ -57,16 +63,50 @@ def _axes_were_misread(keys: dict[str, Any]) -> bool:
     return False
 
 
+def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> bool:
+    """Behind a quantiser a whole estimate can be 0: often at one BS, and seldom at all of several.
+
+    Zero forcing then went wrong in any draw. Under other rules it took all of a UE's BSs, which shows in its belief.
+    """
+    estimated = [point for point in points if point["csi"] != "perfect"]
+    if not estimated or "promised_sindr" not in results:
+        return False
+    for point in estimated:
+        for group in ("receiver", "scoring"):
+            is_split = point.get(f"{group}.fusion") != "central" or point.get(f"{group}.serving_bs") is not None
+            is_quantised_zf = point.get(f"{group}.combiner") == "zf" and point.choices[group].built_in != "ideal"
+            if is_quantised_zf and (is_split or results.sizes.get("bs") == 1):
+                return True
+    belief = results["promised_sindr"]
+    return bool(((belief > 0) & (belief < ROUNDING_SINDR) & (results["power_dbm"] > -50)).any())
+
+
 CORRECTIONS = [
     Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
+    Correction("0.3.0", "the combiners for a quantised estimate that is 0", _combined_rounding_errors),
 ]
 
 
-def corrected_since(environments: Iterable[Environment], points: Callable[[], Sequence[Point]]) -> str | None:
-    """Why trials from those environments are wrong, if they are. `points` is called only if it might be so."""
-    for release in releases(environments):
+def corrected_since(results: xr.Dataset, points: Callable[[], Sequence[Point]]) -> str | None:
+    """Why these stored trials are wrong, if they are. `points` is called only if it might be so."""
+    for release in releases(environments_from_attrs(results.attrs)):
         for correction in CORRECTIONS:
-            if Version(release) < Version(correction.release) and correction.affects(points()):
+            is_earlier = Version(release).release < Version(correction.release).release
+            if is_earlier and correction.affects(points(), results):
                 return f"trials from onebit_mc {release}, and {correction.release} corrected {correction.what}"
     return None
+
+
+def stopped_too_early(results: xr.Dataset) -> bool:
+    """Before 0.3.0, `precision` knew dB by a name's ending. The trials are right, and running again adds the rest."""
+    plan = plan_from_attrs(results.attrs) if "stop_reason" in results and "plan" in results.attrs else None
+    metric = plan.run.precision_metric if plan else None
+    if not plan or not metric or metric not in results or results["status"].shape[:-1] != plan.shape:
+        return False
+    if is_decibels(results[metric].attrs.get("units", "1")) == metric.endswith(("_db", "_dbm")):
+        return False
+    table = Table(plan)
+    table.absorb(results)
+    was_precise = results["stop_reason"].values == "precision"
+    return bool((was_precise & (table.dataset()["stop_reason"].values != "precision")).any())

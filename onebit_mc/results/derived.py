@@ -1,20 +1,23 @@
 """Metrics that are not stored, but follow from the stored variables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.results.names import our_variable
 from onebit_mc.results.variables import Better
 from onebit_mc.units import decibels, rate
 
-Variables = Mapping[Any, Any]  # xarray's arrays by name, such as a dataset; workers never import that library
+Variables = Any  # a dataset; workers never import xarray
+HELPERS = ("data_share", "symbols_sent")  # what a derived metric may use beside its source
+ERROR_RATES = ("symbol_error_rate",)
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A metric that is computed from the stored variable `source`, and from `data_share` if there is one."""
+    """A metric that is computed from the stored variable `source`. A user's variable of its name comes first."""
 
     source: str
     function: Callable[[Variables], Any]
@@ -26,9 +29,12 @@ class Derived:
 def _efficiency(variables: Variables) -> Any:
     """Pilots carry no data. A trial without pilots has no `data_share`."""
     efficiency = rate(variables["sindr"])
-    if "data_share" in variables:
-        return efficiency * variables["data_share"].fillna(1)
-    return efficiency
+    share = our_variable(variables, "data_share")
+    return efficiency if share is None else efficiency * share.fillna(1)
+
+
+def _symbol_error_rate(variables: Variables) -> Any:
+    return variables["symbol_errors"] / variables["symbols_sent"]
 
 
 def _summed_efficiency(variables: Variables) -> Any:
@@ -49,4 +55,5 @@ DERIVED = {
     "fair_spectral_efficiency": Derived(
         "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
     ),
+    "symbol_error_rate": Derived("symbol_errors", _symbol_error_rate, "1", "Symbol error rate", "lower"),
 }

@@ -11,6 +11,7 @@ from typing import Any
 
 from onebit_mc.catalog import TRIAL_GROUPS
 from onebit_mc.results import format_1
+from onebit_mc.results.names import TAKEN, TAKEN_IN_FORMAT_1, dims_for
 from onebit_mc.results.own_code import Code
 from onebit_mc.results.plan import Axis, Plan, RunConfig
 from onebit_mc.results.points import METRICS, Choice, Point, default_choice
@@ -56,6 +57,7 @@ def _encoded(plan: Plan) -> dict[str, Any]:
     return {
         "run": asdict(plan.run),
         "axes": [[axis.key, list(axis.cases.items())] for axis in plan.axes],
+        "dims": plan.dims,
         "choices": [asdict(choice) for choice in choices],
         "points": points,
         "folders": plan.folders,
@@ -72,7 +74,14 @@ def plan_from_attrs(attrs: Mapping[str, Any]) -> Plan:
     points = _brought_up_to_date(_stored_points(stored))
     run = _with_known_fields(RunConfig, stored["run"])
     code = {key: _with_known_fields(Code, entry) for key, entry in stored.get("code", {}).items()}
-    return Plan(attrs.get("study", ""), run, axes, points, stored["folders"], code)
+    return Plan(attrs.get("study", ""), run, axes, points, stored["folders"], code, _names(stored))
+
+
+def _names(stored: dict[str, Any]) -> dict[str, str]:
+    """As in `Plan`. A file from before 0.3.0 does not list its dimensions, and has those that its release gave."""
+    keys = [key for key, _ in stored["axes"]]
+    dims = stored.get("dims") or dims_for(keys, TAKEN_IN_FORMAT_1 if format_1.is_format_1(stored) else TAKEN)
+    return {key: dim for key, dim, usual in zip(keys, dims, dims_for(keys), strict=True) if dim != usual}
 
 
 def stored_ids(attrs: Mapping[str, Any]) -> list[str]:

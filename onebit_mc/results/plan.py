@@ -2,16 +2,14 @@
 
 import itertools
 import json
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from onebit_mc.catalog import GROUPS
+from onebit_mc.results.names import dims_for
 from onebit_mc.results.own_code import Code
 from onebit_mc.results.points import OBJECT, Point, by_name, is_reference
-from onebit_mc.results.variables import TAKEN_NAMES
 from onebit_mc.text import brief
 from onebit_mc.units import check_range
 
@@ -32,6 +30,7 @@ class PlotConfig:
     log_y: bool = False
     x_label: str | None = None
     y_label: str | None = None
+    notes: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +115,7 @@ class Plan:
         points: one for each of `cells(axes)`.
         folders: in which the user's classes are looked for.
         code: what lies behind each fingerprint of the user's code. Releases before 0.3.0 did not keep it.
+        names: by key, the dimensions that a stored file calls otherwise than a new one would.
     """
 
     study: str
@@ -124,6 +124,7 @@ class Plan:
     points: list[Point]
     folders: list[str]
     code: dict[str, Code] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def ids(self) -> list[str]:
@@ -147,14 +148,9 @@ class Plan:
 
     @property
     def dims(self) -> list[str]:
-        """The axes' names in a dataset: the key's last word or, where that is taken, the whole key."""
-        last_words = [axis.key.rpartition(".")[2] for axis in self.axes]
-        repeated = {word for word, count in Counter(last_words).items() if count > 1}
-        taken = TAKEN_NAMES | set(GROUPS) | repeated
-        dims = []
-        for axis, word in zip(self.axes, last_words, strict=True):
-            dims.append(axis.key.replace(".", "_") if word in taken else word)
-        return dims
+        """The axes' names in a dataset."""
+        keys = [axis.key for axis in self.axes]
+        return [self.names.get(key, dim) for key, dim in zip(keys, dims_for(keys), strict=True)]
 
     def labels(self) -> Iterator[dict[str, Any]]:
         """Each point's coordinates, by dimension."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.derived import DERIVED, HELPERS
 from onebit_mc.results.intervals import COCHRAN, estimate_mean
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.variables import PENDING, SOLVED
+from onebit_mc.results.variables import PENDING, SOLVED, Variable, is_decibels
 from onebit_mc.units import Array
 
 LEAST_GROWTH = 1.1  # of the count from one look at the data to the next
@@ -38,8 +38,8 @@ def variables_needed(plan: Plan) -> set[str]:
     if not plan.run.precision:
         return set()
     metrics = {_metric(plan, row) for row in range(len(plan.points))}
-    sources = {DERIVED[metric].source if metric in DERIVED else metric for metric in metrics}
-    return {"snapshot", "data_share", *sources}
+    sources = {DERIVED[metric].source for metric in metrics & DERIVED.keys()}
+    return {"snapshot", *HELPERS, *metrics, *sources}
 
 
 def _with_derived(plan: Plan, values: dict[str, Array]) -> dict[str, Array]:
@@ -47,9 +47,10 @@ def _with_derived(plan: Plan, values: dict[str, Array]) -> dict[str, Array]:
     dims = ("point", "realization", "ue")
     derived = {}
     for metric in {_metric(plan, row) for row in range(len(plan.points))} & DERIVED.keys():
-        names = {DERIVED[metric].source, "data_share"} & values.keys()
-        variables = {name: xr.DataArray(values[name], dims=dims[: values[name].ndim]) for name in names}
-        derived[metric] = DERIVED[metric].function(variables).values
+        if metric not in values and DERIVED[metric].source in values:  # a user's variable keeps its name
+            names = {DERIVED[metric].source, *HELPERS} & values.keys()
+            variables = xr.Dataset({name: (dims[: values[name].ndim], values[name]) for name in names})
+            derived[metric] = DERIVED[metric].function(variables).values
     return values | derived
 
 
@@ -57,11 +58,11 @@ def _metric(plan: Plan, row: int) -> str:
     return plan.run.precision_metric or plan.points[row].metric
 
 
-def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
+def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: dict[str, Variable]) -> Stopping:
     """Where each point stops, given its statuses and its values by variable, each (point, realization).
 
-    The data is looked at only at counts that follow from the first draws alone, so neither the order of work nor an
-    interruption changes where a point stops.
+    `variables` describes the values. The data is looked at only at counts that follow from the first draws alone, so
+    neither the order of work nor an interruption changes where a point stops.
     """
     run = plan.run
     wanted = np.full(len(plan.points), run.realizations)
@@ -69,14 +70,14 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array]) -> Stopping:
     if not run.precision:
         return Stopping(wanted, wanted, reasons)
     enough = wanted.copy()
+    units = {name: each.units for name, each in DERIVED.items()} | {name: variables[name].units for name in values}
     values = _with_derived(plan, values)
     for rows in _paired_points(plan):
         count = projected = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
             measured = [row for row in rows if not _lacks_the_metric(plan, row, statuses[row, :count], values)]
-            excess = max(
-                (_excess_width(plan, row, statuses[row, :count], values) for row in measured), default=math.inf
-            )
+            widths = [_excess_width(plan, row, statuses[row, :count], values, units) for row in measured]
+            excess = max(widths, default=math.inf)
             if excess < 1:
                 reasons[rows] = "precision"
                 break
@@ -111,7 +112,7 @@ def _lacks_the_metric(plan: Plan, row: int, statuses: Array, values: dict[str, A
     return bool((statuses == SOLVED).any() and np.isnan(values[metric][row, : len(statuses)]).all())
 
 
-def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> float:
+def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array], units: dict[str, str]) -> float:
     """The longer half of the mean's 95 % interval, as a multiple of the one asked for; at least 1 if not reliable."""
     assert plan.run.precision
     count = len(statuses)
@@ -128,12 +129,13 @@ def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array
 
     low, high = estimate.interval()
     half_width = max(estimate.mean - low, high - estimate.mean)
-    if metric.endswith(("_db", "_dbm")):
+    if is_decibels(units[metric]):
         allowed = 10 * math.log10(1 + plan.run.precision)
     else:
         allowed = plan.run.precision * abs(float(estimate.mean))
-    with np.errstate(divide="ignore"):
-        excess = float(np.divide(half_width, allowed)) if half_width else 0.0
+    if allowed == 0:  # as where no error has happened yet
+        return math.inf
+    excess = float(half_width / allowed)
     if estimate.reliable:
         return excess
     # The skewness of a mean also falls as the root of the count.

@@ -14,8 +14,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 from onebit_mc.locks import can_lock
 from onebit_mc.results import netcdf
 from onebit_mc.results.atomic import write_atomically
-from onebit_mc.results.corrections import corrected_since
-from onebit_mc.results.environments import environments_from_attrs
+from onebit_mc.results.corrections import corrected_since, stopped_too_early
 from onebit_mc.results.formats import FORMAT_VERSION, plan_from_attrs, stored_ids
 from onebit_mc.results.journal import PARTS, read_parts
 from onebit_mc.results.plan import Plan
@@ -48,8 +47,7 @@ class Stored:
         """Why a later release holds these trials to be wrong, if one does."""
         if "plan" not in self.results.attrs:
             return None
-        computed_in = environments_from_attrs(self.results.attrs)
-        return corrected_since(computed_in, lambda: self.plan.points)
+        return corrected_since(self.results, lambda: self.plan.points)
 
 
 def load(path: str | Path) -> xr.Dataset:
@@ -71,6 +69,12 @@ def load(path: str | Path) -> xr.Dataset:
     stored = read(path)
     if stored.correction:
         warnings.warn(f"{path} holds {stored.correction}: run the study again into another folder", stacklevel=2)
+    if stopped_too_early(stored.results):
+        warnings.warn(
+            f"{path} is less precise than its stop_reason says, as an earlier release mistook the unit of its "
+            "precision_metric: run the study again, which draws the rest",
+            stacklevel=2,
+        )
     return stored.results
 
 

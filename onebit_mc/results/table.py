@@ -11,6 +11,7 @@ import xarray as xr
 from onebit_mc.results.batch import ID_TYPE, Batch, Outcome, corner
 from onebit_mc.results.environments import Environment, distinct, environments_from_attrs, environments_to_attrs
 from onebit_mc.results.formats import plan_from_attrs, plan_to_attrs
+from onebit_mc.results.names import stored_name
 from onebit_mc.results.own_code import Reads, merged_reads, reads_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.precision import stopping
@@ -138,8 +139,10 @@ class Table:
             array = results[name].transpose(*trial_dims, ...).values
             return array.reshape(len(plan.points), *array.shape[len(plan.dims) :])
 
-        stored = _numeric_variables(results, trial_dims)
-        values = {name: by_point(name) for name in stored}
+        ours = {stored_name(name, plan.dims): name for name in VARIABLES}
+        in_file = _numeric_variables(results, trial_dims)
+        stored = {ours.get(name, name): variable for name, variable in in_file.items()}
+        values = {ours.get(name, name): by_point(name) for name in in_file}
         words = by_point("status")
         statuses = np.select([words == status for status in STATUSES], range(len(STATUSES))).astype(np.int8)
         messages = by_point("message") if "message" in results else np.full(words.shape, "")
@@ -194,8 +197,8 @@ class Table:
         variables = {}
         for name in [*VARIABLES, *sorted(self.values.keys() - VARIABLES.keys())]:
             if name in self.values:
-                variables[name] = per_trial(self._array(name), self.variables[name])
-        if "data_share" in variables:  # so that one formula serves all points, also those without pilots
+                variables[stored_name(name, plan.dims)] = per_trial(self._array(name), self.variables[name])
+        if "data_share" in self.values:  # so that one formula serves all points, also those without pilots
             shares = self.values["data_share"]
             shares[np.isnan(shares) & (self.statuses == SOLVED)] = 1
         words = np.array(STATUSES, object)[self.statuses]
@@ -207,7 +210,7 @@ class Table:
             variables["message"] = per_trial(texts, Variable((), "1", "Why the trial has no solution"))
         if plan.run.precision:
             counts = (self.statuses != PENDING).sum(axis=1)
-            reasons = stopping(plan, self.statuses, self.values).reasons
+            reasons = stopping(plan, self.statuses, self.values, self.variables).reasons
             variables["num_realizations"] = self._labelled(counts, (), Variable((), "1", "Realizations drawn"))
             variables["stop_reason"] = self._labelled(reasons, (), Variable((), "1", "Why drawing stopped"))
         attrs = self._plan_attrs | environments_to_attrs(self.environments)

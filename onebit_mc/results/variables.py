@@ -76,9 +76,6 @@ WHERE_RECORDED = {
 VARIABLES = ALWAYS | WHERE_RECORDED
 
 INNER_DIMS = ("realization", "ue", "bs", "symbol", "iterate")  # all that are not swept
-BOOKKEEPING = ("status", "message", "num_realizations", "stop_reason")
-XARRAY_KEYWORDS = ("method", "tolerance", "drop", "indexers", "index", "count", "variable")  # would break its calls
-TAKEN_NAMES = {*VARIABLES, *INNER_DIMS, *BOOKKEEPING, *XARRAY_KEYWORDS}
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}
 
 
@@ -86,6 +83,11 @@ def units_by_ending(name: str) -> str:
     """A name carries its unit, as in `distance_m`; "1" if it has none."""
     stem, _, ending = name.rpartition("_")
     return UNITS.get(ending, "1") if stem else "1"
+
+
+def is_decibels(units: str) -> bool:
+    """As dB, dBm and dBW are."""
+    return units.lower().startswith("db")
 
 
 class RecordError(ValueError):

@@ -38,10 +38,26 @@ def notices(trial: Trial, point: Point) -> list[str]:
     """What works, but may not mean what the user thinks."""
     found = _scoring_notices(point)
     if trial.setup.csi is not None:
-        found += _covariance_notices(trial, point)
+        found += _covariance_notices(trial, point) + _pilot_notices(point)
     if "timescale.draws" in point:
         found += _draw_notices(point, num_bs=len(trial.draw.h))
     return found
+
+
+def _pilot_notices(point: Point) -> list[str]:
+    """Data and pilots each have a level of their own."""
+    if point.choices["csi"].built_in is None:
+        return []
+    data_follow = point.choices["problem"].built_in == "fixed_power" and point["problem.snr_db"] is not None
+    pilots_follow = point["csi.pilot_snr_db"] is not None
+    if data_follow and not pilots_follow:
+        return [
+            "problem.snr_db sets only the data's power. The pilots stay at csi.pilot_power_dbm, so their SNR changes "
+            "with the distance: set csi.pilot_snr_db too, or let it follow with ${problem.snr_db}"
+        ]
+    if pilots_follow and not data_follow:
+        return ["csi.pilot_snr_db sets only the pilots' power. The data go by the problem's levels in dBm"]
+    return []
 
 
 def _draw_notices(point: Point, num_bs: int) -> list[str]:

@@ -19,7 +19,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.results import store
 from onebit_mc.results.atomic import FileInUse, write_atomically
 from onebit_mc.results.corrections import corrected_since
-from onebit_mc.results.environments import environments_from_attrs, releases
+from onebit_mc.results.environments import releases
 from onebit_mc.results.namesakes import edits, with_todays_code
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import digest
@@ -94,7 +94,7 @@ def _resume(folder: Path, planner: Planner, request: Request, work: Workload, re
     if stored is not None:
         whole = covering(planner, request, stored.plan)
         # Judged on today's points, which know where any input file is now.
-        correction = corrected_since(environments_from_attrs(stored.results.attrs), lambda: whole.plan.points)
+        correction = corrected_since(stored.results, lambda: whole.plan.points)
         if correction:
             raise Unfit(correction)
         review = reviewer.review(stored, whole.plan)
@@ -104,7 +104,8 @@ def _resume(folder: Path, planner: Planner, request: Request, work: Workload, re
             warnings.warn(f"{folder} {notice}", stacklevel=2)
         reusable = review.results
         whole = with_room_for(whole, stored.drawn)
-        whole = replace(whole, plan=replace(whole.plan, code=stored.plan.code | whole.plan.code))
+        code = stored.plan.code | whole.plan.code
+        whole = replace(whole, plan=replace(whole.plan, code=code, names=stored.plan.names))
 
     num_bs, _, num_ues = work.widest()
     table = Table(whole.plan, num_bs=num_bs, num_ues=num_ues)
@@ -139,7 +140,7 @@ def _borrow(table: Table, own: Path, asked: Plan, reviewer: Reviewer) -> None:
         except (ValueError, OSError):  # a folder that cannot be read is no loss
             continue
         changes = edits(plan, asked)
-        if lender and not corrected_since(environments_from_attrs(lender.results.attrs), lambda: asked.points):
+        if lender and not corrected_since(lender.results, lambda: asked.points):
             review = reviewer.review(lender, asked, only=lacking)
             for notice in review.notices:
                 warnings.warn(f"{folder} {notice}", stacklevel=2)

@@ -7,6 +7,7 @@ and only then are the parts deleted; so at every moment the folder holds all tha
 import time
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -70,7 +71,7 @@ class Ledger:
         statuses = self._table.statuses[self._table_rows]
         needed = variables_needed(self.asked) & self._table.values.keys()
         values = {name: self._table.values[name][self._table_rows] for name in needed}
-        return stopping(self.asked, statuses, values)
+        return stopping(self.asked, statuses, values, self._table.variables)
 
     def missing(self) -> list[Job]:
         """What to compute next, the points with the fewest realizations first, and a user's solver before ours.
@@ -163,7 +164,7 @@ class Ledger:
         """Those that were asked for."""
         results = self._table.dataset()
         if self.holds_more:
-            asked = Table(self.asked)
+            asked = Table(replace(self.asked, names=self._table.plan.names))
             asked.absorb(results, whole=False)
             results = asked.dataset()
         results.encoding["source"] = str((self.folder / store.RESULTS).resolve())

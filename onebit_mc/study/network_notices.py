@@ -132,12 +132,12 @@ def _reuse_notices(request: Request, file: FileDraws) -> list[str]:
         found.append(f"each trial takes scenario.num_ues={file.num_ues} of the {array.shape[3]} UEs of {array.name}")
     if plan.run.realizations > file.disjoint:
         found.append(f"{array.name}: realizations after the first {file.disjoint} reuse its UEs, in new combinations")
-    sweeps_seeds = any(axis.key == "seed" for axis in plan.axes)
-    if sweeps_seeds and array.is_in_memory and file.num_ues == array.shape[3]:
+    if file.uses_all_ues and len({point.seed for point in plan.points}) > 1:
         found.append(f"every seed has the same channels, those of {array.name}: seeds are not more samples")
-    if any(point.choices["problem"].keys.get("snr_db") is not None for point in plan.points):
-        found.append(
-            f"{array.name} has no large-scale gains, so problem.snr_db goes by each draw's own mean of |h|². With few "
-            "antennas that takes much of the fading away: problem.power_dbm keeps it"
-        )
+    for by_snr, by_power in (("problem.snr_db", "problem.power_dbm"), ("csi.pilot_snr_db", "csi.pilot_power_dbm")):
+        if any(point.get(by_snr) is not None for point in plan.points):
+            found.append(
+                f"{array.name} has no large-scale gains, so {by_snr} goes by each draw's own mean of |h|². With few "
+                f"antennas that takes much of the fading away: {by_power} keeps it"
+            )
     return found

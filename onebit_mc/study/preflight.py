@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from joblib import cpu_count
 
+from onebit_mc.analysis.caveats import combiner_notes
 from onebit_mc.config.planner import Request
 from onebit_mc.control.base import BaseSolver
 from onebit_mc.control.problems import Solution, Status
@@ -15,7 +16,7 @@ from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
 from onebit_mc.radio.kernel.cache import is_compiled
-from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES, RecordError
@@ -81,7 +82,11 @@ def _check_precision_metric(plan: Plan) -> None:
     """Only a user's solver can bring variables that are not known yet."""
     known = [*VARIABLES, *DERIVED, *plan.points[0].own_metrics]
     metric = plan.run.precision_metric
-    if metric and metric not in known and all(point.choices["solver"].built_in for point in plan.points):
+    needs_qam = metric in (*ERROR_RATES, "symbol_errors") and metric not in plan.points[0].own_metrics
+    has_only_our_solvers = all(point.choices["solver"].built_in for point in plan.points)
+    if needs_qam and has_only_our_solvers and all(point["symbols"] in ("none", "gaussian") for point in plan.points):
+        raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
+    if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 
 
@@ -98,7 +103,7 @@ def _wanted_workers(request: Request) -> int:
 
 def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
     snr_db = []
-    notices = []
+    notices = combiner_notes(work.plan.points)
     network_id = None
     for index, point in enumerate(work.plan.points):
         setup = work.setup(index)

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 from joblib import cpu_count
 
+from onebit_mc.analysis.caveats import margin_notes
 from onebit_mc.config.building import build
 from onebit_mc.config.planner import Planner, Request
 from onebit_mc.config.python_input import Metrics, read_arguments
@@ -69,6 +70,8 @@ def run(
     if failed.any():
         first = results["message"].values[failed][0]
         warnings.warn(f"{failed.sum()} trials failed, the first with {first}; results.message has all", stacklevel=3)
+    for note in margin_notes(results) if "promised_sindr" in results else ():
+        warnings.warn(note, stacklevel=3)
     for name, metric in request.plan.points[0].own_metrics.items():
         if metric.keys["function"] is None and name not in results:
             warnings.warn(f"the metric {name} has no function, and no solver's info has that name", stacklevel=3)

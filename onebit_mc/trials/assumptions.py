@@ -1,15 +1,15 @@
 """The options of the `csi` and `timescale` groups that lift the paper's assumptions. The defaults have no class."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adc import ADC
 from onebit_mc.radio.estimator import Estimator
 from onebit_mc.radio.pilots import assign_pilots, with_best_noise
-from onebit_mc.trials.problems import check_length
-from onebit_mc.units import MAX_DB, Array, check_range, linear
+from onebit_mc.trials.problems import check_length, power_dbm_for
+from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
 
 MAX_PILOT_LENGTH = 4096
 MAX_DRAWS = 10**6
@@ -22,19 +22,25 @@ class Estimated:
     Args:
         pilot_length: in symbols; None for one per UE.
         pilot_power_dbm: for all UEs, or for each.
+        pilot_snr_db: in its place, each UE's mean SNR per antenna at its strongest BS, before any dithering.
         pilot_dithering: `none`, or `optimized` for the noise level that gives each BS the least error.
         coherence_length: the symbols for which a channel lasts, pilots included.
     """
 
     pilot_length: int | None = None
-    pilot_power_dbm: float | list[float] = 20.0
+    pilot_power_dbm: float | list[float] | None = 20.0
+    pilot_snr_db: float | list[float] | None = None
     pilot_dithering: Literal["none", "optimized"] = "none"
     coherence_length: int = 200
+    alternatives: ClassVar[dict[str, str]] = {"pilot_snr_db": "pilot_power_dbm"}
 
     def __post_init__(self) -> None:
         if self.pilot_length is not None:
             check_range("pilot_length", self.pilot_length, 1, MAX_PILOT_LENGTH, whole=True)
-        check_range("pilot_power_dbm", self.pilot_power_dbm, -MAX_DB, MAX_DB)
+        if self.pilot_snr_db is None:
+            check_range("pilot_power_dbm", self.pilot_power_dbm, -MAX_DB, MAX_DB)
+        else:
+            check_range("pilot_snr_db", self.pilot_snr_db, -MAX_DB, MAX_DB)
         check_range("coherence_length", self.coherence_length, 2, whole=True)
 
     def estimator(self, covariance: ArrayLike, path_gain: Array, noise_floor_mw: Array, adc: ADC) -> Estimator:
@@ -48,9 +54,10 @@ class Estimated:
                 "raise it, or lower csi.pilot_length"
             )
         pilots = assign_pilots(path_gain, length)
-        estimator = Estimator(
-            covariance, pilots, power_mw=linear(self.pilot_power_dbm), noise_mw=noise_floor_mw, adc=adc
-        )
+        power_dbm: Any = self.pilot_power_dbm
+        if self.pilot_snr_db is not None:
+            power_dbm = power_dbm_for("csi.pilot_snr_db", self.pilot_snr_db, path_gain, decibels(noise_floor_mw))
+        estimator = Estimator(covariance, pilots, power_mw=linear(power_dbm), noise_mw=noise_floor_mw, adc=adc)
         return with_best_noise(estimator) if self.pilot_dithering == "optimized" else estimator
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from onebit_mc.radio.ergodic import ErgodicUplink
 from onebit_mc.radio.estimator import Estimator
 from onebit_mc.radio.link import Link
-from onebit_mc.radio.pilots import variance_of
+from onebit_mc.radio.link_arrays import variance_of
 from onebit_mc.radio.uplink import Uplink
 from onebit_mc.trials.problems import check_length
 from onebit_mc.trials.receivers import ExactScoring, as_receiver, link_options
@@ -70,8 +70,13 @@ class Links:
             "estimation_error": variance_of(estimator.error) / heard_gain,
             "measured_estimation_error": measured / heard_gain,
             "pilot_noise_dbm": decibels(estimator.noise_mw),
-            "data_share": 1 - len(estimator.pilots) / self._csi.coherence_length,
+            "data_share": self.data_share,
         }
+
+    @property
+    def data_share(self) -> float:
+        """Of the symbols, that are not pilots."""
+        return 1.0 if self._csi is None else 1 - len(self._estimator.pilots) / self._csi.coherence_length
 
     def _link(self, h: Array, adc: Any, **options: Any) -> Link:
         return Uplink(h, adc, **options) if self._ergodic is None else ErgodicUplink(h, adc, **options)

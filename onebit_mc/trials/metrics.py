@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.control.problems import Problem, Solution
-from onebit_mc.results.derived import DERIVED
-from onebit_mc.results.variables import TAKEN_NAMES, Better, RecordError, Variable, units_by_ending
+from onebit_mc.results.names import RESERVED_METRICS
+from onebit_mc.results.variables import Better, RecordError, Variable, units_by_ending
 from onebit_mc.text import brief
 from onebit_mc.units import Array
 
@@ -65,7 +65,7 @@ def check_name(name: object, taken: Collection[str], what: str) -> None:
     """Refuse a name that cannot be a variable's. `taken` has the sweep's dimensions."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise RecordError(f"{what} {name!r} needs a name of letters, digits and underscores, with a letter first")
-    if name in TAKEN_NAMES or name in DERIVED or name in taken:
+    if name in RESERVED_METRICS or name in taken:
         raise RecordError(f"{what} {name} has the name of another variable or dimension: call it my_{name}, say")
 
 

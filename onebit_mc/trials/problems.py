@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from onebit_mc.control.dithering import pathloss_noise
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
@@ -66,11 +67,7 @@ class FixedPowerConfig(ProblemConfig):
         if self.snr_db is None:
             return super().pose(link, noise_floor_dbm)
         check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
-        check_length("problem.snr_db", self.snr_db, link.num_ues, "UE")
-        snr_db_at_0_dbm = decibels(link.path_gain) - np.reshape(noise_floor_dbm, (-1, 1))
-        power_dbm = self.snr_db - snr_db_at_0_dbm.max(axis=0)
-        if not np.isfinite(power_dbm).all():
-            raise ValueError(f"problem.snr_db cannot be met: no antenna hears UE {power_dbm.argmax()}")
+        power_dbm = power_dbm_for("problem.snr_db", self.snr_db, link.path_gain, noise_floor_dbm)
         return replace(self, power_dbm=power_dbm.tolist(), snr_db=None).pose(link, noise_floor_dbm)
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
@@ -110,16 +107,19 @@ class MinPowerConfig(MaxMinConfig):
     Args:
         target: a linear SINDR, for all UEs or for each.
         target_db: the same in dB, in its place.
+        margin_db: the solver aims this far above the target, for a link that delivers less than it promises.
     """
 
     max_power_dbm: float | list[float] = 40.0
     target: float | list[float] | None = 13.0
     target_db: float | list[float] | None = None
+    margin_db: float = 0.0
     alternatives: ClassVar[dict[str, str]] = {"target_db": "target"}
     main_metric: ClassVar[str] = "total_power_dbm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_range("margin_db", self.margin_db, 0, MAX_DB)
         if self.target_db is not None:
             check_range("target_db", self.target_db, -MAX_DB, MAX_DB)
             return
@@ -136,7 +136,8 @@ class MinPowerConfig(MaxMinConfig):
         check_length("problem.target", self.target, link.num_ues, "UE")
         check_length("problem.target_db", self.target_db, link.num_ues, "UE")
         target: Any = self.target if self.target_db is None else linear(self.target_db)
-        return MinPower(link, target=target, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        aim = np.multiply(target, linear(self.margin_db))
+        return MinPower(link, target=aim, max_power_mw=self._cap_mw(link.num_ues), **noise)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,6 +188,16 @@ class UtilityConfig(MaxMinConfig):
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
         return Utility(link, self.function, max_power_mw=self._cap_mw(link.num_ues), **noise)
+
+
+def power_dbm_for(key: str, snr_db: OneOrEach, path_gain: Array, noise_floor_dbm: ArrayLike) -> Array:
+    """The powers (ue,) that give each UE that mean SNR per antenna at its strongest BS, for linear gains (bs, ue)."""
+    check_length(key, snr_db, path_gain.shape[1], "UE")
+    snr_db_at_0_dbm = decibels(path_gain) - np.reshape(noise_floor_dbm, (-1, 1))
+    power_dbm = snr_db - snr_db_at_0_dbm.max(axis=0)
+    if not np.isfinite(power_dbm).all():
+        raise ValueError(f"{key} cannot be met: no antenna hears UE {power_dbm.argmax()}")
+    return power_dbm
 
 
 def check_length(key: str, value: OneOrEach | None, count: int, per: str) -> None:

@@ -13,9 +13,10 @@ from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import STATUSES, VARIABLES
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.metrics import Metric, OwnNumber, computed, own_numbers
+from onebit_mc.trials.problems import MinPowerConfig
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
 from onebit_mc.trials.stored import restored
-from onebit_mc.units import decibels
+from onebit_mc.units import decibels, linear
 from onebit_mc.usercode.plugins import built, storable
 
 MAX_ITERATES = 100  # of a trace that are stored
@@ -32,7 +33,9 @@ class Trial:
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
         link = self.links.for_solver()
-        return self._fresh(self.setup.problem, Stream.PROBLEM).pose(link, self.draw.noise_floor_dbm)
+        problem = self._fresh(self.setup.problem, Stream.PROBLEM).pose(link, self.draw.noise_floor_dbm)
+        vars(problem).setdefault("data_share", self.links.data_share)  # a user's problem may have its own
+        return problem
 
     def run(self) -> Outcome:
         """Solve and score it."""
@@ -85,6 +88,10 @@ class Trial:
             problem.link = self.links.for_scoring()
         return own_numbers(self._metrics(), self.setup.dims, problem, scored)
 
+    def _margin_db(self) -> float:
+        option = self.setup.problem
+        return option.margin_db if isinstance(option, MinPowerConfig) else 0.0
+
     def _metrics(self) -> dict[str, Metric]:
         return {name: self._fresh(metric, Stream.METRICS) for name, metric in self.setup.metrics.items()}
 
@@ -95,7 +102,7 @@ class Trial:
         record = self.draw.record | self.links.record()
         if solution.status == Status.solved:
             record |= self._solution_record(solution)
-            record |= _objective_record(problem, solution, record)
+            record |= _objective_record(problem, solution, record, self._margin_db())
             record |= self._symbols_record(solution)
         return record
 
@@ -135,11 +142,11 @@ def _with_numbers(outcome: Outcome, numbers: dict[str, OwnNumber]) -> Outcome:
     return replace(outcome, record=record, variables=variables)
 
 
-def _objective_record(problem: Problem, solution: Solution, scored: Record) -> Record:
+def _objective_record(problem: Problem, solution: Solution, scored: Record, margin_db: float) -> Record:
     """What the problem is about, unless that follows from the stored SINDRs alone."""
     sindr = scored["sindr"]
     if isinstance(problem, MinPower):
-        return {"shortfall_db": shortfall_in_db(sindr, problem.target)}
+        return {"shortfall_db": shortfall_in_db(sindr, problem.target / linear(margin_db))}
     if isinstance(problem, SumRate):
         return {"weighted_spectral_efficiency": scored.get("data_share", 1) * problem.value(sindr, solution.power_mw)}
     if isinstance(problem, Utility) and not isinstance(problem, ProportionalFair):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from helpers import FLOOR_MW, rayleigh
+from scipy.optimize import minimize
 
 import onebit_mc as ob
 
@@ -55,3 +56,27 @@ def test_the_papers_solvers_agree_with_joint_on_an_ergodic_link_and_refuse_rates
     assert solver.solve(problem).power_mw == pytest.approx(ob.solvers.Joint().solve(problem).power_mw, rel=0.01)
     with pytest.raises(ValueError, match="cannot maximise the sum-rate: use solver=joint"):
         solver.solve(ob.SumRate(link, **LIMITS))
+
+
+@pytest.mark.parametrize("seed", [10122, 10153, 20092])
+def test_fairness_gets_past_the_plateau_where_no_bs_is_dithered(seed):
+    """Networks on which the starts alone end 0.2 to 0.5 % short, against ascents from random dithering."""
+    rng = np.random.default_rng(seed)
+    num_bs, num_antennas = [(2, 32), (2, 64), (3, 32), (4, 16), (4, 32), (9, 8), (16, 4)][rng.integers(7)]
+    num_ues, side_m = rng.integers(3, 9), rng.choice([40, 80, 120])
+    bs, ue = rng.uniform(0, side_m, (num_bs, 2)), rng.uniform(0, side_m, (num_ues, 2))
+    if rng.random() < 0.5:
+        near = rng.integers(1, num_ues + 1)
+        ue[:near] = bs[0] + rng.normal(0, 5, (near, 2))
+    link = ob.Uplink(rayleigh(rng, np.maximum(np.linalg.norm(bs[:, None] - ue, axis=2), 1), num_antennas))
+    problem = ob.ProportionalFair(link, max_power_mw=100, noise_floor_mw=FLOOR_MW, optimize_noise=True)
+
+    def cost(x):
+        sindr, jacobian = link.sindr_and_jacobian(100 * np.exp(x[:num_ues]), FLOOR_MW * np.exp(x[num_ues:]))
+        return -np.log(np.log2(1 + sindr)).mean(), -(sindr / (1 + sindr) / np.log1p(sindr)) @ jacobian / num_ues
+
+    bounds = [(-25, 0)] * num_ues + [(0, 18)] * num_bs
+    starts = np.hstack([rng.uniform(-2, 0, (4, num_ues)), rng.uniform(0, 7, (4, num_bs))])
+    best = max(np.exp(-minimize(cost, start, jac=True, bounds=bounds, tol=1e-10).fun) for start in starts)
+    solution = ob.solvers.Joint().solve(problem)
+    assert problem.value(solution.sindr, solution.power_mw) > (1 - 5e-4) * best

@@ -53,14 +53,25 @@ def error_covariance(covariance, pilots, power, noise, adc):
     return error
 
 
+def pseudo_inverse(H):
+    """Of the columns' directions. An estimate that is 0, to rounding, has none; the tests' channels are near 1."""
+    norms = np.linalg.norm(H, axis=0)
+    unit = np.where(norms > 1e-12, 1 / np.maximum(norms, 1e-12), 0)
+    return unit[:, None] * np.linalg.pinv(H * unit, rtol=1e-6)
+
+
 def combiner_of(rule, adc, Y, H, power, ue):
     C, scale = law(ob.adc.Ideal() if rule == "mmse_unaware" else adc, Y)
     G = scale[:, None] * H * np.sqrt(power)
+    if rule == "textbook_mr":
+        return H[:, ue] * np.sqrt(power[ue]) / scale
+    if rule == "textbook_zf":
+        return pseudo_inverse(H).conj()[ue] / scale
     weighted = G if adc.distortion else G / scale[:, None] ** 2
     if rule == "mr":
         return weighted[:, ue]
     if rule == "zf":
-        return (weighted @ np.linalg.inv(G.conj().T @ weighted))[:, ue]
+        return pseudo_inverse(scale[:, None] * H).conj()[ue] if adc.distortion else pseudo_inverse(H).conj()[ue] / scale
     return np.linalg.solve(C, G[:, ue])
 
 

@@ -37,7 +37,7 @@ def assert_jacobian(link):
 
 @pytest.mark.parametrize("serving", [None, CLUSTERS], ids=["all", "clusters"])
 @pytest.mark.parametrize("fusion", ["central", "lsfd", "sum"])
-@pytest.mark.parametrize("combiner", ["mmse", "mr", "zf", "mmse_unaware"])
+@pytest.mark.parametrize("combiner", ["mmse", "mr", "zf", "mmse_unaware", "textbook_mr", "textbook_zf"])
 @pytest.mark.parametrize("adc", ADCS)
 def test_the_ergodic_bound_and_its_jacobian(adc, combiner, fusion, serving):
     adc, options = ADCS[adc], {"combiner": combiner, "fusion": fusion, "serving": serving}
@@ -54,7 +54,7 @@ def test_the_ergodic_bound_and_its_jacobian(adc, combiner, fusion, serving):
 
 @pytest.mark.parametrize("options", [{}, {"serving": CLUSTERS}, {"fusion": "sum"}], ids=["all", "clusters", "sum"])
 @pytest.mark.parametrize("independent", [False, True])
-@pytest.mark.parametrize("combiner", ["mmse", "mr", "zf", "mmse_unaware"])
+@pytest.mark.parametrize("combiner", ["mmse", "mr", "zf", "mmse_unaware", "textbook_mr", "textbook_zf"])
 @pytest.mark.parametrize("adc", ADCS)
 def test_what_is_believed_and_delivered_in_one_draw(adc, combiner, independent, options):
     adc, options = ADCS[adc], options | {"combiner": combiner}

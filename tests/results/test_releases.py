@@ -86,7 +86,7 @@ def test_an_old_default_folder_is_taken_over():
 
 def test_a_release_that_corrects_a_result_refuses_to_mix(monkeypatch):
     def correction(receiver):
-        return corrections.Correction("0.1.1", "a gain", lambda points: points[0]["receiver"] == receiver)
+        return corrections.Correction("0.1.1", "a gain", lambda points, results: points[0]["receiver"] == receiver)
 
     shutil.copytree(DATA / "unfinished_1", "run")
     monkeypatch.setattr(corrections, "CORRECTIONS", [correction("few_bit")])

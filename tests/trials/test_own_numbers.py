@@ -9,6 +9,7 @@ from helpers import write
 
 import onebit_mc as ob
 from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.names import RESERVED_METRICS
 
 SMALL = {"scenario.num_antennas": 8, "scenario.num_ues": 2, "realizations": 4}
 
@@ -60,8 +61,8 @@ def test_a_bad_metric_or_info_stops_the_run_at_once(name, value, message):
         ob.run(overrides=many, sweep={"solver": ["joint", Mine()]})
 
 
-@pytest.mark.parametrize("name", DERIVED)
-def test_no_metric_can_take_a_derived_ones_name(name):
+@pytest.mark.parametrize("name", sorted(DERIVED.keys() & RESERVED_METRICS))
+def test_no_metric_can_take_a_released_derived_ones_name(name):
     with pytest.raises(ValueError, match=name):
         ob.run(overrides=SMALL, metrics={name: lambda problem, solution: 1.0})
 

@@ -1,0 +1,93 @@
+"""One panel on its own Axes, or on the user's, with its legend and notes below it, where they hide no data."""
+
+import math
+import textwrap
+from contextlib import nullcontext
+from typing import Any
+
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.transforms import ScaledTranslation
+
+from onebit_mc.figures.drawing import Legend, draw
+from onebit_mc.figures.notes import with_notes_printed
+from onebit_mc.figures.panel import Panel
+from onebit_mc.figures.style import SMALL_FONT_PT, axes_or_new, house_style, plain
+
+POINTS_PER_INCH = 72
+GAP_IN = 0.04
+CHARACTER_EM = 0.55  # the mean width of a letter
+HANDLE_EM = 4  # of a legend entry's line, with its padding
+MOST_OF_AXES = 0.6  # of their height, that they give up in a figure which has no layout engine
+
+
+def draw_alone(panel: Panel, ax: Axes | None, *, notes: bool = True) -> Axes:
+    """A new figure gets the house style, and grows to hold the legend. The user's Axes keep their style and room."""
+    is_new = ax is None
+    if not notes:
+        (panel,) = with_notes_printed([panel])
+    with house_style() if is_new else nullcontext():
+        ax = axes_or_new(ax)
+        legend = draw(panel, ax)
+        top_in = depth_in = _depth_in(ax, ax.xaxis.get_tightbbox())
+        if legend:
+            depth_in = _depth_in(ax, _add_legend(ax, legend, depth_in).get_window_extent())
+        if panel.notes:
+            depth_in = _depth_in(ax, _add_notes(ax, panel.notes, depth_in).get_window_extent())
+    _make_room(ax, depth_in - top_in, may_grow=is_new)
+    return ax
+
+
+def _depth_in(ax: Axes, box: Any) -> float:
+    """How far below the Axes a box ends, with a gap."""
+    return GAP_IN + ((ax.bbox.y0 - box.y0) / ax.figure.dpi if box else 0)
+
+
+def _below(ax: Axes, depth_in: float) -> Any:
+    return ax.transAxes + ScaledTranslation(0, -depth_in, ax.figure.dpi_scale_trans)
+
+
+def _width_in_letters(ax: Axes, size_pt: float, *, less_em: float = 0) -> int:
+    width_em = ax.bbox.width / ax.figure.dpi * POINTS_PER_INCH / size_pt
+    return max(int((width_em - less_em) / CHARACTER_EM), 10)
+
+
+def _add_legend(ax: Axes, legend: Legend, depth_in: float) -> Any:
+    """No larger than the labels, and smaller where it would take much of the Axes' room."""
+    usual_pt = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points()
+    size_pt = min(usual_pt, ax.xaxis.label.get_fontproperties().get_size_in_points())
+    drawn = _legend_in_rows(ax, legend, depth_in, size_pt)
+    while size_pt > SMALL_FONT_PT and drawn.get_window_extent().height > MOST_OF_AXES / 2 * ax.bbox.height:
+        size_pt -= 1
+        drawn = _legend_in_rows(ax, legend, depth_in, size_pt)
+    return drawn
+
+
+def _legend_in_rows(ax: Axes, legend: Legend, depth_in: float, size_pt: float) -> Any:
+    """In as few as fit the width of the Axes."""
+    labels = [plain(textwrap.fill(label, _width_in_letters(ax, size_pt, less_em=HANDLE_EM))) for label in legend]
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": _below(ax, depth_in)}
+    for rows in range(1, len(labels) + 1):
+        columns = math.ceil(len(labels) / rows)
+        drawn = ax.legend(legend.values(), labels, ncols=columns, fontsize=size_pt, borderaxespad=0, **place)
+        if drawn.get_window_extent().width <= ax.bbox.width:
+            break
+    return drawn
+
+
+def _add_notes(ax: Axes, notes: list[str], depth_in: float) -> Any:
+    size_pt = SMALL_FONT_PT - 1
+    text = textwrap.fill(f"Note: {'; '.join(notes)}.", _width_in_letters(ax, size_pt))
+    return ax.text(0.5, 0, plain(text), transform=_below(ax, depth_in), ha="center", va="top", size=size_pt)
+
+
+def _make_room(ax: Axes, height_in: float, *, may_grow: bool) -> None:
+    figure: Any = ax.figure
+    if may_grow:
+        figure.set_figheight(figure.get_figheight() + height_in)
+    elif figure.get_layout_engine() is None and height_in > 0:
+        box = ax.get_position()
+        share = min(height_in * figure.dpi / ax.bbox.height, MOST_OF_AXES)
+        ax.set_position((box.x0, box.y0 + share * box.height, box.width, (1 - share) * box.height))
+        ax.set_in_layout(True)  # which `set_position` has turned off; a later `tight_layout` still works

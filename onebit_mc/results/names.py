@@ -1,0 +1,48 @@
+"""The names of swept dimensions, and which names users cannot have.
+
+A new name takes nothing from users. So the sets here never grow: a later variable or group gives way instead, wherever
+a user's metric or dimension has its name.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+RESERVED_IN_FORMAT_1 = {
+    *("sindr", "power_dbm", "noise_dbm", "min_sindr", "total_power_dbm", "evaluations", "seconds", "gain_db"),
+    *("bs_x_m", "bs_y_m", "bs_z_m", "ue_x_m", "ue_y_m", "ue_z_m", "file_ue", "promised_sindr", "promised_min_sindr"),
+    *("measured_sindr", "symbols_sent", "symbol_errors", "soft_real", "soft_imag"),
+    *("trace_evaluations", "trace_total_power_dbm", "trace_min_sindr"),
+    *("status", "message", "num_realizations", "stop_reason", "realization", "ue", "bs", "symbol", "iterate"),
+    *("method", "tolerance", "drop", "indexers", "index", "count", "variable"),  # these would break xarray's calls
+}
+RESERVED = RESERVED_IN_FORMAT_1 | {
+    *("snapshot", "shortfall_db", "utility", "weighted_spectral_efficiency", "trace_feasible", "data_share"),
+    *("estimation_error", "measured_estimation_error", "pilot_noise_dbm"),
+}
+RESERVED_METRICS = RESERVED | {
+    *("sindr_db", "min_sindr_db", "spectral_efficiency", "sum_spectral_efficiency", "fair_spectral_efficiency")
+}
+GROUPS_IN_FORMAT_1 = {
+    *("scenario", "pathloss", "channel", "receiver", "scoring", "problem", "solver", "symbols", "engine")
+}
+TAKEN_IN_FORMAT_1 = RESERVED_IN_FORMAT_1 | GROUPS_IN_FORMAT_1
+TAKEN = RESERVED | GROUPS_IN_FORMAT_1 | {"csi", "timescale"}
+
+
+def dims_for(keys: Sequence[str], taken: Collection[str] = TAKEN) -> list[str]:
+    """For swept keys: each one's last word or, where that is taken or repeated, the whole key."""
+    last_words = [key.rpartition(".")[2] for key in keys]
+    counts = Counter(last_words)
+    pairs = zip(keys, last_words, strict=True)
+    return [key.replace(".", "_") if word in taken or counts[word] > 1 else word for key, word in pairs]
+
+
+def stored_name(variable: str, dims: Collection[Any]) -> str:
+    """One of our variables gives way to a dimension that had its name first."""
+    return f"trial_{variable}" if variable in dims else variable
+
+
+def our_variable(results: Any, name: str) -> Any:
+    """That variable of a dataset, or None. It is never a coordinate of the same name."""
+    return results.data_vars.get(stored_name(name, results.coords))
