@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from onebit_mc import adc, plots, protocols, solvers, summary
-    from onebit_mc.analysis.comparison import compare
+    from onebit_mc.analysis.ranking.comparison import compare
     from onebit_mc.control.conformance import check_solver
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
     from onebit_mc.control.rates import ProportionalFair, SumRate
     from onebit_mc.control.utility import Utility
     from onebit_mc.network.scenarios import Layout
-    from onebit_mc.radio.ergodic import ErgodicUplink
-    from onebit_mc.radio.estimator import Estimator
-    from onebit_mc.radio.uplink import Uplink
+    from onebit_mc.radio.estimation.estimator import Estimator
+    from onebit_mc.radio.links.ergodic import ErgodicUplink
+    from onebit_mc.radio.links.uplink import Uplink
     from onebit_mc.results.store import load
     from onebit_mc.study.replay import trial
     from onebit_mc.study.runner import run
@@ -48,8 +48,8 @@ __all__ = [
 
 # Names load on first use, so that workers and --help never pay for plotting or statistics.
 _HOMES = {
-    "ErgodicUplink": "radio.ergodic",
-    "Estimator": "radio.estimator",
+    "ErgodicUplink": "radio.links.ergodic",
+    "Estimator": "radio.estimation.estimator",
     "FixedPower": "control.problems",
     "Layout": "network.scenarios",
     "MaxMin": "control.problems",
@@ -59,10 +59,10 @@ _HOMES = {
     "Solution": "control.problems",
     "Status": "control.problems",
     "SumRate": "control.rates",
-    "Uplink": "radio.uplink",
+    "Uplink": "radio.links.uplink",
     "Utility": "control.utility",
     "check_solver": "control.conformance",
-    "compare": "analysis.comparison",
+    "compare": "analysis.ranking.comparison",
     "load": "results.store",
     "run": "study.runner",
     "trial": "study.replay",

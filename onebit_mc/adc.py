@@ -6,7 +6,7 @@
 - `Uncorrelated(adc)`: any of these, with its distortion taken as independent between antennas.
 """
 
-from onebit_mc.radio.adc import Ideal, OneBit, Uncorrelated
-from onebit_mc.radio.few_bit import LloydMax, Quantizer, Uniform
+from onebit_mc.radio.adcs.adc import Ideal, OneBit, Uncorrelated
+from onebit_mc.radio.adcs.few_bit import LloydMax, Quantizer, Uniform
 
 __all__ = ["Ideal", "LloydMax", "OneBit", "Quantizer", "Uncorrelated", "Uniform"]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.network.scenarios import Layout
-from onebit_mc.radio.adc import ADC
+from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.units import Array
 
 __all__ = ["ADC", "Channel", "MetricFunction", "PathLoss", "Problem", "Scenario", "Solver", "UtilityFunction"]

@@ -1,5 +1,5 @@
 # Your own channels: .npy, .npz, MATLAB, HDF5 or netCDF.
-_target_: onebit_mc.network.channel_file.ChannelFile
+_target_: onebit_mc.network.files.channel_file.ChannelFile
 path: ??? # a * or a list stacks several files
 variable: null # the array, if the file has several; or [REAL, IMAG]. A / leads into a struct or cell, and a * stacks
 axes: null # the file's axes in order, such as [realization, bs, antenna, ue]

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 import xarray as xr
 
 from onebit_mc.analysis.metrics import shortfall_db, sufficient_margin_db
+from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
-from onebit_mc.analysis.verdicts import TIE_DB
 from onebit_mc.analysis.words import number, percent
-from onebit_mc.radio.combiners import MAXIMUM_RATIO, ZERO_FORCING
+from onebit_mc.radio.links.rules import MAXIMUM_RATIO, ZERO_FORCING
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
 

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from scipy.signal import find_peaks
 
-from onebit_mc.analysis import summaries
-from onebit_mc.analysis.comparison import compare
-from onebit_mc.analysis.significance import SIGNIFICANCE_LEVEL
-from onebit_mc.analysis.verdicts import TIE_DB
+from onebit_mc.analysis.ranking.comparison import compare
+from onebit_mc.analysis.ranking.verdicts import TIE_DB
+from onebit_mc.analysis.statistics import summaries
+from onebit_mc.analysis.statistics.significance import SIGNIFICANCE_LEVEL
 from onebit_mc.text import counted
 from onebit_mc.units import Array
 

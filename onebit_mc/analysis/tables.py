@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis import summaries
 from onebit_mc.analysis.caveats import margin_notes, rate_notes
-from onebit_mc.analysis.findings import level_words, point_columns
 from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import has_metric, main_metrics, metric_values
-from onebit_mc.analysis.snapshots import snapshot_notes
+from onebit_mc.analysis.ranking.findings import level_words, point_columns
+from onebit_mc.analysis.statistics import summaries
+from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import plan_of, swept_dims
 from onebit_mc.analysis.words import averaging, number, percent
 from onebit_mc.text import counted

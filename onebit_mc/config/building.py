@@ -11,8 +11,8 @@ import cloudpickle
 from onebit_mc.catalog import CODE_KEYS
 from onebit_mc.config import hydra_api
 from onebit_mc.config.schema import signature_of
-from onebit_mc.network.axis_names import AXES
-from onebit_mc.network.channel_file import ChannelFile
+from onebit_mc.network.files.axis_names import AXES
+from onebit_mc.network.files.channel_file import ChannelFile
 from onebit_mc.results.points import METRICS, Choice, is_reference, references_in
 from onebit_mc.trials.metrics import Metric
 from onebit_mc.trials.setup import NEEDS

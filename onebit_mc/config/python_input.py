@@ -14,7 +14,7 @@ from onebit_mc.catalog import GROUPS, built_in_options, closest_option
 from onebit_mc.config.config_files import departures
 from onebit_mc.config.overrides import Overrides, parse_overrides
 from onebit_mc.config.sources import Study
-from onebit_mc.network.axis_names import AXES
+from onebit_mc.network.files.axis_names import AXES
 from onebit_mc.results.points import OBJECT, is_reference
 from onebit_mc.text import brief
 from onebit_mc.trials.metrics import Metric

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onebit_mc.control.problems import MaxMin, MinPower, Problem, Status, rescore
-from onebit_mc.radio.adc import Ideal
-from onebit_mc.radio.uplink import Uplink
+from onebit_mc.radio.adcs.adc import Ideal
+from onebit_mc.radio.links.uplink import Uplink
 
 
 class _Case(NamedTuple):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from onebit_mc.control.paper import Goal, Iterates, PaperSolver
-from onebit_mc.radio.link import evaluate
+from onebit_mc.radio.links.link import evaluate
 from onebit_mc.units import Array, check_range
 
 MAX_GAP = 3  # nepers: a UE that is farther from its target moves its dual no faster

@@ -12,7 +12,7 @@ import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
-from onebit_mc.radio.link import evaluate
+from onebit_mc.radio.links.link import evaluate
 from onebit_mc.units import Array, linear
 
 NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matters

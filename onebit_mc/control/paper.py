@@ -18,7 +18,7 @@ from onebit_mc.control.base import BaseSolver, Trace, snr_per_mw
 from onebit_mc.control.dithering import search_noise
 from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.link import Link
+from onebit_mc.radio.links.link import Link
 from onebit_mc.units import Array, check_range
 
 Iterates = Iterator[tuple[Array, Array]]  # powers, and their SINDRs

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit_mc.radio.link import Link
+from onebit_mc.radio.links.link import Link
 from onebit_mc.text import brief
 from onebit_mc.units import Array, decibels, levels
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.link import Link
+from onebit_mc.radio.links.link import Link
 from onebit_mc.units import Array, levels, rate
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.control.problems import Problem
-from onebit_mc.radio.link import Link
+from onebit_mc.radio.links.link import Link
 from onebit_mc.units import Array
 
 UtilityFunction = Callable[[Array, Array], tuple[float, ArrayLike, ArrayLike]]

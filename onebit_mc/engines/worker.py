@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.ergodic import UnsettledBound
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
+from onebit_mc.radio.links.ergodic import UnsettledBound
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
 from onebit_mc.results.environments import this_environment
 from onebit_mc.results.variables import FAILED, RecordError, Variable

@@ -11,7 +11,7 @@ import numpy as np
 from onebit_mc import __version__
 from onebit_mc.config.building import build
 from onebit_mc.engines.worker import Step, Task
-from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
+from onebit_mc.network.files.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
 from onebit_mc.results.batch import Outcome
 from onebit_mc.results.own_code import Part

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.findings import level_words, point_columns, point_words
-from onebit_mc.analysis.gaps import Gap
-from onebit_mc.analysis.ranking import Case, Entry
+from onebit_mc.analysis.ranking.findings import level_words, point_columns, point_words
+from onebit_mc.analysis.ranking.gaps import Gap
+from onebit_mc.analysis.ranking.ranks import Case, Entry
 from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words
 from onebit_mc.figures.panel import WIDE_RANGE, Line, Look, Panel
 from onebit_mc.units import Array, linear

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis import summaries
 from onebit_mc.analysis.caveats import rate_notes
 from onebit_mc.analysis.metrics import metric_values, per_realization
-from onebit_mc.analysis.snapshots import snapshot_notes
+from onebit_mc.analysis.statistics import summaries
+from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import labels_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import axis_label, is_linear_sindr, label_words, name_of, percent
 from onebit_mc.figures.looks import each_line

@@ -14,9 +14,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from onebit_mc.analysis import summaries
 from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import main_metrics
+from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, selected_points, varied_dims
 from onebit_mc.analysis.words import describe, units_of
 from onebit_mc.figures import distribution_panels, maps, sweep_panels

@@ -9,14 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from onebit_mc.analysis import summaries
 from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import default_metric, metric_values
+from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import axis_label, label_words, mean_label, percent
 from onebit_mc.figures.notes import shows_notes
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
-from onebit_mc.radio.symbols import alphabet_points
+from onebit_mc.radio.symbols.sending import alphabet_points
 from onebit_mc.units import Array
 
 BS_MARKER = "^"

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis import tables
-from onebit_mc.analysis.findings import findings
-from onebit_mc.analysis.ranking import Case, times_first
-from onebit_mc.analysis.ranking_text import headline, ranking_cells, ranking_notes
+from onebit_mc.analysis.ranking.findings import findings
+from onebit_mc.analysis.ranking.ranks import Case, times_first
+from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_notes
 from onebit_mc.analysis.words import number
 from onebit_mc.figures import comparison_panels, distribution_panels, page
 from onebit_mc.figures.gallery import FIGURES, MAX_CURVES, all_figures

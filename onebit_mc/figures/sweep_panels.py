@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis import summaries
 from onebit_mc.analysis.caveats import rate_notes
 from onebit_mc.analysis.metrics import default_metric, is_error_rate, metric_values
-from onebit_mc.analysis.snapshots import snapshot_notes
+from onebit_mc.analysis.ranking.verdicts import TIE_DB
+from onebit_mc.analysis.statistics import summaries
+from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_dims
-from onebit_mc.analysis.verdicts import TIE_DB
 from onebit_mc.analysis.words import axis_label, label_words, mean_label, name_of, number, unit_of
 from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel

@@ -8,8 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from onebit_mc.axes import is_transposed
-from onebit_mc.network.gain_files import read_gains
-from onebit_mc.network.number_tables import (
+from onebit_mc.network.files.gain_files import read_gains
+from onebit_mc.network.files.number_tables import (
     is_array_file,
     read_array,
 )

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from onebit_mc.network.position_files import read_positions
+from onebit_mc.network.files.position_files import read_positions
 from onebit_mc.units import MAX_DB, Array, check_range
 
 MAX_ANTENNAS = 100_000  # over all BSs

@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 from packaging.version import Version
 
-from onebit_mc.network.axis_names import Contradiction, resolve
-from onebit_mc.network.channel_axes import survey
-from onebit_mc.network.channel_source import Source
-from onebit_mc.network.position_files import numbers_its_rows
+from onebit_mc.network.files.axis_names import Contradiction, resolve
+from onebit_mc.network.files.channel_axes import survey
+from onebit_mc.network.files.channel_source import Source
+from onebit_mc.network.files.position_files import numbers_its_rows
 from onebit_mc.results.environments import environments_from_attrs, releases
 from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.points import Point

@@ -20,7 +20,7 @@ from onebit_mc.catalog import (
     closest_option,
     options_with_class,
 )
-from onebit_mc.network.patterns import matching_files
+from onebit_mc.network.files.patterns import matching_files
 from onebit_mc.results.own_code import Code, Part, file_fingerprint
 from onebit_mc.text import brief
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import psutil
 
 from onebit_mc.engines.workload import Workload
-from onebit_mc.network.channel_file import ChannelFile
 from onebit_mc.network.fading import Rayleigh
+from onebit_mc.network.files.channel_file import ChannelFile
 from onebit_mc.results.points import Point
 from onebit_mc.trials.receivers import as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES

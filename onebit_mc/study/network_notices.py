@@ -5,8 +5,8 @@ import numpy as np
 from onebit_mc.catalog import DEFAULT_OPTIONS, built_in_options
 from onebit_mc.config.planner import Request
 from onebit_mc.engines.workload import Workload
-from onebit_mc.network.axis_names import PATHS
-from onebit_mc.network.channel_file import ChannelArray, FileDraws
+from onebit_mc.network.files.axis_names import PATHS
+from onebit_mc.network.files.channel_file import ChannelArray, FileDraws
 from onebit_mc.network.gain_table import GainTable
 from onebit_mc.results.points import Choice, Point
 from onebit_mc.text import counted

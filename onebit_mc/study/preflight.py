@@ -20,7 +20,7 @@ from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES, RecordError
-from onebit_mc.study import assumptions, memory, network_notices
+from onebit_mc.study import combinations, memory, network_notices
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array, decibels, linear
@@ -51,7 +51,7 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
     if request.launcher and not isinstance(engine, Local):
         raise ValueError(f"choose either engine={request.engine.name} or hydra/launcher, not both")
     workers = _wanted_workers(request)
-    assumptions.check(work)
+    combinations.check(work)
     spare_bytes = memory.check_results_fit(work)
     where = f"in up to {counted(workers, 'job')}" if request.launcher else "on the cluster"
     if isinstance(engine, Inline):
@@ -113,7 +113,7 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
             notices += network_notices.notices(request, work, index, draw)
         trial = Trial(setup, draw)
         snr_db.append(_full_power_snr_db(trial))
-        notices += assumptions.notices(trial, point)
+        notices += combinations.notices(trial, point)
         notices += _solver_notices(work.plan, point)
         notices += _try_metrics(trial)
     for notice in dict.fromkeys(notices):

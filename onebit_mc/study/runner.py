@@ -23,7 +23,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.study import folders, preflight
 from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.progress import announce, in_notebook, progress_bar
-from onebit_mc.study.stopping import stop_requests
+from onebit_mc.study.signals import stop_requests
 from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
 from onebit_mc.usercode.plugins import built

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
-from onebit_mc.radio.adc import ADC
-from onebit_mc.radio.estimator import Estimator
-from onebit_mc.radio.pilots import assign_pilots, with_best_noise
+from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.estimation.estimator import Estimator
+from onebit_mc.radio.estimation.pilots import assign_pilots, with_best_noise
 from onebit_mc.trials.problems import check_length, power_dbm_for
 from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.ergodic import ErgodicUplink
-from onebit_mc.radio.estimator import Estimator
-from onebit_mc.radio.link import Link
-from onebit_mc.radio.link_arrays import variance_of
-from onebit_mc.radio.uplink import Uplink
+from onebit_mc.radio.estimation.estimator import Estimator
+from onebit_mc.radio.links.arrays import variance_of
+from onebit_mc.radio.links.ergodic import ErgodicUplink
+from onebit_mc.radio.links.link import Link
+from onebit_mc.radio.links.uplink import Uplink
 from onebit_mc.trials.problems import check_length
 from onebit_mc.trials.receivers import ExactScoring, as_receiver, link_options
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream

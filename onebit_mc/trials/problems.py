@@ -11,7 +11,7 @@ from onebit_mc.control.dithering import pathloss_noise
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.link import Link
+from onebit_mc.radio.links.link import Link
 from onebit_mc.text import brief
 from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
 

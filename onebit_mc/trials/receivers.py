@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from onebit_mc.radio.adc import ADC, Ideal, OneBit, Uncorrelated
-from onebit_mc.radio.averaged_point import Fusion
-from onebit_mc.radio.combiners import Combiner
+from onebit_mc.radio.adcs.adc import ADC, Ideal, OneBit, Uncorrelated
+from onebit_mc.radio.links.averaged_point import Fusion
+from onebit_mc.radio.links.rules import Combiner
 from onebit_mc.units import Array, check_range
 
 
@@ -75,7 +75,7 @@ class FewBitReceiver(Receiver):
         self._exact_adc()  # checks the bits
 
     def _exact_adc(self) -> ADC:
-        from onebit_mc.radio.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
+        from onebit_mc.radio.adcs.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
 
         if self.quantizer == "uniform":
             return Uniform(self.bits)

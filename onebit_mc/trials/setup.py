@@ -10,7 +10,7 @@ import numpy as np
 from onebit_mc.axes import in_order
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
-from onebit_mc.radio.link_arrays import fitting_covariance
+from onebit_mc.radio.links.arrays import fitting_covariance
 from onebit_mc.trials.receivers import splits_the_bs
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.generators import seed_all

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import onebit_mc as ob
-from onebit_mc.analysis.findings import findings
-from onebit_mc.analysis.ranking import ranking
-from onebit_mc.analysis.ranking_text import headline
+from onebit_mc.analysis.ranking.findings import findings
+from onebit_mc.analysis.ranking.ranks import ranking
+from onebit_mc.analysis.ranking.wording import headline
 from onebit_mc.results.precision import stopping
 
 POINTS = ("point", "realization")

@@ -5,8 +5,8 @@ from helpers import SMALL, synthetic, write
 from scipy import optimize, stats
 
 import onebit_mc as ob
-from onebit_mc.analysis.findings import findings
-from onebit_mc.analysis.significance import holm
+from onebit_mc.analysis.ranking.findings import findings
+from onebit_mc.analysis.statistics.significance import holm
 
 
 def covers(low, high, truth):

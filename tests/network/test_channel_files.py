@@ -9,7 +9,7 @@ from helpers import FLOOR_MW, rayleigh, textbook
 from scipy.io import savemat
 
 import onebit_mc as ob
-from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
+from onebit_mc.network.files.channel_file import ChannelArray, ChannelFile, FileDraws
 
 H = np.array([rayleigh(seed, np.full((2, 3), 40), 4) for seed in range(5)])  # (realization, bs, antenna, ue)
 STORED, AXES = H.transpose(2, 3, 0, 1), ["antenna", "ue", "realization", "bs"]

@@ -14,7 +14,7 @@ from matlab_files import Structs, cells, save_octave, save_v5, save_v73
 from scipy.io import savemat
 
 import onebit_mc as ob
-from onebit_mc.network.channel_file import ChannelArray, ChannelFile, FileDraws
+from onebit_mc.network.files.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.gain_table import GainTable
 from onebit_mc.network.scenarios import Positions
 from onebit_mc.results.corrections import corrected_since

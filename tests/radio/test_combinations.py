@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from plain_links import ADCS, bound, channels, covariances, dft
 
 import onebit_mc as ob
-from onebit_mc.radio.adc import has_gain_control
+from onebit_mc.radio.adcs.adc import has_gain_control
 
 UES = 3
 COMBINERS = ["mmse", "textbook_mr", "textbook_zf", "mmse_unaware", "mr", "zf"]

@@ -5,7 +5,7 @@ import pytest
 from plain_links import ADCS, channels, covariances, dft, error_covariance
 
 import onebit_mc as ob
-from onebit_mc.radio.pilots import assign_pilots, with_best_noise
+from onebit_mc.radio.estimation.pilots import assign_pilots, with_best_noise
 
 POWER, NOISE = np.array([1.0, 2.0, 0.5]), np.array([0.2, 0.6])
 PILOTS = {

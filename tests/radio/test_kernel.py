@@ -14,9 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import onebit_mc as ob
-from onebit_mc.radio.distortion import Accuracy, Distortion, _room, rows_of
+from onebit_mc.radio.adcs.law_table import table_of
 from onebit_mc.radio.kernel import compiled
-from onebit_mc.radio.law_table import table_of
+from onebit_mc.radio.links.distortion import Accuracy, Distortion, _room, rows_of
 
 ADCS = [ob.adc.OneBit(), ob.adc.LloydMax(3), ob.adc.Uniform(6), ob.adc.Quantizer([-0.6, 0.6], [-1, 0, 1])]
 SHAPES = {"seed": st.integers(0, 10**6), "N": st.integers(1, 70), "K": st.integers(1, 9), "adc": st.sampled_from(ADCS)}

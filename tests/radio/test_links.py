@@ -7,8 +7,8 @@ import pytest
 from plain_links import ADCS, bound, channels, covariances, dft
 
 import onebit_mc as ob
-from onebit_mc.radio.link import evaluate
-from onebit_mc.radio.symbols import Symbols
+from onebit_mc.radio.links.link import evaluate
+from onebit_mc.radio.symbols.sending import Symbols
 
 POWER, NOISE = np.array([1.0, 2.0, 0.5]), np.array([0.2, 0.6, 0.3])
 CLUSTERS = np.array([[1, 0, 1], [1, 1, 0], [0, 1, 1]], bool)

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import onebit_mc as ob
 from onebit_mc.adc import Ideal, LloydMax, OneBit, Uncorrelated, Uniform
-from onebit_mc.radio.symbols import Symbols
+from onebit_mc.radio.symbols.sending import Symbols
 
 EXACT = [OneBit(), Ideal(), LloydMax(bits=2), Uniform(bits=4)]
 COMBINERS = ["mmse", "mr", "zf", "mmse_unaware"]

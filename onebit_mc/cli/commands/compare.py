@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from onebit_mc.analysis.comparison import compare, side_named
 from onebit_mc.analysis.export import write_csv
-from onebit_mc.analysis.ranking import Case, ranking
-from onebit_mc.analysis.ranking_text import headline, ranking_cells, ranking_notes
+from onebit_mc.analysis.ranking.comparison import compare, side_named
+from onebit_mc.analysis.ranking.ranks import Case, ranking
+from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_notes
 from onebit_mc.cli.commands.output import LINE_WIDTH, announce, beside
 from onebit_mc.figures.report import write_report
 from onebit_mc.results.store import load

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
+from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     across,
@@ -22,7 +23,6 @@ from onebit_mc.radio.kernel.tiles import (
     total,
     zeros,
 )
-from onebit_mc.radio.law_table import Curve
 from onebit_mc.units import Array
 
 inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})

@@ -16,7 +16,7 @@ from llvmlite import binding
 from onebit_mc.locks import can_lock
 
 HERE = Path(__file__).parent
-SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "law_table.py"]
+SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "adcs" / "law_table.py"]
 
 
 def is_compiled(name: str = "kernel") -> bool:

@@ -7,6 +7,7 @@ Off its diagonal, a draw's X is G G^H + diag(scale) · error · diag(scale). G i
 
 import numpy as np
 
+from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
@@ -21,7 +22,6 @@ from onebit_mc.radio.kernel.error_blocks import add_strip, strip_form, strips_of
 from onebit_mc.radio.kernel.matrix import diagonal_masks, empty_tiles, tiles_in_band
 from onebit_mc.radio.kernel.tiles import ROWS, load, store
 from onebit_mc.radio.kernel.vectors import zero_vectors
-from onebit_mc.radio.law_table import Curve
 from onebit_mc.units import Array
 
 

@@ -7,6 +7,7 @@ done in the precision of the curve, which is e(x) / x as `ratio` and e'(x) as `s
 import numpy as np
 from numba.extending import register_jitable
 
+from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
@@ -18,7 +19,6 @@ from onebit_mc.radio.kernel.bands import (
 )
 from onebit_mc.radio.kernel.tiles import ROWS
 from onebit_mc.radio.kernel.vectors import aligned, joined, lanes_of, split, within, zero_vectors
-from onebit_mc.radio.law_table import Curve
 from onebit_mc.units import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import boolean, float32, float64, njit, types
 
-from onebit_mc.radio.law_table import Curve
+from onebit_mc.radio.adcs.law_table import Curve
 
 SINGLE = types.NamedTuple([float32[::1], float64, float32[:, ::1], boolean], Curve)
 DOUBLE = types.NamedTuple([float64[::1], float64, float64[:, ::1], boolean], Curve)

@@ -1,0 +1,1 @@
+"""Comparisons of sides, their ranking, and its wording."""

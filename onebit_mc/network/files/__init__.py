@@ -1,0 +1,1 @@
+"""Channels, gains and positions from users' files."""

@@ -1,0 +1,187 @@
+"""Measured or ray-traced channels from a user's file."""
+
+import math
+from collections import defaultdict
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from onebit_mc.network.files.channel_axes import OrderedChannel
+from onebit_mc.network.files.channel_scan import scan
+from onebit_mc.network.files.channel_source import Source
+from onebit_mc.units import MAX_DB, Array, check_range, linear
+
+Subset = tuple[int, ...]  # of a file's UEs, in rising order
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelFile:
+    """Channels from a file: which array to read, and what its axes mean.
+
+    The file decides the BSs, the antennas and the path loss. Its values are amplitudes, so that |h|² is the received
+    power over the sent power. Complex numbers may be native, a compound of real and imaginary fields, two arrays, or an
+    axis of length 2.
+
+    Args:
+        path: A .npy, .npz, MATLAB (v5 to v7.3), HDF5 or netCDF (3 or 4) file. With a * in it, or as a list, it names
+            several, which make one more axis in front.
+        variable: The array's name, if the file has several; or two names, for the real and imaginary halves. A / leads
+            into a struct, a cell array or a group, and a * makes one more axis in front.
+        axes: The names of the axes in the file's order, out of `realization`, `bs`, `antenna`, `ue` and `part`, for the
+            real and imaginary parts. One that is left out has length 1, `antenna` may repeat, and a trailing `part`
+            need not be named. Only a file that names its own axes does without.
+        index: The entry to take on each further axis, by the name that it has in `axes`, such as {"subcarrier": 3}.
+        sum_over: The further axis or axes to add up, such as that of the paths.
+        num_bs: Splits the antenna axis into this many BSs, in consecutive blocks.
+        gain_db: A power gain for all values, applied after `normalize`.
+        normalize: Scale the mean of |h|² over the file to 1.
+        drop_nan: The axis along which entries with a NaN are left out. Without it, a NaN is an error.
+        drop_silent: Leave out the UEs that no antenna hears.
+    """
+
+    path: str | list[str]
+    variable: str | list[str] | None = None
+    axes: list[str] | None = None
+    index: dict[str, int] | None = None
+    sum_over: str | list[str] | None = None
+    num_bs: int | None = None
+    gain_db: float = 0.0
+    normalize: bool = False
+    drop_nan: Literal["realization", "bs", "antenna", "ue"] | None = None
+    drop_silent: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("gain_db", self.gain_db, -MAX_DB, MAX_DB)
+        if self.num_bs is not None:
+            check_range("num_bs", self.num_bs, 1, whole=True)
+
+    @property
+    def summed(self) -> list[str]:
+        """The axes of `sum_over`."""
+        return [self.sum_over] if isinstance(self.sum_over, str) else self.sum_over or []
+
+
+class ChannelArray:
+    """The file seen as a complex array (realization, bs, antenna, ue), scaled and without gaps. `stack` closes it.
+
+    An array `in_memory`, with those axes, takes the place of the file.
+
+    Attributes:
+        shape: Of that array.
+        dropped: How many entries were left out along `spec.drop_nan`.
+        is_heard: Whether any antenna hears a UE, (realization, ue).
+        snapshots: The realizations' indices in the file.
+        mean_gain: The mean of |h|² after scaling, linear, without the UEs that `spec.drop_silent` leaves out.
+    """
+
+    def __init__(self, spec: ChannelFile, stack: ExitStack, in_memory: Array | None = None) -> None:
+        self.spec = spec
+        self.is_in_memory = in_memory is not None
+        source = Source(spec.path, spec.variable, stack, in_memory)
+        self.name = source.name
+        self._path = source.files[0]  # several files are read at the start, and never again
+        self._stamp = self._file_stamp()
+        self._channel = OrderedChannel(
+            source, axes=spec.axes, index=spec.index or {}, sum_over=spec.summed, num_bs=spec.num_bs
+        )
+        found = scan(self._channel, self.name, spec.drop_nan)
+        self._kept = found.kept
+        self.dropped = found.dropped
+        self.is_heard = found.is_heard
+        self.snapshots = found.kept[0]
+        self.shape = tuple(len(indices) for indices in found.kept)
+        mean_gain = found.mean_gain / found.is_heard.mean() if spec.drop_silent else found.mean_gain
+        reference_gain = mean_gain if spec.normalize else 1
+        self._scale = math.sqrt(linear(spec.gain_db) / reference_gain)
+        self.mean_gain = mean_gain * self._scale**2
+
+    def read(self, realization: int, ues: Array) -> tuple[Array, Array]:
+        """h (bs, antenna, ue) for those UEs, and their indices in the file. The arguments count kept entries only."""
+        if self._file_stamp() != self._stamp:
+            raise ValueError(f"{self._path} changed during the run: put it back, or start again in another folder")
+        kept_realizations, kept_bs, kept_antennas, kept_ues = self._kept
+        row = kept_realizations[realization]
+        rows = slice(row, row + 1)
+        file_ues = kept_ues[ues]
+        if len(file_ues) == len(kept_ues):
+            every_ue = self._channel.block(rows, slice(None))[0]
+            h = every_ue[..., file_ues]
+        else:  # one by one, since the file may hold far more UEs than are wanted
+            columns = [self._channel.block(rows, slice(ue, ue + 1))[0] for ue in file_ues]
+            h = np.concatenate(columns, axis=2)
+        return h[kept_bs][:, kept_antennas] * self._scale, file_ues
+
+    def _file_stamp(self) -> tuple[int, int] | None:
+        if self.is_in_memory:
+            return None
+        status = self._path.stat()
+        return status.st_size, status.st_mtime_ns
+
+
+class FileDraws:
+    """Realizations from a file, none twice. They go round the file's own, with other UEs each time round.
+
+    Attributes:
+        shape: Of each draw: (bs, antenna, ue).
+        disjoint: How many draws share no column of the file. Later ones reuse its UEs in new combinations.
+        capacity: How many different draws there are.
+        skipped: How many of the file's realizations have too few UEs left after `drop_silent`.
+        uses_all_ues: Whether the draws have nothing to choose, and so are the same for every seed.
+    """
+
+    def __init__(self, array: ChannelArray, num_ues: int, seed: int) -> None:
+        self.array = array
+        self.num_ues = num_ues
+        self.seed = seed
+        _, num_bs, num_antennas, _ = array.shape
+        self.shape = (num_bs, num_antennas, num_ues)
+        # A row is one of the file's realizations, and its pool is the UEs that may be drawn there.
+        self._in_pool = array.is_heard if array.spec.drop_silent else np.ones_like(array.is_heard)
+        pool_sizes = self._in_pool.sum(axis=1)
+        self._rows = np.flatnonzero(pool_sizes >= num_ues)
+        if len(self._rows) == 0:
+            which = "UEs that some antenna hears" if array.spec.drop_silent else "UEs"
+            raise ValueError(f"scenario.num_ues={num_ues} is more than the {pool_sizes.max()} {which} in {array.name}")
+        self.skipped = len(pool_sizes) - len(self._rows)
+        self.uses_all_ues = bool(pool_sizes.max() == num_ues)
+        smallest_pool = int(pool_sizes[self._rows].min())
+        self._subsets_per_row = math.comb(smallest_pool, num_ues)
+        self.disjoint = len(self._rows) * (smallest_pool // num_ues)
+        self.capacity = len(self._rows) * self._subsets_per_row
+        self._subsets: dict[int, list[Subset]] = defaultdict(list)
+
+    def snapshots(self, realizations: Array) -> Array:
+        """The indices in the file that those draws come from."""
+        return self.array.snapshots[self._rows[realizations % len(self._rows)]]
+
+    def check_count(self, realizations: int) -> None:
+        """Refuse more realizations than the file can give."""
+        if realizations > self.capacity:
+            raise ValueError(
+                f"realizations={realizations} is more than the {self.capacity:,} that {self.array.name} can give "
+                f"with {self.num_ues} UEs: set realizations={self.capacity} or fewer"
+            )
+
+    def draw(self, realization: int) -> tuple[Array, Array]:
+        """h (bs, antenna, ue), and the UEs' indices in the file. It does not depend on what was drawn before."""
+        self.check_count(realization + 1)
+        turn, place = divmod(realization, len(self._rows))
+        row = int(self._rows[place])
+        if turn >= len(self._subsets[row]):
+            count = min(2 * turn + 1, self._subsets_per_row)  # twice the need, since dealing starts over each time
+            self._subsets[row] = self._first_subsets(row, count)
+        return self.array.read(row, np.array(self._subsets[row][turn]))
+
+    def _first_subsets(self, row: int, count: int) -> list[Subset]:
+        """Shuffle and deal, again and again, skipping any hand dealt before."""
+        rng = np.random.default_rng([self.seed, row])
+        dealt: dict[Subset, None] = {}  # a set that keeps its order
+        pool = np.flatnonzero(self._in_pool[row])
+        while len(dealt) < count:
+            deck = pool[rng.permutation(len(pool))]
+            hands = deck[: len(deck) // self.num_ues * self.num_ues].reshape(-1, self.num_ues)
+            for hand in np.sort(hands).tolist():
+                dealt[tuple(hand)] = None
+        return list(dealt)[:count]

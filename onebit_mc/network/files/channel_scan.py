@@ -1,0 +1,86 @@
+"""One pass over a channel file, which finds its gaps, its silent UEs and its mean gain without holding it in memory."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from onebit_mc.network.files.axis_names import AXES
+from onebit_mc.network.files.channel_axes import OrderedChannel
+from onebit_mc.units import Array
+
+BLOCK = 2**21  # values read at once
+
+
+class Scan(NamedTuple):
+    """What is left of a channel once its gaps are dropped."""
+
+    kept: list[Array]  # the indices to keep on each of AXES
+    dropped: int  # how many entries were left out along `drop_nan`
+    mean_gain: float  # of |h|² over the rest
+    is_heard: Array  # by any antenna, for the kept (realization, ue)
+
+
+def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
+    """Leave out the entries along the axis `drop_nan` that hold a gap, and refuse gaps that cannot be dropped.
+
+    |h|² is summed for each entry of each axis. A NaN then spoils exactly the sums of the realization, the BS, the
+    antenna and the UE that it belongs to, so one pass shows what dropping along any axis would cost.
+    """
+    sums, is_heard, first_gap = _sums_by_axis(channel)
+    intact = [np.isfinite(totals) for totals in sums]
+    axis = AXES.index(drop_nan or "realization")  # with no gaps, any axis gives the mean
+    can_drop = drop_nan is not None and intact[axis].any()
+    if first_gap is not None and not can_drop:
+        where = ", ".join(f"{label} {i}" for label, i in zip(AXES, first_gap, strict=True))
+        raise ValueError(f"{name} has NaN gaps, first at {where}; {_advice(intact)}")
+
+    kept = [np.arange(size) for size in channel.shape]
+    kept[axis] = np.flatnonzero(intact[axis])
+    num_values = math.prod(len(indices) for indices in kept)
+    mean_gain = sums[axis][kept[axis]].sum() / num_values
+    if mean_gain == 0:
+        raise ValueError(f"{name}: the channel is all zeros; check channel.variable and channel.index")
+    dropped = channel.shape[axis] - len(kept[axis])
+    return Scan(kept, dropped, mean_gain, is_heard[np.ix_(kept[0], kept[-1])])
+
+
+def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None]:
+    """For each axis, the sum of |h|² at each of its entries; who is heard; and the indices of the first gap, if any."""
+    is_heard = np.zeros((channel.shape[0], channel.shape[-1]), bool)
+    sums = [np.zeros(size) for size in channel.shape]
+    first_gap = None
+    for corner, block in _blocks(channel):
+        power = np.asarray(block.real**2 + block.imag**2)
+        for axis, start in enumerate(corner):
+            other_axes = tuple(other for other in range(len(AXES)) if other != axis)
+            totals = power.sum(axis=other_axes)
+            sums[axis][start : start + len(totals)] += totals
+        realization, _, _, ue = corner
+        is_heard[realization : realization + len(power), ue : ue + power.shape[-1]] = (power > 0).any(axis=(1, 2))
+        if first_gap is None and not np.isfinite(power).all():
+            first_gap = np.argwhere(~np.isfinite(power))[0] + corner
+    return sums, is_heard, first_gap
+
+
+def _blocks(channel: OrderedChannel) -> Iterator[tuple[list[int], Array]]:
+    """The whole channel in blocks of about BLOCK values, each with the four indices of its first value."""
+    count, num_bs, num_antennas, num_ues = channel.shape
+    per_ue = num_bs * num_antennas * channel.terms
+    ues_at_once = min(max(BLOCK // per_ue, 1), num_ues)
+    realizations_at_once = max(BLOCK // (per_ue * ues_at_once), 1)
+    for realization in range(0, count, realizations_at_once):
+        realizations = slice(realization, realization + realizations_at_once)
+        for ue in range(0, num_ues, ues_at_once):
+            ues = slice(ue, ue + ues_at_once)
+            yield [realization, 0, 0, ue], channel.block(realizations, ues)
+
+
+def _advice(intact: list[Array]) -> str:
+    """Suggest dropping along the axis that keeps the largest share."""
+    best = int(np.argmax([entries.mean() for entries in intact]))
+    if not intact[best].any():
+        return "fill them"
+    lost = np.count_nonzero(~intact[best])
+    return f"channel.drop_nan={AXES[best]} leaves out {lost} of {len(intact[best])}"

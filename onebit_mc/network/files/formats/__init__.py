@@ -1,0 +1,69 @@
+"""The numeric arrays in a .npy, .npz, MATLAB, HDF5 or netCDF file, read in slices if the format allows."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from onebit_mc.network.files.formats.hdf5 import read_hdf5
+from onebit_mc.network.files.formats.matlab5 import read_matlab5
+from onebit_mc.network.files.formats.netcdf3 import read_netcdf3
+from onebit_mc.network.files.formats.npy import read_npy, read_npz
+from onebit_mc.network.files.formats.stored import Arrays, Refused, explained
+
+HEAD_BYTES = 520  # enough for every signature in FORMATS
+SAVE_V7 = "in Octave or MATLAB, write it with: save -v7 FILE.mat"
+Reader = Callable[[Path, ExitStack], Arrays]  # the stack closes whatever the reader leaves open
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file, known by the bytes `signature` at `offset`."""
+
+    signature: bytes
+    reader: Reader
+    offset: int = 0
+
+
+def _refuse_octave(path: Path, stack: ExitStack) -> Arrays:
+    raise Refused(f"{path} is in Octave's own format; {SAVE_V7}")
+
+
+# The first match counts, so MATLAB v7.3, which is HDF5 behind a header, comes before the older MATLAB files.
+FORMATS = (
+    Format(b"\x93NUMPY", read_npy),
+    Format(b"PK\x03\x04", read_npz),
+    Format(b"MATLAB 7.3", partial(read_hdf5, matlab=True)),
+    Format(b"\x89HDF", read_hdf5),  # also netCDF 4, and Octave's
+    Format(b"\x89HDF", read_hdf5, offset=512),
+    Format(b"MATLAB 5", read_matlab5),
+    Format(b"\x00\x01IM", read_matlab5, offset=124),  # the same, under another tool's heading
+    Format(b"CDF\x01", read_netcdf3),
+    Format(b"CDF\x02", read_netcdf3),
+    Format(b"# Created by Octave", _refuse_octave),
+    Format(b"Octave-1-", _refuse_octave),
+)
+
+
+def reader_for(path: Path) -> Reader | None:
+    """The content, not the extension, decides."""
+    if not path.is_file():
+        raise ValueError(f"{path}: no such file")
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    return next((known.reader for known in FORMATS if head.startswith(known.signature, known.offset)), None)
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[Arrays]:
+    """The arrays by name. Nothing is ever unpickled."""
+    reader = reader_for(path)
+    if reader is None:
+        raise ValueError(f"{path} is not a .npy, .npz, MATLAB (v5 to v7.3), HDF5 or netCDF (3 or 4) file; {SAVE_V7}")
+    with ExitStack() as stack:
+        with explained(path):
+            arrays = reader(path, stack)
+        if not arrays:
+            raise ValueError(f"{path} holds no numeric array; text, tables, sparse matrices and objects are not read")
+        yield arrays

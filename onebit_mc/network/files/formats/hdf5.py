@@ -1,0 +1,179 @@
+"""HDF5, as it is and as netCDF 4, MATLAB 7.3 and Octave use it.
+
+MATLAB and Octave store by columns, so HDF5 sees their axes in reverse. Their structs and cells get the same names here
+as in `matlab5`, whichever way each lays them out.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from onebit_mc.network.files.formats.stored import (
+    ATTRIBUTES,
+    COMPRESSION,
+    MATLAB_NUMBERS,
+    Arrays,
+    Index,
+    Stored,
+    check_size,
+    empty,
+    entry_name,
+    is_numeric,
+)
+from onebit_mc.units import Array
+
+SMALL_DATASET = 10**6  # values that any file may declare, since unwritten chunks take no room
+Found = Iterator[tuple[str, Stored]]
+
+
+def read_hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> Arrays:
+    """`matlab` says that the file has MATLAB's header."""
+    import h5py
+
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        file = h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same setting
+    return dict(_Walk(path, matlab).members("", stack.enter_context(file)))
+
+
+class _Walk:
+    """Each method yields the numeric arrays in a node that goes by `name`."""
+
+    def __init__(self, path: Path, matlab: bool) -> None:
+        self._path = path
+        self._matlab = matlab
+        self._room_bytes = COMPRESSION * path.stat().st_size
+        self._entered: list[Any] = []  # the nodes above this one, since links and references may form a loop
+
+    def members(self, prefix: str, group: Any) -> Found:
+        import h5py
+
+        for key in group:
+            is_here = isinstance(group.get(key, getlink=True), h5py.HardLink)
+            if is_here and not key.startswith("#"):  # where MATLAB keeps what cells and objects refer to
+                yield from self._node(prefix + key, group[key])
+
+    def _node(self, name: str, node: Any) -> Found:
+        import h5py
+
+        if node.id in self._entered:
+            return
+        self._entered.append(node.id)
+        if "OCTAVE_NEW_FORMAT" in node.attrs:
+            yield from self._octave(name, node)
+        elif "MATLAB_class" in node.attrs:
+            yield from self._of_matlab(name, node, _text(node.attrs["MATLAB_class"]))
+        elif isinstance(node, h5py.Group):
+            yield from self.members(f"{name}/", node)
+        elif self._is_array(node):
+            yield name, self._stored(node, by_columns=self._matlab)
+        self._entered.pop()
+
+    def _of_matlab(self, name: str, node: Any, kind: str) -> Found:
+        """An empty array, a string and a logical all look like numbers, but for their attributes."""
+        if "MATLAB_empty" in node.attrs:
+            if kind in (*MATLAB_NUMBERS, "canonical empty"):
+                yield name, empty(self._path)
+        elif kind == "cell":
+            for entry, target in _referred(node):
+                yield from self._node(f"{name}/{entry}", target)
+        elif kind == "struct":
+            for field, member in node.items():
+                if "MATLAB_class" in member.attrs or not _holds_references(member):
+                    yield from self._node(f"{name}/{field}", member)
+                else:  # an array of structs
+                    for entry, target in _referred(member):
+                        yield from self._node(f"{name}/{entry}/{field}", target)
+        elif kind in MATLAB_NUMBERS and self._is_array(node):
+            yield name, self._stored(node, by_columns=True)
+
+    def _octave(self, name: str, group: Any) -> Found:
+        """A variable is a group of its `type` and its `value`."""
+        if "value" not in group:
+            return
+        kind = _text(group["type"][()]) if "type" in group else "matrix"
+        value = group["value"]
+        if "OCTAVE_EMPTY_MATRIX" in group.attrs:
+            yield name, empty(self._path)
+        elif kind == "cell":
+            for entry, target in _octave_entries(value):
+                yield from self._node(f"{name}/{entry}", target)
+        elif kind == "scalar struct":
+            yield from self.members(f"{name}/", value)
+        elif kind == "struct":  # each field is a cell array, with an entry for each struct
+            for field, cell in value.items():
+                entries = list(_octave_entries(cell["value"]))
+                for entry, target in entries:
+                    yield from self._node(f"{name}/{field}" if len(entries) == 1 else f"{name}/{entry}/{field}", target)
+        elif kind.endswith("scalar") and is_numeric(value.dtype):
+            yield name, Stored(self._path, (1, 1), np.reshape(value[()], (1, 1)).__getitem__, is_matlab=True)
+        elif kind.endswith("matrix") and kind != "bool matrix" and self._is_array(value):
+            yield name, self._stored(value, by_columns=True, raw_name=value.name.lstrip("/"))
+
+    def _is_array(self, node: Any) -> bool:
+        """And not the labels of an axis, or raw bytes from another file."""
+        try:
+            return bool(
+                getattr(node, "shape", None) and is_numeric(node.dtype) and not (node.is_scale or node.external)
+            )
+        except TypeError:  # a type that NumPy lacks
+            return False
+
+    def _stored(self, node: Any, *, by_columns: bool, raw_name: str = "") -> Stored:
+        if not node.is_virtual:
+            check_size(self._path, node.shape, max(self._room_bytes // node.dtype.itemsize, SMALL_DATASET))
+        if by_columns:
+            return Stored(self._path, node.shape[::-1], partial(_reversed, node), is_matlab=True, raw_name=raw_name)
+        attributes = {key: node.attrs[key] for key in ATTRIBUTES if key in node.attrs}
+        return Stored(self._path, node.shape, node.__getitem__, attributes, _dimension_names(node))
+
+
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _reversed(node: Any, index: Index) -> Array:
+    return np.transpose(node[(..., *index[::-1])])
+
+
+def _holds_references(node: Any) -> bool:
+    import h5py
+
+    return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is not None
+
+
+def _referred(node: Any) -> Iterator[tuple[str, Any]]:
+    """The entries of one of MATLAB's cell arrays."""
+    references = np.transpose(node[()])
+    file = node.file
+    for index in np.ndindex(references.shape):
+        if references[index]:
+            yield entry_name(index, references.shape), file[references[index]]
+
+
+def _octave_entries(group: Any) -> Iterator[tuple[str, Any]]:
+    """The same of Octave's, which are named _0, _1 and so on, by columns."""
+    if "dims" not in group:
+        return
+    shape = tuple(group["dims"][()][::-1].tolist())
+    for key in group:
+        if key != "dims":
+            index = np.unravel_index(int(key.lstrip("_")), shape, order="F")
+            yield entry_name(tuple(map(int, index)), shape), group[key]
+
+
+def _dimension_names(node: Any) -> tuple[str, ...]:
+    """HDF5's labels, or the scales that netCDF attaches; nothing unless every axis has one."""
+    if "DIMENSION_LABELS" not in node.attrs and "DIMENSION_LIST" not in node.attrs:
+        return ()
+    names = []
+    for dim in node.dims:
+        names.append(dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else ""))
+    return tuple(names) if all(names) else ()

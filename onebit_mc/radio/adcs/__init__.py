@@ -1,0 +1,1 @@
+"""Models of ADCs, and their correlation laws as tables."""

@@ -1,0 +1,259 @@
+"""Quantisers with several levels for Gaussian input, with their exact correlation law."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq, root
+from scipy.special import ndtr, ndtri
+
+from onebit_mc.radio.adcs.adc import OneBit
+from onebit_mc.units import Array, check_range
+
+PIECES = 2048  # of the law's spline in θ = asin x
+STEP = math.pi / PIECES  # between its knots, in radians
+MAX_LEVELS = 256
+MIN_STEP = 0.01  # between thresholds: closer ones would bend the law within one piece of its spline
+
+
+class _Moments(NamedTuple):
+    """Of a quantiser's output, for a real Gaussian input of unit variance."""
+
+    gain: float  # E[Q(x) x]
+    power: float  # E[Q(x)²]
+
+
+class _Splines(NamedTuple):
+    """Polynomials in θ = asin x, as coefficients (order, piece) with the highest order first."""
+
+    law: Array
+    derivative: Array  # by θ
+
+
+class _Staircase:
+    """An `ADC` with the same staircase in each real dimension. It must be hashable, as its tables are cached."""
+
+    correlated = True
+
+    def _steps(self) -> tuple[Array, Array]:
+        """The thresholds, and the one more output levels, for a real input of unit variance."""
+        raise NotImplementedError
+
+    @property
+    def gain(self) -> float:
+        """The Bussgang gain E[Q(x) x*]."""
+        return _moments(self).gain
+
+    @property
+    def distortion(self) -> float:
+        """Distortion power over gain²."""
+        gain, power = _moments(self)
+        return power / gain**2 - 1
+
+    def quantize(self, x: Array) -> Array:
+        """Q(x), for complex samples `x` of unit power and any shape."""
+        thresholds, levels = (each / math.sqrt(2) for each in self._steps())  # a real dimension has half the power
+        real = levels[np.searchsorted(thresholds, x.real)]
+        imag = levels[np.searchsorted(thresholds, x.imag)]
+        return real + 1j * imag
+
+    def law(self, x: Array) -> None:
+        """Overwrite real input correlations `x` with those of the outputs, over gain²."""
+        x[...] = _interpolate(_splines(self).law, x)
+
+    def slope(self, x: Array, out: Array) -> None:
+        """Write law'(x) into `out`, which has the shape of `x`."""
+        OneBit().slope(x, out)  # dθ/dx
+        out *= _interpolate(_splines(self).derivative, x)
+
+
+@dataclass(frozen=True)
+class Quantizer(_Staircase):
+    """Any quantiser that is symmetric about 0, by its thresholds and levels.
+
+    Ideal gain control comes first, as for `LloydMax`, so the numbers are in standard deviations of one real dimension.
+    The correlation of the distortion between antennas is exact.
+
+    Args:
+        thresholds: The inputs at which the output jumps, in rising order, (step,).
+        levels: The outputs below, between and above them, (step + 1,).
+
+    Example:
+        Three levels with a dead zone:
+
+        >>> import onebit_mc as ob
+        >>> adc = ob.adc.Quantizer(thresholds=[-0.612, 0.612], levels=[-1.224, 0, 1.224])
+        >>> round(1 - adc.gain, 2)  # the mean squared error of the best such quantiser
+        0.19
+    """
+
+    thresholds: Sequence[float]
+    levels: Sequence[float]
+
+    def __post_init__(self) -> None:
+        thresholds, levels = (np.atleast_1d(np.asarray(each, float)) for each in (self.thresholds, self.levels))
+        if thresholds.ndim != 1 or levels.shape != (len(thresholds) + 1,) or not 2 <= len(levels) <= MAX_LEVELS:
+            raise ValueError(
+                f"levels must be 2 to {MAX_LEVELS} numbers, one more than the {thresholds.size} thresholds"
+            )
+        if not np.isfinite([*thresholds, *levels]).all() or (np.diff(thresholds) < MIN_STEP).any():
+            raise ValueError(f"thresholds must be finite, and rise by at least {MIN_STEP} standard deviations each")
+        for name, values in (("thresholds", thresholds), ("levels", levels)):
+            if not np.allclose(values, -values[::-1], rtol=0, atol=1e-9 * abs(values).max()):
+                raise ValueError(f"{name} must be symmetric about 0: the model holds only for an odd quantiser")
+            object.__setattr__(self, name, tuple(((values - values[::-1]) / 2).tolist()))
+        if not self.gain > 0:
+            raise ValueError("levels must rise with the input, on the whole")
+
+    def _steps(self) -> tuple[Array, Array]:
+        return np.array(self.thresholds), np.array(self.levels)
+
+
+@dataclass(frozen=True)
+class FewBit(_Staircase, ABC):
+    """A staircase of 2^bits levels, with the thresholds midway between them. A subclass says where the levels are."""
+
+    bits: int
+
+    def __post_init__(self) -> None:
+        check_range("bits", self.bits, 1, 6, whole=True)
+
+    @property
+    @abstractmethod
+    def levels(self) -> Array:
+        """Output levels for a real input of unit variance."""
+
+    def _steps(self) -> tuple[Array, Array]:
+        return _midpoints(self.levels), self.levels
+
+
+class LloydMax(FewBit):
+    """The quantiser with the least mean squared error for Gaussian input.
+
+    Ideal gain control brings each antenna to unit power, and the real and imaginary signals are quantised separately.
+    Each level is the mean of the input over its cell, and each threshold lies midway between two levels. The
+    correlation of the distortion between antennas is exact, by Price's theorem.
+
+    Args:
+        bits: The resolution of each real dimension, from 1 to 6.
+
+    Example:
+        >>> import onebit_mc as ob
+        >>> adc = ob.adc.LloydMax(bits=2)
+        >>> adc.levels.round(2).tolist()
+        [-1.51, -0.45, 0.45, 1.51]
+        >>> round(1 - adc.gain, 4)  # the mean squared error
+        0.1175
+    """
+
+    @property
+    def levels(self) -> Array:
+        """The 2^bits output levels in rising order, for a real input of unit variance."""
+        return _lloyd_max(2**self.bits)
+
+
+class Uniform(FewBit):
+    """Evenly spaced levels, at the step with the least mean squared error for Gaussian input.
+
+    Gain control and the correlation of the distortion are as for `LloydMax`.
+
+    Args:
+        bits: The resolution of each real dimension, from 1 to 6.
+    """
+
+    @property
+    def levels(self) -> Array:
+        """The 2^bits output levels in rising order, for a real input of unit variance."""
+        return _uniform(2**self.bits)
+
+
+def _midpoints(levels: Array) -> Array:
+    return (levels[1:] + levels[:-1]) / 2
+
+
+def _cells(thresholds: Array) -> tuple[Array, Array]:
+    """The probability of each cell between the thresholds, and the input's first moment over it."""
+    edges = np.concatenate([[-np.inf], thresholds, [np.inf]])
+    mass = np.diff(ndtr(edges))
+    moment = -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi)
+    return mass, moment
+
+
+def _off_centroid(levels: Array) -> Array:
+    """How far each level is from the mean of the input over its cell."""
+    mass, moment = _cells(_midpoints(levels))
+    return levels - moment / mass
+
+
+@cache
+def _lloyd_max(count: int) -> Array:
+    """The levels that are all at their centroids, by a root search.
+
+    It starts from the optimum for many levels: even quantiles of a Gaussian of variance 3.
+    """
+    quantiles = (np.arange(count) + 0.5) / count
+    start = math.sqrt(3) * ndtri(quantiles)
+    levels = root(_off_centroid, start, tol=1e-14).x
+    return (levels - levels[::-1]) / 2  # exactly symmetric about 0
+
+
+@cache
+def _uniform(count: int) -> Array:
+    """Even levels, at the step where the mean squared error's derivative is zero."""
+    grid = np.arange(count) - (count - 1) / 2
+
+    def error_slope(step: float) -> float:
+        mass, moment = _cells(_midpoints(step * grid))
+        return grid @ (step * grid * mass - moment)
+
+    best_step = brentq(error_slope, 0.01, 2, xtol=1e-15)  # it falls from 1.6 at one bit to 0.1 at six
+    return grid * best_step
+
+
+@cache
+def _moments(adc: _Staircase) -> _Moments:
+    thresholds, levels = adc._steps()
+    mass, moment = _cells(thresholds)
+    return _Moments(gain=float(levels @ moment), power=float(levels**2 @ mass))
+
+
+@cache
+def _splines(adc: _Staircase) -> _Splines:
+    """Tabulate the law by Price's theorem.
+
+    For inputs u and v with correlation x, d E[Q(u) Q(v)] / dx = E[Q'(u) Q'(v)]. Q' is a spike at each threshold, so
+    that is a sum over pairs of thresholds, of their two jumps times the bivariate normal density. The density is
+    singular at x = ±1, but the substitution x = sin θ cancels that. So the derivative is fitted in θ and integrated.
+    """
+    theta = np.linspace(-math.pi / 2, math.pi / 2, PIECES + 1)
+    sin = np.sin(abs(theta))[:, None]  # the law is odd, so its derivative is even
+    cos = np.cos(theta)[:, None]
+    thresholds, levels = adc._steps()
+    jumps = np.diff(levels)
+    rate = np.zeros(len(theta))
+    for threshold, jump in zip(thresholds, jumps, strict=True):
+        # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.
+        exponent = -((threshold - thresholds) ** 2) / (2 * cos**2) - threshold * thresholds / (1 + sin)
+        rate += (jump * np.exp(exponent)) @ jumps
+    derivative = CubicSpline(theta, rate / (2 * math.pi * adc.gain**2))
+    law = derivative.antiderivative()
+    law.c[-1] -= law(0.0)  # uncorrelated inputs give uncorrelated outputs
+    return _Splines(law=law.c, derivative=derivative.c)
+
+
+def _interpolate(coefficients: Array, x: Array) -> Array:
+    """The spline at asin x. Even knots need no search, which makes this several times faster than SciPy's call."""
+    offset = np.arcsin(x, dtype=float)
+    offset += math.pi / 2
+    piece = np.minimum((offset / STEP).astype(np.intp), PIECES - 1)
+    offset -= piece * STEP  # now from the piece's left knot
+    value = coefficients[0].take(piece)
+    for row in coefficients[1:]:  # Horner's rule
+        value *= offset
+        value += row.take(piece)
+    return value

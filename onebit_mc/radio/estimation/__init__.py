@@ -1,0 +1,1 @@
+"""Pilots, and the channel estimates that they give."""

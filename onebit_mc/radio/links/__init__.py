@@ -1,0 +1,1 @@
+"""The links that solvers see, and how they are evaluated."""

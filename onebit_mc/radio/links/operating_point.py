@@ -1,0 +1,212 @@
+"""The uplink at one choice of powers and noise levels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.law_table import table_of
+from onebit_mc.radio.kernel import compiled
+from onebit_mc.radio.links.distortion import Accuracy, Distortion, rows_of
+from onebit_mc.radio.links.rules import (
+    MAXIMUM_RATIO,
+    TEXTBOOK,
+    Combiner,
+    combiner_slopes,
+    follows_gain_control,
+    weighted_inverse,
+)
+from onebit_mc.units import Array
+
+FEW_UES = 12  # up to here, the exact Jacobian saves a solver more evaluations than it costs
+TINY = 1e-300
+
+
+def output_scale(adc: ADC, level_mw: Array) -> Array:
+    """The ADCs' output over the signal at unit power, for each antenna's level. Only a quantiser has gain control."""
+    if adc.distortion:
+        return np.full(level_mw.shape, adc.gain)
+    return np.sqrt(level_mw)
+
+
+class OperatingPoint:
+    """The combiners and SINDRs for a channel H (antenna, ue), powers (ue,) and noise levels (bs,) in mW.
+
+    Every signal is scaled to unit power per antenna: G = diag(C_y)^(-1/2) H diag(ρ)^(1/2). Combiners W act on
+    G d + noise + distortion, which is the ADCs' output over `output_scale`. With C the covariance of that sum,
+
+        SINDR_k = |w_k^H g_k|² / (w_k^H C w_k - |w_k^H g_k|²).
+
+    `combiner` is the name of a rule, or fixed vectors (antenna, ue) for the ADCs' output.
+
+    Attributes:
+        received_mw: The diagonal of C_y, (antenna,).
+        noise: The noise's share of that power, (antenna,).
+        G: The scaled channel, (antenna, ue).
+        W: The combiners, (antenna, ue).
+        impairment: The covariance of noise and distortion, times W, (antenna, ue).
+        leaks: w_k^H g_l as (k, l), with a zero diagonal: how much of UE l gets into the estimate of UE k.
+        wanted: The complex gain w_k^H g_k, (ue,).
+        unwanted: The power of interference, noise and distortion after combining, (ue,).
+        sindr: Linear, (ue,).
+    """
+
+    def __init__(
+        self,
+        H: Array,
+        adc: ADC,
+        combiner: Combiner | Array,
+        power_mw: Array,
+        noise_mw: Array,
+        accuracy: Accuracy,
+    ) -> None:
+        self.adc = adc
+        self.num_bs = len(noise_mw)
+        self.combiner = combiner if isinstance(combiner, str) else None
+
+        G_rows, self.received_mw, self.noise = compiled().unit_power(rows_of(H), power_mw, noise_mw)
+        G = G_rows.T
+        self.G = G
+        self.distortion = Distortion(table_of(adc), G, self.noise, accuracy) if adc.correlated else None
+
+        if self.distortion and self.combiner == "mmse":
+            W, self.impairment = self.distortion.mmse()
+        else:
+            W = self._combine(H) if isinstance(combiner, str) else combiner * self.output_scale[:, None]
+            self.impairment = (
+                self.distortion.times(W) if self.distortion else (self.noise + adc.distortion)[:, None] * W
+            )
+        self.W = W
+
+        self.leaks, self.wanted, self.unwanted, self.sindr = compiled().combined(
+            G_rows, rows_of(W), rows_of(self.impairment)
+        )
+
+    @property
+    def output_scale(self) -> Array:
+        """A diag(C_y)^(1/2), per antenna."""
+        return output_scale(self.adc, self.received_mw)
+
+    def _combine(self, H: Array) -> Array:
+        """W for the rules that need no N×N matrix. Each gives every antenna a weight."""
+        if self.combiner == "mmse":  # with uncorrelated distortion, which acts as more noise
+            return weighted_inverse(self.G, 1 / (self.noise + self.adc.distortion), ridge=1)
+        if self.combiner == "mmse_unaware":
+            return weighted_inverse(self.G, 1 / self.noise, ridge=1)
+        weight = self.output_scale**2
+        if self.adc.distortion and self.combiner in TEXTBOOK:  # the outputs are scaled back to their levels
+            weight = self.received_mw
+        if self.combiner in MAXIMUM_RATIO:
+            return weight[:, None] * self.G
+        # Zero forcing. A silent UE still gets its null, so that the SINDR is continuous at zero power.
+        sending = self.G.any(axis=0)
+        G_at_1_mw = H * self.received_mw[:, None] ** -0.5
+        return weighted_inverse(np.where(sending, self.G, G_at_1_mw), weight, ridge=0)
+
+    def jacobian(self) -> Array:
+        """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs). It costs N²K²."""
+        if self.distortion:
+            return self._chain_rule(*self.distortion.slopes(self.W))
+        return self._chain_rule(0.0, 0.0)
+
+    def steering(self, weigh: Callable[[Array], Array]) -> Array:
+        """Nearly the Jacobian, at a cost of N²K. One weighted sum of its rows, λᵀ J, is exact.
+
+        Only the distortion's slopes by power are dear. So each antenna's slope is first shared among the UEs by their
+        power there, which gets each row's sum right. `weigh` chooses λ (ue,) from that guess. Then one row is added to
+        all, or subtracted where λ is negative, to make λᵀ J exact. With few UEs, the exact Jacobian is as cheap.
+        """
+        num_ues = self.G.shape[1]
+        if not self.distortion or num_ues <= FEW_UES:
+            return self.jacobian()
+        per_antenna = self.distortion.slopes_by_antenna(self.W)
+        shares = abs(self.G) ** 2
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), TINY)
+        guessed_per_ue = per_antenna.T @ shares
+        jacobian = self._chain_rule(guessed_per_ue, per_antenna)
+
+        weights = weigh(jacobian)
+        per_unwanted = weights / self.unwanted
+        surplus = per_unwanted @ guessed_per_ue - self.distortion.weighted_slopes(self.W * per_unwanted, self.W)
+        signs = np.where(weights < 0, -1, 1)  # a surplus of unwanted power is a lack of SINDR, hence the +=
+        jacobian[:, :num_ues] += np.outer(signs, surplus) / max(abs(weights).sum(), TINY)
+        return jacobian
+
+    def _chain_rule(self, per_ue: Array | float, per_antenna: Array | float) -> Array:
+        """The Jacobian, from the distortion's slopes as `Distortion.slopes` gives them.
+
+        It is the chain rule over three kinds of variable, each moved at first with the other two held still: the
+        powers ρ_l, each antenna's noise σ²_i, and each antenna's level C_y(i, i), which sets its distortion. Arrays by
+        power are (k, l); those by noise or level are (i, k). The combiners are held still too, and the effect of their
+        movement is added afterwards. MMSE combiners maximise the SINDR, so for them that effect is zero.
+        """
+        G = self.G
+        W = self.W
+        noise = self.noise[:, None]
+        num_ues = G.shape[1]
+
+        # How the unwanted power grows with the logarithm of each variable.
+        growth_by_power = abs(self.leaks) ** 2 + per_ue
+        growth_by_noise = noise * (W.real**2 + W.imag**2)
+        growth_by_level = (W.conj() * self.impairment).real - growth_by_noise - per_antenna
+
+        # ln SINDR is ln of the wanted power, which follows the UE's own power, less ln of the unwanted power.
+        by_power = np.eye(num_ues) - growth_by_power / self.unwanted[:, None]
+        by_noise = -growth_by_noise / self.unwanted
+        by_level = -growth_by_level / self.unwanted
+
+        # The combiners' own movement.
+        if self.combiner is not None and self.combiner != "mmse":
+            wanted = np.where(self.wanted == 0, 1, self.wanted)
+            pull = G / wanted - (G @ self.leaks.conj().T + self.impairment) / self.unwanted  # ∂ ln SINDR_k / ∂w_k*
+            by_direction, by_weight = combiner_slopes(self.combiner, G, W, pull)
+            by_power += by_direction
+            if self.combiner == "mmse_unaware":  # weights 1/σ²
+                by_noise -= by_weight
+            elif follows_gain_control(self.combiner, self.adc):  # weights 1/C_y(i, i)
+                by_level -= by_weight
+
+        # A level is a sum of powers and noise, so each moves it by its share: |g_il|² and `noise`.
+        by_power += by_level.T @ (G.real**2 + G.imag**2)
+        by_noise += noise * by_level
+        by_bs_noise = by_noise.reshape(self.num_bs, -1, num_ues).sum(axis=1)
+        return np.hstack([by_power, by_bs_noise.T])
+
+
+class NoisyPoint:
+    """An `OperatingPoint` with estimation errors (ue, bs, antenna) that are independent between antennas.
+
+    Such errors act exactly as noise that follows the powers. So each antenna is taken as a BS with a level of its own.
+    """
+
+    def __init__(
+        self,
+        H: Array,
+        errors: Array,
+        adc: ADC,
+        combiner: Combiner,
+        power_mw: Array,
+        noise_mw: Array,
+        accuracy: Accuracy,
+    ) -> None:
+        num_ues, self._num_bs, num_antennas = errors.shape
+        error_mw = power_mw[:, None] * errors.reshape(num_ues, -1)
+        thermal_mw = noise_mw.repeat(num_antennas)
+        floor_mw = thermal_mw + error_mw.sum(axis=0)
+        self._error_shares = error_mw / floor_mw
+        self._thermal_shares = thermal_mw / floor_mw
+        self._point = OperatingPoint(H, adc, combiner, power_mw, floor_mw, accuracy)
+        self.sindr = self._point.sindr
+
+    def jacobian(self) -> Array:
+        """As `OperatingPoint.jacobian`."""
+        return self._by_bs(self._point.jacobian())
+
+    def steering(self, weigh: Callable[[Array], Array]) -> Array:
+        """As `OperatingPoint.steering`."""
+        return self._by_bs(self._point.steering(lambda guess: weigh(self._by_bs(guess))))
+
+    def _by_bs(self, jacobian: Array) -> Array:
+        by_power, by_floor = np.hsplit(jacobian, [len(jacobian)])
+        by_noise = (by_floor * self._thermal_shares).reshape(len(jacobian), self._num_bs, -1).sum(axis=2)
+        return np.hstack([by_power + by_floor @ self._error_shares.T, by_noise])

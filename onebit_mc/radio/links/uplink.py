@@ -1,0 +1,216 @@
+"""The paper's system model, as users and solvers see it."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.links.arrays import channel_array
+from onebit_mc.radio.links.averaged_point import AveragedPoint
+from onebit_mc.radio.links.distortion import Accuracy
+from onebit_mc.radio.links.link import Link, Point, averaged_point
+from onebit_mc.radio.links.operating_point import NoisyPoint, OperatingPoint, output_scale
+from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.units import Array
+
+
+class Bussgang(NamedTuple):
+    """The Bussgang decomposition r = A y + q over all N antennas, with the distortion q uncorrelated with y."""
+
+    gain: Array  # the diagonal of A, (N,)
+    received: Array  # C_y, (N, N), in mW
+    quantized: Array  # C_r, (N, N)
+    distortion: Array  # C_q, (N, N)
+
+
+class Uplink(Link):
+    """K single-antenna UEs send to B BSs of M antennas, which quantise and then combine jointly.
+
+    UE k sends a Gaussian symbol d_k with the power ρ_k, and each antenna of BS b adds noise of the power σ_b². The
+    N = BM antennas receive y = Σ √ρ_k h_k d_k + noise, and their ADCs give r = Q(y) = A y + q. The receiver
+    estimates d_k as w_k^H r. With C_r the covariance of r, the signal to interference, noise and distortion ratio is
+
+        SINDR_k = ρ_k |w_k^H A h_k|² / (w_k^H C_r w_k - ρ_k |w_k^H A h_k|²).
+
+    By default the receiver knows the channel, as in the paper. With an `Estimator` there are two more links:
+    `Uplink(estimate, error=error)` is what the receiver believes, and `Uplink(h, estimate=estimate, error=error)` is
+    what combiners made from that belief deliver. Neither gives an achievable rate; `ErgodicUplink` does.
+
+    Args:
+        h: The complex channel, (bs, antenna, ue), path loss included. It is copied.
+        adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
+        combiner: `mmse`, `textbook_mr` (maximum ratio), `textbook_zf` (zero forcing) or `mmse_unaware` (MMSE that
+            ignores the distortion). `mr` and `zf` are built on A h in place of h, and so follow the gain control.
+        estimate: What the receiver takes `h` to be, in the same shape.
+        error: The covariance of the estimate's error, as `Estimator.error` gives it. The receiver takes it for noise.
+        fusion: `central`, or `sum` if each BS combines its own antennas and their results are added.
+        serving: Which BSs take part in detecting which UE, a mask (bs, ue). None stands for all.
+        path_gain: The large-scale gains δ, (bs, ue), linear, for rules that go by the path loss. None stands for the
+            mean of |h|² over each BS's antennas.
+
+    Attributes:
+        num_bs: B.
+        num_antennas: M, the antennas of one BS.
+        num_ues: K.
+        evaluations: How many calls the methods have had, which is how a solver's effort is counted.
+
+    Example:
+        With one bit, more power is not always better. One UE, 64 antennas and a path gain of -100 dB:
+
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> h = 1e-5 * np.exp(1j * np.arange(64)).reshape(1, 64, 1)
+        >>> link = ob.Uplink(h)
+        >>> [round(link.sindr(power_mw, noise_mw=1e-10)[0]) for power_mw in (0.1, 1, 1000)]
+        [4, 15, 4]
+    """
+
+    def __init__(
+        self,
+        h: ArrayLike,
+        adc: ADC | None = None,
+        *,
+        combiner: Combiner = "mmse",
+        estimate: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+        fusion: Literal["central", "sum"] = "central",
+        serving: ArrayLike | None = None,
+        path_gain: ArrayLike | None = None,
+    ) -> None:
+        if str(fusion) == "lsfd":
+            raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
+        super().__init__(
+            channel_array("h", h, ndim=3),
+            adc,
+            estimate=estimate,
+            error=error,
+            combiner=combiner,
+            fusion=fusion,
+            serving=serving,
+            path_gain=path_gain,
+        )
+
+    def sindr(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
+        """The SINDR of each UE.
+
+        Args:
+            power_mw: The transmit powers ρ, a number or (ue,).
+            noise_mw: The noise power σ² per antenna, a number or (bs,).
+            weights: Combining vectors (bs · antenna, ue) to use in place of the link's combiner.
+
+        Returns:
+            Linear ratios, (ue,).
+        """
+        if weights is None:
+            return super().sindr(power_mw, noise_mw)
+        return self._with_weights(power_mw, noise_mw, weights).sindr
+
+    def weights(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Array:
+        """The combining vectors w_k, each at the scale that the receiver expects to give w_k^H r the least MSE.
+
+        Args:
+            power_mw: The transmit powers ρ, a number or (ue,).
+            noise_mw: The noise power σ² per antenna, a number or (bs,).
+
+        Returns:
+            One complex column per UE, (bs · antenna, ue), with the antennas of the first BS first.
+        """
+        if self._is_classic:
+            point = self._classic(power_mw, noise_mw, self.combiner, Accuracy.combiners)
+            best_scale = point.wanted / (abs(point.wanted) ** 2 + point.unwanted)
+            return point.W * best_scale / point.output_scale[:, None]
+        delivered = averaged_point(self, power_mw, noise_mw)
+        expected = delivered.as_believed()
+        best_scale = expected.wanted / (abs(expected.wanted) ** 2 + expected.unwanted)
+        return delivered.W[0].T * best_scale / output_scale(self.adc, delivered.true.level_mw[0])[:, None]
+
+    def mse(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
+        """The mean squared error E|w_k^H r - d_k|² of each UE's estimate.
+
+        Args:
+            power_mw: The transmit powers ρ, a number or (ue,).
+            noise_mw: The noise power σ² per antenna, a number or (bs,).
+            weights: Combining vectors (bs · antenna, ue) to use in place of the link's combiner.
+                Their scale matters here, and is not changed.
+
+        Returns:
+            The errors for symbols of unit power, (ue,). Without `weights` or an estimate they are 1 / (1 + SINDR).
+        """
+        if weights is None and self.estimate is None:
+            return 1 / (1 + self.sindr(power_mw, noise_mw))
+        if weights is None:
+            weights = self.weights(power_mw, noise_mw)
+        point = self._with_weights(power_mw, noise_mw, weights)
+        listening = np.any(weights, axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
+        unwanted = np.where(listening, point.unwanted, 0)
+        return abs(point.wanted - 1) ** 2 + unwanted
+
+    def bussgang(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Bussgang:
+        """The Bussgang gain and the N×N covariances of the paper, for inspection.
+
+        Args:
+            power_mw: The transmit powers ρ, a number or (ue,).
+            noise_mw: The noise power σ² per antenna, a number or (bs,).
+
+        Returns:
+            A named tuple of `gain`, the diagonal of A, (N,), and of `received`, `quantized` and `distortion`, which
+            are C_y, C_r and C_q, (N, N).
+        """
+        received, _ = self._sides(*self._levels(power_mw, noise_mw))
+        X = received.correlations(draw=0)
+        C = X.copy()
+        self.adc.law(C.view(float))
+        np.fill_diagonal(C, 1 + self.adc.distortion)
+        # X and C are for unit power per antenna. These scales undo that.
+        scale_in = np.sqrt(received.level_mw[0])
+        scale_out = output_scale(self.adc, received.level_mw[0])
+        return Bussgang(
+            gain=scale_out / scale_in,
+            received=X * np.outer(scale_in, scale_in),
+            quantized=C * np.outer(scale_out, scale_out),
+            distortion=(C - X) * np.outer(scale_out, scale_out),
+        )
+
+    @cached_property
+    def _is_classic(self) -> bool:
+        """Whether this is the paper's receiver, which knows the channel and combines all antennas jointly."""
+        return self._combines_h_jointly and self.error is None
+
+    @cached_property
+    def _combines_h_jointly(self) -> bool:
+        """Whether one combiner spans all antennas, and is made from the very channel that it is judged on."""
+        serves_all = self.serving is None or bool(self.serving.all())
+        return self.estimate is None and self.fusion == "central" and serves_all
+
+    def _at(self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr) -> Point:
+        if self._is_classic:
+            return self._classic(power_mw, noise_mw, self.combiner, accuracy)
+        # Zero forcing on estimates may need a pseudo-inverse.
+        error_acts_as_noise = self._errors.blocks is None and self.combiner not in ZERO_FORCING
+        if self._combines_h_jointly and error_acts_as_noise:
+            power, noise = self._levels(power_mw, noise_mw)
+            H = self._h_rows[0].T
+            return NoisyPoint(H, self._errors.diagonal, self.adc, self.combiner, power, noise, accuracy)
+        return super()._at(power_mw, noise_mw, accuracy)
+
+    def _classic(
+        self, power_mw: ArrayLike, noise_mw: ArrayLike, combiner: Combiner | Array, accuracy: Accuracy
+    ) -> OperatingPoint:
+        power, noise = self._levels(power_mw, noise_mw)
+        return OperatingPoint(self._h_rows[0].T, self.adc, combiner, power, noise, accuracy)
+
+    def _with_weights(
+        self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike
+    ) -> OperatingPoint | AveragedPoint:
+        W = np.ascontiguousarray(weights, complex)
+        shape = (self.num_bs * self.num_antennas, self.num_ues)
+        if W.shape != shape or not np.isfinite(W).all():
+            raise ValueError(f"weights must be finite and of shape (bs · antenna, ue) = {shape}")
+        if self.error is None or self.estimate is not None:  # then h is the true channel, and nothing else matters
+            return self._classic(power_mw, noise_mw, W, Accuracy.sindr)
+        believed, _ = self._sides(*self._levels(power_mw, noise_mw))
+        rows = np.ascontiguousarray(W.T * output_scale(self.adc, believed.level_mw[0]))
+        return AveragedPoint(believed, believed, replace(self._processing, combiner=rows[None]), rough=False)

@@ -1,0 +1,1 @@
+"""Real symbols through a link."""
