@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from onebit_mc.moved import forward_old_paths
+
 if TYPE_CHECKING:
     from onebit_mc import adc, plots, protocols, solvers, summary
     from onebit_mc.analysis.ranking.comparison import compare
@@ -67,6 +69,8 @@ _HOMES = {
     "run": "study.runner",
     "trial": "study.replay",
 }
+
+forward_old_paths()
 
 
 def __getattr__(name: str) -> Any:

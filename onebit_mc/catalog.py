@@ -13,6 +13,8 @@ _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent  # a wheel
 CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
 
+SHARED_KEYS = {"/shared/receiver@_here_": CONF / "shared/receiver.yaml"}  # by their entry in an option's defaults list
+
 MISSING = "???"  # OmegaConf's mark for a value that must still be given
 INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")  # keys that count by their file's content
 # Keys that name files in any form for that built-in option. A user's class may mean something else by them.
@@ -45,6 +47,11 @@ class Option:
     target: str | None
     keys: dict[str, Any]
 
+    @property
+    def content(self) -> dict[str, Any]:
+        """As Hydra would compose it."""
+        return {"_target_": self.target, **self.keys}
+
 
 @cache
 def built_in_options(group: str) -> dict[str, Option]:
@@ -55,6 +62,9 @@ def built_in_options(group: str) -> dict[str, Option]:
         text = (CONF / group / f"{name}.yaml").read_text(encoding="utf-8")
         about = text.splitlines()[0].removeprefix("# ")
         keys = yaml.safe_load(text)
+        for entry in keys.pop("defaults", ()):
+            if entry in SHARED_KEYS:
+                keys |= yaml.safe_load(SHARED_KEYS[entry].read_text(encoding="utf-8"))
         target = keys.pop("_target_")
         options[name] = Option(about, target, keys)
     return options
@@ -78,11 +88,19 @@ def options_with_class(group: str, target: str | None) -> list[str]:
     return [name for name, option in built_in_options(group).items() if class_of(option.target) == wanted]
 
 
-def closest_option(group: str, target: str | None, keys: Mapping[str, Any]) -> str | None:
-    """The built-in option that runs this class and agrees with most of these keys."""
+def departures(keys: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that do not merely repeat a default."""
+    return {key: value for key, value in keys.items() if key not in defaults or value != defaults[key]}
 
-    def agreement(name: str) -> int:
-        defaults = built_in_options(group)[name].keys
-        return len([key for key in keys if defaults.get(key) == keys[key]])
 
-    return max(options_with_class(group, target), key=agreement, default=None)
+def closest_option(
+    group: str, target: str | None, keys: Mapping[str, Any], options: Mapping[str, Option] | None = None
+) -> str | None:
+    """The option that runs this class, and from which the fewest of these keys depart. The default one wins a tie.
+
+    Without `options`, the built-in ones are searched.
+    """
+    options = built_in_options(group) if options is None else options
+    fitting = [name for name, option in options.items() if class_of(option.target) == class_of(target)]
+    distances = {name: (len(departures(keys, options[name].keys)), name != DEFAULT_OPTIONS[group]) for name in fitting}
+    return min(distances, key=distances.__getitem__, default=None)

@@ -13,6 +13,17 @@ Array = NDArray[Any]
 MAX_DB = 300  # far beyond any radio, and products of such levels still fit a double
 
 
+class BadKey(ValueError):
+    """A wrong value, from a class that knows only its key's last name. The caller may put the group in front."""
+
+    def __init__(self, key: str, rest: str) -> None:
+        super().__init__(key, rest)
+        self.key = key
+
+    def __str__(self) -> str:
+        return "".join(self.args)
+
+
 def linear(level_db: ArrayLike) -> Array:
     """A power ratio from dB, or mW from dBm."""
     return 10 ** (np.asarray(level_db, float) / 10)
@@ -65,4 +76,4 @@ def check_range(name: str, value: Any, low: float, high: float = math.inf, *, wh
             continue
         noun = "whole number" if whole else "number"
         span = f"of at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
-        raise ValueError(f"{name}={brief(value)} must be a {noun} {span}")
+        raise BadKey(name, f"={brief(value)} must be a {noun} {span}")

@@ -1,5 +1,5 @@
 # Send 64-QAM symbols through each solved trial.
-_target_: onebit_mc.radio.symbols.sending.Symbols
+_target_: onebit_mc.radio.symbols.Symbols
 alphabet: qam64
 count: 10000 # symbols per UE and trial
 keep: 0 # received symbols per UE that are stored, for constellations

@@ -5,21 +5,25 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
-from onebit_mc.analysis.metrics import shortfall_db, sufficient_margin_db
+from onebit_mc.analysis.metrics import POWER_METRICS, shortfall_db, sufficient_margin_db
 from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
-from onebit_mc.analysis.words import number, percent
+from onebit_mc.analysis.words import LINEAR_SINDRS, number, percent
 from onebit_mc.radio.links.rules import MAXIMUM_RATIO, ZERO_FORCING
+from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
+from onebit_mc.results.variables import VARIABLES
 
 NOT_ACHIEVABLE = "with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"
+RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}
+BLIND_TO_PILOTS = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS}
 MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 
 def rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:
     """A line if these metrics show a rate that is not achievable."""
-    if not any(metric.endswith("spectral_efficiency") for metric in metrics):
+    if RATES.isdisjoint(metrics):
         return []
     points = selected_points(results)
     is_optimistic = any(point["csi"] != "perfect" and point["timescale"] == "instant" for point in points)
@@ -28,8 +32,7 @@ def rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:
 
 def pilot_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
     """A line if the sides spend different shares on pilots, and the metric does not count that."""
-    is_blind_to_pilots = "sindr" in metric or metric.endswith("power_dbm")
-    if not is_blind_to_pilots or len({_data_shares(side) for side in sides}) == 1:
+    if metric not in BLIND_TO_PILOTS or len({_data_shares(side) for side in sides}) == 1:
         return []
     return [f"the sides spend different shares on pilots, which {metric} ignores and sum_spectral_efficiency counts"]
 

@@ -11,13 +11,12 @@ import xarray as xr
 from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
-from onebit_mc.results.variables import INNER_DIMS
 from onebit_mc.units import linear
 
 
 def swept_dims(results: xr.Dataset) -> list[str]:
     """Those that tell sweep points apart."""
-    return [str(dim) for dim in results["status"].dims if dim not in INNER_DIMS]
+    return [str(dim) for dim in results["status"].dims if dim not in ("realization", "ue", "bs")]
 
 
 def varied_dims(results: xr.Dataset) -> list[str]:

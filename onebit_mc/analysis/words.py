@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.catalog import GROUPS
-from onebit_mc.results.variables import is_decibels
+from onebit_mc.results.variables import is_decibels, units_by_ending
 
 
 @dataclass(frozen=True)
@@ -102,14 +102,14 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     "quantizer": {"lloyd_max": "Lloyd-Max", "uniform": "Uniform"},
     "placement": {"grid": "BSs on a grid", "random": "BSs at random"},
 }
+LINEAR_SINDRS = ("sindr", "min_sindr", "promised_sindr", "promised_min_sindr", "measured_sindr", "trace_min_sindr")
 NAMES = ("Rayleigh", "Rician", "Gaussian", "Lloyd", "K-factor")  # keep their capital
 SAY_NOTHING_ALONE = ("none", "true", "false", "null")
 
 
 def unit_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
     """Empty if it has none. Two levels in dBm differ by so many dB."""
-    by_name = {"dbm": "dBm", "db": "dB"}.get(str(values.name).rpartition("_")[2], "1")
-    unit = str(values.attrs.get("units", by_name))
+    unit = str(values.attrs.get("units", units_by_ending(str(values.name))))
     if is_decibels(unit) and of_difference:
         return "dB"
     return "" if unit == "1" else unit
@@ -121,7 +121,7 @@ def is_in_decibels(values: xr.DataArray) -> bool:
 
 
 def is_linear_sindr(values: xr.DataArray) -> bool:
-    """A reader might take it for dB."""
+    """A reader might take it for dB. That goes for a user's `my_sindr` too."""
     return str(values.name).endswith("sindr") and not unit_of(values)
 
 

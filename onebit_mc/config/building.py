@@ -1,7 +1,6 @@
 """From a choice to the object that it describes."""
 
 import inspect
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,6 +15,7 @@ from onebit_mc.network.files.channel_file import ChannelFile
 from onebit_mc.results.points import METRICS, Choice, is_reference, references_in
 from onebit_mc.trials.metrics import Metric
 from onebit_mc.trials.setup import NEEDS
+from onebit_mc.units import BadKey
 from onebit_mc.usercode.objects import Objects, look_up
 from onebit_mc.usercode.plugins import Plugin, construct, explained, is_ours, locate
 from onebit_mc.usercode.targets import warn_of_own_generator
@@ -41,9 +41,8 @@ def build(choice: Choice, objects: Objects) -> Any:
         return _checked(choice, _plugin(choice, kind, objects))
     try:
         return locate(target)(**choice.keys)
-    except ValueError as error:
-        first_word = re.split(r"[ =]", str(error))[0]
-        if first_word in choice.keys:  # the class knows only the key's last name
+    except BadKey as error:
+        if error.key in choice.keys:
             raise ValueError(f"{choice.group}.{error}") from None
         raise
 

@@ -8,7 +8,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from onebit_mc.catalog import CONF, DEFAULT_OPTIONS, EXPERIMENTS, GROUPS, MISSING, TOP_LEVEL, names_in
+from onebit_mc.catalog import (
+    CONF,
+    DEFAULT_OPTIONS,
+    EXPERIMENTS,
+    GROUPS,
+    MISSING,
+    TOP_LEVEL,
+    Option,
+    built_in_options,
+    departures,
+    names_in,
+)
 from onebit_mc.config.paths import anchored
 from onebit_mc.config.schema import Schema
 from onebit_mc.config.yaml_files import YamlFile, read_yaml
@@ -69,6 +80,17 @@ class ConfigFiles:
                     return path
         return None
 
+    def plain_options(self, group: str) -> dict[str, Option]:
+        """The built-in options, and those of the user's that name a class and build on no other file."""
+        options = {}
+        for name in self.options(group):
+            path = self.find(f"{group}/{name}")
+            if path is not None and path.is_relative_to(CONF):
+                options[name] = built_in_options(group)[name]
+            elif path is not None and "_target_" in (keys := read_yaml(path).content) and "defaults" not in keys:
+                options[name] = Option("", keys.pop("_target_"), keys)
+        return options
+
     def _folders_of(self, group: str) -> list[Path]:
         folders = [folder / group for folder in self.folders]
         return [*folders, EXPERIMENTS] if group == EXPERIMENT else folders
@@ -85,7 +107,7 @@ class ConfigFiles:
         assert path is not None
         group = name.rpartition("/")[0]
         if group in GROUPS and path.is_relative_to(CONF):
-            return _built_in_option(path)
+            return _built_in_option(group, path.stem)
         file = read_yaml(path)
         if path == self.users_base:
             content = _as_study(file.content, path.parent, str(path))
@@ -104,26 +126,14 @@ def _without_ending(name: str) -> str:
 
 
 @cache
-def _built_in_option(path: Path) -> YamlFile:
-    """Every composition reads one for each group."""
-    file = read_yaml(path)
-    return YamlFile(_without_class_defaults(file.content), file.package)
-
-
-def _without_class_defaults(option: dict[str, Any]) -> dict[str, Any]:
-    """A built-in option, less the keys that only repeat its class's defaults.
+def _built_in_option(group: str, name: str) -> YamlFile:
+    """Less the keys that only repeat its class's defaults. Every composition reads one for each group.
 
     A study may put another class in its place, and that class must get its own defaults and not these.
     """
-    if option["_target_"] is None:
-        return option
-    defaults = Schema(locate(option["_target_"])).defaults
-    return departures(option, defaults)
-
-
-def departures(keys: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    """The keys that do not merely repeat a default."""
-    return {key: value for key, value in keys.items() if key not in defaults or value != defaults[key]}
+    option = built_in_options(group)[name]
+    defaults = {} if option.target is None else Schema(locate(option.target)).defaults
+    return YamlFile(departures(option.content, defaults), None)
 
 
 def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, Any]:

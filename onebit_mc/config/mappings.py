@@ -1,17 +1,14 @@
 """A study given in Python, as a dict or as a config that Hydra has composed, in the form of a study file."""
 
-import json
-import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from onebit_mc.catalog import DEFAULT_OPTIONS, GROUPS, class_of
-from onebit_mc.config.config_files import ConfigFiles, departures
-from onebit_mc.config.yaml_files import read_yaml
+from onebit_mc.catalog import GROUPS, closest_option, departures
+from onebit_mc.config.config_files import ConfigFiles
+from onebit_mc.config.plain import plain_data
 
 
 def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str, Any]:
@@ -21,7 +18,7 @@ def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str
     is_hydras_whole_node = isinstance(hydra, dict) and {"runtime", "sweeper", "launcher"} <= hydra.keys()
     if is_hydras_whole_node:
         _reduce_hydra_node(study)
-    study = plain_data(study)
+    study = plain_data("", study)
     defaults = study["defaults"] = study.get("defaults") or []
     if not isinstance(defaults, list):
         raise ValueError(f"defaults={defaults} must be a list, as in ['fig4', '_self_']")
@@ -30,23 +27,6 @@ def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str
         if option is not None:
             defaults.append({f"override {group}": option})
     return study
-
-
-def plain_data(value: Any) -> Any:
-    """A copy made of dicts, lists, numbers and text alone."""
-
-    def convert(item: Any) -> Any:
-        if isinstance(item, np.ndarray | np.generic):
-            return item.tolist()
-        if isinstance(item, os.PathLike):
-            return os.fspath(item)
-        if isinstance(item, Mapping):
-            return dict(item)
-        if isinstance(item, range) or OmegaConf.is_list(item):
-            return list(item)
-        raise ValueError(f"{item!r:.80} cannot stand in a config: give numbers, text, lists or dicts")
-
-    return json.loads(json.dumps(value, default=convert))
 
 
 def _from_omegaconf(config: DictConfig) -> dict[str, Any]:
@@ -95,15 +75,9 @@ def _take_option(study: dict[str, Any], group: str, files: ConfigFiles) -> str |
         return study.pop(group)
     if not isinstance(entry, dict) or "_target_" not in entry or not isinstance(entry["_target_"], str | None):
         return None
-    candidates = {}
-    for option in files.options(group):
-        path = files.find(f"{group}/{option}")
-        keys = read_yaml(path).content if path else {}
-        has_same_class = "_target_" in keys and class_of(keys["_target_"]) == class_of(entry["_target_"])
-        if has_same_class and keys.keys() <= entry.keys() and "defaults" not in keys:
-            candidates[option] = departures(entry | {"_target_": keys["_target_"]}, keys)
-    if not candidates:
-        return None
-    closest = min(candidates, key=lambda option: (len(candidates[option]), option != DEFAULT_OPTIONS[group]))
-    study[group] = candidates[closest]
+    options = {name: each for name, each in files.plain_options(group).items() if each.keys.keys() <= entry.keys()}
+    keys = {key: value for key, value in entry.items() if key != "_target_"}
+    closest = closest_option(group, entry["_target_"], keys, options)
+    if closest is not None:
+        study[group] = departures(keys, options[closest].keys)
     return closest

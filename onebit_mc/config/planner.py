@@ -26,7 +26,7 @@ from onebit_mc.config.sources import Study, open_study
 from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, cells
 from onebit_mc.results.points import METRICS, OBJECT, Choice, Point
-from onebit_mc.text import removal
+from onebit_mc.text import removal, suggestion
 from onebit_mc.trials.metrics import check_name
 from onebit_mc.trials.problems import ProblemConfig
 from onebit_mc.usercode.modules import Sources
@@ -284,16 +284,18 @@ def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str
         if is_overridden and (f"{group}.{name}" in overridden or f"{group}.{replaced}" in swept):
             fix = removal(f"{group}.{replaced}")
             raise ValueError(f"{group}.{name} takes the place of {group}.{replaced}: drop one, as with {fix}")
-        entry[name if is_overridden else replaced] = None
+        if is_overridden:
+            entry[name] = None
+        else:
+            entry[replaced] = None
 
 
 def _unknown_key(schema: Schema, group: str, name: str, key: str) -> ValueError:
     """It may be a key of another option, which the user forgot to choose."""
-    error = schema.unknown(f"{group}.", key, f" for {name}")
     owners = [f"{group}={owner}" for owner, option in built_in_options(group).items() if key in option.keys]
-    if not owners:
-        return error
-    return ValueError(f"{str(error).removesuffix('; known: none')}; it belongs to {' and '.join(owners)}")
+    hints = [suggestion(key, schema.names)] if schema.names or not owners else []
+    hints += [f"it belongs to {' and '.join(owners)}"] if owners else []
+    return ValueError(f"unknown key {group}.{key} for {name}; {'; '.join(hints)}")
 
 
 def _main_metric(problem: Choice) -> str:

@@ -1,18 +1,17 @@
 """The arguments of `ob.run`, which may hold objects, as the overrides that a command line would give."""
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
-from onebit_mc.axes import dims_of, in_order, is_transposed
-from onebit_mc.catalog import GROUPS, built_in_options, closest_option
-from onebit_mc.config.config_files import departures
+from onebit_mc.axes import in_order
+from onebit_mc.catalog import GROUPS, built_in_options, closest_option, departures
 from onebit_mc.config.overrides import Overrides, parse_overrides
+from onebit_mc.config.plain import plain_data
 from onebit_mc.config.sources import Study
 from onebit_mc.network.files.axis_names import AXES
 from onebit_mc.results.points import OBJECT, is_reference
@@ -21,8 +20,6 @@ from onebit_mc.trials.metrics import Metric
 from onebit_mc.units import Array
 from onebit_mc.usercode.objects import Collector, name_of
 
-PLAIN = (type(None), bool, int, float, str)
-TABLES = {"scenario.path": ("bs", "ue"), "scenario.bs": ("bs", "xyz"), "scenario.ue": ("ue", "xyz")}  # rows, columns
 Metrics = Mapping[str, Metric | Callable[..., Any]]
 
 
@@ -145,21 +142,7 @@ class _Reader:
 
     def plain(self, key: str, value: Any) -> Any:
         """Plain data, with a reference for anything else."""
-        if OmegaConf.is_config(value):
-            value = OmegaConf.to_container(value)
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, PLAIN):
-            return value
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        if isinstance(value, Mapping):
-            return {name: self.plain(f"{key}.{name}", item) for name, item in value.items()}
-        if hasattr(value, "__array__") and not callable(value):
-            return self.plain(key, _table(key, value).tolist())
-        if isinstance(value, list | tuple | range):
-            return [self.plain(key, item) for item in value]
-        return self.collector.reference(value, key)
+        return plain_data(key, value, self.collector.reference)
 
     def sweep(self, key: str, given: Any) -> Any:
         """As an entry of a study file's `sweep`."""
@@ -213,15 +196,6 @@ def _channels(given: Any) -> Array:
     return np.array(draws)
 
 
-def _table(key: str, given: Any) -> Array:
-    """A key's array. Gains and positions that name their rows and columns are read by those names."""
-    rows, columns = TABLES.get(key, ("", ""))
-    if rows and columns != "ue" and {"x", "y"} <= set(getattr(given, "columns", ())):
-        given = given[[axis for axis in "xyz" if axis in given.columns]]
-    values = np.asarray(given)
-    return values.T if is_transposed(dims_of(given), rows, columns) else values
-
-
 def _label(value: Any, setting: Any) -> str:
     """For an object in a sweep without labels."""
     if is_reference(setting):
@@ -238,4 +212,4 @@ def _as_entry(group: str, settings: dict[str, Any]) -> dict[str, Any]:
         return chosen
     option = built_in_options(group)[chosen]
     keys = {key.removeprefix(f"{group}."): value for key, value in settings.items()}
-    return {"_target_": option.target, **option.keys, **keys}
+    return option.content | keys

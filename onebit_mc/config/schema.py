@@ -25,7 +25,7 @@ class Schema:
     def __init__(self, target: Callable[..., Any]) -> None:
         parameters = signature_of(target).parameters.values()
         named = [each for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
-        self._names = [parameter.name for parameter in named]
+        self.names = [parameter.name for parameter in named]
         self._takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
         self._hints = _hints_of(target)
         self._may_be_infinite = getattr(target, "infinite_keys", ())
@@ -46,18 +46,14 @@ class Schema:
 
     def takes(self, name: str) -> bool:
         """Whether a config may set this key."""
-        return self._takes_any or name in self._names
-
-    def unknown(self, prefix: str, name: str, where: str = "") -> ValueError:
-        """The error for a key that it does not take."""
-        return ValueError(f"unknown key {prefix}{name}{where}; {suggestion(name, self._names)}")
+        return self._takes_any or name in self.names
 
     def check(self, values: dict[str, Any], prefix: str) -> dict[str, Any]:
         """The values as plain data of their keys' types. Errors put `prefix` before a key's name."""
         checked = {}
         for name, value in values.items():
             if not self.takes(name):
-                raise self.unknown(prefix, name)
+                raise ValueError(f"unknown key {prefix}{name}; {suggestion(name, self.names)}")
             try:
                 is_finite = name not in self._may_be_infinite
                 checked[name] = value if value == MISSING else _convert(value, self._hint(name), is_finite)

@@ -6,8 +6,8 @@ every margin by a smooth constraint per UE. An ascent has one of two aims:
 - Climbing maximises the level, and with it the least margin.
 - Saving pins the level just above 0, so that every target is met, and minimises ln Σρ.
 
-SLSQP sees z = (the free entries of x over a unit, the level). Margins and tolerances are in nepers. The constants are
-tuned values.
+SLSQP sees z = (the free entries of x over a unit, the level). Margins and tolerances are in nepers. The constants trade
+evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,8 @@ The powers follow the Lagrangian downhill at those prices. Both move by factors,
 every target is met, and each power below its cap costs as much as it brings.
 
 The plain iteration circles that point. So the powers answer to the duals as they are about to be, and take shorter
-steps when they zigzag. The paper gives no step sizes: the constants here are tuned values.
+steps when they zigzag. The paper gives no step sizes: these trade speed against circling the optimum,
+which the evaluations and the solved share of `onebit-mc run solvers` show.
 """
 
 from dataclasses import dataclass

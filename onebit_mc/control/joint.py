@@ -5,8 +5,8 @@ stages. Exploring runs a rough ascent from every start, and drops a run as soon 
 Finishing polishes the best peak in full precision, and turns to the next only if that one does not hold. Nothing rough
 is ever returned: `problem.solution` judges the answer afresh.
 
-Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants are tuned
-values.
+Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants trade
+evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
 from onebit_mc.control.utility import Utility
 from onebit_mc.control.utility_search import maximize
-from onebit_mc.units import Array, check_range
+from onebit_mc.units import Array, BadKey, check_range
 
 # A run this near an earlier one in every coordinate has joined it. Optima of saving can lie close together.
 SAME_PATH = {Aim.climb: 0.5, Aim.save: 0.25}
@@ -68,7 +68,7 @@ class Joint(BaseSolver):
         check_range("max_iterations", self.max_iterations, 1, whole=True)
         check_range("start_snr_db", self.start_snr_db, -100, 100)
         if np.ndim(self.start_snr_db) != 1 or not self.start_snr_db:
-            raise ValueError(f"start_snr_db={self.start_snr_db} must be a list of at least one number")
+            raise BadKey("start_snr_db", f"={self.start_snr_db} must be a list of at least one number")
 
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
         land = Landscape(problem, trace)

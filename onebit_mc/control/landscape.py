@@ -2,7 +2,9 @@
 
 Useful levels span many decades, and in logarithms a step means the same at all of them. Differences in x are in nepers
 of power, of 4.34 dB each. At x = 0 every UE is at its cap and every BS at its floor, so powers are ≤ 0 and noise levels
-≥ 0. Adding one number to all of x changes no SINDR. The constants are tuned values.
+≥ 0. Adding one number to all of x changes no SINDR.
+
+The starts trade evaluations against peaks that are missed; `benchmarks/run.py solves quality` measures both.
 """
 
 from collections.abc import Callable, Sequence

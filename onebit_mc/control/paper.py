@@ -2,8 +2,8 @@
 
 There are three loops, one inside the other. The innermost, `_reach`, runs a subclass's update towards fixed targets at
 fixed noise levels, which solves min-power. For max-min, `_bisect` looks for the highest common target that `_reach`
-can meet. If dithering is free, `search_noise` repeats either for other noise levels. The constants are tuned values,
-not from the paper.
+can meet. If dithering is free, `search_noise` repeats either for other noise levels. The constants are not from the
+paper. They trade evaluations against targets given up too soon, which `onebit-mc run solvers` shows.
 """
 
 from abc import abstractmethod

@@ -14,7 +14,7 @@ from onebit_mc.engines.worker import Step, Task
 from onebit_mc.network.files.channel_file import ChannelArray, ChannelFile, FileDraws
 from onebit_mc.network.scenarios import check_size
 from onebit_mc.results.batch import Outcome
-from onebit_mc.results.own_code import Part
+from onebit_mc.results.own_code import OwnPart
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import METRICS, Choice, references_in
 from onebit_mc.trials.setup import NETWORK_GROUPS, Draw, FromFile, Setup
@@ -52,7 +52,7 @@ class Workload(ExitStack):
         """The point's objects."""
         if index not in self._setups:
             point = self.plan.points[index]
-            parts = point.parts(self.plan.code)
+            parts = point.own_parts(self.plan.code)
             options = {group: self._option(choice, parts.get(group)) for group, choice in point.choices.items()}
             metrics = {name: self._option(choice, parts.get(METRICS)) for name, choice in point.own_metrics.items()}
             network_id = point.id_of(*NETWORK_GROUPS)
@@ -60,7 +60,7 @@ class Workload(ExitStack):
             self._first_points.setdefault(point.choices["solver"].id, point.id)
         return self._setups[index]
 
-    def _option(self, choice: Choice, part: Part | None) -> Any:
+    def _option(self, choice: Choice, part: OwnPart | None) -> Any:
         key = choice.group, choice.id
         if key not in self._options:
             for reference in references_in(choice.keys):

@@ -175,8 +175,7 @@ def _ues_stay(run: Run) -> bool:
 
 
 def _is_on_a_line(point: Point) -> bool:
-    channel = point.choices["channel"]
-    from_file = channel.built_in == "file" or channel.name == "array"
+    from_file = point.choices["channel"].is_stored_channel
     return point.choices["scenario"].built_in in ("single_bs", "two_bs") and not from_file
 
 

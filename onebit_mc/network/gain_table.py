@@ -14,7 +14,7 @@ from onebit_mc.network.files.number_tables import (
     read_array,
 )
 from onebit_mc.network.scenarios import Layout, check_size
-from onebit_mc.units import MAX_DB, Array, check_range
+from onebit_mc.units import MAX_DB, Array, BadKey, check_range
 
 LINEAR_BELOW = 0.01  # gains in dB are never all this small and positive
 
@@ -58,7 +58,7 @@ class GainTable:
         """The whole table, (bs, ue). -inf stands for no path."""
         if not isinstance(self.path, str):
             if len({len(row) for row in self.path}) != 1:
-                raise ValueError("path must have rows of equal length: one per BS, with a gain in dB for each UE")
+                raise BadKey("path", " must have rows of equal length: one per BS, with a gain in dB for each UE")
             return _checked("scenario.path", np.array(self.path, float))
         path = Path(self.path)
         if not is_array_file(path):

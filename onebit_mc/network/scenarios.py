@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from onebit_mc.network.files.position_files import read_positions
-from onebit_mc.units import MAX_DB, Array, check_range
+from onebit_mc.units import MAX_DB, Array, BadKey, check_range
 
 MAX_ANTENNAS = 100_000  # over all BSs
 MAX_UES = 2_000
@@ -88,7 +88,7 @@ def _in_space(name: str, positions: object) -> Array:
         points = np.empty(0)
     right_shape = points.ndim == 2 and len(points) > 0 and points.shape[1] in (2, 3)
     if not right_shape or not np.isfinite(points).all():
-        raise ValueError(f"{name} must be rows of finite [x, y] or [x, y, z] in metres, such as [[0, 0], [100, 0]]")
+        raise BadKey(name, " must be rows of finite [x, y] or [x, y, z] in metres, such as [[0, 0], [100, 0]]")
     if points.shape[1] == 3:
         return points
     return _at_height(points, 0.0)
@@ -131,7 +131,7 @@ class SingleBS:
         check_range("sector_deg", self.sector_deg, 0, 360)
         check_range("noise_floor_dbm", self.noise_floor_dbm, -MAX_DB, MAX_DB)
         if np.shape(self.distance_m) not in ((), (self.num_ues,)):
-            raise ValueError(f"distance_m={self.distance_m} must be one number, or {self.num_ues}: one per UE")
+            raise BadKey("distance_m", f"={self.distance_m} must be one number, or {self.num_ues}: one per UE")
 
     @property
     def _bs_m(self) -> list[list[float]]:

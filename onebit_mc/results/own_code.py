@@ -43,7 +43,7 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Part:
+class OwnPart:
     """The user's code in one group of a point, or in its metrics.
 
     Attributes:

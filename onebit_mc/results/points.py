@@ -21,11 +21,12 @@ from onebit_mc.catalog import (
     options_with_class,
 )
 from onebit_mc.network.files.patterns import matching_files
-from onebit_mc.results.own_code import Code, Part, file_fingerprint
+from onebit_mc.results.own_code import Code, OwnPart, file_fingerprint
 from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
 OBJECT = "_object_"  # the one key of a reference to an object from Python; see usercode/objects.py
+ARRAY = "array"  # the name in a reference to an array of channels
 METRICS = "metrics"  # the group of a user's metric
 MAX_NAMED = 3  # changed pieces of code, in a message
 
@@ -77,6 +78,11 @@ class Choice:
     def reference(self) -> dict[str, Any] | None:
         """If an object from Python stands for the whole group."""
         return self.keys if OBJECT in self.keys else None
+
+    @property
+    def is_stored_channel(self) -> bool:
+        """Whether it is a file or an array of channels, and no model."""
+        return self.built_in == "file" or bool(self.reference and self.name == ARRAY)
 
     @property
     def code_keys(self) -> dict[str, Any]:
@@ -150,7 +156,7 @@ class Point(Mapping[str, Any]):
         """The groups' and the metrics'."""
         return [*self.choices.values(), *self.own_metrics.values()]
 
-    def parts(self, code: Mapping[str, Code]) -> dict[str, Part]:
+    def own_parts(self, code: Mapping[str, Code]) -> dict[str, OwnPart]:
         """The user's code at this point, by group. All metrics are one part. `code` is as in `Plan`."""
         groups = {group: [choice] for group, choice in self.choices.items()} | {METRICS: [*self.own_metrics.values()]}
         parts = {}
@@ -164,7 +170,7 @@ class Point(Mapping[str, Any]):
             )
             name = f"{group}={','.join(choice.name for choice in choices)}"
             names = [name for each in known for kind in ("function", "module") for name in each.pieces.get(kind, ())]
-            parts[group] = Part(part_id, name, frozenset(names), all(each.version for each in known))
+            parts[group] = OwnPart(part_id, name, frozenset(names), all(each.version for each in known))
         return parts
 
     def id_of(self, *groups: str) -> str:

@@ -157,7 +157,7 @@ class Table:
             own_values = {name: array[row, done] for name, array in values.items()}
             if not whole:
                 own_values = _without_padding(own_values)
-            parts = plan.points[row].parts(plan.code).values() if reads else ()
+            parts = plan.points[row].own_parts(plan.code).values() if reads else ()
             batch = Batch(
                 point_ids=np.full(len(done), point_id, ID_TYPE),
                 realizations=done,

@@ -75,7 +75,6 @@ WHERE_RECORDED = {
 }
 VARIABLES = ALWAYS | WHERE_RECORDED
 
-INNER_DIMS = ("realization", "ue", "bs", "symbol", "iterate")  # all that are not swept
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}
 
 

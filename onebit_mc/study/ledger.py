@@ -85,7 +85,8 @@ class Ledger:
         jobs: dict[int, Job] = {}  # by row, as points with the same id need running only once
         # A mistake in a user's solver should show before the long wait.
         is_built_in = [point.choices["solver"].built_in is not None for point in self.asked.points]
-        for asked_index in np.lexsort(np.array([is_built_in, wanted])).tolist():
+        in_order = sorted(range(len(wanted)), key=lambda index: (wanted[index], is_built_in[index]))
+        for asked_index in in_order:
             pending = np.flatnonzero(statuses[asked_index, : wanted[asked_index]] == PENDING)
             if len(pending):
                 jobs[self._table_rows[asked_index]] = Job(asked_index, pending)
@@ -142,7 +143,7 @@ class Ledger:
 
     def _warn_of_other_versions(self) -> None:
         """Of a file that the user's code has read."""
-        parts = {part.id for point in self.asked.points for part in point.parts(self.asked.code).values()}
+        parts = {part.id for point in self.asked.points for part in point.own_parts(self.asked.code).values()}
         read = {path: content for part in parts for path, content in self._table.reads.get(part, {}).items()}
         others = [path for path, content in read.items() if content != SCRATCH and is_another(path, content)]
         if others:

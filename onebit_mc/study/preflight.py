@@ -23,7 +23,7 @@ from onebit_mc.results.variables import VARIABLES, RecordError
 from onebit_mc.study import combinations, memory, network_notices
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.trial import Trial
-from onebit_mc.units import Array, decibels, linear
+from onebit_mc.units import Array, BadKey, decibels, linear
 from onebit_mc.usercode.plugins import Plugin, describe_error, explained
 
 
@@ -127,8 +127,8 @@ def _full_power_snr_db(trial: Trial) -> Array:
         with explained("problem") if isinstance(setup.problem, Plugin) else nullcontext():
             problem = trial.pose()
         trial.links.for_scoring()
-    except ValueError as error:
-        if str(error).startswith("combiner"):  # the link knows only the key's last name
+    except BadKey as error:
+        if error.key == "combiner":
             raise ValueError(f"receiver.{error}") from None
         raise
     if isinstance(setup.solver, BaseSolver):

@@ -63,7 +63,7 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
             raise _changed(code_changes(choice, point.choices[group], code))
     with Workload(replace(plan, points=[point], code=code), chooser.sources, objects={}) as work:
         problem = Trial(work.setup(0), work.draw(0, int(realization))).pose()
-    if point.parts(code):
+    if point.own_parts(code):
         dataset = results if isinstance(results, xr.Dataset) else read(results).results
         _check_numbers(problem, dataset, labels | {"realization": realization})
     return problem

@@ -23,7 +23,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.results.environments import releases
 from onebit_mc.results.formats import plan_to_attrs
 from onebit_mc.results.namesakes import with_todays_code
-from onebit_mc.results.own_code import SCRATCH, Part, Reads, current_content, merged_reads, reads_from_attrs
+from onebit_mc.results.own_code import SCRATCH, OwnPart, Reads, current_content, merged_reads, reads_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import METRICS, Choice
 from onebit_mc.results.store import Stored
@@ -34,7 +34,7 @@ from onebit_mc.study.probes import Prober, spread_over
 PROBES = 3  # for each combination of the user's parts
 PROBES_ALONE = 12  # where the fingerprints say nothing
 IF_RANDOM = "If it is not deterministic by nature, give its class a `results_version`, which later runs take on trust"
-Team = tuple[tuple[str, Part], ...]  # the user's parts at a point, each with its group, without the metrics
+Team = tuple[tuple[str, OwnPart], ...]  # the user's parts at a point, each with its group, without the metrics
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Reviewer:
         self._asked = asked
         self._work = work
         self._prober = Prober(work, pool)
-        self._asked_parts = {part.id for point in asked.points for part in point.parts(asked.code).values()}
+        self._asked_parts = {part.id for point in asked.points for part in point.own_parts(asked.code).values()}
 
     def review(self, stored: Stored, today: Plan, only: Collection[str] | None = None) -> Review:
         """Beside `today`, which has the asked points and perhaps more.
@@ -96,7 +96,7 @@ class Reviewer:
             if point.solutions_id in changes or (only is not None and point.solutions_id not in only):
                 table.forget(row, np.arange(table.plan.run.realizations))
 
-        metrics = table.plan.points[0].parts(table.plan.code).get(METRICS)
+        metrics = table.plan.points[0].own_parts(table.plan.code).get(METRICS)
         metrics_differ = any(step == Step.MEASURE for step, _ in probed.differences)
         notices = _trusted_despite_changes(stored.plan, today)
         if not metrics_are_kept or metrics_differ or (metrics and _changed_file(metrics, table.reads, probed.reads)):
@@ -114,7 +114,7 @@ class Reviewer:
         """The rows of each team that this run would add to, or store under new fingerprints."""
         teams = defaultdict(list)
         for row, point in enumerate(plan.points):
-            team = tuple((group, part) for group, part in point.parts(plan.code).items() if group != METRICS)
+            team = tuple((group, part) for group, part in point.own_parts(plan.code).items() if group != METRICS)
             is_renamed = point.solutions_id != stored.points[row].solutions_id
             matters = is_renamed or all(part.id in self._asked_parts for _, part in team)
             if matters and (only is None or point.solutions_id in only):
@@ -132,7 +132,7 @@ class Reviewer:
         ]
         solves = "solver" in groups or ("problem" in groups and solver_repeats)
         steps = [Step.SOLVE if solves else Step.SCORE] if groups else []
-        metrics = table.plan.points[0].parts(table.plan.code).get(METRICS)
+        metrics = table.plan.points[0].own_parts(table.plan.code).get(METRICS)
         if metrics_are_kept and metrics and not metrics.is_versioned:
             steps.append(Step.MEASURE)
         asked = [row for row in rows if table.plan.points[row].solutions_id in self._asked.solutions_ids]
@@ -157,13 +157,13 @@ def _as_today(stored: Stored, renamed: Plan, today: Plan) -> Table:
     plan = replace(renamed, points=points, code=renamed.code | today.code)
     reads = reads_from_attrs(stored.results.attrs)
     for old, new in zip(stored.plan.points, renamed.points, strict=True):
-        new_parts = new.parts(plan.code)
-        for group, part in old.parts(stored.plan.code).items():
+        new_parts = new.own_parts(plan.code)
+        for group, part in old.own_parts(stored.plan.code).items():
             reads.setdefault(new_parts[group].id, reads.get(part.id, {}))
     table = Table(plan)
     table.absorb(stored.results.assign_attrs(plan_to_attrs(plan), reads=json.dumps(reads)))
     has_kept_trials = ((table.statuses != PENDING) & (table.statuses != FAILED)).any(axis=1)
-    in_use = {part.id for row in np.flatnonzero(has_kept_trials) for part in points[row].parts(plan.code).values()}
+    in_use = {part.id for row in np.flatnonzero(has_kept_trials) for part in points[row].own_parts(plan.code).values()}
     table.reads = {part: files for part, files in table.reads.items() if part in in_use}
     return table
 
@@ -188,7 +188,7 @@ def _trusted_despite_changes(stored: Plan, today: Plan) -> list[str]:
     return notices
 
 
-def _changed_file(part: Part, stored: Reads, probed: Reads) -> str | None:
+def _changed_file(part: OwnPart, stored: Reads, probed: Reads) -> str | None:
     """In words, if there is one."""
     for path, content in stored.get(part.id, {}).items():
         if content == SCRATCH or current_content(path) == content:

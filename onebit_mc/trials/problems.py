@@ -13,7 +13,7 @@ from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
 from onebit_mc.radio.links.link import Link
 from onebit_mc.text import brief
-from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
+from onebit_mc.units import MAX_DB, Array, BadKey, check_range, decibels, linear
 
 OneOrEach = float | list[float]
 
@@ -124,12 +124,13 @@ class MinPowerConfig(MaxMinConfig):
             check_range("target_db", self.target_db, -MAX_DB, MAX_DB)
             return
         if self.target is None:
-            raise ValueError("target is null: set it, or set problem.target_db")
+            raise BadKey("target", " is null: set it, or set problem.target_db")
         least = np.min(self.target, initial=1)
         if least <= 0:
-            raise ValueError(
-                f"target={least:g} must be positive: it is a linear ratio, not dB ({least:g} dB is {linear(least):.2g})"
-                "; problem.target_db takes dB"
+            raise BadKey(
+                "target",
+                f"={least:g} must be positive: it is a linear ratio, not dB ({least:g} dB is {linear(least):.2g})"
+                "; problem.target_db takes dB",
             )
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
@@ -155,7 +156,7 @@ class SumRateConfig(MaxMinConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is not None and (min(self.weights, default=0) < 0 or not any(self.weights)):
-            raise ValueError(f"weights={brief(self.weights)} must be one number per UE, none negative and not all 0")
+            raise BadKey("weights", f"={brief(self.weights)} must be one number per UE, none negative and not all 0")
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
         if self.weights is not None and len(self.weights) != link.num_ues:

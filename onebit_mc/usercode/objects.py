@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.results.own_code import Code
-from onebit_mc.results.points import ID_LENGTH, OBJECT
+from onebit_mc.results.points import ARRAY, ID_LENGTH, OBJECT
 from onebit_mc.text import first_line
 from onebit_mc.units import Array
 from onebit_mc.usercode import pickling
@@ -86,7 +86,7 @@ class Collector:
         for realization, h in enumerate(array):
             if not np.isfinite(h).all():
                 raise ValueError(f"channel[{realization}] holds NaN or infinity: leave such realizations out")
-        return self._add("array", array_fingerprint(array)[:ID_LENGTH], Handed(channels=array))
+        return self._add(ARRAY, array_fingerprint(array)[:ID_LENGTH], Handed(channels=array))
 
     def _add(self, name: str, fingerprint: str, handed: Handed) -> dict[str, Any]:
         self.objects[fingerprint] = handed

@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from onebit_mc.catalog import MISSING
-from onebit_mc.results.own_code import Part
+from onebit_mc.results.own_code import OwnPart
 from onebit_mc.results.points import Choice
 from onebit_mc.usercode import watching
 
@@ -26,7 +26,7 @@ class Plugin:
     """
 
     recipe: bytes
-    part: Part | None = None
+    part: OwnPart | None = None
 
     def build(self) -> Any:
         """A fresh object."""

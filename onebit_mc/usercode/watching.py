@@ -15,7 +15,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from onebit_mc.results.own_code import MIXED, SCRATCH, Part, Reads, current_content
+from onebit_mc.results.own_code import MIXED, SCRATCH, OwnPart, Reads, current_content
 from onebit_mc.usercode import modules
 from onebit_mc.usercode.packages import library_folders
 
@@ -32,7 +32,7 @@ class _Input:
     stamp: tuple[int, int] | None
     content: str | None = None  # hashed later, so that no solver's time includes that
     is_read_again: bool = False
-    readers: set[Part] = field(default_factory=set)
+    readers: set[OwnPart] = field(default_factory=set)
 
 
 class Watcher:
@@ -41,11 +41,11 @@ class Watcher:
     def __init__(self) -> None:
         self.inputs: dict[str, _Input] = {}
         self._written: set[str] = set()
-        self._part: Part | None = None
+        self._part: OwnPart | None = None
         self._turn = 0
         self._turn_began_ns = 0
 
-    def turn_to(self, part: Part) -> None:
+    def turn_to(self, part: OwnPart) -> None:
         """What is read from now on is that part's."""
         self._part = part
         self._turn += 1
@@ -73,7 +73,7 @@ class Watcher:
             if self.inputs[path].stamp is None:
                 del self.inputs[path]
 
-    def reads(self, parts: list[Part]) -> Reads:
+    def reads(self, parts: list[OwnPart]) -> Reads:
         """All that may have reached these parts so far. Call it outside `watched`."""
         found: Reads = {part.id: {} for part in parts if not part.is_versioned}
         for path, known in self.inputs.items():
@@ -105,7 +105,7 @@ def watched(watcher: Watcher) -> Iterator[None]:
         _watcher = None
 
 
-def turn_to(part: Part) -> None:
+def turn_to(part: OwnPart) -> None:
     """As `Watcher.turn_to`, if trials are being watched."""
     if _watcher is not None:
         _watcher.turn_to(part)

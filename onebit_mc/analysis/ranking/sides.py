@@ -146,7 +146,7 @@ def _differences(a: Side, b: Side, point_a: Point, point_b: Point) -> dict[str, 
     code = plan_a.code | plan_b.code
     found = differences(point_a, point_b, code)
     reads_a, reads_b = reads_from_attrs(a.results.attrs), reads_from_attrs(b.results.attrs)
-    for group, part in point_a.parts(code).items():
+    for group, part in point_a.own_parts(code).items():
         files_a, files_b = reads_a.get(part.id, {}), reads_b.get(part.id, {})
         for path in files_a.keys() & files_b.keys():
             if files_a[path] != files_b[path] and group != METRICS:

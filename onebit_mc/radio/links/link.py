@@ -23,7 +23,7 @@ from onebit_mc.radio.links.distortion import Accuracy
 from onebit_mc.radio.links.operating_point import NoisyPoint, OperatingPoint
 from onebit_mc.radio.links.received import Errors, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
-from onebit_mc.units import Array, levels
+from onebit_mc.units import Array, BadKey, levels
 
 Point = OperatingPoint | NoisyPoint | AveragedPoint
 
@@ -73,7 +73,7 @@ class Link:
         if self.estimate is not None and self.estimate.shape != self.h.shape:
             raise ValueError(f"estimate must have the shape of h, {self.h.shape}, not {self.estimate.shape}")
         if self.combiner not in get_args(Combiner):
-            raise ValueError(f"combiner={self.combiner} must be one of {', '.join(get_args(Combiner))}")
+            raise BadKey("combiner", f"={self.combiner} must be one of {', '.join(get_args(Combiner))}")
         if self.fusion not in get_args(Fusion):
             raise ValueError(f"fusion={self.fusion} must be one of {', '.join(get_args(Fusion))}")
         if self.combiner in ZERO_FORCING:
@@ -89,9 +89,10 @@ class Link:
             norms = np.maximum(np.linalg.norm(H, axis=0), 1e-300)
             rank = np.linalg.matrix_rank(H / norms) if is_known else min(H.shape)
             if rank < self.num_ues:
-                raise ValueError(
-                    f"combiner={self.combiner} cannot separate {self.num_ues} UEs with {len(H)} antennas and a channel "
-                    f"of rank {rank}: use fewer UEs, more antennas or combiner=mmse"
+                raise BadKey(
+                    "combiner",
+                    f"={self.combiner} cannot separate {self.num_ues} UEs with {len(H)} antennas and a channel "
+                    f"of rank {rank}: use fewer UEs, more antennas or combiner=mmse",
                 )
 
     @cached_property
