@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
@@ -61,6 +62,14 @@ def brief(value: object) -> str:
     """A user's value for a message: on one line, and cut short if it is long."""
     text = " ".join(str(value).split())
     return text if len(text) <= MAX_SHOWN else f"{text[:MAX_SHOWN]}..."
+
+
+def say(line: str) -> None:
+    """Print it, also where the output cannot take every character."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "×".encode(encoding, errors="ignore"):
+        line = line.replace("×", "x")
+    print(line.encode(encoding, errors="replace").decode(encoding), flush=True)
 
 
 def worded(*, command_line: str, python: str) -> str:

@@ -26,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     # Only workers do heavy algebra, and BLAS threads here would just take address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # for inline runs too, as Apple's library reads it only when it loads
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may not even be installed here
     with warnings.catch_warnings(), ExitStack() as stack:
         stack.callback(on_command_line.reset, on_command_line.set(True))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from onebit_mc.engines.pool import Pool
+from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.engines.worker import Task, run_trials
 from onebit_mc.results.batch import Batch
 
@@ -19,7 +20,7 @@ class Inline:
     @contextmanager
     def open(self, workers: int) -> Iterator[Pool]:
         """With one BLAS thread, as in a worker."""
-        with threadpool_limits(1):
+        with threadpool_limits(1), one_accelerate_thread():
             yield _Here()
 
 

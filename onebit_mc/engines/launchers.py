@@ -5,8 +5,9 @@ import socket
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ class _Task:
 def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Generator[None, None, None]:
     """Like `compute`, over `count` launched jobs, but it only ticks: the caller finds the trials in the parts."""
     assert request.launcher
+    chosen = _with_one_task(request.launcher)
     folder = folder.resolve()
     logs = folder / "launcher"
     logs.mkdir(exist_ok=True)
@@ -49,12 +51,12 @@ def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Gener
         request=request,
         jobs=jobs,
         count=min(count, sum(len(job) for job in jobs)),
-        workers=request.launcher.keys.get("cpus_per_task") or 1,
+        workers=chosen.keys.get("cpus_per_task") or 1,
         folder=folder,
         token=token,
     )
     task = _Task(shares, socket.gethostname(), os.getpid())
-    launcher = hydra_api.make_launcher(request.launcher, task, shares.count, logs)
+    launcher = hydra_api.make_launcher(chosen, task, shares.count, logs)
     try:
         if request.launcher.is_slurm:
             yield from slurm.run_array(shares, launcher.params, logs)
@@ -63,6 +65,17 @@ def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Gener
     finally:
         for file in sorted(token.parent.glob(f"{token.name}*")):  # the token first
             file.unlink(missing_ok=True)
+
+
+def _with_one_task(launcher: hydra_api.Launcher) -> hydra_api.Launcher:
+    """Every task of a job would compute the same share, so one task gets the cores of all."""
+    keys = launcher.keys
+    if (keys.get("nodes") or 1) > 1:
+        warnings.warn("a job computes on its first node alone: raise n_jobs, not hydra.launcher.nodes", stacklevel=2)
+    if (keys.get("tasks_per_node") or 1) == 1:
+        return launcher
+    cores = keys["tasks_per_node"] * (keys.get("cpus_per_task") or 1)
+    return replace(launcher, keys=keys | {"tasks_per_node": 1, "cpus_per_task": cores})
 
 
 def _run_through_hydra(launcher: Any, shares: Shares, logs: Path) -> Generator[None, None, None]:

@@ -53,12 +53,6 @@ class Shares:
                 if self.token.exists():
                     journal.save()
 
-    def checkpoint(self, number: int) -> object:
-        """Tells submitit that a job which is pre-empted or out of time may be started again."""
-        from submitit.helpers import DelayedSubmission
-
-        return DelayedSubmission(self, number)
-
     def _left_to_do(self, number: int) -> list[Job]:
         saved = self._saved(number)
         share = []

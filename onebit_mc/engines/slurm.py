@@ -6,11 +6,14 @@ named, watched and cancelled.
 
 import getpass
 import json
+import math
+import os
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Generator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +27,48 @@ DEFAULT_JOBS = 16
 SUBMITTED = "submitted.json"  # in the logs' folder, while an array may be in the queue
 LOOK_EVERY_S = 1  # for the jobs' result files
 ASK_EVERY_S = 15  # whether Slurm still knows the array
+SHOWS_WITHIN_S = 40  # a job's result on a shared disk, after the job has left the queue
+EARLY_WARNING_S = 90  # Slurm may warn of the time's end a minute early, and a job takes some seconds to start
+ALWAYS = 10**6  # times that submitit may requeue a job; `_Job` does the counting
 COMMAND_S = 60  # that Slurm gets to answer
 SHARED_KEYS = (
     "timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "name", "stderr_to_stdout"
 )  # fmt: skip
+
+
+@dataclass
+class _Job:
+    """What each job of the array runs.
+
+    Slurm sends the same signal before a pre-emption and before the time limit. Submitit would take any signal to a
+    short job for the latter, so that is judged here.
+    """
+
+    shares: Shares
+    out_of_time_after_s: float
+    timeouts_left: int
+    began_at: float = field(default=0.0, init=False)
+
+    def __call__(self, number: int) -> None:
+        self.began_at = time.monotonic()
+        if os.environ.get("SLURM_PROCID", "0") == "0":  # on further nodes it would compute the same share again
+            self.shares(number)
+
+    def checkpoint(self, number: int) -> object:
+        """Tells submitit what to put back into the queue, if anything."""
+        from submitit.helpers import DelayedSubmission
+
+        is_out_of_time = bool(self.began_at) and time.monotonic() - self.began_at > self.out_of_time_after_s
+        if not is_out_of_time:
+            return DelayedSubmission(replace(self), number)
+        if self.timeouts_left:
+            return DelayedSubmission(replace(self, timeouts_left=self.timeouts_left - 1), number)
+        _out_of_time_mark(self.shares).touch()
+        return None
+
+
+def _out_of_time_mark(shares: Shares) -> Path:
+    return shares.token.with_name(f"{shares.token.name}.out-of-time")
 
 
 def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator[None, None, None]:
@@ -44,7 +85,7 @@ def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator
     finally:
         cancel_submitted(logs)
     for job in jobs:
-        _check_outcome(job, logs)
+        _check_outcome(job, shares, logs)
 
 
 def cancel_submitted(logs: Path) -> None:
@@ -67,10 +108,12 @@ def _submit(shares: Shares, settings: dict[str, Any]) -> list[Any]:
         raise ValueError("hydra/launcher=submitit_slurm finds no sbatch: run it on a login node of the cluster")
     settings = dict(settings)
     folder = settings.pop("submitit_folder")
-    executor = submitit.AutoExecutor(folder, cluster="slurm", slurm_max_num_timeout=settings.pop("max_num_timeout"))
+    warned_after_s = 60 * settings["timeout_min"] - settings["signal_delay_s"]
+    job = _Job(shares, warned_after_s - EARLY_WARNING_S, timeouts_left=settings.pop("max_num_timeout"))
+    executor = submitit.AutoExecutor(folder, cluster="slurm", slurm_max_num_timeout=ALWAYS)
     executor.update_parameters(**{key if key in SHARED_KEYS else f"slurm_{key}": settings[key] for key in settings})
     try:
-        return executor.map_array(shares, range(shares.count))
+        return executor.map_array(job, range(shares.count))
     except submitit.core.utils.FailedJobError as error:
         raise ValueError(f"Slurm refused the jobs ({first_line(error)}): check the keys of hydra.launcher") from None
 
@@ -79,7 +122,8 @@ def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
     """Until each job has written its result, or the array has left the queue without."""
     waiting = list(jobs)
     looked_at = asked_at = time.monotonic()
-    while waiting:
+    give_up_at = math.inf
+    while waiting and time.monotonic() < give_up_at:
         time.sleep(TICK_S)
         yield None
         now = time.monotonic()
@@ -88,8 +132,8 @@ def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
             looked_at = now
         if now > asked_at + ASK_EVERY_S:
             queued = _output_of("squeue", "--noheader", "--all", f"--user={getpass.getuser()}", "--format=%F")
-            if queued is not None and array_id not in queued.split():
-                return
+            has_left = queued is not None and array_id not in queued.split()
+            give_up_at = min(give_up_at, now + SHOWS_WITHIN_S) if has_left else math.inf
             asked_at = now
 
 
@@ -97,7 +141,7 @@ def _results_of(job: Any) -> Path:
     return job.paths.result_pickle
 
 
-def _check_outcome(job: Any, logs: Path) -> None:
+def _check_outcome(job: Any, shares: Shares, logs: Path) -> None:
     from submitit.core.utils import pickle_load
 
     then = f"see {logs}, and running it again continues"
@@ -106,7 +150,7 @@ def _check_outcome(job: Any, logs: Path) -> None:
     outcome, traceback = pickle_load(_results_of(job))
     if outcome != "error":
         return
-    if "timed-out" in traceback:
+    if _out_of_time_mark(shares).exists():
         raise OSError(
             f"Slurm job {job.job_id} ran out of time; running it again continues, and with "
             "hydra.launcher.max_num_timeout=10 each job goes back into the queue by itself, up to ten times"
@@ -115,9 +159,12 @@ def _check_outcome(job: Any, logs: Path) -> None:
 
 
 def _output_of(*command: str) -> str | None:
-    """None if it fails."""
+    """None if it fails. A user's variables such as SQUEUE_PARTITION would hide our jobs from it."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
     try:
-        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=COMMAND_S).stdout
+        return subprocess.run(
+            command, capture_output=True, text=True, check=True, timeout=COMMAND_S, env=environment
+        ).stdout
     except (OSError, subprocess.SubprocessError):
         return None
 

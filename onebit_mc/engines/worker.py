@@ -1,6 +1,7 @@
 """What runs in a worker process. It imports no config, dataset or plotting library."""
 
 import bdb
+import math
 import os
 import signal
 import threading
@@ -12,9 +13,11 @@ from enum import Enum, auto
 from functools import cache, partial
 
 import psutil
+from joblib.externals.loky import process_executor
 from threadpoolctl import threadpool_limits
 
 from onebit_mc import __version__
+from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.garbage import collect_rarely
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
 from onebit_mc.radio.links.ergodic import UnsettledBound
@@ -65,7 +68,7 @@ def run_task(task: Task) -> Batch:
     if task.version != __version__:
         raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
     _prepare()
-    with _users_code if task.setup.plugins else nullcontext():
+    with _users_code if task.setup.plugins else nullcontext(), one_accelerate_thread():
         return run_trials(task)
 
 
@@ -133,6 +136,8 @@ def start_worker(driver_pid: int) -> None:
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     die_with(driver_pid)
     collect_rarely()
+    # A model of the user's may be large, and loky would take that for a leak and restart the worker.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
 @cache

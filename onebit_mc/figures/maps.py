@@ -17,6 +17,7 @@ from onebit_mc.analysis.words import axis_label, label_words, mean_label, percen
 from onebit_mc.figures.notes import shows_notes
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
 from onebit_mc.radio.symbols.sending import alphabet_points
+from onebit_mc.text import say
 from onebit_mc.units import Array
 
 BS_MARKER = "^"
@@ -72,7 +73,7 @@ def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: st
         x_label += "\nnumbers: % of trials unsolved"
     is_unreliable = ~summary["reliable"].values & summary["mean"].notnull().values
     if is_unreliable.any() and not notes:
-        print(f"For the caption: {is_unreliable.sum()} of {is_unreliable.size} cells have too few or too skewed draws.")
+        say(f"For the caption: {is_unreliable.sum()} of {is_unreliable.size} cells have too few or too skewed draws.")
     elif is_unreliable.any():
         rows, columns = np.nonzero(is_unreliable)
         ax.plot(columns + 0.5, rows + 0.15, linestyle="none", marker=".", markersize=1.5, color="white")

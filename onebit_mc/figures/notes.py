@@ -6,6 +6,7 @@ import xarray as xr
 
 from onebit_mc.analysis.sweep import plan_of
 from onebit_mc.figures.panel import UNRELIABLE_KEY, Line, Panel
+from onebit_mc.text import say
 
 
 def shows_notes(results: xr.Dataset) -> bool:
@@ -31,7 +32,7 @@ def with_notes_printed(panels: list[Panel]) -> list[Panel]:
     marked = [_marked(panel, line) for panel in panels for line in panel.lines if UNRELIABLE_KEY in line.flags]
     text = footnote(panels) + (f" Not reliable: {'; '.join(marked)}." if marked else "")
     if text:
-        print(f"For the caption: {text}")
+        say(f"For the caption: {text}")
     return [replace(each, notes=[], lines=[replace(line, unreliable=None) for line in each.lines]) for each in panels]
 
 

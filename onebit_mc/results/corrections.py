@@ -1,7 +1,7 @@
 """Wrong results that a release has corrected. Trials from before a correction are never mixed with new ones."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,15 @@ def _axes_were_misread(keys: dict[str, Any]) -> bool:
     return False
 
 
+def _misread_netcdf(points: Sequence[Point], results: xr.Dataset) -> bool:
+    files = {point.choices["channel"].id: point.choices["channel"] for point in points}
+    for keys in [each.keys for each in files.values() if each.built_in == "file"]:
+        with ExitStack() as stack, suppress(ValueError, OSError):  # the file is gone
+            if any(piece.stored.was_misread() for piece in Source(keys["path"], keys["variable"], stack).pieces()):
+                return True
+    return False
+
+
 def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> bool:
     """Behind a quantiser a whole estimate can be 0: often at one BS, and seldom at all of several.
 
@@ -85,6 +94,7 @@ CORRECTIONS = [
     Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
     Correction("0.3.0", "the combiners for a quantised estimate that is 0", _combined_rounding_errors),
+    Correction("0.3.0", "the reading of unsigned, invalid and unwritten values in netCDF files", _misread_netcdf),
 ]
 
 

@@ -1,6 +1,5 @@
-"""A dataset to and from a netCDF file, also on disks where HDF5 cannot lock it."""
+"""A dataset to and from a netCDF file, also where HDF5 cannot lock or name it."""
 
-import mmap
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.locks import can_lock
+from onebit_mc.netcdf_files import open_netcdf
 
 MAX_CHARACTERS = 64  # of a message, beyond which characters would waste too much room
 HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the attributes
@@ -21,8 +21,8 @@ ENCODING = {"realization": {"dtype": np.int32}}
 def opened(file: Path) -> Iterator[xr.Dataset]:
     """Lazily. The file is only ever replaced whole, so it is safe to read without a lock."""
     try:
-        with _open(file) as dataset:
-            yield dataset
+        with open_netcdf(file) as raw:
+            yield xr.open_dataset(xr.backends.NetCDF4DataStore(raw), decode_timedelta=False)
     except PermissionError:
         raise
     except (OSError, RuntimeError) as error:
@@ -30,21 +30,6 @@ def opened(file: Path) -> Iterator[xr.Dataset]:
         if is_the_systems:
             raise ValueError(f"the system does not let {file} be read: {error}") from error
         raise ValueError(f"{file} is cut off, damaged or not netCDF: copy it again, or move it away") from error
-
-
-def _open(file: Path) -> xr.Dataset:
-    try:
-        return xr.open_dataset(file, engine="netcdf4", decode_timedelta=False)
-    except OSError:
-        if file.stat().st_size == 0:
-            raise
-    # HDF5 fails alike on a damaged file and on one that it cannot lock. It does not lock what is in memory.
-    import netCDF4
-
-    with file.open("rb") as raw:
-        content: Any = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
-    store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("in memory", memory=content))
-    return xr.open_dataset(store, decode_timedelta=False)
 
 
 def loaded(dataset: xr.Dataset) -> xr.Dataset:
@@ -58,7 +43,8 @@ def write(results: xr.Dataset, file: Path) -> None:
     """Into a file that no one else knows yet."""
     results = _with_characters(results)
     size = results.nbytes + sum(len(str(value)) for value in results.attrs.values()) + HEADER_BYTES
-    if not can_lock(file.parent):
+    has_plain_name = str(file.resolve()).isascii()  # on Windows the library writes under no other
+    if not has_plain_name or not can_lock(file.parent):
         file.write_bytes(_in_memory(results, size))
         return
     if hasattr(os, "posix_fallocate"):  # meet a full disk here: HDF5 reports it obscurely, or crashes

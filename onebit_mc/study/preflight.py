@@ -14,7 +14,7 @@ from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
-from onebit_mc.radio.kernel import compiled, compiled_for_draws
+from onebit_mc.radio.kernel import compiled, compiled_for_draws, require_compiler
 from onebit_mc.radio.kernel.cache import is_compiled
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
@@ -72,6 +72,7 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
 
 def _compile(work: Workload) -> None:
     """Here, where the user sees the notice, and not in a worker."""
+    require_compiler()
     if not is_compiled():
         compiled()
     if any(work.setup(index).needs_kernel_for_draws for index in range(len(work.plan.points))):

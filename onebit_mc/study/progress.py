@@ -8,7 +8,7 @@ from onebit_mc.results.plan import Plan
 from onebit_mc.results.store import RESULTS
 from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.preflight import Checked
-from onebit_mc.text import counted
+from onebit_mc.text import counted, say
 from onebit_mc.units import Array
 
 TERMINAL_REFRESH_S = 0.2
@@ -18,9 +18,9 @@ LOG_REFRESH_S = 10  # a log file needs few lines
 def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     """The network's shape, the study's size and its SNRs, so that a mistake shows before the wait."""
     bs_counts, antenna_counts, ue_counts = zip(*checked.shapes, strict=True)
-    print(f"network: {_range(bs_counts, 'BS')} of {_range(antenna_counts, 'antenna')}, and {_range(ue_counts, 'UE')}")
+    say(f"network: {_range(bs_counts, 'BS')} of {_range(antenna_counts, 'antenna')}, and {_range(ue_counts, 'UE')}")
     for name, snapshots, num_ues in checked.files:
-        print(f"{name} has {counted(snapshots, 'snapshot')} of {counted(num_ues, 'UE')}")
+        say(f"{name} has {counted(snapshots, 'snapshot')} of {counted(num_ues, 'UE')}")
     factors = [f"{size} {dim}" for dim, size in zip(plan.dims, plan.shape, strict=True)]
     realizations = counted(plan.run.realizations, "realization")
     factors.append(f"up to {realizations}" if plan.run.precision else realizations)
@@ -28,10 +28,10 @@ def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     line = f"{plan.study}: {' × '.join(factors)} = {trials} {checked.where}"
     if ledger.done():
         line += f"; {ledger.done():,} already done"
-    print(line)
-    print(f"per-antenna SNR at each BS, at full power in the first draw (dB): {_spans(checked.snr_db)}", flush=True)
+    say(line)
+    say(f"per-antenna SNR at each BS, at full power in the first draw (dB): {_spans(checked.snr_db)}")
     if ledger.holds_more:
-        print(f"{RESULTS} also keeps earlier trials that this run does not ask for")
+        say(f"{RESULTS} also keeps earlier trials that this run does not ask for")
 
 
 def _range(counts: tuple[int, ...], noun: str) -> str:

@@ -121,17 +121,21 @@ def _add_hook() -> None:
         file = arguments[0] if event == "open" else arguments[1]
         if isinstance(file, str | bytes | os.PathLike):  # and no file descriptor
             path = os.path.abspath(os.fsdecode(file))
-            if not path.startswith(_ignored_folders()) and not path.endswith(NUMBA_CACHES):
+            if not _is_ignored(path) and not path.endswith(NUMBA_CACHES):
                 _watcher.note(path, is_writing=event != "open" or bool(arguments[2] & WRITING))
 
     sys.addaudithook(hook)
+
+
+def _is_ignored(path: str) -> bool:
+    return os.path.normcase(path).startswith(_ignored_folders())
 
 
 @cache
 def _ignored_folders() -> tuple[str, ...]:
     """The system's and the libraries', with ours."""
     folders = [*map(Path, SYSTEM_FOLDERS), *library_folders(), Path(__file__).parents[1]]
-    return tuple(os.path.join(folder, "") for folder in folders)
+    return tuple(os.path.normcase(os.path.join(folder, "")) for folder in folders)
 
 
 def _is_pythons_own_reading() -> bool:
@@ -142,7 +146,7 @@ def _is_pythons_own_reading() -> bool:
         module = frame.f_globals.get("__name__")
         if file.startswith("<frozen importlib") or module in ("linecache", "pdb"):
             return True
-        if module == modules.__name__ or not file.startswith(("<frozen", *_ignored_folders())):
+        if module == modules.__name__ or not (file.startswith("<frozen") or _is_ignored(file)):
             return False
         frame = frame.f_back
     return False

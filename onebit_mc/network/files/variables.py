@@ -34,7 +34,7 @@ def only_one(arrays: Arrays) -> str | None:
 
 def paired(real: Stored, imag: Stored) -> Stored:
     """Two halves as one complex array."""
-    return replace(real, fetch=lambda index: real.read(index) + 1j * imag.read(index), attributes={})
+    return replace(real, fetch=lambda index: real.read(index) + 1j * imag.read(index))
 
 
 def listing(file_name: str, arrays: Arrays) -> str:

@@ -12,6 +12,7 @@
 | `error_blocks`, `cholesky`, `draws`, `draw_entries` | The same with estimation errors, for many draws |
 """
 
+import os
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -22,12 +23,25 @@ from onebit_mc.garbage import collecting_rarely
 @cache
 def compiled() -> Any:
     """The module `entries`. It is loaded on first use, and compiled if this installation has not done so yet."""
-    with collecting_rarely():
-        return import_module("onebit_mc.radio.kernel.entries")
+    return _load("entries")
 
 
 @cache
 def compiled_for_draws() -> Any:
     """The same for `draw_entries`, which is compiled apart because the paper's model does without it."""
+    return _load("draw_entries")
+
+
+def _load(module: str) -> Any:
+    require_compiler()
     with collecting_rarely():
-        return import_module("onebit_mc.radio.kernel.draw_entries")
+        return import_module(f"{__name__}.{module}")
+
+
+def require_compiler() -> None:
+    """The kernel is written in vector instructions, which Python cannot run."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        raise ValueError(
+            "NUMBA_DISABLE_JIT is set, and onebit_mc's kernel runs only compiled: unset it. To debug a function of "
+            "your own, call its .py_func"
+        )

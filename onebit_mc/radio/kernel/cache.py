@@ -17,6 +17,8 @@ from onebit_mc.locks import can_lock
 
 HERE = Path(__file__).parent
 SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "adcs" / "law_table.py"]
+WINDOWS_MAX_PATH = 259
+LONGEST_BELOW = 125  # characters that Numba adds to the folder's path, with those of a temporary file
 
 
 def is_compiled(name: str = "kernel") -> bool:
@@ -48,12 +50,21 @@ def compiled_once(name: str = "kernel") -> Iterator[None]:
         numba.config.CACHE_DIR = users_folder
 
 
+def forget(function: Callable[..., object]) -> None:
+    """Delete what the cache holds of one function."""
+    module = function.__module__.rpartition(".")[2]
+    for file in _folder().glob(f"*/{module}.{function.__name__}-*"):
+        file.unlink(missing_ok=True)
+
+
 def _folder() -> Path:
-    """In the first place that can be written to."""
-    name = f"kernel-{_tag()}"
+    """In the first place that can be written to, and that leaves room for Numba's long names."""
+    name = _tag()
     for place in _places():
         with suppress(OSError, RuntimeError, KeyError):  # the last two if the user has no home or no name
             folder = place() / name
+            if os.name == "nt" and len(str(folder.resolve())) + LONGEST_BELOW > WINDOWS_MAX_PATH:
+                continue
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
@@ -67,7 +78,8 @@ def _places() -> list[Callable[[], Path]]:
 
 
 def _users_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "onebit_mc"
+    chosen = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
+    return Path(chosen or Path.home() / ".cache") / "onebit_mc"
 
 
 def _private_temporary_folder() -> Path:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from onebit_mc.network.files.formats.hdf5 import read_hdf5
 from onebit_mc.network.files.formats.matlab5 import read_matlab5
-from onebit_mc.network.files.formats.netcdf3 import read_netcdf3
+from onebit_mc.network.files.formats.netcdf import read_netcdf
 from onebit_mc.network.files.formats.npy import read_npy, read_npz
 from onebit_mc.network.files.formats.stored import Arrays, Refused, explained
 
-HEAD_BYTES = 520  # enough for every signature in FORMATS
+HDF5_OFFSETS = [0, *(2**power for power in range(9, 31))]  # a block of the user's own may come first
 SAVE_V7 = "in Octave or MATLAB, write it with: save -v7 FILE.mat"
 Reader = Callable[[Path, ExitStack], Arrays]  # the stack closes whatever the reader leaves open
 
@@ -35,12 +35,10 @@ FORMATS = (
     Format(b"\x93NUMPY", read_npy),
     Format(b"PK\x03\x04", read_npz),
     Format(b"MATLAB 7.3", partial(read_hdf5, matlab=True)),
-    Format(b"\x89HDF", read_hdf5),  # also netCDF 4, and Octave's
-    Format(b"\x89HDF", read_hdf5, offset=512),
+    *(Format(b"\x89HDF", read_hdf5, offset) for offset in HDF5_OFFSETS),  # also netCDF 4, and Octave's
     Format(b"MATLAB 5", read_matlab5),
     Format(b"\x00\x01IM", read_matlab5, offset=124),  # the same, under another tool's heading
-    Format(b"CDF\x01", read_netcdf3),
-    Format(b"CDF\x02", read_netcdf3),
+    *(Format(b"CDF" + version, partial(read_netcdf, is_classic=True)) for version in (b"\x01", b"\x02", b"\x05")),
     Format(b"# Created by Octave", _refuse_octave),
     Format(b"Octave-1-", _refuse_octave),
 )
@@ -51,8 +49,11 @@ def reader_for(path: Path) -> Reader | None:
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    return next((known.reader for known in FORMATS if head.startswith(known.signature, known.offset)), None)
+        for known in FORMATS:
+            file.seek(known.offset)
+            if file.read(len(known.signature)) == known.signature:
+                return known.reader
+    return None
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""HDF5, as it is and as netCDF 4, MATLAB 7.3 and Octave use it.
+"""HDF5, as it is and as MATLAB 7.3 and Octave use it.
 
 MATLAB and Octave store by columns, so HDF5 sees their axes in reverse. Their structs and cells get the same names here
 as in `matlab5`, whichever way each lays them out.
@@ -12,26 +12,28 @@ from typing import Any
 
 import numpy as np
 
+from onebit_mc.network.files.formats.netcdf import read_netcdf
 from onebit_mc.network.files.formats.stored import (
-    ATTRIBUTES,
-    COMPRESSION,
     MATLAB_NUMBERS,
     Arrays,
     Index,
     Stored,
-    check_size,
+    check_chunks,
     empty,
     entry_name,
     is_numeric,
 )
 from onebit_mc.units import Array
 
-SMALL_DATASET = 10**6  # values that any file may declare, since unwritten chunks take no room
+NETCDF_ATTRIBUTES = {  # that the library writes, or by which values are packed and marked as missing
+    *("_NCProperties", "_Netcdf4Dimid", "_FillValue", "missing_value", "scale_factor", "add_offset"),
+    *("_Unsigned", "valid_range", "valid_min", "valid_max"),
+}
 Found = Iterator[tuple[str, Stored]]
 
 
 def read_hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> Arrays:
-    """`matlab` says that the file has MATLAB's header."""
+    """`matlab` says that the file has MATLAB's header. A netCDF 4 file goes to its own reader."""
     import h5py
 
     try:
@@ -40,7 +42,17 @@ def read_hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> Arrays:
         if "locking" not in str(error):
             raise
         file = h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same setting
+    if not matlab and _is_netcdf(file):
+        file.close()
+        return read_netcdf(path, stack)
     return dict(_Walk(path, matlab).members("", stack.enter_context(file)))
+
+
+def _is_netcdf(file: Any) -> bool:
+    def has_its_attributes(name: str, node: Any) -> bool | None:
+        return True if NETCDF_ATTRIBUTES & set(node.attrs) else None  # None goes on
+
+    return bool(has_its_attributes("", file) or file.visititems(has_its_attributes))
 
 
 class _Walk:
@@ -49,7 +61,6 @@ class _Walk:
     def __init__(self, path: Path, matlab: bool) -> None:
         self._path = path
         self._matlab = matlab
-        self._room_bytes = COMPRESSION * path.stat().st_size
         self._entered: list[Any] = []  # the nodes above this one, since links and references may form a loop
 
     def members(self, prefix: str, group: Any) -> Found:
@@ -128,11 +139,10 @@ class _Walk:
 
     def _stored(self, node: Any, *, by_columns: bool, raw_name: str = "") -> Stored:
         if not node.is_virtual:
-            check_size(self._path, node.shape, max(self._room_bytes // node.dtype.itemsize, SMALL_DATASET))
+            check_chunks(self._path, node.shape, node.dtype)
         if by_columns:
             return Stored(self._path, node.shape[::-1], partial(_reversed, node), is_matlab=True, raw_name=raw_name)
-        attributes = {key: node.attrs[key] for key in ATTRIBUTES if key in node.attrs}
-        return Stored(self._path, node.shape, node.__getitem__, attributes, _dimension_names(node))
+        return Stored(self._path, node.shape, node.__getitem__, _dimension_names(node))
 
 
 def _text(value: Any) -> str:
@@ -170,7 +180,7 @@ def _octave_entries(group: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _dimension_names(node: Any) -> tuple[str, ...]:
-    """HDF5's labels, or the scales that netCDF attaches; nothing unless every axis has one."""
+    """Its labels, or the names of its scales; nothing unless every axis has one."""
     if "DIMENSION_LABELS" not in node.attrs and "DIMENSION_LIST" not in node.attrs:
         return ()
     names = []

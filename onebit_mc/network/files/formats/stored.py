@@ -3,9 +3,9 @@
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,7 @@ from onebit_mc.units import Array
 Index = tuple[int | slice, ...]
 COMPRESSION = 1100  # bytes of data per byte of file: more than deflate can reach
 COMPLEX_BYTES = 16  # of one value in memory
-NETCDF_FILL = 9.969209968386869e36  # netCDF's default for floats that were never written
-ATTRIBUTES = ("_FillValue", "missing_value", "scale_factor", "add_offset")  # how netCDF marks gaps and packs values
+SMALL_DATASET = 10**6  # values that any file may declare, since unwritten chunks take no room
 COMPLEX_FIELDS = (["i", "r"], ["im", "re"], ["imag", "real"])  # sorted names in a compound type
 MATLAB_NUMBERS = ("double", "single", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
 HDF5_DAMAGE = ("truncated file", "checksum", "signature", "bad object header")  # in that library's messages
@@ -37,20 +36,20 @@ class Stored:
     Attributes:
         path: Of its file.
         shape: In the order of the tool that wrote it.
-        fetch: Gives the raw values at an index.
-        attributes: Those of ATTRIBUTES that it has.
+        fetch: Gives the values at an index, with NaN for missing ones.
         dims: The file's own names of its axes, if it has any.
         is_matlab: Whether MATLAB or Octave wrote it, which leave out trailing axes of length 1.
         raw_name: Its path in the file, where that is not the name by which its author knows it.
+        was_misread: Tells whether a release before 0.3.0 took other values from it.
     """
 
     path: Path
     shape: tuple[int, ...]
     fetch: Callable[[Index], Any]
-    attributes: Mapping[str, Any] = field(default_factory=dict)
     dims: tuple[str, ...] = ()
     is_matlab: bool = False
     raw_name: str = ""
+    was_misread: Callable[[], bool] = bool
 
     @property
     def size(self) -> int:
@@ -68,14 +67,7 @@ class Stored:
         if data.dtype.names:
             imag, real = sorted(data.dtype.names, key=str.lower)  # as in COMPLEX_FIELDS
             return data[real] + 1j * data[imag].astype(float)
-        values = np.array(data, complex if data.dtype.kind == "c" else float)
-        for name in ("_FillValue", "missing_value"):
-            if name in self.attributes:
-                values[np.isin(data, self.attributes[name])] = np.nan
-        values[values == NETCDF_FILL] = np.nan
-        if "scale_factor" in self.attributes or "add_offset" in self.attributes:
-            return values * self.attributes.get("scale_factor", 1) + self.attributes.get("add_offset", 0)
-        return values
+        return np.array(data, complex if data.dtype.kind == "c" else float)
 
 
 Arrays = dict[str, Stored]  # by name, with a / before a struct's field, a cell's entry or a group's member
@@ -118,6 +110,11 @@ def check_size(path: Path, shape: tuple[int, ...], room: int) -> None:
     """`room` is the most numbers that the file could hold."""
     if math.prod(shape) > room:
         raise Refused(f"{path} declares an array of shape {shape}, more than it can hold: it is cut off or damaged")
+
+
+def check_chunks(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    """As `check_size`, for a file that may be compressed."""
+    check_size(path, shape, max(COMPRESSION * path.stat().st_size // dtype.itemsize, SMALL_DATASET))
 
 
 def loaded_whole(path: Path, shape: tuple[int, ...], load: Callable[[], Array]) -> Callable[[Index], Array]:
