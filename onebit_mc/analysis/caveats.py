@@ -9,7 +9,7 @@ from onebit_mc.analysis.metrics import POWER_METRICS, shortfall_db, sufficient_m
 from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
 from onebit_mc.analysis.words import LINEAR_SINDRS, number, percent
-from onebit_mc.radio.links.rules import MAXIMUM_RATIO, ZERO_FORCING
+from onebit_mc.radio.links.rules import TEXTBOOK
 from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
@@ -38,7 +38,7 @@ def pilot_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
 
 
 def _data_shares(results: xr.Dataset) -> frozenset[float]:
-    """Those below 1."""
+    """The shares that its pilots leave; none without pilots."""
     share = our_variable(results, "data_share")
     return frozenset() if share is None else frozenset(share.values[share.values < 1].tolist())
 
@@ -59,35 +59,38 @@ def margin_notes(results: xr.Dataset) -> list[str]:
     misses = shortfall > TIE_DB
     if not misses.any():
         return []
-    share = percent(float(misses.sum() / shortfall.count()))
-    worst_db = number(float(shortfall.max()), 3)
-    text = f"{share} of the solved trials miss their target when scored, the worst by {worst_db} dB"
+    shares = misses.sum("realization") / shortfall.count("realization").clip(min=1)
+    share = percent(float(shares.max()))
+    trials = f"up to {share} of a sweep point's solved trials" if shares.size > 1 else f"{share} of the solved trials"
+    text = f"{trials} miss their target when scored, the worst by {number(float(shortfall.max()), 3)} dB"
     needed_db = MARGIN_ROOM * float(sufficient_margin_db(results).where(misses).max())
     if not math.isfinite(needed_db):
         return [text]
-    return [f"{text}: about problem.margin_db={math.ceil(10 * needed_db) / 10:g} would have met them all"]
+    margin = f"problem.margin_db={math.ceil(10 * needed_db) / 10:g}"
+    if any(point["scoring"] != "same" for point in selected_points(results)):  # then a dB more need not give one
+        return [f"{text}: that takes at least about {margin}, if the scoring receiver can reach the target at all"]
+    return [f"{text}: about {margin} would have met them all, on these draws"]
 
 
 def combiner_notes(points: Iterable[Point]) -> list[str]:
     """Lines if `mr` or `zf` would credit a quantiser or dithering with what is only another combiner."""
-    ideal = set()
-    quantised = set()
-    dithered = set()
+    on_ideal = set()
+    on_quantised = set()
+    with_dithering = set()
     for point in points:
         for group in ("receiver", "scoring"):
             combiner = point.get(f"{group}.combiner")
             if point.choices[group].built_in == "ideal":
-                ideal.add(combiner)
-            else:
-                quantised.add(combiner)
-                dithered.add(combiner if point.get("problem.dithering", "none") != "none" else None)
+                on_ideal.add(combiner)
+                continue
+            on_quantised.add(combiner)
+            if point.get("problem.dithering", "none") != "none":
+                with_dithering.add(combiner)
     notes = []
-    for textbook, old in (MAXIMUM_RATIO, ZERO_FORCING):
-        differs = f"behind a quantiser, combiner={old} also weighs each antenna by its gain control"
-        if old in quantised and ideal & {old, textbook}:
-            notes.append(
-                f"{differs}, so coarse ADCs can seem to beat ideal ones: combiner={textbook} is the same on both"
-            )
-        if old in dithered:
-            notes.append(f"{differs}, which dithering changes and takes the credit for: combiner={textbook} does not")
+    for rule, textbook in TEXTBOOK.items():
+        differs = f"behind a quantiser, combiner={rule} also weighs each antenna by its gain control"
+        if rule in on_quantised and on_ideal & {rule, textbook}:
+            notes.append(f"{differs}, so its gap to ideal ADCs is not the ADCs' alone: use combiner={textbook}")
+        if rule in with_dithering:
+            notes.append(f"{differs}, which dithering changes and takes the credit for: use combiner={textbook}")
     return notes

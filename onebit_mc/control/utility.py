@@ -45,7 +45,7 @@ class Utility(Problem):
 
     goal: ClassVar[str] = "a utility"  # what it maximises, for messages
     needs_checking: ClassVar[bool] = True  # as a user's function does
-    may_silence_ues: ClassVar[bool] = True  # or else no peak has a UE that is off
+    may_silence_ues: ClassVar[bool] = True  # whether switching a UE off can ever pay
 
     def __init__(
         self,

@@ -127,7 +127,7 @@ def _gap_of(entry: Entry, baseline: Any, *, in_db: bool) -> float:
 
 
 def _tie(table: pd.DataFrame, *, in_db: bool) -> float:
-    """On the y axis. Where that depends on the means, it is the narrowest."""
+    """The tolerance in the y axis's unit. A ratio becomes a difference at the least mean, where it is narrowest."""
     tolerance = table["tolerance"].iloc[0]
     is_in_own_unit = table["tolerance_unit"].iloc[0] == table.attrs.get("unit", "dB")
     if in_db:

@@ -110,6 +110,13 @@ def _along(
         lines.append(_summary_line(look, positions, curve, variable))
     x_label = axis_label(results[x]) if x in results.dims else ""
     notes = snapshot_notes(results)
+    if len(lines) == 1 and lines[0].note:  # a lone line has no legend entry to carry it
+        missing = summary[x].values[summary["shortfall_db"].values.ravel() > TIE_DB]
+        where = f" at {x} = {', '.join(map(str, missing))}" if x in results.dims else ""
+        notes.append(
+            f"targets are missed{where}, by a mean of up to {number(summary['shortfall_db'].max().item(), 3)} dB"
+        )
+        lines = [replace(lines[0], note="")]
     # A mark at every point would only clutter.
     if results.sizes["realization"] < MIN_SAMPLES and variable != "solved_share":
         lines = [replace(line, unreliable=None) for line in lines]

@@ -20,6 +20,7 @@ from onebit_mc.results.table import Table
 from onebit_mc.results.variables import is_decibels
 
 ROUNDING_SINDR = 1e-20  # a belief that rests on rounding errors alone lies below this
+SENDING_DBM = -50  # a UE that sends less may have such a SINDR by right
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> b
             if is_quantised_zf and (is_split or results.sizes.get("bs") == 1):
                 return True
     belief = results["promised_sindr"]
-    return bool(((belief > 0) & (belief < ROUNDING_SINDR) & (results["power_dbm"] > -50)).any())
+    return bool(((belief > 0) & (belief < ROUNDING_SINDR) & (results["power_dbm"] > SENDING_DBM)).any())
 
 
 CORRECTIONS = [

@@ -26,10 +26,9 @@ RESULTS = "results.nc"
 
 @dataclass(frozen=True)
 class Stored:
-    """What a folder holds: its results, with the trials of these parts added."""
+    """What a folder holds: its results, with the trials of its parts added."""
 
     results: xr.Dataset
-    parts: list[Path]
 
     @cached_property
     def plan(self) -> Plan:
@@ -93,7 +92,7 @@ def read(path: str | Path) -> Stored:
             table.put(batch.renamed(todays_ids))
         results = table.dataset()
     results.encoding["source"] = str(file.resolve())
-    return Stored(results, list(parts))
+    return Stored(results)
 
 
 def load_plan(path: str | Path) -> Plan:

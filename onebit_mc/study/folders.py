@@ -114,7 +114,7 @@ def _resume(folder: Path, planner: Planner, request: Request, work: Workload, re
     if not request.plan.run.output:
         _borrow(table, folder, request.plan, reviewer)
     _add_snapshots(table, work)
-    ledger = Ledger(folder, table, request, stored.parts if stored else [])
+    ledger = Ledger(folder, table, request)
     _write_config(folder, whole)
 
     earlier = releases(table.environments)

@@ -19,7 +19,7 @@ from onebit_mc.engines.scheduler import Job
 from onebit_mc.engines.worker import Step
 from onebit_mc.results import store
 from onebit_mc.results.atomic import FileInUse
-from onebit_mc.results.batch import Batch
+from onebit_mc.results.batch import ID_TYPE, Batch
 from onebit_mc.results.journal import PARTS, Journal, read_parts
 from onebit_mc.results.own_code import SCRATCH, is_another
 from onebit_mc.results.precision import Stopping, stopping, variables_needed
@@ -34,21 +34,29 @@ LAST_WAITS_S = (0, 0.5, 2)  # before each try to write results.nc at the end
 class Ledger:
     """The folder's table while a run holds it. The table may have more points and realizations than are asked for."""
 
-    def __init__(self, folder: Path, table: Table, request: Request, absorbed_parts: list[Path]) -> None:
+    def __init__(self, folder: Path, table: Table, request: Request) -> None:
         self.folder = folder
         self.asked = request.plan
         self._table = table
         self._others_write_parts = request.launcher is not None
         self._journal = Journal(folder)
-        self._journal.paths += absorbed_parts
         row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
         self._table_rows = [row_of[point_id] for point_id in self.asked.ids]
         self._unfolded = 0  # trials that results.nc lacks
         self._must_write = False  # even with no new trial: a write has failed, or trials were dropped
-        self._collect_parts()
+        self._adopt_parts()
         self._fold()
         self._forget_failures()
         self._was_pending = self._table.statuses[self._table_rows] == PENDING
+
+    def _adopt_parts(self) -> None:
+        """The table has their trials already, and checked, but for points that results.nc did not know yet."""
+        is_new = (self._table.statuses == PENDING).all(axis=1)
+        new_ids = np.array(self._table.plan.ids, ID_TYPE)[is_new]
+        parts = read_parts(self.folder)
+        for batch in parts.values():
+            self._table.put(replace(batch, point_ids=np.where(np.isin(batch.point_ids, new_ids), batch.point_ids, b"")))
+        self._journal.paths += parts
 
     def _forget_failures(self) -> None:
         """Those that are asked for are tried again."""

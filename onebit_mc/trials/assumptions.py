@@ -37,6 +37,10 @@ class Estimated:
     def __post_init__(self) -> None:
         if self.pilot_length is not None:
             check_range("pilot_length", self.pilot_length, 1, MAX_PILOT_LENGTH, whole=True)
+        if self.pilot_snr_db is None and self.pilot_power_dbm is None:
+            raise ValueError(
+                "csi.pilot_snr_db and csi.pilot_power_dbm are both null: set one, or the key that it follows"
+            )
         if self.pilot_snr_db is None:
             check_range("pilot_power_dbm", self.pilot_power_dbm, -MAX_DB, MAX_DB)
         else:

@@ -12,6 +12,8 @@ from helpers import rayleigh
 from scipy import stats
 
 import onebit_mc as ob
+from onebit_mc.analysis.ranking.ranks import ranking
+from onebit_mc.analysis.ranking.wording import headline
 
 TINY = {"scenario.num_antennas": 4, "scenario.num_ues": 2, "realizations": 3, "engine": "inline"}
 ERGODIC = TINY | {"timescale": "ergodic", "problem": "min_power", "problem.target": 2, "scenario.num_antennas": 16}
@@ -200,3 +202,20 @@ def test_seeds_over_a_file_that_has_no_ue_to_spare_are_warned_of(silent):
     file = {"channel": "file", "channel.path": "h.npy", "channel.axes": ["realization", "antenna", "ue"]}
     with pytest.warns(UserWarning, match="every seed has the same channels"):
         ob.run(overrides=TINY | file | {"channel.drop_silent": True}, sweep={"seed": [1, 2]})
+
+
+def test_a_case_without_errors_counts_for_no_side():
+    errors = np.zeros((2, 3, 30, 2))
+    errors[:, 0] = np.random.default_rng(0).poisson([[[40]], [[20]]], (2, 30, 2))
+    sides = [with_errors(each).rename(seed="snr_db").assign_coords(snr_db=[0, 10, 20]) for each in errors]
+    results = xr.concat(sides, "solver").assign_coords(solver=["worse", "better"])
+    table = ob.compare(results, metric="symbol_error_rate")
+    assert headline(table, ranking(table)) == "better ranks first."
+
+
+def test_no_margin_is_promised_to_work_under_another_receiver():
+    study = TINY | {"problem": "min_power", "problem.target": 5, "receiver": "ideal", "scoring": "one_bit"}
+    with pytest.warns(UserWarning, match="if the scoring receiver can reach the target at all"):
+        results = ob.run(overrides=study, sweep={"problem.margin_db": [0, 3]}, metrics={"mine": lambda *_: 1})
+    with pytest.warns(UserWarning, match="miss their target"):
+        ob.compare(results, metric="mine", better="lower")

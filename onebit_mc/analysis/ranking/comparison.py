@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.caveats import combiner_notes, count_notes, margin_notes, pilot_notes, rate_notes
-from onebit_mc.analysis.free_names import with_free_names
+from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import is_error_rate, main_metrics, per_realization, shortfall_db
 from onebit_mc.analysis.ranking.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.ranking.verdicts import Rules
@@ -30,7 +30,7 @@ from onebit_mc.units import Array, check_range
 
 Results = xr.Dataset | str | Path
 LEADING_COLUMNS = ["a", "b", "mean_diff", "ci_low", "ci_high", "p_value", "p_raw", "verdict", "reliable"]
-PLAIN_COLUMNS = {*LEADING_COLUMNS, "metric", "averaging", "better", "paired", "wins", "ties", "losses", "leans"}
+PLAIN_COLUMNS = {*LEADING_COLUMNS, "metric", "averaging", "better", "paired", "wins", "ties", "losses", "n_pairs"}
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ def compare(
     if tolerance is not None:
         check_range("tolerance", tolerance, 0)
     runs = _loaded(results)
-    by = by or default_dim(runs)
+    in_summaries = {free_name(runs[0], dim): dim for dim in swept_dims(runs[0])} if "status" in runs[0] else {}
+    by = in_summaries.get(by, by) or default_dim(runs)
     columns = PLAIN_COLUMNS - {by}
     runs = [with_free_names(run, columns) for run in runs]
     metric = metric or _shared_metric(runs[0])
@@ -179,7 +180,7 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
     notices += combiner_notes(point for run in runs for point in selected_points(run))
     for run in runs:
         notices += snapshot_notes(run) + pending_notes(run) + rate_notes(run, [metric])
-        notices += margin_notes(run) if rules.needs_targets_met else []
+        notices += margin_notes(run)
     return list(dict.fromkeys(notices))
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from onebit_mc.analysis.metrics import POWER_METRICS
 from onebit_mc.analysis.ranking.findings import miss_words, point_columns, point_words, tie_words
 from onebit_mc.analysis.ranking.gaps import Gap
-from onebit_mc.analysis.ranking.verdicts import TIE_DB
+from onebit_mc.analysis.ranking.verdicts import TIE_DB, Verdict
 from onebit_mc.analysis.words import percent
 
 SHARE_MARGIN = 0.05  # of the draws, that a side may solve fewer than another without that being a flaw
@@ -82,9 +82,17 @@ class Case:
 
 
 def ranking(table: pd.DataFrame, baseline: Any = None) -> list[Case]:
-    """From a table with all pairs. A sweep point at which no two sides have finished a common draw is left out."""
+    """From a table with all pairs.
+
+    A sweep point is left out if no two sides have finished a common draw there, or if none has made an error.
+    """
     compared = table[(table["n_a"] > 0) & (table["n_b"] > 0)]
-    return [_Contest(table, rows).case(baseline) for rows in _rows_by_case(compared)]
+    return [_Contest(table, rows).case(baseline) for rows in _rows_by_case(compared) if not _has_no_errors(rows)]
+
+
+def _has_no_errors(rows: pd.DataFrame) -> bool:
+    """Only error rates are undecided when both are 0."""
+    return bool(((rows["mean_a"] == 0) & (rows["mean_b"] == 0) & (rows["verdict"] == Verdict.undecided)).all())
 
 
 def _rows_by_case(table: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -20,7 +20,7 @@ def headline(table: pd.DataFrame, cases: list[Case]) -> str:
     counts = times_first(cases)
     most = max(counts.values(), default=0)
     if most == 0:
-        return "No side has a solved draw to compare."
+        return "No side has a solved draw, or an error, to compare."
     leaders = [side for side, count in counts.items() if count == most]
     first = "first" if isinstance(table["better"].iloc[0], str) else "highest"
     text = f"{_listed(table, leaders)} {'ranks' if len(leaders) == 1 else 'rank'} {first}"
@@ -135,7 +135,7 @@ def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     most_draws = max((entry.facts.n for case in cases for entry in case.entries), default=0)
     level = f"Intervals are at {level_words(table)}"
     if len(table) > 1:
-        level += f", which allows for making {len(table):,} comparisons"
+        level += f", after Holm's correction for {len(table):,} comparisons"
     notes = [
         f"A gap is in the {name} ({table['averaging'].iloc[0]}{direction}), on those of up to "
         f"{counted(most_draws, 'draw')} that both sides solved. {level}. Sides share a rank if they cannot be told "
@@ -147,5 +147,6 @@ def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     dims = point_columns(table)
     num_points = len(table[dims].drop_duplicates()) if dims else 1
     if len(cases) < num_points:
-        notes.append(f"Left out: {counted(num_points - len(cases), 'case')} with no draw that two sides have finished.")
+        left_out = counted(num_points - len(cases), "case")
+        notes.append(f"Left out: {left_out} with no draw that two sides have finished, or with no error on any side.")
     return notes

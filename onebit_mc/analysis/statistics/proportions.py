@@ -54,7 +54,9 @@ def high_end_of_few(rates: Array, one_error: float) -> float:
 
     The studentised bootstrap reaches further than Hall's correction can. But once only a handful of samples have any
     errors, many resamples have none, and it has no bound. So it is held to Fay and Feuer's gamma interval, which adds
-    one more bad sample to those seen. That one is worse than the worst, the more so as errors have come in bursts.
+    one more bad sample to those seen. It is taken as 3 times the worst if that has a single error, and as up to
+    MOST_UNSEEN times if it has more, since errors that come in bursts point to a long tail.
+
     `one_error` is the rate of a sample with a single error.
     """
     worst_errors = rates.max() / one_error

@@ -91,7 +91,8 @@ def mean_columns(results: xr.Dataset, values: xr.DataArray) -> dict[str, xr.Data
     estimate = draws.estimate()
     low, high = estimate.interval()
     is_ours = values.name in VARIABLES or (values.name in DERIVED and values.name not in results)
-    if is_ours and not is_in_decibels(values) and not (draws.values < 0).any():  # an SINDR, a rate or a cost
+    is_a_level = is_in_decibels(values) and values.name != "shortfall_db"
+    if is_ours and not is_a_level and not (draws.values < 0).any():  # an SINDR, a rate, a cost or a shortfall
         low = np.maximum(low, 0)
     attrs = values.attrs | {"averaging": averaging(values)}
     return {

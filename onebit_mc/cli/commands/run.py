@@ -11,6 +11,7 @@ from onebit_mc.cli.commands.output import announce, print_run_table
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
 from onebit_mc.config.study_file import as_study_file
+from onebit_mc.results.store import load
 from onebit_mc.study.runner import execute
 
 
@@ -39,7 +40,7 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
         from onebit_mc.cli.commands.plot import draw_all  # slow to import
 
         try:
-            draw_all(results)
+            draw_all(load(results.encoding["source"]))  # the figures lie beside the file, and show all of it
         except ValueError as error:  # the results are safe, and `plot` can try again
             warnings.warn(f"no figure: {error}", stacklevel=1)
     return report_failures(results)

@@ -94,6 +94,6 @@ class ErgodicUplink(Link):
                     f"of 0, and what combiner={self.combiner} gives depends on the number of draws: use more antennas, "
                     "fewer UEs or mmse",
                     UnsettledBound,
-                    stacklevel=3,
+                    stacklevel=1,  # so that it shows once, whoever makes the link
                 )
                 return

@@ -94,7 +94,7 @@ class OperatingPoint:
         if self.combiner == "mmse_unaware":
             return weighted_inverse(self.G, 1 / self.noise, ridge=1)
         weight = self.output_scale**2
-        if self.adc.distortion and self.combiner in TEXTBOOK:  # the outputs are scaled back to their levels
+        if self.adc.distortion and self.combiner in TEXTBOOK.values():  # the outputs are scaled back to their levels
             weight = self.received_mw
         if self.combiner in MAXIMUM_RATIO:
             return weight[:, None] * self.G

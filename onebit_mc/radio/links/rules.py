@@ -11,7 +11,7 @@ from onebit_mc.units import Array
 Combiner = Literal["mmse", "textbook_mr", "textbook_zf", "mmse_unaware", "mr", "zf"]
 MAXIMUM_RATIO = ("textbook_mr", "mr")
 ZERO_FORCING = ("textbook_zf", "zf")
-TEXTBOOK = ("textbook_mr", "textbook_zf")
+TEXTBOOK = {"mr": "textbook_mr", "zf": "textbook_zf"}  # by the rule that follows the gain control
 
 
 def follows_gain_control(combiner: Combiner, adc: ADC) -> bool:
@@ -19,7 +19,7 @@ def follows_gain_control(combiner: Combiner, adc: ADC) -> bool:
 
     The textbook ones scale the outputs back to their antennas' levels first. On ideal ADCs there is no difference.
     """
-    return combiner in ("mr", "zf") and bool(adc.distortion)
+    return combiner in TEXTBOOK and bool(adc.distortion)
 
 
 def weighted_inverse(G: Array, weight: Array, *, ridge: float) -> Array:
