@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from onebit_mc.cli import main
+from onebit_mc.engines import local
 from onebit_mc.engines.local import KEEP_MEMORY, workers_kept
 from onebit_mc.garbage import collect_rarely
 from onebit_mc.radio.kernel import compiled, compiled_for_draws
@@ -27,14 +28,19 @@ def pytest_sessionstart():
     compiled_for_draws()
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _shared_workers(request):
-    """A worker starts slower than most tests run. Those about workers, or whose solvers write files, get their own."""
-    if request.path.stem in ("test_faults", "test_plugins", "test_objects", "test_study"):
-        yield
-        return
+@pytest.fixture(autouse=True, scope="session")
+def _shared_workers():
+    """A worker starts slower than most tests run."""
     with workers_kept():
         yield
+
+
+@pytest.fixture
+def fresh_workers():
+    """For tests that are about workers, or whose code in a worker needs the test's folder."""
+    token = local._kept.set(None)
+    yield
+    local._kept.reset(token)
 
 
 @pytest.fixture(autouse=True)

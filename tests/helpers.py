@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import xarray as xr
 
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
 
 ROOT = Path(__file__).parents[1]
+OPTION_FILES = sorted(path for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "shared")
 FLOOR_MW = 10**-9.5
 SMALL = ["scenario.num_antennas=8", "scenario.num_ues=2"]
 COMMAND = [sys.executable, "-m", "onebit_mc"]
@@ -75,6 +77,8 @@ def finish(process, seconds=120):
 
 def shell(script):
     """Run a block from the docs with this environment's commands."""
+    if os.name == "nt":
+        pytest.skip("needs bash")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,6 +1,7 @@
 """The docs' examples, and the package as it installs."""
 
 import re
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -14,7 +15,7 @@ from nbclient import NotebookClient
 import onebit_mc as ob
 
 
-def follow(page):
+def follow(page, cli):
     """Do what a page says: save each block that opens with a file name, and run the others."""
     output = ""
     for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
@@ -23,12 +24,23 @@ def follow(page):
         elif language == "python":
             output += shell(f"python {write('example.py', code)}")
         elif language == "sh" and "venv" not in code:
-            output += shell(code)
+            for command in code.replace("\\\n", " ").splitlines():
+                output += typed(command, cli)
     return output
 
 
-def test_the_readme():
-    assert "mean_diff" in follow("README.md")
+def typed(command, cli):
+    """Our own commands run in this process, which saves each the seconds of its imports."""
+    program, *words = shlex.split(command, comments=True)
+    if program != "onebit-mc":
+        return shell(command)
+    code, out, err = cli(*words)
+    assert code == 0, err
+    return out
+
+
+def test_the_readme(cli):
+    assert "mean_diff" in follow("README.md", cli)
     assert Path("outputs/demo/report.html").exists()
 
 
@@ -37,16 +49,16 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 
-def test_the_page_on_ones_own_parts():
-    assert "ternary" in follow("docs/extending.md")
+def test_the_page_on_ones_own_parts(cli):
+    assert "ternary" in follow("docs/extending.md", cli)
     assert "back_off" in Path("outputs/mine/report.html").read_text(encoding="utf-8")
     mine = ob.load("outputs/mine").sel(solver="back_off")
     assert mine.spared_mw.values == pytest.approx(100 - 100 / 10**0.6)
     assert mine.efficiency.better == "higher"
 
 
-def test_the_page_on_estimated_channels():
-    output = follow("docs/estimation.md")
+def test_the_page_on_estimated_channels(cli):
+    output = follow("docs/estimation.md", cli)
     assert "lsfd" in output
     assert "bit/s/Hz: [" in output
 
@@ -62,7 +74,7 @@ def test_the_tutorial_runs_in_a_real_kernel(monkeypatch):
 
 
 def test_the_example_study(cli):
-    follow("docs/configs.md")
+    follow("docs/configs.md", cli)
     assert cli("run", "near.yaml", "output=run")[0] == 0
     assert ob.load("run").status.shape == (4, 2, 4)
     assert Path("run/figure.png").exists()

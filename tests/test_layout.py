@@ -56,7 +56,12 @@ def public_callables():
 @pytest.mark.parametrize(
     ("name", "value"), list(public_callables()), ids=lambda value: str(value)[:30].split(" at ")[0]
 )
-def test_help_names_every_argument_and_the_api_page_every_name(name, value):
+def test_help_names_every_argument(name, value):
     arguments = [argument for argument in inspect.signature(value).parameters if argument not in ("args", "kwargs")]
     assert [argument for argument in arguments if not re.search(rf"\b{argument}\b", value.__doc__)] == []
-    assert name.rpartition(".")[2] in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+
+
+def test_the_api_page_has_every_public_name_as_code():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"`(?:\w+\.)*(\w+)[(`]", page))
+    assert {name.rpartition(".")[2] for name, _ in public_callables()} - listed == set()

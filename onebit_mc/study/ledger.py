@@ -50,12 +50,13 @@ class Ledger:
         self._was_pending = self._table.statuses[self._table_rows] == PENDING
 
     def _adopt_parts(self) -> None:
-        """The table has their trials already, and checked, but for points that results.nc did not know yet."""
-        is_new = (self._table.statuses == PENDING).all(axis=1)
-        new_ids = np.array(self._table.plan.ids, ID_TYPE)[is_new]
+        """Parts may hold trials that results.nc has no room for. Those of users' code are unchecked, and left out."""
+        plan = self._table.plan
+        built_in = np.array([point.id for point in plan.points if not point.own_parts(plan.code)], ID_TYPE)
         parts = read_parts(self.folder)
         for batch in parts.values():
-            self._table.put(replace(batch, point_ids=np.where(np.isin(batch.point_ids, new_ids), batch.point_ids, b"")))
+            ids = np.where(np.isin(batch.point_ids, built_in), batch.point_ids, b"")
+            self._table.put(replace(batch, point_ids=ids))
         self._journal.paths += parts
 
     def _forget_failures(self) -> None:

@@ -15,6 +15,7 @@ from onebit_mc.analysis.ranking.findings import findings
 from onebit_mc.analysis.ranking.ranks import ranking
 from onebit_mc.analysis.ranking.wording import headline
 from onebit_mc.results.precision import stopping
+from onebit_mc.results.variables import VARIABLES
 
 POINTS = ("point", "realization")
 FILE = ["channel=file", "channel.path=h.npy", "channel.axes=[realization,antenna,ue]", "scenario.num_ues=2"]
@@ -102,15 +103,26 @@ def test_a_missed_target_is_no_saving():
     assert "misses its target" in ticks[1].get_text()
 
 
-@pytest.mark.parametrize(("spread_db", "count", "least"), [(0.1, 30, 0.94), (3, 30, 0.93), (6, 100, 0.9), (10, 30, 0)])
-def test_intervals_of_skewed_means_cover_or_are_flagged(spread_db, count, least):
+def lognormal_means(spread_db, count):
+    """Their summary, and whether each interval covers."""
     sigma = spread_db * np.log(10) / 10
     results = synthetic(np.random.default_rng(0).lognormal(0, sigma, (3000, count)), dims=POINTS, name="min_sindr")
     summary = ob.summary.mean(results)
-    inside = covered(summary, np.exp(sigma**2 / 2))
+    return summary, covered(summary, np.exp(sigma**2 / 2))
+
+
+@pytest.mark.parametrize(("spread_db", "count", "least"), [(0.1, 30, 0.94), (3, 30, 0.93), (6, 100, 0.9)])
+def test_intervals_of_skewed_means_cover(spread_db, count, least):
+    summary, inside = lognormal_means(spread_db, count)
     assert inside.mean() >= least
     assert (inside | ~summary.reliable).mean() >= 0.94
     assert spread_db > 1 or summary.reliable.mean() > 0.95
+
+
+def test_intervals_of_means_too_skewed_to_cover_are_flagged():
+    summary, inside = lognormal_means(10, 30)
+    assert inside.mean() < 0.9
+    assert (inside | ~summary.reliable).mean() >= 0.94
 
 
 @pytest.mark.parametrize("count", [30, 100])
@@ -138,7 +150,7 @@ def test_intervals_of_quantiles_cover_or_stay_open(count, together):
 def test_precision_does_not_stop_on_a_sample_that_has_not_seen_the_tail():
     plan = planned(None, "seed=range(300)", "precision=0.3", "realizations=5000").plan
     draws = np.random.default_rng(0).lognormal(0, 1.4, (300, 5000))
-    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws})
+    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws}, VARIABLES)
     means = [row[:count].mean() for row, count in zip(draws, stop.wanted, strict=True)]
     assert np.mean(means) == pytest.approx(np.exp(1.4**2 / 2), rel=0.04)
 

@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, planned, write
+from helpers import OPTION_FILES, ROOT, planned, write
 
 STUDY = """\
 # étude
@@ -205,5 +205,6 @@ def test_help_and_workers_import_nothing_heavy(code):
 def test_list_names_every_study_and_option(cli):
     code, out, _ = cli("list")
     assert code == 0
-    assert all(f"{path.parent.name}={path.stem}" in out for path in (ROOT / "conf").glob("*/*.yaml"))
+    assert all(f"{path.parent.name}={path.stem}" in out for path in OPTION_FILES)
+    assert "shared=" not in out
     assert all(path.stem in out for path in (ROOT / "experiments").glob("*.yaml"))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, SMALL, assert_same, planned, write
+from helpers import OPTION_FILES, ROOT, SMALL, assert_same, planned, write
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
@@ -17,7 +17,6 @@ from onebit_mc.config.schema import Schema
 from onebit_mc.results.plan import RunConfig
 from onebit_mc.usercode.plugins import locate
 
-OPTION_FILES = sorted((ROOT / "conf").glob("*/*.yaml"))
 STUDIES = sorted(path.stem for path in (ROOT / "experiments").glob("*.yaml"))
 OWN_VALUES = {"pathloss/cell_free": {"at_1m_db", "exponent", "shadowing_db"}}  # what makes them options
 
@@ -36,6 +35,8 @@ def printed(cli, *words):
 @pytest.mark.parametrize("path", OPTION_FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_an_option_file_lists_its_classs_keys_and_defaults(path):
     keys = OmegaConf.to_container(OmegaConf.load(path))
+    if keys.pop("defaults", None):
+        keys |= OmegaConf.to_container(OmegaConf.load(ROOT / "conf/shared/receiver.yaml"))
     target = keys.pop("_target_")
     defaults = Schema(locate(target)).defaults if target else {}
     assert set(keys) == set(defaults)

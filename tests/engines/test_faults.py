@@ -35,8 +35,12 @@ import onebit_mc as ob
 from onebit_mc.engines.workload import Workload
 from onebit_mc.study.memory import check_results_fit, fit_workers
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits"),
+    pytest.mark.usefixtures("fresh_workers"),
+]
 SLOW = [*SMALL, "solver=slow.Slow", "n_jobs=2"]
+IN_FLIGHT = 2 * 11  # each worker hands in after half a second, which is at most 11 trials of 0.05 s
 
 
 def done(folder="run"):
@@ -67,27 +71,54 @@ def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
     assert not list(Path("run").glob(".*.tmp"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_loses_little_and_leaves_no_worker(number, cli):
+@contextmanager
+def running(number):
+    """A run that is well under way, and is then sent that signal. It must leave no traceback and no worker."""
     write_slow_solver(0.05)
     process = start("run", *SLOW, "realizations=5000", "output=run")
-    wait_for(lambda: calls() > 130)
-    if number == signal.SIGINT:  # meanwhile: a second run, a plot, and a reader who keeps the file open
-        assert "another run is using" in cli("run", *SLOW, "realizations=5000", "output=run")[2]
-        assert "not computed yet" in cli("plot", "run")[2]
-    with xr.open_dataset("run/results.nc") as reader:
-        children = psutil.Process(process.pid).children(recursive=True)
+    wait_for(lambda: calls() > (130 if number == signal.SIGKILL else 40))
+    children = psutil.Process(process.pid).children(recursive=True)
+    try:
+        yield process
+    finally:
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C reaches the whole group
-        code, _, err = finish(process)
-        assert reader.sindr.load().shape == (5000, 2)
-    wait_for(lambda: all_gone(children), 20)
-    assert code == (-number if number == signal.SIGKILL else 128 + number)
+        _, _, err = finish(process)
     assert "Traceback" not in err
+    wait_for(lambda: all_gone(children), 20)
+
+
+def test_ctrl_c_loses_only_the_trials_in_flight():
+    with running(signal.SIGINT) as process:
+        pass
+    assert process.returncode == 128 + signal.SIGINT
+    assert calls() - done() <= IN_FLIGHT
+
+
+def test_a_kill_loses_only_the_last_seconds():
+    with running(signal.SIGKILL) as process:
+        pass
+    assert process.returncode == -signal.SIGKILL
+    assert calls() - done() <= 100  # the work of two and a half seconds
+
+
+def test_a_folder_in_use_can_be_read_but_not_run_in(cli):
+    with running(signal.SIGTERM):
+        assert "another run is using" in cli("run", *SLOW, "realizations=5000", "output=run")[2]
+        wait_for(done)
+        assert "not computed yet" in cli("plot", "run")[2]
+        reader = xr.open_dataset("run/results.nc")
+    with reader:
+        assert reader.sindr.load().shape == (5000, 2)
+
+
+def test_asking_for_less_after_sigterm_keeps_the_trials_but_not_the_room_for_all(cli):
+    with running(signal.SIGTERM) as process:
+        pass
+    assert process.returncode == 128 + signal.SIGTERM
     saved = done()
-    assert saved > calls() - 100  # the work of two and a half seconds
-    if number == signal.SIGTERM:  # asking for less keeps the trials, but not the room for all that were planned
-        assert "keeps earlier trials" in cli("run", *SLOW, "realizations=2", "output=run")[1]
-        assert done() == saved <= ob.load("run").sizes["realization"] < 5000
+    assert calls() - saved <= IN_FLIGHT
+    assert "keeps earlier trials" in cli("run", *SLOW, "realizations=2", "output=run")[1]
+    assert done() == saved <= ob.load("run").sizes["realization"] < 5000
 
 
 def test_a_closed_terminal_stops_the_run_as_sigterm_does():

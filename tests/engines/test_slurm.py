@@ -70,9 +70,9 @@ def test_running_again_after_a_kill_does_not_double_the_jobs():
     finish(process)
 
 
-def test_a_job_that_is_interrupted_goes_on_where_it_was():
+def test_a_short_job_that_is_interrupted_goes_on_where_it_was():
     write_slow_solver(0.1)
-    process = start("run", *SLOW, *SLURM, "realizations=150", "n_jobs=1")
+    process = start("run", *SLOW, *SLURM, "realizations=150", "n_jobs=1", "hydra.launcher.timeout_min=10")
     wait_for(lambda: calls() > 100)
     (job,) = queue()
     slurm("scancel", "--signal=USR2", job)  # as before a pre-emption
@@ -83,18 +83,31 @@ def test_a_job_that_is_interrupted_goes_on_where_it_was():
     assert calls() < 170
 
 
-def test_a_job_that_is_out_of_time_or_cancelled_ends_the_run_with_the_reason():
+def test_a_job_that_is_out_of_time_ends_the_run_with_the_reason():
     write_slow_solver(0.1)
-    words = ["run", *SLOW, *SLURM, "realizations=5000", "n_jobs=1"]
-    process = start(*words, "hydra.launcher.timeout_min=10")  # so short that any warning counts as the time's end
-    wait_for(lambda: calls() > 20)
-    slurm("scancel", "--signal=USR2", *queue())
+    limit = ["hydra.launcher.timeout_min=2", "hydra.launcher.signal_delay_s=90"]
+    process = start("run", *SLOW, *SLURM, "realizations=5000", "n_jobs=1", *limit)
     assert "hydra.launcher.max_num_timeout" in finish(process)[2]
 
-    wait_for(lambda: not queue())
-    process = start(*words, "+hydra.launcher.additional_parameters.begin=now+600")
+
+def test_a_job_that_is_cancelled_ends_the_run_with_the_reason():
+    process = start("run", *SMALL, *SLURM, "n_jobs=1", "+hydra.launcher.additional_parameters.begin=now+600")
     slurm("scancel", *wait_for(queue))
     assert "was cancelled or killed" in finish(process)[2]
+
+
+def test_a_users_filter_for_squeue_does_not_hide_a_job():
+    waits = "+hydra.launcher.additional_parameters.begin=now+65"  # longer than a job that has left is waited for
+    settings = os.environ | {"SQUEUE_PARTITION": "another"}
+    code, _, err = finish(start("run", *SMALL, *SLURM, "realizations=4", "n_jobs=1", waits, env=settings), 200)
+    assert code == 0, err
+
+
+def test_two_tasks_on_a_node_compute_each_trial_once():
+    write_slow_solver(0.05)
+    code, _, err = finish(start("run", *SLOW, *SLURM, "realizations=40", "n_jobs=1", "hydra.launcher.tasks_per_node=2"))
+    assert code == 0, err
+    assert calls() == 40
 
 
 def test_a_partition_that_does_not_exist():

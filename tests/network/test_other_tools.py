@@ -90,7 +90,9 @@ def test_octave_keeps_its_raw_names_and_older_results_from_it_are_flagged():
     results = ob.run(None, [*QUICK, *words, "scenario.num_ues=12"])
     assert_close(ob.trial(results, realization=0).link.h, H[:1])
     points = load_plan(results.encoding["source"]).points
-    assert "order of axes" in corrected_since([{"onebit_mc": "0.1.0"}], lambda: points)
+    assert "order of axes" in corrected_since(
+        xr.Dataset(attrs={"environments": '[{"onebit_mc": "0.1.0"}]'}), lambda: points
+    )
     write("w.txt", "# Created by Octave 7.3.0\n# name: H\n")
     with pytest.raises(ValueError, match="save -v7"):
         read("w.txt", "ue")

@@ -8,6 +8,7 @@ from helpers import FLOOR_MW, ROOT, SMALL, assert_same, calls, planned, textbook
 
 import onebit_mc as ob
 from onebit_mc.results.precision import stopping
+from onebit_mc.results.variables import VARIABLES
 from onebit_mc.study.reuse import PROBES
 
 SWEEP = [*SMALL, "scenario=two_bs", "problem=min_power", "problem.target=2,50", "solver=bcd,joint"]
@@ -202,7 +203,7 @@ def test_intervals_still_cover_after_stopping_on_precision():
     """One antenna and an ideal ADC: the SINDR is exponential, a hard case, and its mean is known."""
     plan = planned(None, "seed=range(2000)", "precision=0.1", "realizations=2000").plan
     draws = np.random.default_rng(0).exponential(size=(2000, 2000))
-    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws})
+    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws}, VARIABLES)
     status = np.where(np.arange(2000) < stop.wanted[:, None], "solved", "pending")
     summary = ob.summary.mean(
         xr.Dataset({"min_sindr": (("a", "realization"), draws), "status": (("a", "realization"), status)})

@@ -227,7 +227,7 @@ def test_inside_a_pool_and_at_a_breakpoint():
     assert "'MaxMin'" in output
 
 
-def test_a_cached_function_runs_once_per_worker():
+def test_a_cached_function_runs_once_per_worker(fresh_workers):
     code = CELL.replace("return SHARE", "return open('loads.log', 'a', buffering=1).write('\\n')")
     ob.run(overrides=SMALL | {"solver": from_cell(code)["solver"]})
     assert Path("loads.log").read_text() == "\n"

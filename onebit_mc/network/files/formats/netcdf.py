@@ -12,23 +12,41 @@ from onebit_mc.netcdf_files import open_netcdf
 from onebit_mc.network.files.formats.stored import Arrays, Index, Stored, check_chunks, damaged, is_numeric
 from onebit_mc.units import Array
 
-NEVER_WRITTEN_BY_USERS = "phony_dim_"  # the library's name for an axis that has none
+SMALL_BYTES = 2**20
+UNNAMED_AXIS = "phony_dim_"  # how the library's name for such an axis begins
 
 
 def read_netcdf(path: Path, stack: ExitStack, *, is_classic: bool = False) -> Arrays:
     """All variables but the labels of the axes."""
-    # From a path, the library reads what a cut-off classic file lacks as zeros. From memory it fails.
+    if is_classic and _is_cut_off(path):
+        raise damaged(path, "it ends before its data do")
+    return dict(_members(path, "", stack.enter_context(open_netcdf(path))))
+
+
+def _is_cut_off(path: Path) -> bool:
+    """From a path, the library reads what a classic file lacks as zeros. From memory, it fails past the end."""
+    import netCDF4
+
     try:
-        file = stack.enter_context(open_netcdf(path, from_memory=is_classic))
-        arrays = dict(_members(path, "", file))
-        for array in arrays.values():
-            if is_classic and array.size:
-                array.fetch(tuple(length - 1 for length in array.shape))
-    except (OSError, RuntimeError) as error:
-        if is_classic:
-            raise damaged(path, "it ends before its data do") from error
-        raise
-    return arrays
+        if path.stat().st_size > SMALL_BYTES:
+            with open_netcdf(path, from_memory=True) as file:
+                _last_values(file)
+            return False
+        # It also reads ahead of the header, past the end of a small file. So pad that, and see if the padding matters.
+        endings = []
+        for padding in (b"\x00", b"\xff"):
+            with netCDF4.Dataset("in memory", memory=path.read_bytes() + padding * SMALL_BYTES) as file:
+                endings.append(_last_values(file))
+        return endings[0] != endings[1]
+    except (OSError, RuntimeError):
+        return True
+
+
+def _last_values(file: Any) -> list[bytes]:
+    file.set_auto_maskandscale(False)
+    file.set_auto_chartostring(False)
+    variables = [variable for variable in file.variables.values() if variable.size]
+    return [np.asarray(variable[(-1,) * variable.ndim]).tobytes() for variable in variables]
 
 
 def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]]:
@@ -36,7 +54,7 @@ def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]
         is_array = variable.shape and isinstance(variable.dtype, np.dtype) and is_numeric(variable.dtype)
         if is_array and name not in variable.dimensions:
             check_chunks(path, variable.shape, variable.dtype)
-            has_names = not any(dim.startswith(NEVER_WRITTEN_BY_USERS) for dim in variable.dimensions)
+            has_names = not any(dim.startswith(UNNAMED_AXIS) for dim in variable.dimensions)
             dims = variable.dimensions if has_names else ()
             misread = partial(_was_misread, variable)
             yield prefix + name, Stored(path, variable.shape, partial(_values, variable), dims, was_misread=misread)
