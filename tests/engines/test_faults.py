@@ -1,14 +1,11 @@
 """Real processes and real signals."""
 
-import fcntl
 import os
 import random
-import resource
 import signal
 import socket
 import subprocess
 import sys
-import termios
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,6 +32,7 @@ import onebit_mc as ob
 from onebit_mc.engines.workload import Workload
 from onebit_mc.study.memory import check_results_fit, fit_workers
 
+fcntl, resource, termios = (pytest.importorskip(name, reason="needs Unix") for name in ("fcntl", "resource", "termios"))
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits"),
     pytest.mark.usefixtures("fresh_workers"),

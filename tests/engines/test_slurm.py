@@ -41,8 +41,9 @@ def test_precision_takes_few_rounds_and_gives_the_local_results():
     assert not Path("run/parts").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_stopping_cancels_running_and_queued_jobs(number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_stopping_cancels_running_and_queued_jobs(name):
+    number = signal.Signals[name]
     write_slow_solver(0.1)
     process = start("run", *SLOW, *SLURM, "realizations=5000")
     wait_for(lambda: calls() > 60)
