@@ -14,7 +14,7 @@ OWN_NAMES = {  # what files and arrays call the model's axes, in the singular
     "antenna": ("antenna", "ant", "bs_antenna", "ap_antenna"),
     "ue": ("ue", "user"),
 }
-PARTS = re.compile(r"parts?|complex|ri|iq|re(al)?_?im(ag)?", re.IGNORECASE)
+PARTS = re.compile(r"parts?|(_pfnc_)?complex|ri|iq|re(al)?_?im(ag)?", re.IGNORECASE)
 
 
 def meaning(dim: str) -> str | None:

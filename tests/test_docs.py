@@ -45,7 +45,9 @@ def test_the_readme(cli):
 
 
 def test_ci_runs_the_readmes_test_command():
-    (command,) = [line for line in (ROOT / "README.md").read_text(encoding="utf-8").splitlines() if "bin/pytest" in line]
+    (command,) = [
+        line for line in (ROOT / "README.md").read_text(encoding="utf-8").splitlines() if "bin/pytest" in line
+    ]
     assert command in (ROOT / ".ci/run").read_text().splitlines()
 
 

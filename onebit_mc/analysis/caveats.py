@@ -14,6 +14,7 @@ from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES
+from onebit_mc.trials.receivers import FewBitReceiver
 
 NOT_ACHIEVABLE = "with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"
 RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}
@@ -72,7 +73,27 @@ def margin_notes(results: xr.Dataset) -> list[str]:
     return [f"{text}: about {margin} would have met them all, on these draws"]
 
 
-def combiner_notes(points: Iterable[Point]) -> list[str]:
+def receiver_notes(points: Sequence[Point]) -> list[str]:
+    """Lines if a receiver's keys do not have the effect that they seem to have."""
+    ignored = [note for point in points for note in _scoring_notes(point)]
+    return [*dict.fromkeys(ignored), *_combiner_notes(points)]
+
+
+def _scoring_notes(point: Point) -> list[str]:
+    """A scoring receiver has keys of its own, and does not take over the receiver's."""
+    found = []
+    for key in ("combiner", "fusion", "serving_bs", "bits", "quantizer"):
+        default = getattr(FewBitReceiver, key)
+        chosen = point.get(f"receiver.{key}", default)
+        scored = point.get(f"scoring.{key}", chosen)
+        if scored != chosen and scored == default:
+            found.append(
+                f"scoring={point['scoring']} ignores receiver.{key}={chosen}: set scoring.{key} too if it should not"
+            )
+    return found
+
+
+def _combiner_notes(points: Iterable[Point]) -> list[str]:
     """Lines if `mr` or `zf` would credit a quantiser or dithering with what is only another combiner."""
     on_ideal = set()
     on_quantised = set()

@@ -215,7 +215,10 @@ class Planner:
     def _resolve_target(self, group: str, option: str, entry: dict[str, Any]) -> None:
         """Before the other keys, since the class says which those are."""
         if "_target_" not in entry or not isinstance(entry["_target_"], str | None):
-            raise ValueError(f"{group}={option} needs a _target_ that names a class, as in my_file.MyClass")
+            raise ValueError(
+                f"{group}={option} needs a _target_ that names a class, as in my_file.MyClass, or an option to build "
+                "on, as in `defaults: [OPTION, _self_]`"
+            )
         entry["_target_"] = self._resolver.value(entry["_target_"], {}, {})
 
     def _name(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:

@@ -3,6 +3,7 @@
 OmegaConf's own reader is not used, as it takes 010 for eight and -.5 for text, and knows only UTF-8.
 """
 
+import codecs
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -111,3 +112,10 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 def yaml_text(content: dict[str, Any]) -> str:
     """What `read_yaml` reads back as `content`."""
     return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)
+
+
+def portable(text: str, encoding: str | None) -> str:
+    """The same YAML for an output of that encoding: with escapes, where other characters might not be read back."""
+    if text.isascii() or codecs.lookup(encoding or "utf-8").name == "utf-8":
+        return text
+    return yaml.dump(yaml.load(text, _Loader), Dumper=_Dumper, sort_keys=False, width=120)

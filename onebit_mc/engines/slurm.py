@@ -21,17 +21,18 @@ from tqdm import tqdm
 
 from onebit_mc.engines.scheduler import TICK_S
 from onebit_mc.engines.shares import Shares
+from onebit_mc.results.atomic import write_atomically
 from onebit_mc.text import counted, first_line
 
 DEFAULT_JOBS = 16
 SUBMITTED = "submitted.json"  # in the logs' folder, while an array may be in the queue
 LOOK_EVERY_S = 1  # for the jobs' result files
 ASK_EVERY_S = 15  # whether Slurm still knows the array
-SHOWS_WITHIN_S = 40  # a job's result on a shared disk, after the job has left the queue
+RESULT_DELAY_S = 40  # that a shared disk may take to show the result of a job that has left the queue
 EARLY_WARNING_S = 90  # Slurm may warn of the time's end a minute early, and a job takes some seconds to start
-ALWAYS = 10**6  # times that submitit may requeue a job; `_Job` does the counting
+UNLIMITED_REQUEUES = 10**6  # for submitit; `_Job` does the counting
 COMMAND_S = 60  # that Slurm gets to answer
-SHARED_KEYS = (
+UNPREFIXED_KEYS = (  # submitit wants the others as slurm_KEY
     "timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "name", "stderr_to_stdout"
 )  # fmt: skip
 
@@ -63,12 +64,12 @@ class _Job:
             return DelayedSubmission(replace(self), number)
         if self.timeouts_left:
             return DelayedSubmission(replace(self, timeouts_left=self.timeouts_left - 1), number)
-        _out_of_time_mark(self.shares).touch()
+        _out_of_time_mark(self.shares, number).touch()
         return None
 
 
-def _out_of_time_mark(shares: Shares) -> Path:
-    return shares.token.with_name(f"{shares.token.name}.out-of-time")
+def _out_of_time_mark(shares: Shares, number: int) -> Path:
+    return shares.token.with_name(f"{shares.token.name}.out-of-time-{number}")
 
 
 def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator[None, None, None]:
@@ -77,15 +78,16 @@ def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator
     jobs = _submit(shares, settings)
     array_id = jobs[0].job_id.partition("_")[0]
     try:
-        (logs / SUBMITTED).write_text(json.dumps({"id": array_id, "name": settings["name"]}))
+        record = json.dumps({"id": array_id, "name": settings["name"]})
+        write_atomically(logs / SUBMITTED, lambda path: path.write_text(record))
         ids = jobs[0].job_id if len(jobs) == 1 else f"{jobs[0].job_id} to {jobs[-1].job_id}"
         _say(f"submitted {counted(len(jobs), 'Slurm job')}: {ids}")
         yield from _wait(jobs, array_id)
         (logs / SUBMITTED).unlink(missing_ok=True)
     finally:
         cancel_submitted(logs)
-    for job in jobs:
-        _check_outcome(job, shares, logs)
+    for number, job in enumerate(jobs):
+        _check_outcome(job, _out_of_time_mark(shares, number), logs)
 
 
 def cancel_submitted(logs: Path) -> None:
@@ -110,8 +112,8 @@ def _submit(shares: Shares, settings: dict[str, Any]) -> list[Any]:
     folder = settings.pop("submitit_folder")
     warned_after_s = 60 * settings["timeout_min"] - settings["signal_delay_s"]
     job = _Job(shares, warned_after_s - EARLY_WARNING_S, timeouts_left=settings.pop("max_num_timeout"))
-    executor = submitit.AutoExecutor(folder, cluster="slurm", slurm_max_num_timeout=ALWAYS)
-    executor.update_parameters(**{key if key in SHARED_KEYS else f"slurm_{key}": settings[key] for key in settings})
+    executor = submitit.AutoExecutor(folder, cluster="slurm", slurm_max_num_timeout=UNLIMITED_REQUEUES)
+    executor.update_parameters(**{key if key in UNPREFIXED_KEYS else f"slurm_{key}": settings[key] for key in settings})
     try:
         return executor.map_array(job, range(shares.count))
     except submitit.core.utils.FailedJobError as error:
@@ -133,7 +135,7 @@ def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
         if now > asked_at + ASK_EVERY_S:
             queued = _output_of("squeue", "--noheader", "--all", f"--user={getpass.getuser()}", "--format=%F")
             has_left = queued is not None and array_id not in queued.split()
-            give_up_at = min(give_up_at, now + SHOWS_WITHIN_S) if has_left else math.inf
+            give_up_at = min(give_up_at, now + RESULT_DELAY_S) if has_left else math.inf
             asked_at = now
 
 
@@ -141,21 +143,21 @@ def _results_of(job: Any) -> Path:
     return job.paths.result_pickle
 
 
-def _check_outcome(job: Any, shares: Shares, logs: Path) -> None:
+def _check_outcome(job: Any, out_of_time_mark: Path, logs: Path) -> None:
     from submitit.core.utils import pickle_load
 
-    then = f"see {logs}, and running it again continues"
+    advice = f"see {logs}, and running it again continues"
     if not _results_of(job).exists():
-        raise OSError(f"Slurm job {job.job_id} was cancelled or killed, perhaps for its time or memory; {then}")
+        raise OSError(f"Slurm job {job.job_id} was cancelled or killed, perhaps for its time or memory; {advice}")
     outcome, traceback = pickle_load(_results_of(job))
     if outcome != "error":
         return
-    if _out_of_time_mark(shares).exists():
+    if out_of_time_mark.exists():
         raise OSError(
             f"Slurm job {job.job_id} ran out of time; running it again continues, and with "
             "hydra.launcher.max_num_timeout=10 each job goes back into the queue by itself, up to ten times"
         )
-    raise OSError(f"Slurm job {job.job_id} failed ({traceback.strip().splitlines()[-1]}); {then}")
+    raise OSError(f"Slurm job {job.job_id} failed ({traceback.strip().splitlines()[-1]}); {advice}")
 
 
 def _output_of(*command: str) -> str | None:

@@ -1,4 +1,4 @@
-"""One BLAS thread for every trial, since the number of threads changes the rounding."""
+"""One thread for Apple's BLAS, since their number changes the rounding. threadpoolctl limits the other libraries."""
 
 import ctypes
 import os

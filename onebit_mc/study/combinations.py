@@ -5,7 +5,6 @@ import numpy as np
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.files.channel_file import ChannelFile
 from onebit_mc.results.points import Point
-from onebit_mc.trials.receivers import Receiver
 from onebit_mc.trials.setup import has_covariance
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import decibels
@@ -36,7 +35,7 @@ def check(work: Workload) -> None:
 
 def notices(trial: Trial, point: Point) -> list[str]:
     """What works, but may not mean what the user thinks."""
-    found = _scoring_notices(point)
+    found = []
     if trial.setup.csi is not None:
         found += _covariance_notices(trial, point) + _pilot_notices(point)
     if "timescale.draws" in point:
@@ -77,19 +76,6 @@ def _draw_notices(point: Point, num_bs: int) -> list[str]:
             f"timescale.draws={point['timescale.draws']} is too few to fit LSFD over {weights} BSs, so the solver sees "
             f"SINDRs that may be far too high: use {2 * weights} or more"
         )
-    return found
-
-
-def _scoring_notices(point: Point) -> list[str]:
-    """A scoring receiver has keys of its own, and does not take over the receiver's."""
-    found = []
-    for key in ("combiner", "fusion", "serving_bs"):
-        chosen = point.get(f"receiver.{key}", getattr(Receiver, key))
-        scored = point.get(f"scoring.{key}", chosen)
-        if scored != chosen and scored == getattr(Receiver, key):
-            found.append(
-                f"scoring={point['scoring']} ignores receiver.{key}={chosen}: set scoring.{key} too if it should not"
-            )
     return found
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from joblib import cpu_count
 
-from onebit_mc.analysis.caveats import combiner_notes
+from onebit_mc.analysis.caveats import receiver_notes
 from onebit_mc.config.planner import Request
 from onebit_mc.control.base import BaseSolver
 from onebit_mc.control.problems import Solution, Status
@@ -104,7 +104,7 @@ def _wanted_workers(request: Request) -> int:
 
 def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
     snr_db = []
-    notices = combiner_notes(work.plan.points)
+    notices = receiver_notes(work.plan.points)
     network_id = None
     for index, point in enumerate(work.plan.points):
         setup = work.setup(index)

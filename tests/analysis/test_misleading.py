@@ -219,3 +219,11 @@ def test_no_margin_is_promised_to_work_under_another_receiver():
         results = ob.run(overrides=study, sweep={"problem.margin_db": [0, 3]}, metrics={"mine": lambda *_: 1})
     with pytest.warns(UserWarning, match="miss their target"):
         ob.compare(results, metric="mine", better="lower")
+
+
+def test_a_tie_that_the_scoring_receivers_own_bits_make_is_explained():
+    study = TINY | {"receiver": "few_bit", "scoring": "few_bit"}
+    with pytest.warns(UserWarning, match=r"ignores receiver\.bits=4"):
+        results = ob.run({"sweep": {"receiver.bits": [1, 4]}}, study)
+    with pytest.warns(UserWarning, match=r"ignores receiver\.bits=4"):
+        ob.compare(results, by="bits")

@@ -89,3 +89,41 @@ def test_results_are_flagged_only_if_an_earlier_release_misread_their_file(attri
     older = xr.Dataset(attrs={"environments": '[{"onebit_mc": "0.2.0"}]'})
     reason = corrected_since(older, lambda: load_plan(Path("run/results.nc")).points)
     assert (reason is not None) == was_misread
+
+
+def test_a_compound_of_packed_parts():
+    pairs = np.rec.fromarrays([RAW, -RAW], names="r,i")
+    with h5py.File("h.nc", "w") as file:
+        file["h"] = pairs
+        file["h"].attrs["scale_factor"] = 1e-7
+    np.testing.assert_allclose(read(axes=["antenna", "ue"]), RAW * 1e-7)
+    with h5py.File("h.nc", "a") as file:
+        file["h"].attrs["missing_value"] = -56
+    with pytest.raises(ValueError, match="NaN"):
+        read(axes=["antenna", "ue"])
+
+
+def test_hdf5s_labels_count_in_a_file_with_netcdfs_attributes():
+    with h5py.File("h.nc", "w") as file:
+        file["h"] = RAW + 0j
+        file["h"].attrs["scale_factor"] = 1e-7
+        file["h"].dims[0].label, file["h"].dims[1].label = "antenna", "ue"
+    with pytest.raises(ValueError, match="calls the file's axis `antenna` ue"):
+        read(axes=["ue", "antenna"])
+
+
+@pytest.mark.parametrize("file_format", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("labels", [["imag", "real"], ["magnitude", "phase"]])
+def test_a_pair_whose_labels_say_otherwise_is_refused(labels, file_format):
+    pairs = xr.DataArray(np.ones((2, 3, 2)), dims=["antenna", "ue", "part"], coords={"part": labels}, name="h")
+    pairs.to_netcdf("h.nc", format=file_format, engine="netcdf4")
+    with pytest.raises(ValueError, match=f"holds {labels[0]} and {labels[1]}"):
+        read()
+
+
+def test_two_subcarriers_are_not_taken_for_a_pair_in_silence():
+    xr.DataArray(np.ones((2, 3, 2)), dims=["antenna", "ue", "subcarrier"], name="h").to_netcdf("h.nc")
+    with pytest.raises(ValueError, match="the channel is real"):
+        read(index={"subcarrier": 0})
+    with pytest.warns(UserWarning, match="`subcarrier` is taken as the real and imaginary parts"):
+        read(axes=["antenna", "ue"])

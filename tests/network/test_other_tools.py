@@ -116,7 +116,7 @@ def test_what_may_be_meant_in_two_ways_is_refused():
     xr.Dataset(halves | {"two": (("antenna", "ue", "polarization"), np.ones((4, 4, 2)))}).to_netcdf("h.nc")
     with pytest.raises(ValueError, match="order of axes"):
         read("h.nc", variable=["re", "im"])
-    with pytest.raises(ValueError, match=r"channel\.axes must name"):
+    with pytest.raises(ValueError, match="the channel is real"):
         read("h.nc", variable="two")
     for bs, ue in np.ndindex(2, 3):
         np.save(f"bs{bs}_ue{ue}.npy", H[bs, :, ue, None])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SMALL, assert_same, finish, rayleigh, start, write
+from helpers import SMALL, assert_same, finish, planned, rayleigh, start, write
 
 import onebit_mc as ob
 from onebit_mc.radio.kernel import cache
@@ -41,6 +41,13 @@ def test_output_that_is_not_unicode(encoding):
     assert (ob.load("Tölli").status == "solved").sum() == 6
 
 
+def test_a_printed_config_keeps_its_characters_on_such_output():
+    settings = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    code, out, _ = finish(start("run", "title=é δ", "--cfg", "job", env=settings))
+    assert code == 0
+    assert planned(write("again.yaml", out)).plan.run.title == "é δ"
+
+
 def test_a_disabled_compiler_is_named_before_anything_is_written():
     settings = {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": "cache"}
     code, _, err = finish(start("run", *SMALL, "output=run", env=os.environ | settings))
@@ -71,7 +78,7 @@ def test_an_empty_file_in_the_kernels_cache_is_compiled_again(ending):
 def test_the_room_kept_for_numbas_names_is_enough():
     folder = cache._folder()
     longest = max(len(str(file.relative_to(folder))) for file in folder.rglob("*.nb?"))
-    assert len("/") + longest + len(".tmp.0123456789abcdef") <= cache.LONGEST_BELOW
+    assert len("/") + longest + len(".tmp.0123456789abcdef") <= cache.NUMBAS_PATH_LENGTH
 
 
 def test_a_worker_that_grows_is_kept(recwarn, fresh_workers):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.caveats import combiner_notes, count_notes, margin_notes, pilot_notes, rate_notes
+from onebit_mc.analysis.caveats import count_notes, margin_notes, pilot_notes, rate_notes, receiver_notes
 from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import is_error_rate, main_metrics, per_realization, shortfall_db
 from onebit_mc.analysis.ranking.sides import Side, default_dim, meetings, sides_of
@@ -177,7 +177,7 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
         )
     notices += pilot_notes([side.results for side in sides], metric)
     notices += count_notes([side.results for side in sides], metric)
-    notices += combiner_notes(point for run in runs for point in selected_points(run))
+    notices += receiver_notes([point for run in runs for point in selected_points(run)])
     for run in runs:
         notices += snapshot_notes(run) + pending_notes(run) + rate_notes(run, [metric])
         notices += margin_notes(run)

@@ -11,6 +11,7 @@ from onebit_mc.cli.commands.output import announce, print_run_table
 from onebit_mc.config.overrides import parse_overrides
 from onebit_mc.config.planner import Planner
 from onebit_mc.config.study_file import as_study_file
+from onebit_mc.config.yaml_files import portable
 from onebit_mc.results.store import load
 from onebit_mc.study.runner import execute
 
@@ -29,7 +30,7 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
     overrides = parse_overrides(words, multirun=multirun or cfg is not None)
     planner = Planner(_find_study(study, config_name, folder), overrides, config_dir=folder)
     if cfg:
-        print(as_study_file(planner.request(allow_missing=True)), end="")
+        print(portable(as_study_file(planner.request(allow_missing=True)), sys.stdout.encoding), end="")
         return 0
 
     request = planner.request()

@@ -1,6 +1,7 @@
 """What each axis of a channel file means: `channel.axes`, held against the arrays and the file's own names."""
 
 import re
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from onebit_mc.axes import PARTS, meaning
 AXES = ("realization", "bs", "antenna", "ue")
 PART = "part"  # the user's name for an axis of real and imaginary parts
 PAIR = "real and imaginary"  # ours, which no further axis of a user's can have
+NAMELESS = re.compile(r"dim_?\d+")  # as xarray calls an axis that was given no name
 PATHS = re.compile(r"(.*_)?(path|ray|tap|delay|cluster|mpc)s?", re.IGNORECASE)
 
 
@@ -39,6 +41,11 @@ class Form:
         """Of real and imaginary parts."""
         return not self.is_complex and self.shape[-1:] == (2,)
 
+    @property
+    def names_its_end_otherwise(self) -> bool:
+        """Whether the file has a name for its last axis that is not a pair's."""
+        return bool(self.dims) and not PARTS.fullmatch(self.dims[-1]) and not NAMELESS.fullmatch(self.dims[-1])
+
 
 def resolve(form: Form, given: list[str] | None, picked: set[str]) -> tuple[list[str], int]:
     """A name for every axis, with PAIR for the parts, and how many of them are in front of each array's own.
@@ -47,7 +54,8 @@ def resolve(form: Form, given: list[str] | None, picked: set[str]) -> tuple[list
     """
     axes = _from_the_file(form) if given is None else list(given)
     has_part = not form.is_complex and PART in axes and PART not in picked
-    if not (form.is_complex or has_part or form.may_end_in_a_pair):
+    ends_in_a_pair = form.may_end_in_a_pair and (given is not None or not form.names_its_end_otherwise)
+    if not (form.is_complex or has_part or ends_in_a_pair):
         raise ValueError(
             f"the channel is real, with no trailing pair: {form.listing}\nname the axis of the real and imaginary "
             f"parts `{PART}` in channel.axes, or the two arrays, as in 'channel.variable=[REAL,IMAG]'"
@@ -61,6 +69,12 @@ def resolve(form: Form, given: list[str] | None, picked: set[str]) -> tuple[list
         raise _wrong_axes(form)
     front = _axes_in_front(form, axes)
     _check_against_the_file(form, axes[front:], picked)
+    if not (form.is_complex or has_part) and form.names_its_end_otherwise:
+        warnings.warn(
+            f"the file's axis `{form.dims[-1]}` is taken as the real and imaginary parts: if it holds those, say so by "
+            f"calling it `{PART}` in channel.axes",
+            stacklevel=2,
+        )
     return axes, front
 
 

@@ -18,7 +18,7 @@ from onebit_mc.locks import can_lock
 HERE = Path(__file__).parent
 SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "adcs" / "law_table.py"]
 WINDOWS_MAX_PATH = 259
-LONGEST_BELOW = 125  # characters that Numba adds to the folder's path, with those of a temporary file
+NUMBAS_PATH_LENGTH = 125  # characters that Numba adds to the folder's path, with those of a temporary file
 
 
 def is_compiled(name: str = "kernel") -> bool:
@@ -63,7 +63,7 @@ def _folder() -> Path:
     for place in _places():
         with suppress(OSError, RuntimeError, KeyError):  # the last two if the user has no home or no name
             folder = place() / name
-            if os.name == "nt" and len(str(folder.resolve())) + LONGEST_BELOW > WINDOWS_MAX_PATH:
+            if os.name == "nt" and len(str(folder.resolve())) + NUMBAS_PATH_LENGTH > WINDOWS_MAX_PATH:
                 continue
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -86,7 +86,8 @@ def _private_temporary_folder() -> Path:
     """Code is loaded from it, so it must be nobody else's."""
     folder = Path(tempfile.gettempdir()) / f"onebit_mc-{getpass.getuser()}"
     folder.mkdir(mode=0o700, exist_ok=True)
-    if hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
+    status = folder.lstat()
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         raise PermissionError(folder)
     return folder
 

@@ -64,10 +64,15 @@ class Stored:
         """The values at `index`, as float or complex, with NaN for missing values."""
         with explained(self.path):
             data = np.asarray(self.fetch(index))
-        if data.dtype.names:
-            imag, real = sorted(data.dtype.names, key=str.lower)  # as in COMPLEX_FIELDS
-            return data[real] + 1j * data[imag].astype(float)
-        return np.array(data, complex if data.dtype.kind == "c" else float)
+        return as_numbers(data)
+
+
+def as_numbers(data: Array) -> Array:
+    """As float or complex, also from a compound of a real and an imaginary field."""
+    if data.dtype.names:
+        imag, real = sorted(data.dtype.names, key=str.lower)  # as in COMPLEX_FIELDS
+        return data[real] + 1j * data[imag].astype(float)
+    return np.array(data, complex if data.dtype.kind == "c" else float)
 
 
 Arrays = dict[str, Stored]  # by name, with a / before a struct's field, a cell's entry or a group's member
