@@ -58,8 +58,9 @@ def test_packed_integers_that_were_never_written_are_missing(file_format):
 
 @pytest.mark.parametrize("compression", ["zlib", "zstd"])
 def test_compression(compression):
-    if compression == "zstd" and not netCDF4.__has_zstandard_support__:
-        pytest.skip("this build of netCDF4 has no zstd")
+    with netCDF4.Dataset("probe.nc", "w") as probe:
+        if compression == "zstd" and not probe.has_zstd_filter():
+            pytest.skip("netCDF4 finds no zstd filter here")
     save(RAW * 1e-7, compression=compression)
     np.testing.assert_array_equal(read(), RAW * 1e-7)
 
