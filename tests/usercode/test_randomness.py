@@ -36,7 +36,9 @@ class Shadowing:
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("source", SOURCES)
-def test_draws_are_new_and_follow_the_seed_alone(source):
+def test_draws_are_new_and_follow_the_seed_alone(source, request):
+    if "np.load" in SOURCES[source]:
+        request.getfixturevalue("fresh_workers")
     np.save("scale.npy", 1.0), np.save("other.npy", 1.0)
     code = f"import numpy as np\n{SOURCES[source]}\n{SHADOWING}"
     write("shadows.py", code)

@@ -120,7 +120,7 @@ def test_a_library_in_another_folder_is_read_anew_and_the_function_named(solver)
     assert rare_power_mw(run(mine)) == 3
 
 
-def test_an_installed_package_goes_by_its_version(solver):
+def test_an_installed_package_goes_by_its_version(fresh_workers, solver):
     mine = solver("dotted", "labkit.POWER", inside="import labkit")
     save_package(2.0)
     run(mine, output="named", engine="local")
