@@ -44,9 +44,14 @@ def _read_numbered_positions(points: Sequence[Point], results: xr.Dataset) -> bo
     return any(numbers_its_rows(Path(path)) for path in paths)
 
 
+def _channel_files(points: Sequence[Point]) -> list[dict[str, Any]]:
+    """The keys of each choice of `channel=file`, once."""
+    channels = {point.choices["channel"].id: point.choices["channel"] for point in points}
+    return [channel.keys for channel in channels.values() if channel.built_in == "file"]
+
+
 def _misread_axes(points: Sequence[Point], results: xr.Dataset) -> bool:
-    files = {point.choices["channel"].id: point.choices["channel"] for point in points}
-    return any(_axes_were_misread(each.keys) for each in files.values() if each.built_in == "file")
+    return any(_axes_were_misread(keys) for keys in _channel_files(points))
 
 
 def _axes_were_misread(keys: dict[str, Any]) -> bool:
@@ -65,8 +70,7 @@ def _axes_were_misread(keys: dict[str, Any]) -> bool:
 
 
 def _misread_netcdf(points: Sequence[Point], results: xr.Dataset) -> bool:
-    files = {point.choices["channel"].id: point.choices["channel"] for point in points}
-    for keys in [each.keys for each in files.values() if each.built_in == "file"]:
+    for keys in _channel_files(points):
         with ExitStack() as stack, suppress(ValueError, OSError):  # the file is gone
             if any(piece.stored.was_misread() for piece in Source(keys["path"], keys["variable"], stack).pieces()):
                 return True
@@ -115,7 +119,9 @@ def stopped_too_early(results: xr.Dataset) -> bool:
     metric = plan.run.precision_metric if plan else None
     if not plan or not metric or metric not in results or results["status"].shape[:-1] != plan.shape:
         return False
-    if is_decibels(results[metric].attrs.get("units", "1")) == metric.endswith(("_db", "_dbm")):
+    is_in_db = is_decibels(results[metric].attrs.get("units", "1"))
+    was_taken_as_db = metric.endswith(("_db", "_dbm"))
+    if is_in_db == was_taken_as_db:
         return False
     table = Table(plan)
     table.absorb(results)

@@ -137,6 +137,11 @@ class Plan:
         return {point.solutions_id for point in self.points}
 
     @cached_property
+    def own_part_ids(self) -> set[str]:
+        """Of the user's parts at all points."""
+        return {part.id for point in self.points for part in point.own_parts(self.code).values()}
+
+    @cached_property
     def fingerprints(self) -> set[str]:
         """Of all the user's code and objects in it."""
         return {each for point in self.points for choice in point.all_choices for each in choice.fingerprints}

@@ -107,7 +107,10 @@ class Ledger:
         names = [name for name, metric in self.asked.points[0].own_metrics.items() if metric.keys["function"]]
         lacks = np.zeros(table.statuses.shape, bool)
         for name in names:
-            lacks |= ~has_value(table.values[name], inner_from=2) if name in table.values else True
+            if name in table.values:
+                lacks |= ~has_value(table.values[name], inner_from=2)
+            else:
+                lacks[:] = True
         lacks &= table.statuses == SOLVED
         jobs = {}
         for asked_index, row in enumerate(self._table_rows):
@@ -152,7 +155,7 @@ class Ledger:
 
     def _warn_of_other_versions(self) -> None:
         """Of a file that the user's code has read."""
-        parts = {part.id for point in self.asked.points for part in point.own_parts(self.asked.code).values()}
+        parts = self.asked.own_part_ids
         read = {path: content for part in parts for path, content in self._table.reads.get(part, {}).items()}
         others = [path for path, content in read.items() if content != SCRATCH and is_another(path, content)]
         if others:

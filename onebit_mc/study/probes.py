@@ -82,7 +82,8 @@ def _difference(again: Batch, table: Table, job: Job, names: Iterable[str]) -> s
     is_same = again.statuses[0] == stored.status
     for name in stored.record.keys() & again.values.keys() & set(names):
         new = again.values[name][0]
-        old = stored.record[name][corner(new.shape)] if new.ndim == np.ndim(stored.record[name]) else np.empty(0)
+        padded = stored.record[name]
+        old = padded[corner(new.shape)] if new.ndim == np.ndim(padded) else np.empty(0)
         is_in_db = name in VARIABLES and VARIABLES[name].units in ("dB", "dBm")
         is_same &= are_close(linear(new), linear(old)) if is_in_db else are_close(new, old)
     return None if is_same else "is unchanged as far as can be seen, but its numbers differ"

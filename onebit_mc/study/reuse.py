@@ -59,7 +59,6 @@ class Reviewer:
         self._asked = asked
         self._work = work
         self._prober = Prober(work, pool)
-        self._asked_parts = {part.id for point in asked.points for part in point.own_parts(asked.code).values()}
 
     def review(self, stored: Stored, today: Plan, only: Collection[str] | None = None) -> Review:
         """Beside `today`, which has the asked points and perhaps more.
@@ -99,9 +98,11 @@ class Reviewer:
         metrics = table.plan.points[0].own_parts(table.plan.code).get(METRICS)
         metrics_differ = any(step == Step.MEASURE for step, _ in probed.differences)
         notices = _trusted_despite_changes(stored.plan, today)
-        if not metrics_are_kept or metrics_differ or (metrics and _changed_file(metrics, table.reads, probed.reads)):
+        changed_input = _changed_file(metrics, table.reads, probed.reads) if metrics else None
+        if not metrics_are_kept or metrics_differ or changed_input:
             notices += _clear_metrics(table, old_metrics, keep_others=is_own_folder)
-            table.reads.pop(metrics.id if metrics else "", None)
+            if metrics:
+                table.reads.pop(metrics.id, None)
         table.reads = merged_reads(table.reads, probed.reads)
         if unknown and not changes:
             notices.append(
@@ -116,7 +117,7 @@ class Reviewer:
         for row, point in enumerate(plan.points):
             team = tuple((group, part) for group, part in point.own_parts(plan.code).items() if group != METRICS)
             is_renamed = point.solutions_id != stored.points[row].solutions_id
-            matters = is_renamed or all(part.id in self._asked_parts for _, part in team)
+            matters = is_renamed or all(part.id in self._asked.own_part_ids for _, part in team)
             if matters and (only is None or point.solutions_id in only):
                 teams[team].append(row)
         return teams
@@ -127,11 +128,14 @@ class Reviewer:
         if any(part.is_versioned and group != "solver" for group, part in team):  # it may draw otherwise each time
             return []
         # A versioned solver may answer otherwise each time, and so may ours in another release.
-        solver_repeats = not any(part.is_versioned for _, part in team) and releases(table.environments) == [
-            __version__
-        ]
-        solves = "solver" in groups or ("problem" in groups and solver_repeats)
-        steps = [Step.SOLVE if solves else Step.SCORE] if groups else []
+        has_versioned_part = any(part.is_versioned for _, part in team)
+        is_this_release = releases(table.environments) == [__version__]
+        solver_repeats = is_this_release and not has_versioned_part
+        steps = []
+        if "solver" in groups or ("problem" in groups and solver_repeats):
+            steps.append(Step.SOLVE)
+        elif groups:
+            steps.append(Step.SCORE)
         metrics = table.plan.points[0].own_parts(table.plan.code).get(METRICS)
         if metrics_are_kept and metrics and not metrics.is_versioned:
             steps.append(Step.MEASURE)

@@ -67,7 +67,8 @@ def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]
         is_array = variable.shape and isinstance(variable.dtype, np.dtype) and is_numeric(variable.dtype)
         if is_array and name not in variable.dimensions:
             check_chunks(path, variable.shape, variable.dtype)
-            fetch, misread = partial(_values, path, variable), partial(_was_misread, variable)
+            fetch = partial(_values, path, variable)
+            misread = partial(_was_misread, variable)
             yield prefix + name, Stored(path, variable.shape, fetch, _axis_names(variable), was_misread=misread)
     for name, inner in group.groups.items():
         yield from _members(path, f"{prefix}{name}/", inner)
@@ -123,4 +124,6 @@ def _was_misread(variable: Any) -> bool:
     variable.set_auto_maskandscale(True)
     marks = np.hstack([attributes.get("_FillValue", []), attributes.get("missing_value", []), DEFAULT_FILL])
     is_unsigned = str(attributes.get("_Unsigned")).lower() == "true"
-    return bool((is_missing & ~np.isin(raw, marks)).any() or (is_unsigned and (raw[~is_missing] < 0).any()))
+    overlooked_a_gap = (is_missing & ~np.isin(raw, marks)).any()
+    gave_a_wrong_sign = is_unsigned and (raw[~is_missing] < 0).any()
+    return bool(overlooked_a_gap or gave_a_wrong_sign)
