@@ -4,8 +4,10 @@ Three names here are private to Hydra. Its public `compose` keeps its loader in 
 application already holds, and it has no public way to start a launcher.
 """
 
+import copy
 import json
 import uuid
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,11 +32,13 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from onebit_mc.config.config_files import ConfigFiles
+from onebit_mc.config.lookups import Lookups
 from onebit_mc.text import first_line
 from onebit_mc.usercode.plugins import all_targets
 
 IS_1_3 = hydra.__version__.startswith("1.3.")
 JOB_NAME = "onebit_mc"
+_compositions: deque[tuple[list[str], Lookups, dict[str, Any]]] = deque(maxlen=256)  # the latest first
 
 
 class CompositionError(ValueError):
@@ -61,7 +65,7 @@ class Launcher:
 class _Source(ConfigSource):
     """Serves `ConfigFiles` to Hydra, which builds its sources from an address and so has to look them up here."""
 
-    serving: ClassVar[dict[str, ConfigFiles]] = {}
+    serving: ClassVar[dict[str, Lookups]] = {}
 
     @staticmethod
     def scheme() -> str:
@@ -71,17 +75,17 @@ class _Source(ConfigSource):
         return self.path in self.serving
 
     def is_group(self, config_path: str) -> bool:
-        return self.serving[self.path].has_group(config_path)
+        return self.serving[self.path].ask(ConfigFiles.has_group, config_path)
 
     def is_config(self, config_path: str) -> bool:
-        return self.serving[self.path].has(config_path)
+        return self.serving[self.path].ask(ConfigFiles.has, config_path)
 
     def load_config(self, config_path: str) -> ConfigResult:
-        file = self.serving[self.path].read(config_path)
+        file = self.serving[self.path].ask(ConfigFiles.read, config_path)
         return ConfigResult(self.provider, config_path, OmegaConf.create(file.content), {"package": file.package})
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
-        return self.serving[self.path].options(config_path)
+        return self.serving[self.path].ask(ConfigFiles.options, config_path)
 
 
 def register_resolvers() -> None:
@@ -106,9 +110,29 @@ def _loader(address: str | None) -> ConfigLoader:
 
 
 def compose(files: ConfigFiles, primary: str, overrides: Sequence[str]) -> dict[str, Any]:
-    """The primary file with its defaults list, as plain data with the `hydra` node and unresolved interpolations."""
+    """The primary file with its defaults list, as plain data with the `hydra` node and unresolved interpolations.
+
+    Hydra takes a tenth of a second for that. So an earlier result is used if the files still say what they said then.
+    """
+    request = [primary, *overrides]
+    lookups = Lookups(files)
+    for earlier_request, earlier_lookups, earlier in _compositions:
+        if earlier_request == request and lookups.agree_with(earlier_lookups):
+            config = copy.deepcopy(earlier)
+            config["hydra"]["runtime"]["cwd"] = str(Path.cwd())
+            return config
+
+    lookups = Lookups(files)  # without the questions of other compositions
+    config = _composed(lookups, primary, overrides)
+    node = config["hydra"]
+    if lookups.tell_all and not node["searchpath"] and not node["job"]["env_copy"]:
+        _compositions.appendleft((request, lookups, copy.deepcopy(config)))
+    return config
+
+
+def _composed(lookups: Lookups, primary: str, overrides: Sequence[str]) -> dict[str, Any]:
     token = uuid.uuid4().hex
-    _Source.serving[token] = files
+    _Source.serving[token] = lookups
     try:
         loader = _loader(f"{_Source.scheme()}://{token}")
         composed = loader.load_configuration(primary, list(overrides), RunMode.RUN)

@@ -4,8 +4,10 @@ OmegaConf's own reader is not used, as it takes 010 for eight and -.5 for text, 
 """
 
 import codecs
+import copy
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +58,11 @@ _use_plain_numbers()
 
 def read_yaml(path: Path) -> YamlFile:
     """Any fault gets an error of one line that names the file."""
-    text = read_text(path, max_bytes=MAX_BYTES, keeps_words=True)
+    return copy.deepcopy(_parsed(path, read_text(path, max_bytes=MAX_BYTES, keeps_words=True)))
+
+
+@lru_cache(maxsize=128)  # planning reads each file many times
+def _parsed(path: Path, text: str) -> YamlFile:
     text = text.replace(":\N{NO-BREAK SPACE}", ": ")
     indents = "".join(re.findall(r"(?m)^[ \t]+(?=[^\s#])", text))
     if " " in indents and "\t" in indents:

@@ -224,3 +224,22 @@ def test_a_users_primary_config_is_never_passed_over_in_silence(cli):
 def test_a_bad_dict(study):
     with pytest.raises(ValueError, match=next(iter(study))):
         ob.run(study)
+
+
+def test_a_composition_is_not_reused_once_a_file_says_otherwise():
+    def step_db():
+        return planned(None, "solver=mine").plan.points[0]["solver.step_db"]
+
+    write("conf/solver/mine.yaml", "defaults: [bcd, _self_]\nstep_db: 2")
+    assert step_db() == 2
+    write("conf/solver/mine.yaml", "defaults: [bcd, _self_]\nstep_db: 3")
+    assert step_db() == 3
+    write("solver/mine.yaml", "defaults: [bcd, _self_]\nstep_db: 4")  # which is found first
+    assert step_db() == 4
+
+
+def test_a_composition_is_not_reused_if_the_environment_chooses_an_option(monkeypatch):
+    write("study.yaml", "defaults:\n  - config\n  - override solver: ${oc.env:CHOSEN}")
+    for name in ("bcd", "gradient"):
+        monkeypatch.setenv("CHOSEN", name)
+        assert planned("study.yaml").plan.points[0]["solver"] == name

@@ -33,10 +33,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.study.memory import check_results_fit, fit_workers
 
 fcntl, resource, termios = (pytest.importorskip(name, reason="needs Unix") for name in ("fcntl", "resource", "termios"))
-pytestmark = [
-    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits"),
-    pytest.mark.usefixtures("fresh_workers"),
-]
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
 SLOW = [*SMALL, "solver=slow.Slow", "n_jobs=2"]
 IN_FLIGHT = 2 * 11  # each worker hands in after half a second, which is at most 11 trials of 0.05 s
 
@@ -49,7 +46,7 @@ def done(folder="run"):
 def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
     write_slow_solver("0.025 * __import__('os').path.exists('slowly')")
     study = [*SLOW, "scenario.distance_m=10,20,30", "realizations=400", "n_jobs=1"]
-    expected = ob.run(None, [*study, "output=calm"])
+    expected = ob.run(None, [*study, "engine=inline", "output=calm"])
     Path("slowly").touch()
     rng, saved = random.Random(0), [0]
     for _ in range(20):
@@ -64,7 +61,7 @@ def test_a_study_killed_at_20_random_moments_equals_an_undisturbed_one():
     assert saved == sorted(saved)
     assert saved[-1] < 1200
     Path("slowly").unlink()
-    assert_same(ob.run(None, [*study, "output=run"]), expected)
+    assert_same(ob.run(None, [*study, "engine=inline", "output=run"]), expected)
     assert sorted(path.name for path in Path("run").glob("[!.]*")) == ["config.yaml", "results.nc"]
     assert not list(Path("run").glob(".*.tmp"))
 
@@ -139,7 +136,7 @@ def test_a_closed_terminal_stops_the_run_as_sigterm_does():
         assert set(saved.status.values) == {"solved", "pending"}
 
 
-def test_exceptions_and_dying_workers_fail_only_their_trial_and_are_retried(cli):
+def test_exceptions_and_dying_workers_fail_only_their_trial_and_are_retried(cli, fresh_workers):
     write(
         "fragile.py",
         """
@@ -185,7 +182,7 @@ def test_a_write_that_fails_leaves_what_was_saved():
     first = ob.run(None, [*SMALL, "realizations=3", "output=run"])
     limit = Path("run/results.nc").stat().st_size + 100_000
     options = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))}
-    code, _, err = finish(start("run", *SMALL, "realizations=50000", "output=run", **options))
+    code, _, err = finish(start("run", *SMALL, "realizations=50000", "engine=inline", "output=run", **options))
     assert (code, err.count("\n")) == (2, 1)
     assert "cannot write" in err
     xr.testing.assert_identical(ob.load("run"), first)
@@ -208,7 +205,7 @@ def test_fewer_workers_are_used_if_that_makes_it_fit():
 
 
 def test_two_runs_at_once_get_a_folder_each():
-    runs = [start("run", *SMALL, "realizations=2", "n_jobs=1", f"seed={seed}") for seed in (1, 2)]
+    runs = [start("run", *SMALL, "realizations=2", "engine=inline", f"seed={seed}") for seed in (1, 2)]
     assert [finish(run)[0] for run in runs] == [0, 0]
     assert sorted(ob.load(folder).seed for folder in Path("outputs").iterdir()) == [1, 2]
 
@@ -280,7 +277,7 @@ def test_objects_and_arrays_reach_dask_and_its_threads_give_the_same_bits():
     assert_same(on_dask, ob.run(overrides=overrides | {"output": "local"}, metrics=metrics))
 
 
-def test_on_dask_only_the_trial_that_kills_its_worker_fails():
+def test_on_dask_only_the_trial_that_kills_its_worker_fails(cli):
     write(
         "poison.py",
         """
@@ -296,7 +293,7 @@ def test_on_dask_only_the_trial_that_kills_its_worker_fails():
     )
     study = [*SMALL, "solver=poison.Poison", "problem.max_power_dbm=0,20,1,2,3", "realizations=1", "output=run"]
     with cluster("--nthreads=2") as (engine, _):
-        assert finish(start("run", "-m", *study, *engine))[0] == 1
+        assert cli("run", "-m", *study, *engine)[0] == 1
     assert ob.load("run").status.values.ravel().tolist() == ["solved", "failed", "solved", "solved", "solved"]
 
 
