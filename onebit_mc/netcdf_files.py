@@ -1,8 +1,10 @@
 """Opening a netCDF file wherever it lies: on a disk without locks, and on Windows under a name with an accent."""
 
 import mmap
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,8 @@ def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
     """A `netCDF4.Dataset`. Where the library cannot open the path, it is given the file mapped into memory."""
     import netCDF4
 
+    if os.name == "nt":
+        _forget_filters_that_do_not_load()
     with ExitStack() as stack:
         file = None
         if not from_memory:
@@ -24,6 +28,17 @@ def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
         finally:
             if file.isopen():
                 file.close()
+
+
+@cache
+def _forget_filters_that_do_not_load() -> None:
+    """xarray asks each variable for its filters. Each search for them then takes a tenth of a second and leaks 1 MB."""
+    import netCDF4
+
+    with netCDF4.Dataset("in memory", "w", memory=1) as probe:
+        some_load = probe.has_zstd_filter() or probe.has_bzip2_filter() or probe.has_blosc_filter()
+    if not some_load and hasattr(netCDF4, "set_plugin_path"):
+        netCDF4.set_plugin_path([])
 
 
 @contextmanager

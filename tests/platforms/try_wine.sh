@@ -40,6 +40,6 @@ if [ $# -eq 0 ]; then
         scenario.distance_m=10,30,50 realizations=20 output=outputs/demo
     onebit_mc plot outputs/demo
     onebit_mc compare outputs/demo
-    set -- tests/{platforms,radio,network,control}
+    set -- tests/{platforms,radio,network,control,results,analysis,trials,figures}
 fi
 "$wine" python/Scripts/pytest.exe "$@"
