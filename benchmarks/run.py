@@ -16,6 +16,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+from ergodic_drops import LIMITS, drop, losses
 from random_starts import FLOOR_MW, random_problems, rate_problems, rayleigh, score_db
 from yardsticks import by_cholesky
 
@@ -90,8 +91,8 @@ def two_bs() -> list[np.ndarray]:
 
 
 def cell_free(channel: object, **keys: float) -> Callable[[], np.ndarray]:
-    drop = CellFree(**keys).draw(rng)
-    layout = ob.Layout(drop.bs_m, drop.ue_m, drop.num_antennas, gain_db=PathLoss().gain_db(drop, rng))
+    placed = CellFree(**keys).draw(rng)
+    layout = replace(placed, gain_db=PathLoss().gain_db(placed, rng))
     return partial(channel.draw, layout, rng)
 
 
@@ -201,7 +202,7 @@ def scale() -> Rows:
 
 
 def estimated() -> Rows:
-    def drop(num_bs: int, num_antennas: int, num_ues: int, fading: object) -> tuple[np.ndarray, Callable]:
+    def correlated_drop(num_bs: int, num_antennas: int, num_ues: int, fading: object) -> tuple[np.ndarray, Callable]:
         layout = CellFree(num_bs=num_bs, num_antennas=num_antennas, num_ues=num_ues, side_m=100).draw(rng)
         layout = replace(layout, gain_db=PathLoss().gain_db(layout, rng))
         pilots = np.fft.fft(np.eye(32))[:, :num_ues]
@@ -212,7 +213,7 @@ def estimated() -> Rows:
         return np.median([seconds(function, *arguments) for _ in range(7)])
 
     for num_bs, fading, fusion in itertools.product((2, 16), (Rayleigh(), Correlated()), ("central", "lsfd")):
-        h, make_estimator = drop(num_bs, 256 // num_bs, 8, fading)
+        h, make_estimator = correlated_drop(num_bs, 256 // num_bs, 8, fading)
         estimator = make_estimator()
         link = ob.ErgodicUplink(h, estimate=estimator.estimate(h, rng), error=estimator.error, fusion=fusion)
         levels = np.full(8, 10.0), np.full(num_bs, FLOOR_MW)
@@ -220,13 +221,52 @@ def estimated() -> Rows:
         about = f"{num_bs} BSs, {type(fading).__name__}, {fusion}"
         yield f"Ergodic SINDR and Jacobian, 256 antennas, 8 UEs, {about}", f"{cost:.1f} `by_cholesky` per draw"
 
-    h, make_estimator = drop(2, 128, 4, Correlated())
+    h, make_estimator = correlated_drop(2, 128, 4, Correlated())
     estimator = make_estimator()
     believed = dithered(h[0])
     believed.link = ob.Uplink(estimator.estimate(h[0], rng), error=estimator.error)
     shares = [median(make_estimator) / median(ob.solvers.Joint().solve, each) for each in (believed, dithered(h[0]))]
     measured = "{:.2f} of a dithered solve on its estimate; {:.2f} of one on the known channel".format(*shares)
     yield "Building the estimator: 2 BSs of 128 correlated antennas, 32 pilots", measured
+
+
+def ergodic() -> Rows:
+    standard = {"shape": (100, 100, 4, 40), "side_m": 1000, "serving_bs": 8}
+    for fusion in ("lsfd", "central"):
+        link = ob.ErgodicUplink(**drop(rng, **standard, fusion=fusion))
+        spent = np.median([seconds(link.sindr_and_jacobian, 30, FLOOR_MW) for _ in range(4)])
+        cost = spent / len(link.h) / cholesky_seconds(link.h[0])
+        yield f"Ergodic SINDR and Jacobian, 100 BSs of 4, 40 UEs, clusters of 8, {fusion}", f"{cost:.2f} per draw"
+    for kind, network, repeats in (
+        (ob.MaxMin, {"shape": (100, 16, 4, 8), "side_m": 500}, 15),
+        (ob.SumRate, {"shape": (100, 16, 4, 8), "side_m": 500, "fusion": "lsfd"}, 15),
+        (ob.MaxMin, {"shape": (100, 16, 16, 8), "side_m": 500}, 9),
+        (ob.MaxMin, standard | {"fusion": "lsfd"}, 3),
+    ):
+        costs = []
+        for _ in range(repeats):
+            link = ob.ErgodicUplink(**drop(rng, **network))
+            spent = seconds(ob.solvers.Joint().solve, kind(link, **LIMITS))
+            costs.append(spent / len(link.h) / cholesky_seconds(link.h[0]))
+        yield f"{kind.__name__}, {network}", f"{np.median(costs):.0f} per draw; {min(costs):.0f} to {max(costs):.0f}"
+    for network in ({"shape": (1000, 16, 4, 8), "side_m": 500}, standard | {"shape": (1000, 100, 4, 40)}):
+        (grown,) = in_a_fresh_process(
+            f"import sys; sys.path.append({str(Path(__file__).parent)!r})\n"
+            "from ergodic_drops import *\n"
+            "def solve(arguments): ob.solvers.Joint().solve(ob.MaxMin(ob.ErgodicUplink(**arguments), **LIMITS))\n"
+            "rng = np.random.default_rng(0); solve(drop(rng, (40, 2, 2, 2), 100)); before = peak()\n"
+            f"arguments = drop(rng, **{network}, fusion='lsfd'); solve(arguments)\n"
+            "print((peak() - before) / (2 * arguments['h'].nbytes))"
+        )
+        yield f"Memory of a solve, {network}", f"{grown:.1f} × the channels and their estimates"
+
+
+def ergodic_quality() -> Rows:
+    by_drop = np.array(joblib.Parallel(-1)(joblib.delayed(losses)(seed) for seed in range(9000, 9040)))
+    names = {"max-min": "dB", "min-power": "dB", "sum-rate": "%", "proportional fairness": "%"}
+    for (name, unit), lost in zip(names.items(), by_drop.T, strict=True):
+        measured = f"{lost.mean():+.4f} {unit} on average; from {lost.min():+.3f} to {lost.max():+.3f}"
+        yield f"Lost by exploring on few draws, {name}, {len(lost)} drops", measured
 
 
 def gaps_db(seed: int) -> list[float]:
@@ -255,9 +295,8 @@ def quality() -> Rows:
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (kernel, solves, estimated, large, rivals, framework, commands, scale, quality)
-    }
+    timed = (kernel, solves, estimated, ergodic, large, rivals, framework, commands, scale)
+    parts = {part.__name__: part for part in (*timed, quality, ergodic_quality)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
     print("| Work | Measured |\n|---|---|")

@@ -9,7 +9,6 @@ title: Achievable rates of 8 UEs, with 1-bit estimates at 16 BSs of 4 antennas
 realizations: 20
 scenario: {num_antennas: 4, side_m: 500}
 csi: {pilot_length: 16}
-timescale: {draws: 25}
 sweep:
   receiver.fusion: [central, lsfd]
   scheme:

@@ -3,7 +3,7 @@ defaults:
   - override scenario: two_bs
   - _self_
 title: "Fig. 6: max-min with two BSs, with the cap on each UE or shared by the four"
-realizations: 10
+realizations: 20
 sweep:
   problem.cap: [per_ue, shared]
   problem.max_power_dbm: [-5, 7.5, 20]

@@ -57,7 +57,7 @@ class Gradient(PaperSolver):
         last_step = np.zeros(num_ues)
         damping = 1.0
         while True:
-            sindr, jacobian, _ = evaluate(goal.link, power, goal.noise, rough=False)
+            sindr, jacobian, *_ = evaluate(goal.link, power, goal.noise, rough=False)
             yield power, sindr
             slopes = jacobian()[:, :num_ues]  # by the powers only
             gap = np.log(goal.target / sindr)

@@ -5,6 +5,8 @@ stages. Exploring runs a rough ascent from every start, and drops a run as soon 
 Finishing polishes the best peak in full precision, and turns to the next only if that one does not hold. Nothing rough
 is ever returned: `problem.solution` judges the answer afresh.
 
+An ergodic link is first explored on a few of its draws, and the best peaks there are the starts for all draws.
+
 Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants trade
 evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
 """
@@ -15,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, saving_merit
+from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, final_precision, saving_merit
 from onebit_mc.control.base import BaseSolver, Trace
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
@@ -26,6 +28,8 @@ from onebit_mc.units import Array, BadKey, check_range
 # A run this near an earlier one in every coordinate has joined it. Optima of saving can lie close together.
 SAME_PATH = {Aim.climb: 0.5, Aim.save: 0.25}
 NEAR_MISS = 0.003  # a rough peak this little below a target may be wrong about missing it
+SAME_HEIGHT = 1e-3  # rough runs that end this near in merit have found one peak, apart in its flat directions
+RIVAL = 0.005  # a peak of a few draws that promises this little less than the best may be better on all
 WORTHLESS = 2e-4  # 0.001 dB: dithering that buys less is removed
 FIRST_REACH = 0.5  # how far one move may change each coordinate while creeping
 LEAST_REACH = 0.01  # creeping ends once its reach has been halved to this
@@ -76,12 +80,15 @@ class Joint(BaseSolver):
         if nothing_is_free:
             return problem.solution(problem.max_power_mw)
 
+        starts = land.starts(self.start_snr_db)
         if isinstance(problem, Utility):
-            return maximize(problem, land, land.starts(self.start_snr_db), self.max_iterations)
+            return maximize(problem, land, starts, self.max_iterations)
 
         search = _Search(land, self.max_iterations)
-        explored = [search.explore(start) for start in land.starts(self.start_snr_db)]
-        peaks = [peak for peak in explored if peak is not None]
+        if sketch := land.sketch(starts[0]):
+            peaks = search.peaks_near(_Search(sketch, self.max_iterations).peaks_from(starts))
+        else:
+            peaks = search.peaks_from(starts)
         candidates = [peak for peak in peaks if search.feasible(peak, ROUGH)]
         candidates.sort(key=lambda peak: -peak.merit)
 
@@ -107,6 +114,7 @@ class _Search:
 
     def __init__(self, land: Landscape, max_iterations: int) -> None:
         self.land = land
+        self.final = final_precision(land)
         self.ascend = partial(ascend, land, max_iterations=max_iterations)
         # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
         self.visited = {aim: np.empty((0, len(land.lower))) for aim in Aim}
@@ -114,6 +122,35 @@ class _Search:
     def feasible(self, peak: Peak, precision: Precision) -> bool:
         """Whether the peak meets the targets, if there are any, as far as that precision can tell."""
         return not self.land.has_target or peak.margin > -precision.allowed_miss
+
+    def peaks_from(self, starts: list[Array]) -> list[Peak]:
+        """The distinct ones that rough runs reach."""
+        explored = [self.explore(start) for start in starts]
+        return [peak for peak in explored if peak is not None]
+
+    def peaks_near(self, sketched: list[Peak]) -> list[Peak]:
+        """Those that may be the best, given a sketch's peaks. A lone one without targets only needs polishing."""
+        meeting = [peak for peak in sketched if self.land.has_target and self.feasible(peak, ROUGH)]
+        climbed = [peak for peak in sketched if not (self.land.has_target and self.feasible(peak, ROUGH))]
+        promising = meeting + self._highest(climbed, one_meets_targets=bool(meeting))
+        if len(promising) == 1 and not self.land.has_target:
+            return promising
+        return self.peaks_from([peak.x for peak in promising])
+
+    def _highest(self, sketched: list[Peak], *, one_meets_targets: bool) -> list[Peak]:
+        """Of a sketch's climbs, those that may be the highest on all draws, or may meet the targets there."""
+        distinct: list[Peak] = []
+        for peak in sorted(sketched, key=lambda peak: -peak.merit):
+            if not distinct or peak.merit < distinct[-1].merit - SAME_HEIGHT:
+                distinct.append(peak)
+        if len(distinct) == 1 and not one_meets_targets:
+            return distinct
+        # The prices tell how high a peak will be once the powers have adapted to all draws.
+        heights = [peak.prices @ self.land.margins(peak.x, rough=True).values for peak in distinct]
+        bar = 0 if one_meets_targets else max(heights)
+        if self.land.has_target:
+            bar = min(bar, 0)
+        return [peak for peak, height in zip(distinct, heights, strict=True) if height >= bar - RIVAL]
 
     def explore(self, x: Array) -> Peak | None:
         """Climb roughly from x and, on passing the target, turn to saving power. None if that finds nothing new."""
@@ -215,6 +252,7 @@ class _Search:
         if dithered.size == 0:
             return None
         upper = np.where(x > 0, land.upper, 0)
+        land = land.sketch(peak.x) or land  # `finish` checks the outcome on all draws
         enough = judge(land.margins(peak.x, rough=False).values) - WORTHLESS
         least_first = dithered[np.argsort(x[dithered])]
         groups = [least_first]
@@ -233,7 +271,7 @@ class _Search:
     def _polish(self, x: Array, upper: Array) -> Peak:
         """One ascent in full precision, or short moves if that ends below a target."""
         aim = Aim.save if self.land.has_target else Aim.climb
-        peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=FINE)
+        peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=self.final)
         if self.feasible(peak, FINE):
             return peak
-        return self._creep(x, upper, FINE)
+        return self._creep(x, upper, self.final)

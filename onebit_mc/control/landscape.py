@@ -7,6 +7,7 @@ of power, of 4.34 dB each. At x = 0 every UE is at its cap and every BS at its f
 The starts trade evaluations against peaks that are missed; `benchmarks/run.py solves quality` measures both.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
+from onebit_mc.radio.links.ergodic import sketch_of
 from onebit_mc.radio.links.link import evaluate
 from onebit_mc.units import Array, linear
 
@@ -22,6 +24,7 @@ DROWNING_ROOM = 100  # how far the noise may rise beyond the level that drowns a
 START_DITHER = 1.1  # a BS starts with this much noise per unit of distortion: for one bit, an SNR of 2 dB
 FEW_BS = 8  # up to this many BSs, each gets a start of its own
 BALANCED_SNR = 10.0  # linear, per antenna, with which the UEs arrive at that BS
+MOST_LUCK = 2.0  # nepers. Beyond that a UE is silent in the few draws, which says nothing of other points
 UNSTRETCHED_UES = 4
 UNSTRETCHED_BS = 2
 TINY = 1e-300  # keeps the logarithm of a zero SINDR finite
@@ -32,12 +35,15 @@ class Margins(NamedTuple):
 
     values: Array  # ln(SINDR_k / target_k), (ue,)
     steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `OperatingPoint.steering`
+    gradient: Callable[[Array], Array]  # the slopes of their sum with some weights (ue,)
 
 
 class Landscape:
     """The margins as a function of x, the box that x must stay in, and good places to start.
 
     Attributes:
+        evaluations: How often this landscape has evaluated its link.
+        has_sketch: Whether the link has so many draws that `sketch` gives one.
         target: Linear, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
         snr: The per-antenna SNR at x = 0, linear, (bs, ue).
         is_heard: Whether any antenna hears the UE, (ue,).
@@ -49,7 +55,11 @@ class Landscape:
 
     def __init__(self, problem: Problem, trace: Trace) -> None:
         self.problem = problem
-        self.trace = trace
+        self.evaluations = 0
+        self._link = problem.link
+        self._few_draws = sketch_of(problem.link)
+        self.has_sketch = self._few_draws is not None
+        self._trace: Trace | None = trace
         self.num_ues = problem.link.num_ues
         self.distortion = problem.link.adc.distortion
         self.scale = np.concatenate([problem.max_power_mw, problem.noise_floor_mw])
@@ -89,11 +99,30 @@ class Landscape:
         if request not in self._last:
             self._last.clear()
             power, noise = self.levels(x)
-            sindr, _, steering = evaluate(self.problem.link, power, noise, rough=rough)
-            self.trace.add(power, sindr)
+            sindr, _, steering, gradient = evaluate(self._link, power, noise, rough=rough)
+            self.evaluations += 1
+            if self._trace:
+                self._trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
-            self._last[request] = Margins(values, steering)
+            self._last[request] = Margins(values, steering, gradient)
         return self._last[request]
+
+    def sketch(self, x: Array) -> "Landscape | None":
+        """The same on a few of an ergodic link's draws, or None if that would save little.
+
+        Most of a UE's sampling error is the luck of its own draws, and the same everywhere. So its target is moved to
+        make the margins right at x. A sketch's SINDRs are not the link's, and are kept out of the trace.
+        """
+        if self._few_draws is None:
+            return None
+        sketch = copy.copy(self)
+        sketch._link = self._few_draws
+        sketch._trace = None
+        sketch._last = {}
+        excess = sketch.margins(x, rough=True).values - self.margins(x, rough=True).values
+        sketch.target = self.target * np.exp(np.clip(excess, -MOST_LUCK, MOST_LUCK))
+        sketch._last = {}
+        return sketch
 
     def lowered(self, x: Array) -> Array:
         """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""

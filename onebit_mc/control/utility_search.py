@@ -5,15 +5,17 @@ silent and which BSs are drowned, and an ascent rarely crosses from one such pat
 each UE is turned down in turn. An ascent also stalls where a BS's noise is far below its distortion, as the utility is
 flat there, so the BSs are dithered afresh. The search goes on from any neighbour that is better.
 
+On an ergodic link all that is done on a few of its draws, and only the best peaks are taken to all draws.
+
 The constants trade evaluations against the misses that `benchmarks/run.py quality` counts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from onebit_mc.control.ascent import FINE, ROUGH, Precision
+from onebit_mc.control.ascent import ROUGH, Precision, final_precision
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Solution, Status
 from onebit_mc.control.utility import Utility
@@ -23,6 +25,8 @@ UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length 
 TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
 WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
 WORTH_A_NEW_ROUND = 1e-4
+SKETCHED_RIVAL = 0.02  # a peak this near the best on a few draws may be better on all
+SCORED_RIVAL = 0.002  # and one this near on all draws, once both are climbed there
 STRIDE = 2.5  # nepers, or 11 dB: from a peak to a neighbour
 ITERATION_LIMIT = 1  # L-BFGS-B's exit status
 
@@ -37,30 +41,65 @@ class _Top:
 def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterations: int) -> Solution:
     """The best peak found from those starts and from full power."""
 
-    def best_from(points: list[Array]) -> _Top:
-        tops = [_climb(problem, land, x, ROUGH, max_iterations) for x in points]
-        return max(tops, key=lambda top: top.value)
-
     full_power = np.zeros(len(land.lower))
-    distinct = np.unique([full_power, *starts], axis=0)
-    best = best_from(list(distinct))
-    while neighbours := _with_one_ue_turned_down(problem, land, best.x) + _dithered_afresh(land, best.x):
-        rival = best_from(neighbours)
-        if not rival.value > best.value + WORTH_A_NEW_ROUND * abs(best.value):
-            break
-        best = rival
-    best = _climb(problem, land, best.x, FINE, max_iterations)
+    distinct = list(np.unique([full_power, *starts], axis=0))
+    if sketch := land.sketch(starts[0]):
+        best = _best_on_all_draws(problem, land, _explore(problem, sketch, distinct, max_iterations), max_iterations)
+    else:
+        best = _explore(problem, land, distinct, max_iterations)[0]
+    best = _climb(problem, land, best.x, final_precision(land), max_iterations)
     if not best.converged or not np.isfinite(best.value):
         return problem.no_solution(Status.not_converged, "the ascent of the utility did not end")
     return problem.solution(*_tidied(problem, land, best))
 
 
+def _explore(problem: Utility, land: Landscape, starts: list[Array], max_iterations: int) -> list[_Top]:
+    """The peaks that rough ascents reach from the starts and from the best one's neighbours, with that one first."""
+
+    def climb_from(points: list[Array]) -> list[_Top]:
+        return [_climb(problem, land, x, ROUGH, max_iterations) for x in points]
+
+    tops = climb_from(starts)
+    best = max(tops, key=lambda top: top.value)
+    while neighbours := _with_one_ue_turned_down(problem, land, best.x) + _dithered_afresh(land, best.x):
+        tops += climb_from(neighbours)
+        rival = max(tops, key=lambda top: top.value)
+        if not rival.value > best.value + WORTH_A_NEW_ROUND * abs(best.value):
+            break
+        best = rival
+    return [best, *(top for top in tops if top is not best)]
+
+
+def _best_on_all_draws(problem: Utility, land: Landscape, sketched: list[_Top], max_iterations: int) -> _Top:
+    """Of a sketch's peaks. Its close rivals are scored on all draws, and those that stay close are climbed there."""
+    rivals: list[_Top] = []
+    for top in _near_the_best(sketched, SKETCHED_RIVAL):
+        is_new = all(abs(top.value - rival.value) > WORTH_A_NEW_ROUND * abs(rival.value) for rival in rivals)
+        if is_new:
+            rivals.append(top)
+    if len(rivals) > 1:
+        rivals = _near_the_best([replace(top, value=_value_at(problem, land, top.x)) for top in rivals], SCORED_RIVAL)
+    if len(rivals) > 1:
+        rivals = [_climb(problem, land, top.x, ROUGH, max_iterations) for top in rivals]
+    return max(rivals, key=lambda top: top.value)
+
+
+def _near_the_best(tops: list[_Top], share: float) -> list[_Top]:
+    best = max(top.value for top in tops)
+    return [top for top in tops if top.value >= best - share * abs(best)]
+
+
+def _value_at(problem: Utility, land: Landscape, x: Array) -> float:
+    power, _ = land.levels(x)
+    return np.nan_to_num(problem.value(np.exp(land.margins(x, rough=True).values), power), nan=-np.inf)
+
+
 def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int) -> _Top:
     def utility(x: Array) -> tuple[float, Array]:
-        log_sindr, steering = land.margins(x, rough=precision.rough)
+        log_sindr, _, gradient = land.margins(x, rough=precision.rough)
         power, _ = land.levels(x)
         value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(log_sindr), power)
-        slopes = by_log_sindr @ steering(lambda guess: by_log_sindr)
+        slopes = gradient(by_log_sindr)
         slopes[: land.num_ues] += by_log_power
         return value, slopes
 

@@ -72,7 +72,7 @@ def _solve_bytes(work: Workload, index: int) -> float:
     point = work.plan.points[index]
 
     total = 300 * N * K  # channels, combiners and their copies
-    total += 500 * N * K * _draws(point)
+    total += 200 * N * K * _draws(point)  # channels and estimates in two layouts, and combiners
     if setup.csi is not None and not isinstance(setup.channel, Rayleigh | ChannelFile):
         total += 200 * N * num_antennas * K  # covariances, errors and the estimator's filters
     if setup.scoring is not None or as_receiver(built(setup.receiver)).adc.correlated:

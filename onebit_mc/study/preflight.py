@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from joblib import cpu_count
 
@@ -16,12 +16,15 @@ from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
 from onebit_mc.radio.kernel import compiled, compiled_for_draws, require_compiler
 from onebit_mc.radio.kernel.cache import is_compiled
+from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES, RecordError
 from onebit_mc.study import combinations, memory, network_notices
 from onebit_mc.text import counted, suggestion
+from onebit_mc.trials.assumptions import Ergodic
+from onebit_mc.trials.setup import Setup
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array, BadKey, decibels, linear
 from onebit_mc.usercode.plugins import Plugin, describe_error, explained
@@ -112,7 +115,7 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
             network_id = setup.network_id
             draw = work.draw(index, 0)
             notices += network_notices.notices(request, work, index, draw)
-        trial = Trial(setup, draw)
+        trial = Trial(_with_few_draws(setup), draw)
         snr_db.append(_full_power_snr_db(trial))
         notices += combinations.notices(trial, point)
         notices += _solver_notices(work.plan, point)
@@ -120,6 +123,13 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
     for notice in dict.fromkeys(notices):
         warnings.warn(notice, stacklevel=2)
     return snr_db
+
+
+def _with_few_draws(setup: Setup) -> Setup:
+    """Our own checks need no more, and all of an ergodic trial's would take seconds for each point."""
+    if setup.plugins or setup.timescale is None:
+        return setup
+    return replace(setup, timescale=Ergodic(draws=RANK_DRAWS, scoring_draws=RANK_DRAWS))
 
 
 def _full_power_snr_db(trial: Trial) -> Array:

@@ -63,8 +63,9 @@ class Links:
             return {}
         estimator = self._scoring_estimator
         gain = variance_of(estimator.covariance)
-        squared_errors = abs(self._scoring_h - self._scoring_estimate) ** 2
-        measured = squared_errors.mean(axis=-2).reshape(-1, *gain.shape).mean(axis=0)
+        h, estimate = (each.reshape(-1, *self._draw.h.shape) for each in (self._scoring_h, self._scoring_estimate))
+        by_draw = [np.mean(abs(true - known) ** 2, axis=1) for true, known in zip(h, estimate, strict=True)]
+        measured = np.mean(by_draw, axis=0)
         heard_gain = np.where(gain > 0, gain, np.nan)
         return {
             "estimation_error": variance_of(estimator.error) / heard_gain,
@@ -96,13 +97,13 @@ class Links:
     def _h(self) -> Array:
         if self._ergodic is None:
             return self._draw.h
-        return self._setup.fading_draws(self._draw, Stream.FADING, self._ergodic.draws)
+        return _frozen(self._setup.fading_draws(self._draw, Stream.FADING, self._ergodic.draws))
 
     @cached_property
     def _scoring_h(self) -> Array:
         if self._ergodic is None:
             return self._draw.h
-        return self._setup.fading_draws(self._draw, Stream.SCORING_FADING, self._ergodic.scoring_draws)
+        return _frozen(self._setup.fading_draws(self._draw, Stream.SCORING_FADING, self._ergodic.scoring_draws))
 
     @cached_property
     def _estimator(self) -> Estimator:
@@ -123,9 +124,17 @@ class Links:
 
     @cached_property
     def _estimate(self) -> Array:
-        return self._estimator.estimate(self._h, self._setup.rng(self._draw.realization, Stream.PILOTS))
+        rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
+        return _frozen(self._estimator.estimate(self._h, rng))
 
     @cached_property
     def _scoring_estimate(self) -> Array:
         stream = Stream.PILOTS if self._ergodic is None else Stream.SCORING_PILOTS
-        return self._scoring_estimator.estimate(self._scoring_h, self._setup.rng(self._draw.realization, stream))
+        rng = self._setup.rng(self._draw.realization, stream)
+        return _frozen(self._scoring_estimator.estimate(self._scoring_h, rng))
+
+
+def _frozen(draws: Array) -> Array:
+    """Links then share these in place of copying them."""
+    draws.flags.writeable = False
+    return draws

@@ -133,7 +133,7 @@ class Setup:
         gain_db = self._gain_db(layout, realization)
         layout = replace(layout, gain_db=gain_db)
         channel = self.fresh(self.channel, realization, Stream.FADING)
-        h = _checked_fading(channel, layout, self.rng(realization, Stream.FADING))
+        h = _checked_fading(channel, layout, self.rng(realization, Stream.FADING)).copy()
         record = {"gain_db": gain_db}
         if not isinstance(layout, Unplaced):
             for column, axis in enumerate("xyz"):
@@ -145,7 +145,10 @@ class Setup:
         """That many channels of the same drop, (draw, bs, antenna, ue)."""
         channel = self.fresh(self.channel, draw.realization, stream)
         rng = self.rng(draw.realization, stream)
-        return np.array([_checked_fading(channel, draw.layout, rng) for _ in range(count)])
+        h = np.empty((count, *draw.h.shape), complex)
+        for index in range(count):
+            h[index] = _checked_fading(channel, draw.layout, rng)
+        return h
 
     def covariance(self, draw: Draw) -> Array:
         """Of the drop's fading, as `Estimator` takes it. A model that gives none has independent antennas."""
@@ -166,7 +169,7 @@ NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group
 
 
 def _checked_fading(channel: Any, layout: Layout, rng: np.random.Generator) -> Array:
-    h = in_order("the channel's draw()", channel.draw(layout, rng), ("bs", "antenna", "ue")).copy()
+    h = in_order("the channel's draw()", channel.draw(layout, rng), ("bs", "antenna", "ue"))
     if h.shape != layout.shape:
         raise ValueError(f"the channel's draw() must return (bs, antenna, ue) = {layout.shape}, not {h.shape}")
     return h

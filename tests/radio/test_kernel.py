@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 import onebit_mc as ob
 from onebit_mc.radio.adcs.law_table import table_of
 from onebit_mc.radio.kernel import compiled
-from onebit_mc.radio.links.distortion import Accuracy, Distortion, _room, rows_of
+from onebit_mc.radio.links.distortion import Accuracy, Distortion, rows_of
+from onebit_mc.radio.links.room import kept_room
 
 ADCS = [ob.adc.OneBit(), ob.adc.LloydMax(3), ob.adc.Uniform(6), ob.adc.Quantizer([-0.6, 0.6], [-1, 0, 1])]
 SHAPES = {"seed": st.integers(0, 10**6), "N": st.integers(1, 70), "K": st.integers(1, 9), "adc": st.sampled_from(ADCS)}
@@ -92,7 +93,7 @@ def test_slopes_for_any_combiners(seed, N, K, adc, snr_db):
 @pytest.mark.parametrize(("N", "K", "snr_db"), [(130, 1, 10), (251, 2, 15), (256, 4, 3), (600, 4, 12), (500, 7, 0)])
 def test_the_iteration_converges_by_itself_to_nine_digits(adc, N, K, snr_db):
     G, noise = scaled_channel(np.random.default_rng(N), N, K, snr_db)
-    table, room = table_of(adc), _room(4 * (N + 32) ** 2).view(np.float32)
+    table, room = table_of(adc), kept_room(4 * (N + 32) ** 2).view(np.float32)
     for accuracy, tolerance in ((Accuracy.sindr, 1e-9), (Accuracy.rough, 2e-5)):
         arguments = table.single.ratio, table.double.ratio, table.distortion, rows_of(G), noise, accuracy.value, room
         W, DW, found = compiled().iterate(*arguments)

@@ -33,6 +33,7 @@ def assert_jacobian(link):
     rough = evaluate(link, POWER, NOISE, rough=True)
     assert rough.sindr == pytest.approx(sindr, rel=1e-4)
     assert rough.steering(lambda guess: np.ones(3)) == pytest.approx(jacobian, abs=2e-3)
+    assert rough.gradient(np.array([1, -2, 0.5])) == pytest.approx([1, -2, 0.5] @ jacobian, abs=2e-3)
 
 
 @pytest.mark.parametrize("serving", [None, CLUSTERS], ids=["all", "clusters"])
@@ -158,11 +159,12 @@ def test_zero_forcing_takes_parallel_estimates_as_one_direction(fusion):
 def test_memory_holds_the_draws_and_no_matrix_for_each():
     h = np.random.default_rng(0).normal(size=(40, 2, 128, 1, 2)) @ [1, 1j]
     link = ob.ErgodicUplink(h, estimate=h, error=np.ones((2, 1)))
+    link.sindr(1, 1)  # the room for one matrix is kept from call to call
     tracemalloc.start()
     link.sindr_and_jacobian(1, 1)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 40 * h.nbytes  # a matrix per draw would be 256 times
+    assert peak < 20 * h.nbytes  # a matrix per draw would be 256 times
 
 
 @pytest.mark.parametrize(
@@ -182,3 +184,50 @@ def test_memory_holds_the_draws_and_no_matrix_for_each():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make(network(ADCS["one_bit"])[0])
+
+
+@pytest.mark.parametrize("fusion", ["central", "lsfd"])
+@pytest.mark.parametrize("adc", ["one_bit", "ideal"])
+@pytest.mark.parametrize(("draws", "antennas"), [(3, 1), (17, 3), (37, 6), (2, 9), (20, 45)])
+def test_draws_in_any_number_meet_the_kernels_packs(draws, antennas, adc, fusion):
+    h, estimate, error = network(ADCS[adc], draws=draws, antennas=antennas)
+    options = {"fusion": fusion, "serving": np.array([[1, 1, 1], [1, 0, 1], [1, 0, 0]], bool)}
+    link = ob.ErgodicUplink(h, ADCS[adc], estimate=estimate, error=error, **options)
+    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, **options))
+    assert_jacobian(link)
+
+
+@pytest.mark.parametrize("fusion", ["central", "lsfd"])
+def test_batches_of_draws_add_up(fusion):
+    h, estimate, error = network(ADCS["two_bits"], draws=50, antennas=40)  # 32 draws fill a batch
+    link = ob.ErgodicUplink(h, ADCS["two_bits"], estimate=estimate, error=error, fusion=fusion)
+    assert len(link._batches) == 2
+    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, fusion=fusion))
+    assert_jacobian(link)
+
+
+@pytest.mark.parametrize("fusion", ["central", "lsfd"])
+@pytest.mark.parametrize("combiner", ["mmse", "mr"])
+def test_with_many_ues_steering_is_exact_for_the_weighted_sum_and_the_row_sums(combiner, fusion):
+    rng = np.random.default_rng(0)
+    R = covariances(0, 4, 6, 14)
+    estimator = ob.Estimator(R, dft(8, np.arange(14) % 8), power_mw=1, noise_mw=0.3)
+    h = channels(rng, R, 8)
+    link = ob.ErgodicUplink(
+        h, estimate=estimator.estimate(h, rng), error=estimator.error, combiner=combiner, fusion=fusion
+    )
+    power, noise, weights = rng.uniform(0.2, 2, 14), np.full(4, 0.5), rng.uniform(-1, 1, 14)
+    point = evaluate(link, power, noise, rough=False)
+    exact, steering = point.jacobian(), point.steering(lambda guess: weights)
+    assert point.gradient(weights) == pytest.approx(weights @ exact, abs=1e-5)
+    assert weights @ steering == pytest.approx(weights @ exact, abs=1e-5)
+    assert steering.sum(axis=1) == pytest.approx(0, abs=1e-5)
+    assert 1e-4 < abs(steering - exact).max() < 0.1 * abs(exact).max()  # it is a guess, and a useful one
+
+
+def test_a_cluster_of_ideal_adcs_keeps_its_digits_at_any_snr():
+    h, _, _ = network(ADCS["ideal"], draws=1)
+    link = ob.Uplink(h[0], ADCS["ideal"], serving=CLUSTERS)
+    for noise in 10.0 ** np.arange(-14, 0):
+        alone = [ob.Uplink(h[0, bs], ADCS["ideal"]).sindr(POWER, noise)[ue] for ue, bs in enumerate(CLUSTERS.T)]
+        assert link.sindr(POWER, noise) == pytest.approx(alone, rel=1e-7)

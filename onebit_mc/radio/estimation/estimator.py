@@ -101,11 +101,12 @@ class Estimator:
         if not self._is_independent and h.shape[-2] != self.covariance.shape[1]:
             raise ValueError(f"h has {h.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[1]}")
         draws = h.reshape(-1, *h.shape[-3:])
-        estimates = np.empty(draws.shape, complex)
+        estimates = np.empty(h.shape, complex)
+        by_draw = estimates.reshape(draws.shape)
         block = max(BLOCK // (num_bs * h.shape[-2] * len(self.pilots)), 1)
         for first in range(0, len(draws), block):
-            estimates[first : first + block] = self._estimate(draws[first : first + block], rng)
-        return without_rounding(estimates, self.error).reshape(h.shape)
+            by_draw[first : first + block] = self._estimate(draws[first : first + block], rng)
+        return without_rounding(estimates, self.error)
 
     def _estimate(self, h: Array, rng: np.random.Generator) -> Array:
         """For channels (draw, bs, antenna, ue). The samples in between are (draw, bs, antenna, time)."""

@@ -44,6 +44,8 @@ def _to_excess(X: Array, adc: ADC) -> None:
 
 def _whiten(factors: Array, V: Array) -> Array:
     """L⁻¹ V for each lower triangular L and matrix V."""
+    if factors.shape[-1] == 1:  # independent antennas
+        return V / factors
     if factors.shape[-1] < LARGE:
         return np.linalg.solve(factors, V)
     factors = np.broadcast_to(factors, (*V.shape[:-2], *factors.shape[-2:]))

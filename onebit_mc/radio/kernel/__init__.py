@@ -9,7 +9,8 @@
 | `preconditioner`, `iteration` | Conjugate gradients for the MMSE combiners |
 | `scaling` | From powers to the scaled channel, and from combiners to SINDRs |
 | `cache`, `signatures`, `entries` | Compiling once, and what Python calls |
-| `error_blocks`, `cholesky`, `draws`, `draw_entries` | The same with estimation errors, for many draws |
+| `arguments`, `packs` | A cell's vectors in many draws, and their layout for tiles |
+| `error_blocks`, `cholesky`, `draws`, `draw_entries` | Each cell's matrix in each draw, with estimation errors |
 """
 
 import os

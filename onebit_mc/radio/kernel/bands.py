@@ -17,6 +17,7 @@ from onebit_mc.radio.kernel.tiles import (
     add_row_sums,
     down,
     lanes_above,
+    lanes_of,
     load,
     lowest_bit,
     store,
@@ -30,26 +31,40 @@ LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has ma
 
 
 @inner
+def width_of(vectors: Array) -> int:
+    """How many columns a tile of these vectors spans."""
+    holds_one_draw = vectors.strides[2] == vectors.itemsize
+    return lanes_of(vectors) if holds_one_draw else 1
+
+
+@inner
+def tiles_in_band(top: int, vectors: Array) -> int:
+    """Up to the last one that holds the diagonal."""
+    return (top + ROWS - 1) // width_of(vectors) + 1
+
+
+@inner
 def correlate(A: Array, B: Array, first: int, last: int, top: int, band: Array) -> None:
     """band = Σ a_k b_k^H over the vectors first ≤ k < last."""
-    lanes = band.shape[2] // ROWS
+    width = width_of(B)
     for tile in range(len(band)):
         real, imag = zeros(band)
         for k in range(first, last):
             a_real, a_imag = down(A, k, top)
-            b_real, b_imag = across(B, k, tile * lanes)
+            b_real, b_imag = across(B, k, tile * width)
             real = real + a_real * b_real + a_imag * b_imag
             imag = imag + a_imag * b_real - a_real * b_imag
         store(band, tile, real, imag)
 
 
 @inner
-def keep_below_diagonal(top: int, band: Array, masks: Array) -> None:
-    """Only the last tile reaches the diagonal. `masks` has ones below it, for each place where it may cross a tile."""
-    last = len(band) - 1
-    real, imag = load(band, last)
-    mask, _ = load(masks, top // ROWS % len(masks))
-    store(band, last, real * mask, imag * mask)
+def keep_below_diagonal(top: int, width: int, band: Array, masks: Array) -> None:
+    """`masks` has ones below the diagonal, for each way in which that may cross a tile."""
+    first, place = divmod(top, width)
+    for tile in range(first, len(band)):
+        real, imag = load(band, tile)
+        mask, _ = load(masks, place // ROWS + tile - first)
+        store(band, tile, real * mask, imag * mask)
 
 
 @inner
@@ -97,30 +112,40 @@ def scale_parts(band: Array, factors: Array) -> None:
 
 
 @inner
+def add_column_sums(band: Array, top: int, V: Array, k: int, out: Array) -> None:
+    """out_k += M^H v_k, where M is the band alone."""
+    width = width_of(V)
+    v_real, v_imag = down(V, k, top)
+    for tile in range(len(band)):
+        real, imag = load(band, tile)
+        add_column_products(out, k, tile * width, real, imag, v_real, v_imag)
+
+
+@inner
 def add_products(band: Array, top: int, V: Array, out: Array) -> None:
     """out_k += M v_k for each vector, where M is the band and its mirror image above the diagonal."""
-    lanes = band.shape[2] // ROWS
+    width = width_of(V)
     for k in range(len(V)):
         mirror_real, mirror_imag = down(V, k, top)
         row_real, row_imag = zeros(band)
         for tile in range(len(band)):
             real, imag = load(band, tile)
-            v_real, v_imag = across(V, k, tile * lanes)
+            v_real, v_imag = across(V, k, tile * width)
             row_real = row_real + real * v_real - imag * v_imag
             row_imag = row_imag + real * v_imag + imag * v_real
-            add_column_products(out, k, tile * lanes, real, imag, mirror_real, mirror_imag)
+            add_column_products(out, k, tile * width, real, imag, mirror_real, mirror_imag)
         add_row_sums(out, k, top, row_real, row_imag)
 
 
 @inner
 def add_forms(band: Array, top: int, V: Array, out: Array) -> None:
     """out_k += v_k^H M v_k for each vector, with M as above. The mirror image adds as much as the band."""
-    lanes = band.shape[2] // ROWS
+    width = width_of(V)
     for k in range(len(V)):
         row_real, row_imag = zeros(band)
         for tile in range(len(band)):
             real, imag = load(band, tile)
-            v_real, v_imag = across(V, k, tile * lanes)
+            v_real, v_imag = across(V, k, tile * width)
             row_real = row_real + real * v_real - imag * v_imag
             row_imag = row_imag + real * v_imag + imag * v_real
         v_real, v_imag = down(V, k, top)

@@ -41,9 +41,7 @@ def compiled_once(name: str = "kernel") -> Iterator[None]:
             return
         with FileLock(folder / "lock") if can_lock(folder) else nullcontext():  # compiling twice does no harm
             if not ready.exists():
-                print(
-                    f"Compiling the {name}, once for this installation. It takes about half a minute.", file=sys.stderr
-                )
+                print(f"Compiling the {name}, once for this installation. It takes up to a minute.", file=sys.stderr)
             yield
             ready.touch()
     finally:

@@ -1,17 +1,19 @@
 """C = L^H L for a matrix that comes band by band, and solving with it. At these sizes it is much quicker than LAPACK.
 
 L is lower triangular. Its row i needs only row i of C and the rows of L below, so the bands are taken from the last to
-the first. L is kept in two arrays:
+the first. The corner is the small triangle in which a band meets the diagonal. L is kept as two packs with a vector
+for each row, in such a way that every step of a substitution only adds:
 
-- `corners`, (row, ROWS): the small triangle in which each band meets the diagonal;
-- `factor`, split as vectors (row, part, column): minus all the rest, so that the substitutions only add.
+- `corners`: the inverse of each corner less the identity, with columns counted from its first tile;
+- `factor`: minus what lies left of the corners.
 """
 
 import math
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import correlate, inner
+from onebit_mc.radio.kernel.bands import correlate, inner, width_of
+from onebit_mc.radio.kernel.packs import padded
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     across,
@@ -20,94 +22,133 @@ from onebit_mc.radio.kernel.tiles import (
     down,
     load,
     stacked,
-    store,
+    store_stacked,
     zeros,
 )
-from onebit_mc.radio.kernel.vectors import lanes_of
 from onebit_mc.units import Array
 
 
 @inner
-def eliminate(band: Array, top: int, diagonal: Array, factor: Array, corners: Array, work: Array) -> bool:
+def corner_room(pack: Array) -> Array:
+    """For `eliminate`: a corner beside the identity, as (row, column, part, draw)."""
+    return np.empty((ROWS, 2 * ROWS, 2, pack.shape[3]))
+
+
+@inner
+def eliminate(
+    band: Array, top: int, N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array
+) -> bool:
     """Turn a band of C, whose diagonal is given apart, into rows of L. False if C is not positive definite."""
-    N, lanes = len(diagonal), lanes_of(band)
-    end = min(top + ROWS, N)
-    correlate(factor, factor, end, N, top, work)  # the conjugate of what the rows below account for
+    width = width_of(factor)
+    correlate(factor, factor, top + ROWS, N, top, work)  # the conjugate of what the rows below account for
     for tile in range(len(band)):
         real, imag = load(band, tile)
         known_real, known_imag = load(work, tile)
-        store(band, tile, real - known_real, imag + known_imag)
-    for row in range(top, end):
-        for part in range(2):
-            entries = factor[row, part]
-            for tile in range(len(band)):
-                source = band[tile, part, (row - top) * lanes :]
-                target = entries[tile * lanes :]
-                for lane in range(lanes):
-                    target[lane] = source[lane]
+        store_stacked(factor, top, tile * width, real - known_real, imag + known_imag)
 
-    for row in range(end - 1, top - 1, -1):
-        real_parts, imag_parts = factor[row, 0], factor[row, 1]
-        pivot = diagonal[row] + real_parts[row]
-        if not pivot > 0:
-            return False
-        root = math.sqrt(pivot)
-        minus_inverse = band.dtype.type(-1 / root)
-        for column in range(row):
-            real_parts[column] *= minus_inverse
-            imag_parts[column] *= minus_inverse
-        corners[row, row - top] = root
-        for above in range(top, row):
-            corners[row, above - top] = -complex(real_parts[above], imag_parts[above])
-            _subtract_share(factor[row], factor[above], above)
-        for column in range(top, len(band) * lanes):
-            real_parts[column] = 0
-            imag_parts[column] = 0
+    _read_corner(factor, diagonal, top, corner)
+    if not _invert(corner):
+        return False
+    _write_corner(corner, top, corners)
+
+    for column in range(0, top, width):
+        real, imag = stacked(factor, top, column)
+        for row in range(top, top + ROWS):
+            share_real, share_imag = down(corners, row, top % width)
+            row_real, row_imag = across(factor, row, column)
+            real = real + share_real * row_real + share_imag * row_imag
+            imag = imag + share_real * row_imag - share_imag * row_real
+        store_stacked(factor, top, column, real * -1, imag * -1)
+    for row in range(top, top + ROWS):
+        for column in range(top, padded(top, width)):  # where the last of those tiles reaches into the corner
+            factor[row, 0, column, 0] = 0
+            factor[row, 1, column, 0] = 0
     return True
 
 
 @inner
-def _subtract_share(finished: Array, target: Array, row: int) -> None:
-    """target_j -= conj(finished_row) · finished_j for j ≤ row, where `row` is the target's."""
-    real, imag = finished[0], finished[1]
-    target_real, target_imag = target[0], target[1]
-    share_real, share_imag = real[row], imag[row]
-    for column in range(row + 1):
-        target_real[column] -= share_real * real[column] + share_imag * imag[column]
-    for column in range(row + 1):
-        target_imag[column] -= share_real * imag[column] - share_imag * real[column]
+def _read_corner(factor: Array, diagonal: Array, top: int, corner: Array) -> None:
+    """Rows and draws beyond the matrix have no diagonal, and get that of the identity."""
+    corner.fill(0)
+    for row in range(ROWS):
+        for column in range(row + 1):
+            for part in range(2):
+                for draw in range(corner.shape[3]):
+                    corner[row, column, part, draw] = factor[top + row, part, top + column, draw]
+        for draw in range(corner.shape[3]):
+            given = diagonal[0, 0, top + row, draw]
+            corner[row, row, 0, draw] += given if given > 0 else 1
+            corner[row, ROWS + row, 0, draw] = 1
 
 
 @inner
-def substitute(factor: Array, corners: Array, N: int, V: Array) -> None:
-    """Overwrite split vectors with C⁻¹ v: first by L^H from the last band up, and then by L from the first down."""
-    lanes = lanes_of(V)
+def _invert(corner: Array) -> bool:
+    """Row operations from the last row up turn [L^H L, I] into [L, L^-H]. False at a pivot that is not positive."""
+    draws = corner.shape[3]
+    for row in range(ROWS - 1, -1, -1):
+        positive = 0
+        for draw in range(draws):
+            positive += corner[row, row, 0, draw] > 0
+            corner[row, row, 0, draw] = 1 / math.sqrt(corner[row, row, 0, draw])
+        if positive < draws:
+            return False
+        for column in range(2 * ROWS):
+            if column < row or column >= ROWS + row:
+                for draw in range(draws):
+                    corner[row, column, 0, draw] *= corner[row, row, 0, draw]
+                    corner[row, column, 1, draw] *= corner[row, row, 0, draw]
+        for above in range(row):
+            for column in range(2 * ROWS):
+                if column <= above or column >= ROWS + row:
+                    for draw in range(draws):
+                        share_real, share_imag = corner[row, above, 0, draw], corner[row, above, 1, draw]
+                        real, imag = corner[row, column, 0, draw], corner[row, column, 1, draw]
+                        corner[above, column, 0, draw] -= share_real * real + share_imag * imag
+                        corner[above, column, 1, draw] -= share_real * imag - share_imag * real
+    return True
+
+
+@inner
+def _write_corner(corner: Array, top: int, corners: Array) -> None:
+    left = top % width_of(corners)
+    for row in range(ROWS):
+        for column in range(row + 1):
+            identity = 1 if row == column else 0
+            for draw in range(corner.shape[3]):
+                corners[top + row, 0, left + column, draw] = corner[column, ROWS + row, 0, draw] - identity
+                corners[top + row, 1, left + column, draw] = -corner[column, ROWS + row, 1, draw]
+
+
+@inner
+def substitute(factor: Array, corners: Array, N: int, V: Array, count: int) -> None:
+    """Overwrite the first `count` vectors with C⁻¹ v: by L^H from the last band up, then by L from the first down."""
+    width = width_of(V)
     for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
-        end = min(top + ROWS, N)
-        for k in range(len(V)):
-            for row in range(end - 1, top - 1, -1):
-                value = complex(V[k, 0, row], V[k, 1, row])
-                for below in range(row + 1, end):
-                    value -= np.conj(corners[below, row - top]) * complex(V[k, 0, below], V[k, 1, below])
-                V[k, 0, row] = value.real / corners[row, row - top].real
-                V[k, 1, row] = value.imag / corners[row, row - top].real
-            solved_real, solved_imag = down(V, k, top)
-            for column in range(0, top, lanes):
+        corner_tile = top - top % width
+        for k in range(count):
+            v_real, v_imag = down(V, k, top)
+            for column in range(0, ROWS, width):
+                real, imag = stacked(corners, top, column)
+                add_column_products(V, k, corner_tile + column, real, imag, v_real, v_imag)
+        for k in range(count):
+            v_real, v_imag = down(V, k, top)
+            for column in range(0, top, width):
                 real, imag = stacked(factor, top, column)
-                add_column_products(V, k, column, real, imag, solved_real, solved_imag)
+                add_column_products(V, k, column, real, imag, v_real, v_imag)
 
     for top in range(0, N, ROWS):
-        for k in range(len(V)):
-            sum_real, sum_imag = zeros(V)
-            for column in range(0, top, lanes):
-                real, imag = stacked(factor, top, column)
-                v_real, v_imag = across(V, k, column)
-                sum_real = sum_real + real * v_real - imag * v_imag
-                sum_imag = sum_imag + real * v_imag + imag * v_real
-            add_row_sums(V, k, top, sum_real, sum_imag)
-            for row in range(top, min(top + ROWS, N)):
-                value = complex(V[k, 0, row], V[k, 1, row])
-                for above in range(top, row):
-                    value -= corners[row, above - top] * complex(V[k, 0, above], V[k, 1, above])
-                V[k, 0, row] = value.real / corners[row, row - top].real
-                V[k, 1, row] = value.imag / corners[row, row - top].real
+        _add_row_products(factor, top, top, V, np.intp(0), count)
+        _add_row_products(corners, top, np.intp(ROWS), V, top - top % width, count)
+
+
+@inner
+def _add_row_products(rows: Array, top: int, columns: int, V: Array, first_antenna: int, count: int) -> None:
+    """Add the band's first `columns`, times each vector from that antenna on, to the vector's entries in the band."""
+    for k in range(count):
+        sum_real, sum_imag = zeros(V)
+        for column in range(0, columns, width_of(V)):
+            real, imag = stacked(rows, top, column)
+            v_real, v_imag = across(V, k, first_antenna + column)
+            sum_real = sum_real + real * v_real - imag * v_imag
+            sum_imag = sum_imag + real * v_imag + imag * v_real
+        add_row_sums(V, k, top, sum_real, sum_imag)

@@ -1,60 +1,49 @@
-"""The N×N matrices of many draws, one after the other in the same room.
+"""C = law(X) of each cell in each draw: solved, multiplied and differentiated, one after the other in the same room.
 
-Off its diagonal, a draw's X is G G^H + diag(scale) · error · diag(scale). G is (draw, ue, antenna), `scale` is
-(draw, antenna), and `error` is (1, bs, antenna, antenna), or empty if there is none. Vectors are
-(draw, vector, antenna). The curves and ⊙ are those of `matrix`, and the work is done in the curve's precision.
+Only a cell's own rows and columns are ever made. The curves and ⊙ are those of `matrix`, and the work is done in the
+curve's precision. `draw_per_lane` chooses between the two layouts of `tiles`, and changes only the time.
 """
 
 import numpy as np
+from numba import njit
 
 from onebit_mc.radio.adcs.law_table import Curve
+from onebit_mc.radio.kernel.arguments import CellTable, Signal
 from onebit_mc.radio.kernel.bands import (
+    add_column_sums,
     add_forms,
     add_products,
     correlate,
     evaluate,
     inner,
     keep_below_diagonal,
-    scale_parts,
+    tiles_in_band,
+    width_of,
 )
-from onebit_mc.radio.kernel.cholesky import eliminate, substitute
-from onebit_mc.radio.kernel.error_blocks import add_strip, strip_form, strips_of, tiles_in_block
-from onebit_mc.radio.kernel.matrix import diagonal_masks, empty_tiles, tiles_in_band
-from onebit_mc.radio.kernel.tiles import ROWS, load, store
-from onebit_mc.radio.kernel.vectors import zero_vectors
+from onebit_mc.radio.kernel.cholesky import corner_room, eliminate, substitute
+from onebit_mc.radio.kernel.error_blocks import add_blocks, add_errors
+from onebit_mc.radio.kernel.packs import empty_pack, get, get_real, pack_within, put, put_channels, zero_pack
+from onebit_mc.radio.kernel.tiles import ROWS, add_column_products, add_row_sums, load, store, zeros
+from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles
 from onebit_mc.units import Array
 
-
-@inner
-def _put(V: Array, vectors: Array) -> None:
-    """`split`, into room that exists."""
-    for k in range(V.shape[0]):
-        for antenna in range(V.shape[1]):
-            vectors[k, 0, antenna] = V[k, antenna].real
-            vectors[k, 1, antenna] = V[k, antenna].imag
+summing = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract", "reassoc"})
 
 
 @inner
-def _get(vectors: Array, V: Array) -> None:
-    """The reverse."""
-    for k in range(V.shape[0]):
-        for antenna in range(V.shape[1]):
-            V[k, antenna] = complex(vectors[k, 0, antenna], vectors[k, 1, antenna])
+def _members(cells: CellTable, cell: int) -> tuple[Array, Array, Array]:
+    """Its BSs, its UEs, and their streams (ue, bs)."""
+    num_bs, num_ues = cells.num_bs[cell], cells.num_ues[cell]
+    return cells.bs[cell, :num_bs], cells.ues[cell, :num_ues], cells.streams[cell, :num_ues, :num_bs]
 
 
 @inner
-def _put_scale(scale: Array, vectors: Array) -> None:
-    for antenna in range(len(scale)):
-        vectors[0, 0, antenna] = scale[antenna]
-
-
-@inner
-def _make_x(g: Array, scale: Array, strips: Array, num_antennas: int, top: int, masks: Array, band: Array) -> None:
+def _make_x(signal: Signal, bs: Array, first: int, g: Array, top: int, masks: Array, band: Array) -> None:
     """One band of X."""
     correlate(g, g, np.intp(0), len(g), top, band)
-    keep_below_diagonal(top, band, masks)
-    if len(strips):
-        add_strip(strips[0, top // ROWS, : tiles_in_block(top, num_antennas, band)], scale, top, band)
+    keep_below_diagonal(top, width_of(g), band, masks)
+    if len(signal.error):
+        add_errors(signal, bs, first, g, top, band)
 
 
 @inner
@@ -67,106 +56,211 @@ def _apply_law(ratio: Curve, band: Array, values: Array) -> None:
         store(band, tile, real + real * real_ratio, imag + imag * imag_ratio)
 
 
-def solve(ratio: Curve, G: Array, scale: Array, error: Array, diagonal: Array, V: Array, out: Array) -> bool:
-    """out = C⁻¹ V by Cholesky, for C = law(X) with that `diagonal` (draw, antenna). False if some C is singular."""
-    N, like = V.shape[2], ratio.pieces
-    room, values = empty_tiles(tiles_in_band(N, like), like), empty_tiles(tiles_in_band(N, like), like)
-    g, s, masks = zero_vectors(G.shape[1], N, like), zero_vectors(1, N, like), diagonal_masks(like)
-    v, strips = zero_vectors(V.shape[1], N, like), strips_of(error, like)
-    factor, corners = zero_vectors(N + ROWS, N, like), np.empty((N, ROWS), np.complex128)
+def solve(
+    ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool, V: Array, out: Array, memory: Array
+) -> bool:
+    """out = C⁻¹ V by Cholesky. False if some C is singular. `memory` holds a pack of N + 4 vectors, as bytes."""
+    _, M, num_draws = V.shape
+    longest, like = M * cells.bs.shape[1], ratio.pieces
+    g = empty_pack(len(signal.amplitude), longest, draw_per_lane, like)
+    v = empty_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    diagonal = empty_pack(np.intp(1), longest, draw_per_lane, like)
+    factor = pack_within(memory.view(like.dtype), longest + ROWS, longest, draw_per_lane)
+    corners = zero_pack(longest + ROWS, np.intp(ROWS), draw_per_lane, like)
+    room, values, masks, corner = empty_band(v), empty_band(v), diagonal_masks(v), corner_room(v)
 
-    for draw in range(len(V)):
-        _put(G[draw], g)
-        _put_scale(scale[draw], s)
-        for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
-            band = room[: tiles_in_band(top, like)]
-            _make_x(g, s, strips, error.shape[2], top, masks, band)
-            _apply_law(ratio, band, values)
-            if not eliminate(band, top, diagonal[draw], factor, corners, values[: len(band)]):
-                return False
-        _put(V[draw], v)
-        substitute(factor, corners, N, v)
-        _get(v, out[draw])
+    for cell in range(len(cells.bs)):
+        bs, ues, streams = _members(cells, cell)
+        N = M * len(bs)
+        for first in range(0, num_draws, v.shape[3]):
+            put_channels(signal, bs, first, g)
+            put(signal.diagonal, bs, first, diagonal, np.intp(0))
+            for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
+                band = room[: tiles_in_band(top, v)]
+                _make_x(signal, bs, first, g, top, masks, band)
+                _apply_law(ratio, band, values)
+                if not eliminate(band, top, N, diagonal, factor, corners, values[: len(band)], corner):
+                    return False
+            for k in range(len(ues)):
+                put(V, streams[k], first, v, k)
+            substitute(factor, corners, N, v, len(ues))
+            for k in range(len(ues)):
+                get(v, k, out, streams[k], first)
     return True
 
 
-def products_and_forms(
-    curve: Curve, G: Array, scale: Array, error: Array, errors_by_ue: Array, V: Array, products: Array, forms: Array
-) -> None:
-    """One pass over each draw's S = curve(X). It sets products = (S ⊙ X) V, and adds to `forms`, if that has rows.
+def products(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool, V: Array, out: Array) -> None:
+    """out = C V, without the diagonal of C."""
+    _, M, num_draws = V.shape
+    longest, like = M * cells.bs.shape[1], ratio.pieces
+    g = empty_pack(len(signal.amplitude), longest, draw_per_lane, like)
+    v = empty_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    sums = zero_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    room, values, masks = empty_band(v), empty_band(v), diagonal_masks(v)
 
-    forms(m, l) grows by tr((S ⊙ Λ_m) P_l), where P_l is g_l g_l^H plus the scaled `errors_by_ue[l]`. V has either one
-    vector for each m, and Λ_m = v v^H; or two next to each other, and Λ_m = u w^H + w u^H.
-    """
-    N, like = V.shape[2], curve.pieces
-    room, values = empty_tiles(tiles_in_band(N, like), like), empty_tiles(tiles_in_band(N, like), like)
-    g, s, masks = zero_vectors(G.shape[1], N, like), zero_vectors(1, N, like), diagonal_masks(like)
-    v, partners = zero_vectors(V.shape[1], N, like), zero_vectors(V.shape[1], N, like)
-    sums = zero_vectors(V.shape[1], N, like)
-    strips, strips_by_ue = strips_of(error, like), strips_of(errors_by_ue, like)
-    members = len(v) // len(forms) if len(forms) else 1
-
-    for draw in range(len(V)):
-        _put(G[draw], g)
-        _put_scale(scale[draw], s)
-        _put(V[draw], v)
-        for k in range(len(v)):
-            first = k // members * members
-            partner = first + (k + 1) % members  # the other of a pair, or a lone vector itself
-            _put(V[draw, partner : partner + 1], partners[k:])
-        sums.fill(0)
-        for top in range(0, N, ROWS):
-            band = room[: tiles_in_band(top, like)]
-            _make_x(g, s, strips, error.shape[2], top, masks, band)
-            evaluate(curve, band, values)
-            scale_parts(band, values)
-            add_products(band, top, v, sums)
-            weights = band  # whose room is free now
-            for group in range(len(forms)):
-                correlate(v, partners, group * members, (group + 1) * members, top, weights)
-                keep_below_diagonal(top, weights, masks)
-                scale_parts(weights, values)
-                add_forms(weights, top, g, forms[group])
-                for ue in range(len(errors_by_ue)):
-                    strip = strips_by_ue[ue, top // ROWS, : tiles_in_block(top, errors_by_ue.shape[2], like)]
-                    forms[group, ue] += strip_form(strip, s, top, weights)
-        _get(sums, products[draw])
-
-
-def forms_by_bs(ratio: Curve, G: Array, scale: Array, error: Array, W: Array, forms: Array) -> None:
-    """Add w_c^H law(X)_cb w_b of each draw to `forms` (vector, b, c), for the BSs c ≤ b, without the diagonal of X.
-
-    With w_b alone in a vector, the bands that hold BS b give its products with all antennas up to its own.
-    """
-    N, like = W.shape[2], ratio.pieces
-    num_bs = forms.shape[1]
-    M = N // num_bs
-    room, values = empty_tiles(tiles_in_band(N, like), like), empty_tiles(tiles_in_band(N, like), like)
-    g, s, masks = zero_vectors(G.shape[1], N, like), zero_vectors(1, N, like), diagonal_masks(like)
-    w_of_bs, sums = zero_vectors(W.shape[1], N, like), zero_vectors(W.shape[1], N, like)
-    strips = strips_of(error, like)
-
-    for draw in range(len(W)):
-        _put(G[draw], g)
-        _put_scale(scale[draw], s)
-        for bs in range(num_bs):
-            w_of_bs.fill(0)
-            sums.fill(0)
-            for k in range(len(forms)):
-                for antenna in range(bs * M, (bs + 1) * M):
-                    w_of_bs[k, 0, antenna] = W[draw, k, antenna].real
-                    w_of_bs[k, 1, antenna] = W[draw, k, antenna].imag
-            for top in range(bs * M // ROWS * ROWS, (bs + 1) * M, ROWS):
-                band = room[: tiles_in_band(top, like)]
-                _make_x(g, s, strips, error.shape[2], top, masks, band)
+    for cell in range(len(cells.bs)):
+        bs, ues, streams = _members(cells, cell)
+        for first in range(0, num_draws, v.shape[3]):
+            put_channels(signal, bs, first, g)
+            for k in range(len(ues)):
+                put(V, streams[k], first, v, k)
+            sums[: len(ues)].fill(0)
+            for top in range(0, M * len(bs), ROWS):
+                band = room[: tiles_in_band(top, v)]
+                _make_x(signal, bs, first, g, top, masks, band)
                 _apply_law(ratio, band, values)
-                add_products(band, top, w_of_bs, sums)
-            for k in range(len(forms)):
-                for other in range(bs + 1):
-                    form = 0j
-                    for antenna in range(other * M, (other + 1) * M):
-                        form += W[draw, k, antenna].conjugate() * complex(sums[k, 0, antenna], sums[k, 1, antenna])
-                    forms[k, bs, other] += form
+                add_products(band, top, v[: len(ues)], sums)
+            for k in range(len(ues)):
+                get(sums, k, out, streams[k], first)
+
+
+def forms_by_bs(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool, W: Array, forms: Array) -> None:
+    """Add each draw's w_b^H C_bc w_c to `forms` (ue, b, c), of the entries of C below its diagonal.
+
+    b and c count the BSs of the UE's cell. With w_b alone in a vector, the bands of BS b give all its products.
+    """
+    _, M, num_draws = W.shape
+    longest, like = M * cells.bs.shape[1], ratio.pieces
+    g = empty_pack(len(signal.amplitude), longest, draw_per_lane, like)
+    w = empty_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    w_of_bs = empty_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    sums = zero_pack(cells.ues.shape[1], longest, draw_per_lane, like)
+    room, values, masks = empty_band(w), empty_band(w), diagonal_masks(w)
+
+    for cell in range(len(cells.bs)):
+        bs, ues, streams = _members(cells, cell)
+        for first in range(0, num_draws, w.shape[3]):
+            put_channels(signal, bs, first, g)
+            for k in range(len(ues)):
+                put(W, streams[k], first, w, k)
+            for b in range(len(bs)):
+                for top in range(b * M // ROWS * ROWS, (b + 1) * M, ROWS):
+                    band = room[: tiles_in_band(top, w)]
+                    _make_x(signal, bs, first, g, top, masks, band)
+                    _apply_law(ratio, band, values)
+                    for k in range(len(ues)):
+                        _keep_between(w, k, top, b * M, (b + 1) * M, w_of_bs)
+                        add_column_sums(band, top, w_of_bs, k, sums)
+                for k, ue in enumerate(ues):
+                    _take_forms(sums, w, k, M, b, forms[ue, b])
+
+
+@inner
+def _keep_between(V: Array, k: int, top: int, start: int, end: int, out: Array) -> None:
+    """Copy a vector's entries in one band, with zeros outside those antennas."""
+    for part in range(2):
+        for antenna in range(top, top + ROWS):
+            is_kept = start <= antenna < end
+            for draw in range(V.shape[3]):
+                out[k, part, antenna, draw] = V[k, part, antenna, draw] if is_kept else 0
+
+
+@summing
+def _take_forms(sums: Array, W: Array, k: int, M: int, last_bs: int, forms: Array) -> None:
+    """Add conj(sums_k) · w_k over each BS's antennas and the draws to `forms` (bs,), and clear those sums."""
+    s, w = sums[k].reshape(2, -1), W[k].reshape(2, -1)
+    length = np.uintp(M * W.shape[3])
+    for bs in range(last_bs + 1):
+        start = np.uintp(bs) * length
+        real = imag = W.dtype.type(0)
+        for index in range(start, start + length):
+            real += s[0, index] * w[0, index] + s[1, index] * w[1, index]
+            imag += s[0, index] * w[1, index] - s[1, index] * w[0, index]
+        forms[bs] += complex(real, imag)
+    for part in range(2):
+        for index in range(np.uintp(last_bs + 1) * length):
+            s[part, index] = 0
+
+
+def growth(
+    slope: Curve,
+    signal: Signal,
+    cells: CellTable,
+    draw_per_lane: bool,
+    U: Array,
+    W: Array,
+    parallel: bool,
+    merged: bool,
+    by_level: Array,
+    by_power: Array,
+    by_error: Array,
+) -> None:
+    """How tr(C Λ_k) grows, for Λ_k = u_k w_k^H + w_k u_k^H. If u_k is `parallel` to w_k, Λ_k is the first term alone.
+
+    With T = law'(X) ⊙ Λ_k, the growth is tr(T dX). If `merged`, a cell's first UE gets the sum of all its Λ_k, which
+    takes N²K steps in place of N²K².
+
+    Args:
+        by_level: Gets Σ_j Re(conj(T_ij) X_ij) for each antenna i, in the shape of W.
+        by_power: Grows by g_l^H T g_l, (k, l), unless it is empty.
+        by_error: Grows by the scaled blocks of T below the diagonal, (stream, antenna, antenna), unless it is empty.
+    """
+    _, M, num_draws = W.shape
+    longest, like, terms = M * cells.bs.shape[1], slope.pieces, 1 if parallel else 2
+    g = empty_pack(len(signal.amplitude), longest, draw_per_lane, like)
+    left = empty_pack(terms * cells.ues.shape[1], longest, draw_per_lane, like)
+    right = empty_pack(terms * cells.ues.shape[1], longest, draw_per_lane, like)
+    levels = empty_pack(1 if merged else cells.ues.shape[1], longest, draw_per_lane, like)
+    room, slopes, room_for_t, masks = empty_band(left), empty_band(left), empty_band(left), diagonal_masks(left)
+
+    for cell in range(len(cells.bs)):
+        bs, ues, streams = _members(cells, cell)
+        groups = 1 if merged else len(ues)
+        size = terms * len(ues) // groups
+        for first in range(0, num_draws, left.shape[3]):
+            put_channels(signal, bs, first, g)
+            for k in range(len(ues)):
+                for term in range(terms):
+                    put(W if term else U, streams[k], first, left, terms * k + term)
+                    put(U if term else W, streams[k], first, right, terms * k + term)
+            levels[:groups].fill(0)
+            for top in range(0, M * len(bs), ROWS):
+                X, T = room[: tiles_in_band(top, g)], room_for_t[: tiles_in_band(top, g)]
+                _make_x(signal, bs, first, g, top, masks, X)
+                evaluate(slope, X, slopes)
+                for group in range(groups):
+                    correlate(left, right, group * size, (group + 1) * size, top, T)
+                    keep_below_diagonal(top, width_of(g), T, masks)
+                    _apply_slopes(slopes, X, top, T, levels, group)
+                    if len(by_power):
+                        add_forms(T, top, g, by_power[ues[group]])
+                    if len(by_error):
+                        add_blocks(T, top, signal.scale, bs, first, g, by_error, streams[group])
+            for group in range(groups):
+                get_real(levels, group, by_level, streams[group], first)
+
+
+@inner
+def _apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: int) -> None:
+    """T ⊙= 1 + slopes. The real parts of levels_k grow by Re(conj(T) X), summed along rows and columns."""
+    width = width_of(levels)
+    row_sums, nothing = zeros(T)
+    for tile in range(len(T)):
+        real, imag = load(T, tile)
+        real_slope, imag_slope = load(slopes, tile)
+        real, imag = real + real * real_slope, imag + imag * imag_slope
+        store(T, tile, real, imag)
+        x_real, x_imag = load(X, tile)
+        row_sums = row_sums + real * x_real + imag * x_imag
+        add_column_products(levels, k, tile * width, real, imag, x_real, x_imag)
+    add_row_sums(levels, k, top, row_sums, nothing)
+
+
+def sums_by_ue(table: Array, values: Array, bs: Array, ue: Array) -> Array:
+    """Σ table(bs, l, x) · values(stream, x) over x and the streams of each UE k, as (k, l)."""
+    sums = np.zeros((table.shape[1], table.shape[1]))
+    for stream in range(len(values)):
+        for other in range(len(sums)):
+            sums[ue[stream], other] += _dot(table, bs[stream], other, values, stream)
+    return sums
+
+
+@summing
+def _dot(table: Array, bs: int, ue: int, values: Array, stream: int) -> float:
+    total = 0.0
+    for index in range(values.shape[1]):
+        total += table[bs, ue, index] * values[stream, index]
+    return total
 
 
 def excess(ratio: Curve, x: Array) -> None:

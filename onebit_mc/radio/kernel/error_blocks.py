@@ -1,71 +1,53 @@
-"""A block-diagonal matrix, such as the covariance of estimation errors, laid out to meet the bands of a full one.
+"""Where a band meets the covariance of estimation errors, which has one block per BS.
 
-Within a band, only the last few tiles reach into a BS's own block. Those are kept, as a strip
-(band, tile, part, entry). The blocks are the same in every draw, but for a scale per antenna, so one strip serves
-all draws.
+The blocks are the same in every draw, but for a scale per antenna. `pack` is any of the cell's, and gives the layout.
 """
 
 import numpy as np
 
+from onebit_mc.radio.kernel.arguments import Signal
 from onebit_mc.radio.kernel.bands import inner
-from onebit_mc.radio.kernel.tiles import ROWS, across, down, load, store, total, zeros
-from onebit_mc.radio.kernel.vectors import lanes_of
+from onebit_mc.radio.kernel.packs import draws_in
+from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.units import Array
 
 
 @inner
-def strips_of(blocks: Array, like: Array) -> Array:
-    """One strip for each matrix of `blocks` (matrix, bs, antenna, antenna), of what lies below the diagonal."""
-    count, num_bs, M, _ = blocks.shape
-    lanes = lanes_of(like)
-    # A block of M columns may straddle a tile at each end, but no band is wider than the matrix.
-    width = min(M // lanes + 2, num_bs * M // lanes + 1)
-    strips = np.zeros((count, num_bs * M // ROWS + 1, width, 2, ROWS * lanes), like.dtype)
-    for matrix in range(count):
-        for row in range(num_bs * M):
-            bs, own_row = divmod(row, M)
-            band, row_in_band = divmod(row, ROWS)
-            for own_column in range(own_row):
-                tile, lane = divmod(bs * M + own_column, lanes)
-                from_diagonal = row // lanes - tile
-                value = blocks[matrix, bs, own_row, own_column]
-                strips[matrix, band, from_diagonal, 0, row_in_band * lanes + lane] = value.real
-                strips[matrix, band, from_diagonal, 1, row_in_band * lanes + lane] = value.imag
-    return strips
+def _place(row_in_band: int, column: int, pack: Array) -> tuple[np.uintp, np.uintp]:
+    """The tile, and the entry in it of the pack's first draw."""
+    lanes = np.uintp(lanes_of(pack))
+    along = np.uintp(column * pack.shape[3])
+    return along // lanes, np.uintp(row_in_band) * lanes + along % lanes
 
 
 @inner
-def tiles_in_block(top: int, num_antennas: int, like: Array) -> int:
-    """How many of a band's last tiles reach into a block of that many antennas."""
-    lanes = lanes_of(like)
-    first_of_bs = top // num_antennas * num_antennas
-    return top // lanes - first_of_bs // lanes + 1
+def add_errors(signal: Signal, bs: Array, first: int, pack: Array, top: int, band: Array) -> None:
+    """band(i, j) += scale_i · error(i, j) · scale_j, below the diagonal."""
+    error, scale = signal.error, signal.scale
+    M, start, draws = scale.shape[1], np.uintp(first), draws_in(pack, first, scale.shape[2])
+    for row in range(top, min(top + ROWS, len(bs) * M)):
+        b, i = bs[row // M], row % M
+        for j in range(i):
+            tile, entry = _place(row - top, row - i + j, pack)
+            for draw in range(draws):
+                factor = scale[b, i, start + draw] * scale[b, j, start + draw]
+                band[tile, 0, entry + draw] += factor * error[b, i, j].real
+                band[tile, 1, entry + draw] += factor * error[b, i, j].imag
 
 
 @inner
-def add_strip(strip: Array, scale: Array, top: int, band: Array) -> None:
-    """band(i, j) += scale_i · strip(i, j) · scale_j, for the tiles of `strip`, which go from the diagonal outwards."""
-    lanes = band.shape[2] // ROWS
-    row_scale, _ = down(scale, 0, top)
-    for from_diagonal in range(len(strip)):
-        tile = len(band) - 1 - from_diagonal
-        column_scale, _ = across(scale, 0, tile * lanes)
-        factor = row_scale * column_scale
-        real, imag = load(band, tile)
-        strip_real, strip_imag = load(strip, from_diagonal)
-        store(band, tile, real + factor * strip_real, imag + factor * strip_imag)
-
-
-@inner
-def strip_form(strip: Array, scale: Array, top: int, band: Array) -> float:
-    """tr(A B), where A is the band and B the scaled strip, each with its mirror image."""
-    lanes = band.shape[2] // ROWS
-    row_sums, _ = zeros(band)
-    for from_diagonal in range(len(strip)):
-        tile = len(band) - 1 - from_diagonal
-        column_scale, _ = across(scale, 0, tile * lanes)
-        real, imag = load(band, tile)
-        strip_real, strip_imag = load(strip, from_diagonal)
-        row_sums = row_sums + (real * strip_real + imag * strip_imag) * column_scale
-    row_scale, _ = down(scale, 0, top)
-    return 2 * total(row_sums * row_scale)
+def add_blocks(
+    band: Array, top: int, scale: Array, bs: Array, first: int, pack: Array, blocks: Array, streams: Array
+) -> None:
+    """blocks(stream, i, j) += scale_i · band(i, j) · scale_j over the draws, for the stream of each BS."""
+    M, start, draws = scale.shape[1], np.uintp(first), draws_in(pack, first, scale.shape[2])
+    for row in range(top, min(top + ROWS, len(bs) * M)):
+        b, stream, i = bs[row // M], streams[row // M], row % M
+        for j in range(i):
+            tile, entry = _place(row - top, row - i + j, pack)
+            real = imag = 0.0
+            for draw in range(draws):
+                factor = scale[b, i, start + draw] * scale[b, j, start + draw]
+                real += factor * band[tile, 0, entry + draw]
+                imag += factor * band[tile, 1, entry + draw]
+            blocks[stream, i, j] += complex(real, imag)

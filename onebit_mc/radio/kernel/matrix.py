@@ -16,40 +16,18 @@ from onebit_mc.radio.kernel.bands import (
     inner,
     keep_below_diagonal,
     scale_parts,
+    tiles_in_band,
 )
-from onebit_mc.radio.kernel.tiles import ROWS
-from onebit_mc.radio.kernel.vectors import aligned, joined, lanes_of, split, within, zero_vectors
+from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
+from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, joined, split, within, zero_vectors
 from onebit_mc.units import Array
-
-
-@inner
-def empty_tiles(count: int, like: Array) -> Array:
-    """Room for that many, in the precision of `like`."""
-    return aligned(count, ROWS * lanes_of(like), like)
-
-
-@inner
-def tiles_in_band(top: int, like: Array) -> int:
-    """Up to the one that holds the diagonal."""
-    return top // lanes_of(like) + 1
-
-
-@inner
-def diagonal_masks(like: Array) -> Array:
-    """For `keep_below_diagonal`."""
-    lanes = lanes_of(like)
-    masks = empty_tiles(lanes // ROWS, like)
-    for row in range(lanes):
-        for lane in range(lanes):
-            masks[row // ROWS, 0, row % ROWS * lanes + lane] = lane < row
-    return masks
 
 
 @inner
 def _make_band(curve: Curve, G: Array, top: int, masks: Array, band: Array, values: Array) -> None:
     """values = curve(X) and band = X · curve(X), part by part."""
     correlate(G, G, np.intp(0), len(G), top, band)
-    keep_below_diagonal(top, band, masks)
+    keep_below_diagonal(top, lanes_of(G), band, masks)
     evaluate(curve, band, values)
     scale_parts(band, values)
 
@@ -58,15 +36,15 @@ def _make_band(curve: Curve, G: Array, top: int, masks: Array, band: Array, valu
 def stored(ratio: Curve, G: Array, room: Array) -> Array:
     """All bands of E, one after the other, for `times_stored`. `room` is flat, with (N + 32)² entries."""
     N, like = G.shape[1], ratio.pieces
+    vectors = split(G, like)
+    values, masks = empty_band(vectors), diagonal_masks(vectors)
     count = 0
     for top in range(0, N, ROWS):
-        count += tiles_in_band(top, like)
+        count += tiles_in_band(top, vectors)
     tiles = within(room, count, ROWS * lanes_of(like))
-    values = empty_tiles(tiles_in_band(N, like), like)
-    vectors, masks = split(G, like), diagonal_masks(like)
     start = 0
     for top in range(0, N, ROWS):
-        end = start + tiles_in_band(top, like)
+        end = start + tiles_in_band(top, vectors)
         _make_band(ratio, vectors, top, masks, tiles[start:end], values)
         start = end
     return tiles
@@ -79,7 +57,7 @@ def times_stored(tiles: Array, V: Array, like: Array) -> Array:
     vectors, out = split(V, like), zero_vectors(len(V), N, like)
     start = 0
     for top in range(0, N, ROWS):
-        end = start + tiles_in_band(top, like)
+        end = start + tiles_in_band(top, vectors)
         add_products(tiles[start:end], top, vectors, out)
         start = end
     return joined(out, N)
@@ -89,10 +67,10 @@ def fill(ratio: Curve, G: Array, out: Array) -> None:
     """Write the lower triangle of E into a complex array (column, row)."""
     N, like = G.shape[1], ratio.pieces
     lanes = lanes_of(like)
-    room, values = empty_tiles(tiles_in_band(N, like), like), empty_tiles(tiles_in_band(N, like), like)
-    vectors, masks = split(G, like), diagonal_masks(like)
+    vectors = split(G, like)
+    room, values, masks = empty_band(vectors), empty_band(vectors), diagonal_masks(vectors)
     for top in range(0, N, ROWS):
-        band = room[: tiles_in_band(top, like)]
+        band = room[: tiles_in_band(top, vectors)]
         _make_band(ratio, vectors, top, masks, band, values)
         for column in range(min(top + ROWS, N)):
             tile, lane = divmod(column, lanes)
@@ -110,19 +88,19 @@ def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, gro
       be Hermitian. With the curve `slope`, that is how tr(Λ_m E) grows per unit of dX = g_l g_l^H.
     """
     N, like = G.shape[1], curve.pieces
-    room, values = empty_tiles(tiles_in_band(N, like), like), empty_tiles(tiles_in_band(N, like), like)
-    g, v, a, b, masks = split(G, like), split(V, like), split(A, like), split(B, like), diagonal_masks(like)
+    g, v, a, b = split(G, like), split(V, like), split(A, like), split(B, like)
+    room, values, masks = empty_band(g), empty_band(g), diagonal_masks(g)
     products = zero_vectors(len(V), N, like)
     forms = np.zeros((groups, len(G)))
     members = len(A) // max(groups, 1)
     for top in range(0, N, ROWS):
-        band = room[: tiles_in_band(top, like)]
+        band = room[: tiles_in_band(top, g)]
         _make_band(curve, g, top, masks, band, values)
         add_products(band, top, v, products)
         weights = band  # whose room is free now
         for group in range(groups):
             correlate(a, b, group * members, (group + 1) * members, top, weights)
-            keep_below_diagonal(top, weights, masks)
+            keep_below_diagonal(top, lanes_of(g), weights, masks)
             scale_parts(weights, values)
             add_forms(weights, top, g, forms[group])
     return joined(products, N), forms

@@ -12,8 +12,8 @@ import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.bands import by_pieces, inner
-from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_row_sums, down, stacked, zeros
-from onebit_mc.radio.kernel.vectors import joined, lanes_of, scaled, split, zero_vectors
+from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_row_sums, down, lanes_of, stacked, zeros
+from onebit_mc.radio.kernel.vectors import joined, scaled, split, zero_vectors
 from onebit_mc.units import Array
 
 SAFE_SHARE = 0.99  # of the cubic term, so that an error in its coefficient leaves C - P semidefinite

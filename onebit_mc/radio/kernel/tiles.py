@@ -5,6 +5,10 @@ plain loops, it spends most of the time on the ragged ends of a triangle's rows.
 
 Complex numbers are a pair of tiles, the real and the imaginary part. In memory they are one of two kinds of array:
 `vectors` is (vector, part, antenna), and `tiles` is (tile, part, row · lane). No index is checked.
+
+A tile's lanes are neighbouring columns of one matrix. Small matrices would leave most lanes empty, so `vectors` may
+have a last axis, (vector, part, antenna, draw), with one draw or one for each lane. With one for each, a tile is a
+single column of that many matrices. Only `down` and `add_row_sums` tell the difference, so the same loops serve both.
 """
 
 import functools
@@ -66,12 +70,32 @@ class _Writer:
 
     def address(self, part: int, offset: int, further: int = 0) -> ir.Value:
         """Of array[first + further, part, last + offset], from the arguments array, first and perhaps last."""
-        array = self.context.make_array(self.types[0])(self.context, self.builder, self.arguments[0])
+        array = self._array()
         whole = self.context.get_value_type(types.intp)
         has_last = len(self.types) > 2 and isinstance(self.types[2], types.Integer)
         last = self.builder.add(self.arguments[2], whole(offset)) if has_last else whole(offset)
         index = [self.builder.add(self.arguments[1], whole(further)), whole(part), last]
-        return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index)
+        first_draw = [whole(0)] * (self.types[0].ndim - len(index))
+        return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index + first_draw)
+
+    def _array(self) -> Any:
+        return self.context.make_array(self.types[0])(self.context, self.builder, self.arguments[0])
+
+    def by_layout(self, one_draw: Callable[[], Any], draw_per_lane: Callable[[], Any]) -> None:
+        """Write the instructions of both, under a test of what the lanes of the first argument hold."""
+        if self.types[0].ndim == 3:
+            one_draw()
+            return
+        draws = self.builder.extract_value(self._array().shape, 3)
+        with self.builder.if_else(self.builder.icmp_signed("==", draws, draws.type(1))) as (then, otherwise):
+            with then:
+                one_draw()
+            with otherwise:
+                draw_per_lane()
+
+    def pair(self, read_row: Callable[[int, int], ir.Value]) -> ir.Value:
+        """A pair of tiles, from `read_row(part, row)`."""
+        return self.packed([self.packed([read_row(part, row) for row in range(ROWS)]) for part in range(2)])
 
     def load_row(self, address: ir.Value) -> ir.Value:
         return self.builder.load(self.builder.bitcast(address, self.tile.row.as_pointer()), align=1)
@@ -108,20 +132,33 @@ def _reading(arguments: tuple[Any, ...], read_row: Callable[[_Writer, int, int],
     """An operation that gives a pair of tiles, from `read_row(writer, part, row)`."""
 
     def write(writer: _Writer) -> ir.Value:
-        parts = [writer.packed([read_row(writer, part, row) for row in range(ROWS)]) for part in range(2)]
-        return writer.packed(parts)
+        return writer.pair(functools.partial(read_row, writer))
 
     return _operation(types.UniTuple(Tile(arguments[0].dtype), 2), arguments, write)
 
 
 @intrinsic
 def down(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
-    """A vector's ROWS entries from that antenna on, as a column that is repeated in every lane."""
+    """A vector's ROWS entries from that antenna on, in every column of a tile."""
+    pair = types.UniTuple(Tile(vectors.dtype), 2)
 
-    def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
-        return writer.repeated(writer.builder.load(writer.address(part, row)))
+    def write(writer: _Writer) -> ir.Value:
+        builder = writer.builder
+        result = cgutils.alloca_once(builder, writer.context.get_value_type(pair))
 
-    return _reading((vectors, types.intp, types.intp), read_row)
+        def repeated(part: int, row: int) -> ir.Value:
+            return writer.repeated(builder.load(writer.address(part, row)))
+
+        def loaded(part: int, row: int) -> ir.Value:
+            return writer.load_row(writer.address(part, row))
+
+        writer.by_layout(
+            lambda: builder.store(writer.pair(repeated), result),
+            lambda: builder.store(writer.pair(loaded), result),
+        )
+        return builder.load(result)
+
+    return _operation(pair, (vectors, types.intp, types.intp), write)
 
 
 @intrinsic
@@ -173,6 +210,18 @@ def store(_: Any, tiles: Any, tile: Any, real: Any, imag: Any) -> Any:
 
 
 @intrinsic
+def store_stacked(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any) -> Any:
+    """Write what `stacked` reads."""
+
+    def write(writer: _Writer) -> None:
+        for part in range(2):
+            for index, row in enumerate(writer.rows(3 + part)):
+                writer.store_row(row, writer.address(part, 0, further=index))
+
+    return _operation(types.void, (vectors, types.intp, types.intp, real, imag), write)
+
+
+@intrinsic
 def add_column_products(
     _: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any, v_real: Any, v_imag: Any
 ) -> Any:
@@ -194,11 +243,19 @@ def add_column_products(
 
 @intrinsic
 def add_row_sums(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any) -> Any:
-    """Add the sum of each row to a vector's entries from that antenna on."""
+    """Add each row's sum over the columns to a vector's entries from that antenna on."""
 
     def write(writer: _Writer) -> None:
-        for part in range(2):
-            writer.add_to(writer.address(part, 0), writer.sums_of_lanes(writer.rows(3 + part)))
+        def summed() -> None:
+            for part in range(2):
+                writer.add_to(writer.address(part, 0), writer.sums_of_lanes(writer.rows(3 + part)))
+
+        def lane_by_lane() -> None:
+            for part in range(2):
+                for index, row in enumerate(writer.rows(3 + part)):
+                    writer.add_to(writer.address(part, index), row)
+
+        writer.by_layout(summed, lane_by_lane)
 
     return _operation(types.void, (vectors, types.intp, types.intp, real, imag), write)
 
@@ -227,6 +284,13 @@ def lanes_above(_: Any, tile: Any, limit: Any) -> Any:
         return bits
 
     return _operation(types.uint64, (tile, limit), write)
+
+
+@intrinsic
+def lanes_of(_: Any, like: Any) -> Any:
+    """Of a tile in that array's precision."""
+    lanes = Tile(like.dtype).lanes
+    return types.intp(like), lambda context, *details: context.get_constant(types.intp, lanes)
 
 
 @intrinsic

@@ -2,15 +2,9 @@
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import inner
-from onebit_mc.radio.kernel.tiles import VECTOR_BYTES
+from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.tiles import ROWS, VECTOR_BYTES, lanes_of
 from onebit_mc.units import Array
-
-
-@inner
-def lanes_of(like: Array) -> int:
-    """The width of a tile in that array's precision."""
-    return VECTOR_BYTES // like.itemsize
 
 
 @inner
@@ -24,6 +18,31 @@ def within(room: Array, count: int, length: int) -> Array:
 def aligned(count: int, length: int, like: Array) -> Array:
     """The same, fresh and in the precision of `like`."""
     return within(np.empty(count * 2 * length + VECTOR_BYTES, like.dtype), count, length)
+
+
+@inner
+def empty_tiles(count: int, like: Array) -> Array:
+    """Room for that many, in the precision of `like`."""
+    return aligned(count, ROWS * lanes_of(like), like)
+
+
+@inner
+def empty_band(vectors: Array) -> Array:
+    """Room for the longest band of a matrix that these vectors fit."""
+    return empty_tiles(vectors.shape[2] // width_of(vectors), vectors)
+
+
+@inner
+def diagonal_masks(vectors: Array) -> Array:
+    """For `keep_below_diagonal`. Either several bands cross one tile, or one band's diagonal crosses several."""
+    lanes, width = lanes_of(vectors), width_of(vectors)
+    masks = empty_tiles(ROWS, vectors)
+    for mask in range(ROWS):
+        for row in range(ROWS):
+            for lane in range(lanes):
+                is_below = mask < row if width == 1 else lane < mask * ROWS + row
+                masks[mask, 0, row * lanes + lane] = is_below
+    return masks
 
 
 @inner

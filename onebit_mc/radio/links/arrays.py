@@ -13,14 +13,15 @@ CANCELLED = 1e-22  # of the channel's variance; rounding leaves about 1e-32
 
 
 def channel_array(name: str, value: ArrayLike, ndim: int) -> Array:
-    """A complex copy that cannot be changed."""
+    """Complex and read-only. It is a copy, unless it is so already and shares its memory with no other array."""
     given = in_order(name, value, AXES[ndim])
     if given.ndim != ndim or given.size == 0 or given.dtype.kind not in "iufc":
         axes = ", ".join(AXES[ndim])
         raise ValueError(f"{name} must be a complex array of shape ({axes}), not {given.dtype} of shape {given.shape}")
-    h = np.array(given, complex, order="C")
+    is_frozen = given.flags.owndata and not given.flags.writeable
+    h = np.array(given, complex, order="C", copy=None if is_frozen else True)
     h.flags.writeable = False
-    if not np.isfinite(h).all():
+    if not np.isfinite(h.view(float)).all():
         raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
     return h
 
@@ -63,11 +64,17 @@ def without_rounding(estimate: Array, error: Array | None) -> Array:
     Behind a quantiser a pilot can cancel exactly. Zero forcing would scale that rest to unit norm and give it a null,
     and any combiner that is made of nothing else would point somewhere at random.
     """
-    squared = estimate.real**2 + estimate.imag**2
-    variance = squared.reshape(-1, *estimate.shape[-3:]).mean(axis=(0, 2))
+    draws = estimate.reshape(-1, *estimate.shape[-3:])
+    parts = draws.view(float)
+    energy = np.einsum("dbmk,dbmk->bk", parts, parts).reshape(draws.shape[1], -1, 2).sum(axis=2)
+    variance = energy / (len(draws) * draws.shape[2])
     if error is not None:
         variance += variance_of(error)
-    cleaned = np.where(squared < CANCELLED * variance[:, None], 0, estimate)
+    limit = np.sqrt(CANCELLED * variance)[:, None]
+    is_rest = abs(estimate) < limit
+    if not estimate[is_rest].any():
+        return estimate
+    cleaned = np.where(is_rest, 0, estimate)
     cleaned.flags.writeable = estimate.flags.writeable
     return cleaned
 
@@ -83,14 +90,19 @@ def split_errors(error: Array | None, shape: tuple[int, ...]) -> Errors:
     """A `fitting_covariance`, or none, as the model takes it."""
     num_bs, num_antennas, num_ues = shape
     if error is None:
-        return Errors(np.zeros((num_ues, num_bs, num_antennas)))
+        return Errors(np.zeros((num_bs, num_ues, num_antennas)))
     if error.ndim == 2:
-        return Errors(error.T[..., None].repeat(num_antennas, axis=2))
-    blocks = error.transpose(3, 0, 1, 2).copy()
+        return Errors(error[..., None].repeat(num_antennas, axis=2))
+    blocks = error.transpose(0, 3, 1, 2).copy()
     antennas = np.arange(num_antennas)
     diagonal = blocks[..., antennas, antennas].real.copy()
     blocks[..., antennas, antennas] = 0
     return Errors(diagonal, blocks if blocks.any() else None)
+
+
+def as_columns(V: Array) -> Array:
+    """From the model's (bs, ue, antenna, draw) to (draw, bs · antenna, ue)."""
+    return V.transpose(3, 0, 2, 1).reshape(V.shape[3], -1, V.shape[1])
 
 
 def serving_array(value: ArrayLike, shape: tuple[int, int]) -> Array:

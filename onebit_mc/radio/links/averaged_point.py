@@ -5,160 +5,223 @@ With w_k the combiner in a draw, and g_k and C as they truly are there,
     SINDR_k = |a_k|² / (mean(w_k^H C w_k) - |a_k|²),    a_k = mean(w_k^H g_k).
 
 One draw gives the instantaneous SINDR. `OperatingPoint` is the quick special case of one draw, one cell and a receiver
-that is right about the channel. Arrays are as in `received`.
+that is right about the channel. Draws come in batches, so that what is needed only in passing stays small. Arrays are
+as in `received`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from onebit_mc.radio.adcs.adc import has_gain_control
-from onebit_mc.radio.links.cells import Cell, Combining
-from onebit_mc.radio.links.received import Received, inner_products, real_products
+from onebit_mc.radio.links.combining import Combining
+from onebit_mc.radio.links.covariance import Covariance
+from onebit_mc.radio.links.low_rank import covariance_of
+from onebit_mc.radio.links.received import Received, real_products
 from onebit_mc.radio.links.rules import Combiner
+from onebit_mc.radio.links.steering import with_exact_sum
+from onebit_mc.radio.links.streams import Cells, Streams
 from onebit_mc.units import Array
 
 Fusion = Literal["central", "lsfd", "sum"]
+ROUGH_SINDR = 200  # terms cancel by that factor, and beyond it single precision would leave fewer than five digits
 
 
 @dataclass(frozen=True)
 class Processing:
-    """What the receiver does: a rule in each cell, or fixed combiners (1, ue, antenna), and then the fusion."""
+    """What the receiver does: a rule in each cell, or fixed combiners (stream, antenna, 1), and then the fusion."""
 
     combiner: Combiner | Array
-    cells: list[Cell]
+    streams: Streams
     fusion: Fusion
+    has_gain_control: bool = False
+
+    @property
+    def cells(self) -> Cells:
+        """Within which antennas are combined jointly."""
+        return self.streams.clusters if self.fusion == "central" else self.streams.local_cells
 
 
-class AveragedPoint:
-    """The combiners are made on `believed`, and judged on `true`, which may be the same object.
+class Batch:
+    """Some of the draws. The combiners are made on `believed`, and judged on `true`, which may be the same object.
 
     Attributes:
-        W: The combiners with their fusion weights, on the true signal at unit power, (draw, ue, antenna).
-        wanted: a_k, (ue,).
-        unwanted: The denominator above, (ue,).
-        sindr: Linear, (ue,).
+        W: The combiners, on the true signal at unit power.
+        gains: w_k^H g_k, (ue, draw), once they are scored.
+        others: (C - g_k g_k^H) w_k, likewise.
     """
 
     def __init__(self, true: Received, believed: Received, processing: Processing, *, rough: bool) -> None:
         self.true = true
         self.believed = believed
-        self.processing = processing
-        self._rough = rough
+        self.covariance = covariance_of(true, processing.streams.clusters)
         # A receiver with gain control knows what that did, and undoes the difference from what it expected.
-        self._undoes_gain = true is not believed and has_gain_control(true.adc)
-
-        if isinstance(processing.combiner, str):
-            self._combinings = [
-                Combining(processing.combiner, believed.within(cell.bs), rough=rough) for cell in processing.cells
-            ]
-            self._made = self._combiners()
-            self._factors = self._gain_and_fusion()
-            self.W = self._factors * self._made
-        else:
+        self.undoes_gain = true is not believed and processing.has_gain_control
+        self.factors: Array | None = None  # from the combiners as they were made to W
+        if not isinstance(processing.combiner, str):
             self.W = processing.combiner
-        self._score()
+            return
+        self.combining = Combining(processing.combiner, believed, processing.cells, rough=rough)
+        self.W = self.combining.W
+        if self.undoes_gain:
+            self.multiply((believed.scale / true.scale)[true.streams.bs])
+
+    def multiply(self, factors: Array) -> None:
+        """The combiners, entry by entry."""
+        self.factors = factors if self.factors is None else factors * self.factors
+        self.W = factors * self.W
+
+    def stream_gains(self) -> Array:
+        """Each stream's part of w_k^H g_k, (stream, draw)."""
+        return (self.W.conj() * self.true.own_g).sum(axis=1)
+
+    def score(self, *, rough: bool) -> None:
+        """Once the combiners are final."""
+        self.gains = self.true.streams.sum_by_ue(self.stream_gains())
+        self.others = self.covariance.without_own(self.W, self.gains, rough=rough)
+
+
+class _Form(NamedTuple):
+    """A term Re u_k^H C w_k that is added to ln SINDR_k, with u_k = factor_k · U."""
+
+    covariance: Covariance
+    factor: Array  # (ue,)
+    U: Array
+    W: Array
+
+
+class AveragedPoint:
+    """For pairs of a true and a believed signal, one pair for each batch of draws.
+
+    Attributes:
+        wanted: a_k, (ue,).
+        unwanted: The denominator above, (ue,).
+        sindr: Linear, (ue,).
+    """
+
+    def __init__(self, sides: list[tuple[Received, Received]], processing: Processing, *, rough: bool) -> None:
+        self.processing = processing
+        self._streams = processing.streams
+        self._num_draws = sum(true.scale.shape[2] for true, _ in sides)
+        self._evaluate(sides, rough=rough)
+        if rough and self.sindr.max() > ROUGH_SINDR:
+            self._evaluate(sides, rough=False)
 
     def as_believed(self) -> "AveragedPoint":
         """What the receiver expects of its combiners."""
-        return AveragedPoint(self.believed, self.believed, self.processing, rough=self._rough)
+        return AveragedPoint([(batch.believed, batch.believed) for batch in self.batches], self.processing, rough=False)
 
-    def _antennas(self, cell: Cell) -> tuple[slice, Array, Array]:
-        """The index of the cell's entries in an array of vectors."""
-        num_antennas = self.true.errors.diagonal.shape[2]
-        antennas = cell.bs[:, None] * num_antennas + np.arange(num_antennas)
-        return slice(None), cell.ues[:, None], antennas.ravel()
-
-    def _combiners(self) -> Array:
-        """Those of all cells, with zeros where a BS does not serve a UE."""
-        W = np.zeros(self.true.H.shape, complex)
-        for cell, combining in zip(self.processing.cells, self._combinings, strict=True):
-            W[self._antennas(cell)] = combining.combiners(cell.ues)
-        return W
-
-    def _gain_and_fusion(self) -> Array | float:
-        """What the combiners are multiplied by, entry by entry."""
-        factors: Array | float = 1.0
-        if self._undoes_gain:
-            factors = (self.believed.scale / self.true.scale)[:, None]
+    def _evaluate(self, sides: list[tuple[Received, Received]], *, rough: bool) -> None:
+        self.batches = [Batch(true, believed, self.processing, rough=rough) for true, believed in sides]
         if self.processing.fusion == "lsfd":
-            factors = factors * self._fusion_weights(factors * self._made)
-        return factors
+            weights = self._fusion_weights(rough=rough)
+            for batch in self.batches:
+                batch.multiply(weights[:, None, None])
 
-    def _fusion_weights(self, W: Array) -> Array:
-        """Large-scale fading decoding: the weights S⁻¹ a over the BSs, for each UE, repeated to (ue, antenna)."""
-        num_bs = len(self.true.noise_mw)
-        S = self.true.forms_by_bs(W, rough=self._rough)
-        by_antenna = (W.conj() * self.true.G).sum(axis=0)
-        a = by_antenna.reshape(len(S), num_bs, -1).sum(axis=2)
-        diagonal = np.arange(num_bs)
-        S[:, diagonal, diagonal] += np.where(S[:, diagonal, diagonal] == 0, 1, 0)  # a BS that does not serve the UE
-        weights = np.linalg.solve(S, a[..., None])[..., 0]
-        return weights.repeat(W.shape[2] // num_bs, axis=1)
-
-    def _score(self) -> None:
-        """The unwanted power is summed term by term, so that nothing cancels however high the SNR."""
-        W = self.W
-        ues = np.arange(W.shape[1])
-        self._impairment = self.true.impairment(W, rough=self._rough)
-        gains = inner_products(W, self.true.G)
-        self.wanted = gains[:, ues, ues].mean(axis=0)
-        self._leaks = gains - np.diag(self.wanted)  # the other UEs' gains, and the fluctuation of the UE's own
-        per_draw = (abs(self._leaks) ** 2).sum(axis=2) + np.vecdot(W, self._impairment).real
-        unwanted = per_draw.mean(axis=0)
-        self.unwanted = np.where(unwanted == 0, 1, unwanted)  # a silent UE has SINDR 0, not 0/0
+        impairment = np.zeros(len(self._streams.ue))  # of each stream: interference, noise and distortion
+        for batch in self.batches:
+            batch.score(rough=rough)
+            impairment += np.vecdot(*(V.reshape(len(V), -1).view(float) for V in (batch.W, batch.others)))
+        gains = np.hstack([batch.gains for batch in self.batches])
+        self.wanted = gains.mean(axis=1)
+        fluctuation = gains - self.wanted[:, None]
+        unwanted = np.bincount(self._streams.ue, impairment) + np.vecdot(fluctuation, fluctuation).real
+        self.unwanted = np.where(unwanted == 0, 1, unwanted / self._num_draws)  # a silent UE has SINDR 0, not 0/0
         self.sindr = abs(self.wanted) ** 2 / self.unwanted
 
+    def _fusion_weights(self, *, rough: bool) -> Array:
+        """Large-scale fading decoding: the weights S⁻¹ a over each UE's BSs, (stream,)."""
+        streams = self._streams
+        S = np.sum([batch.covariance.forms_by_bs(batch.W, rough=rough) for batch in self.batches], axis=0)
+        a = np.zeros(S.shape[:2], complex)
+        for batch in self.batches:
+            a[streams.ue, streams.place] += batch.stream_gains().sum(axis=1)
+        diagonal = np.arange(S.shape[1])
+        S[:, diagonal, diagonal] += S[:, diagonal, diagonal] == 0  # beyond a small cluster, or for a silent UE
+        return np.linalg.solve(S, a[..., None])[streams.ue, streams.place, 0]
+
     def jacobian(self) -> Array:
-        """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs), to about five digits.
+        """∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs), to about five digits."""
+        jacobian, forms = self._slopes
+        return jacobian + sum(self._growth(form) for form in forms)
+
+    def gradient(self, weights: Array) -> Array:
+        """λᵀ J for weights λ (ue,), at a cost of N²K per draw."""
+        jacobian, forms = self._slopes
+        return weights @ jacobian + sum(self._weighted_growth(form, weights) for form in forms)
+
+    def steering(self, weigh: Callable[[Array], Array]) -> Array:
+        """As `OperatingPoint.steering`."""
+        jacobian, forms = self._slopes
+        cheap = [form for form in forms if form.covariance.has_cheap_jacobian]
+        dear = [form for form in forms if not form.covariance.has_cheap_jacobian]
+        jacobian = jacobian + sum(self._growth(form) for form in cheap)
+        if not dear:
+            return jacobian
+        guess = jacobian + sum(self._growth(form, guessed=True) for form in dear)
+        weights = weigh(guess)
+        exact = weights @ jacobian + sum(self._weighted_growth(form, weights) for form in dear)
+        return with_exact_sum(guess, weights, exact)
+
+    def _growth(self, form: _Form, *, guessed: bool = False) -> Array:
+        growth = form.covariance.guessed_growth if guessed else form.covariance.growth
+        U = form.factor[self._streams.ue, None, None] * form.U
+        return growth(U, form.W, parallel=form.U is form.W, rough=self.sindr.max() <= ROUGH_SINDR)
+
+    def _weighted_growth(self, form: _Form, weights: Array) -> Array:
+        U = (weights * form.factor)[self._streams.ue, None, None] * form.U
+        rough = self.sindr.max() <= ROUGH_SINDR
+        return form.covariance.growth(U, form.W, parallel=form.U is form.W, rough=rough, summed=True).sum(axis=0)
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, list[_Form]]:
+        """The Jacobian but for the movement of covariances, which is dear; and the forms that stand for that.
 
         From the bound, d ln SINDR = 2 (1 + SINDR) Re(da / a) - d mean(w^H C w) / unwanted. Three things move in it:
 
-        1. C, which `growth` differentiates.
-        2. g, which is in proportion to √(ρ_k / level). Its power adds 1 + SINDR, and its levels take `by_channel` away.
+        1. C.
+        2. g, which is in proportion to √(ρ_k / level). Its power adds 1 + SINDR, and its levels take as much away.
         3. w, as the belief moves. `pull` is ∂ ln SINDR / ∂w*, or (1 + SINDR) g / a - C w / unwanted with the large
            terms cancelled. The fusion weights maximise the SINDR, so their own movement has no effect.
-
-        All terms are summed over the draws, and divided by their number at the end.
         """
-        true = self.true
-        W = self.W
-        num_draws, num_ues, _ = W.shape
-        wanted = np.where(self.wanted == 0, 1, self.wanted)[:, None]
-        unwanted = self.unwanted[:, None]
+        streams = self._streams
+        per_draw = np.full(streams.num_ues, 1 / self._num_draws)
+        per_wanted = np.divide(1, self.wanted, out=np.zeros_like(self.wanted), where=self.wanted != 0)
+        by_gain = ((1 + self.sindr) * per_wanted)[streams.ue, None, None]
 
-        by_channel = (1 + self.sindr[:, None]) * real_products(wanted * W, true.G) / abs(wanted) ** 2
-        unit_W = W / np.sqrt(unwanted)
-        jacobian = -true.growth(unit_W, unit_W)
-        jacobian[:, :num_ues] += num_draws * np.diag(1 + self.sindr)
-        by_level = -by_channel
+        summed = np.zeros((streams.num_ues, streams.num_ues + streams.num_bs))
+        forms = []
+        for batch in self.batches:
+            forms.append(_Form(batch.covariance, -per_draw / self.unwanted, batch.W, batch.W))
+            by_true_level = -real_products(batch.W, by_gain * batch.true.own_g)
+            if not self._is_stationary():
+                pull = self._pull(batch, per_wanted)
+                on_made = pull if batch.factors is None else batch.factors.conj() * pull
+                by_believed_level, U = batch.combining.movement(on_made)
+                if U is not None:
+                    forms.append(_Form(batch.combining.covariance, -2 * per_draw, U, batch.combining.W))
+                if batch.undoes_gain:  # by a factor √(true level / believed level)
+                    along_w = real_products(pull, batch.W)
+                    by_true_level += along_w
+                    by_believed_level -= along_w
+                summed += batch.believed.through_levels(by_believed_level)
+            summed += batch.true.through_levels(by_true_level)
 
-        if not self._is_stationary():
-            pull = true.G / wanted - (self._leaks.conj() @ true.G + self._impairment) / unwanted
-            pull[:, self.wanted == 0] = 0
-            jacobian += self._through_combiners(np.conj(self._factors) * pull)
-            if self._undoes_gain:  # by a factor √(true level / believed level)
-                along_w = real_products(pull, W)
-                by_level += along_w
-                jacobian -= self.believed.through_levels(along_w)
-        return (jacobian + true.through_levels(by_level)) / num_draws
+        jacobian = summed / self._num_draws
+        jacobian[:, : streams.num_ues] += np.diag(1 + self.sindr)
+        return jacobian, forms
+
+    def _pull(self, batch: Batch, per_wanted: Array) -> Array:
+        """Zero for a UE that has no gain."""
+        ue = self._streams.ue
+        per_unwanted = (self.wanted != 0) / self.unwanted
+        fluctuation = batch.gains - self.wanted[:, None]
+        along_g = per_wanted[:, None] - fluctuation.conj() * per_unwanted[:, None]
+        return along_g[ue, None] * batch.true.own_g - per_unwanted[ue, None, None] * batch.others
 
     def _is_stationary(self) -> bool:
         """Whether the combiners maximise the SINDR, as MMSE does in one draw, on the channel it was made for."""
         is_mmse = self.processing.combiner == "mmse" and self.processing.fusion == "central"
-        return is_mmse and self.true is self.believed and len(self.W) == 1
-
-    def _through_combiners(self, pull: Array) -> Array:
-        num_ues = pull.shape[1]
-        jacobian = np.zeros((num_ues, num_ues + len(self.true.noise_mw)))
-        for cell, combining in zip(self.processing.cells, self._combinings, strict=True):
-            entries = self._antennas(cell)
-            columns = np.concatenate([np.arange(num_ues), num_ues + cell.bs])
-            jacobian[cell.ues[:, None], columns] += combining.jacobian(cell.ues, self._made[entries], pull[entries])
-        return jacobian
-
-    def steering(self, weigh: Callable[[Array], Array]) -> Array:
-        """As `OperatingPoint.steering`, but always the whole Jacobian."""
-        return self.jacobian()
+        return is_mmse and self.batches[0].true is self.batches[0].believed and self._num_draws == 1

@@ -5,7 +5,6 @@ distortion: noise + distortion on the diagonal, and E = law(X) - X off it. Worki
 however fine the quantiser is.
 """
 
-import threading
 from enum import Enum
 
 import numpy as np
@@ -13,9 +12,9 @@ from scipy.linalg import lapack
 
 from onebit_mc.radio.adcs.law_table import LawTable
 from onebit_mc.radio.kernel import compiled
+from onebit_mc.radio.links.room import kept_room
 from onebit_mc.units import Array
 
-_kept = threading.local()
 ROUGH_NOISE = 1e-5  # below this share of an antenna's power, single precision cannot see the noise
 
 
@@ -25,14 +24,6 @@ class Accuracy(Enum):
     rough = 1e-5  # in single precision, to steer a search
     sindr = 9e-10
     combiners = 1e-16
-
-
-def _room(size: int) -> Array:
-    """That many bytes, until this thread asks again. A fresh N×N array's page faults cost as much as filling it."""
-    if len(getattr(_kept, "room", ())) < size:
-        _kept.room = None  # freed first, so that both never exist at once
-        _kept.room = np.empty(size, np.uint8)
-    return _kept.room[:size]
 
 
 def rows_of(V: Array) -> Array:
@@ -63,7 +54,7 @@ class Distortion:
         """Of D, as (antenna, antenna) in LAPACK's order. The rest is undefined, and all of it after the next call."""
         N = len(self._G)
         dtype = np.dtype(np.complex64 if self._rough else np.complex128)
-        transposed = _room(dtype.itemsize * N**2).view(dtype).reshape(N, N)
+        transposed = kept_room(dtype.itemsize * N**2).view(dtype).reshape(N, N)
         compiled().fill(self._ratio, self._G_rows, transposed)
         transposed.ravel()[:: N + 1] = self._noise + self._table.distortion
         return transposed.T
@@ -79,7 +70,7 @@ class Distortion:
         """The combiners W = C⁻¹ G, and D W: by iteration where that promises to be quicker, or else by Cholesky."""
         table = self._table
         entries = (len(self._G) + 32) ** 2  # as `stored` asks: half of a complex matrix, in whole tiles
-        room = _room(np.float32().itemsize * entries).view(np.float32)
+        room = kept_room(np.float32().itemsize * entries).view(np.float32)
         W, DW, found = compiled().iterate(
             table.single.ratio, table.double.ratio, table.distortion, self._G_rows, self._noise, self._error, room
         )

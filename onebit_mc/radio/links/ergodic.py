@@ -8,10 +8,14 @@ from numpy.typing import ArrayLike
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.links.arrays import channel_array
 from onebit_mc.radio.links.averaged_point import Fusion
-from onebit_mc.radio.links.link import Link
+from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
+from onebit_mc.radio.links.link import Link, has_own_slopes
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
 
 RANK_DRAWS = 10  # in one of which the channel will have its full rank
+# A sketch's draws. More cost time and fewer miss peaks; `benchmarks/run.py ergodic_quality` measures both.
+SKETCH_DRAWS = 16  # which the kernel takes at once
+LARGE_SKETCH_DRAWS = 8  # for clusters so large that it takes them one by one, and that vary less from draw to draw
 
 
 class UnsettledBound(UserWarning):
@@ -83,7 +87,7 @@ class ErgodicUplink(Link):
     def _check_spare_antennas(self) -> None:
         """With M antennas, zero forcing of K Rayleigh channels lets noise through with a mean power ∝ 1 / (M - K)."""
         known = self.h if self.estimate is None else self.estimate
-        for cell in self._cells:
+        for cell in self._processing.cells:
             if len(cell.bs) * self.num_antennas > self.num_ues:
                 continue
             H = known[:RANK_DRAWS, cell.bs].reshape(-1, self.num_ues, self.num_ues)
@@ -97,3 +101,36 @@ class ErgodicUplink(Link):
                     stacklevel=1,  # so that it shows once, whoever makes the link
                 )
                 return
+
+
+class _Sketch(Link):
+    """The first draws of a link. Its evaluations are counted on that link, by their share of the draws."""
+
+    def __init__(self, whole: ErgodicUplink) -> None:
+        is_large = whole._streams.clusters.most_bs * whole.num_antennas > CACHED_ANTENNAS
+        draws = LARGE_SKETCH_DRAWS if is_large else SKETCH_DRAWS
+        super().__init__(
+            whole.h[:draws],
+            whole.adc,
+            estimate=None if whole.estimate is None else whole.estimate[:draws],
+            error=whole.error,
+            combiner=whole.combiner,
+            fusion=whole.fusion,
+            serving=whole.serving,
+            path_gain=None,
+        )
+        self._whole = whole
+        self._draws_paid_for = 0
+
+    def _count_evaluation(self) -> None:
+        if self._draws_paid_for < len(self.h):
+            self._whole.evaluations += 1
+            self._draws_paid_for += len(self._whole.h)
+        self._draws_paid_for -= len(self.h)
+
+
+def sketch_of(link: Link) -> Link | None:
+    """A much cheaper link with nearly the same SINDRs, on which a solver can explore; None if there is none."""
+    if not isinstance(link, ErgodicUplink) or has_own_slopes(link) or len(link.h) < 2 * SKETCH_DRAWS:
+        return None
+    return _Sketch(link)

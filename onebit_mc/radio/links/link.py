@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
-from onebit_mc.radio.adcs.adc import ADC, OneBit, check_adc
+from onebit_mc.radio.adcs.adc import ADC, OneBit, check_adc, has_gain_control
 from onebit_mc.radio.adcs.law_table import table_of
 from onebit_mc.radio.links.arrays import (
     channel_array,
@@ -18,14 +18,16 @@ from onebit_mc.radio.links.arrays import (
     without_rounding,
 )
 from onebit_mc.radio.links.averaged_point import AveragedPoint, Fusion, Processing
-from onebit_mc.radio.links.cells import Cell, cells_of
 from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.operating_point import NoisyPoint, OperatingPoint
-from onebit_mc.radio.links.received import Errors, Received
+from onebit_mc.radio.links.operating_point import OperatingPoint
+from onebit_mc.radio.links.received import Channel, Errors, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.radio.links.streams import Streams
 from onebit_mc.units import Array, BadKey, levels
 
-Point = OperatingPoint | NoisyPoint | AveragedPoint
+Point = OperatingPoint | AveragedPoint
+PACK = 16  # draws that the kernel takes at once, at most
+BATCH_ENTRIES = 2**14  # of the combiners in one batch, which then stay in the CPU's cache from one step to the next
 
 
 class Link:
@@ -83,7 +85,7 @@ class Link:
         """In the first draw. Estimates may be parallel by chance, so for them only the antennas are counted."""
         first = self.h.reshape(-1, *self.h.shape[-3:])[0]
         is_known = self.estimate is None and self.error is None
-        for cell in self._cells:
+        for cell in self._processing.cells:
             H = first[cell.bs].reshape(-1, self.num_ues)
             # Unit columns, so that a far UE is not taken for rounding error. The floor is for a column of zeros.
             norms = np.maximum(np.linalg.norm(H, axis=0), 1e-300)
@@ -146,49 +148,56 @@ class Link:
         """Check the arguments of a call, and count it."""
         power = levels("power_mw", power_mw, self.num_ues, "UE", zero_ok=True)
         noise = levels("noise_mw", noise_mw, self.num_bs, "BS")
-        self.evaluations += 1
+        self._count_evaluation()
         return power, noise
 
-    def _sides(self, power: Array, noise: Array) -> tuple[Received, Received]:
-        """The signal on which combiners are judged, and the one for which they are made."""
-        believed = Received(self._known_rows, self._errors, self.adc, power, noise)
+    def _count_evaluation(self) -> None:
+        self.evaluations += 1
+
+    def _sides(self, power: Array, noise: Array) -> list[tuple[Received, Received]]:
+        """For each batch of draws, the signal on which combiners are judged, and the one for which they are made."""
+        sides = []
+        for true_channel, known_channel in self._batches:
+            believed = Received(known_channel, self.adc, power, noise)
+            true = believed if true_channel is known_channel else Received(true_channel, self.adc, power, noise)
+            sides.append((true, believed))
+        return sides
+
+    @cached_property
+    def _batches(self) -> list[tuple[Channel, Channel]]:
+        """The true and the known channel."""
+        streams = self._streams
+        h = self.h.reshape(-1, *self.h.shape[-3:])
+        packs = max(BATCH_ENTRIES // (PACK * len(streams.ue) * self.num_antennas), 1)
+        batches = [slice(first, first + PACK * packs) for first in range(0, len(h), PACK * packs)]
         if self.estimate is None:
-            return believed, believed
-        no_errors = Errors(np.zeros_like(self._errors.diagonal))
-        return Received(self._h_rows, no_errors, self.adc, power, noise), believed
-
-    @cached_property
-    def _h_rows(self) -> Array:
-        return _as_rows(self.h)
-
-    @cached_property
-    def _known_rows(self) -> Array:
-        return self._h_rows if self.estimate is None else _as_rows(self.estimate)
+            return [(Channel(h[batch], self._errors, streams),) * 2 for batch in batches]
+        estimate, no_errors = self.estimate.reshape(h.shape), split_errors(None, h.shape[1:])
+        return [
+            (Channel(h[batch], no_errors, streams), Channel(estimate[batch], self._errors, streams))
+            for batch in batches
+        ]
 
     @cached_property
     def _errors(self) -> Errors:
         return split_errors(self.error, self.h.shape[-3:])
 
     @cached_property
-    def _cells(self) -> list[Cell]:
-        serving = np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving
-        return cells_of(serving, local=self.fusion != "central")
+    def _streams(self) -> Streams:
+        return Streams(np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving)
+
+    @cached_property
+    def _has_gain_control(self) -> bool:
+        return has_gain_control(self.adc)
 
     @property
     def _processing(self) -> Processing:
-        return Processing(self.combiner, self._cells, self.fusion)
-
-
-def _as_rows(h: Array) -> Array:
-    """From (..., bs, antenna, ue) to (draw, ue, antenna), with all BSs' antennas in one axis."""
-    num_bs, num_antennas, num_ues = h.shape[-3:]
-    return h.reshape(-1, num_bs * num_antennas, num_ues).mT.copy()
+        return Processing(self.combiner, self._streams, self.fusion, self._has_gain_control)
 
 
 def averaged_point(link: Link, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False) -> AveragedPoint:
     """One evaluation, in the way that suits every link."""
-    true, believed = link._sides(*link._levels(power_mw, noise_mw))
-    return AveragedPoint(true, believed, link._processing, rough=rough)
+    return AveragedPoint(link._sides(*link._levels(power_mw, noise_mw)), link._processing, rough=rough)
 
 
 class Evaluation(NamedTuple):
@@ -197,12 +206,18 @@ class Evaluation(NamedTuple):
     sindr: Array  # linear, (ue,)
     jacobian: Callable[[], Array]
     steering: Callable[[Callable[[Array], Array]], Array]  # see `OperatingPoint.steering`
+    gradient: Callable[[Array], Array]  # λᵀ J, for weights λ (ue,)
 
 
 def evaluate(link: Link, power_mw: Array, noise_mw: Array, *, rough: bool) -> Evaluation:
     """One evaluation. A link with a `sindr_and_jacobian` of its own is asked through that."""
-    if getattr(link.sindr_and_jacobian, "__func__", None) is Link.sindr_and_jacobian:
-        point = link._at(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.sindr)
-        return Evaluation(point.sindr, point.jacobian, point.steering)
-    sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
-    return Evaluation(sindr, lambda: jacobian, lambda weigh: jacobian)
+    if has_own_slopes(link):
+        sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
+        return Evaluation(sindr, lambda: jacobian, lambda weigh: jacobian, lambda weights: weights @ jacobian)
+    point = link._at(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.sindr)
+    return Evaluation(point.sindr, point.jacobian, point.steering, point.gradient)
+
+
+def has_own_slopes(link: Link) -> bool:
+    """Whether a user has replaced its `sindr_and_jacobian`."""
+    return getattr(link.sindr_and_jacobian, "__func__", None) is not Link.sindr_and_jacobian

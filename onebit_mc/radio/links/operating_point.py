@@ -16,10 +16,8 @@ from onebit_mc.radio.links.rules import (
     follows_gain_control,
     weighted_inverse,
 )
+from onebit_mc.radio.links.steering import FEW_UES, TINY, with_exact_sum
 from onebit_mc.units import Array
-
-FEW_UES = 12  # up to here, the exact Jacobian saves a solver more evaluations than it costs
-TINY = 1e-300
 
 
 def output_scale(adc: ADC, level_mw: Array) -> Array:
@@ -37,7 +35,8 @@ class OperatingPoint:
 
         SINDR_k = |w_k^H g_k|² / (w_k^H C w_k - |w_k^H g_k|²).
 
-    `combiner` is the name of a rule, or fixed vectors (antenna, ue) for the ADCs' output.
+    `combiner` is the name of a rule, or fixed vectors (antenna, ue) for the ADCs' output. `errors` (antenna, ue) are
+    the variances of estimation errors that are independent between antennas: noise that follows the powers.
 
     Attributes:
         received_mw: The diagonal of C_y, (antenna,).
@@ -59,9 +58,15 @@ class OperatingPoint:
         power_mw: Array,
         noise_mw: Array,
         accuracy: Accuracy,
+        errors: Array | None = None,
     ) -> None:
         self.adc = adc
         self.num_bs = len(noise_mw)
+        self._error_shares = None  # of each antenna's noise, by UE
+        if errors is not None:
+            error_mw = errors * power_mw
+            noise_mw = noise_mw.repeat(len(H) // self.num_bs) + error_mw.sum(axis=1)
+            self._error_shares = error_mw / noise_mw[:, None]
         self.combiner = combiner if isinstance(combiner, str) else None
 
         G_rows, self.received_mw, self.noise = compiled().unit_power(rows_of(H), power_mw, noise_mw)
@@ -109,12 +114,16 @@ class OperatingPoint:
             return self._chain_rule(*self.distortion.slopes(self.W))
         return self._chain_rule(0.0, 0.0)
 
+    def gradient(self, weights: Array) -> Array:
+        """λᵀ J for weights λ (ue,), at a cost of N²K."""
+        return weights @ self.steering(lambda guess: weights)
+
     def steering(self, weigh: Callable[[Array], Array]) -> Array:
         """Nearly the Jacobian, at a cost of N²K. One weighted sum of its rows, λᵀ J, is exact.
 
         Only the distortion's slopes by power are dear. So each antenna's slope is first shared among the UEs by their
-        power there, which gets each row's sum right. `weigh` chooses λ (ue,) from that guess. Then one row is added to
-        all, or subtracted where λ is negative, to make λᵀ J exact. With few UEs, the exact Jacobian is as cheap.
+        power there, which gets each row's sum right. `weigh` chooses λ (ue,) from that guess. The guess is then moved
+        to make λᵀ J exact. With few UEs, the exact Jacobian is as cheap.
         """
         num_ues = self.G.shape[1]
         if not self.distortion or num_ues <= FEW_UES:
@@ -128,9 +137,9 @@ class OperatingPoint:
         weights = weigh(jacobian)
         per_unwanted = weights / self.unwanted
         surplus = per_unwanted @ guessed_per_ue - self.distortion.weighted_slopes(self.W * per_unwanted, self.W)
-        signs = np.where(weights < 0, -1, 1)  # a surplus of unwanted power is a lack of SINDR, hence the +=
-        jacobian[:, :num_ues] += np.outer(signs, surplus) / max(abs(weights).sum(), TINY)
-        return jacobian
+        exact_sum = weights @ jacobian
+        exact_sum[:num_ues] += surplus  # a surplus of unwanted power is a lack of SINDR
+        return with_exact_sum(jacobian, weights, exact_sum)
 
     def _chain_rule(self, per_ue: Array | float, per_antenna: Array | float) -> Array:
         """The Jacobian, from the distortion's slopes as `Distortion.slopes` gives them.
@@ -169,44 +178,8 @@ class OperatingPoint:
         # A level is a sum of powers and noise, so each moves it by its share: |g_il|² and `noise`.
         by_power += by_level.T @ (G.real**2 + G.imag**2)
         by_noise += noise * by_level
+        if self._error_shares is not None:
+            by_power += by_noise.T @ self._error_shares
+            by_noise *= 1 - self._error_shares.sum(axis=1, keepdims=True)
         by_bs_noise = by_noise.reshape(self.num_bs, -1, num_ues).sum(axis=1)
         return np.hstack([by_power, by_bs_noise.T])
-
-
-class NoisyPoint:
-    """An `OperatingPoint` with estimation errors (ue, bs, antenna) that are independent between antennas.
-
-    Such errors act exactly as noise that follows the powers. So each antenna is taken as a BS with a level of its own.
-    """
-
-    def __init__(
-        self,
-        H: Array,
-        errors: Array,
-        adc: ADC,
-        combiner: Combiner,
-        power_mw: Array,
-        noise_mw: Array,
-        accuracy: Accuracy,
-    ) -> None:
-        num_ues, self._num_bs, num_antennas = errors.shape
-        error_mw = power_mw[:, None] * errors.reshape(num_ues, -1)
-        thermal_mw = noise_mw.repeat(num_antennas)
-        floor_mw = thermal_mw + error_mw.sum(axis=0)
-        self._error_shares = error_mw / floor_mw
-        self._thermal_shares = thermal_mw / floor_mw
-        self._point = OperatingPoint(H, adc, combiner, power_mw, floor_mw, accuracy)
-        self.sindr = self._point.sindr
-
-    def jacobian(self) -> Array:
-        """As `OperatingPoint.jacobian`."""
-        return self._by_bs(self._point.jacobian())
-
-    def steering(self, weigh: Callable[[Array], Array]) -> Array:
-        """As `OperatingPoint.steering`."""
-        return self._by_bs(self._point.steering(lambda guess: weigh(self._by_bs(guess))))
-
-    def _by_bs(self, jacobian: Array) -> Array:
-        by_power, by_floor = np.hsplit(jacobian, [len(jacobian)])
-        by_noise = (by_floor * self._thermal_shares).reshape(len(jacobian), self._num_bs, -1).sum(axis=2)
-        return np.hstack([by_power + by_floor @ self._error_shares.T, by_noise])

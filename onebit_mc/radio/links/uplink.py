@@ -1,6 +1,5 @@
 """The paper's system model, as users and solvers see it."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -8,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
-from onebit_mc.radio.links.arrays import channel_array
-from onebit_mc.radio.links.averaged_point import AveragedPoint
+from onebit_mc.radio.links.arrays import as_columns, channel_array
+from onebit_mc.radio.links.averaged_point import AveragedPoint, Processing
 from onebit_mc.radio.links.distortion import Accuracy
 from onebit_mc.radio.links.link import Link, Point, averaged_point
-from onebit_mc.radio.links.operating_point import NoisyPoint, OperatingPoint, output_scale
+from onebit_mc.radio.links.operating_point import OperatingPoint, output_scale
+from onebit_mc.radio.links.received import Channel, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.radio.links.streams import Streams
 from onebit_mc.units import Array
 
 
@@ -125,7 +126,9 @@ class Uplink(Link):
         delivered = averaged_point(self, power_mw, noise_mw)
         expected = delivered.as_believed()
         best_scale = expected.wanted / (abs(expected.wanted) ** 2 + expected.unwanted)
-        return delivered.W[0].T * best_scale / output_scale(self.adc, delivered.true.level_mw[0])[:, None]
+        (batch,) = delivered.batches
+        W = as_columns(self._streams.spread(batch.W))[0]
+        return W * best_scale / output_scale(self.adc, batch.true.level_mw.ravel())[:, None]
 
     def mse(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
         """The mean squared error E|w_k^H r - d_k|² of each UE's estimate.
@@ -159,20 +162,25 @@ class Uplink(Link):
             A named tuple of `gain`, the diagonal of A, (N,), and of `received`, `quantized` and `distortion`, which
             are C_y, C_r and C_q, (N, N).
         """
-        received, _ = self._sides(*self._levels(power_mw, noise_mw))
+        ((received, _),) = self._sides(*self._levels(power_mw, noise_mw))
         X = received.correlations(draw=0)
         C = X.copy()
         self.adc.law(C.view(float))
         np.fill_diagonal(C, 1 + self.adc.distortion)
         # X and C are for unit power per antenna. These scales undo that.
-        scale_in = np.sqrt(received.level_mw[0])
-        scale_out = output_scale(self.adc, received.level_mw[0])
+        scale_in = np.sqrt(received.level_mw.ravel())
+        scale_out = output_scale(self.adc, received.level_mw.ravel())
         return Bussgang(
             gain=scale_out / scale_in,
             received=X * np.outer(scale_in, scale_in),
             quantized=C * np.outer(scale_out, scale_out),
             distortion=(C - X) * np.outer(scale_out, scale_out),
         )
+
+    @cached_property
+    def _H(self) -> Array:
+        """(bs · antenna, ue), with each UE's channel in one piece, as the kernel reads it."""
+        return self.h.reshape(-1, self.num_ues).copy(order="F")
 
     @cached_property
     def _is_classic(self) -> bool:
@@ -192,15 +200,15 @@ class Uplink(Link):
         error_acts_as_noise = self._errors.blocks is None and self.combiner not in ZERO_FORCING
         if self._combines_h_jointly and error_acts_as_noise:
             power, noise = self._levels(power_mw, noise_mw)
-            H = self._h_rows[0].T
-            return NoisyPoint(H, self._errors.diagonal, self.adc, self.combiner, power, noise, accuracy)
+            errors = self._errors.diagonal.mT.reshape(-1, self.num_ues)
+            return OperatingPoint(self._H, self.adc, self.combiner, power, noise, accuracy, errors)
         return super()._at(power_mw, noise_mw, accuracy)
 
     def _classic(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, combiner: Combiner | Array, accuracy: Accuracy
     ) -> OperatingPoint:
         power, noise = self._levels(power_mw, noise_mw)
-        return OperatingPoint(self._h_rows[0].T, self.adc, combiner, power, noise, accuracy)
+        return OperatingPoint(self._H, self.adc, combiner, power, noise, accuracy)
 
     def _with_weights(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike
@@ -211,6 +219,10 @@ class Uplink(Link):
             raise ValueError(f"weights must be finite and of shape (bs · antenna, ue) = {shape}")
         if self.error is None or self.estimate is not None:  # then h is the true channel, and nothing else matters
             return self._classic(power_mw, noise_mw, W, Accuracy.sindr)
-        believed, _ = self._sides(*self._levels(power_mw, noise_mw))
-        rows = np.ascontiguousarray(W.T * output_scale(self.adc, believed.level_mw[0]))
-        return AveragedPoint(believed, believed, replace(self._processing, combiner=rows[None]), rough=False)
+        everywhere = Streams(np.ones((self.num_bs, self.num_ues), bool))  # the weights may reach beyond the clusters
+        believed = Received(
+            Channel(self.h[None], self._errors, everywhere), self.adc, *self._levels(power_mw, noise_mw)
+        )
+        at_unit_power = W.reshape(self.h.shape) * output_scale(self.adc, believed.level_mw)
+        by_stream = at_unit_power.mT.reshape(-1, self.num_antennas, 1).copy()
+        return AveragedPoint([(believed, believed)], Processing(by_stream, everywhere, "central"), rough=False)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from onebit_mc.radio.links.arrays import as_columns
 from onebit_mc.radio.links.link import Link, averaged_point
 from onebit_mc.radio.links.uplink import Uplink
 from onebit_mc.units import Array, check_range, column_products, complex_normal
@@ -136,8 +137,17 @@ def _paths(link: Link, power_mw: Array, noise_mw: Array) -> list[_Path]:
     point = averaged_point(link, power_mw, noise_mw)
     expected = point.as_believed() if isinstance(link, Uplink) else point
     gain = link.adc.gain * expected.wanted
-    noise_rms = np.sqrt(point.true.noise_mw).repeat(link.num_antennas) * point.true.scale
-    return [_Path(G.T, rms, _unbiased(W.T, gain)) for G, rms, W in zip(point.true.G, noise_rms, point.W, strict=True)]
+    paths = []
+    for batch in point.batches:
+        true = batch.true
+        noise_rms = np.sqrt(true.noise_mw)[:, None, None] * true.scale
+        draws = (
+            as_columns(true.G),
+            noise_rms.reshape(-1, noise_rms.shape[2]).T,
+            as_columns(true.streams.spread(batch.W)),
+        )
+        paths += [_Path(G, rms, _unbiased(W, gain)) for G, rms, W in zip(*draws, strict=True)]
+    return paths
 
 
 def _unbiased(W: Array, gain: Array) -> Array:

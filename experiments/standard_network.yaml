@@ -1,0 +1,18 @@
+defaults:
+  - config
+  - override scenario: cell_free
+  - override pathloss: cell_free
+  - override csi: estimated
+  - override timescale: ergodic
+  - _self_
+title: Achievable rates of 40 UEs, with 1-bit estimates at 100 BSs of 4 antennas
+realizations: 20
+scenario: {num_bs: 100, num_antennas: 4, num_ues: 40, side_m: 1000, placement: random, wrap_around: true}
+csi: {pilot_length: 10}
+receiver: {fusion: lsfd, serving_bs: 8}
+sweep:
+  scheme:
+    full power: {solver: full_power}
+    fractional: {solver: fractional}
+    max-min: {problem: max_min, problem.dithering: optimized}
+plot: {kind: cdf, y: spectral_efficiency}

@@ -1,0 +1,109 @@
+"""Moving one cell's vectors into the tiles' layout and back, a pack of draws at a time.
+
+A pack is (vector, part, antenna, draw), with the antennas of the cell's BSs one after the other. It has one draw, or
+one for each lane. Its `first` draw's index comes with it. What lies beyond the cell or the last draw is zero.
+"""
+
+import numpy as np
+
+from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
+from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
+from onebit_mc.radio.kernel.vectors import within
+from onebit_mc.units import Array
+
+_pack_bytes = inner(pack_bytes)
+
+
+@inner
+def padded(num_antennas: int, width: int) -> int:
+    """Up to whole bands and whole tiles."""
+    step = max(ROWS, width)
+    return (num_antennas + step - 1) // step * step
+
+
+@inner
+def pack_within(room: Array, count: int, num_antennas: int, draw_per_lane: bool) -> Array:
+    """For that many vectors, in a flat array of at least `pack_bytes`."""
+    depth = lanes_of(room) if draw_per_lane else 1
+    width = lanes_of(room) // depth
+    tiles = padded(num_antennas, width) // width | 1  # odd, or the vectors would evict each other from the cache
+    return within(room, count, tiles * lanes_of(room)).reshape(count, 2, tiles * width, depth)
+
+
+@inner
+def empty_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -> Array:
+    """The same, fresh and in the precision of `like`."""
+    room = np.empty(_pack_bytes(count, num_antennas, draw_per_lane) // like.itemsize, like.dtype)
+    return pack_within(room, count, num_antennas, draw_per_lane)
+
+
+@inner
+def zero_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -> Array:
+    """The same, full of zeros."""
+    pack = empty_pack(count, num_antennas, draw_per_lane, like)
+    pack.fill(0)
+    return pack
+
+
+@inner
+def draws_in(pack: Array, first: int, num_draws: int) -> np.uintp:
+    """The last pack may not be full. Unsigned indices spare a loop the tests that keep it from being vectorised."""
+    return np.uintp(min(pack.shape[3], num_draws - first))
+
+
+@inner
+def _clear_rest(pack: Array, k: int, num_antennas: int, draws: np.uintp) -> None:
+    """Of what an earlier cell or pack has left."""
+    first_to_clear = num_antennas if draws == pack.shape[3] else 0
+    for antenna in range(first_to_clear, padded(num_antennas, width_of(pack))):
+        for draw in range(draws if antenna < num_antennas else np.uintp(0), np.uintp(pack.shape[3])):
+            pack[k, 0, antenna, draw] = 0
+            pack[k, 1, antenna, draw] = 0
+
+
+@inner
+def put_channels(signal: Signal, bs: Array, first: int, pack: Array) -> None:
+    """G at those BSs, with one vector per UE."""
+    H, scale = signal.H, signal.scale
+    M, start, draws = H.shape[2], np.uintp(first), draws_in(pack, first, H.shape[3])
+    for ue, amplitude in enumerate(signal.amplitude):
+        for place, b in enumerate(bs):
+            for m in range(M):
+                for draw in range(draws):
+                    factor = amplitude * scale[b, m, start + draw]
+                    pack[ue, 0, place * M + m, draw] = factor * H[b, ue, m, start + draw].real
+                    pack[ue, 1, place * M + m, draw] = factor * H[b, ue, m, start + draw].imag
+        _clear_rest(pack, ue, len(bs) * M, draws)
+
+
+@inner
+def put(V: Array, rows: Array, first: int, pack: Array, k: int) -> None:
+    """Make vector k of those rows of V, which is (row, antenna, draw)."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+    for place, row in enumerate(rows):
+        for m in range(M):
+            for draw in range(draws):
+                pack[k, 0, place * M + m, draw] = V[row, m, start + draw].real
+                pack[k, 1, place * M + m, draw] = V[row, m, start + draw].imag
+    _clear_rest(pack, k, len(rows) * M, draws)
+
+
+@inner
+def get(pack: Array, k: int, V: Array, rows: Array, first: int) -> None:
+    """The reverse of `put`."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+    for place, row in enumerate(rows):
+        for m in range(M):
+            for draw in range(draws):
+                V[row, m, start + draw] = complex(pack[k, 0, place * M + m, draw], pack[k, 1, place * M + m, draw])
+
+
+@inner
+def get_real(pack: Array, k: int, V: Array, rows: Array, first: int) -> None:
+    """The same, of the real parts alone."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+    for place, row in enumerate(rows):
+        for m in range(M):
+            for draw in range(draws):
+                V[row, m, start + draw] = pack[k, 0, place * M + m, draw]

@@ -1,0 +1,17 @@
+"""Memory for one N×N matrix at a time. A fresh array's page faults would cost as much as filling it."""
+
+import threading
+
+import numpy as np
+
+from onebit_mc.units import Array
+
+_kept = threading.local()
+
+
+def kept_room(size: int) -> Array:
+    """That many bytes, until this thread asks again."""
+    if len(getattr(_kept, "room", ())) < size:
+        _kept.room = None  # freed first, so that both never exist at once
+        _kept.room = np.empty(size, np.uint8)
+    return _kept.room[:size]
