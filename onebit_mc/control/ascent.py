@@ -48,14 +48,6 @@ class Precision:
 
 ROUGH = Precision(rough=True, tolerance=1e-4, allowed_miss=2e-4)
 FINE = Precision(rough=False, tolerance=1e-6, allowed_miss=0.0)
-SAMPLED_TOLERANCE = 1e-4  # under a hundredth of the sampling error of 100 draws. On a flat peak, FINE takes far longer
-
-
-def final_precision(land: Landscape) -> Precision:
-    """Of the last ascent. On many draws only a target needs double precision, as it must be met and not just neared."""
-    if not land.has_sketch:
-        return FINE
-    return Precision(rough=not land.has_target, tolerance=SAMPLED_TOLERANCE, allowed_miss=0.0)
 
 
 @dataclass(frozen=True)

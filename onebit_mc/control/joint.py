@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, final_precision, saving_merit
+from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, saving_merit
 from onebit_mc.control.base import BaseSolver, Trace
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
@@ -114,7 +114,9 @@ class _Search:
 
     def __init__(self, land: Landscape, max_iterations: int) -> None:
         self.land = land
-        self.final = final_precision(land)
+        # ROUGH is under a hundredth of the sampling error of 100 draws, and on a flat peak FINE would take five times
+        # as long. But a target must be met, and not just neared.
+        self.final = ROUGH if land.has_sketch and not land.has_target else FINE
         self.ascend = partial(ascend, land, max_iterations=max_iterations)
         # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
         self.visited = {aim: np.empty((0, len(land.lower))) for aim in Aim}

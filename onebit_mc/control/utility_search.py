@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from onebit_mc.control.ascent import ROUGH, Precision, final_precision
+from onebit_mc.control.ascent import FINE, ROUGH, Precision
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Solution, Status
 from onebit_mc.control.utility import Utility
@@ -47,7 +47,7 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
         best = _best_on_all_draws(problem, land, _explore(problem, sketch, distinct, max_iterations), max_iterations)
     else:
         best = _explore(problem, land, distinct, max_iterations)[0]
-    best = _climb(problem, land, best.x, final_precision(land), max_iterations)
+    best = _climb(problem, land, best.x, FINE, max_iterations)
     if not best.converged or not np.isfinite(best.value):
         return problem.no_solution(Status.not_converged, "the ascent of the utility did not end")
     return problem.solution(*_tidied(problem, land, best))
@@ -79,9 +79,11 @@ def _best_on_all_draws(problem: Utility, land: Landscape, sketched: list[_Top], 
             rivals.append(top)
     if len(rivals) > 1:
         rivals = _near_the_best([replace(top, value=_value_at(problem, land, top.x)) for top in rivals], SCORED_RIVAL)
-    if len(rivals) > 1:
-        rivals = [_climb(problem, land, top.x, ROUGH, max_iterations) for top in rivals]
-    return max(rivals, key=lambda top: top.value)
+    best = max(rivals, key=lambda top: top.value)
+    points = [top.x for top in rivals] + _with_faint_ues_back(land, best.x)
+    if len(points) == 1:
+        return best
+    return max((_climb(problem, land, x, ROUGH, max_iterations) for x in points), key=lambda top: top.value)
 
 
 def _near_the_best(tops: list[_Top], share: float) -> list[_Top]:
@@ -137,6 +139,18 @@ def _with_one_ue_turned_down(problem: Utility, land: Landscape, x: Array) -> lis
         turned_down = land.lower if can_be_silent else np.maximum(x - STRIDE, land.lower)
         points.append(np.where(np.arange(len(x)) == ue, turned_down, x))
     return points
+
+
+def _with_faint_ues_back(land: Landscape, x: Array) -> list[Array]:
+    """As loud as the others, if there are any. No ascent brings back a UE that a few draws have misjudged."""
+    is_faint = _is_faint(land, x)
+    if not (is_faint & land.is_heard).any() or is_faint.all():
+        return []
+    log_power, log_noise = np.split(x, [land.num_ues])
+    log_snr_at_cap = np.log(land.snr.max(axis=0))
+    usual = np.median((log_power + log_snr_at_cap)[~is_faint])
+    revived = np.where(is_faint, np.clip(usual - log_snr_at_cap, log_power, 0), log_power)
+    return [np.concatenate([revived, log_noise])]
 
 
 def _dithered_afresh(land: Landscape, x: Array) -> list[Array]:

@@ -52,6 +52,14 @@ def test_a_target_is_found_reachable_or_not_by_all_draws(seed):
     assert ob.solvers.Joint().solve(ob.MinPower(link, target=1.002 * highest, **LIMITS)).status == "infeasible"
 
 
+@pytest.mark.parametrize("share", [0.6, 0.8, 0.95])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_target_well_within_reach_is_met(seed, share):
+    link = drop(seed, fusion="lsfd")
+    target = share * solved(ob.MaxMin(link, **LIMITS)).sindr.min()
+    assert solved(ob.MinPower(link, target=target, **LIMITS)).sindr.min() == pytest.approx(target, rel=1e-4)
+
+
 def test_evaluations_count_the_draws_that_were_evaluated():
     link, seen = drop(0, draws=100), []
     sides = ob.ErgodicUplink._sides

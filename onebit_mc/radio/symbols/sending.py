@@ -141,12 +141,9 @@ def _paths(link: Link, power_mw: Array, noise_mw: Array) -> list[_Path]:
     for batch in point.batches:
         true = batch.true
         noise_rms = np.sqrt(true.noise_mw)[:, None, None] * true.scale
-        draws = (
-            as_columns(true.G),
-            noise_rms.reshape(-1, noise_rms.shape[2]).T,
-            as_columns(true.streams.spread(batch.W)),
-        )
-        paths += [_Path(G, rms, _unbiased(W, gain)) for G, rms, W in zip(*draws, strict=True)]
+        combiners = as_columns(true.streams.spread(batch.W))
+        for draw, channel in enumerate(as_columns(true.G)):
+            paths.append(_Path(channel, noise_rms[..., draw].ravel(), _unbiased(combiners[draw], gain)))
     return paths
 
 
