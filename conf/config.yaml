@@ -10,6 +10,7 @@ defaults:
   - problem: max_min
   - solver: joint
   - symbols: none
+  - energy: none
   - engine: local
   - _self_
 

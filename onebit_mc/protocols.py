@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.trials.energy import Hardware
 from onebit_mc.units import Array
 
-__all__ = ["ADC", "Channel", "MetricFunction", "PathLoss", "Problem", "Scenario", "Solver", "UtilityFunction"]
+__all__ = ["ADC", "Channel", "Energy", "MetricFunction", "PathLoss", "Problem", "Scenario", "Solver", "UtilityFunction"]
 
 
 class Solver(Protocol):
@@ -43,6 +44,18 @@ class Channel(Protocol):
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
         """A complex channel of shape `layout.shape`, (bs, antenna, ue), with `layout.gain_db` applied."""
+
+
+class Energy(Protocol):
+    """For the group `energy`. It may also have `ideal_bits`, which an ideal ADC is charged as; by default 12."""
+
+    bandwidth_mhz: float
+
+    def consumed_power_w(self, hardware: Hardware, power_mw: Array) -> float:
+        """Of the whole network, at the transmit powers (ue,), in which it should be smooth.
+
+        `hardware` has `bits` (bs, antenna), `sampling_mhz` and `fronthaul_gbps` (bs,).
+        """
 
 
 class UtilityFunction(Protocol):

@@ -14,7 +14,7 @@ from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES
-from onebit_mc.trials.receivers import FewBitReceiver
+from onebit_mc.trials.receivers import MixedScoring
 
 NOT_ACHIEVABLE = "with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"
 RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}
@@ -24,9 +24,10 @@ MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 def rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:
     """A line if these metrics show a rate that is not achievable."""
-    if RATES.isdisjoint(metrics):
-        return []
     points = selected_points(results)
+    has_efficiency = any("energy_efficiency" in point.option_variables for point in points)
+    if RATES.isdisjoint(metrics) and not (has_efficiency and "energy_efficiency" in metrics):
+        return []
     is_optimistic = any(point["csi"] != "perfect" and point["timescale"] == "instant" for point in points)
     return [NOT_ACHIEVABLE] if is_optimistic else []
 
@@ -82,8 +83,8 @@ def receiver_notes(points: Sequence[Point]) -> list[str]:
 def _scoring_notes(point: Point) -> list[str]:
     """A scoring receiver has keys of its own, and does not take over the receiver's."""
     found = []
-    for key in ("combiner", "fusion", "serving_bs", "bits", "quantizer"):
-        default = getattr(FewBitReceiver, key)
+    for key in ("combiner", "fusion", "serving_bs", "bits", "quantizer", "fine_antennas", "fine_bits"):
+        default = getattr(MixedScoring, key)
         chosen = point.get(f"receiver.{key}", default)
         scored = point.get(f"scoring.{key}", chosen)
         if scored != chosen and scored == default:

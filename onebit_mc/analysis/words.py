@@ -32,6 +32,11 @@ KEY_WORDS = {  # by a key's last name
     "num_ues": KeyWords("UEs", "{} UEs"),
     "num_bs": KeyWords("BSs", "{} BSs"),
     "bits": KeyWords("ADC bits", "{} bits"),
+    "fine_antennas": KeyWords("Fine antennas per BS", "{} fine antennas per BS"),
+    "fine_bits": KeyWords("Bits of the fine antennas", "{} bits at the fine antennas"),
+    "max_bits": KeyWords("Most bits at a BS", "At most {} bits"),
+    "bandwidth_mhz": KeyWords("Bandwidth (MHz)", "{} MHz"),
+    "adc_fj_per_step": KeyWords("ADC energy (fJ per step)", "{} fJ per step"),
     "distance_m": KeyWords("Distance", "At {}"),
     "k_factor_db": KeyWords("Rician K-factor", "K-factor {}"),
     "spread_deg": KeyWords("Angular spread", "Angular spread {}"),
@@ -42,7 +47,7 @@ KEY_WORDS = {  # by a key's last name
     "serving_bs": KeyWords("BSs that serve a UE", "{} BSs per UE"),
     "bs": KeyWords("BS", "BS {}"),
 }
-RECEIVER_WORDS = {"one_bit": "1-bit ADCs", "few_bit": "Few-bit ADCs", "ideal": "Ideal ADCs"}
+RECEIVER_WORDS = {"one_bit": "1-bit ADCs", "few_bit": "Few-bit ADCs", "mixed": "Mixed ADCs", "ideal": "Ideal ADCs"}
 OPTION_WORDS = {  # by a group or a key's last name, and then by label
     "scenario": {
         "single_bs": "One BS",
@@ -64,6 +69,7 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "exact": "Scored exactly",
         "one_bit": "Scored with 1-bit ADCs",
         "few_bit": "Scored with few-bit ADCs",
+        "mixed": "Scored with mixed ADCs",
         "ideal": "Scored with ideal ADCs",
     },
     "csi": {"perfect": "Known channels", "estimated": "Estimated channels"},
@@ -74,6 +80,7 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "fixed_power": "Fixed power",
         "sum_rate": "Sum-rate",
         "proportional_fair": "Proportional fairness",
+        "energy_efficiency": "Energy efficiency",
     },
     "solver": {
         "joint": "Joint",
@@ -85,6 +92,8 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     },
     "symbols": {"none": "No symbols", "gaussian": "Gaussian", "qpsk": "QPSK", "qam16": "16-QAM", "qam64": "64-QAM"},
     "dithering": {"none": "No dithering", "pathloss": "Dithering by path loss", "optimized": "Optimised dithering"},
+    "allocation": {"none": "Bits as given", "optimized": "Allocated bits"},
+    "fine_bits": {"null": "Ideal fine antennas"},
     "pilot_dithering": {"none": "Plain pilots", "optimized": "Dithered pilots"},
     "fusion": {"central": "Central combining", "lsfd": "Local combining with LSFD", "sum": "Local combining, summed"},
     "serving_bs": {"null": "All BSs per UE"},

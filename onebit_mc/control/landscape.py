@@ -16,7 +16,7 @@ import numpy as np
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
 from onebit_mc.radio.links.ergodic import sketch_of
-from onebit_mc.radio.links.link import evaluate
+from onebit_mc.radio.links.link import evaluate, front_end
 from onebit_mc.units import Array, linear
 
 NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matters
@@ -45,6 +45,7 @@ class Landscape:
         evaluations: How often this landscape has evaluated its link.
         has_sketch: Whether the link has so many draws that `sketch` gives one.
         target: Linear, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
+        distortion: The mean over each BS's antennas, (bs,).
         snr: The per-antenna SNR at x = 0, linear, (bs, ue).
         is_heard: Whether any antenna hears the UE, (ue,).
         lower: The least x, (ue + bs,).
@@ -61,7 +62,7 @@ class Landscape:
         self.has_sketch = self._few_draws is not None
         self._trace: Trace | None = trace
         self.num_ues = problem.link.num_ues
-        self.distortion = problem.link.adc.distortion
+        self.distortion = front_end(problem.link).distortion.mean(axis=1)
         self.scale = np.concatenate([problem.max_power_mw, problem.noise_floor_mw])
         self.has_target = isinstance(problem, MinPower)
         self.target = problem.target if isinstance(problem, MinPower) else np.ones(self.num_ues)
@@ -76,9 +77,11 @@ class Landscape:
             self.lower[: self.num_ues] = np.log(negligible_snr) - np.log(full_power_snr)
 
         self.upper = np.zeros(len(self.scale))
-        if problem.optimize_noise and self.distortion:  # up to where the BS is lost in the others' distortion
+        is_quantised = self.distortion > 0
+        if problem.optimize_noise and is_quantised.any():  # up to where the BS is lost in the others' distortion
             received_over_floor = 1 + self.snr.sum(axis=1)
-            self.upper[self.num_ues :] = np.log(DROWNING_ROOM * received_over_floor / self.distortion**2)
+            drowned = DROWNING_ROOM * received_over_floor / self.distortion[is_quantised].min() ** 2
+            self.upper[self.num_ues :] = np.log(drowned) * is_quantised
 
         counts = np.array([self.num_ues, len(self.snr)])
         self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
@@ -142,7 +145,7 @@ class Landscape:
 
         # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
         num_bs = len(self.snr)
-        if 1 < num_bs <= FEW_BS and self.distortion:
+        if 1 < num_bs <= FEW_BS and self.distortion.any():
             for snr_at_bs in self.snr:
                 balanced = share / np.maximum(snr_at_bs, NEGLIGIBLE * strongest_snr)
                 snr_at_caps = 1 / balanced.max()
@@ -157,7 +160,7 @@ class Landscape:
     def dithered(self, power_over_cap: Array) -> Array:
         """The point with these powers, where each BS is dithered until its noise about equals its distortion."""
         log_power = np.clip(np.log(power_over_cap), self.lower[: self.num_ues], 0)
-        noise_over_floor = (START_DITHER * self.distortion * self.snr) @ np.exp(log_power)
+        noise_over_floor = (START_DITHER * self.distortion[:, None] * self.snr) @ np.exp(log_power)
         log_noise = np.log(np.maximum(noise_over_floor, 1))
         x = np.concatenate([log_power, log_noise])
         return self.lowered(np.minimum(x, self.upper))

@@ -57,7 +57,7 @@ class SumRate(Utility):
             raise ValueError("weights are all 0: give at least one UE a positive weight")
 
     def _sum_rate(self, sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
-        return self.weights @ rate(sindr), self.weights * _rate_slope(sindr), 0.0
+        return self.weights @ rate(sindr), self.weights * rate_slope(sindr), 0.0
 
 
 class ProportionalFair(Utility):
@@ -100,8 +100,9 @@ class ProportionalFair(Utility):
 def _geometric_mean(sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
     rates = rate(sindr)
     mean = np.exp(np.log(rates).mean())
-    return mean, mean / len(rates) * _rate_slope(sindr) / rates, 0.0
+    return mean, mean / len(rates) * rate_slope(sindr) / rates, 0.0
 
 
-def _rate_slope(sindr: Array) -> Array:
+def rate_slope(sindr: Array) -> Array:
+    """d log2(1 + SINDR) / d SINDR."""
     return 1 / ((1 + sindr) * math.log(2))

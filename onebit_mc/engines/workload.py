@@ -56,7 +56,8 @@ class Workload(ExitStack):
             options = {group: self._option(choice, parts.get(group)) for group, choice in point.choices.items()}
             metrics = {name: self._option(choice, parts.get(METRICS)) for name, choice in point.own_metrics.items()}
             network_id = point.id_of(*NETWORK_GROUPS)
-            self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=tuple(self.plan.dims))
+            taken = (*self.plan.dims, *self.plan.option_variables)
+            self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=taken)
             self._first_points.setdefault(point.choices["solver"].id, point.id)
         return self._setups[index]
 

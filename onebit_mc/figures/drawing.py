@@ -85,6 +85,10 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
     stands_alone = np.isfinite(y) & ~(has_neighbour & panel.joins_points)
     if panel.joins_points and stands_alone.any():  # no line shows it
         ax.plot(x[stands_alone], y[stands_alone], **dots)
+    for tag, *point in zip(line.tags, x, y, strict=False):
+        ax.annotate(
+            tag, tuple(point), (0, 3), textcoords="offset points", ha="center", size=TINY_FONT_PT, color=style["color"]
+        )
     if panel.marks_starts:
         first = np.flatnonzero(np.isfinite(y))[:1]
         ax.plot(x[first], y[first], zorder=3, **dots)

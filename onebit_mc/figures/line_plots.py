@@ -11,7 +11,14 @@ from onebit_mc.figures.main_figure import curves_panel
 from onebit_mc.figures.notes import shows_notes
 
 
-def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
+def curves(
+    results: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    against: str | None = None,
+) -> Axes:
     """The mean of a metric over the solved trials against a sweep, with its 95 % band.
 
     Every other sweep gives lines. Where trials are unsolved, the points are hollow and a strip shows the share. A tick
@@ -22,11 +29,12 @@ def curves(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None,
         ax: The Axes to draw on. If left out: a new one.
         x: The swept dimension on the x axis. If left out: the study's `plot.x`, or the longest, numeric ones first.
         y: A numeric variable, or a derived one such as `min_sindr_db`. If left out: what the problem optimises.
+        against: A second metric, whose mean then gives each point's place along the x axis.
 
     Returns:
         The Axes drawn on.
     """
-    panel = curves_panel(with_free_names(results), free_name(results, x), y)
+    panel = curves_panel(with_free_names(results), free_name(results, x), y, against)
     return draw_alone(panel, ax, notes=shows_notes(results))
 
 

@@ -26,6 +26,8 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     stored = _stored_plot(results)
     if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
         del stored["kind"]
+    if "x" in given and "against" not in given:
+        stored.pop("against", None)
     spec = PlotConfig(**(stored | given))
     for name, dim in (("x", spec.x), ("col", spec.col)):
         if dim is not None and dim not in dims:
@@ -52,6 +54,8 @@ def _stored_plot(results: xr.Dataset) -> dict[str, Any]:
         stored[key] = _dim_called(results, stored[key])
         if stored[key] not in varied_dims(results):
             del stored[key]
+    if plan and "x" in plan.run.plot and "x" not in stored:  # no curve is left to trace
+        stored.pop("against", None)
     if not varied_dims(results):
         stored.pop("kind", None)
     return stored
@@ -73,11 +77,13 @@ def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
     return panels
 
 
-def curves_panel(results: xr.Dataset, x: str | None, y: str | None) -> Panel:
+def curves_panel(results: xr.Dataset, x: str | None, y: str | None, against: str | None = None) -> Panel:
     """One panel of curves. An axis that shows what the study's `plot` meant it to takes its scale and label."""
     stored = PlotConfig(**_stored_plot(results))
+    if against:
+        return sweep_panels.against(results, x or stored.x, y, against)
     panel = sweep_panels.curves(results, x or stored.x, y)
-    if stored.kind not in (None, "curves"):
+    if stored.kind not in (None, "curves") or stored.against:
         return panel
     if x is not None and x != (stored.x or default_x(results)):
         stored = replace(stored, log_x=False, x_label=None)
@@ -103,7 +109,10 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
         return [sweep_panels.cost(results, x), sweep_panels.solved_share(results, x)]
     if spec.kind == "cdf":
         return [distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))]
-    panel = sweep_panels.curves(results, x, spec.y)
+    if spec.against:
+        panel = sweep_panels.against(results, x, first_metric(spec), spec.against)
+    else:
+        panel = sweep_panels.curves(results, x, spec.y)
     already_logarithmic = is_in_decibels(metric_values(results, first_metric(spec) or default_metric(results)))
     is_left_to_us = _stored_plot(results).keys() <= {"notes"}
     log_y = spec.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))

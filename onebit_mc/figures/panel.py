@@ -57,6 +57,7 @@ class Line:
     bound: Array | None = None  # true where y is only an upper bound
     unreliable: Array | None = None  # true where the band may be too narrow
     note: str = ""  # that its legend entry must carry
+    tags: list[str] = field(default_factory=list)  # a few characters beside each point
 
     @property
     def measured(self) -> Array:

@@ -129,12 +129,19 @@ def _axes(panel: Panel, all_series: list[_Series]) -> list[str]:
         if np.isfinite(series.line.y).any():
             plots += _line_plots(panel, series)
             plots += _interval_plots(panel, series)
-        plots += _edge_flags(series)
+        plots += _edge_flags(series) + _tags(series)
     if not panel.has_unsolved:
         return _axis([*main_options, title], plots)
     unsolved = r"y expr=100-100*\thisrow{solved}"
     strip_plots = [_add_plot(_style(series.stroke), unsolved, series) for series in all_series]
     return _axis(main_options, plots) + _axis([*shared, *STRIP_OPTIONS, title], strip_plots)
+
+
+def _tags(series: _Series) -> list[str]:
+    line = series.line
+    node = rf"\node[{_color(series.stroke)}, above, font=\tiny]"
+    points = zip(line.tags, line.x, line.y, strict=False)
+    return [f"{node} at (axis cs:{x:.10g},{y:.10g}) {_tex(tag)};" for tag, x, y in points if np.isfinite([x, y]).all()]
 
 
 def _legend(panel: Panel) -> list[str]:

@@ -11,7 +11,7 @@ from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import axis_label, label_words, mean_label, name_of, number, unit_of
+from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words, mean_label, name_of, number, unit_of
 from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel
 from onebit_mc.results.intervals import MIN_SAMPLES
@@ -52,6 +52,19 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
         for line in panel.lines:
             lines.append(replace(line, look=replace(line.look, dash=dash, dash_label=name_of(values))))
     return replace(panel, lines=lines, notes=panel.notes + caveats)
+
+
+def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> Panel:
+    """The curves of `y` along the sweep `x`, with each point at the mean of another metric and tagged with its `x`."""
+    x = x or default_x(results)
+    if x is None or not is_numeric(results, x):
+        raise ValueError(f"plot.against={metric} needs a numeric sweep to trace its curves, as plot.x")
+    heights, places = curves(results, x, y), curves(results, x, metric)
+    lines = []
+    for height, place in zip(heights.lines, places.lines, strict=True):
+        lines.append(replace(height, x=place.y, tags=[f"{value:g}" for value in height.x]))
+    notes = [*heights.notes, *places.notes, f"the numbers at the points: {inside_a_sentence(heights.x_label)}"]
+    return replace(heights, x_label=places.y_label, lines=lines, notes=list(dict.fromkeys(notes)))
 
 
 def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:

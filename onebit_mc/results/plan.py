@@ -25,6 +25,7 @@ class PlotConfig:
     kind: Literal["curves", "cdf", "errors", "costs", "heatmap"] | None = None
     x: str | None = None
     y: str | list[str] | None = None
+    against: str | None = None  # a metric whose mean stands in the place of x's values
     col: str | None = None
     log_x: bool = False
     log_y: bool = False
@@ -140,6 +141,11 @@ class Plan:
     def own_part_ids(self) -> set[str]:
         """Of the user's parts at all points."""
         return {part.id for point in self.points for part in point.own_parts(self.code).values()}
+
+    @cached_property
+    def option_variables(self) -> list[str]:
+        """Of all points. No dimension or user's variable can have these names."""
+        return list(dict.fromkeys(name for point in self.points for name in point.option_variables))
 
     @cached_property
     def fingerprints(self) -> set[str]:

@@ -22,6 +22,7 @@ from onebit_mc.catalog import (
 )
 from onebit_mc.network.files.patterns import matching_files
 from onebit_mc.results.own_code import Code, OwnPart, file_fingerprint
+from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS
 from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
@@ -155,6 +156,12 @@ class Point(Mapping[str, Any]):
     def all_choices(self) -> list[Choice]:
         """The groups' and the metrics'."""
         return [*self.choices.values(), *self.own_metrics.values()]
+
+    @property
+    def option_variables(self) -> list[str]:
+        """The names that its options store, and that are free for users in other studies."""
+        names = list(OF_MIXED_ADCS) if self.choices["receiver"].built_in == "mixed" else []
+        return names if self.choices["energy"].built_in == "none" else [*names, *OF_ENERGY]
 
     def own_parts(self, code: Mapping[str, Code]) -> dict[str, OwnPart]:
         """The user's code at this point, by group. All metrics are one part. `code` is as in `Plan`."""

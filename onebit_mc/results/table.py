@@ -25,6 +25,7 @@ from onebit_mc.results.variables import (
     RecordError,
     Variable,
     changes_shape,
+    name_is_taken,
     units_by_ending,
 )
 from onebit_mc.units import Array
@@ -84,6 +85,9 @@ class Table:
 
     def _take_shape(self, name: str, variable: Variable, row: int, realizations: Array) -> bool:
         """Whether a variable can have the shape that these trials give it. The earliest draw that has it decides."""
+        is_ours_elsewhere = name in self.plan.option_variables and name not in self.plan.points[row].option_variables
+        if is_ours_elsewhere and len(realizations):
+            raise RecordError(name_is_taken(name))
         if name in self.values and self.variables[name].dims != variable.dims:
             if not len(realizations):
                 return False

@@ -75,6 +75,16 @@ WHERE_RECORDED = {
 }
 VARIABLES = ALWAYS | WHERE_RECORDED
 
+# These names are ours only in a study with the option that stores them. Elsewhere they are free for users, so trials
+# describe them, as they do users' variables.
+OF_MIXED_ADCS = {"adc_bits": Variable(("bs",), "1", "ADC bits")}
+OF_ENERGY = {
+    "consumed_power_w": Variable((), "W", "Consumed power", "lower"),
+    "fronthaul_gbps": Variable(("bs",), "Gbit/s", "Fronthaul rate per BS", "lower"),
+    "energy_efficiency": Variable((), "Mbit/J", "Energy efficiency", "higher"),
+}
+OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY
+
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}
 
 
@@ -91,6 +101,12 @@ def is_decibels(units: str) -> bool:
 
 class RecordError(ValueError):
     """A user's number cannot be stored. That fails its trial; in a solver's very first, it stops the run."""
+
+
+def name_is_taken(name: str) -> str:
+    """Why a user's variable or dimension cannot have the name of one in `OF_OPTIONS`."""
+    option = "receiver=mixed" if name in OF_MIXED_ADCS else "the energy model"
+    return f"{option} stores a variable {name}, and so no metric, info or sweep of yours can have that name beside it"
 
 
 def changes_shape(name: str) -> str:

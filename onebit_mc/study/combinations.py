@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from onebit_mc.control.allocation import KNOWN_OBJECTIVES
+from onebit_mc.control.problems import Problem
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.files.channel_file import ChannelFile
+from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
-from onebit_mc.trials.setup import has_covariance
+from onebit_mc.results.variables import name_is_taken
+from onebit_mc.trials.receivers import ExactScoring, allocates, as_receiver
+from onebit_mc.trials.setup import Setup, has_covariance
 from onebit_mc.trials.trial import Trial
-from onebit_mc.units import decibels
+from onebit_mc.units import BadKey, decibels
 from onebit_mc.usercode.plugins import Plugin, built
 
 FEW_SCORING_DRAWS = 100  # below which the bound is noticeably too high
@@ -18,6 +23,7 @@ ENOUGH_ENTRIES = 32  # of h, for that to hold
 
 def check(work: Workload) -> None:
     """Raise on what cannot work, before any channel is drawn."""
+    _check_names(work.plan)
     for index, point in enumerate(work.plan.points):
         setup = work.setup(index)
         if setup.timescale is not None and isinstance(setup.channel, ChannelFile):
@@ -31,6 +37,36 @@ def check(work: Workload) -> None:
                     f"{group}.fusion=lsfd weighs the BSs by their statistics over fading: add timescale=ergodic, "
                     f"or use {group}.fusion=sum"
                 )
+        _check_mixed_adcs(setup, point, work.shape(index))
+
+
+def _check_names(plan: Plan) -> None:
+    for name in plan.option_variables:
+        if name in (*plan.dims, *plan.points[0].own_metrics):
+            raise ValueError(name_is_taken(name))
+
+
+def _check_mixed_adcs(setup: Setup, point: Point, shape: tuple[int, int, int]) -> None:
+    for group in ("receiver", "scoring"):
+        try:
+            if point.choices[group].built_in == "mixed":
+                as_receiver(getattr(setup, group), shape)
+        except BadKey as error:
+            raise ValueError(f"{group}.{error}") from None
+    if allocates(setup.receiver) and not isinstance(setup.scoring, ExactScoring | None):
+        raise ValueError(
+            f"scoring={point['scoring']} has ADCs of its own, so the bits that receiver.allocation=optimized chooses "
+            "would never be scored: use scoring=same or exact"
+        )
+
+
+def check_problem(setup: Setup, problem: Problem) -> None:
+    """Raise if the options cannot serve what has been posed."""
+    if allocates(setup.receiver) and not isinstance(problem, KNOWN_OBJECTIVES):
+        raise ValueError(
+            f"receiver.allocation=optimized cannot tell what a {type(problem).__name__} is meant to achieve: "
+            "derive it from onebit_mc.Utility, MaxMin or MinPower"
+        )
 
 
 def notices(trial: Trial, point: Point) -> list[str]:

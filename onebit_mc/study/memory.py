@@ -9,6 +9,7 @@ import psutil
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.fading import Rayleigh
 from onebit_mc.network.files.channel_file import ChannelFile
+from onebit_mc.radio.adcs.mixed import antennas_listed
 from onebit_mc.results.points import Point
 from onebit_mc.trials.receivers import as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES
@@ -58,6 +59,7 @@ def _trial_bytes(work: Workload) -> float:
     numbers = 10 + 4 * num_bs + 8 * num_ues + num_bs * num_ues  # per trial, per BS, per UE, and the gains
     if any(point["csi"] != "perfect" for point in points):
         numbers += 2 * num_bs * num_ues + num_bs  # the estimation errors, and the pilots' noise
+    numbers += num_bs * len(work.plan.option_variables)
     numbers += 2 * num_ues * max(point.get("symbols.keep", 0) for point in points)
     if any(point.get("solver.record") for point in points):
         numbers += 3 * MAX_ITERATES
@@ -73,9 +75,11 @@ def _solve_bytes(work: Workload, index: int) -> float:
 
     total = 300 * N * K  # channels, combiners and their copies
     total += 200 * N * K * _draws(point)  # channels and estimates in two layouts, and combiners
-    if setup.csi is not None and not isinstance(setup.channel, Rayleigh | ChannelFile):
+    adc = as_receiver(built(setup.receiver), work.shape(index)).adc
+    antennas_differ = antennas_listed(adc) or point.get("scoring.fine_antennas")
+    if setup.csi is not None and (antennas_differ or not isinstance(setup.channel, Rayleigh | ChannelFile)):
         total += 200 * N * num_antennas * K  # covariances, errors and the estimator's filters
-    if setup.scoring is not None or as_receiver(built(setup.receiver)).adc.correlated:
+    if setup.scoring is not None or adc.correlated:
         total += 16 * N**2  # the distortion's covariance, where it is factorised in double precision
     variables = K + num_bs if point.get("problem.dithering") == "optimized" else K
     total += 100 * variables**2  # SLSQP's work space

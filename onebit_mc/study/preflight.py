@@ -4,6 +4,7 @@ import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
+import numpy as np
 from joblib import cpu_count
 
 from onebit_mc.analysis.caveats import receiver_notes
@@ -20,7 +21,7 @@ from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
-from onebit_mc.results.variables import VARIABLES, RecordError
+from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, VARIABLES, RecordError
 from onebit_mc.study import combinations, memory, network_notices
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.assumptions import Ergodic
@@ -84,12 +85,16 @@ def _compile(work: Workload) -> None:
 
 def _check_precision_metric(plan: Plan) -> None:
     """Only a user's solver can bring variables that are not known yet."""
-    known = [*VARIABLES, *DERIVED, *plan.points[0].own_metrics]
+    known = [*VARIABLES, *DERIVED, *plan.option_variables, *plan.points[0].own_metrics]
     metric = plan.run.precision_metric
     needs_qam = metric in (*ERROR_RATES, "symbol_errors") and metric not in plan.points[0].own_metrics
     has_only_our_solvers = all(point.choices["solver"].built_in for point in plan.points)
     if needs_qam and has_only_our_solvers and all(point["symbols"] in ("none", "gaussian") for point in plan.points):
         raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
+    if metric in OF_OPTIONS and metric not in known and has_only_our_solvers:
+        raise ValueError(
+            f"precision_metric={metric} needs {'energy=walden' if metric in OF_ENERGY else 'receiver=mixed'}"
+        )
     if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 
@@ -134,14 +139,19 @@ def _with_few_draws(setup: Setup) -> Setup:
 
 def _full_power_snr_db(trial: Trial) -> Array:
     setup, draw = trial.setup, trial.draw
+    group = "receiver"
     try:
         with explained("problem") if isinstance(setup.problem, Plugin) else nullcontext():
             problem = trial.pose()
+        group = "receiver" if setup.scoring is None else "scoring"
         trial.links.for_scoring()
     except BadKey as error:
         if error.key == "combiner":
-            raise ValueError(f"receiver.{error}") from None
+            raise ValueError(f"{group}.{error}") from None
         raise
+    with explained("energy") if isinstance(setup.energy, Plugin) else nullcontext():
+        trial.energy_record(np.ones(len(problem.max_power_mw)), problem.max_power_mw)
+    combinations.check_problem(setup, problem)
     if isinstance(setup.solver, BaseSolver):
         setup.solver.check(problem)
     received_mw = draw.path_gain @ problem.max_power_mw

@@ -68,7 +68,8 @@ class Prober:
             for batch in filter(None, compute(self._work.of(table.plan), self._pool, to_do)):
                 batches[batch.point_ids[0].decode(), int(batch.realizations[0])] = batch
             for trial, job in of_step.items():
-                names = table.plan.points[job.point].own_metrics if step == Step.MEASURE else COMPARED
+                point = table.plan.points[job.point]
+                names = point.own_metrics if step == Step.MEASURE else [*COMPARED, *point.option_variables]
                 probed.reads = merged_reads(probed.reads, batches[trial].reads)
                 if words := _difference(batches[trial], table, job, names):
                     probed.differences[step, job.point] = words

@@ -1,9 +1,11 @@
 """One trial of stored results, back in Python."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from onebit_mc.config.choices import Chooser
@@ -14,8 +16,9 @@ from onebit_mc.results.namesakes import may_be_the_same
 from onebit_mc.results.points import Choice, code_changes, default_choice, input_fingerprint
 from onebit_mc.results.store import load_plan, read
 from onebit_mc.study.probes import are_close
+from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.trial import Trial
-from onebit_mc.units import check_range, linear
+from onebit_mc.units import Array, check_range, linear
 from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
 
@@ -33,7 +36,7 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     Returns:
         The problem as the solver saw it, in mW and plain ratios. Its channel is `problem.link.h`, of shape
         (bs, antenna, ue). With `csi=estimated` that is the estimate; with `timescale=ergodic` it is the solver's true
-        draws, on one more axis in front.
+        draws, on one more axis in front. Its ADCs have the bits that an allocation chose.
 
     Example:
         >>> import onebit_mc as ob
@@ -62,11 +65,28 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
         if choice != point.choices[group] and not may_be_the_same(choice, point.choices[group], code):
             raise _changed(code_changes(choice, point.choices[group], code))
     with Workload(replace(plan, points=[point], code=code), chooser.sources, objects={}) as work:
-        problem = Trial(work.setup(0), work.draw(0, int(realization))).pose()
+        again = Trial(work.setup(0), work.draw(0, int(realization)))
+        labels |= {"realization": realization}
+        if allocates(again.setup.receiver):
+            again.take_bits(_stored_bits(_dataset(results), labels))
+        problem = again.pose()
     if point.own_parts(code):
-        dataset = results if isinstance(results, xr.Dataset) else read(results).results
-        _check_numbers(problem, dataset, labels | {"realization": realization})
+        _check_numbers(problem, _dataset(results), labels)
     return problem
+
+
+def _dataset(results: xr.Dataset | str | Path) -> xr.Dataset:
+    return results if isinstance(results, xr.Dataset) else read(results).results
+
+
+def _stored_bits(results: xr.Dataset, labels: dict[str, Any]) -> Array:
+    """Those that the trial's allocation chose; NaN if it has not run."""
+    with suppress(KeyError):
+        bits = results["adc_bits"].sel({dim: label for dim, label in labels.items() if dim in results.dims})
+        has_all_bs = bits.dims == ("bs",) and (bits["bs"] == np.arange(len(bits))).all()
+        if has_all_bs and bits["realization"] == labels["realization"]:
+            return bits.values
+    raise ValueError("this selection has lost the trial's adc_bits, which its allocation chose: use the whole results")
 
 
 def _check_files(choice: Choice) -> None:

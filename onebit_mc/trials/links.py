@@ -7,31 +7,50 @@
 | `scoring=...` | The receiver | That other receiver, with its own estimates from the same pilots |
 """
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.radio.adcs.front_end import FrontEnd, front_end_of
 from onebit_mc.radio.estimation.estimator import Estimator
 from onebit_mc.radio.links.arrays import variance_of
-from onebit_mc.radio.links.ergodic import ErgodicUplink
+from onebit_mc.radio.links.ergodic import SKETCH_DRAWS, ErgodicUplink
 from onebit_mc.radio.links.link import Link
 from onebit_mc.radio.links.uplink import Uplink
 from onebit_mc.trials.problems import check_length
-from onebit_mc.trials.receivers import ExactScoring, as_receiver, link_options
+from onebit_mc.trials.receivers import ExactScoring, MixedReceiver, as_receiver, link_options
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built
 
 
 class Links:
-    """Channels and estimates are drawn once. Each link is new, so that no solver can change what it is judged on."""
+    """Channels and estimates are drawn once. Each link is new, so that no solver can change what it is judged on.
+
+    Attributes:
+        bits: Of a mixed receiver's BSs, (bs,); None for any other.
+    """
 
     def __init__(self, setup: Setup, draw: Draw) -> None:
         self._setup = setup
         self._draw = draw
         self._csi = built(setup.csi)
         self._ergodic = built(setup.timescale)
+        self.bits = setup.receiver.given_bits(len(draw.h)) if isinstance(setup.receiver, MixedReceiver) else None
+        self._by_bits: dict[int, tuple[Array, Array]] = {}
+
+    def with_bits(self, bits: Array) -> "Links":
+        """On the same draws, and with the same noise in the pilots, which pass through the new ADCs."""
+        if np.array_equal(bits, self.bits):
+            return self
+        self._h  # noqa: B018  # drawn now, so that the copy shares it
+        other = copy.copy(self)
+        other.bits = bits
+        for name in ("_estimator", "_estimate", "_scoring_estimator", "_scoring_estimate"):
+            vars(other).pop(name, None)
+        return other
 
     @property
     def differ(self) -> bool:
@@ -49,6 +68,44 @@ class Links:
             return Uplink(self._estimate, receiver.adc, error=error, **options)
         return ErgodicUplink(self._h, receiver.adc, estimate=self._estimate, error=error, **options)
 
+    @property
+    def bits_precede_pilots(self) -> bool:
+        """Otherwise they are chosen for one fade, of which only the estimate through the bits as given can be known."""
+        return self._csi is None or self._ergodic is not None
+
+    def for_choosing(self, bits: Array) -> Link:
+        """The solver's link with other bits, as far as that can be known before they are chosen."""
+        if self.bits_precede_pilots:
+            return self.with_bits(bits).for_solver()
+        receiver = self.with_bits(bits)._receiver()
+        options = link_options(receiver, self._draw.path_gain)
+        return Uplink(self._estimate, receiver.adc, error=self._estimator.error, **options)
+
+    def for_steering(self, bits: Array) -> Link:
+        """A cheap likeness of that: the first draws, with each BS's estimates as its own bits alone decide them."""
+        if self._ergodic is None:
+            return self.for_choosing(bits)
+        receiver = self.with_bits(bits)._receiver()
+        options = link_options(receiver, self._draw.path_gain)
+        if self._csi is not None:
+            by_bs = [self._first_estimates(each) for each in bits.tolist()]
+            options["estimate"] = np.stack([estimate[:, bs] for bs, (estimate, _) in enumerate(by_bs)], axis=1)
+            options["error"] = np.stack([error[bs] for bs, (_, error) in enumerate(by_bs)])
+        return ErgodicUplink(self._h[:SKETCH_DRAWS], receiver.adc, **options)
+
+    @property
+    def steering_share(self) -> float:
+        """Of the solver's draws, that the likeness has."""
+        return 1.0 if self._ergodic is None else min(SKETCH_DRAWS / self._ergodic.draws, 1.0)
+
+    def _first_estimates(self, bits: int) -> tuple[Array, Array]:
+        """And their error, with so many bits at every BS."""
+        if bits not in self._by_bits:
+            estimator = self.with_bits(np.full(len(self._draw.h), bits))._estimator
+            rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
+            self._by_bits[bits] = estimator.estimate(self._h[:SKETCH_DRAWS], rng), estimator.error
+        return self._by_bits[bits]
+
     def for_scoring(self) -> Link:
         """What the powers deliver."""
         receiver = self._scoring_receiver()
@@ -56,6 +113,10 @@ class Links:
         if self._csi is not None:
             options |= {"estimate": self._scoring_estimate, "error": self._scoring_estimator.error}
         return self._link(self._scoring_h, receiver.adc, **options)
+
+    def scoring_front_end(self) -> FrontEnd:
+        """The ADCs of that link."""
+        return front_end_of(self._scoring_receiver().adc, *self._draw.h.shape[:2])
 
     def record(self) -> Record:
         """Of the scoring link's pilots, if there are any."""
@@ -83,7 +144,7 @@ class Links:
         return Uplink(h, adc, **options) if self._ergodic is None else ErgodicUplink(h, adc, **options)
 
     def _receiver(self) -> Any:
-        return as_receiver(built(self._setup.receiver))
+        return as_receiver(built(self._setup.receiver), self._draw.h.shape, self.bits)
 
     def _scoring_receiver(self) -> Any:
         scoring = self._setup.scoring
@@ -91,7 +152,7 @@ class Links:
             return self._receiver()
         if isinstance(scoring, ExactScoring):
             return scoring.of(self._receiver())
-        return as_receiver(built(scoring))
+        return as_receiver(built(scoring), self._draw.h.shape)
 
     @cached_property
     def _h(self) -> Array:

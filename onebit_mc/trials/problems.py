@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.control.dithering import pathloss_noise
+from onebit_mc.control.energy_efficiency import EnergyEfficiency
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.links.link import Link
+from onebit_mc.radio.links.link import Link, front_end
 from onebit_mc.text import brief
+from onebit_mc.trials.energy import Meter
 from onebit_mc.units import MAX_DB, Array, BadKey, check_range, decibels, linear
 
 OneOrEach = float | list[float]
@@ -36,11 +38,14 @@ class ProblemConfig(ABC):
 
     def pose(self, link: Link, noise_floor_dbm: OneOrEach) -> Problem:
         """The problem on this link, with a noise floor for all BSs or for each."""
+        return self._problem(link, **self._noise(link, noise_floor_dbm))
+
+    def _noise(self, link: Link, noise_floor_dbm: OneOrEach) -> dict[str, Any]:
         check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
         floor_mw = linear(noise_floor_dbm)
         if self.dithering == "pathloss":
             floor_mw = pathloss_noise(link.path_gain, floor_mw)
-        return self._problem(link, noise_floor_mw=floor_mw, optimize_noise=self.dithering == "optimized")
+        return {"noise_floor_mw": floor_mw, "optimize_noise": self.dithering == "optimized"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,6 +177,24 @@ class ProportionalFairConfig(MaxMinConfig):
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
         return ProportionalFair(link, max_power_mw=self._cap_mw(link.num_ues), **noise)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyEfficiencyConfig(MaxMinConfig):
+    """The most bits per joule under the study's `energy`, within the caps of `MaxMinConfig`."""
+
+    main_metric: ClassVar[str] = "energy_efficiency"
+
+    def pose(self, link: Link, noise_floor_dbm: OneOrEach, energy: Any = None) -> Problem:
+        """The problem on this link, with a noise floor for all BSs or for each, under an energy model."""
+        if energy is None:
+            raise ValueError("problem=energy_efficiency needs a model of the consumed power: add energy=walden")
+        meter = Meter(energy, front_end(link))
+        cap_mw = self._cap_mw(link.num_ues)
+        noise = self._noise(link, noise_floor_dbm)
+        return EnergyEfficiency(
+            link, meter.consumed_power_w, bandwidth_mhz=meter.bandwidth_mhz, max_power_mw=cap_mw, **noise
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,21 +1,25 @@
 """The options of the `receiver` and `scoring` groups, which turn names and numbers into an ADC model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC, Ideal, OneBit, Uncorrelated
+from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.averaged_point import Fusion
 from onebit_mc.radio.links.rules import Combiner
-from onebit_mc.units import Array, check_range
+from onebit_mc.text import brief
+from onebit_mc.units import Array, BadKey, check_range
+
+MAX_BITS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Receiver(ABC):
-    """An ADC at each antenna, and a combiner behind them.
+class SharedKeys:
+    """What every receiver does behind its ADCs.
 
     Args:
         combiner: as for `Uplink`.
@@ -32,6 +36,10 @@ class Receiver(ABC):
     def __post_init__(self) -> None:
         if self.serving_bs is not None:
             check_range("serving_bs", self.serving_bs, 1, whole=True)
+
+
+class Receiver(SharedKeys, ABC):
+    """One whose ADC model does not depend on the network."""
 
     @abstractmethod
     def _exact_adc(self) -> ADC: ...
@@ -75,11 +83,13 @@ class FewBitReceiver(Receiver):
         self._exact_adc()  # checks the bits
 
     def _exact_adc(self) -> ADC:
-        from onebit_mc.radio.adcs.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
+        return _few_bit(self.quantizer, self.bits)
 
-        if self.quantizer == "uniform":
-            return Uniform(self.bits)
-        return LloydMax(self.bits)
+
+def _few_bit(quantizer: str, bits: int) -> ADC:
+    from onebit_mc.radio.adcs.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
+
+    return Uniform(bits) if quantizer == "uniform" else LloydMax(bits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +106,77 @@ class OwnReceiver(Receiver):
         return self.model() if isinstance(self.model, type) else self.model
 
 
-def as_receiver(given: Any) -> Any:
-    """A bare ADC model gets the default combiner."""
+@dataclass(frozen=True, kw_only=True)
+class MixedScoring(SharedKeys):
+    """Quantisers whose bits may differ between the BSs, and a few finer ones at each.
+
+    Args:
+        bits: per real dimension, for all BSs or for each.
+        quantizer: as for `FewBitReceiver`.
+        fine_antennas: so many of each BS's first antennas have `fine_bits`.
+        fine_bits: None for ideal ADCs.
+    """
+
+    bits: int | list[int] = 2
+    quantizer: Literal["lloyd_max", "uniform"] = "lloyd_max"
+    fine_antennas: int = 0
+    fine_bits: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("bits", self.bits, 1, MAX_BITS, whole=True)
+        check_range("fine_antennas", self.fine_antennas, 0, whole=True)
+        if self.fine_bits is not None:
+            check_range("fine_bits", self.fine_bits, 1, MAX_BITS, whole=True)
+
+    def given_bits(self, num_bs: int) -> Array:
+        """For each BS."""
+        if isinstance(self.bits, list) and len(self.bits) != num_bs:
+            raise BadKey("bits", f"={brief(self.bits)} must be one number, or {num_bs}: one per BS")
+        return np.broadcast_to(self.bits, num_bs).astype(int)
+
+    def with_bits(self, bits: Array, num_antennas: int) -> OwnReceiver:
+        """The receiver with those bits (bs,) in place of its own."""
+        coarse_antennas = num_antennas - self.fine_antennas
+        if coarse_antennas < 0:
+            raise BadKey("fine_antennas", f"={self.fine_antennas} is more than a BS's {num_antennas} antennas")
+        by_bits = {each: _few_bit(self.quantizer, each) for each in set(bits.tolist())}
+        adcs: list[Any] = [by_bits[each] for each in bits.tolist()]
+        if self.fine_antennas:
+            fine = Ideal() if self.fine_bits is None else _few_bit(self.quantizer, self.fine_bits)
+            adcs = [[fine] * self.fine_antennas + [coarse] * coarse_antennas for coarse in adcs]
+        shared = {key.name: getattr(self, key.name) for key in fields(SharedKeys)}
+        return OwnReceiver(model=Mixed(adcs), **shared)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedReceiver(MixedScoring):
+    """The same, with bits that may be chosen for each trial.
+
+    Args:
+        allocation: `none`, or `optimized` to spend at most the sum of `bits` where it serves the problem best.
+        max_bits: that an allocation may give one BS.
+    """
+
+    allocation: Literal["none", "optimized"] = "none"
+    max_bits: int = MAX_BITS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("max_bits", self.max_bits, 1, MAX_BITS, whole=True)
+        if self.allocation == "optimized" and np.max(self.bits) > self.max_bits:
+            raise BadKey("bits", f"={brief(self.bits)} is above receiver.max_bits={self.max_bits}: raise that")
+
+
+def allocates(receiver: Any) -> bool:
+    """Whether it chooses its bits in each trial."""
+    return isinstance(receiver, MixedReceiver) and receiver.allocation == "optimized"
+
+
+def as_receiver(given: Any, shape: tuple[int, ...], bits: Array | None = None) -> Any:
+    """With an `adc` for a channel (bs, antenna, ue), and a `combiner`. `bits` (bs,) replace those of a mixed one."""
+    if isinstance(given, MixedScoring):
+        return given.with_bits(given.given_bits(shape[0]) if bits is None else bits, shape[1])
     return given if hasattr(given, "combiner") else OwnReceiver(model=given)
 
 

@@ -33,6 +33,7 @@ class Stream(IntEnum):
     SCORING_FADING = 7
     SCORING_PILOTS = 8
     PROBLEM = 9
+    ENERGY = 10
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,9 @@ class Setup:
     problem: Any = field(metadata={"needs": ("pose",)})
     solver: Any = field(metadata={"needs": ("solve", "__call__")})
     symbols: Any = field(metadata={"needs": ("measure",)})
+    energy: Any = field(metadata={"needs": ("consumed_power_w",)})
     metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's, by name
-    dims: tuple[str, ...] = ()  # of the sweep, whose names no variable may take
+    dims: tuple[str, ...] = ()  # of the sweep, and all else whose name no user's variable may take
 
     @property
     def network_is_built_in(self) -> bool:

@@ -1,22 +1,28 @@
 """One trial: pose the problem on a drawn channel, solve it, score the answer and record it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from onebit_mc.control.allocation import Attempt, allocate
+from onebit_mc.control.energy_efficiency import EnergyEfficiency
 from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status, rescore, shortfall_in_db
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
+from onebit_mc.radio.links.link import Link
 from onebit_mc.results.batch import Outcome
-from onebit_mc.results.variables import STATUSES, VARIABLES
+from onebit_mc.results.variables import OF_OPTIONS, STATUSES, VARIABLES
+from onebit_mc.trials.energy import Meter
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.metrics import Metric, OwnNumber, computed, own_numbers
-from onebit_mc.trials.problems import MinPowerConfig
+from onebit_mc.trials.problems import EnergyEfficiencyConfig, MinPowerConfig
+from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
 from onebit_mc.trials.stored import restored
-from onebit_mc.units import decibels, linear
+from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built, storable
 
 MAX_ITERATES = 100  # of a trace that are stored
@@ -32,30 +38,24 @@ class Trial:
 
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
-        link = self.links.for_solver()
-        problem = self._fresh(self.setup.problem, Stream.PROBLEM).pose(link, self.draw.noise_floor_dbm)
-        vars(problem).setdefault("data_share", self.links.data_share)  # a user's problem may have its own
-        return problem
+        return self._pose_on(self.links.for_solver())
+
+    def take_bits(self, stored_bits: Array) -> None:
+        """Those that an allocation has chosen, as the results hold them."""
+        bits = stored_bits[: len(self.draw.h)]
+        if allocates(self.setup.receiver) and np.isfinite(bits).all():
+            self.links = self.links.with_bits(bits.astype(int))
 
     def run(self) -> Outcome:
         """Solve and score it."""
-        problem = judged_on = self.pose()
-        if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
-            start = time.perf_counter()
-            solution = answer = problem.solution(problem.max_power_mw)
-            seconds = time.perf_counter() - start
+        if allocates(self.setup.receiver):
+            attempt, record = self._allocate()
         else:
-            solver = self._fresh(self.setup.solver, Stream.PLUGINS)
-            start = time.perf_counter()
-            answer = getattr(solver, "solve", solver)(problem)
-            seconds = time.perf_counter() - start
-            judged_on = self.pose()  # which the solver cannot have changed
-            solution = rescore(judged_on, answer)
-
-        record: Record = {"seconds": seconds, "evaluations": problem.link.evaluations}
-        record |= _trace_record(answer)
-        record |= self._scores(judged_on, solution)
-        variables = {}
+            attempt, record = self._solve(self.links.for_solver, self.links.bits)
+        solution = attempt.solution
+        record |= _trace_record(attempt.answer)
+        record |= self._scores(attempt.problem, solution)
+        variables = {name: variable for name, variable in OF_OPTIONS.items() if name in record}
         if "utility" in record:
             units = getattr(built(self.setup.problem), "units", "1")
             variables["utility"] = replace(VARIABLES["utility"], units=units)
@@ -65,12 +65,12 @@ class Trial:
         outcome = Outcome(STATUSES.index(solution.status), storable(message), record, variables)
         if not self.setup.metrics and not solution.info:
             return outcome
-        scored = replace(restored(outcome, judged_on), info=solution.info)  # the same bits as for a metric added later
-        return _with_numbers(outcome, self.own_numbers(scored))
+        scored = restored(outcome, attempt.problem)  # the same bits as for a metric added later
+        return _with_numbers(outcome, self.own_numbers(replace(scored, info=solution.info)))
 
     def score(self, stored: Outcome) -> Outcome:
         """What a stored solution gives on this draw, without solving."""
-        problem = self.pose()
+        problem = self._pose_as_stored(stored)
         solution = restored(stored, problem)
         if solution.status == Status.solved:
             solution = replace(solution, sindr=problem.link.sindr(solution.power_mw, solution.noise_mw))
@@ -78,7 +78,8 @@ class Trial:
 
     def measure(self, stored: Outcome) -> Outcome:
         """A stored trial with the user's metrics, without solving."""
-        numbers = self.own_numbers(restored(stored, self.pose(), leave_out=computed(self._metrics())))
+        not_info = [*computed(self._metrics()), *self.setup.dims]
+        numbers = self.own_numbers(restored(stored, self._pose_as_stored(stored), leave_out=not_info))
         return _with_numbers(stored, numbers)
 
     def own_numbers(self, scored: Solution) -> dict[str, OwnNumber]:
@@ -87,6 +88,65 @@ class Trial:
         if self.links.differ:
             problem.link = self.links.for_scoring()
         return own_numbers(self._metrics(), self.setup.dims, problem, scored)
+
+    def _pose_on(self, link: Link) -> Problem:
+        option = self._fresh(self.setup.problem, Stream.PROBLEM)
+        if isinstance(option, EnergyEfficiencyConfig):
+            problem = option.pose(link, self.draw.noise_floor_dbm, self._fresh(self.setup.energy, Stream.ENERGY))
+        else:
+            problem = option.pose(link, self.draw.noise_floor_dbm)
+        vars(problem).setdefault("data_share", self.links.data_share)  # a user's problem may have its own
+        return problem
+
+    def _pose_as_stored(self, stored: Outcome) -> Problem:
+        if "adc_bits" in stored.record and allocates(self.setup.receiver):
+            self.take_bits(stored.record["adc_bits"])
+        return self.pose()
+
+    def _solve(self, new_link: Callable[[], Link], bits: Array | None) -> tuple[Attempt, Record]:
+        """With what that cost."""
+        problem = judged_on = self._pose_on(new_link())
+        if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
+            start = time.perf_counter()
+            solution = answer = problem.solution(problem.max_power_mw)
+            seconds = time.perf_counter() - start
+        else:
+            solver = self._fresh(self.setup.solver, Stream.PLUGINS)
+            start = time.perf_counter()
+            answer = getattr(solver, "solve", solver)(problem)
+            seconds = time.perf_counter() - start
+            judged_on = self._pose_on(new_link())  # which the solver cannot have changed
+            solution = rescore(judged_on, answer)
+        cost = {"seconds": seconds, "evaluations": problem.link.evaluations}
+        return Attempt(bits, judged_on, answer, solution), cost
+
+    def _allocate(self) -> tuple[Attempt, Record]:
+        """Choose the bits, and keep them for scoring. The cost is that of all solves and of the steering."""
+        links = self.links
+        assert links.bits is not None
+        start = time.perf_counter()
+        attempts = []
+        evaluations = 0.0
+
+        def solve(bits: Array, new_link: Callable[[Array], Link] = links.for_choosing) -> Attempt:
+            nonlocal evaluations
+            attempt, cost = self._solve(lambda: new_link(bits), bits)
+            attempts.append(attempt)
+            evaluations += cost["evaluations"]
+            return attempt
+
+        def pose(bits: Array) -> Problem:
+            nonlocal evaluations
+            evaluations += links.steering_share
+            return self._pose_on(links.for_steering(bits))
+
+        best = allocate(links.bits, self.setup.receiver.max_bits, solve, pose)
+        as_given = attempts[0]
+        if best is not as_given and not links.bits_precede_pilots:  # the pilots are now heard through the new bits
+            best = solve(best.bits, lambda bits: links.with_bits(bits).for_solver())
+            best = as_given if as_given.beats(best) and best.solution.status != Status.failed else best
+        self.links = links.with_bits(best.bits)
+        return best, {"seconds": time.perf_counter() - start, "evaluations": round(evaluations)}
 
     def _margin_db(self) -> float:
         option = self.setup.problem
@@ -100,11 +160,21 @@ class Trial:
 
     def _scores(self, problem: Problem, solution: Solution) -> Record:
         record = self.draw.record | self.links.record()
+        if self.links.bits is not None:
+            record["adc_bits"] = self.links.bits
         if solution.status == Status.solved:
             record |= self._solution_record(solution)
             record |= _objective_record(problem, solution, record, self._margin_db())
             record |= self._symbols_record(solution)
+            record |= self.energy_record(record["sindr"], solution.power_mw)
         return record
+
+    def energy_record(self, sindr: Array, power_mw: Array) -> Record:
+        """For the scoring receiver, which is the one that is really there."""
+        if self.setup.energy is None:
+            return {}
+        meter = Meter(self._fresh(self.setup.energy, Stream.ENERGY), self.links.scoring_front_end())
+        return meter.record(sindr, power_mw, self.links.data_share)
 
     def _solution_record(self, solution: Solution) -> Record:
         record: Record = {}
@@ -149,7 +219,7 @@ def _objective_record(problem: Problem, solution: Solution, scored: Record, marg
         return {"shortfall_db": shortfall_in_db(sindr, problem.target / linear(margin_db))}
     if isinstance(problem, SumRate):
         return {"weighted_spectral_efficiency": scored.get("data_share", 1) * problem.value(sindr, solution.power_mw)}
-    if isinstance(problem, Utility) and not isinstance(problem, ProportionalFair):
+    if isinstance(problem, Utility) and not isinstance(problem, ProportionalFair | EnergyEfficiency):
         return {"utility": problem.value(sindr, solution.power_mw)}
     return {}
 

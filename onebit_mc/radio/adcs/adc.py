@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class Uncorrelated(_LinearLaw):
         adc: The exact model to approximate, such as `OneBit()`.
     """
 
-    adc: ADC
+    adc: Any  # an `ADC` or a `Mixed`
 
     def __post_init__(self) -> None:
         check_adc(self.adc)
@@ -119,6 +119,11 @@ class Uncorrelated(_LinearLaw):
     def quantize(self, x: Array) -> Array:
         """Quantise the samples `x` as `adc` does: only the model of the distortion is approximate."""
         return self.adc.quantize(x)
+
+
+def is_built_in(adc: object) -> bool:
+    """Whether its class is one of ours, which are frozen."""
+    return type(adc).__module__.startswith("onebit_mc.")
 
 
 def has_gain_control(adc: ADC) -> bool:

@@ -64,12 +64,12 @@ class _Staircase:
 
     def law(self, x: Array) -> None:
         """Overwrite real input correlations `x` with those of the outputs, over gain²."""
-        x[...] = _interpolate(_splines(self).law, x)
+        x[...] = _interpolate(_splines(self, self).law, x)
 
     def slope(self, x: Array, out: Array) -> None:
         """Write law'(x) into `out`, which has the shape of `x`."""
         OneBit().slope(x, out)  # dθ/dx
-        out *= _interpolate(_splines(self).derivative, x)
+        out *= _interpolate(_splines(self, self).derivative, x)
 
 
 @dataclass(frozen=True)
@@ -222,25 +222,39 @@ def _moments(adc: _Staircase) -> _Moments:
     return _Moments(gain=float(levels @ moment), power=float(levels**2 @ mass))
 
 
-@cache
-def _splines(adc: _Staircase) -> _Splines:
-    """Tabulate the law by Price's theorem.
+def staircase_of(adc: object) -> _Staircase | None:
+    """One with the same law, if the ADC's steps are known."""
+    law = getattr(type(adc), "law", None)  # a subclass may have replaced it
+    if law is OneBit.law:
+        return LloydMax(bits=1)
+    return adc if isinstance(adc, _Staircase) and law is _Staircase.law else None
 
-    For inputs u and v with correlation x, d E[Q(u) Q(v)] / dx = E[Q'(u) Q'(v)]. Q' is a spike at each threshold, so
+
+def cross_law(first: _Staircase, second: _Staircase, x: Array) -> Array:
+    """The correlation of two quantisers' outputs over their gains, for real correlations `x` of their inputs."""
+    return _interpolate(_splines(first, second).law, x)
+
+
+@cache
+def _splines(first: _Staircase, second: _Staircase) -> _Splines:
+    """Tabulate the law between two quantisers P and Q by Price's theorem.
+
+    For inputs u and v with correlation x, d E[P(u) Q(v)] / dx = E[P'(u) Q'(v)]. Q' is a spike at each threshold, so
     that is a sum over pairs of thresholds, of their two jumps times the bivariate normal density. The density is
     singular at x = ±1, but the substitution x = sin θ cancels that. So the derivative is fitted in θ and integrated.
     """
     theta = np.linspace(-math.pi / 2, math.pi / 2, PIECES + 1)
     sin = np.sin(abs(theta))[:, None]  # the law is odd, so its derivative is even
     cos = np.cos(theta)[:, None]
-    thresholds, levels = adc._steps()
+    first_thresholds, first_levels = first._steps()
+    thresholds, levels = second._steps()
     jumps = np.diff(levels)
     rate = np.zeros(len(theta))
-    for threshold, jump in zip(thresholds, jumps, strict=True):
+    for threshold, jump in zip(first_thresholds, np.diff(first_levels), strict=True):
         # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.
         exponent = -((threshold - thresholds) ** 2) / (2 * cos**2) - threshold * thresholds / (1 + sin)
         rate += (jump * np.exp(exponent)) @ jumps
-    derivative = CubicSpline(theta, rate / (2 * math.pi * adc.gain**2))
+    derivative = CubicSpline(theta, rate / (2 * math.pi * (first.gain * second.gain)))
     law = derivative.antiderivative()
     law.c[-1] -= law(0.0)  # uncorrelated inputs give uncorrelated outputs
     return _Splines(law=law.c, derivative=derivative.c)

@@ -6,15 +6,15 @@ law rises like -√(1 - |x|), so the few x out there are looked up in narrow pie
 """
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Sequence
 from functools import cache, lru_cache
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.chebyshev import chebpts1
 
-from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.adc import ADC, Ideal, is_built_in
 from onebit_mc.units import Array
 
 REACH = 0.8  # of the polynomial, in |x|. There each further term makes its error four times smaller
@@ -28,15 +28,18 @@ CENTRE_X = REACH * np.sqrt((1 + chebpts1(64)) / 2)
 NODE_SHARES = (1 + chebpts1(PIECE_TERMS)) / 2  # where a piece is sampled, as shares of its step
 PIECE_ROOTS = (np.arange(PIECES)[:, None] + NODE_SHARES) / PIECES  # √(1 - x), (piece, node)
 PIECE_X = 1 - PIECE_ROOTS**2
+SAMPLED_X = np.concatenate([CENTRE_X, PIECE_X.ravel()])
+ONE_KIND = np.zeros((1, 1), np.intp)
 
 
 class Curve(NamedTuple):
-    """An even function on [-1, 1]. Coefficients have the highest order first."""
+    """An even function on [-1, 1] for each two kinds of ADC. Coefficients have the highest order first."""
 
-    polynomial: Array  # in x², (term,)
+    polynomial: Array  # in x², (kind, kind, term)
     reach: float  # the greatest |x| at which that holds
-    pieces: Array  # (piece, term): even steps of √(1 - |x|), each a polynomial in the share of its step
+    pieces: Array  # (kind, kind, piece, term): even steps of √(1 - |x|), each a polynomial in the share of its step
     steep: bool  # whether a piece's value is still to be divided by that root
+    kind_of: Array = ONE_KIND  # (bs, antenna); not read where there is only one
 
 
 class Curves(NamedTuple):
@@ -47,17 +50,17 @@ class Curves(NamedTuple):
 
 
 class LawTable(NamedTuple):
-    """All that the kernel knows of an ADC."""
+    """All that the kernel knows of the laws."""
 
-    distortion: float
     single: Curves
     double: Curves
 
 
 def table_of(adc: ADC) -> LawTable:
-    """A user's model may have changed since it was last seen, so it is known by its values."""
-    is_ours = type(adc).__module__.startswith("onebit_mc.")  # and so frozen
-    return _remembered(cast(Hashable, adc)) if is_ours else _sampled(adc)
+    """Of one kind of ADC. A user's model may have changed since it was last seen, so it is known by its values."""
+    if not adc.correlated:
+        adc = Ideal()
+    return _remembered(adc) if is_built_in(adc) else _sampled(adc)
 
 
 @lru_cache(maxsize=64)
@@ -67,12 +70,91 @@ def _remembered(adc: Any) -> LawTable:
 
 def _sampled(adc: ADC) -> LawTable:
     _check(adc)
-    x = np.concatenate([CENTRE_X, PIECE_X.ravel()])
-    law = x.copy()
-    adc.law(law)
+    law = law_between(adc, adc, SAMPLED_X)
     if not np.isfinite(law).all():
         raise ValueError(f"{type(adc).__name__}.law(x) must be finite for correlations x from 0 to 1")
-    return _fitted(float(adc.distortion), (law - x).tobytes())
+    return _fitted((law - SAMPLED_X).tobytes())
+
+
+def are_alike(first: ADC, second: ADC) -> bool:
+    """Whether two models stand for one kind of ADC. Users' objects need not know how to compare themselves."""
+    if first is second or type(first) is not type(second):
+        return first is second
+    if is_built_in(first):
+        return first == second
+    return (first.gain, first.distortion) == (second.gain, second.distortion) and table_of(first) is table_of(second)
+
+
+def check_pair(first: ADC, second: ADC) -> None:
+    """Refuse two kinds of ADC between which the law is not known."""
+    from onebit_mc.radio.adcs.few_bit import staircase_of  # slow to import, and one bit alone never needs it
+
+    for adc, other in ((first, second), (second, first)):
+        if adc.correlated and other.correlated and staircase_of(adc) is None:
+            raise ValueError(
+                f"{type(adc).__name__} has only a law of its own, which does not say how its distortion is correlated "
+                f"with that of {type(other).__name__}: give its thresholds and levels as an onebit_mc.adc.Quantizer"
+            )
+
+
+def law_between(first: ADC, second: ADC, x: Array) -> Array:
+    """The correlation of their outputs over their gains, at real correlations x. One object stands for each kind."""
+    law = x.copy()
+    if not (first.correlated and second.correlated):
+        return law
+    if first is second:
+        first.law(law)
+        return law
+    from onebit_mc.radio.adcs.few_bit import cross_law, staircase_of
+
+    staircases: Any = staircase_of(first), staircase_of(second)
+    return cross_law(staircases[0], staircases[1], x)
+
+
+def table_between(first: ADC, second: ADC) -> LawTable:
+    """For `law_between`, as if that were the law of one kind."""
+    if not (first.correlated and second.correlated):
+        return table_of(Ideal())
+    return table_of(first) if first is second else _between_staircases(first, second)
+
+
+@lru_cache(maxsize=64)
+def _between_staircases(first: Any, second: Any) -> LawTable:
+    return _fitted((law_between(first, second, SAMPLED_X) - SAMPLED_X).tobytes())
+
+
+def table_for_kinds(kinds: Sequence[ADC], kind_of: Array) -> LawTable:
+    """For antennas that each have one of several kinds, by an index (bs, antenna)."""
+    if len(kinds) == 1:
+        return table_of(kinds[0])
+    laws = tuple(adc if adc.correlated else Ideal() for adc in kinds)
+    table = _remembered_stack(laws) if all(map(is_built_in, laws)) else _stack(laws)
+    return LawTable(*(Curves(*(curve._replace(kind_of=kind_of) for curve in curves)) for curves in table))
+
+
+def _stack(kinds: tuple[Any, ...]) -> LawTable:
+    count = len(kinds)
+    # The coarser kind always comes first, so that both triangles of a matrix have the very same numbers.
+    tables = [table_between(kinds[min(pair)], kinds[max(pair)]) for pair in np.ndindex(count, count)]
+
+    def stacked(curves: list[Curve]) -> Curve:
+        terms = max(curve.polynomial.size for curve in curves)
+        polynomials = [np.pad(curve.polynomial.ravel(), (terms - curve.polynomial.size, 0)) for curve in curves]
+        pieces = np.array([curve.pieces[0, 0] for curve in curves])
+        return Curve(
+            polynomial=np.reshape(polynomials, (count, count, terms)),
+            reach=min(curve.reach for curve in curves),
+            pieces=pieces.reshape(count, count, PIECES, -1),
+            steep=curves[0].steep,
+        )
+
+    def in_precision(curves: list[Curves]) -> Curves:
+        return Curves(stacked([each.ratio for each in curves]), stacked([each.slope for each in curves]))
+
+    return LawTable(in_precision([each.single for each in tables]), in_precision([each.double for each in tables]))
+
+
+_remembered_stack = lru_cache(maxsize=16)(_stack)
 
 
 def _check(adc: ADC) -> None:
@@ -96,7 +178,7 @@ def _check(adc: ADC) -> None:
 
 
 @lru_cache(maxsize=64)
-def _fitted(distortion: float, samples: bytes) -> LawTable:
+def _fitted(samples: bytes) -> LawTable:
     at_centre, at_pieces = np.split(np.frombuffer(samples), [len(CENTRE_X)])
     at_pieces = at_pieces.reshape(PIECE_X.shape)
     ratio_pieces = np.matvec(_interpolation(), at_pieces / PIECE_X)
@@ -112,11 +194,11 @@ def _fitted(distortion: float, samples: bytes) -> LawTable:
         ratio = polynomials[dtype]
         slope = ratio * np.arange(2 * len(ratio) - 1, 0, -2)  # e(x) has the odd powers
         return Curves(
-            ratio=Curve(ratio.astype(dtype), reach, ratio_pieces.astype(dtype), steep=False),
-            slope=Curve(slope.astype(dtype), reach, slope_pieces.astype(dtype), steep=True),
+            ratio=Curve(ratio[None, None].astype(dtype), reach, ratio_pieces[None, None].astype(dtype), steep=False),
+            slope=Curve(slope[None, None].astype(dtype), reach, slope_pieces[None, None].astype(dtype), steep=True),
         )
 
-    return LawTable(distortion, single=curves(np.float32), double=curves(np.float64))
+    return LawTable(single=curves(np.float32), double=curves(np.float64))
 
 
 def _polynomial(excess: Array, terms: int) -> Array:

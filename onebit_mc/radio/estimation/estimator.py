@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
-from onebit_mc.radio.adcs.adc import ADC, OneBit, check_adc
+from onebit_mc.radio.adcs.adc import ADC, OneBit
+from onebit_mc.radio.adcs.front_end import front_end_of
+from onebit_mc.radio.adcs.mixed import Mixed, antennas_listed
 from onebit_mc.radio.estimation.pilot_filters import AnyPilots, DftPilots, frequencies_of
 from onebit_mc.radio.links.arrays import covariance_array, without_rounding
 from onebit_mc.units import Array, complex_normal, levels
@@ -33,7 +35,8 @@ class Estimator:
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC. Give the link the same one.
 
     Attributes:
-        error: The covariances E_k of h_k - ĥ_k, in the shape of `covariance`.
+        error: The covariances E_k of h_k - ĥ_k, in the shape of `covariance`. They are matrices wherever the ADCs
+            are given antenna by antenna.
 
     Example:
         One bit leaves an error however strong the pilots are, and some noise makes it smaller:
@@ -55,7 +58,7 @@ class Estimator:
         *,
         power_mw: ArrayLike,
         noise_mw: ArrayLike,
-        adc: ADC | None = None,
+        adc: ADC | Mixed | None = None,
     ) -> None:
         self.covariance = covariance_array("covariance", covariance)
         num_bs, num_ues = len(self.covariance), self.covariance.shape[-1]
@@ -63,18 +66,21 @@ class Estimator:
         self.power_mw = levels("power_mw", power_mw, num_ues, "UE", zero_ok=True)
         self.noise_mw = levels("noise_mw", noise_mw, num_bs, "BS")
         self.adc = OneBit() if adc is None else adc
-        check_adc(self.adc)
 
         self._sent = self.pilots * np.sqrt(self.power_mw)
-        self._is_independent = self.covariance.ndim == 2
-        matrices = self.covariance[:, None, None] if self._is_independent else self.covariance
+        listed = antennas_listed(self.adc)
+        self._is_independent = self.covariance.ndim == 2 and not listed  # and alike, so that one stands for all
+        matrices = self.covariance
+        if matrices.ndim == 2:
+            matrices = matrices[:, None, None] * np.eye(listed or 1)[..., None]
         R = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2), complex)
+        front = front_end_of(self.adc, num_bs, R.shape[2])
         frequencies = frequencies_of(self.pilots)
         try:
             if frequencies is None:
-                self._filter: AnyPilots | DftPilots = AnyPilots(R, self._sent, self.noise_mw, self.adc)
+                self._filter: AnyPilots | DftPilots = AnyPilots(R, self._sent, self.noise_mw, front)
             else:
-                self._filter = DftPilots(R, self._sent, self.noise_mw, self.adc, frequencies)
+                self._filter = DftPilots(R, self._sent, self.noise_mw, front, frequencies)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "the pilots' covariance is singular: `covariance` is not positive semidefinite, or the SNR is too high"
@@ -98,7 +104,7 @@ class Estimator:
             raise ValueError(
                 f"h must be finite and of shape (..., {num_bs} BSs, antenna, {num_ues} UEs), not {h.shape}"
             )
-        if not self._is_independent and h.shape[-2] != self.covariance.shape[1]:
+        if self.covariance.ndim > 2 and h.shape[-2] != self.covariance.shape[1]:
             raise ValueError(f"h has {h.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[1]}")
         draws = h.reshape(-1, *h.shape[-3:])
         estimates = np.empty(h.shape, complex)
@@ -112,7 +118,7 @@ class Estimator:
         """For channels (draw, bs, antenna, ue). The samples in between are (draw, bs, antenna, time)."""
         signal = np.tensordot(h, self._sent, axes=(3, 1))
         received = signal + np.sqrt(self.noise_mw)[:, None, None] * complex_normal(rng, signal.shape)
-        output = self.adc.quantize(received * self._filter.scale) / self.adc.gain
+        output = front_end_of(self.adc, *h.shape[1:3]).outputs(received * self._filter.scale)
 
         # Independent antennas are further draws for the filter of one antenna.
         num_draws, num_bs, _, length = output.shape

@@ -11,8 +11,8 @@ noise (bs,). Both have:
 import numpy as np
 from scipy.linalg import blas
 
-from onebit_mc.radio.adcs.adc import ADC
-from onebit_mc.radio.adcs.law_table import table_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
+from onebit_mc.radio.adcs.law_table import table_between
 from onebit_mc.radio.kernel import compiled_for_draws
 from onebit_mc.units import Array
 
@@ -34,12 +34,20 @@ def frequencies_of(pilots: Array) -> Array | None:
     return frequencies if (misfit <= SAME_PILOT * abs(pilots[0])).all() else None
 
 
-def _to_excess(X: Array, adc: ADC) -> None:
-    """Overwrite complex correlations, a contiguous array, with law(X) - X."""
-    if adc.correlated:
-        compiled_for_draws().excess(table_of(adc).double.ratio, X.reshape(-1).view(float))
-    else:
+def _to_excess(X: Array, front: FrontEnd, row_kinds: Array, column_kinds: Array) -> None:
+    """Overwrite complex correlations, a contiguous array, with law(X) - X. The kinds of ADC are by its first axes."""
+    if not front.correlated:
         X[...] = 0
+    elif len(front.kinds) == 1:
+        compiled_for_draws().excess(front.table.double.ratio, X.reshape(-1).view(float))
+    else:
+        pairs = np.minimum(row_kinds, column_kinds) * len(front.kinds) + np.maximum(row_kinds, column_kinds)
+        for pair in np.unique(pairs):
+            first, second = divmod(pair, len(front.kinds))
+            ratio = table_between(front.kinds[first], front.kinds[second]).double.ratio
+            entries = X[pairs == pair]
+            compiled_for_draws().excess(ratio, entries.reshape(-1).view(float))
+            X[pairs == pair] = entries
 
 
 def _whiten(factors: Array, V: Array) -> Array:
@@ -63,7 +71,7 @@ def _gram(A: Array) -> Array:
 class AnyPilots:
     """One solve per BS, over all its antennas and the whole pilot, which are flattened as (antenna, time)."""
 
-    def __init__(self, R: Array, sent: Array, noise_mw: Array, adc: ADC) -> None:
+    def __init__(self, R: Array, sent: Array, noise_mw: Array, front: FrontEnd) -> None:
         num_bs, num_ues, M, _ = R.shape
         size = M * len(sent)
         level_mw = np.einsum("bkmm,tk->bmt", R.real, abs(sent) ** 2) + noise_mw[:, None, None]
@@ -76,9 +84,10 @@ class AnyPilots:
             Y = np.einsum("kin,sk->ins", F_adjoint, sent.conj(), optimize=True).reshape(size, size)
             X = np.ascontiguousarray(Y * scale.T)
             C = X.copy()
-            _to_excess(X, adc)
+            kinds = front.kind_of[bs].repeat(len(sent))
+            _to_excess(X, front, kinds[:, None], kinds)
             C += X
-            np.fill_diagonal(C, 1 + adc.distortion)
+            np.fill_diagonal(C, 1 + front.distortion[bs].repeat(len(sent)))
             self._factors[bs] = np.linalg.cholesky(C)
             self._whitened[bs] = _whiten(self._factors[bs], F_adjoint)
         self.explained = _gram(self._whitened)
@@ -96,7 +105,7 @@ class DftPilots:
     pilot φ is therefore an eigenvector in time: C (φ ⊗ x) = φ ⊗ Ψ x, with Ψ = Σ_lag conj(φ_lag) C(lag).
     """
 
-    def __init__(self, R: Array, sent: Array, noise_mw: Array, adc: ADC, frequencies: Array) -> None:
+    def __init__(self, R: Array, sent: Array, noise_mw: Array, front: FrontEnd, frequencies: Array) -> None:
         length = len(sent)
         used, self._pilot_of_ue = np.unique(frequencies, return_inverse=True)
         self._waves = dft_columns(length, used)
@@ -106,14 +115,14 @@ class DftPilots:
         self.scale = scale[..., None]
 
         antennas = np.arange(R.shape[2])
-        Psi = self._signal_and_excess(R, amplitude, scale, adc)
-        Psi[..., antennas, antennas] += (noise_mw[:, None] / level_mw + adc.distortion)[:, None]
+        Psi = self._signal_and_excess(R, amplitude, scale, front)
+        Psi[..., antennas, antennas] += (noise_mw[:, None] / level_mw + front.distortion)[:, None]
         self._factors = np.linalg.cholesky(Psi)  # which reads only the lower triangles
         F_adjoint = R * (amplitude[:, None, None] * scale[:, None, :, None])
         self._whitened = _whiten(self._factors[:, self._pilot_of_ue], F_adjoint)
         self.explained = length * _gram(self._whitened)
 
-    def _signal_and_excess(self, R: Array, amplitude: Array, scale: Array, adc: ADC) -> Array:
+    def _signal_and_excess(self, R: Array, amplitude: Array, scale: Array, front: FrontEnd) -> Array:
         """The lower triangle of each Ψ, (bs, pilot, antenna, antenna), but for the noise and distortion of lag 0."""
         num_bs, _, M, _ = R.shape
         length, num_pilots = self._waves.shape
@@ -122,6 +131,7 @@ class DftPilots:
         scaled = R[..., rows, columns] * (scale[:, rows] * scale[:, columns])[:, None]
         signal = (scaled.mT @ power_on_pilot).reshape(-1, num_pilots)  # (bs · entry, pilot)
         on_diagonal = np.tile(rows == columns, num_bs)
+        row_kinds, column_kinds = front.kind_of[:, rows].ravel(), front.kind_of[:, columns].ravel()
 
         entries = length * signal
         step = max(BLOCK // length, 1)
@@ -129,7 +139,7 @@ class DftPilots:
             block = slice(first, first + step)
             X = signal[block] @ self._waves.T  # (entry, lag)
             X[on_diagonal[block], 0] = 0
-            _to_excess(X, adc)
+            _to_excess(X, front, row_kinds[block], column_kinds[block])
             entries[block] += X @ self._waves.conj()
         Psi = np.zeros((num_bs, num_pilots, M, M), complex)
         Psi[..., rows, columns] = entries.reshape(num_bs, -1, num_pilots).mT

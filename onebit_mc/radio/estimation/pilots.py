@@ -31,7 +31,7 @@ def with_best_noise(undithered: Estimator) -> Estimator:
 
     The BSs do not affect each other, so all are searched at once: on a grid, and then around the best in halving steps.
     """
-    if not undithered.adc.distortion:
+    if not np.any(undithered.adc.distortion):
         return undithered
     snr = variance_of(undithered.covariance) @ undithered.power_mw / undithered.noise_mw
 

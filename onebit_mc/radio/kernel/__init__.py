@@ -4,6 +4,7 @@
 |---|---|
 | `tiles` | A small matrix that lives in the CPU's vector registers |
 | `bands` | Loops over a few rows of a Hermitian matrix |
+| `laws` | The ADCs' law at each entry of those rows |
 | `vectors` | Small steps on vectors, and their layout for tiles |
 | `matrix` | The distortion's N×N matrix: stored, multiplied and differentiated |
 | `preconditioner`, `iteration` | Conjugate gradients for the MMSE combiners |

@@ -4,22 +4,16 @@ A band is an array of tiles, and `top` is its first row. Entries on and above th
 a whole band, which stays in the CPU's fastest cache until the next one reads it.
 """
 
-import math
-
-import numpy as np
 from numba import njit
 
-from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     across,
     add_column_products,
     add_row_sums,
     down,
-    lanes_above,
     lanes_of,
     load,
-    lowest_bit,
     store,
     total,
     zeros,
@@ -27,7 +21,6 @@ from onebit_mc.radio.kernel.tiles import (
 from onebit_mc.units import Array
 
 inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})
-LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has made |x| = 1
 
 
 @inner
@@ -65,41 +58,6 @@ def keep_below_diagonal(top: int, width: int, band: Array, masks: Array) -> None
         real, imag = load(band, tile)
         mask, _ = load(masks, place // ROWS + tile - first)
         store(band, tile, real * mask, imag * mask)
-
-
-@inner
-def by_pieces(curve: Curve, x: float) -> float:
-    """The curve at one x, from the piece that holds it."""
-    root = math.sqrt(max(1 - abs(x), 0.0))
-    place = root * len(curve.pieces)
-    piece = min(int(place), len(curve.pieces) - 1)
-    offset = place - piece
-    value = 0.0
-    for order in range(curve.pieces.shape[1]):
-        value = value * offset + curve.pieces[piece, order]
-    return value / max(root, LEAST_ROOT) if curve.steep else value
-
-
-@inner
-def evaluate(curve: Curve, band: Array, out: Array) -> None:
-    """The curve at both parts of each entry: by its polynomial, and then by its pieces where that does not reach."""
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
-        real_square = real * real
-        imag_square = imag * imag
-        real_value, imag_value = zeros(band)
-        for coefficient in curve.polynomial:
-            real_value = real_value * real_square + coefficient
-            imag_value = imag_value * imag_square + coefficient
-        store(out, tile, real_value, imag_value)
-
-        beyond = lanes_above(real_square, curve.reach**2), lanes_above(imag_square, curve.reach**2)
-        for part in range(2):
-            bits = beyond[part]
-            while bits:
-                entry = lowest_bit(bits)
-                out[tile, part, entry] = by_pieces(curve, band[tile, part, entry])
-                bits &= bits - np.uint64(1)
 
 
 @inner

@@ -14,7 +14,6 @@ from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
     correlate,
-    evaluate,
     inner,
     keep_below_diagonal,
     tiles_in_band,
@@ -22,6 +21,7 @@ from onebit_mc.radio.kernel.bands import (
 )
 from onebit_mc.radio.kernel.cholesky import corner_room, eliminate, substitute
 from onebit_mc.radio.kernel.error_blocks import add_blocks, add_errors
+from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of, laws_of_all
 from onebit_mc.radio.kernel.packs import empty_pack, get, get_real, pack_within, put, put_channels, zero_pack
 from onebit_mc.radio.kernel.tiles import ROWS, add_column_products, add_row_sums, load, store, zeros
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles
@@ -47,9 +47,9 @@ def _make_x(signal: Signal, bs: Array, first: int, g: Array, top: int, masks: Ar
 
 
 @inner
-def _apply_law(ratio: Curve, band: Array, values: Array) -> None:
+def _apply_law(ratios: Laws, top: int, band: Array, values: Array) -> None:
     """From X to law(X) = X + X ⊙ ratio(X), in place."""
-    evaluate(ratio, band, values)
+    evaluate(ratios, top, band, values)
     for tile in range(len(band)):
         real, imag = load(band, tile)
         real_ratio, imag_ratio = load(values, tile)
@@ -71,6 +71,7 @@ def solve(
 
     for cell in range(len(cells.bs)):
         bs, ues, streams = _members(cells, cell)
+        ratios = laws_of(ratio, bs, g)
         N = M * len(bs)
         for first in range(0, num_draws, v.shape[3]):
             put_channels(signal, bs, first, g)
@@ -78,7 +79,7 @@ def solve(
             for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
                 band = room[: tiles_in_band(top, v)]
                 _make_x(signal, bs, first, g, top, masks, band)
-                _apply_law(ratio, band, values)
+                _apply_law(ratios, top, band, values)
                 if not eliminate(band, top, N, diagonal, factor, corners, values[: len(band)], corner):
                     return False
             for k in range(len(ues)):
@@ -100,6 +101,7 @@ def products(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool
 
     for cell in range(len(cells.bs)):
         bs, ues, streams = _members(cells, cell)
+        ratios = laws_of(ratio, bs, g)
         for first in range(0, num_draws, v.shape[3]):
             put_channels(signal, bs, first, g)
             for k in range(len(ues)):
@@ -108,7 +110,7 @@ def products(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool
             for top in range(0, M * len(bs), ROWS):
                 band = room[: tiles_in_band(top, v)]
                 _make_x(signal, bs, first, g, top, masks, band)
-                _apply_law(ratio, band, values)
+                _apply_law(ratios, top, band, values)
                 add_products(band, top, v[: len(ues)], sums)
             for k in range(len(ues)):
                 get(sums, k, out, streams[k], first)
@@ -129,6 +131,7 @@ def forms_by_bs(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: b
 
     for cell in range(len(cells.bs)):
         bs, ues, streams = _members(cells, cell)
+        ratios = laws_of(ratio, bs, g)
         for first in range(0, num_draws, w.shape[3]):
             put_channels(signal, bs, first, g)
             for k in range(len(ues)):
@@ -137,7 +140,7 @@ def forms_by_bs(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: b
                 for top in range(b * M // ROWS * ROWS, (b + 1) * M, ROWS):
                     band = room[: tiles_in_band(top, w)]
                     _make_x(signal, bs, first, g, top, masks, band)
-                    _apply_law(ratio, band, values)
+                    _apply_law(ratios, top, band, values)
                     for k in range(len(ues)):
                         _keep_between(w, k, top, b * M, (b + 1) * M, w_of_bs)
                         add_column_sums(band, top, w_of_bs, k, sums)
@@ -205,6 +208,7 @@ def growth(
 
     for cell in range(len(cells.bs)):
         bs, ues, streams = _members(cells, cell)
+        laws = laws_of(slope, bs, g)
         groups = 1 if merged else len(ues)
         size = terms * len(ues) // groups
         for first in range(0, num_draws, left.shape[3]):
@@ -217,7 +221,7 @@ def growth(
             for top in range(0, M * len(bs), ROWS):
                 X, T = room[: tiles_in_band(top, g)], room_for_t[: tiles_in_band(top, g)]
                 _make_x(signal, bs, first, g, top, masks, X)
-                evaluate(slope, X, slopes)
+                evaluate(laws, top, X, slopes)
                 for group in range(groups):
                     correlate(left, right, group * size, (group + 1) * size, top, T)
                     keep_below_diagonal(top, width_of(g), T, masks)
@@ -264,14 +268,15 @@ def _dot(table: Array, bs: int, ue: int, values: Array, stream: int) -> float:
 
 
 def excess(ratio: Curve, x: Array) -> None:
-    """Overwrite the correlations x, a flat array, with law(x) - x."""
+    """Overwrite the correlations x, a flat array, with law(x) - x, for one kind of ADC."""
     tile, values = empty_tiles(1, x), empty_tiles(1, x)
     entries, ratios = tile.reshape(-1), values.reshape(-1)
     entries.fill(0)
+    laws = laws_of_all(ratio, tile)
     for start in range(0, len(x), len(entries)):
         piece = x[start : start + len(entries)]
         for index in range(len(piece)):
             entries[index] = piece[index]
-        evaluate(ratio, tile, values)
+        evaluate(laws, np.intp(0), tile, values)
         for index in range(len(piece)):
             piece[index] *= ratios[index]

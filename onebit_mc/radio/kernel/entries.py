@@ -13,6 +13,6 @@ with compiled_once():
     products_and_forms = entry(
         matrix.products_and_forms, *((curve, VECTORS, VECTORS, VECTORS, VECTORS, intp) for curve in (SINGLE, DOUBLE))
     )
-    iterate = entry(iteration.iterate, (SINGLE, DOUBLE, float64, VECTORS, float64[::1], float64, float32[::1]))
+    iterate = entry(iteration.iterate, (SINGLE, DOUBLE, float64[::1], VECTORS, float64[::1], float64, float32[::1]))
     unit_power = entry(scaling.unit_power, (VECTORS, float64[::1], float64[::1]))
     combined = entry(scaling.combined, (VECTORS, VECTORS, VECTORS))

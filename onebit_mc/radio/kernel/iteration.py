@@ -57,7 +57,7 @@ def _worthwhile_steps(G: Array, noise: Array, allowed: float) -> int:
 
 
 def iterate(
-    single: Curve, double: Curve, distortion: float, G: Array, noise: Array, allowed: float, room: Array
+    single: Curve, double: Curve, distortion: Array, G: Array, noise: Array, allowed: float, room: Array
 ) -> tuple[Array, Array, bool]:
     """W, D W, and whether they were found. If not, a factorisation is the better way.
 

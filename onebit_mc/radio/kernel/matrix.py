@@ -12,23 +12,23 @@ from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
     correlate,
-    evaluate,
     inner,
     keep_below_diagonal,
     scale_parts,
     tiles_in_band,
 )
+from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of_all
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, joined, split, within, zero_vectors
 from onebit_mc.units import Array
 
 
 @inner
-def _make_band(curve: Curve, G: Array, top: int, masks: Array, band: Array, values: Array) -> None:
+def _make_band(laws: Laws, G: Array, top: int, masks: Array, band: Array, values: Array) -> None:
     """values = curve(X) and band = X · curve(X), part by part."""
     correlate(G, G, np.intp(0), len(G), top, band)
     keep_below_diagonal(top, lanes_of(G), band, masks)
-    evaluate(curve, band, values)
+    evaluate(laws, top, band, values)
     scale_parts(band, values)
 
 
@@ -38,6 +38,7 @@ def stored(ratio: Curve, G: Array, room: Array) -> Array:
     N, like = G.shape[1], ratio.pieces
     vectors = split(G, like)
     values, masks = empty_band(vectors), diagonal_masks(vectors)
+    laws = laws_of_all(ratio, vectors)
     count = 0
     for top in range(0, N, ROWS):
         count += tiles_in_band(top, vectors)
@@ -45,7 +46,7 @@ def stored(ratio: Curve, G: Array, room: Array) -> Array:
     start = 0
     for top in range(0, N, ROWS):
         end = start + tiles_in_band(top, vectors)
-        _make_band(ratio, vectors, top, masks, tiles[start:end], values)
+        _make_band(laws, vectors, top, masks, tiles[start:end], values)
         start = end
     return tiles
 
@@ -69,9 +70,10 @@ def fill(ratio: Curve, G: Array, out: Array) -> None:
     lanes = lanes_of(like)
     vectors = split(G, like)
     room, values, masks = empty_band(vectors), empty_band(vectors), diagonal_masks(vectors)
+    laws = laws_of_all(ratio, vectors)
     for top in range(0, N, ROWS):
         band = room[: tiles_in_band(top, vectors)]
-        _make_band(ratio, vectors, top, masks, band, values)
+        _make_band(laws, vectors, top, masks, band, values)
         for column in range(min(top + ROWS, N)):
             tile, lane = divmod(column, lanes)
             for row in range(min(ROWS, N - top)):
@@ -90,12 +92,13 @@ def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, gro
     N, like = G.shape[1], curve.pieces
     g, v, a, b = split(G, like), split(V, like), split(A, like), split(B, like)
     room, values, masks = empty_band(g), empty_band(g), diagonal_masks(g)
+    laws = laws_of_all(curve, g)
     products = zero_vectors(len(V), N, like)
     forms = np.zeros((groups, len(G)))
     members = len(A) // max(groups, 1)
     for top in range(0, N, ROWS):
         band = room[: tiles_in_band(top, g)]
-        _make_band(curve, g, top, masks, band, values)
+        _make_band(laws, g, top, masks, band, values)
         add_products(band, top, v, products)
         weights = band  # whose room is free now
         for group in range(groups):

@@ -2,7 +2,8 @@
 
 Every term of the series is positive semidefinite, and so C - P is. The first is G G^H. The second,
 c (Re³ x + j Im³ x) = c (3 x² conj(x) + conj(x)³) / 4, splits into products of three of G's vectors. It halves the steps
-of an iteration, but has about 2K³/3 vectors, so it is taken only for few UEs or many antennas.
+of an iteration, but has about 2K³/3 vectors, so it is taken only for few UEs or many antennas, and
+for one kind of ADC.
 """
 
 import math
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
-from onebit_mc.radio.kernel.bands import by_pieces, inner
+from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.radio.kernel.laws import by_pieces
 from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_row_sums, down, lanes_of, stacked, zeros
 from onebit_mc.radio.kernel.vectors import joined, scaled, split, zero_vectors
 from onebit_mc.units import Array
@@ -31,17 +33,20 @@ class Preconditioner(NamedTuple):
 
 
 @inner
-def preconditioner(ratio: Curve, distortion: float, G: Array, noise: Array, like: Array) -> Preconditioner:
+def preconditioner(ratio: Curve, distortion: Array, G: Array, noise: Array, like: Array) -> Preconditioner:
     """For G (ue, antenna), in the precision of `like`."""
     K, N = G.shape
+    is_mixed = len(ratio.polynomial) > 1
+    kinds = ratio.kind_of.reshape(-1)
     root = np.empty(N)
     for antenna in range(N):
         signal = 1 - noise[antenna]
-        excess = signal * by_pieces(ratio, signal)  # law(signal) - signal, while law(1) is 1 + distortion
-        floor = noise[antenna] + max(distortion - excess, 0.0)
+        kind = kinds[antenna] if is_mixed else 0
+        excess = signal * by_pieces(ratio, kind, kind, signal)  # law(signal) - signal, while law(1) is 1 + distortion
+        floor = noise[antenna] + max(distortion[antenna] - excess, 0.0)
         root[antenna] = 1 / math.sqrt(floor)
 
-    cubic_coefficient = ratio.polynomial[-2] if ratio.reach > 0 else 0.0
+    cubic_coefficient = ratio.polynomial[0, 0, -2] if ratio.reach > 0 and not is_mixed else 0.0
     pairs, triples = K * (K + 1) // 2, K * (K + 1) * (K + 2) // 6
     with_cubic = K + pairs * K + triples
     # The Gram matrix costs N · count², and must not cost more than the two or so steps of N²K that it saves.

@@ -4,13 +4,13 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from numba import boolean, float32, float64, njit, types
+from numba import boolean, float32, float64, intp, njit, types
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.cache import forget
 
-SINGLE = types.NamedTuple([float32[::1], float64, float32[:, ::1], boolean], Curve)
-DOUBLE = types.NamedTuple([float64[::1], float64, float64[:, ::1], boolean], Curve)
+SINGLE = types.NamedTuple([float32[:, :, ::1], float64, float32[:, :, :, ::1], boolean, intp[:, ::1]], Curve)
+DOUBLE = types.NamedTuple([float64[:, :, ::1], float64, float64[:, :, :, ::1], boolean, intp[:, ::1]], Curve)
 
 
 def entry(function: Any, *signatures: tuple[Any, ...]) -> Callable[..., Any]:

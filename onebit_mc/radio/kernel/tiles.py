@@ -70,7 +70,7 @@ class _Writer:
 
     def address(self, part: int, offset: int, further: int = 0) -> ir.Value:
         """Of array[first + further, part, last + offset], from the arguments array, first and perhaps last."""
-        array = self._array()
+        array = self.array()
         whole = self.context.get_value_type(types.intp)
         has_last = len(self.types) > 2 and isinstance(self.types[2], types.Integer)
         last = self.builder.add(self.arguments[2], whole(offset)) if has_last else whole(offset)
@@ -78,7 +78,8 @@ class _Writer:
         first_draw = [whole(0)] * (self.types[0].ndim - len(index))
         return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index + first_draw)
 
-    def _array(self) -> Any:
+    def array(self) -> Any:
+        """The first argument."""
         return self.context.make_array(self.types[0])(self.context, self.builder, self.arguments[0])
 
     def by_layout(self, one_draw: Callable[[], Any], draw_per_lane: Callable[[], Any]) -> None:
@@ -86,7 +87,7 @@ class _Writer:
         if self.types[0].ndim == 3:
             one_draw()
             return
-        draws = self.builder.extract_value(self._array().shape, 3)
+        draws = self.builder.extract_value(self.array().shape, 3)
         with self.builder.if_else(self.builder.icmp_signed("==", draws, draws.type(1))) as (then, otherwise):
             with then:
                 one_draw()
@@ -189,6 +190,19 @@ def load(_: Any, tiles: Any, tile: Any) -> Any:
         return writer.load_row(writer.address(part, row * writer.tile.lanes))
 
     return _reading((tiles, types.intp), read_row)
+
+
+@intrinsic
+def rows_at(_: Any, numbers: Any, starts: Any, offset: Any) -> Any:
+    """One tile from a flat array. Each row lies that far after its own entry of `starts`, a tuple."""
+
+    def write(writer: _Writer) -> ir.Value:
+        builder = writer.builder
+        _, starts, offset = writer.arguments
+        indices = [builder.add(builder.extract_value(starts, row), offset) for row in range(ROWS)]
+        return writer.packed([writer.load_row(builder.gep(writer.array().data, [index])) for index in indices])
+
+    return _operation(Tile(numbers.dtype), (numbers, starts, types.intp), write)
 
 
 @intrinsic

@@ -36,7 +36,6 @@ class Processing:
     combiner: Combiner | Array
     streams: Streams
     fusion: Fusion
-    has_gain_control: bool = False
 
     @property
     def cells(self) -> Cells:
@@ -58,7 +57,7 @@ class Batch:
         self.believed = believed
         self.covariance = covariance_of(true, processing.streams.clusters)
         # A receiver with gain control knows what that did, and undoes the difference from what it expected.
-        self.undoes_gain = true is not believed and processing.has_gain_control
+        self.undoes_gain = true is not believed and bool(true.front.has_gain_control.any())
         self.factors: Array | None = None  # from the combiners as they were made to W
         if not isinstance(processing.combiner, str):
             self.W = processing.combiner
@@ -66,7 +65,8 @@ class Batch:
         self.combining = Combining(processing.combiner, believed, processing.cells, rough=rough)
         self.W = self.combining.W
         if self.undoes_gain:
-            self.multiply((believed.scale / true.scale)[true.streams.bs])
+            factors = np.where(true.front.has_gain_control[..., None], believed.scale / true.scale, 1)
+            self.multiply(factors[true.streams.bs])
 
     def multiply(self, factors: Array) -> None:
         """The combiners, entry by entry."""
@@ -203,7 +203,7 @@ class AveragedPoint:
                 if U is not None:
                     forms.append(_Form(batch.combining.covariance, -2 * per_draw, U, batch.combining.W))
                 if batch.undoes_gain:  # by a factor √(true level / believed level)
-                    along_w = real_products(pull, batch.W)
+                    along_w = real_products(pull, batch.W) * batch.true.front.has_gain_control[streams.bs, :, None]
                     by_true_level += along_w
                     by_believed_level -= along_w
                 summed += batch.believed.through_levels(by_believed_level)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import Ideal
+from onebit_mc.radio.adcs.front_end import front_end_of
 from onebit_mc.radio.links.covariance import Covariance
 from onebit_mc.radio.links.low_rank import covariance_of
 from onebit_mc.radio.links.received import Received, inner_products, real_products
@@ -28,11 +29,12 @@ class Combining:
 
     def __init__(self, rule: Combiner, believed: Received, cells: Cells, *, rough: bool) -> None:
         if rule == "mmse_unaware":
-            believed = Received(believed.channel, Ideal(), believed.power_mw, believed.noise_mw)
+            ideal = front_end_of(Ideal(), *believed.front.kind_of.shape)
+            believed = Received(believed.channel, ideal, believed.power_mw, believed.noise_mw)
         self.rule = rule
         self.believed = believed
         self.cells = cells
-        self._follows_gain_control = follows_gain_control(rule, believed.adc)
+        self._follows_gain_control = follows_gain_control(rule, believed.front)
 
         if rule in MAXIMUM_RATIO:
             self.W = self._antenna_weights[believed.streams.bs] * believed.own_g
@@ -53,7 +55,8 @@ class Combining:
         """Of MR and ZF. With each antenna's level as its weight, they are those of the unscaled signal."""
         believed = self.believed
         if self._follows_gain_control:
-            return np.ones(believed.level_mw.shape)
+            gain = believed.front.gain[..., None]
+            return np.broadcast_to((gain / gain.max()) ** 2, believed.level_mw.shape)
         return believed.level_mw / believed.noise_mw.min()  # near 1, so that squares fit in single precision
 
     def _directions(self, cell: Cell) -> Array:

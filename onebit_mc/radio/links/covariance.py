@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.adcs.adc import Ideal
-from onebit_mc.radio.adcs.law_table import Curves, table_of
+from onebit_mc.radio.adcs.law_table import Curves
 from onebit_mc.radio.kernel import compiled_for_draws
 from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
 from onebit_mc.radio.links.distortion import ROUGH_NOISE
@@ -36,17 +35,17 @@ class Covariance:
         self._draw_per_lane = antennas <= min(ANTENNAS_PER_DRAW * num_draws, CACHED_ANTENNAS)
         self.has_cheap_jacobian = cells.most_ues <= FEW_UES or antennas <= FEW_ANTENNAS
 
-        self._diagonal = 1.0 + received.adc.distortion
-        diagonal = np.full(received.scale.shape, self._diagonal)
+        self._diagonal = 1 + received.distortion[self._streams.bs]
+        diagonal = np.full(received.scale.shape, 1 + received.distortion)
         self._signal = Signal(received.channel.H, received.amplitude, received.scale, received.error_blocks, diagonal)
 
     def _curves(self, rough: bool) -> Curves:
         received = self.received
-        table = table_of(received.adc if received.adc.correlated else Ideal())
+        table = received.front.table
         if not rough or received.least_noise_share <= ROUGH_NOISE:
             return table.double
-        distortion = received.adc.distortion
-        is_far_from_singular = distortion > ROUGH_DIAGONAL or distortion + received.floor_share.min() > ROUGH_DIAGONAL
+        is_coarse = received.front.least_distortion > ROUGH_DIAGONAL
+        is_far_from_singular = is_coarse or (received.distortion + received.floor_share).min() > ROUGH_DIAGONAL
         return table.single if is_far_from_singular else table.double
 
     def _layout(self) -> tuple[Any, ...]:
@@ -83,8 +82,8 @@ class Covariance:
         lower = np.zeros((streams.num_ues, size, size), complex)
         compiled_for_draws().forms_by_bs(self._curves(rough).ratio, *self._layout(), W, lower)
         forms = lower + lower.conj().mT
-        parts = W.reshape(len(W), -1).view(float)
-        forms[streams.ue, streams.place, streams.place] += self._diagonal * np.vecdot(parts, parts)
+        parts = W.view(float)
+        forms[streams.ue, streams.place, streams.place] += np.vecdot(self._diagonal[..., 0], np.vecdot(parts, parts))
         return forms
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:

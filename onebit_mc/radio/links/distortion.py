@@ -10,7 +10,7 @@ from enum import Enum
 import numpy as np
 from scipy.linalg import lapack
 
-from onebit_mc.radio.adcs.law_table import LawTable
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.links.room import kept_room
 from onebit_mc.units import Array
@@ -37,8 +37,9 @@ class Distortion:
     Arrays of vectors are (antenna, vector).
     """
 
-    def __init__(self, table: LawTable, G: Array, noise: Array, accuracy: Accuracy = Accuracy.sindr) -> None:
-        self._table = table
+    def __init__(self, front: FrontEnd, G: Array, noise: Array, accuracy: Accuracy = Accuracy.sindr) -> None:
+        self._table = table = front.table
+        self._distortion = front.distortion.ravel()
         self._G = G
         self._G_rows = rows_of(G)
         self._noise = noise
@@ -56,7 +57,7 @@ class Distortion:
         dtype = np.dtype(np.complex64 if self._rough else np.complex128)
         transposed = kept_room(dtype.itemsize * N**2).view(dtype).reshape(N, N)
         compiled().fill(self._ratio, self._G_rows, transposed)
-        transposed.ravel()[:: N + 1] = self._noise + self._table.distortion
+        transposed.ravel()[:: N + 1] = self._noise + self._distortion
         return transposed.T
 
     def times(self, W: Array) -> Array:
@@ -64,7 +65,7 @@ class Distortion:
         EW, _ = compiled().products_and_forms(
             self._ratio, self._G_rows, rows_of(W), self._no_vectors, self._no_vectors, 0
         )
-        return EW.T + (self._noise + self._table.distortion)[:, None] * W
+        return EW.T + (self._noise + self._distortion)[:, None] * W
 
     def mmse(self) -> tuple[Array, Array]:
         """The combiners W = C⁻¹ G, and D W: by iteration where that promises to be quicker, or else by Cholesky."""
@@ -72,7 +73,7 @@ class Distortion:
         entries = (len(self._G) + 32) ** 2  # as `stored` asks: half of a complex matrix, in whole tiles
         room = kept_room(np.float32().itemsize * entries).view(np.float32)
         W, DW, found = compiled().iterate(
-            table.single.ratio, table.double.ratio, table.distortion, self._G_rows, self._noise, self._error, room
+            table.single.ratio, table.double.ratio, self._distortion, self._G_rows, self._noise, self._error, room
         )
         return (W.T, DW.T) if found else self._mmse_by_cholesky()
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import channel_array
 from onebit_mc.radio.links.averaged_point import Fusion
 from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
@@ -60,7 +61,7 @@ class ErgodicUplink(Link):
     def __init__(
         self,
         h: ArrayLike,
-        adc: ADC | None = None,
+        adc: ADC | Mixed | None = None,
         *,
         estimate: ArrayLike | None = None,
         error: ArrayLike | None = None,

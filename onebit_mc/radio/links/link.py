@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
-from onebit_mc.radio.adcs.adc import ADC, OneBit, check_adc, has_gain_control
-from onebit_mc.radio.adcs.law_table import table_of
+from onebit_mc.radio.adcs.adc import ADC, OneBit
+from onebit_mc.radio.adcs.front_end import FrontEnd, front_end_of
+from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import (
     channel_array,
     fitting_covariance,
@@ -21,7 +22,7 @@ from onebit_mc.radio.links.averaged_point import AveragedPoint, Fusion, Processi
 from onebit_mc.radio.links.distortion import Accuracy
 from onebit_mc.radio.links.operating_point import OperatingPoint
 from onebit_mc.radio.links.received import Channel, Errors, Received
-from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.radio.links.rules import TEXTBOOK, ZERO_FORCING, Combiner
 from onebit_mc.radio.links.streams import Streams
 from onebit_mc.units import Array, BadKey, levels
 
@@ -40,7 +41,7 @@ class Link:
     def __init__(
         self,
         h: Array,
-        adc: ADC | None,
+        adc: ADC | Mixed | None,
         *,
         estimate: ArrayLike | None,
         error: ArrayLike | None,
@@ -66,9 +67,8 @@ class Link:
             self.h = without_rounding(self.h, self.error)
 
     def _check(self) -> None:
-        check_adc(self.adc)
-        if self.adc.correlated:
-            table_of(self.adc)  # refuses a bad law at once, and keeps the fitting out of a solver's time
+        front = front_end(self)
+        front.table  # noqa: B018  # refuses a bad law at once, and keeps the fitting out of a solver's time
         gain_shape = (self.num_bs, self.num_ues)
         if self._path_gain is not None and self._path_gain.shape != gain_shape:
             raise ValueError(f"path_gain must have shape (bs, ue) = {gain_shape}, not {self._path_gain.shape}")
@@ -78,6 +78,12 @@ class Link:
             raise BadKey("combiner", f"={self.combiner} must be one of {', '.join(get_args(Combiner))}")
         if self.fusion not in get_args(Fusion):
             raise ValueError(f"fusion={self.fusion} must be one of {', '.join(get_args(Fusion))}")
+        if self.combiner in TEXTBOOK and front.quantises and not front.is_quantised.all():
+            raise BadKey(
+                "combiner",
+                f"={self.combiner} would add the outputs of ideal ADCs, in mW, to those of quantisers, which gain "
+                f"control has made equally loud: use combiner={TEXTBOOK[self.combiner]}",
+            )
         if self.combiner in ZERO_FORCING:
             self._check_separable()
 
@@ -156,10 +162,11 @@ class Link:
 
     def _sides(self, power: Array, noise: Array) -> list[tuple[Received, Received]]:
         """For each batch of draws, the signal on which combiners are judged, and the one for which they are made."""
+        front = front_end(self)
         sides = []
         for true_channel, known_channel in self._batches:
-            believed = Received(known_channel, self.adc, power, noise)
-            true = believed if true_channel is known_channel else Received(true_channel, self.adc, power, noise)
+            believed = Received(known_channel, front, power, noise)
+            true = believed if true_channel is known_channel else Received(true_channel, front, power, noise)
             sides.append((true, believed))
         return sides
 
@@ -186,13 +193,14 @@ class Link:
     def _streams(self) -> Streams:
         return Streams(np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving)
 
-    @cached_property
-    def _has_gain_control(self) -> bool:
-        return has_gain_control(self.adc)
-
     @property
     def _processing(self) -> Processing:
-        return Processing(self.combiner, self._streams, self.fusion, self._has_gain_control)
+        return Processing(self.combiner, self._streams, self.fusion)
+
+
+def front_end(link: Link) -> FrontEnd:
+    """Its ADCs, antenna by antenna."""
+    return front_end_of(link.adc, link.num_bs, link.num_antennas)
 
 
 def averaged_point(link: Link, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False) -> AveragedPoint:

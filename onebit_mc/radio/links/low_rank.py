@@ -19,9 +19,9 @@ FAINT_NOISE = 1e-6  # of an antenna's power, below which C itself would leave fe
 def covariance_of(received: Received, cells: Cells) -> Covariance:
     """In the form that suits the ADCs and the cells."""
     antennas = cells.most_bs * received.scale.shape[1]
-    if received.adc.correlated or antennas <= len(received.power_mw):
+    if received.front.correlated or antennas <= len(received.power_mw):
         return Covariance(received, cells)
-    is_nearly_singular = received.adc.distortion + received.least_noise_share < FAINT_NOISE
+    is_nearly_singular = received.front.least_distortion + received.least_noise_share < FAINT_NOISE
     if antennas > MANY_ANTENNAS or is_nearly_singular:
         return LowRankCovariance(received, cells)
     return Covariance(received, cells)
@@ -63,7 +63,7 @@ class LowRankCovariance(Covariance):
 
     def _whitened(self, V: Array) -> Array:
         """D⁻¹ V, for V (bs, ue, antenna, draw)."""
-        diagonal = self.received.floor_share + self.received.adc.distortion
+        diagonal = self.received.floor_share + self.received.distortion
         if not len(self.received.error_blocks):
             return V / diagonal[:, None]
         everywhere = Streams(np.ones(V.shape[:2], bool))
@@ -87,7 +87,7 @@ class LowRankCovariance(Covariance):
             leaks = inner_products(cell.vectors(W), G)
             leaks[:, np.arange(len(cell.ues)), cell.ues] = 0
             cell.write(leaks.conj() @ G, interference)
-        return interference + self._noise_times(W) + self.received.adc.distortion * W
+        return interference + self._noise_times(W) + self.received.distortion[self._streams.bs] * W
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:
         """As for any covariance, with law'(X) = 1. It costs NK² per draw."""

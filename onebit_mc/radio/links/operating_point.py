@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from onebit_mc.radio.adcs.adc import ADC
-from onebit_mc.radio.adcs.law_table import table_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.links.distortion import Accuracy, Distortion, rows_of
 from onebit_mc.radio.links.rules import (
@@ -18,13 +17,6 @@ from onebit_mc.radio.links.rules import (
 )
 from onebit_mc.radio.links.steering import FEW_UES, TINY, with_exact_sum
 from onebit_mc.units import Array
-
-
-def output_scale(adc: ADC, level_mw: Array) -> Array:
-    """The ADCs' output over the signal at unit power, for each antenna's level. Only a quantiser has gain control."""
-    if adc.distortion:
-        return np.full(level_mw.shape, adc.gain)
-    return np.sqrt(level_mw)
 
 
 class OperatingPoint:
@@ -53,14 +45,14 @@ class OperatingPoint:
     def __init__(
         self,
         H: Array,
-        adc: ADC,
+        front: FrontEnd,
         combiner: Combiner | Array,
         power_mw: Array,
         noise_mw: Array,
         accuracy: Accuracy,
         errors: Array | None = None,
     ) -> None:
-        self.adc = adc
+        self.front = front
         self.num_bs = len(noise_mw)
         self._error_shares = None  # of each antenna's noise, by UE
         if errors is not None:
@@ -72,15 +64,13 @@ class OperatingPoint:
         G_rows, self.received_mw, self.noise = compiled().unit_power(rows_of(H), power_mw, noise_mw)
         G = G_rows.T
         self.G = G
-        self.distortion = Distortion(table_of(adc), G, self.noise, accuracy) if adc.correlated else None
+        self.distortion = Distortion(front, G, self.noise, accuracy) if front.correlated else None
 
         if self.distortion and self.combiner == "mmse":
             W, self.impairment = self.distortion.mmse()
         else:
             W = self._combine(H) if isinstance(combiner, str) else combiner * self.output_scale[:, None]
-            self.impairment = (
-                self.distortion.times(W) if self.distortion else (self.noise + adc.distortion)[:, None] * W
-            )
+            self.impairment = self.distortion.times(W) if self.distortion else self._diagonal[:, None] * W
         self.W = W
 
         self.leaks, self.wanted, self.unwanted, self.sindr = compiled().combined(
@@ -90,16 +80,21 @@ class OperatingPoint:
     @property
     def output_scale(self) -> Array:
         """A diag(C_y)^(1/2), per antenna."""
-        return output_scale(self.adc, self.received_mw)
+        return self.front.output_scale(self.received_mw)
+
+    @property
+    def _diagonal(self) -> Array:
+        """Of the covariance of noise and distortion."""
+        return self.noise + self.front.distortion.ravel()
 
     def _combine(self, H: Array) -> Array:
         """W for the rules that need no N×N matrix. Each gives every antenna a weight."""
         if self.combiner == "mmse":  # with uncorrelated distortion, which acts as more noise
-            return weighted_inverse(self.G, 1 / (self.noise + self.adc.distortion), ridge=1)
+            return weighted_inverse(self.G, 1 / self._diagonal, ridge=1)
         if self.combiner == "mmse_unaware":
             return weighted_inverse(self.G, 1 / self.noise, ridge=1)
         weight = self.output_scale**2
-        if self.adc.distortion and self.combiner in TEXTBOOK.values():  # the outputs are scaled back to their levels
+        if self.front.quantises and self.combiner in TEXTBOOK.values():  # the outputs are scaled back to their levels
             weight = self.received_mw
         if self.combiner in MAXIMUM_RATIO:
             return weight[:, None] * self.G
@@ -172,7 +167,7 @@ class OperatingPoint:
             by_power += by_direction
             if self.combiner == "mmse_unaware":  # weights 1/σ²
                 by_noise -= by_weight
-            elif follows_gain_control(self.combiner, self.adc):  # weights 1/C_y(i, i)
+            elif follows_gain_control(self.combiner, self.front):  # weights 1/C_y(i, i)
                 by_level -= by_weight
 
         # A level is a sum of powers and noise, so each moves it by its share: |g_il|² and `noise`.

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.links.streams import Streams
 from onebit_mc.units import Array
 
@@ -68,15 +68,17 @@ class Received:
     """At one choice of powers (ue,) and noise levels (bs,).
 
     Attributes:
+        distortion: Its power, over that of the ADC's input, (bs, antenna, 1).
         floor_mw: What is independent between antennas before the ADCs, (bs, antenna, 1).
         level_mw: The diagonal of Y, (bs, antenna, draw).
         scale: The gain control diag(Y)^(-1/2), in the same shape.
     """
 
-    def __init__(self, channel: Channel, adc: ADC, power_mw: Array, noise_mw: Array) -> None:
+    def __init__(self, channel: Channel, front: FrontEnd, power_mw: Array, noise_mw: Array) -> None:
         self.channel = channel
         self.streams = channel.streams
-        self.adc = adc
+        self.front = front
+        self.distortion = front.distortion[..., None]
         self.power_mw = power_mw
         self.noise_mw = noise_mw
         self.amplitude = np.sqrt(power_mw)

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.units import Array
 
 Combiner = Literal["mmse", "textbook_mr", "textbook_zf", "mmse_unaware", "mr", "zf"]
@@ -14,12 +14,12 @@ ZERO_FORCING = ("textbook_zf", "zf")
 TEXTBOOK = {"mr": "textbook_mr", "zf": "textbook_zf"}  # by the rule that follows the gain control
 
 
-def follows_gain_control(combiner: Combiner, adc: ADC) -> bool:
+def follows_gain_control(combiner: Combiner, front: FrontEnd) -> bool:
     """`mr` and `zf` are built on the ADCs' outputs, in which a quantiser has made all antennas equally loud.
 
     The textbook ones scale the outputs back to their antennas' levels first. On ideal ADCs there is no difference.
     """
-    return combiner in TEXTBOOK and bool(adc.distortion)
+    return combiner in TEXTBOOK and front.quantises
 
 
 def weighted_inverse(G: Array, weight: Array, *, ridge: float) -> Array:

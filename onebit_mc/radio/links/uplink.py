@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import as_columns, channel_array
 from onebit_mc.radio.links.averaged_point import AveragedPoint, Processing
 from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.link import Link, Point, averaged_point
-from onebit_mc.radio.links.operating_point import OperatingPoint, output_scale
+from onebit_mc.radio.links.link import Link, Point, averaged_point, front_end
+from onebit_mc.radio.links.operating_point import OperatingPoint
 from onebit_mc.radio.links.received import Channel, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
 from onebit_mc.radio.links.streams import Streams
@@ -72,7 +73,7 @@ class Uplink(Link):
     def __init__(
         self,
         h: ArrayLike,
-        adc: ADC | None = None,
+        adc: ADC | Mixed | None = None,
         *,
         combiner: Combiner = "mmse",
         estimate: ArrayLike | None = None,
@@ -128,7 +129,7 @@ class Uplink(Link):
         best_scale = expected.wanted / (abs(expected.wanted) ** 2 + expected.unwanted)
         (batch,) = delivered.batches
         W = as_columns(self._streams.spread(batch.W))[0]
-        return W * best_scale / output_scale(self.adc, batch.true.level_mw.ravel())[:, None]
+        return W * best_scale / batch.true.front.output_scale(batch.true.level_mw.ravel())[:, None]
 
     def mse(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
         """The mean squared error E|w_k^H r - d_k|² of each UE's estimate.
@@ -164,12 +165,14 @@ class Uplink(Link):
         """
         ((received, _),) = self._sides(*self._levels(power_mw, noise_mw))
         X = received.correlations(draw=0)
-        C = X.copy()
-        self.adc.law(C.view(float))
-        np.fill_diagonal(C, 1 + self.adc.distortion)
+        real, imag = X.real.copy(), X.imag.copy()
+        self.adc.law(real)
+        self.adc.law(imag)
+        C = real + 1j * imag
+        np.fill_diagonal(C, 1 + received.distortion.ravel())
         # X and C are for unit power per antenna. These scales undo that.
         scale_in = np.sqrt(received.level_mw.ravel())
-        scale_out = output_scale(self.adc, received.level_mw.ravel())
+        scale_out = received.front.output_scale(received.level_mw.ravel())
         return Bussgang(
             gain=scale_out / scale_in,
             received=X * np.outer(scale_in, scale_in),
@@ -201,14 +204,14 @@ class Uplink(Link):
         if self._combines_h_jointly and error_acts_as_noise:
             power, noise = self._levels(power_mw, noise_mw)
             errors = self._errors.diagonal.mT.reshape(-1, self.num_ues)
-            return OperatingPoint(self._H, self.adc, self.combiner, power, noise, accuracy, errors)
+            return OperatingPoint(self._H, front_end(self), self.combiner, power, noise, accuracy, errors)
         return super()._at(power_mw, noise_mw, accuracy)
 
     def _classic(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, combiner: Combiner | Array, accuracy: Accuracy
     ) -> OperatingPoint:
         power, noise = self._levels(power_mw, noise_mw)
-        return OperatingPoint(self._H, self.adc, combiner, power, noise, accuracy)
+        return OperatingPoint(self._H, front_end(self), combiner, power, noise, accuracy)
 
     def _with_weights(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike
@@ -220,9 +223,8 @@ class Uplink(Link):
         if self.error is None or self.estimate is not None:  # then h is the true channel, and nothing else matters
             return self._classic(power_mw, noise_mw, W, Accuracy.sindr)
         everywhere = Streams(np.ones((self.num_bs, self.num_ues), bool))  # the weights may reach beyond the clusters
-        believed = Received(
-            Channel(self.h[None], self._errors, everywhere), self.adc, *self._levels(power_mw, noise_mw)
-        )
-        at_unit_power = W.reshape(self.h.shape) * output_scale(self.adc, believed.level_mw)
-        by_stream = at_unit_power.mT.reshape(-1, self.num_antennas, 1).copy()
+        channel = Channel(self.h[None], self._errors, everywhere)
+        believed = Received(channel, front_end(self), *self._levels(power_mw, noise_mw))
+        at_unit_power = W * believed.front.output_scale(believed.level_mw.ravel())[:, None]
+        by_stream = at_unit_power.reshape(self.h.shape).mT.reshape(-1, self.num_antennas, 1).copy()
         return AveragedPoint([(believed, believed)], Processing(by_stream, everywhere, "central"), rough=False)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from onebit_mc.radio.links.arrays import as_columns
-from onebit_mc.radio.links.link import Link, averaged_point
+from onebit_mc.radio.links.link import Link, averaged_point, front_end
 from onebit_mc.radio.links.uplink import Uplink
 from onebit_mc.units import Array, check_range, column_products, complex_normal
 
@@ -129,21 +129,21 @@ class Symbols:
 def _paths(link: Link, power_mw: Array, noise_mw: Array) -> list[_Path]:
     if link.error is not None and link.estimate is None:
         raise ValueError("symbols need the true channel, and this link holds only the receiver's belief")
+    adc_gain = front_end(link).gain.reshape(-1, 1)
     if isinstance(link, Uplink) and link.estimate is None:
         channel, noise_rms = _at_adc_input(link, power_mw, noise_mw)
         W = link.weights(power_mw, noise_mw)
-        return [_Path(channel, noise_rms, _unbiased(W, link.adc.gain * column_products(W, channel)))]
+        return [_Path(channel, noise_rms, _unbiased(W, column_products(W, adc_gain * channel)))]
 
     point = averaged_point(link, power_mw, noise_mw)
     expected = point.as_believed() if isinstance(link, Uplink) else point
-    gain = link.adc.gain * expected.wanted
     paths = []
     for batch in point.batches:
         true = batch.true
         noise_rms = np.sqrt(true.noise_mw)[:, None, None] * true.scale
-        combiners = as_columns(true.streams.spread(batch.W))
+        combiners = as_columns(true.streams.spread(batch.W)) / adc_gain
         for draw, channel in enumerate(as_columns(true.G)):
-            paths.append(_Path(channel, noise_rms[..., draw].ravel(), _unbiased(combiners[draw], gain)))
+            paths.append(_Path(channel, noise_rms[..., draw].ravel(), _unbiased(combiners[draw], expected.wanted)))
     return paths
 
 
@@ -155,10 +155,9 @@ def _at_adc_input(link: Uplink, power_mw: Array, noise_mw: Array) -> tuple[Array
     """The channel (antenna, ue) with the powers in it, and the noise's RMS (antenna,), after any gain control."""
     channel = link.h.reshape(-1, link.num_ues) * np.sqrt(power_mw)
     noise_rms = np.sqrt(noise_mw).repeat(link.num_antennas)
-    if not link.adc.distortion:  # only a quantiser has gain control
-        return channel, noise_rms
     received_rms = np.sqrt(np.vecdot(channel, channel).real + noise_rms**2)
-    return channel / received_rms[:, None], noise_rms / received_rms
+    divisor = np.where(front_end(link).is_quantised.ravel(), received_rms, 1)  # only a quantiser has gain control
+    return channel / divisor[:, None], noise_rms / divisor
 
 
 def alphabet_points(alphabet: str) -> Array:

@@ -1,0 +1,2 @@
+# No count of consumed power or fronthaul.
+_target_: null

@@ -1,0 +1,5 @@
+# The most bits per joule, under the model in `energy`.
+_target_: onebit_mc.trials.problems.EnergyEfficiencyConfig
+max_power_dbm: 20.0 # one number, or a list with one per UE
+cap: per_ue # or shared: max_power_dbm is a total, and each UE may use an equal share
+dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)

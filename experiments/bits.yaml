@@ -1,0 +1,19 @@
+defaults:
+  - config
+  - override scenario: cell_free
+  - override pathloss: cell_free
+  - override csi: estimated
+  - override timescale: ergodic
+  - override receiver: mixed
+  - override problem: sum_rate
+  - override solver: full_power
+  - override energy: walden
+  - _self_
+title: What the fronthaul buys 8 UEs at 16 BSs of 4 antennas, with equal and with allocated bits
+realizations: 20
+scenario: {num_antennas: 4, side_m: 500}
+csi: {pilot_length: 16}
+sweep:
+  receiver.allocation: [none, optimized]
+  receiver.bits: range(1,6)
+plot: {x: bits, against: fronthaul_gbps}

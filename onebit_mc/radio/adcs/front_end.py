@@ -1,0 +1,78 @@
+"""The ADCs of a network, antenna by antenna. Links and estimators know an ADC model only in this form."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from onebit_mc.radio.adcs.adc import ADC, Uncorrelated, check_adc, has_gain_control, is_built_in
+from onebit_mc.radio.adcs.law_table import LawTable, table_for_kinds
+from onebit_mc.radio.adcs.mixed import Mixed, kinds_at
+from onebit_mc.units import Array
+
+
+class FrontEnd:
+    """One ADC for all is the case of one kind.
+
+    Attributes:
+        kinds: The distinct ADCs.
+        kind_of: Each antenna's, as an index, (bs, antenna).
+        gain: The Bussgang gains, (bs, antenna).
+        distortion: Its power over gain², (bs, antenna).
+        is_quantised: Whether there is any, (bs, antenna).
+        correlated: Whether it is correlated between any antennas.
+    """
+
+    def __init__(self, adc: ADC | Mixed, num_bs: int, num_antennas: int) -> None:
+        self.kinds, self.kind_of = kinds_at(adc, num_bs, num_antennas)
+        self.gain = np.array([kind.gain for kind in self.kinds], float)[self.kind_of]
+        self.distortion = np.array([kind.distortion for kind in self.kinds], float)[self.kind_of]
+        self.is_quantised = self.distortion != 0
+        self.quantises = bool(self.is_quantised.any())
+        self.least_distortion = float(self.distortion.min())
+        self.correlated = any(kind.correlated for kind in self.kinds)
+
+    @cached_property
+    def table(self) -> LawTable:
+        """The laws between all its antennas, for the kernel."""
+        return table_for_kinds(self.kinds, self.kind_of)
+
+    @cached_property
+    def has_gain_control(self) -> Array:
+        """Whether the output depends on the input's scale, (bs, antenna)."""
+        return np.array([has_gain_control(kind) for kind in self.kinds])[self.kind_of]
+
+    def output_scale(self, level_mw: Array) -> Array:
+        """The outputs over the signal at unit power, for levels (bs · antenna,). Only a quantiser has gain control."""
+        return np.where(self.is_quantised.ravel(), self.gain.ravel(), np.sqrt(level_mw))
+
+    def outputs(self, x: Array) -> Array:
+        """Q(x) over the gain, for samples (draw, bs, antenna, time) of unit power."""
+        if len(self.kinds) == 1:
+            return self.kinds[0].quantize(x) / self.kinds[0].gain
+        outputs = np.empty_like(x)
+        for kind, adc in enumerate(self.kinds):
+            antennas = self.kind_of == kind
+            outputs[:, antennas] = adc.quantize(x[:, antennas]) / adc.gain
+        return outputs
+
+
+def front_end_of(adc: ADC | Mixed, num_bs: int, num_antennas: int) -> FrontEnd:
+    """Ours are frozen, and so remembered. A user's model may have changed since it was last seen."""
+    if _is_frozen(adc):
+        return _remembered(adc, num_bs, num_antennas)
+    check_adc(adc)
+    return FrontEnd(adc, num_bs, num_antennas)
+
+
+def _is_frozen(adc: Any) -> bool:
+    if isinstance(adc, tuple):
+        return all(map(_is_frozen, adc))
+    if isinstance(adc, Mixed):
+        return _is_frozen(adc.adcs)
+    return _is_frozen(adc.adc) if isinstance(adc, Uncorrelated) else is_built_in(adc)
+
+
+@lru_cache(maxsize=16)
+def _remembered(adc: Any, num_bs: int, num_antennas: int) -> FrontEnd:
+    return FrontEnd(adc, num_bs, num_antennas)

@@ -1,0 +1,109 @@
+"""The curves of `law_table` at each entry of a band, by the kinds of ADC in its row and its column."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from onebit_mc.radio.adcs.law_table import Curve
+from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.tiles import ROWS, lanes_above, lanes_of, load, lowest_bit, rows_at, store, zeros
+from onebit_mc.units import Array
+
+LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has made |x| = 1
+
+
+class Laws(NamedTuple):
+    """A curve, made ready for the tiles of one matrix."""
+
+    curve: Curve
+    kinds: Array  # of the matrix's antennas, and of its padding
+    is_mixed: bool  # whether they differ
+    coefficients: Array  # if so, each lane's polynomial for each kind of row: (kind, tile, term, lane), flat
+    width: int  # the columns of a tile
+
+
+@inner
+def laws_of(curve: Curve, bs: Array, vectors: Array) -> Laws:
+    """For the antennas of those BSs, in the layout of these vectors."""
+    num_kinds, _, terms = curve.polynomial.shape
+    lanes, width = lanes_of(vectors), width_of(vectors)
+    kinds = np.zeros(vectors.shape[2] + ROWS, np.intp)
+    if num_kinds > 1:
+        M = curve.kind_of.shape[1]
+        for antenna in range(len(kinds)):
+            place = min(antenna // M, len(bs) - 1)
+            kinds[antenna] = curve.kind_of[bs[place], antenna % M]
+    is_mixed = num_kinds > 1 and kinds.min() < kinds.max()
+
+    tiles = vectors.shape[2] // width if is_mixed else 0
+    coefficients = np.empty((num_kinds, tiles, terms, lanes), curve.polynomial.dtype)
+    for row_kind in range(num_kinds):
+        for tile in range(tiles):
+            for lane in range(lanes):
+                column_kind = kinds[_column(tile, lane, width)]
+                for term in range(terms):
+                    coefficients[row_kind, tile, term, lane] = curve.polynomial[row_kind, column_kind, term]
+    return Laws(curve, kinds, is_mixed, coefficients.reshape(-1), width)
+
+
+@inner
+def laws_of_all(curve: Curve, vectors: Array) -> Laws:
+    """For all antennas."""
+    return laws_of(curve, np.arange(len(curve.kind_of)), vectors)
+
+
+@inner
+def _column(tile: int, lane: int, width: int) -> int:
+    return tile if width == 1 else tile * width + lane
+
+
+@inner
+def by_pieces(curve: Curve, row_kind: int, column_kind: int, x: float) -> float:
+    """The curve at one x, from the piece that holds it."""
+    _, _, count, terms = curve.pieces.shape
+    root = math.sqrt(max(1 - abs(x), 0.0))
+    place = root * count
+    piece = min(int(place), count - 1)
+    offset = place - piece
+    value = 0.0
+    for order in range(terms):
+        value = value * offset + curve.pieces[row_kind, column_kind, piece, order]
+    return value / max(root, LEAST_ROOT) if curve.steep else value
+
+
+@inner
+def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
+    """The curve at both parts of each entry: by its polynomial, and then by its pieces where that does not reach."""
+    curve, kinds, lanes = laws.curve, laws.kinds, lanes_of(band)
+    num_kinds, _, terms = curve.polynomial.shape
+    row_kind = column_kind = kinds[0]
+    size = len(laws.coefficients) // num_kinds if laws.is_mixed else 0
+    starts = size * kinds[top], size * kinds[top + 1], size * kinds[top + 2], size * kinds[top + 3]
+    for tile in range(len(band)):
+        real, imag = load(band, tile)
+        real_square = real * real
+        imag_square = imag * imag
+        real_value, imag_value = zeros(band)
+        if laws.is_mixed:
+            for term in range(terms):
+                coefficients = rows_at(laws.coefficients, starts, (tile * terms + term) * lanes)
+                real_value = real_value * real_square + coefficients
+                imag_value = imag_value * imag_square + coefficients
+        else:
+            for term in range(terms):
+                coefficient = curve.polynomial[row_kind, column_kind, term]
+                real_value = real_value * real_square + coefficient
+                imag_value = imag_value * imag_square + coefficient
+        store(out, tile, real_value, imag_value)
+
+        beyond = lanes_above(real_square, curve.reach**2), lanes_above(imag_square, curve.reach**2)
+        for part in range(2):
+            bits = beyond[part]
+            while bits:
+                entry = lowest_bit(bits)
+                if laws.is_mixed:
+                    row_kind = kinds[top + entry // lanes]
+                    column_kind = kinds[_column(tile, entry % lanes, laws.width)]
+                out[tile, part, entry] = by_pieces(curve, row_kind, column_kind, band[tile, part, entry])
+                bits &= bits - np.uint64(1)

@@ -1,0 +1,123 @@
+"""The `energy` group: what a solution costs in consumed power and in fronthaul."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from onebit_mc.radio.adcs.adc import ADC, OneBit, Uncorrelated
+from onebit_mc.radio.adcs.front_end import FrontEnd
+from onebit_mc.text import brief
+from onebit_mc.units import Array, BadKey, check_range, rate
+
+IDEAL_BITS = 12
+MAX_IDEAL_BITS = 32
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The receivers whose power an energy model counts.
+
+    Attributes:
+        bits: Of each of an antenna's two ADCs, (bs, antenna).
+        sampling_mhz: The rate of each ADC.
+    """
+
+    bits: Array
+    sampling_mhz: float
+
+    @property
+    def fronthaul_gbps(self) -> Array:
+        """The rate of each BS's samples, (bs,)."""
+        return 2 * self.bits.sum(axis=1) * self.sampling_mhz / 1e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Walden:
+    """ADCs that take a fixed energy per conversion step, and so twice the power for each further bit.
+
+    Args:
+        bandwidth_mhz: of the signal. It does not change the noise floor.
+        adc_fj_per_step: Walden's figure of merit.
+        antenna_mw: each antenna's chain, without its ADCs.
+        bs_mw: each BS, whatever it does.
+        ue_mw: each UE's circuits, also while it is silent.
+        amplifier_efficiency: the transmit power over what the UE's amplifier takes.
+        fronthaul_w_per_gbps: for carrying the samples.
+        ideal_bits: what an ideal ADC is charged as.
+    """
+
+    bandwidth_mhz: float = 20.0
+    adc_fj_per_step: float = 100.0
+    antenna_mw: float = 80.0
+    bs_mw: float = 0.0
+    ue_mw: float = 100.0
+    amplifier_efficiency: float = 0.4
+    fronthaul_w_per_gbps: float = 0.25
+    ideal_bits: int = IDEAL_BITS
+
+    def __post_init__(self) -> None:
+        for key in ("adc_fj_per_step", "antenna_mw", "bs_mw", "ue_mw", "fronthaul_w_per_gbps"):
+            check_range(key, getattr(self, key), 0)
+        check_range("ideal_bits", self.ideal_bits, 1, MAX_IDEAL_BITS, whole=True)
+        if not self.bandwidth_mhz > 0:
+            raise BadKey("bandwidth_mhz", f"={self.bandwidth_mhz:g} must be positive")
+        if not 0 < self.amplifier_efficiency <= 1:
+            raise BadKey("amplifier_efficiency", f"={self.amplifier_efficiency:g} must be above 0 and at most 1")
+
+    def consumed_power_w(self, hardware: Hardware, power_mw: Array) -> float:
+        """Of the whole network, with these transmit powers (ue,)."""
+        steps_per_second = 2 * np.exp2(hardware.bits).sum() * hardware.sampling_mhz * 1e6
+        adcs_w = self.adc_fj_per_step * 1e-15 * steps_per_second
+        fronthaul_w = self.fronthaul_w_per_gbps * hardware.fronthaul_gbps.sum()
+        circuits_mw = self.antenna_mw * hardware.bits.size + self.bs_mw * len(hardware.bits)
+        ues_mw = self.ue_mw * len(power_mw) + power_mw.sum() / self.amplifier_efficiency
+        return adcs_w + fronthaul_w + (circuits_mw + ues_mw) / 1e3
+
+
+class Meter:
+    """An energy model, ours or a user's, on one receiver's ADCs."""
+
+    def __init__(self, model: Any, front: FrontEnd) -> None:
+        self._model = model
+        self.bandwidth_mhz = _positive("bandwidth_mhz", getattr(model, "bandwidth_mhz", None))
+        bits = [_bits_of(adc, getattr(model, "ideal_bits", IDEAL_BITS)) for adc in front.kinds]
+        self.hardware = Hardware(np.array(bits, float)[front.kind_of], sampling_mhz=self.bandwidth_mhz)
+        self.hardware.bits.flags.writeable = False
+
+    def consumed_power_w(self, power_mw: Array) -> float:
+        """With these transmit powers (ue,)."""
+        return _positive("consumed_power_w()", self._model.consumed_power_w(self.hardware, power_mw.copy()))
+
+    def record(self, sindr: Array, power_mw: Array, data_share: float) -> dict[str, Any]:
+        """The variables of a solved trial."""
+        consumed_w = self.consumed_power_w(power_mw)
+        throughput_mbps = self.bandwidth_mhz * data_share * rate(sindr).sum()
+        return {
+            "consumed_power_w": consumed_w,
+            "fronthaul_gbps": self.hardware.fronthaul_gbps,
+            "energy_efficiency": throughput_mbps / consumed_w,
+        }
+
+
+def _positive(name: str, value: Any) -> float:
+    is_a_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"
+    if not is_a_number or not 0 < value < math.inf:
+        raise ValueError(f"the energy model's {name} must be one positive number, not {brief(value)}")
+    return float(value)
+
+
+def _bits_of(adc: ADC, ideal_bits: int) -> float:
+    """A quantiser of three levels has log2(3)."""
+    if isinstance(adc, Uncorrelated):
+        return _bits_of(adc.adc, ideal_bits)
+    if hasattr(adc, "bits"):
+        return adc.bits
+    if hasattr(adc, "levels"):
+        return math.log2(len(adc.levels))
+    if isinstance(adc, OneBit):
+        return 1
+    if not adc.distortion:
+        return ideal_bits
+    raise ValueError(f"the energy model needs the ADC's resolution: give {type(adc).__name__} an attribute `bits`")
