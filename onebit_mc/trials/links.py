@@ -38,7 +38,7 @@ class Links:
         self._draw = draw
         self._csi = built(setup.csi)
         self._ergodic = built(setup.timescale)
-        self.bits = setup.receiver.given_bits(len(draw.h)) if isinstance(setup.receiver, MixedReceiver) else None
+        self.bits: Any = setup.receiver.given_bits(len(draw.h)) if isinstance(setup.receiver, MixedReceiver) else None
         self._by_bits: dict[int, tuple[Array, Array]] = {}
 
     def with_bits(self, bits: Array) -> "Links":

@@ -57,7 +57,7 @@ class FrontEnd:
         return outputs
 
 
-def front_end_of(adc: ADC | Mixed, num_bs: int, num_antennas: int) -> FrontEnd:
+def front_end_of(adc: Any, num_bs: int, num_antennas: int) -> FrontEnd:
     """Ours are frozen, and so remembered. A user's model may have changed since it was last seen."""
     if _is_frozen(adc):
         return _remembered(adc, num_bs, num_antennas)

@@ -56,7 +56,7 @@ class LawTable(NamedTuple):
     double: Curves
 
 
-def table_of(adc: ADC) -> LawTable:
+def table_of(adc: Any) -> LawTable:
     """Of one kind of ADC. A user's model may have changed since it was last seen, so it is known by its values."""
     if not adc.correlated:
         adc = Ideal()
@@ -111,7 +111,7 @@ def law_between(first: ADC, second: ADC, x: Array) -> Array:
     return cross_law(staircases[0], staircases[1], x)
 
 
-def table_between(first: ADC, second: ADC) -> LawTable:
+def table_between(first: Any, second: Any) -> LawTable:
     """For `law_between`, as if that were the law of one kind."""
     if not (first.correlated and second.correlated):
         return table_of(Ideal())
@@ -123,7 +123,7 @@ def _between_staircases(first: Any, second: Any) -> LawTable:
     return _fitted((law_between(first, second, SAMPLED_X) - SAMPLED_X).tobytes())
 
 
-def table_for_kinds(kinds: Sequence[ADC], kind_of: Array) -> LawTable:
+def table_for_kinds(kinds: Sequence[Any], kind_of: Array) -> LawTable:
     """For antennas that each have one of several kinds, by an index (bs, antenna)."""
     if len(kinds) == 1:
         return table_of(kinds[0])
