@@ -21,6 +21,7 @@ from onebit_mc.control.ascent import FINE, ROUGH, Aim, Peak, Precision, ascend, 
 from onebit_mc.control.base import BaseSolver, Trace
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.control.problems import Problem, Solution, Status
+from onebit_mc.control.sketch_climb import climb_by_sketches
 from onebit_mc.control.utility import Utility
 from onebit_mc.control.utility_search import maximize
 from onebit_mc.units import Array, BadKey, check_range
@@ -114,9 +115,8 @@ class _Search:
 
     def __init__(self, land: Landscape, max_iterations: int) -> None:
         self.land = land
-        # ROUGH is under a hundredth of the sampling error of 100 draws, and on a flat peak FINE would take five times
-        # as long. But a target must be met, and not just neared.
-        self.final = ROUGH if land.has_sketch and not land.has_target else FINE
+        self.climbs_by_sketches = land.has_sketch and not land.has_target  # a target must be met, and not just neared
+        self.max_iterations = max_iterations
         self.ascend = partial(ascend, land, max_iterations=max_iterations)
         # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
         self.visited = {aim: np.empty((0, len(land.lower))) for aim in Aim}
@@ -131,13 +131,17 @@ class _Search:
         return [peak for peak in explored if peak is not None]
 
     def peaks_near(self, sketched: list[Peak]) -> list[Peak]:
-        """Those that may be the best, given a sketch's peaks. A lone one without targets only needs polishing."""
+        """Those that may be the best, given a sketch's peaks."""
         meeting = [peak for peak in sketched if self.land.has_target and self.feasible(peak, ROUGH)]
         climbed = [peak for peak in sketched if not (self.land.has_target and self.feasible(peak, ROUGH))]
         promising = meeting + self._highest(climbed, one_meets_targets=bool(meeting))
-        if len(promising) == 1 and not self.land.has_target:
-            return promising
-        return self.peaks_from([peak.x for peak in promising])
+        if not self.climbs_by_sketches:
+            return self.peaks_from([peak.x for peak in promising])
+        peaks: list[Peak] = []
+        for start in promising:
+            best_so_far = max((peak.merit for peak in peaks), default=-np.inf)
+            peaks.append(self._polish(start.x, self.land.upper, to_beat=best_so_far))
+        return peaks
 
     def _highest(self, sketched: list[Peak], *, one_meets_targets: bool) -> list[Peak]:
         """Of a sketch's climbs, those that may be the highest on all draws, or may meet the targets there."""
@@ -152,7 +156,8 @@ class _Search:
         bar = 0 if one_meets_targets else max(heights)
         if self.land.has_target:
             bar = min(bar, 0)
-        return [peak for peak, height in zip(distinct, heights, strict=True) if height >= bar - RIVAL]
+        highest_first = np.argsort(heights)[::-1]
+        return [distinct[index] for index in highest_first if heights[index] >= bar - RIVAL]
 
     def explore(self, x: Array) -> Peak | None:
         """Climb roughly from x and, on passing the target, turn to saving power. None if that finds nothing new."""
@@ -226,7 +231,7 @@ class _Search:
         whose dithering looks idle are pinned at their floors, and the rest is polished again. That answer is taken
         only if it is as good, to within WORTHLESS.
         """
-        peak = self._polish(rough_peak.x, self.land.upper)
+        peak = rough_peak if self.climbs_by_sketches else self._polish(rough_peak.x, self.land.upper)
 
         def priced_sum(margins: Array) -> float:
             return float(peak.prices @ margins)
@@ -237,7 +242,7 @@ class _Search:
             if pinned is None:
                 break
             x, upper = pinned
-            bare = self._polish(x, upper)
+            bare = self._polish(x, upper, to_beat=peak.merit - WORTHLESS)
             if self.feasible(bare, FINE) and bare.merit > peak.merit - WORTHLESS:
                 return bare
         return peak
@@ -270,10 +275,12 @@ class _Search:
         all_still_dithered = upper[dithered].all()
         return None if all_still_dithered else (x, upper)
 
-    def _polish(self, x: Array, upper: Array) -> Peak:
-        """One ascent in full precision, or short moves if that ends below a target."""
+    def _polish(self, x: Array, upper: Array, to_beat: float = -np.inf) -> Peak:
+        """One ascent in full precision, or short moves if that ends below a target. It may give up on a merit."""
+        if self.climbs_by_sketches:
+            return climb_by_sketches(self.land, x, upper, to_beat, self.max_iterations)
         aim = Aim.save if self.land.has_target else Aim.climb
-        peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=self.final)
+        peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=FINE)
         if self.feasible(peak, FINE):
             return peak
-        return self._creep(x, upper, self.final)
+        return self._creep(x, upper, FINE)

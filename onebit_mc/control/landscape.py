@@ -36,6 +36,16 @@ class Margins(NamedTuple):
     values: Array  # ln(SINDR_k / target_k), (ue,)
     steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `OperatingPoint.steering`
     gradient: Callable[[Array], Array]  # the slopes of their sum with some weights (ue,)
+    jacobian: Callable[[], Array]  # their exact slopes, (ue, ue + bs)
+
+    def tilted(self, slopes: Array, distance: Array) -> "Margins":
+        """Plus a linear function with those slopes (ue, ue + bs), at that distance from where it is 0."""
+        return Margins(
+            self.values + slopes @ distance,
+            steering=lambda weigh: self.steering(lambda guess: weigh(guess + slopes)) + slopes,
+            gradient=lambda weights: self.gradient(weights) + weights @ slopes,
+            jacobian=lambda: self.jacobian() + slopes,
+        )
 
 
 class Landscape:
@@ -87,6 +97,8 @@ class Landscape:
         self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
 
         self._last: dict[tuple[bytes, bool], Margins] = {}  # one entry at most
+        self._tilt: Array | None = None  # of a sketch, about its anchor
+        self._anchor = self.upper
 
     def levels(self, x: Array) -> tuple[Array, Array]:
         """Powers (ue,) and noise levels (bs,) in mW."""
@@ -102,19 +114,21 @@ class Landscape:
         if request not in self._last:
             self._last.clear()
             power, noise = self.levels(x)
-            sindr, _, steering, gradient = evaluate(self._link, power, noise, rough=rough)
+            sindr, jacobian, steering, gradient = evaluate(self._link, power, noise, rough=rough)
             self.evaluations += 1
             if self._trace:
                 self._trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
-            self._last[request] = Margins(values, steering, gradient)
+            margins = Margins(values, steering, gradient, jacobian)
+            self._last[request] = margins if self._tilt is None else margins.tilted(self._tilt, x - self._anchor)
         return self._last[request]
 
-    def sketch(self, x: Array) -> "Landscape | None":
+    def sketch(self, x: Array, *, with_slopes: bool = False) -> "Landscape | None":
         """The same on a few of an ergodic link's draws, or None if that would save little.
 
         Most of a UE's sampling error is the luck of its own draws, and the same everywhere. So its target is moved to
-        make the margins right at x. A sketch's SINDRs are not the link's, and are kept out of the trace.
+        make the margins right at x, and `with_slopes` it is tilted to make their slopes right too. A sketch's
+        SINDRs are not the link's, and are kept out of the trace.
         """
         if self._few_draws is None:
             return None
@@ -122,8 +136,10 @@ class Landscape:
         sketch._link = self._few_draws
         sketch._trace = None
         sketch._last = {}
-        excess = sketch.margins(x, rough=True).values - self.margins(x, rough=True).values
-        sketch.target = self.target * np.exp(np.clip(excess, -MOST_LUCK, MOST_LUCK))
+        on_few, on_all = sketch.margins(x, rough=True), self.margins(x, rough=True)
+        sketch.target = self.target * np.exp(np.clip(on_few.values - on_all.values, -MOST_LUCK, MOST_LUCK))
+        if with_slopes:
+            sketch._tilt, sketch._anchor = on_all.jacobian() - on_few.jacobian(), x
         sketch._last = {}
         return sketch
 

@@ -98,10 +98,10 @@ def _value_at(problem: Utility, land: Landscape, x: Array) -> float:
 
 def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int) -> _Top:
     def utility(x: Array) -> tuple[float, Array]:
-        log_sindr, _, gradient = land.margins(x, rough=precision.rough)
+        margins = land.margins(x, rough=precision.rough)
         power, _ = land.levels(x)
-        value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(log_sindr), power)
-        slopes = gradient(by_log_sindr)
+        value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(margins.values), power)
+        slopes = margins.gradient(by_log_sindr)
         slopes[: land.num_ues] += by_log_power
         return value, slopes
 
