@@ -22,7 +22,7 @@ MOST_UNDERRATED = 5e-4  # by which a peak within the box may be higher than its 
 
 
 def climb_by_sketches(land: Landscape, x: Array, upper: Array, to_beat: float, max_iterations: int) -> Peak:
-    """From x to a peak below the bounds `upper`; or to nowhere in particular, once it is clear that it will not beat that."""
+    """From x to a peak within the bounds `upper`. It gives up once that peak is clearly lower than `to_beat`."""
     reach = FIRST_REACH
     here = land.margins(x, rough=True).values
     sketch = land.sketch(x, with_slopes=True)

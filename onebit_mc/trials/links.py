@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.adcs.front_end import FrontEnd, front_end_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.estimation.estimator import Estimator
 from onebit_mc.radio.links.arrays import variance_of
 from onebit_mc.radio.links.ergodic import SKETCH_DRAWS, ErgodicUplink
@@ -116,7 +116,7 @@ class Links:
 
     def scoring_front_end(self) -> FrontEnd:
         """The ADCs of that link."""
-        return front_end_of(self._scoring_receiver().adc, *self._draw.h.shape[:2])
+        return FrontEnd(self._scoring_receiver().adc, *self._draw.h.shape[:2])
 
     def record(self) -> Record:
         """Of the scoring link's pilots, if there are any."""

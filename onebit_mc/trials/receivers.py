@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -80,12 +80,13 @@ class FewBitReceiver(Receiver):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._exact_adc()  # checks the bits
+        check_range("bits", self.bits, 1, MAX_BITS, whole=True)
 
     def _exact_adc(self) -> ADC:
         return _few_bit(self.quantizer, self.bits)
 
 
+@cache
 def _few_bit(quantizer: str, bits: int) -> ADC:
     from onebit_mc.radio.adcs.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
 
@@ -140,8 +141,7 @@ class MixedScoring(SharedKeys):
         coarse_antennas = num_antennas - self.fine_antennas
         if coarse_antennas < 0:
             raise BadKey("fine_antennas", f"={self.fine_antennas} is more than a BS's {num_antennas} antennas")
-        by_bits = {each: _few_bit(self.quantizer, each) for each in set(bits.tolist())}
-        adcs: list[Any] = [by_bits[each] for each in bits.tolist()]
+        adcs: list[Any] = [_few_bit(self.quantizer, each) for each in bits.tolist()]
         if self.fine_antennas:
             fine = Ideal() if self.fine_bits is None else _few_bit(self.quantizer, self.fine_bits)
             adcs = [[fine] * self.fine_antennas + [coarse] * coarse_antennas for coarse in adcs]

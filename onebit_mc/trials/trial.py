@@ -1,26 +1,23 @@
 """One trial: pose the problem on a drawn channel, solve it, score the answer and record it."""
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from onebit_mc.control.allocation import Attempt, allocate
 from onebit_mc.control.energy_efficiency import EnergyEfficiency
-from onebit_mc.control.problems import FixedPower, MinPower, Problem, Solution, Status, rescore, shortfall_in_db
+from onebit_mc.control.problems import MinPower, Problem, Solution, Status, shortfall_in_db
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.links.link import Link
 from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import OF_OPTIONS, STATUSES, VARIABLES
 from onebit_mc.trials.energy import Meter
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.metrics import Metric, OwnNumber, computed, own_numbers
-from onebit_mc.trials.problems import EnergyEfficiencyConfig, MinPowerConfig
+from onebit_mc.trials.problems import MinPowerConfig
 from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
+from onebit_mc.trials.solving import Solving, pose_on
 from onebit_mc.trials.stored import restored
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built, storable
@@ -38,7 +35,7 @@ class Trial:
 
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
-        return self._pose_on(self.links.for_solver())
+        return pose_on(self.links.for_solver(), self.setup, self.draw, self.links.data_share)
 
     def take_bits(self, stored_bits: Array) -> None:
         """Those that an allocation has chosen, as the results hold them."""
@@ -48,10 +45,10 @@ class Trial:
 
     def run(self) -> Outcome:
         """Solve and score it."""
-        if allocates(self.setup.receiver):
-            attempt, record = self._allocate()
-        else:
-            attempt, record = self._solve(self.links.for_solver, self.links.bits)
+        solving = Solving(self.setup, self.draw, self.links)
+        attempt = solving.run()
+        self.links = self.links.with_bits(attempt.bits)
+        record: Record = {"seconds": solving.seconds, "evaluations": round(solving.evaluations)}
         solution = attempt.solution
         record |= _trace_record(attempt.answer)
         record |= self._scores(attempt.problem, solution)
@@ -89,64 +86,10 @@ class Trial:
             problem.link = self.links.for_scoring()
         return own_numbers(self._metrics(), self.setup.dims, problem, scored)
 
-    def _pose_on(self, link: Link) -> Problem:
-        option = self._fresh(self.setup.problem, Stream.PROBLEM)
-        if isinstance(option, EnergyEfficiencyConfig):
-            problem = option.pose(link, self.draw.noise_floor_dbm, self._fresh(self.setup.energy, Stream.ENERGY))
-        else:
-            problem = option.pose(link, self.draw.noise_floor_dbm)
-        vars(problem).setdefault("data_share", self.links.data_share)  # a user's problem may have its own
-        return problem
-
     def _pose_as_stored(self, stored: Outcome) -> Problem:
         if "adc_bits" in stored.record and allocates(self.setup.receiver):
             self.take_bits(stored.record["adc_bits"])
         return self.pose()
-
-    def _solve(self, new_link: Callable[[], Link], bits: Array | None) -> tuple[Attempt, Record]:
-        """With what that cost."""
-        problem = judged_on = self._pose_on(new_link())
-        if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
-            start = time.perf_counter()
-            solution = answer = problem.solution(problem.max_power_mw)
-            seconds = time.perf_counter() - start
-        else:
-            solver = self._fresh(self.setup.solver, Stream.PLUGINS)
-            start = time.perf_counter()
-            answer = getattr(solver, "solve", solver)(problem)
-            seconds = time.perf_counter() - start
-            judged_on = self._pose_on(new_link())  # which the solver cannot have changed
-            solution = rescore(judged_on, answer)
-        cost = {"seconds": seconds, "evaluations": problem.link.evaluations}
-        return Attempt(bits, judged_on, answer, solution), cost
-
-    def _allocate(self) -> tuple[Attempt, Record]:
-        """Choose the bits, and keep them for scoring. The cost is that of all solves and of the steering."""
-        links = self.links
-        assert links.bits is not None
-        start = time.perf_counter()
-        attempts = []
-        evaluations = 0.0
-
-        def solve(bits: Array, new_link: Callable[[Array], Link] = links.for_choosing) -> Attempt:
-            nonlocal evaluations
-            attempt, cost = self._solve(lambda: new_link(bits), bits)
-            attempts.append(attempt)
-            evaluations += cost["evaluations"]
-            return attempt
-
-        def pose(bits: Array) -> Problem:
-            nonlocal evaluations
-            evaluations += links.steering_share
-            return self._pose_on(links.for_steering(bits))
-
-        best = allocate(links.bits, self.setup.receiver.max_bits, solve, pose)
-        as_given = attempts[0]
-        if best is not as_given and not links.bits_precede_pilots:  # the pilots are now heard through the new bits
-            best = solve(best.bits, lambda bits: links.with_bits(bits).for_solver())
-            best = as_given if as_given.beats(best) and best.solution.status != Status.failed else best
-        self.links = links.with_bits(best.bits)
-        return best, {"seconds": time.perf_counter() - start, "evaluations": round(evaluations)}
 
     def _margin_db(self) -> float:
         option = self.setup.problem

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import onebit_mc as ob
-from onebit_mc.radio.adcs.front_end import front_end_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.links.distortion import Accuracy, Distortion, rows_of
 from onebit_mc.radio.links.room import kept_room
@@ -68,7 +68,7 @@ def test_the_matrix_and_its_products(seed, N, K, adc, snr_db, rough):
     (G, noise), V = scaled_channel(rng, N, K, snr_db), gaussian(rng, N, 3)
     D, distortion = (
         plain_covariance(adc, G, noise),
-        Distortion(front_end_of(adc, 1, N), G, noise, Accuracy.rough if rough else Accuracy.sindr),
+        Distortion(FrontEnd(adc, 1, N), G, noise, Accuracy.rough if rough else Accuracy.sindr),
     )
     tolerance = 1e-4 if rough else 1e-11
     np.testing.assert_allclose(np.tril(distortion.lower_triangle()), np.tril(D), rtol=0, atol=tolerance)
@@ -80,7 +80,7 @@ def test_slopes_for_any_combiners(seed, N, K, adc, snr_db):
     rng = np.random.default_rng(seed)
     G, noise = scaled_channel(rng, N, K, snr_db)
     U, W = gaussian(rng, 2, N, K) / np.sqrt(N)
-    S, distortion = plain_slopes(adc, G), Distortion(front_end_of(adc, 1, N), G, noise, Accuracy.combiners)
+    S, distortion = plain_slopes(adc, G), Distortion(FrontEnd(adc, 1, N), G, noise, Accuracy.combiners)
     changes = np.array([by_parts(S, np.outer(g, g.conj())) for g in G.T])
     by_ue, by_antenna = distortion.slopes(W)
     np.testing.assert_allclose(by_ue, np.einsum("ik,lij,jk->kl", W.conj(), changes, W).real, rtol=0, atol=1e-7)
@@ -93,7 +93,7 @@ def test_slopes_for_any_combiners(seed, N, K, adc, snr_db):
 @pytest.mark.parametrize(("N", "K", "snr_db"), [(130, 1, 10), (251, 2, 15), (256, 4, 3), (600, 4, 12), (500, 7, 0)])
 def test_the_iteration_converges_by_itself_to_nine_digits(adc, N, K, snr_db):
     G, noise = scaled_channel(np.random.default_rng(N), N, K, snr_db)
-    table, room = front_end_of(adc, 1, N).table, kept_room(4 * (N + 32) ** 2).view(np.float32)
+    table, room = FrontEnd(adc, 1, N).table, kept_room(4 * (N + 32) ** 2).view(np.float32)
     distortion = np.full(N, adc.distortion)
     for accuracy, tolerance in ((Accuracy.sindr, 1e-9), (Accuracy.rough, 2e-5)):
         arguments = table.single.ratio, table.double.ratio, distortion, rows_of(G), noise, accuracy.value, room

@@ -139,7 +139,7 @@ def check_adc(adc: object) -> None:
     if isinstance(adc, type) or not hasattr(adc, "law"):
         raise ValueError(f"adc={adc!r} must be an ADC model, such as onebit_mc.adc.OneBit()")
     for name in ("gain", "distortion", "correlated"):
-        if not hasattr(adc, name):
+        if not hasattr(type(adc), name) and not hasattr(adc, name):  # the class first, to compute no property
             raise ValueError(
                 f"the ADC {type(adc).__name__} has no `{name}`; onebit_mc.protocols.ADC says what it needs"
             )

@@ -1,7 +1,6 @@
 """The ADCs of a network, antenna by antenna. Links and estimators know an ADC model only in this form."""
 
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +20,12 @@ class FrontEnd:
         distortion: Its power over gain², (bs, antenna).
         is_quantised: Whether there is any, (bs, antenna).
         correlated: Whether it is correlated between any antennas.
+        is_frozen: Whether all are ours. A user's model may change after it has been read.
     """
 
     def __init__(self, adc: ADC | Mixed, num_bs: int, num_antennas: int) -> None:
+        check_adc(adc)
+        self.adc = adc
         self.kinds, self.kind_of = kinds_at(adc, num_bs, num_antennas)
         self.gain = np.array([kind.gain for kind in self.kinds], float)[self.kind_of]
         self.distortion = np.array([kind.distortion for kind in self.kinds], float)[self.kind_of]
@@ -31,6 +33,7 @@ class FrontEnd:
         self.quantises = bool(self.is_quantised.any())
         self.least_distortion = float(self.distortion.min())
         self.correlated = any(kind.correlated for kind in self.kinds)
+        self.is_frozen = all(is_built_in(kind.adc if isinstance(kind, Uncorrelated) else kind) for kind in self.kinds)
 
     @cached_property
     def table(self) -> LawTable:
@@ -55,24 +58,3 @@ class FrontEnd:
             antennas = self.kind_of == kind
             outputs[:, antennas] = adc.quantize(x[:, antennas]) / adc.gain
         return outputs
-
-
-def front_end_of(adc: Any, num_bs: int, num_antennas: int) -> FrontEnd:
-    """Ours are frozen, and so remembered. A user's model may have changed since it was last seen."""
-    if _is_frozen(adc):
-        return _remembered(adc, num_bs, num_antennas)
-    check_adc(adc)
-    return FrontEnd(adc, num_bs, num_antennas)
-
-
-def _is_frozen(adc: Any) -> bool:
-    if isinstance(adc, tuple):
-        return all(map(_is_frozen, adc))
-    if isinstance(adc, Mixed):
-        return _is_frozen(adc.adcs)
-    return _is_frozen(adc.adc) if isinstance(adc, Uncorrelated) else is_built_in(adc)
-
-
-@lru_cache(maxsize=16)
-def _remembered(adc: Any, num_bs: int, num_antennas: int) -> FrontEnd:
-    return FrontEnd(adc, num_bs, num_antennas)

@@ -19,6 +19,8 @@ from onebit_mc.units import Array
 
 REACH = 0.8  # of the polynomial, in |x|. There each further term makes its error four times smaller
 TERMS: dict[type, int] = {np.float32: 9, np.float64: 18}
+SHORT_REACH = 0.6  # at a low SNR or with many UEs, most x lie within this, where fewer terms are as exact
+SHORT_TERMS: dict[type, int] = {np.float32: 6, np.float64: 12}
 FIT_ERROR = 1e-11  # a law that the longer polynomial misses by more is not smooth, and is read from the pieces alone
 LAW_TOLERANCE = 0.01  # relative, for a law that was tabulated or typed with few digits
 PIECES = 1024
@@ -37,6 +39,7 @@ class Curve(NamedTuple):
 
     polynomial: Array  # in x², (kind, kind, term)
     reach: float  # the greatest |x| at which that holds
+    short: Array  # the same up to SHORT_REACH, with fewer terms
     pieces: Array  # (kind, kind, piece, term): even steps of √(1 - |x|), each a polynomial in the share of its step
     steep: bool  # whether a piece's value is still to be divided by that root
     kind_of: Array = ONE_KIND  # (bs, antenna); not read where there is only one
@@ -137,13 +140,16 @@ def _stack(kinds: tuple[Any, ...]) -> LawTable:
     # The coarser kind always comes first, so that both triangles of a matrix have the very same numbers.
     tables = [table_between(kinds[min(pair)], kinds[max(pair)]) for pair in np.ndindex(count, count)]
 
+    def padded(polynomials: list[Array]) -> Array:
+        terms = max(each.size for each in polynomials)
+        return np.reshape([np.pad(each.ravel(), (terms - each.size, 0)) for each in polynomials], (count, count, -1))
+
     def stacked(curves: list[Curve]) -> Curve:
-        terms = max(curve.polynomial.size for curve in curves)
-        polynomials = [np.pad(curve.polynomial.ravel(), (terms - curve.polynomial.size, 0)) for curve in curves]
         pieces = np.array([curve.pieces[0, 0] for curve in curves])
         return Curve(
-            polynomial=np.reshape(polynomials, (count, count, terms)),
+            polynomial=padded([curve.polynomial for curve in curves]),
             reach=min(curve.reach for curve in curves),
+            short=padded([curve.short for curve in curves]),
             pieces=pieces.reshape(count, count, PIECES, -1),
             steep=curves[0].steep,
         )
@@ -154,7 +160,7 @@ def _stack(kinds: tuple[Any, ...]) -> LawTable:
     return LawTable(in_precision([each.single for each in tables]), in_precision([each.double for each in tables]))
 
 
-_remembered_stack = lru_cache(maxsize=16)(_stack)
+_remembered_stack = lru_cache(maxsize=32)(_stack)
 
 
 def _check(adc: ADC) -> None:
@@ -186,25 +192,38 @@ def _fitted(samples: bytes) -> LawTable:
     # With r = √(1 - x), de/dx = -(de/dr) / (2 r).
     slope_pieces = -PIECES / 2 * excess_pieces[:, :-1] * np.arange(PIECE_TERMS - 1, 0, -1)
 
-    polynomials = {dtype: _polynomial(at_centre, terms) for dtype, terms in TERMS.items()}
-    error = abs(CENTRE_X * np.polyval(polynomials[np.float64], CENTRE_X**2) - at_centre).max()
+    longest = _polynomial(CENTRE_X, at_centre, TERMS[np.float64])
+    error = abs(CENTRE_X * np.polyval(longest, CENTRE_X**2) - at_centre).max()
     reach = REACH if error < FIT_ERROR else 0.0
+    near_x = CENTRE_X * SHORT_REACH / REACH
+    at_near = near_x * np.polyval(longest, near_x**2)
 
     def curves(dtype: type) -> Curves:
-        ratio = polynomials[dtype]
-        slope = ratio * np.arange(2 * len(ratio) - 1, 0, -2)  # e(x) has the odd powers
+        def of_one_kind(array: Array) -> Array:
+            return array[None, None].astype(dtype)
+
+        def curve(polynomial: Array, short: Array, pieces: Array, *, steep: bool) -> Curve:
+            return Curve(of_one_kind(polynomial), reach, of_one_kind(short), of_one_kind(pieces), steep)
+
+        ratio = _polynomial(CENTRE_X, at_centre, TERMS[dtype])
+        short = _polynomial(near_x, at_near, SHORT_TERMS[dtype])
         return Curves(
-            ratio=Curve(ratio[None, None].astype(dtype), reach, ratio_pieces[None, None].astype(dtype), steep=False),
-            slope=Curve(slope[None, None].astype(dtype), reach, slope_pieces[None, None].astype(dtype), steep=True),
+            ratio=curve(ratio, short, ratio_pieces, steep=False),
+            slope=curve(_slope(ratio), _slope(short), slope_pieces, steep=True),
         )
 
     return LawTable(single=curves(np.float32), double=curves(np.float64))
 
 
-def _polynomial(excess: Array, terms: int) -> Array:
+def _polynomial(x: Array, excess: Array, terms: int) -> Array:
     """e(x) / x in powers of x²."""
-    fit = Chebyshev.fit(CENTRE_X**2, excess / CENTRE_X, terms - 1, domain=(0, REACH**2), w=CENTRE_X)
+    fit = Chebyshev.fit(x**2, excess / x, terms - 1, domain=(0, x.max() ** 2), w=x)
     return fit.convert(kind=Polynomial).coef[::-1].copy()
+
+
+def _slope(ratio: Array) -> Array:
+    """e'(x) from that, as e(x) has the odd powers."""
+    return ratio * np.arange(2 * len(ratio) - 1, 0, -2)
 
 
 @cache

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Mixed:
     """
 
     adcs: Sequence[ADC | Sequence[ADC]]
+    _kinds: tuple[ADC, ...] = field(init=False, repr=False, compare=False)
+    _kind_of: Array = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not _is_list(self.adcs) or not len(self.adcs):
@@ -46,27 +49,26 @@ class Mixed:
         lengths = {len(entry) for entry in entries if isinstance(entry, tuple)}
         if len(lengths) > 1 or 0 in lengths:
             raise ValueError(f"Mixed needs one ADC per antenna in each BS's list, but they have {sorted(lengths)}")
-        kinds, _ = kinds_in(self)
+        kinds, kind_of = _sorted_into_kinds(entries)
         for first, second in itertools.combinations(kinds, 2):
             check_pair(first, second)
+        object.__setattr__(self, "_kinds", kinds)
+        object.__setattr__(self, "_kind_of", kind_of)
 
     @property
     def gain(self) -> Array:
         """Each ADC's Bussgang gain, (bs, antenna); (bs, 1) if no BS has a list."""
-        kinds, kind_of = kinds_in(self)
-        return np.array([adc.gain for adc in kinds])[kind_of]
+        return np.array([adc.gain for adc in self._kinds])[self._kind_of]
 
     @property
     def distortion(self) -> Array:
         """Each ADC's distortion power over gain², in the shape of `gain`."""
-        kinds, kind_of = kinds_in(self)
-        return np.array([adc.distortion for adc in kinds])[kind_of]
+        return np.array([adc.distortion for adc in self._kinds])[self._kind_of]
 
     @property
     def correlated(self) -> bool:
         """Whether any distortion is correlated between antennas."""
-        kinds, _ = kinds_in(self)
-        return any(adc.correlated for adc in kinds)
+        return any(adc.correlated for adc in self._kinds)
 
     def quantize(self, x: Array) -> Array:
         """Q(x), for complex samples (..., bs · antenna) of unit power, with the antennas of the first BS first."""
@@ -96,30 +98,22 @@ def mixture_in(adc: ADC | Mixed) -> Mixed | None:
     return adc if isinstance(adc, Mixed) else None
 
 
-def kinds_in(adc: ADC | Mixed) -> tuple[list[ADC], Array]:
-    """The distinct ADCs, the coarsest first, and each antenna's as an index that broadcasts to (bs, antenna)."""
-    if isinstance(adc, Uncorrelated) and mixture_in(adc):
-        exact, kind_of = kinds_in(adc.adc)
-        return [Uncorrelated(each) for each in exact], kind_of
-    if not isinstance(adc, Mixed):
-        return [adc], np.zeros((1, 1), np.intp)
-
-    rows = [entry if isinstance(entry, tuple) else (entry,) for entry in adc.adcs]
-    objects = {id(each): each for row in rows for each in row}
-    for each in objects.values():
-        check_adc(each)
-        if mixture_in(each):
+def _sorted_into_kinds(entries: tuple[Any, ...]) -> tuple[tuple[ADC, ...], Array]:
+    """The distinct ADCs, the coarsest first, and each antenna's as an index, (bs, antenna) or (bs, 1)."""
+    rows = [entry if isinstance(entry, tuple) else (entry,) for entry in entries]
+    objects = {id(adc): adc for row in rows for adc in row}
+    for adc in objects.values():
+        check_adc(adc)
+        if mixture_in(adc):
             raise ValueError("a Mixed cannot hold another: give that BS a list with one ADC per antenna")
     kinds: list[ADC] = []
     index = {}
-    for each in sorted(objects.values(), key=lambda each: -each.distortion):
-        if not any(are_alike(each, kind) for kind in kinds):
-            kinds.append(each)
-        index[id(each)] = next(place for place, kind in enumerate(kinds) if are_alike(each, kind))
-    kind_of = np.empty((len(rows), max(map(len, rows))), np.intp)
-    for bs, row in enumerate(rows):
-        kind_of[bs] = [index[id(each)] for each in row]
-    return kinds, kind_of
+    for adc in sorted(objects.values(), key=lambda adc: -adc.distortion):
+        index[id(adc)] = next((place for place, kind in enumerate(kinds) if are_alike(adc, kind)), len(kinds))
+        if index[id(adc)] == len(kinds):
+            kinds.append(adc)
+    width = max(map(len, rows))
+    return tuple(kinds), np.array([[index[id(adc)] for adc in row] * (width // len(row)) for row in rows], np.intp)
 
 
 def antennas_listed(adc: ADC | Mixed) -> int | None:
@@ -128,13 +122,15 @@ def antennas_listed(adc: ADC | Mixed) -> int | None:
     return next((len(entry) for entry in mixed.adcs if isinstance(entry, tuple)), None) if mixed else None
 
 
-def kinds_at(adc: ADC | Mixed, num_bs: int, num_antennas: int) -> tuple[list[ADC], Array]:
-    """As `kinds_in`, for a network of that size, which the lists must fit."""
+def kinds_at(adc: Any, num_bs: int, num_antennas: int) -> tuple[tuple[ADC, ...], Array]:
+    """The distinct ADCs of any model, and each antenna's as an index (bs, antenna). Its lists must fit that size."""
     mixed = mixture_in(adc)
-    if mixed and len(mixed.adcs) != num_bs:
+    if mixed is None:
+        return (adc,), np.zeros((num_bs, num_antennas), np.intp)
+    if len(mixed.adcs) != num_bs:
         raise ValueError(f"the mixed ADCs are for {len(mixed.adcs)} BSs, but there are {num_bs}: give one entry per BS")
-    listed = antennas_listed(adc)
+    listed = antennas_listed(mixed)
     if listed not in (None, num_antennas):
         raise ValueError(f"the mixed ADCs are for {listed} antennas per BS, but there are {num_antennas}")
-    kinds, kind_of = kinds_in(adc)
-    return kinds, np.broadcast_to(kind_of, (num_bs, num_antennas)).copy()
+    kinds = mixed._kinds if mixed is adc else tuple(Uncorrelated(kind) for kind in mixed._kinds)
+    return kinds, mixed._kind_of.repeat(1 if listed else num_antennas, axis=1)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adcs.adc import ADC, OneBit
-from onebit_mc.radio.adcs.front_end import front_end_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed, antennas_listed
 from onebit_mc.radio.estimation.pilot_filters import AnyPilots, DftPilots, frequencies_of
 from onebit_mc.radio.links.arrays import covariance_array, without_rounding
@@ -74,7 +74,7 @@ class Estimator:
         if matrices.ndim == 2:
             matrices = matrices[:, None, None] * np.eye(listed or 1)[..., None]
         R = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2), complex)
-        front = front_end_of(self.adc, num_bs, R.shape[2])
+        front = FrontEnd(self.adc, num_bs, R.shape[2])
         frequencies = frequencies_of(self.pilots)
         try:
             if frequencies is None:
@@ -118,7 +118,7 @@ class Estimator:
         """For channels (draw, bs, antenna, ue). The samples in between are (draw, bs, antenna, time)."""
         signal = np.tensordot(h, self._sent, axes=(3, 1))
         received = signal + np.sqrt(self.noise_mw)[:, None, None] * complex_normal(rng, signal.shape)
-        output = front_end_of(self.adc, *h.shape[1:3]).outputs(received * self._filter.scale)
+        output = FrontEnd(self.adc, *h.shape[1:3]).outputs(received * self._filter.scale)
 
         # Independent antennas are further draws for the filter of one antenna.
         num_draws, num_bs, _, length = output.shape

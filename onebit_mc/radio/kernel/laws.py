@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onebit_mc.radio.adcs.law_table import Curve
+from onebit_mc.radio.adcs.law_table import SHORT_REACH, Curve
 from onebit_mc.radio.kernel.bands import inner, width_of
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_above, lanes_of, load, lowest_bit, rows_at, store, zeros
 from onebit_mc.units import Array
@@ -78,6 +78,7 @@ def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
     curve, kinds, lanes = laws.curve, laws.kinds, lanes_of(band)
     num_kinds, _, terms = curve.polynomial.shape
     row_kind = column_kind = kinds[0]
+    short_limit = min(SHORT_REACH, curve.reach) ** 2
     size = len(laws.coefficients) // num_kinds if laws.is_mixed else 0
     starts = size * kinds[top], size * kinds[top + 1], size * kinds[top + 2], size * kinds[top + 3]
     for tile in range(len(band)):
@@ -85,17 +86,25 @@ def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
         real_square = real * real
         imag_square = imag * imag
         real_value, imag_value = zeros(band)
+        is_near_zero = not (lanes_above(real_square, short_limit) | lanes_above(imag_square, short_limit))
         if laws.is_mixed:
             for term in range(terms):
                 coefficients = rows_at(laws.coefficients, starts, (tile * terms + term) * lanes)
                 real_value = real_value * real_square + coefficients
                 imag_value = imag_value * imag_square + coefficients
+        elif is_near_zero:
+            for term in range(curve.short.shape[2]):
+                coefficient = curve.short[row_kind, column_kind, term]
+                real_value = real_value * real_square + coefficient
+                imag_value = imag_value * imag_square + coefficient
         else:
             for term in range(terms):
                 coefficient = curve.polynomial[row_kind, column_kind, term]
                 real_value = real_value * real_square + coefficient
                 imag_value = imag_value * imag_square + coefficient
         store(out, tile, real_value, imag_value)
+        if is_near_zero:
+            continue
 
         beyond = lanes_above(real_square, curve.reach**2), lanes_above(imag_square, curve.reach**2)
         for part in range(2):

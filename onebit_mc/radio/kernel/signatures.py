@@ -9,8 +9,12 @@ from numba import boolean, float32, float64, intp, njit, types
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.cache import forget
 
-SINGLE = types.NamedTuple([float32[:, :, ::1], float64, float32[:, :, :, ::1], boolean, intp[:, ::1]], Curve)
-DOUBLE = types.NamedTuple([float64[:, :, ::1], float64, float64[:, :, :, ::1], boolean, intp[:, ::1]], Curve)
+SINGLE = types.NamedTuple(
+    [float32[:, :, ::1], float64, float32[:, :, ::1], float32[:, :, :, ::1], boolean, intp[:, ::1]], Curve
+)
+DOUBLE = types.NamedTuple(
+    [float64[:, :, ::1], float64, float64[:, :, ::1], float64[:, :, :, ::1], boolean, intp[:, ::1]], Curve
+)
 
 
 def entry(function: Any, *signatures: tuple[Any, ...]) -> Callable[..., Any]:

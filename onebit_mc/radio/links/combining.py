@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import Ideal
-from onebit_mc.radio.adcs.front_end import front_end_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.links.covariance import Covariance
 from onebit_mc.radio.links.low_rank import covariance_of
 from onebit_mc.radio.links.received import Received, inner_products, real_products
@@ -29,7 +29,7 @@ class Combining:
 
     def __init__(self, rule: Combiner, believed: Received, cells: Cells, *, rough: bool) -> None:
         if rule == "mmse_unaware":
-            ideal = front_end_of(Ideal(), *believed.front.kind_of.shape)
+            ideal = FrontEnd(Ideal(), *believed.front.kind_of.shape)
             believed = Received(believed.channel, ideal, believed.power_mw, believed.noise_mw)
         self.rule = rule
         self.believed = believed

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adcs.adc import ADC, OneBit
-from onebit_mc.radio.adcs.front_end import FrontEnd, front_end_of
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import (
     channel_array,
@@ -53,6 +53,7 @@ class Link:
         self.h = h
         self.num_bs, self.num_antennas, self.num_ues = h.shape[-3:]
         self.adc = OneBit() if adc is None else adc
+        self._front = FrontEnd(self.adc, self.num_bs, self.num_antennas)
         self.estimate = None if estimate is None else channel_array("estimate", estimate, h.ndim)
         self.error = None if error is None else fitting_covariance("error", error, h.shape[-3:])
         self.combiner = combiner
@@ -67,7 +68,7 @@ class Link:
             self.h = without_rounding(self.h, self.error)
 
     def _check(self) -> None:
-        front = front_end(self)
+        front = self._front
         front.table  # noqa: B018  # refuses a bad law at once, and keeps the fitting out of a solver's time
         gain_shape = (self.num_bs, self.num_ues)
         if self._path_gain is not None and self._path_gain.shape != gain_shape:
@@ -200,7 +201,9 @@ class Link:
 
 def front_end(link: Link) -> FrontEnd:
     """Its ADCs, antenna by antenna."""
-    return front_end_of(link.adc, link.num_bs, link.num_antennas)
+    if link._front.adc is not link.adc or not link._front.is_frozen:
+        link._front = FrontEnd(link.adc, link.num_bs, link.num_antennas)
+    return link._front
 
 
 def averaged_point(link: Link, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False) -> AveragedPoint:

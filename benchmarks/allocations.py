@@ -1,0 +1,58 @@
+"""Bit allocation on random networks: against exhaustive search, and its cost in solves with fixed bits."""
+
+import itertools
+import tempfile
+
+import numpy as np
+
+import onebit_mc as ob
+
+NETWORK = {"scenario": "cell_free", "pathloss": "cell_free", "receiver": "mixed", "engine": "inline"}
+DITHERED = {"problem.dithering": "optimized"}
+PROBLEMS = {
+    "sum-rate at full power": {"problem": "sum_rate", "solver": "full_power"},
+    "least SINDR at full power": {"solver": "full_power"},
+    "sum-rate": {"problem": "sum_rate"} | DITHERED,
+    "proportional fairness": {"problem": "proportional_fair"},
+    "max-min": {"problem": "max_min"},
+    "max-min with dithering": DITHERED,
+    "min-power": {"problem": "min_power", "problem.target": 12, "problem.max_power_dbm": 25} | DITHERED,
+    "energy efficiency": {"problem": "energy_efficiency", "energy": "walden", "energy.bandwidth_mhz": 400},
+}
+
+
+def run(study: dict, sweep: dict) -> object:
+    with tempfile.TemporaryDirectory() as folder:
+        return ob.run(overrides=study | {"output": folder}, sweep=sweep).load()
+
+
+def objective(results: object, problem: dict) -> np.ndarray:
+    """Linear, higher is better, and 0 without a solution."""
+    rates = np.log2(1 + results.sindr)
+    by_problem = {
+        "sum_rate": lambda: rates.sum("ue"),
+        "proportional_fair": lambda: rates.prod("ue") ** (1 / rates.sizes["ue"]),
+        "max_min": lambda: results.min_sindr,
+        "min_power": lambda: 10 ** (-results.total_power_dbm / 10),
+        "energy_efficiency": lambda: results.energy_efficiency,
+    }
+    return by_problem[problem.get("problem", "max_min")]().fillna(0).values
+
+
+def shares_of_the_best(problem: dict, seed: int, realizations: int = 15) -> np.ndarray:
+    """For 4 BSs with 8 bits in all. Only the energy efficiency can gain from leaving some unspent."""
+    sizes = {"scenario.num_bs": 4, "scenario.num_antennas": 4, "scenario.num_ues": 4, "scenario.side_m": 200}
+    study = NETWORK | sizes | problem | {"seed": seed, "realizations": realizations}
+    least = 4 if "energy" in problem else 8
+    choices = [list(bits) for bits in itertools.product(range(1, 6), repeat=4) if least <= sum(bits) <= 8]
+    best = objective(run(study, {"receiver.bits": choices}), problem).max(axis=0)
+    found = objective(run(study | {"receiver.allocation": "optimized"}, {}), problem)
+    return found[best > 0] / best[best > 0]
+
+
+def cost_in_solves(problem: dict, seed: int, realizations: int = 10) -> np.ndarray:
+    """For 16 BSs of 4 antennas and 8 UEs."""
+    study = NETWORK | {"scenario.num_antennas": 4, "scenario.side_m": 500} | problem
+    results = run(study | {"seed": seed, "realizations": realizations}, {"receiver.allocation": ["none", "optimized"]})
+    fixed, allocated = results.seconds.values
+    return allocated / np.median(fixed)

@@ -1,0 +1,189 @@
+"""Which allocations of bits are worth solving, by evaluations around one solution.
+
+With the powers held still, each BS in turn is given each other number of bits. BSs add to a SINDR nearly independently,
+so those effects add up to a model of every allocation. Bits are moved in that model while it gains. The model misses
+what two BSs achieve only together, so a search by real evaluations goes on from there, the model's best moves first.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from onebit_mc.control.joint import Joint
+from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem, Solution, Status
+from onebit_mc.control.utility import Utility
+from onebit_mc.radio.links.link import evaluate, front_end
+from onebit_mc.units import Array
+
+NEIGHBOURS = 5  # of one candidate, before the best so far is looked for again
+BALANCING_STEPS = 6
+BALANCED = 1.01  # a solver whose two worst UEs are this near trades between them
+NEARLY_BALANCED = 1.15  # UEs this near need no further step, as their prices tell where it would end
+WORTHLESS = 1e-9  # a relative gain for which no bit is moved
+HOPELESS = 0.3  # a relative loss by evaluations that no solve will make up for
+TINY = 1e-300
+
+Bits = tuple[int, ...]
+
+
+class Guide:
+    """Around the `solution` with those `bits`. `pose(bits)` gives the problems to evaluate.
+
+    An evaluation gives terms that add up over the BSs: a utility's value, or else each SINDR over its target.
+    """
+
+    def __init__(self, bits: Array, solution: Solution, pose: Callable[[Array], Problem]) -> None:
+        self._bits = bits
+        self._pose = pose
+        problem = pose(bits)
+        self._saves_power = isinstance(problem, MinPower) and solution.status == Status.solved
+        self._solution = solution if solution.status == Status.solved else _stand_in(problem)
+        self._prices = None
+        if self._solution.status != Status.solved:
+            return
+        self._distortion = front_end(problem.link).distortion.max(axis=1)
+        likeness = problem.link.sindr(self._solution.power_mw, self._solution.noise_mw)
+        self._correction = self._solution.sindr / np.maximum(likeness, TINY)  # for the luck of a few draws
+        if not isinstance(problem, Utility | FixedPower):
+            margins = np.sort(self._solution.sindr / getattr(problem, "target", 1))
+            if margins[:2].max() < BALANCED * margins[0]:
+                self._prices = _prices(problem, self._solution, saves_power=self._saves_power)
+
+    def proposals(self, total: int, max_bits: int, count: int) -> list[Bits]:
+        """Of about `count` candidates with at most `total` bits in all, the most promising first."""
+        if self._solution.status != Status.solved:
+            return []
+        model = self._model(total, max_bits)
+        start = tuple(self._bits.tolist())
+        values = {bits: self._value(bits) for bits in (start, model.climb(start))}
+        untried: dict[Bits, list[Bits]] = {}  # each candidate's neighbours, the model's best first
+        while len(values) < count:
+            open_ends = [bits for bits in values if untried.get(bits, True)]
+            if not open_ends:
+                break
+            centre = max(open_ends, key=values.__getitem__)
+            neighbours = untried.get(centre) or model.neighbours(centre, count)
+            new = [bits for bits in neighbours if bits not in values]
+            values |= {bits: self._value(bits) for bits in new[:NEIGHBOURS]}
+            untried[centre] = new[NEIGHBOURS:]
+        best = max(values.values())
+        promising = [bits for bits, value in values.items() if value > best - HOPELESS * abs(best)]
+        return sorted(promising, key=lambda bits: -values[bits])
+
+    def _model(self, total: int, max_bits: int) -> "_Model":
+        bits, power_mw = self._bits, self._solution.power_mw
+        here = self._terms(self._pose(bits), power_mw)
+        effects = np.zeros((len(bits), max_bits + 1, len(here)))
+        for bs in range(len(bits)):
+            for level in set(range(1, max_bits + 1)) - {bits[bs]}:
+                changed = np.where(np.arange(len(bits)) == bs, level, bits)
+                effects[bs, level] = self._terms(self._pose(changed), power_mw) - here
+        return _Model(here, effects, total, self._judge)
+
+    def _terms(self, problem: Problem, power_mw: Array) -> Array:
+        """By one evaluation. A BS that has gained bits needs less of its dithering."""
+        distortion = front_end(problem.link).distortion.max(axis=1)
+        share = np.minimum(distortion / np.maximum(self._distortion, TINY), 1)
+        noise_mw = np.maximum(share * self._solution.noise_mw, problem.noise_floor_mw)
+        sindr = self._correction * evaluate(problem.link, power_mw, noise_mw, rough=True).sindr
+        if isinstance(problem, Utility):
+            return np.nan_to_num([problem.value(sindr, power_mw)], neginf=-1 / TINY)
+        return sindr / getattr(problem, "target", 1)
+
+    def _judge(self, terms: Array) -> Array:
+        """Terms (..., term) are worth their least, unless new powers will trade between the UEs at their prices."""
+        if self._prices is None:
+            return terms.min(axis=-1)
+        return 1 / (1 / np.maximum(terms, TINY) @ self._prices)
+
+    def _value(self, bits: Bits) -> float:
+        """Where the solver trades, that is imitated by a few steps that each scale the powers to even out the terms."""
+        problem = self._pose(np.array(bits))
+        power_mw = self._solution.power_mw
+        terms = self._terms(problem, power_mw)
+        if self._prices is None:
+            return terms.min()
+        loudest = (power_mw / problem.max_power_mw).max()
+        for _ in range(BALANCING_STEPS):
+            if terms.max() < NEARLY_BALANCED * terms.min():
+                break
+            power_mw = power_mw / np.maximum(terms, WORTHLESS)
+            if self._saves_power:
+                power_mw = np.minimum(power_mw, problem.max_power_mw)
+            else:
+                power_mw *= loudest / (power_mw / problem.max_power_mw).max()
+            terms = self._terms(problem, power_mw)
+        if self._saves_power:
+            return 1 / (power_mw / np.maximum(terms, WORTHLESS)).sum()
+        return float(self._judge(terms))
+
+
+def _stand_in(problem: Problem) -> Solution:
+    """Levels to steer by where the solver has found none: those that serve all UEs alike."""
+    limits: dict[str, Any] = {"noise_floor_mw": problem.noise_floor_mw, "optimize_noise": problem.optimize_noise}
+    return Joint().solve(MaxMin(problem.link, max_power_mw=problem.max_power_mw, **limits))
+
+
+def _prices(problem: Problem, solution: Solution, *, saves_power: bool) -> Array:
+    """What each UE's ln SINDR is worth, summing to 1.
+
+    Here that is the multipliers λ which make Jᵀ λ what each power costs. Other bits make other UEs the dear ones, so
+    half of the whole is shared evenly.
+    """
+    _, jacobian = problem.link.sindr_and_jacobian(solution.power_mw, solution.noise_mw, rough=True)
+    share_of_cap = solution.power_mw / problem.max_power_mw
+    costs = solution.power_mw if saves_power else share_of_cap == share_of_cap.max()
+    by_power = jacobian[:, : len(costs)]
+    ridge = 1e-6 * np.eye(len(costs))  # at a peak J is singular, and λ is its null vector
+    prices = abs(np.linalg.solve(by_power.T + ridge, costs))
+    return (prices / prices.sum() + 1 / len(prices)) / 2
+
+
+class _Model:
+    """The terms of an allocation are `here` (term,), plus each BS's entry of `effects` (bs, bits, term)."""
+
+    def __init__(self, here: Array, effects: Array, total: int, judge: Callable[[Array], Array]) -> None:
+        self._here = here
+        self._effects = effects
+        self._total = total
+        self._judge = judge
+
+    def climb(self, bits: Bits) -> Bits:
+        """Take the best move while one gains."""
+        while neighbours := self.neighbours(bits, 1):
+            before, after = (self._judge(self._terms(each)) for each in (bits, neighbours[0]))
+            if after <= before + WORTHLESS * abs(before):
+                break
+            bits = neighbours[0]
+        return bits
+
+    def neighbours(self, bits: Bits, count: int) -> list[Bits]:
+        """After each of the best moves of some bits: from one BS to another, or between a BS and those unspent."""
+        num_bs, levels, num_terms = self._effects.shape
+        unspent = self._total - sum(bits)
+        changes = self._effects - self._effects[np.arange(num_bs), bits][:, None]
+        holder, level = np.divmod(np.arange(num_bs * levels), levels)
+        steps = level - np.array(bits)[holder]
+        holder, steps, changes = holder[level > 0], steps[level > 0], changes.reshape(-1, num_terms)[level > 0]
+
+        # A move is a BS that gives and another that takes. One step of 0 stands for no BS.
+        givers = np.append(np.flatnonzero(steps < 0), np.flatnonzero(steps == 0)[0])
+        takers = np.append(np.flatnonzero(steps > 0), givers[-1])
+        spent = steps[givers, None] + steps[takers]
+        is_one_sided = (steps[givers, None] == 0) != (steps[takers] == 0)
+        is_between_two = (spent == 0) & (holder[givers, None] != holder[takers])
+        rows, columns = np.nonzero(is_between_two | (is_one_sided & (spent <= unspent)))
+        giver, taker = givers[rows], takers[columns]
+
+        values = self._judge(self._terms(bits) + changes[giver] + changes[taker])
+        moved = []
+        for move in np.argsort(-values, kind="stable")[:count]:
+            after = list(bits)
+            for side in (giver[move], taker[move]):
+                after[holder[side]] += int(steps[side])
+            moved.append(tuple(after))
+        return moved
+
+    def _terms(self, bits: Bits) -> Array:
+        return self._here + self._effects[np.arange(len(bits)), bits].sum(axis=0)
