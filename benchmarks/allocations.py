@@ -17,7 +17,7 @@ PROBLEMS = {
     "max-min": {"problem": "max_min"},
     "max-min with dithering": DITHERED,
     "min-power": {"problem": "min_power", "problem.target": 12, "problem.max_power_dbm": 25} | DITHERED,
-    "energy efficiency": {"problem": "energy_efficiency", "energy": "walden", "energy.bandwidth_mhz": 400},
+    "energy efficiency": {"problem": "energy_efficiency", "energy": "walden", "energy.adc_fj_per_step": 5000},
 }
 
 
@@ -39,8 +39,11 @@ def objective(results: object, problem: dict) -> np.ndarray:
     return by_problem[problem.get("problem", "max_min")]().fillna(0).values
 
 
-def shares_of_the_best(problem: dict, seed: int, realizations: int = 15) -> np.ndarray:
-    """For 4 BSs with 8 bits in all. Only the energy efficiency can gain from leaving some unspent."""
+def shares_of_the_best(problem: dict, realizations: int, seed: int = 2) -> np.ndarray:
+    """For 4 BSs with 8 bits in all. Only the energy efficiency can gain from leaving some unspent.
+
+    The search was tuned on seed 1.
+    """
     sizes = {"scenario.num_bs": 4, "scenario.num_antennas": 4, "scenario.num_ues": 4, "scenario.side_m": 200}
     study = NETWORK | sizes | problem | {"seed": seed, "realizations": realizations}
     least = 4 if "energy" in problem else 8
@@ -50,9 +53,10 @@ def shares_of_the_best(problem: dict, seed: int, realizations: int = 15) -> np.n
     return found[best > 0] / best[best > 0]
 
 
-def cost_in_solves(problem: dict, seed: int, realizations: int = 10) -> np.ndarray:
-    """For 16 BSs of 4 antennas and 8 UEs."""
+def cost_in_solves(problem: dict, realizations: int) -> float:
+    """The ratio of the summed times, for 16 BSs of 4 antennas and 8 UEs."""
     study = NETWORK | {"scenario.num_antennas": 4, "scenario.side_m": 500} | problem
-    results = run(study | {"seed": seed, "realizations": realizations}, {"receiver.allocation": ["none", "optimized"]})
-    fixed, allocated = results.seconds.values
-    return allocated / np.median(fixed)
+    run(study | {"realizations": 1}, {})  # loads the kernel
+    results = run(study | {"seed": 2, "realizations": realizations}, {"receiver.allocation": ["none", "optimized"]})
+    fixed, allocated = results.seconds.sum("realization").values
+    return allocated / fixed

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+from allocations import PROBLEMS, cost_in_solves, shares_of_the_best
 from ergodic_drops import LIMITS, drop, losses
 from random_starts import FLOOR_MW, random_problems, rate_problems, rayleigh, score_db
 from yardsticks import by_cholesky
@@ -269,6 +270,29 @@ def ergodic_quality() -> Rows:
         yield f"Lost by exploring on few draws, {name}, {len(lost)} drops", measured
 
 
+def mixed() -> Rows:
+    costs = []
+    for _ in range(9):
+        h = rayleigh(rng, rng.uniform(35, 65, (16, 4)), 16)
+        link = ob.Uplink(h, ob.adc.Mixed([ob.adc.LloydMax(1 + bs % 4) for bs in range(16)]))
+        powers = 10 ** rng.uniform(0.8, 1.6, (21, 4))
+        costs.append(np.median([seconds(link.sindr, power, FLOOR_MW) for power in powers]) / cholesky_seconds(h))
+    yield "SINDR, 16 BSs of 16 at four resolutions, 4 UEs", f"{np.median(costs):.2f} `by_cholesky`"
+    ergodic_link = {"csi": "estimated", "timescale": "ergodic"}
+    for name in ("max-min", "max-min with dithering", "sum-rate", "energy efficiency"):
+        for about, keys, count in (("", {}, 20), (", ergodic", ergodic_link, 3)):
+            cost = cost_in_solves(PROBLEMS[name] | keys, count)
+            yield f"Allocation over 16 BSs, {name}{about}", f"{cost:.0f} solves with fixed bits"
+
+
+def allocation() -> Rows:
+    by_problem = joblib.Parallel(-1)(joblib.delayed(shares_of_the_best)(keys, 60) for keys in PROBLEMS.values())
+    for name, shares in zip(PROBLEMS, by_problem, strict=True):
+        lost = 100 * (1 - shares)
+        measured = f"{lost.mean():.2f} % behind on average; worst {lost.max():.1f} %"
+        yield f"Allocation against exhaustive search, {name}, {len(lost)} drops", measured
+
+
 def gaps_db(seed: int) -> list[float]:
     solve = ob.solvers.Joint().solve
     return [best - score_db(problem, solve(problem)) for problem, best in random_problems(seed) if best > -np.inf]
@@ -295,8 +319,8 @@ def quality() -> Rows:
 
 
 if __name__ == "__main__":
-    timed = (kernel, solves, estimated, ergodic, large, rivals, framework, commands, scale)
-    parts = {part.__name__: part for part in (*timed, quality, ergodic_quality)}
+    timed = (kernel, solves, estimated, ergodic, mixed, large, rivals, framework, commands, scale)
+    parts = {part.__name__: part for part in (*timed, quality, ergodic_quality, allocation)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
     print("| Work | Measured |\n|---|---|")

@@ -4,7 +4,7 @@ A solve is dear, and an evaluation cheap. So a `Guide` proposes allocations from
 far, and only the most promising are solved. One that solves better is the next place to look from.
 
 Only what the solver has really found is ever kept, so the result is never worse than the bits as given. The constants
-here and in `bit_guide` trade time against allocations that are missed; `benchmarks/run.py allocation` measures both.
+here and in `bit_guide` trade time against allocations that are missed; `benchmarks/run.py mixed allocation` has both.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Checks of how a study's channel, pilots, timescale and receivers go together."""
+"""Checks of how a study's channel, pilots, timescale, receivers and energy model go together."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from onebit_mc.usercode.plugins import Plugin, built
 FEW_SCORING_DRAWS = 100  # below which the bound is noticeably too high
 DRAWS_PER_WEIGHT = 10  # of LSFD, which keeps its excess near 1 % of the rate even with ideal ADCs
 GAIN_MISMATCH_DB = 3  # beyond what fading explains in one draw
+THERMAL_DBM_PER_MHZ = -114
 ENOUGH_ENTRIES = 32  # of h, for that to hold
 
 
@@ -76,7 +77,22 @@ def notices(trial: Trial, point: Point) -> list[str]:
         found += _covariance_notices(trial, point) + _pilot_notices(point)
     if "timescale.draws" in point:
         found += _draw_notices(point, num_bs=len(trial.draw.h))
+    if trial.setup.energy is not None:
+        found += _bandwidth_notices(trial)
     return found
+
+
+def _bandwidth_notices(trial: Trial) -> list[str]:
+    """A wider band that brought no more noise would raise the rate for nothing."""
+    bandwidth_mhz = built(trial.setup.energy).bandwidth_mhz
+    thermal_dbm = THERMAL_DBM_PER_MHZ + decibels(bandwidth_mhz)
+    floor_dbm = np.min(trial.draw.noise_floor_dbm)
+    if floor_dbm >= thermal_dbm:
+        return []
+    return [
+        f"energy.bandwidth_mhz={bandwidth_mhz:g} does not change the noise, and scenario.noise_floor_dbm={floor_dbm:g} "
+        f"is below that band's thermal noise of {thermal_dbm:.0f} dBm: raise it to that, plus a noise figure"
+    ]
 
 
 def _pilot_notices(point: Point) -> list[str]:

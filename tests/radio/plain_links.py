@@ -11,6 +11,26 @@ ADCS = {
     "ideal": ob.adc.Ideal(),
     "uncorrelated": ob.adc.Uncorrelated(ob.adc.OneBit()),
 }
+ONE, TWO, IDEAL = ADCS["one_bit"], ADCS["two_bits"], ADCS["ideal"]
+MIXED = {  # for three BSs of four antennas
+    "by_bs": ob.adc.Mixed([TWO, ONE, ob.adc.Uniform(bits=4)]),
+    "by_antenna": ob.adc.Mixed(
+        [[IDEAL, ONE, ONE, TWO], ob.adc.LloydMax(bits=3), [TWO, ONE, ADCS["uncorrelated"], ONE]]
+    ),
+    "approximated": ob.adc.Uncorrelated(ob.adc.Mixed([TWO, ONE, [ONE, TWO, TWO, ONE]])),
+}
+
+
+def by_antenna(adc, num_bs, num_antennas):
+    """Each antenna's own model, as an array (bs, antenna)."""
+    if isinstance(adc, ob.adc.Uncorrelated) and isinstance(adc.adc, ob.adc.Mixed):
+        return np.vectorize(ob.adc.Uncorrelated)(by_antenna(adc.adc, num_bs, num_antennas))
+    entries = adc.adcs if isinstance(adc, ob.adc.Mixed) else [adc] * num_bs
+    return np.array([entry if isinstance(entry, tuple) else [entry] * num_antennas for entry in entries], object)
+
+
+def of_each(adcs, name):
+    return np.array([getattr(adc, name) for adc in adcs])
 
 
 def covariances(seed, num_bs, num_antennas, num_ues):
@@ -31,14 +51,17 @@ def dft(length, columns):
     return np.fft.fft(np.eye(length))[:, columns]
 
 
-def law(adc, Y):
-    """The ADCs' output covariance over their gain, and their gain control."""
+def law(adcs, Y):
+    """The output covariance over the gains, and the gain control, for one ADC or one for each row."""
+    adcs = np.broadcast_to(adcs, len(Y))
     scale = Y.diagonal().real ** -0.5
-    C = np.ascontiguousarray(Y * np.outer(scale, scale))
-    np.fill_diagonal(C, 0)
-    adc.law(C.view(float))
-    np.fill_diagonal(C, 1 + adc.distortion)
-    return C, scale
+    X = Y * np.outer(scale, scale)
+    np.fill_diagonal(X, 0)
+    real, imag = X.real.copy(), X.imag.copy()
+    model = adcs[0] if (adcs == adcs[0]).all() else ob.adc.Mixed(adcs)
+    model.law(real)
+    model.law(imag)
+    return real + 1j * imag + np.diag(1 + of_each(adcs, "distortion")), scale
 
 
 def error_covariance(covariance, pilots, power, noise, adc):
@@ -46,7 +69,7 @@ def error_covariance(covariance, pilots, power, noise, adc):
     sent = pilots * np.sqrt(power)
     for bs, R in enumerate(covariance.transpose(0, 3, 1, 2)):
         Y = sum(np.kron(np.outer(pilot, pilot.conj()), R_k) for pilot, R_k in zip(sent.T, R, strict=True))
-        C, scale = law(adc, Y + noise[bs] * np.eye(len(Y)))
+        C, scale = law(np.tile(by_antenna(adc, *covariance.shape[:2])[bs], len(pilots)), Y + noise[bs] * np.eye(len(Y)))
         for ue, R_k in enumerate(R):
             F = np.kron(sent[:, ue].conj(), R_k) * scale
             error[bs, ..., ue] = R_k - F @ np.linalg.solve(C, F.conj().T)
@@ -60,24 +83,26 @@ def pseudo_inverse(H):
     return unit[:, None] * np.linalg.pinv(H * unit, rtol=1e-6)
 
 
-def combiner_of(rule, adc, Y, H, power, ue):
-    C, scale = law(ob.adc.Ideal() if rule == "mmse_unaware" else adc, Y)
+def combiner_of(rule, adcs, Y, H, power, ue):
+    C, scale = law(ob.adc.Ideal() if rule == "mmse_unaware" else adcs, Y)
     G = scale[:, None] * H * np.sqrt(power)
     if rule == "textbook_mr":
         return H[:, ue] * np.sqrt(power[ue]) / scale
     if rule == "textbook_zf":
         return pseudo_inverse(H).conj()[ue] / scale
-    weighted = G if adc.distortion else G / scale[:, None] ** 2
+    output_scale = np.where(of_each(adcs, "distortion"), of_each(adcs, "gain"), 1 / scale)
     if rule == "mr":
-        return weighted[:, ue]
+        return output_scale**2 * G[:, ue]
     if rule == "zf":
-        return pseudo_inverse(scale[:, None] * H).conj()[ue] if adc.distortion else pseudo_inverse(H).conj()[ue] / scale
+        return output_scale * pseudo_inverse((output_scale * scale)[:, None] * H).conj()[ue]
     return np.linalg.solve(C, G[:, ue])
 
 
 def bound(h, estimate, error, adc, power, noise, *, combiner="mmse", fusion="central", serving=None):
     """The use-and-then-forget SINDR. With h=None, the receiver's belief is taken for the truth."""
     _, B, M, K = estimate.shape
+    adcs = by_antenna(adc, B, M).ravel()
+    has_gain_control = ~np.isclose(of_each(adcs, "distortion"), np.pi / 2 - 1)
     serving = np.ones((B, K), bool) if serving is None else serving
     of_bs = np.eye(B).repeat(M, axis=0)  # (antenna, bs)
     a, S = np.zeros((K, B), complex), np.zeros((K, B, B), complex)
@@ -85,15 +110,14 @@ def bound(h, estimate, error, adc, power, noise, *, combiner="mmse", fusion="cen
     for draw, known in enumerate(estimate.reshape(-1, B * M, K)):
         believed = (known * power) @ known.conj().T + block_diag(*(error @ power)) + thermal
         H = known if h is None else h[draw].reshape(-1, K)
-        C, scale = law(adc, believed if h is None else (H * power) @ H.conj().T + thermal)
+        C, scale = law(adcs, believed if h is None else (H * power) @ H.conj().T + thermal)
         for ue in range(K):
             w = np.zeros(B * M, complex)
             served = np.flatnonzero(serving[:, ue])
             for cell in [served] if fusion == "central" else served[:, None]:
                 rows = np.flatnonzero(of_bs[:, cell].any(axis=1))
-                w[rows] = combiner_of(combiner, adc, believed[np.ix_(rows, rows)], known[rows], power, ue)
-            if not np.isclose(adc.distortion, np.pi / 2 - 1):
-                w *= believed.diagonal().real ** -0.5 / scale
+                w[rows] = combiner_of(combiner, adcs[rows], believed[np.ix_(rows, rows)], known[rows], power, ue)
+            w *= np.where(has_gain_control, believed.diagonal().real ** -0.5 / scale, 1)
             parts = of_bs * w[:, None]
             a[ue] += parts.conj().T @ (scale * H[:, ue]) * np.sqrt(power[ue]) / len(estimate)
             S[ue] += parts.conj().T @ C @ parts / len(estimate)

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from plain_links import ADCS, bound, channels, covariances, dft
+from plain_links import ADCS as UNIFORM
+from plain_links import MIXED, bound, channels, covariances, dft
 
 import onebit_mc as ob
 from onebit_mc.radio.adcs.adc import has_gain_control
 
+ADCS = UNIFORM | MIXED
 UES = 3
 COMBINERS = ["mmse", "textbook_mr", "textbook_zf", "mmse_unaware", "mr", "zf"]
 
@@ -38,29 +40,33 @@ class Case:
         self.serving = np.roll(np.array([[1, 0, 1], [1, 1, 0], [0, 0, 1]], bool), self.seed, 0) | (not self.clusters)
         if self.draws == 1 and self.fusion == "lsfd":
             self.fusion = "sum"
+        if self.adc == "by_antenna" and self.combiner in ("mr", "zf"):  # refused, as some of its ADCs are ideal
+            self.combiner = f"textbook_{self.combiner}"
         if self.pilots:
             pilots = dft(self.pilots, np.arange(UES) % self.pilots)
             estimator = ob.Estimator(R, pilots, power_mw=2.0, noise_mw=self.noise, adc=ADCS[self.adc])
             self.estimate, self.error = estimator.estimate(self.h, rng), estimator.error
 
-    def sindr(self, adc=None, **changes):
+    def sindr(self, **changes):
+        return self.link(**changes).sindr(self.power, self.noise)
+
+    def link(self, adc=None, **changes):
         options = {"combiner": self.combiner, "fusion": self.fusion, "serving": self.serving} | changes
         draw = 0 if self.draws == 1 else slice(None)
         if self.pilots:
             options |= {"estimate": self.estimate[draw], "error": self.error}
         kind = ob.Uplink if self.draws == 1 else ob.ErgodicUplink
-        return kind(self.h[draw], ADCS[adc or self.adc], **options).sindr(self.power, self.noise)
+        return kind(self.h[draw], ADCS[adc or self.adc], **options)
 
 
 def at_most(a, b):
     return (a <= b * (1 + 1e-7) + 1e-12).all()
 
 
-@settings(max_examples=300)
-@given(
-    st.builds(
+def cases(adcs):
+    return st.builds(
         Case,
-        adc=st.sampled_from(list(ADCS)),
+        adc=st.sampled_from(list(adcs)),
         combiner=st.sampled_from(COMBINERS),
         fusion=st.sampled_from(["central", "lsfd", "sum"]),
         clusters=st.booleans(),
@@ -69,7 +75,24 @@ def at_most(a, b):
         independent=st.booleans(),
         seed=st.integers(0, 10**6),
     )
-)
+
+
+@settings(max_examples=100)
+@given(cases(MIXED))
+def test_jacobians_with_mixed_adcs(case):
+    link, levels = case.link(), np.concatenate([case.power, case.noise])
+    sindr, jacobian = link.sindr_and_jacobian(case.power, case.noise)
+
+    def log_sindr(factors):
+        return np.log(link.sindr(*np.split(levels * factors, [UES])) + 1e-300)
+
+    slopes = np.transpose([log_sindr(step) - log_sindr(1 / step) for step in np.exp(1e-4 * np.eye(6))]) / 2e-4
+    is_heard = sindr > 1e-6
+    assert jacobian[is_heard] == pytest.approx(slopes[is_heard], rel=1e-3, abs=1e-3)
+
+
+@settings(max_examples=450)
+@given(cases(ADCS))
 def test_every_combination(case):
     options = {"combiner": case.combiner, "fusion": case.fusion, "serving": case.serving}
     sindr = case.sindr()
