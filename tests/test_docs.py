@@ -65,6 +65,12 @@ def test_the_page_on_estimated_channels(cli):
     assert "bit/s/Hz: [" in output
 
 
+def test_the_page_on_bits_and_energy(cli):
+    output = follow("docs/hardware.md", cli)
+    assert output.count("SINDR: [") == 2
+    assert ob.load("outputs/joules").adc_bits.sum("bs").max() <= 8
+
+
 def test_the_tutorial_runs_in_a_real_kernel(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
