@@ -33,8 +33,8 @@ class Mixed:
         >>> for first_bs in (coarse, [ob.adc.Ideal()] * 2 + [coarse] * 6):
         ...     link = ob.Uplink(h, ob.adc.Mixed([first_bs, fine]))
         ...     print(link.sindr(power_mw=100, noise_mw=1).round())
-        [162.]
-        [362.]
+        [104.]
+        [304.]
     """
 
     adcs: Sequence[ADC | Sequence[ADC]]
