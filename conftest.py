@@ -14,7 +14,7 @@ from onebit_mc.cli import main
 from onebit_mc.engines import local
 from onebit_mc.engines.local import KEEP_MEMORY, workers_kept
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.kernel import compiled, compiled_for_draws
+from onebit_mc.radio.kernel import compiled, compiled_for_draws, compiled_for_spectra
 
 os.environ.update(KEEP_MEMORY)  # for the processes that the tests start
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -26,6 +26,7 @@ def pytest_sessionstart():
     collect_rarely()
     compiled()
     compiled_for_draws()
+    compiled_for_spectra()
 
 
 @pytest.fixture(autouse=True, scope="session")

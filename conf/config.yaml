@@ -3,6 +3,7 @@ defaults:
   - scenario: single_bs
   - pathloss: paper
   - channel: rayleigh
+  - waveform: narrowband
   - csi: perfect
   - timescale: instant
   - receiver: one_bit

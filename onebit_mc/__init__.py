@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from onebit_mc.radio.estimation.estimator import Estimator
     from onebit_mc.radio.links.ergodic import ErgodicUplink
     from onebit_mc.radio.links.uplink import Uplink
+    from onebit_mc.radio.links.wideband import WidebandUplink
     from onebit_mc.results.store import load
     from onebit_mc.study.replay import trial
     from onebit_mc.study.runner import run
@@ -36,6 +37,7 @@ __all__ = [
     "SumRate",
     "Uplink",
     "Utility",
+    "WidebandUplink",
     "adc",
     "check_solver",
     "compare",
@@ -63,6 +65,7 @@ _HOMES = {
     "SumRate": "control.rates",
     "Uplink": "radio.links.uplink",
     "Utility": "control.utility",
+    "WidebandUplink": "radio.links.wideband",
     "check_solver": "control.conformance",
     "compare": "analysis.ranking.comparison",
     "load": "results.store",

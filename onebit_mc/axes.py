@@ -51,7 +51,8 @@ def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
             break
 
     wanted = ["realization" if axis == "draw" else axis for axis in axes]
-    meant = [meaning(dim) or ("realization" if dim == "draw" else None) for dim in dims]
+    further = {"draw": "realization"} | {axis: axis for axis in wanted}
+    meant = [meaning(dim) or further.get(dim) for dim in dims]
     if len(meant) == len(wanted) and all(each in (None, axis) for each, axis in zip(meant, wanted, strict=True)):
         return values
     kept = [place for place, each in enumerate(meant) if each in wanted or values.shape[place] > 1]

@@ -40,6 +40,9 @@ class Channel(Protocol):
 
     For `csi=estimated` it may also have `covariance(layout)`, which returns the mean of h h^H as
     (bs, antenna, antenna, ue). Without it, the antennas are taken as independent, with the gains of the layout.
+
+    With `waveform=ofdm` each tap is a draw. A model with a line of sight should have `draw_scattered(layout, rng)` too,
+    with the same gain but without that line: it then gives the later taps.
     """
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:

@@ -37,6 +37,10 @@ KEY_WORDS = {  # by a key's last name
     "max_bits": KeyWords("Most bits at a BS", "At most {} bits"),
     "bandwidth_mhz": KeyWords("Bandwidth (MHz)", "{} MHz"),
     "adc_fj_per_step": KeyWords("ADC energy (fJ per step)", "{} fJ per step"),
+    "taps": KeyWords("Taps", "{} taps"),
+    "decay_db": KeyWords("Decay per tap", "Decay {} per tap"),
+    "subcarriers": KeyWords("Subcarriers", "{} subcarriers"),
+    "oversampling": KeyWords("Oversampling", "Oversampling {}"),
     "distance_m": KeyWords("Distance", "At {}"),
     "k_factor_db": KeyWords("Rician K-factor", "K-factor {}"),
     "spread_deg": KeyWords("Angular spread", "Angular spread {}"),
@@ -72,6 +76,7 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "mixed": "Scored with mixed ADCs",
         "ideal": "Scored with ideal ADCs",
     },
+    "waveform": {"narrowband": "Narrow band", "ofdm": "OFDM"},
     "csi": {"perfect": "Known channels", "estimated": "Estimated channels"},
     "timescale": {"instant": "Instant power control", "ergodic": "Ergodic power control"},
     "problem": {

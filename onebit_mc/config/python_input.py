@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from omegaconf import DictConfig
 
-from onebit_mc.axes import in_order
+from onebit_mc.axes import dims_of, in_order
 from onebit_mc.catalog import GROUPS, built_in_options, closest_option, departures
 from onebit_mc.config.overrides import Overrides, parse_overrides
 from onebit_mc.config.plain import plain_data
 from onebit_mc.config.sources import Study
-from onebit_mc.network.files.axis_names import AXES
+from onebit_mc.network.files.axis_names import AXES, SUBCARRIER, WIDEBAND_AXES
 from onebit_mc.results.points import OBJECT, is_reference
 from onebit_mc.text import brief
 from onebit_mc.trials.metrics import Metric
@@ -65,7 +65,7 @@ def _use_all_of_an_array(overrides: Overrides) -> None:
     is_given = _has_key("scenario.num_ues", [overrides.values, overrides.sweeps])
     has_own_scenario = isinstance(overrides.values.get("scenario"), dict)
     if not is_given and not has_own_scenario:
-        overrides.values["scenario.num_ues"] = min(array.shape[3] for array in arrays)
+        overrides.values["scenario.num_ues"] = min(array.shape[-1] for array in arrays)
 
 
 def _has_key(key: str, data: Any) -> bool:
@@ -183,17 +183,22 @@ class _Reader:
 
 
 def _channels(given: Any) -> Array:
-    """An array (realization, bs, antenna, ue), from one or from a list of draws."""
+    """An array (realization, [subcarrier,] bs, antenna, ue), from one or from a list of draws."""
     if hasattr(given, "__array__"):
-        return in_order("channel", given, AXES)
+        return in_order("channel", given, _axes_of(given))
     given = list(given)
     if any(isinstance(draw, str) for draw in given):
         raise ValueError(f"channel={brief(given)} is a list of options: give it in `sweep`")
-    draws = [in_order("channel", draw, AXES[1:]) for draw in given]
+    draws = [in_order("channel", draw, _axes_of(draw)[1:]) for draw in given]
     shapes = list(dict.fromkeys(draw.shape for draw in draws))
-    if len(shapes) != 1 or len(shapes[0]) != 3:
+    if len(shapes) != 1 or len(shapes[0]) not in (3, 4):
         raise ValueError(f"channel must list draws of one shape (bs, antenna, ue), and has the shapes {brief(shapes)}")
     return np.array(draws)
+
+
+def _axes_of(array: Any) -> Sequence[str]:
+    has_subcarriers = SUBCARRIER in dims_of(array) and array.sizes[SUBCARRIER] > 1
+    return WIDEBAND_AXES if has_subcarriers else AXES
 
 
 def _label(value: Any, setting: Any) -> str:

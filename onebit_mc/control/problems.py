@@ -65,7 +65,7 @@ class Problem:
     """What a solver is handed: a `MaxMin`, `MinPower`, `FixedPower`, `SumRate`, `ProportionalFair` or `Utility`.
 
     Attributes:
-        link: An `Uplink` or an `ErgodicUplink`, with `h`, `path_gain`, `sindr` and `sindr_and_jacobian`.
+        link: An `Uplink`, `ErgodicUplink` or `WidebandUplink`, with `h`, `path_gain`, `sindr` and `sindr_and_jacobian`.
         max_power_mw: Each UE's cap, (ue,).
         noise_floor_mw: The noise power per antenna without dithering, (bs,).
         optimize_noise: Whether the solver may raise it.
@@ -79,7 +79,7 @@ class Problem:
         self, link: Link, *, max_power_mw: ArrayLike, noise_floor_mw: ArrayLike, optimize_noise: bool = False
     ) -> None:
         if not isinstance(link, Link):
-            raise ValueError(f"link must be an Uplink or an ErgodicUplink, not {type(link).__name__}: pass Uplink(h)")
+            raise ValueError(f"link must be an Uplink or another link, not {type(link).__name__}: pass Uplink(h)")
         self.link = link
         self.optimize_noise = optimize_noise
         self.max_power_mw = levels("max_power_mw", max_power_mw, link.num_ues, "UE")

@@ -108,8 +108,10 @@ class _Scheduler:
         fair_share = math.ceil(self._queued_trials / capacity)
         size = min(self._task_sizes.get(point, FIRST_TASK), fair_share, MAX_TASK)
         if self._work.file(point):
-            channel_bytes = np.dtype(complex).itemsize * math.prod(self._work.shape(point))
-            size = min(size, MAX_TASK_BYTES // channel_bytes)
+            channel_bytes = (
+                np.dtype(complex).itemsize * math.prod(self._work.shape(point)) * self._work.subcarriers(point)
+            )
+            size = min(size, max(MAX_TASK_BYTES // channel_bytes, 1))
         return max(size, 1)
 
     def collect(self) -> list[Batch]:

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from onebit_mc import __version__
 from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.kernel import compiled, compiled_for_draws
+from onebit_mc.radio.kernel import compiled, compiled_for_draws, compiled_for_spectra
 from onebit_mc.radio.links.ergodic import UnsettledBound
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
 from onebit_mc.results.environments import this_environment
@@ -77,6 +77,8 @@ def run_trials(task: Task) -> Batch:
     compiled()  # now, or loading it would count as the first trial's time
     if task.setup.needs_kernel_for_draws:
         compiled_for_draws()
+    if task.setup.waveform is not None:
+        compiled_for_spectra()
     session = session_of(task.sources) if task.setup.plugins else None
     deadline = time.monotonic() + SLICE_S
     outcomes = []
@@ -118,7 +120,7 @@ def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
         draw = setup.draw(realization, from_file)
         if len(_draws) >= MAX_DRAWS:
             _draws.clear()
-        if draw.h.nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
+        if (draw.h if draw.band is None else draw.band).nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
             _draws[key] = draw
     return draw
 

@@ -21,7 +21,7 @@ from onebit_mc.trials.setup import NETWORK_GROUPS, Draw, FromFile, Setup
 from onebit_mc.units import Array
 from onebit_mc.usercode.modules import Sources, install
 from onebit_mc.usercode.objects import Objects, look_up
-from onebit_mc.usercode.plugins import Plugin, explained
+from onebit_mc.usercode.plugins import Plugin, built, explained
 
 Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 
@@ -37,7 +37,7 @@ class Workload(ExitStack):
         self._setups: dict[int, Setup] = {}
         self._first_points: dict[str, str] = {}  # the id of each solver's first, by the solver's id
         self._options: dict[tuple[str, str], object] = {}  # by group and the choice's id
-        self._arrays: dict[str, ChannelArray] = {}  # by the choice's id
+        self._arrays: dict[tuple[str, bool], ChannelArray] = {}  # by the choice's id, and whether it is wideband
         self._files: dict[str, FileDraws] = {}  # by network id
         self._shapes: dict[str, Shape] = {}  # by network id
 
@@ -88,11 +88,18 @@ class Workload(ExitStack):
     def _open_file(self, index: int, num_ues: int) -> FileDraws:
         setup = self.setup(index)
         choice = self.plan.points[index].choices["channel"]
-        if choice.id not in self._arrays:
+        is_wideband = setup.waveform is not None
+        key = choice.id, is_wideband
+        if key not in self._arrays:
             in_memory = look_up(choice.reference, self._objects, "channel").channels if choice.reference else None
-            self._arrays[choice.id] = ChannelArray(setup.channel, self, in_memory)
-        self._files[setup.network_id] = FileDraws(self._arrays[choice.id], num_ues, setup.seed)
+            self._arrays[key] = ChannelArray(setup.channel, self, in_memory, is_wideband=is_wideband)
+        self._files[setup.network_id] = FileDraws(self._arrays[key], num_ues, setup.seed)
         return self._files[setup.network_id]
+
+    def subcarriers(self, index: int) -> int:
+        """Of the point's channel; 1 in a narrow band."""
+        waveform, file = built(self.setup(index).waveform), self.file(index)
+        return 1 if waveform is None else waveform.count(file.array.subcarriers if file else None)
 
     def widest(self) -> Shape:
         """The most BSs, antennas and UEs that any point has."""
@@ -108,9 +115,18 @@ class Workload(ExitStack):
     def draw(self, index: int, realization: int) -> Draw:
         """One realization's channel, drawn in this process."""
         file = self.file(index)
-        from_file = _read(file, realization) if file else None
+        from_file = self._read(index, realization) if file else None
         with explained(f"channel={self.plan.points[index]['channel']}"):
             return self.setup(index).draw(realization, from_file)
+
+    def _read(self, index: int, realization: int) -> FromFile:
+        """Thinned here, so that no worker is sent subcarriers that it does not need."""
+        file, waveform = self.file(index), built(self.setup(index).waveform)
+        assert file is not None
+        h, ues = file.draw(realization)
+        return FromFile(
+            h if waveform is None else waveform.thinned(h), ues, int(file.snapshots(np.asarray(realization)))
+        )
 
     def task(self, index: int, realizations: Array, step: Step, stored: Callable[[int], Outcome] | None) -> Task:
         """All that a worker needs for those trials. The last two are as in `Job`."""
@@ -125,7 +141,7 @@ class Workload(ExitStack):
             setup=setup,
             step=step,
             realizations=realizations,
-            from_file=[_read(file, realization) for realization in realizations.tolist()] if file else None,
+            from_file=[self._read(index, realization) for realization in realizations.tolist()] if file else None,
             stored=[stored(realization) for realization in realizations.tolist()] if stored else None,
             is_solvers_first_point=self._first_points[point.choices["solver"].id] == point.id,
             sources=self._sources,
@@ -135,8 +151,3 @@ class Workload(ExitStack):
 
 def _where(choice: Choice) -> str:
     return f"the metric {choice.name}" if choice.group == METRICS else f"the {choice.group}"
-
-
-def _read(file: FileDraws, realization: int) -> FromFile:
-    h, ues = file.draw(realization)
-    return FromFile(h, ues, int(file.snapshots(np.asarray(realization))))

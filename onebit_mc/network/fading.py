@@ -115,6 +115,10 @@ class Rician:
     def _scattering(self) -> Rayleigh | Correlated:
         return Rayleigh() if self.spread_deg is None else Correlated(spread_deg=self.spread_deg)
 
+    def draw_scattered(self, layout: Layout, rng: np.random.Generator) -> Array:
+        """As `draw`, with all the power in the scattering, for the later taps of a wideband channel."""
+        return self._scattering().draw(layout, rng)
+
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
         """Draw one channel.
 
@@ -125,7 +129,7 @@ class Rician:
         Returns:
             The complex channel (bs, antenna, ue), path loss included.
         """
-        scattered = self._scattering().draw(layout, rng)
+        scattered = self.draw_scattered(layout, rng)
         azimuth = layout.angle_rad.T  # (ue, bs)
         phase_factor = np.exp(2j * math.pi * rng.random((*azimuth.shape, 1)))
         direct = _with_gain(layout, phase_factor * _steering(azimuth, layout.num_antennas))

@@ -9,6 +9,7 @@ from onebit_mc.network.files.channel_file import ChannelFile
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import name_is_taken
+from onebit_mc.study import band_checks
 from onebit_mc.trials.receivers import ExactScoring, allocates, as_receiver
 from onebit_mc.trials.setup import Setup, has_covariance
 from onebit_mc.trials.trial import Trial
@@ -27,6 +28,7 @@ def check(work: Workload) -> None:
     _check_names(work.plan)
     for index, point in enumerate(work.plan.points):
         setup = work.setup(index)
+        band_checks.check(work, index)
         if setup.timescale is not None and isinstance(setup.channel, ChannelFile):
             raise ValueError(
                 "timescale=ergodic needs many fading draws of each drop, and a channel file or array has only one: "

@@ -42,6 +42,11 @@ def fit_workers(work: Workload, wanted: int, spare_bytes: float) -> int:
         num_bs, num_antennas, num_ues = work.shape(largest)
         key = "channel.path" if work.file(largest) else f"scenario.num_antennas={num_antennas}"
         or_draws = ", or lower timescale.draws and timescale.scoring_draws" if _draws(work.plan.points[largest]) else ""
+        if (subcarriers := work.subcarriers(largest)) > 1:
+            raise ValueError(
+                f"a solve on {subcarriers:,} subcarriers with {num_bs * num_antennas:,} antennas needs about "
+                f"{_gb(needed)}, and {_gb(available)} is free: set waveform.subcarriers to fewer, such as 64"
+            )
         raise ValueError(
             f"{key}: a solve with {num_bs * num_antennas:,} antennas in all and {num_ues} UEs needs about "
             f"{_gb(needed)}, and {_gb(available)} is free: use fewer antennas or UEs{or_draws}"
@@ -81,11 +86,24 @@ def _solve_bytes(work: Workload, index: int) -> float:
         total += 200 * N * num_antennas * K  # covariances, errors and the estimator's filters
     if setup.scoring is not None or adc.correlated:
         total += 16 * N**2  # the distortion's covariance, where it is factorised in double precision
+    if setup.waveform is not None:
+        total += _band_bytes(work, index, correlated=setup.scoring is not None or adc.correlated)
     variables = K + num_bs if point.get("problem.dithering") == "optimized" else K
     total += 100 * variables**2  # SLSQP's work space
     if point.get("channel.spread_deg"):
         total += 80 * (num_antennas + num_bs * K) * (num_antennas + 200)  # the plane waves of correlated fading
     return total
+
+
+def _band_bytes(work: Workload, index: int, *, correlated: bool) -> float:
+    """Each subcarrier's vectors and, in both precisions, its matrices. Clusters may overlap."""
+    num_bs, num_antennas, K = work.shape(index)
+    point, S = work.plan.points[index], work.subcarriers(index)
+    N = num_bs * num_antennas
+    clusters = [point.get(f"{group}.serving_bs") or num_bs for group in ("receiver", "scoring")]
+    entries = max(N**2 if size >= num_bs else K * (size * num_antennas) ** 2 for size in clusters)
+    fft_size = S * built(work.setup(index).waveform).oversampling
+    return 400 * S * N * K + (32 * S * entries + 200 * fft_size * (N + 16) if correlated else 0)
 
 
 def _draws(point: Point) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from onebit_mc.catalog import DEFAULT_OPTIONS, built_in_options
 from onebit_mc.config.planner import Request
 from onebit_mc.engines.workload import Workload
-from onebit_mc.network.files.axis_names import PATHS
+from onebit_mc.network.files.axis_names import PATHS, SUBCARRIER
 from onebit_mc.network.files.channel_file import ChannelArray, FileDraws
 from onebit_mc.network.gain_table import GainTable
 from onebit_mc.results.points import Choice, Point
@@ -28,6 +28,7 @@ def notices(request: Request, work: Workload, index: int, draw: Draw) -> list[st
     if file is not None:
         file.check_count(work.plan.run.realizations)
         pointless = _given_keys(request, point, ("scenario", "pathloss")) - set(USED_WITH_A_FILE)
+        pointless |= _given_keys(request, point, ("waveform",)) & {"waveform.taps", "waveform.decay_db"}
         found = _scale_notices(file.array, noise_floor_dbm) + _gap_notices(file) + _reuse_notices(request, file)
         return found + _without_effect(pointless, f"{file.array.name} decides the network")
     scenario = work.setup(index).scenario
@@ -109,6 +110,11 @@ def _gap_notices(file: FileDraws) -> list[str]:
         found.append(f"{array.name}: dropped {array.dropped} along {array.spec.drop_nan} for NaN gaps")
     for axis in filter(PATHS.fullmatch, array.spec.index or {}):
         found.append(f"channel.index.{axis} keeps one {axis} only; the narrowband channel is channel.sum_over={axis}")
+    narrowed = [axis for axis in array.spec.summed if PATHS.fullmatch(axis)] or SUBCARRIER in (array.spec.index or {})
+    if narrowed:
+        found.append(
+            f"{array.name} is taken as a narrow band: with its delay spread, waveform=ofdm may answer differently"
+        )
     if array.is_heard.all():
         return found
 

@@ -15,14 +15,14 @@ from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
-from onebit_mc.radio.kernel import compiled, compiled_for_draws, require_compiler
+from onebit_mc.radio.kernel import compiled, compiled_for_draws, compiled_for_spectra, require_compiler
 from onebit_mc.radio.kernel.cache import is_compiled
 from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, VARIABLES, RecordError
-from onebit_mc.study import combinations, memory, network_notices
+from onebit_mc.study import band_checks, combinations, memory, network_notices
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.assumptions import Ergodic
 from onebit_mc.trials.setup import Setup
@@ -81,6 +81,8 @@ def _compile(work: Workload) -> None:
         compiled()
     if any(work.setup(index).needs_kernel_for_draws for index in range(len(work.plan.points))):
         compiled_for_draws()
+    if any(work.setup(index).waveform is not None for index in range(len(work.plan.points))):
+        compiled_for_spectra()
 
 
 def _check_precision_metric(plan: Plan) -> None:
@@ -120,6 +122,7 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
             network_id = setup.network_id
             draw = work.draw(index, 0)
             notices += network_notices.notices(request, work, index, draw)
+        notices += band_checks.notices(work, index, draw)
         trial = Trial(_with_few_draws(setup), draw)
         snr_db.append(_full_power_snr_db(trial))
         notices += combinations.notices(trial, point)

@@ -36,7 +36,8 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     Returns:
         The problem as the solver saw it, in mW and plain ratios. Its channel is `problem.link.h`, of shape
         (bs, antenna, ue). With `csi=estimated` that is the estimate; with `timescale=ergodic` it is the solver's true
-        draws, on one more axis in front. Its ADCs have the bits that an allocation chose.
+        draws, on one more axis in front, and with `waveform=ofdm` the subcarriers.
+        Its ADCs have the bits that an allocation chose.
 
     Example:
         >>> import onebit_mc as ob

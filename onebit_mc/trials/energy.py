@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC, OneBit, Uncorrelated
-from onebit_mc.radio.adcs.front_end import FrontEnd
+from onebit_mc.radio.links.link import Link, front_end
+from onebit_mc.radio.links.wideband import sampling_ratio
 from onebit_mc.text import brief
 from onebit_mc.units import Array, BadKey, check_range, rate
 
@@ -77,13 +78,14 @@ class Walden:
 
 
 class Meter:
-    """An energy model, ours or a user's, on one receiver's ADCs."""
+    """An energy model, ours or a user's, on one link's ADCs."""
 
-    def __init__(self, model: Any, front: FrontEnd) -> None:
+    def __init__(self, model: Any, link: Link) -> None:
         self._model = model
         self.bandwidth_mhz = _positive("bandwidth_mhz", getattr(model, "bandwidth_mhz", None))
+        front = front_end(link)
         bits = [_bits_of(adc, getattr(model, "ideal_bits", IDEAL_BITS)) for adc in front.kinds]
-        self.hardware = Hardware(np.array(bits, float)[front.kind_of], sampling_mhz=self.bandwidth_mhz)
+        self.hardware = Hardware(np.array(bits, float)[front.kind_of], self.bandwidth_mhz * sampling_ratio(link))
         self.hardware.bits.flags.writeable = False
 
     def consumed_power_w(self, power_mw: Array) -> float:

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.estimation.estimator import Estimator
 from onebit_mc.radio.links.arrays import variance_of
 from onebit_mc.radio.links.ergodic import SKETCH_DRAWS, ErgodicUplink
 from onebit_mc.radio.links.link import Link
 from onebit_mc.radio.links.uplink import Uplink
+from onebit_mc.radio.links.wideband import WidebandUplink
 from onebit_mc.trials.problems import check_length
 from onebit_mc.trials.receivers import ExactScoring, MixedReceiver, as_receiver, link_options
 from onebit_mc.trials.setup import Draw, Record, Setup, Stream
@@ -114,10 +114,6 @@ class Links:
             options |= {"estimate": self._scoring_estimate, "error": self._scoring_estimator.error}
         return self._link(self._scoring_h, receiver.adc, **options)
 
-    def scoring_front_end(self) -> FrontEnd:
-        """The ADCs of that link."""
-        return FrontEnd(self._scoring_receiver().adc, *self._draw.h.shape[:2])
-
     def record(self) -> Record:
         """Of the scoring link's pilots, if there are any."""
         if self._csi is None:
@@ -141,6 +137,10 @@ class Links:
         return 1.0 if self._csi is None else 1 - len(self._estimator.pilots) / self._csi.coherence_length
 
     def _link(self, h: Array, adc: Any, **options: Any) -> Link:
+        if self._draw.band is not None:
+            return WidebandUplink(
+                self._draw.band, adc, oversampling=built(self._setup.waveform).oversampling, **options
+            )
         return Uplink(h, adc, **options) if self._ergodic is None else ErgodicUplink(h, adc, **options)
 
     def _receiver(self) -> Any:

@@ -12,7 +12,7 @@ from onebit_mc.control.energy_efficiency import EnergyEfficiency
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
-from onebit_mc.radio.links.link import Link, front_end
+from onebit_mc.radio.links.link import Link
 from onebit_mc.text import brief
 from onebit_mc.trials.energy import Meter
 from onebit_mc.units import MAX_DB, Array, BadKey, check_range, decibels, linear
@@ -189,7 +189,7 @@ class EnergyEfficiencyConfig(MaxMinConfig):
         """The problem on this link, with a noise floor for all BSs or for each, under an energy model."""
         if energy is None:
             raise ValueError("problem=energy_efficiency needs a model of the consumed power: add energy=walden")
-        meter = Meter(energy, front_end(link))
+        meter = Meter(energy, link)
         cap_mw = self._cap_mw(link.num_ues)
         noise = self._noise(link, noise_floor_dbm)
         return EnergyEfficiency(

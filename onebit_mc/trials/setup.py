@@ -1,5 +1,6 @@
 """One sweep point as objects, and its random draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -16,7 +17,7 @@ from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.generators import seed_all
 from onebit_mc.usercode.plugins import Plugin, built
 
-NETWORK_GROUPS = ("scenario", "pathloss", "channel")  # those that decide the channel
+NETWORK_GROUPS = ("scenario", "pathloss", "channel", "waveform")  # those that decide the channel
 Record = dict[str, Any]  # a trial's numbers, by the names in results/variables.py
 
 
@@ -34,11 +35,12 @@ class Stream(IntEnum):
     SCORING_PILOTS = 8
     PROBLEM = 9
     ENERGY = 10
+    TAPS = 11
 
 
 @dataclass(frozen=True)
 class FromFile:
-    """A channel (bs, antenna, ue) read from a file, and the indices there of its UEs and its snapshot."""
+    """A channel ([subcarrier,] bs, antenna, ue) read from a file, and the indices there of its UEs and its snapshot."""
 
     h: Array
     ues: Array
@@ -49,7 +51,8 @@ class FromFile:
 class Draw:
     """One realization of the network: h (bs, antenna, ue), its linear large-scale gains (bs, ue), and their record.
 
-    Of the layout, only the noise floor counts if the channel is from a file.
+    Of the layout, only the noise floor counts if the channel is from a file. With OFDM the channel is `band`,
+    (subcarrier, bs, antenna, ue), and h is only its first tap or its carrier.
     """
 
     realization: int
@@ -57,6 +60,7 @@ class Draw:
     h: Array
     path_gain: Array
     record: Record
+    band: Array | None = None
 
     @property
     def noise_floor_dbm(self) -> float | list[float]:
@@ -76,6 +80,7 @@ class Setup:
     scenario: Any = field(metadata={"needs": ("draw",)})
     pathloss: Any = field(metadata={"needs": ("gain_db",)})
     channel: Any = field(metadata={"needs": ("draw",)})
+    waveform: Any = field(metadata={"needs": ("from_taps",)})
     csi: Any = field(metadata={"needs": ("estimator",)})
     timescale: Any = field(metadata={"needs": ("scoring_draws",)})
     receiver: Any = field(metadata={"needs": ("adc", "law")})
@@ -101,7 +106,7 @@ class Setup:
     @property
     def needs_kernel_for_draws(self) -> bool:
         """Whether a trial leaves the paper's model, as far as that shows without building a user's objects."""
-        if self.csi is not None or self.timescale is not None:
+        if any(option is not None for option in (self.csi, self.timescale, self.waveform)):
             return True
         return any(splits_the_bs(receiver) for receiver in (self.receiver, self.scoring))
 
@@ -128,20 +133,32 @@ class Setup:
         """The realization's channel: the one from a file if given, or else layout, path loss and fading in turn."""
         layout = self.layout(realization)
         if from_file is not None:
-            path_gain = np.mean(abs(from_file.h) ** 2, axis=1)
+            band = None if self.waveform is None else from_file.h
+            h = from_file.h if band is None else band[len(band) // 2]
+            path_gain = np.mean(abs(h) ** 2, axis=1) if band is None else np.mean(abs(band) ** 2, axis=(0, 2))
             record = {"gain_db": decibels(path_gain), "file_ue": from_file.ues, "snapshot": from_file.snapshot}
-            return Draw(realization, layout, from_file.h, path_gain, record)
+            return Draw(realization, layout, h, path_gain, record, band)
 
         gain_db = self._gain_db(layout, realization)
         layout = replace(layout, gain_db=gain_db)
         channel = self.fresh(self.channel, realization, Stream.FADING)
-        h = _checked_fading(channel, layout, self.rng(realization, Stream.FADING)).copy()
+        h = _checked_fading(channel.draw, layout, self.rng(realization, Stream.FADING)).copy()
         record = {"gain_db": gain_db}
         if not isinstance(layout, Unplaced):
             for column, axis in enumerate("xyz"):
                 record[f"bs_{axis}_m"] = layout.bs_m[:, column]
                 record[f"ue_{axis}_m"] = layout.ue_m[:, column]
-        return Draw(realization, layout, h, linear(gain_db), record)
+        return Draw(realization, layout, h, linear(gain_db), record, self._band(h, layout, realization))
+
+    def _band(self, first_tap: Array, layout: Layout, realization: int) -> Array | None:
+        if self.waveform is None:
+            return None
+        waveform = built(self.waveform)
+        channel = self.fresh(self.channel, realization, Stream.TAPS)
+        rng = self.rng(realization, Stream.TAPS)
+        draw = getattr(channel, "draw_scattered", channel.draw)
+        later_taps = [_checked_fading(draw, layout, rng).copy() for _ in range(waveform.taps - 1)]
+        return waveform.from_taps(np.array([first_tap, *later_taps]))
 
     def fading_draws(self, draw: Draw, stream: Stream, count: int) -> Array:
         """That many channels of the same drop, (draw, bs, antenna, ue)."""
@@ -149,7 +166,7 @@ class Setup:
         rng = self.rng(draw.realization, stream)
         h = np.empty((count, *draw.h.shape), complex)
         for index in range(count):
-            h[index] = _checked_fading(channel, draw.layout, rng)
+            h[index] = _checked_fading(channel.draw, draw.layout, rng)
         return h
 
     def covariance(self, draw: Draw) -> Array:
@@ -170,8 +187,8 @@ class Setup:
 NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group.metadata}
 
 
-def _checked_fading(channel: Any, layout: Layout, rng: np.random.Generator) -> Array:
-    h = in_order("the channel's draw()", channel.draw(layout, rng), ("bs", "antenna", "ue"))
+def _checked_fading(draw: Callable[..., Any], layout: Layout, rng: np.random.Generator) -> Array:
+    h = in_order("the channel's draw()", draw(layout, rng), ("bs", "antenna", "ue"))
     if h.shape != layout.shape:
         raise ValueError(f"the channel's draw() must return (bs, antenna, ue) = {layout.shape}, not {h.shape}")
     return h

@@ -116,7 +116,7 @@ class Trial:
         """For the scoring receiver, which is the one that is really there."""
         if self.setup.energy is None:
             return {}
-        meter = Meter(self._fresh(self.setup.energy, Stream.ENERGY), self.links.scoring_front_end())
+        meter = Meter(self._fresh(self.setup.energy, Stream.ENERGY), self.links.for_scoring())
         return meter.record(sindr, power_mw, self.links.data_share)
 
     def _solution_record(self, solution: Solution) -> Record:

@@ -77,8 +77,8 @@ class Collector:
         return self._add(name, fingerprint, Handed(Plugin(recipe), code, sources.texts))
 
     def channels(self, array: Array) -> dict[str, Any]:
-        """For an array (realization, bs, antenna, ue)."""
-        if array.ndim != 4 or array.size == 0 or array.dtype.kind not in "iufc":
+        """For an array (realization, [subcarrier,] bs, antenna, ue)."""
+        if array.ndim not in (4, 5) or array.size == 0 or array.dtype.kind not in "iufc":
             raise ValueError(
                 f"channel must be a complex array (realization, bs, antenna, ue), not {array.dtype} of shape "
                 f"{array.shape}: add an axis of length 1 with h[None] or h[:, None]"

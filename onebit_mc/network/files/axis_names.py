@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from onebit_mc.axes import PARTS, meaning
 
 AXES = ("realization", "bs", "antenna", "ue")
+SUBCARRIER = "subcarrier"  # one more of the model's, with OFDM
+WIDEBAND_AXES = ["realization", SUBCARRIER, "bs", "antenna", "ue"]  # of an array
 PART = "part"  # the user's name for an axis of real and imaginary parts
 PAIR = "real and imaginary"  # ours, which no further axis of a user's can have
 NAMELESS = re.compile(r"dim_?\d+")  # as xarray calls an axis that was given no name
@@ -146,9 +148,11 @@ def _example(form: Form) -> list[str]:
 
 def advice_on_further_axis(axis: str, size: int) -> str:
     """For one that is neither picked from nor summed."""
+    if axis == SUBCARRIER:
+        return f"use its {size} entries with waveform=ofdm, or take one as a narrow band with channel.index.{axis}=0"
     if PATHS.fullmatch(axis):
         return f"the narrowband channel is the sum of its {size} entries: add channel.sum_over={axis}"
     return (
-        f"if it means one of those, call it so in channel.axes. For an axis such as subcarriers, pick one of its "
-        f"{size} entries with channel.index.{axis}=0; for one of paths, add them up with channel.sum_over={axis}"
+        f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` too. Or pick "
+        f"one of its {size} entries with channel.index.{axis}=0; for one of paths, add them up with channel.sum_over={axis}"
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebit_mc.network.files.axis_names import AXES, PAIR, Form, advice_on_further_axis, resolve
+from onebit_mc.network.files.axis_names import AXES, PAIR, SUBCARRIER, Form, advice_on_further_axis, resolve
 from onebit_mc.network.files.channel_source import Piece, Source
 from onebit_mc.network.files.formats.stored import Stored
 from onebit_mc.units import Array, check_range
@@ -24,22 +24,36 @@ class _Outline(NamedTuple):
 
 
 class OrderedChannel:
-    """Reads blocks of a file as complex arrays (realization, bs, antenna, ue). Gaps are still in them, as NaN.
+    """Reads blocks of a file as complex arrays (realization, bs, antenna, ue, subcarrier), with gaps as NaN.
 
-    The arguments after `source` are `ChannelFile`'s.
+    The arguments after `source` are `ChannelFile`'s. Unless `is_wideband`, a file's subcarriers are a further axis.
 
     Attributes:
         shape: Of the whole channel, after `num_bs` has split the antennas.
+        subcarriers: 1 in a narrow band.
         terms: How many values of the file are added up for each of the channel's.
     """
 
     def __init__(
-        self, source: Source, *, axes: list[str] | None, index: dict[str, int], sum_over: list[str], num_bs: int | None
+        self,
+        source: Source,
+        *,
+        axes: list[str] | None,
+        index: dict[str, int],
+        sum_over: list[str],
+        num_bs: int | None,
+        is_wideband: bool,
     ) -> None:
+        self._whole = (*AXES, PAIR, SUBCARRIER) if is_wideband else (*AXES, PAIR)  # the axes that are read whole
         self._index = index
         self._summed = sum_over
         outlines, form = survey(source)
         names, front = resolve(form, axes, picked={*index, *sum_over})
+        if is_wideband and (SUBCARRIER not in names or SUBCARRIER in (*index, *sum_over)):
+            raise ValueError(
+                f"waveform=ofdm needs the subcarriers of {source.name}: an axis that is called {SUBCARRIER}, and that "
+                "neither channel.index nor channel.sum_over takes away. An array has it as its second of five"
+            )
         self._check_further_names(names)
         if front:
             self._stored = self._stacked(source, _grid(outlines, one_per_star=front == form.stars), names[front:], form)
@@ -51,6 +65,7 @@ class OrderedChannel:
 
         sizes = list(zip(self._axes, self._stored.shape, strict=False))
         self.terms = math.prod(size for axis, size in sizes if axis in sum_over)
+        self.subcarriers = math.prod(size for axis, size in sizes if axis == SUBCARRIER and is_wideband)
         count, file_bs, file_antennas, num_ues = (math.prod(n for axis, n in sizes if axis == own) for own in AXES)
         if not num_bs:
             self.shape = (count, file_bs, file_antennas, num_ues)
@@ -63,29 +78,30 @@ class OrderedChannel:
             )
 
     def block(self, realizations: slice, ues: slice) -> Array:
-        """Those realizations and UEs at all antennas: (realization, bs, antenna, ue)."""
+        """Those realizations and UEs at all antennas: (realization, bs, antenna, ue, subcarrier)."""
+        order = (*AXES, SUBCARRIER)
         data, axes = self._reduced(self._stored, self._axes, {"realization": realizations, "ue": ues})
         if PAIR in axes:
             real, imag = np.moveaxis(data, axes.index(PAIR), 0)
             data = real + 1j * imag
             axes.remove(PAIR)
         # The axes that the file lacks are appended, and then all are put in order.
-        absent = [axis for axis in AXES if axis not in axes]
+        absent = [axis for axis in order if axis not in axes]
         axes += absent
         data = data.reshape(*data.shape, *[1] * len(absent))
-        data = data.transpose(sorted(range(len(axes)), key=lambda place: AXES.index(axes[place])))
+        data = data.transpose(sorted(range(len(axes)), key=lambda place: order.index(axes[place])))
         _, num_bs, num_antennas, _ = self.shape
-        return data.reshape(len(data), num_bs, num_antennas, data.shape[-1])
+        return data.reshape(len(data), num_bs, num_antennas, *data.shape[-2:])
 
     def _remaining(self, axes: list[str]) -> list[str]:
         """Those that are neither picked from nor summed."""
-        return [axis for axis in axes if axis in (*AXES, PAIR)]
+        return [axis for axis in axes if axis in self._whole]
 
     def _reduced(self, stored: Stored, axes: list[str], slices: Mapping[str, slice]) -> tuple[Array, list[str]]:
         """The array without its further axes, and the names of the others."""
         index: list[int | slice] = []
         for axis in axes:
-            is_whole = axis in (*AXES, PAIR, *self._summed)
+            is_whole = axis in (*self._whole, *self._summed)
             index.append(slices.get(axis, slice(None)) if is_whole else self._index.get(axis, 0))
         unnamed = [0] * (len(stored.shape) - len(axes))  # the second axis of one of MATLAB's columns
         data = stored.read((*index[: len(stored.shape)], *unnamed))
@@ -111,7 +127,7 @@ class OrderedChannel:
                 raise ValueError(f"channel.axes: `part` must have a real and an imaginary entry, and has {size}")
             if axis in self._index:
                 check_range(f"channel.index.{axis}", self._index[axis], 0, size - 1, whole=True)
-            elif size > 1 and axis not in (*AXES, PAIR, *self._summed):
+            elif size > 1 and axis not in (*self._whole, *self._summed):
                 raise ValueError(
                     f"channel.axes: {axis} is none of {', '.join(AXES)}; {advice_on_further_axis(axis, size)}"
                 )

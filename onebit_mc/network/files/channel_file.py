@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from onebit_mc.network.files.axis_names import AXES, WIDEBAND_AXES
 from onebit_mc.network.files.channel_axes import OrderedChannel
 from onebit_mc.network.files.channel_scan import scan
 from onebit_mc.network.files.channel_source import Source
@@ -70,22 +71,32 @@ class ChannelArray:
 
     Attributes:
         shape: Of that array.
+        subcarriers: How many it has if it `is_wideband`, on one more axis; and else 1.
         dropped: How many entries were left out along `spec.drop_nan`.
         is_heard: Whether any antenna hears a UE, (realization, ue).
         snapshots: The realizations' indices in the file.
         mean_gain: The mean of |h|² after scaling, linear, without the UEs that `spec.drop_silent` leaves out.
     """
 
-    def __init__(self, spec: ChannelFile, stack: ExitStack, in_memory: Array | None = None) -> None:
+    def __init__(
+        self, spec: ChannelFile, stack: ExitStack, in_memory: Array | None = None, *, is_wideband: bool = False
+    ) -> None:
         self.spec = spec
         self.is_in_memory = in_memory is not None
         source = Source(spec.path, spec.variable, stack, in_memory)
         self.name = source.name
         self._path = source.files[0]  # several files are read at the start, and never again
         self._stamp = self._file_stamp()
+        axes = WIDEBAND_AXES if in_memory is not None and in_memory.ndim > len(AXES) else spec.axes
+        if axes is WIDEBAND_AXES and not is_wideband:
+            raise ValueError(
+                "the channel array has five axes, of which the second is taken as subcarriers: add waveform=ofdm"
+            )
         self._channel = OrderedChannel(
-            source, axes=spec.axes, index=spec.index or {}, sum_over=spec.summed, num_bs=spec.num_bs
+            source, axes=axes, index=spec.index or {}, sum_over=spec.summed, num_bs=spec.num_bs, is_wideband=is_wideband
         )
+        self._is_wideband = is_wideband
+        self.subcarriers = self._channel.subcarriers
         found = scan(self._channel, self.name, spec.drop_nan)
         self._kept = found.kept
         self.dropped = found.dropped
@@ -98,7 +109,7 @@ class ChannelArray:
         self.mean_gain = mean_gain * self._scale**2
 
     def read(self, realization: int, ues: Array) -> tuple[Array, Array]:
-        """h (bs, antenna, ue) for those UEs, and their indices in the file. The arguments count kept entries only."""
+        """h ([subcarrier,] bs, antenna, ue) for those UEs, and their indices in the file. Only kept entries count."""
         if self._file_stamp() != self._stamp:
             raise ValueError(f"{self._path} changed during the run: put it back, or start again in another folder")
         kept_realizations, kept_bs, kept_antennas, kept_ues = self._kept
@@ -107,11 +118,12 @@ class ChannelArray:
         file_ues = kept_ues[ues]
         if len(file_ues) == len(kept_ues):
             every_ue = self._channel.block(rows, slice(None))[0]
-            h = every_ue[..., file_ues]
+            h = every_ue[:, :, file_ues]
         else:  # one by one, since the file may hold far more UEs than are wanted
             columns = [self._channel.block(rows, slice(ue, ue + 1))[0] for ue in file_ues]
             h = np.concatenate(columns, axis=2)
-        return h[kept_bs][:, kept_antennas] * self._scale, file_ues
+        by_subcarrier = np.moveaxis(h[kept_bs][:, kept_antennas] * self._scale, -1, 0)
+        return by_subcarrier if self._is_wideband else by_subcarrier[0], file_ues
 
     def _file_stamp(self) -> tuple[int, int] | None:
         if self.is_in_memory:
@@ -165,7 +177,7 @@ class FileDraws:
             )
 
     def draw(self, realization: int) -> tuple[Array, Array]:
-        """h (bs, antenna, ue), and the UEs' indices in the file. It does not depend on what was drawn before."""
+        """As `ChannelArray.read`. It does not depend on what was drawn before."""
         self.check_count(realization + 1)
         turn, place = divmod(realization, len(self._rows))
         row = int(self._rows[place])

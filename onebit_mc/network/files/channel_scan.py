@@ -52,7 +52,7 @@ def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | 
     sums = [np.zeros(size) for size in channel.shape]
     first_gap = None
     for corner, block in _blocks(channel):
-        power = np.asarray(block.real**2 + block.imag**2)
+        power = np.mean(block.real**2 + block.imag**2, axis=-1)
         for axis, start in enumerate(corner):
             other_axes = tuple(other for other in range(len(AXES)) if other != axis)
             totals = power.sum(axis=other_axes)
@@ -67,7 +67,7 @@ def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | 
 def _blocks(channel: OrderedChannel) -> Iterator[tuple[list[int], Array]]:
     """The whole channel in blocks of about BLOCK values, each with the four indices of its first value."""
     count, num_bs, num_antennas, num_ues = channel.shape
-    per_ue = num_bs * num_antennas * channel.terms
+    per_ue = num_bs * num_antennas * channel.terms * channel.subcarriers
     ues_at_once = min(max(BLOCK // per_ue, 1), num_ues)
     realizations_at_once = max(BLOCK // (per_ue * ues_at_once), 1)
     for realization in range(0, count, realizations_at_once):

@@ -12,6 +12,7 @@
 | `cache`, `signatures`, `entries` | Compiling once, and what Python calls |
 | `arguments`, `packs` | A cell's vectors in many draws, and their layout for tiles |
 | `error_blocks`, `cholesky`, `draws`, `draw_entries` | Each cell's matrix in each draw, with estimation errors |
+| `spectra`, `spectrum_entries` | Each subcarrier's matrix |
 """
 
 import os
@@ -32,6 +33,12 @@ def compiled() -> Any:
 def compiled_for_draws() -> Any:
     """The same for `draw_entries`, which is compiled apart because the paper's model does without it."""
     return _load("draw_entries")
+
+
+@cache
+def compiled_for_spectra() -> Any:
+    """The same for `spectrum_entries`, which only OFDM needs."""
+    return _load("spectrum_entries")
 
 
 def _load(module: str) -> Any:

@@ -1,4 +1,4 @@
-"""What the kernel for many draws is told about a link. This module loads no compiler.
+"""What the kernels for many draws and for subcarriers are told about a link. This module loads no compiler.
 
 A stream is one UE at one BS that serves it. Arrays of vectors are (stream, antenna, draw), with one BS's antennas.
 """
@@ -26,6 +26,14 @@ class CellTable(NamedTuple):
     bs: Array  # (cell, bs)
     ues: Array  # (cell, ue)
     streams: Array  # (cell, ue, bs)
+
+
+class Bins(NamedTuple):
+    """An FFT of the size F, and where the subcarriers lie in it."""
+
+    used: Array  # each subcarrier's bin
+    twiddles: Array  # exp(+j 2π n / F), (F,)
+    radices: Array  # whose product is F
 
 
 def pack_bytes(count: int, num_antennas: int, draw_per_lane: bool) -> int:

@@ -21,9 +21,9 @@ from onebit_mc.radio.kernel.bands import (
 )
 from onebit_mc.radio.kernel.cholesky import corner_room, eliminate, substitute
 from onebit_mc.radio.kernel.error_blocks import add_blocks, add_errors
-from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of, laws_of_all
+from onebit_mc.radio.kernel.laws import apply_law, apply_slopes, evaluate, laws_of, laws_of_all
 from onebit_mc.radio.kernel.packs import empty_pack, get, get_real, pack_within, put, put_channels, zero_pack
-from onebit_mc.radio.kernel.tiles import ROWS, add_column_products, add_row_sums, load, store, zeros
+from onebit_mc.radio.kernel.tiles import ROWS
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles
 from onebit_mc.units import Array
 
@@ -44,16 +44,6 @@ def _make_x(signal: Signal, bs: Array, first: int, g: Array, top: int, masks: Ar
     keep_below_diagonal(top, width_of(g), band, masks)
     if len(signal.error):
         add_errors(signal, bs, first, g, top, band)
-
-
-@inner
-def _apply_law(ratios: Laws, top: int, band: Array, values: Array) -> None:
-    """From X to law(X) = X + X ⊙ ratio(X), in place."""
-    evaluate(ratios, top, band, values)
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
-        real_ratio, imag_ratio = load(values, tile)
-        store(band, tile, real + real * real_ratio, imag + imag * imag_ratio)
 
 
 def solve(
@@ -79,7 +69,7 @@ def solve(
             for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
                 band = room[: tiles_in_band(top, v)]
                 _make_x(signal, bs, first, g, top, masks, band)
-                _apply_law(ratios, top, band, values)
+                apply_law(ratios, top, band, values)
                 if not eliminate(band, top, N, diagonal, factor, corners, values[: len(band)], corner):
                     return False
             for k in range(len(ues)):
@@ -110,7 +100,7 @@ def products(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: bool
             for top in range(0, M * len(bs), ROWS):
                 band = room[: tiles_in_band(top, v)]
                 _make_x(signal, bs, first, g, top, masks, band)
-                _apply_law(ratios, top, band, values)
+                apply_law(ratios, top, band, values)
                 add_products(band, top, v[: len(ues)], sums)
             for k in range(len(ues)):
                 get(sums, k, out, streams[k], first)
@@ -140,7 +130,7 @@ def forms_by_bs(ratio: Curve, signal: Signal, cells: CellTable, draw_per_lane: b
                 for top in range(b * M // ROWS * ROWS, (b + 1) * M, ROWS):
                     band = room[: tiles_in_band(top, w)]
                     _make_x(signal, bs, first, g, top, masks, band)
-                    _apply_law(ratios, top, band, values)
+                    apply_law(ratios, top, band, values)
                     for k in range(len(ues)):
                         _keep_between(w, k, top, b * M, (b + 1) * M, w_of_bs)
                         add_column_sums(band, top, w_of_bs, k, sums)
@@ -225,29 +215,13 @@ def growth(
                 for group in range(groups):
                     correlate(left, right, group * size, (group + 1) * size, top, T)
                     keep_below_diagonal(top, width_of(g), T, masks)
-                    _apply_slopes(slopes, X, top, T, levels, group)
+                    apply_slopes(slopes, X, top, T, levels, group)
                     if len(by_power):
                         add_forms(T, top, g, by_power[ues[group]])
                     if len(by_error):
                         add_blocks(T, top, signal.scale, bs, first, g, by_error, streams[group])
             for group in range(groups):
                 get_real(levels, group, by_level, streams[group], first)
-
-
-@inner
-def _apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: int) -> None:
-    """T ⊙= 1 + slopes. The real parts of levels_k grow by Re(conj(T) X), summed along rows and columns."""
-    width = width_of(levels)
-    row_sums, nothing = zeros(T)
-    for tile in range(len(T)):
-        real, imag = load(T, tile)
-        real_slope, imag_slope = load(slopes, tile)
-        real, imag = real + real * real_slope, imag + imag * imag_slope
-        store(T, tile, real, imag)
-        x_real, x_imag = load(X, tile)
-        row_sums = row_sums + real * x_real + imag * x_imag
-        add_column_products(levels, k, tile * width, real, imag, x_real, x_imag)
-    add_row_sums(levels, k, top, row_sums, nothing)
 
 
 def sums_by_ue(table: Array, values: Array, bs: Array, ue: Array) -> Array:

@@ -7,7 +7,18 @@ import numpy as np
 
 from onebit_mc.radio.adcs.law_table import SHORT_REACH, Curve
 from onebit_mc.radio.kernel.bands import inner, width_of
-from onebit_mc.radio.kernel.tiles import ROWS, lanes_above, lanes_of, load, lowest_bit, rows_at, store, zeros
+from onebit_mc.radio.kernel.tiles import (
+    ROWS,
+    add_column_products,
+    add_row_sums,
+    lanes_above,
+    lanes_of,
+    load,
+    lowest_bit,
+    rows_at,
+    store,
+    zeros,
+)
 from onebit_mc.units import Array
 
 LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has made |x| = 1
@@ -116,3 +127,29 @@ def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
                     column_kind = kinds[_column(tile, entry % lanes, laws.width)]
                 out[tile, part, entry] = by_pieces(curve, row_kind, column_kind, band[tile, part, entry])
                 bits &= bits - np.uint64(1)
+
+
+@inner
+def apply_law(ratios: Laws, top: int, band: Array, values: Array) -> None:
+    """From X to law(X) = X + X ⊙ ratio(X), in place."""
+    evaluate(ratios, top, band, values)
+    for tile in range(len(band)):
+        real, imag = load(band, tile)
+        real_ratio, imag_ratio = load(values, tile)
+        store(band, tile, real + real * real_ratio, imag + imag * imag_ratio)
+
+
+@inner
+def apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: int) -> None:
+    """T ⊙= 1 + slopes. The real parts of levels_k grow by Re(conj(T) X), summed along rows and columns."""
+    width = width_of(levels)
+    row_sums, nothing = zeros(T)
+    for tile in range(len(T)):
+        real, imag = load(T, tile)
+        real_slope, imag_slope = load(slopes, tile)
+        real, imag = real + real * real_slope, imag + imag * imag_slope
+        store(T, tile, real, imag)
+        x_real, x_imag = load(X, tile)
+        row_sums = row_sums + real * x_real + imag * x_imag
+        add_column_products(levels, k, tile * width, real, imag, x_real, x_imag)
+    add_row_sums(levels, k, top, row_sums, nothing)

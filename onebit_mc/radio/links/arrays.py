@@ -12,12 +12,12 @@ ROUNDING = 1e-5  # of a covariance's largest entry, which leaves room for one th
 CANCELLED = 1e-22  # of the channel's variance; rounding leaves about 1e-32
 
 
-def channel_array(name: str, value: ArrayLike, ndim: int) -> Array:
+def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> Array:
     """Complex and read-only. It is a copy, unless it is so already and shares its memory with no other array."""
-    given = in_order(name, value, AXES[ndim])
-    if given.ndim != ndim or given.size == 0 or given.dtype.kind not in "iufc":
-        axes = ", ".join(AXES[ndim])
-        raise ValueError(f"{name} must be a complex array of shape ({axes}), not {given.dtype} of shape {given.shape}")
+    given = in_order(name, value, axes)
+    if given.ndim != len(axes) or given.size == 0 or given.dtype.kind not in "iufc":
+        shape = ", ".join(axes)
+        raise ValueError(f"{name} must be a complex array of shape ({shape}), not {given.dtype} of shape {given.shape}")
     is_frozen = given.flags.owndata and not given.flags.writeable
     h = np.array(given, complex, order="C", copy=None if is_frozen else True)
     h.flags.writeable = False

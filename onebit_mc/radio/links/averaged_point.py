@@ -83,11 +83,20 @@ class Batch:
         self.others = self.covariance.without_own(self.W, self.gains, rough=rough)
 
 
+class Quotients(NamedTuple):
+    """The SINDRs that a point's own are made of. Arrays are (ue, draw), or (ue, 1) where all draws share one."""
+
+    wanted: Array
+    unwanted: Array
+    sindr: Array
+    share: Array  # how much of a change in ln SINDR_k comes from one draw, per change that it would make alone
+
+
 class _Form(NamedTuple):
     """A term Re u_k^H C w_k that is added to ln SINDR_k, with u_k = factor_k · U."""
 
     covariance: Covariance
-    factor: Array  # (ue,)
+    factor: Array  # as in `Quotients`
     U: Array
     W: Array
 
@@ -96,8 +105,7 @@ class AveragedPoint:
     """For pairs of a true and a believed signal, one pair for each batch of draws.
 
     Attributes:
-        wanted: a_k, (ue,).
-        unwanted: The denominator above, (ue,).
+        quotients: With a_k as `wanted`, and the denominator above as `unwanted`.
         sindr: Linear, (ue,).
     """
 
@@ -106,8 +114,22 @@ class AveragedPoint:
         self._streams = processing.streams
         self._num_draws = sum(true.scale.shape[2] for true, _ in sides)
         self._evaluate(sides, rough=rough)
-        if rough and self.sindr.max() > ROUGH_SINDR:
+        if rough and not self._may_be_rough:
             self._evaluate(sides, rough=False)
+
+    @property
+    def wanted(self) -> Array:
+        """a_k, (ue,)."""
+        return self.quotients.wanted[:, 0]
+
+    @property
+    def unwanted(self) -> Array:
+        """The denominator, (ue,)."""
+        return self.quotients.unwanted[:, 0]
+
+    @property
+    def _may_be_rough(self) -> bool:
+        return self.quotients.sindr.max() <= ROUGH_SINDR
 
     def as_believed(self) -> "AveragedPoint":
         """What the receiver expects of its combiners."""
@@ -119,17 +141,22 @@ class AveragedPoint:
             weights = self._fusion_weights(rough=rough)
             for batch in self.batches:
                 batch.multiply(weights[:, None, None])
-
-        impairment = np.zeros(len(self._streams.ue))  # of each stream: interference, noise and distortion
         for batch in self.batches:
             batch.score(rough=rough)
+        self._score()
+
+    def _score(self) -> None:
+        impairment = np.zeros(len(self._streams.ue))  # of each stream: interference, noise and distortion
+        for batch in self.batches:
             impairment += np.vecdot(*(V.reshape(len(V), -1).view(float) for V in (batch.W, batch.others)))
         gains = np.hstack([batch.gains for batch in self.batches])
-        self.wanted = gains.mean(axis=1)
-        fluctuation = gains - self.wanted[:, None]
+        wanted = gains.mean(axis=1)
+        fluctuation = gains - wanted[:, None]
         unwanted = np.bincount(self._streams.ue, impairment) + np.vecdot(fluctuation, fluctuation).real
-        self.unwanted = np.where(unwanted == 0, 1, unwanted / self._num_draws)  # a silent UE has SINDR 0, not 0/0
-        self.sindr = abs(self.wanted) ** 2 / self.unwanted
+        unwanted = np.where(unwanted == 0, 1, unwanted / self._num_draws)  # a silent UE has SINDR 0, not 0/0
+        self.sindr = abs(wanted) ** 2 / unwanted
+        share = np.full((len(wanted), 1), 1 / self._num_draws)
+        self.quotients = Quotients(wanted[:, None], unwanted[:, None], self.sindr[:, None], share)
 
     def _fusion_weights(self, *, rough: bool) -> Array:
         """Large-scale fading decoding: the weights S⁻¹ a over each UE's BSs, (stream,)."""
@@ -167,12 +194,12 @@ class AveragedPoint:
 
     def _growth(self, form: _Form, *, guessed: bool = False) -> Array:
         growth = form.covariance.guessed_growth if guessed else form.covariance.growth
-        U = form.factor[self._streams.ue, None, None] * form.U
-        return growth(U, form.W, parallel=form.U is form.W, rough=self.sindr.max() <= ROUGH_SINDR)
+        U = form.factor[self._streams.ue, None] * form.U
+        return growth(U, form.W, parallel=form.U is form.W, rough=self._may_be_rough)
 
     def _weighted_growth(self, form: _Form, weights: Array) -> Array:
-        U = (weights * form.factor)[self._streams.ue, None, None] * form.U
-        rough = self.sindr.max() <= ROUGH_SINDR
+        U = (weights[:, None] * form.factor)[self._streams.ue, None] * form.U
+        rough = self._may_be_rough
         return form.covariance.growth(U, form.W, parallel=form.U is form.W, rough=rough, summed=True).sum(axis=0)
 
     @cached_property
@@ -187,41 +214,42 @@ class AveragedPoint:
            terms cancelled. The fusion weights maximise the SINDR, so their own movement has no effect.
         """
         streams = self._streams
-        per_draw = np.full(streams.num_ues, 1 / self._num_draws)
-        per_wanted = np.divide(1, self.wanted, out=np.zeros_like(self.wanted), where=self.wanted != 0)
-        by_gain = ((1 + self.sindr) * per_wanted)[streams.ue, None, None]
+        wanted, unwanted, sindr, share = self.quotients
+        per_wanted = np.divide(share, wanted, out=np.zeros_like(wanted), where=wanted != 0)
+        by_gain = ((1 + sindr) * per_wanted)[streams.ue, None]
 
-        summed = np.zeros((streams.num_ues, streams.num_ues + streams.num_bs))
+        jacobian = np.zeros((streams.num_ues, streams.num_ues + streams.num_bs))
         forms = []
         for batch in self.batches:
-            forms.append(_Form(batch.covariance, -per_draw / self.unwanted, batch.W, batch.W))
+            forms.append(_Form(batch.covariance, -share / unwanted, batch.W, batch.W))
             by_true_level = -real_products(batch.W, by_gain * batch.true.own_g)
             if not self._is_stationary():
                 pull = self._pull(batch, per_wanted)
                 on_made = pull if batch.factors is None else batch.factors.conj() * pull
                 by_believed_level, U = batch.combining.movement(on_made)
                 if U is not None:
-                    forms.append(_Form(batch.combining.covariance, -2 * per_draw, U, batch.combining.W))
+                    forms.append(_Form(batch.combining.covariance, np.full(share.shape, -2.0), U, batch.combining.W))
                 if batch.undoes_gain:  # by a factor √(true level / believed level)
                     along_w = real_products(pull, batch.W) * batch.true.front.has_gain_control[streams.bs, :, None]
                     by_true_level += along_w
                     by_believed_level -= along_w
-                summed += batch.believed.through_levels(by_believed_level)
-            summed += batch.true.through_levels(by_true_level)
+                jacobian += batch.believed.through_levels(by_believed_level)
+            jacobian += batch.true.through_levels(by_true_level)
 
-        jacobian = summed / self._num_draws
-        jacobian[:, : streams.num_ues] += np.diag(1 + self.sindr)
+        by_own_power = self._num_draws * (share * (1 + sindr)).mean(axis=1)
+        jacobian[:, : streams.num_ues] += np.diag(by_own_power)
         return jacobian, forms
 
     def _pull(self, batch: Batch, per_wanted: Array) -> Array:
         """Zero for a UE that has no gain."""
         ue = self._streams.ue
-        per_unwanted = (self.wanted != 0) / self.unwanted
-        fluctuation = batch.gains - self.wanted[:, None]
-        along_g = per_wanted[:, None] - fluctuation.conj() * per_unwanted[:, None]
-        return along_g[ue, None] * batch.true.own_g - per_unwanted[ue, None, None] * batch.others
+        wanted, unwanted, _, share = self.quotients
+        per_unwanted = share * (wanted != 0) / unwanted
+        along_g = per_wanted - (batch.gains - wanted).conj() * per_unwanted
+        return along_g[ue, None] * batch.true.own_g - per_unwanted[ue, None] * batch.others
 
     def _is_stationary(self) -> bool:
         """Whether the combiners maximise the SINDR, as MMSE does in one draw, on the channel it was made for."""
         is_mmse = self.processing.combiner == "mmse" and self.processing.fusion == "central"
-        return is_mmse and self.batches[0].true is self.batches[0].believed and self._num_draws == 1
+        each_draw_stands_alone = self.quotients.sindr.shape[1] == self._num_draws
+        return is_mmse and self.batches[0].true is self.batches[0].believed and each_draw_stands_alone

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.links.arrays import channel_array
+from onebit_mc.radio.links.arrays import AXES, channel_array
 from onebit_mc.radio.links.averaged_point import Fusion
 from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
 from onebit_mc.radio.links.link import Link, has_own_slopes
@@ -73,7 +73,7 @@ class ErgodicUplink(Link):
         if estimate is None and error is not None:
             raise ValueError("error belongs to an estimate: pass the true channel as h, and estimate= as well")
         super().__init__(
-            channel_array("h", h, ndim=4),
+            channel_array("h", h, AXES[4]),
             adc,
             estimate=estimate,
             error=error,

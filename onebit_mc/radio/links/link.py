@@ -12,6 +12,7 @@ from onebit_mc.radio.adcs.adc import ADC, OneBit
 from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import (
+    AXES,
     channel_array,
     fitting_covariance,
     serving_array,
@@ -32,7 +33,9 @@ BATCH_ENTRIES = 2**14  # of the combiners in one batch, which then stay in the C
 
 
 class Link:
-    """The base of `Uplink` and `ErgodicUplink`, which describe the arguments. A solver needs only what is here.
+    """The base of `Uplink`, `ErgodicUplink` and `WidebandUplink`, which describe the arguments.
+
+    A solver needs only what is here.
 
     `h` is always the channel on which combiners are judged. They are made from `estimate` if there is one, and else
     from `h` itself, which is then known or, if it comes with an `error`, only believed.
@@ -54,7 +57,7 @@ class Link:
         self.num_bs, self.num_antennas, self.num_ues = h.shape[-3:]
         self.adc = OneBit() if adc is None else adc
         self._front = FrontEnd(self.adc, self.num_bs, self.num_antennas)
-        self.estimate = None if estimate is None else channel_array("estimate", estimate, h.ndim)
+        self.estimate = None if estimate is None else channel_array("estimate", estimate, AXES[h.ndim])
         self.error = None if error is None else fitting_covariance("error", error, h.shape[-3:])
         self.combiner = combiner
         self.fusion = fusion

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from onebit_mc.radio.links.band_covariance import BandCovariance
 from onebit_mc.radio.links.covariance import Covariance
 from onebit_mc.radio.links.received import Received, inner_products, real_products
 from onebit_mc.radio.links.streams import Cells, Streams
@@ -18,6 +19,8 @@ FAINT_NOISE = 1e-6  # of an antenna's power, below which C itself would leave fe
 
 def covariance_of(received: Received, cells: Cells) -> Covariance:
     """In the form that suits the ADCs and the cells."""
+    if received.channel.bins is not None:  # a subcarrier's diagonal is not 1, as the kernel for draws takes it to be
+        return BandCovariance(received, cells) if received.front.correlated else LowRankCovariance(received, cells)
     antennas = cells.most_bs * received.scale.shape[1]
     if received.front.correlated or antennas <= len(received.power_mw):
         return Covariance(received, cells)

@@ -11,6 +11,7 @@ and summed over the draws.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -39,16 +40,21 @@ class Errors:
 class Channel:
     """What stays the same from one evaluation to the next, for draws h (draw, bs, antenna, ue).
 
+    With `bins`, the draws are the subcarriers of an OFDM symbol. They then share one gain control.
+
     Attributes:
         H: (bs, ue, antenna, draw).
-        squared: |H|².
+        squared: What a mW of each UE adds to the level: |H|², or with `bins` its mean over all of them.
         own: Each stream's H.
         errors: Zero for a true channel.
     """
 
-    def __init__(self, h: Array, errors: Errors, streams: Streams) -> None:
+    def __init__(self, h: Array, errors: Errors, streams: Streams, bins: Any = None) -> None:
         self.H = h.transpose(1, 3, 2, 0).copy()
         self.squared = self.H.real**2 + self.H.imag**2
+        if bins is not None:
+            self.squared[...] = self.squared.sum(axis=3, keepdims=True) / len(bins.twiddles)
+        self.bins = bins
         self.own = streams.own(self.H)
         self.errors = errors
         self.streams = streams
@@ -81,6 +87,7 @@ class Received:
         self.distortion = front.distortion[..., None]
         self.power_mw = power_mw
         self.noise_mw = noise_mw
+        self.kept: dict[Any, list[Array]] = {}  # matrices that its covariances share
         self.amplitude = np.sqrt(power_mw)
 
         num_bs, num_ues, num_antennas, num_draws = channel.H.shape

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.links.arrays import as_columns, channel_array
+from onebit_mc.radio.links.arrays import AXES, as_columns, channel_array
 from onebit_mc.radio.links.averaged_point import AveragedPoint, Processing
 from onebit_mc.radio.links.distortion import Accuracy
 from onebit_mc.radio.links.link import Link, Point, averaged_point, front_end
@@ -85,7 +85,7 @@ class Uplink(Link):
         if str(fusion) == "lsfd":
             raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
         super().__init__(
-            channel_array("h", h, ndim=3),
+            channel_array("h", h, AXES[3]),
             adc,
             estimate=estimate,
             error=error,

@@ -10,6 +10,8 @@ import numpy as np
 from onebit_mc.radio.links.arrays import as_columns
 from onebit_mc.radio.links.link import Link, averaged_point, front_end
 from onebit_mc.radio.links.uplink import Uplink
+from onebit_mc.radio.links.wideband import WidebandUplink
+from onebit_mc.radio.symbols.ofdm import OfdmPath
 from onebit_mc.units import Array, check_range, column_products, complex_normal
 
 BLOCK = 2**16  # received samples held at once
@@ -40,6 +42,7 @@ class Symbols:
     Each UE sends independent symbols d_k of unit mean power. The estimate is w_k^H Q(y), divided by the gain that the
     receiver expects, and QAM is detected by the nearest point. An ergodic link shares the symbols among its draws, and
     expects their mean gain. The model assumes Gaussian symbols, so QAM may measure a higher SINDR than predicted.
+    A wideband link shares the symbols among its subcarriers, and measures the effective SINDR.
 
     Args:
         alphabet: `gaussian`, `qpsk`, `qam16` or `qam64`.
@@ -67,37 +70,56 @@ class Symbols:
         Returns:
             The measured SINDRs, the counts of symbol errors and the kept estimates.
         """
-        num_ues = link.num_ues
-        paths = _paths(link, power_mw, noise_mw)
+        num_subcarriers = link.num_subcarriers if isinstance(link, WidebandUplink) else 1
+        shape = num_subcarriers, link.num_ues
 
         # Sums over the error rather than over the estimate, which would cancel at a high SINDR.
-        sent_energy = np.zeros(num_ues, complex)  # Σ |d|²
-        cross = np.zeros(num_ues, complex)  # Σ d* · error
-        error_energy = np.zeros(num_ues, complex)  # Σ |error|²
-        wrong = np.zeros(num_ues)
-        soft = np.empty((0, num_ues), complex)
-        for path, length in self._blocks(paths):
-            sent = self._draw(rng, (length, num_ues))
-            noise = path.noise_rms * complex_normal(rng, (length, len(path.channel)))
-            received = sent @ path.channel.T + noise
-            estimate = link.adc.quantize(received) @ path.combiner
+        sent_energy = np.zeros(shape, complex)  # Σ |d|²
+        cross = np.zeros(shape, complex)  # Σ d* · error
+        error_energy = np.zeros(shape, complex)  # Σ |error|²
+        wrong = np.zeros(link.num_ues)
+        soft = np.empty((0, link.num_ues), complex)
+        done = 0
+        for sent, estimate, is_heard in self._sent_and_estimated(link, power_mw, noise_mw, rng):  # noqa: B007
             error = estimate - sent
-            sent_energy += column_products(sent, sent)
-            cross += column_products(sent, error)
-            error_energy += column_products(error, error)
+            sent_energy += np.vecdot(sent, sent, axis=0)
+            cross += np.vecdot(sent, error, axis=0)
+            error_energy += np.vecdot(error, error, axis=0)
+            # The last OFDM symbol may have more than are asked for.
+            asked, estimated = (each.reshape(-1, link.num_ues)[: self.count - done] for each in (sent, estimate))
+            done += len(asked)
             if self.alphabet in LEVELS:
-                wrong += np.count_nonzero(self._cell(estimate) != self._cell(sent), axis=0)
+                wrong += np.count_nonzero(self._cell(estimated) != self._cell(asked), axis=0)
             if len(soft) < self.keep:
-                soft = np.vstack([soft, estimate[: self.keep - len(soft)]])
+                soft = np.vstack([soft, estimated[: self.keep - len(soft)]])
 
         # What the regression leaves is interference, noise and distortion. Its slope takes one degree of freedom.
         slope = 1 + cross / sent_energy
         residual_energy = (error_energy - abs(cross) ** 2 / sent_energy).real
-        unwanted = residual_energy / (self.count - 1)
-        is_heard = paths[0].channel.any(axis=0)
-        sindr = np.divide(abs(slope) ** 2, unwanted, out=np.zeros(num_ues), where=is_heard & (unwanted > 0))
+        unwanted = residual_energy / (math.ceil(self.count / num_subcarriers) - 1)
+        sindr = np.divide(abs(slope) ** 2, unwanted, out=np.zeros(shape), where=is_heard & (unwanted > 0))
+        effective = np.expm1(np.log1p(sindr).mean(axis=0))
         errors = wrong if self.alphabet in LEVELS else None
-        return Measurement(sindr, errors, soft.T)
+        return Measurement(effective, errors, soft.T)
+
+    def _sent_and_estimated(
+        self, link: Link, power_mw: Array, noise_mw: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Blocks (symbol, subcarrier, ue) of both, and which UEs are heard. A narrow band is one subcarrier."""
+        if isinstance(link, WidebandUplink):
+            band = OfdmPath(link, power_mw, noise_mw)
+            count, block = math.ceil(self.count / link.num_subcarriers), max(BLOCK // band.samples, 1)
+            for first in range(0, count, block):
+                sent = self._draw(rng, (min(block, count - first), link.num_subcarriers, link.num_ues))
+                yield sent, band.estimates(sent, rng), band.is_heard
+            return
+        paths = _paths(link, power_mw, noise_mw)
+        is_heard = paths[0].channel.any(axis=0)
+        for path, length in self._blocks(paths):
+            sent = self._draw(rng, (length, link.num_ues))
+            noise = path.noise_rms * complex_normal(rng, (length, len(path.channel)))
+            estimate = link.adc.quantize(sent @ path.channel.T + noise) @ path.combiner
+            yield sent[:, None], estimate[:, None], is_heard
 
     def _blocks(self, paths: list[_Path]) -> Iterator[tuple[_Path, int]]:
         """How many symbols to send at once, and through which draw."""
@@ -112,7 +134,7 @@ class Symbols:
         """The distance between neighbouring QAM points that gives unit mean power."""
         return _unit_power_spacing(LEVELS[self.alphabet])
 
-    def _draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         if self.alphabet not in LEVELS:
             return complex_normal(rng, shape)
         size = LEVELS[self.alphabet]
@@ -122,7 +144,7 @@ class Symbols:
     def _cell(self, estimate: Array) -> Array:
         """The indices of the nearest constellation point, as a complex number."""
         size = LEVELS[self.alphabet]
-        indices = np.floor(estimate.view(float) / self._spacing + size / 2)
+        indices = np.floor(np.ascontiguousarray(estimate).view(float) / self._spacing + size / 2)
         return np.clip(indices, 0, size - 1).view(complex)
 
 

@@ -1,0 +1,2 @@
+# One channel for the whole band, as in the paper.
+_target_: null
