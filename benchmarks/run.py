@@ -285,6 +285,23 @@ def mixed() -> Rows:
             yield f"Allocation over 16 BSs, {name}{about}", f"{cost:.0f} solves with fixed bits"
 
 
+def wideband() -> Rows:
+    def link_with(subcarriers: int) -> ob.WidebandUplink:
+        taps = np.array([rayleigh(rng, np.repeat([[10], [90]], 4, axis=1), 128) / 2 for _ in range(4)])
+        return ob.WidebandUplink(np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0))
+
+    def per_subcarrier(link: ob.WidebandUplink) -> float:
+        spent = np.median([seconds(link.sindr, power, FLOOR_MW) for power in 10 ** rng.uniform(0.8, 1.6, (7, 4))])
+        return spent / len(link.h) / cholesky_seconds(link.h[0])
+
+    few, many = (np.median([per_subcarrier(link_with(count)) for _ in range(3)]) for count in (16, 160))
+    yield "OFDM SINDR, 256 antennas, 4 UEs, 16 and 160 subcarriers", f"{few:.2f} and {many:.2f} per subcarrier"
+    costs = []
+    for link in (link_with(16) for _ in range(5)):
+        costs.append(seconds(ob.solvers.Joint().solve, ob.MaxMin(link, **LIMITS)) / 16 / cholesky_seconds(link.h[0]))
+    yield "OFDM max-min with dithering, 16 subcarriers", f"{np.median(costs):.0f} per subcarrier"
+
+
 def allocation() -> Rows:
     by_problem = joblib.Parallel(-1)(joblib.delayed(shares_of_the_best)(keys, 60) for keys in PROBLEMS.values())
     for name, shares in zip(PROBLEMS, by_problem, strict=True):
@@ -319,7 +336,7 @@ def quality() -> Rows:
 
 
 if __name__ == "__main__":
-    timed = (kernel, solves, estimated, ergodic, mixed, large, rivals, framework, commands, scale)
+    timed = (kernel, solves, estimated, ergodic, mixed, wideband, large, rivals, framework, commands, scale)
     parts = {part.__name__: part for part in (*timed, quality, ergodic_quality, allocation)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
