@@ -5,7 +5,8 @@ stages. Exploring runs a rough ascent from every start, and drops a run as soon 
 Finishing polishes the best peak in full precision, and turns to the next only if that one does not hold. Nothing rough
 is ever returned: `problem.solution` judges the answer afresh.
 
-An ergodic link is first explored on a few of its draws, and the best peaks there are the starts for all draws.
+An ergodic link is first explored on a few of its draws, and the best peaks there are the starts for all draws. Without
+targets, its polish too is rough, which is far within the sampling error of the draws.
 
 Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants trade
 evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
@@ -85,8 +86,9 @@ class Joint(BaseSolver):
         if isinstance(problem, Utility):
             return maximize(problem, land, starts, self.max_iterations)
 
-        search = _Search(land, self.max_iterations)
-        if sketch := land.sketch(starts[0]):
+        sketch = land.first_sketch(starts[0])
+        search = _Search(land, self.max_iterations, has_sketch=sketch is not None)
+        if sketch is not None:
             peaks = search.peaks_near(_Search(sketch, self.max_iterations).peaks_from(starts))
         else:
             peaks = search.peaks_from(starts)
@@ -113,9 +115,9 @@ class _Joined(Exception):
 class _Search:
     """The steps of one solve, and its memory of where the rough runs have been."""
 
-    def __init__(self, land: Landscape, max_iterations: int) -> None:
+    def __init__(self, land: Landscape, max_iterations: int, *, has_sketch: bool = False) -> None:
         self.land = land
-        self.climbs_by_sketches = land.has_sketch and not land.has_target  # a target must be met, and not just neared
+        self.climbs_by_sketches = has_sketch and not land.has_target  # a target must be met, and not just neared
         self.max_iterations = max_iterations
         self.ascend = partial(ascend, land, max_iterations=max_iterations)
         # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
@@ -133,8 +135,8 @@ class _Search:
     def peaks_near(self, sketched: list[Peak]) -> list[Peak]:
         """Those that may be the best, given a sketch's peaks."""
         meeting = [peak for peak in sketched if self.land.has_target and self.feasible(peak, ROUGH)]
-        climbed = [peak for peak in sketched if not (self.land.has_target and self.feasible(peak, ROUGH))]
-        promising = meeting + self._highest(climbed, one_meets_targets=bool(meeting))
+        others = [peak for peak in sketched if not (self.land.has_target and self.feasible(peak, ROUGH))]
+        promising = meeting + self._highest(others, one_meets_targets=bool(meeting))
         if not self.climbs_by_sketches:
             return self.peaks_from([peak.x for peak in promising])
         peaks: list[Peak] = []
@@ -153,9 +155,10 @@ class _Search:
             return distinct
         # The prices tell how high a peak will be once the powers have adapted to all draws.
         heights = [peak.prices @ self.land.margins(peak.x, rough=True).values for peak in distinct]
-        bar = 0 if one_meets_targets else max(heights)
+        at_target = 0.0
+        bar = at_target if one_meets_targets else max(heights)
         if self.land.has_target:
-            bar = min(bar, 0)
+            bar = min(bar, at_target)
         highest_first = np.argsort(heights)[::-1]
         return [distinct[index] for index in highest_first if heights[index] >= bar - RIVAL]
 
@@ -259,15 +262,15 @@ class _Search:
         if dithered.size == 0:
             return None
         upper = np.where(x > 0, land.upper, 0)
-        land = land.sketch(peak.x) or land  # `finish` checks the outcome on all draws
-        enough = judge(land.margins(peak.x, rough=False).values) - WORTHLESS
+        likeness = land.sketch(peak.x) or land  # `finish` checks the outcome on all draws
+        enough = judge(likeness.margins(peak.x, rough=False).values) - WORTHLESS
         least_first = dithered[np.argsort(x[dithered])]
         groups = [least_first]
         while groups:  # among many BSs most are idle, so whole groups are tried, and halved if they fail
             group = groups.pop()
             trial = x.copy()
             trial[group] = 0
-            if judge(land.margins(trial, rough=True).values) > enough:
+            if judge(likeness.margins(trial, rough=True).values) > enough:
                 x = trial
                 upper[group] = 0
             elif len(group) > 1:

@@ -15,7 +15,7 @@ import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
-from onebit_mc.radio.links.ergodic import sketch_of
+from onebit_mc.radio.links.ergodic import few_draws_suffice, sketch_of
 from onebit_mc.radio.links.link import evaluate, front_end
 from onebit_mc.units import Array, linear
 
@@ -24,7 +24,7 @@ DROWNING_ROOM = 100  # how far the noise may rise beyond the level that drowns a
 START_DITHER = 1.1  # a BS starts with this much noise per unit of distortion: for one bit, an SNR of 2 dB
 FEW_BS = 8  # up to this many BSs, each gets a start of its own
 BALANCED_SNR = 10.0  # linear, per antenna, with which the UEs arrive at that BS
-MOST_LUCK = 2.0  # nepers. Beyond that a UE is silent in the few draws, which says nothing of other points
+MOST_OFFSET = 2.0  # nepers between a sketch and all draws, beyond which it says nothing of other points
 UNSTRETCHED_UES = 4
 UNSTRETCHED_BS = 2
 TINY = 1e-300  # keeps the logarithm of a zero SINDR finite
@@ -53,7 +53,6 @@ class Landscape:
 
     Attributes:
         evaluations: How often this landscape has evaluated its link.
-        has_sketch: Whether the link has so many draws that `sketch` gives one.
         target: Linear, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
         distortion: The mean over each BS's antennas, (bs,).
         snr: The per-antenna SNR at x = 0, linear, (bs, ue).
@@ -69,7 +68,6 @@ class Landscape:
         self.evaluations = 0
         self._link = problem.link
         self._few_draws = sketch_of(problem.link)
-        self.has_sketch = self._few_draws is not None
         self._trace: Trace | None = trace
         self.num_ues = problem.link.num_ues
         self.distortion = front_end(problem.link).distortion.mean(axis=1)
@@ -97,8 +95,7 @@ class Landscape:
         self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
 
         self._last: dict[tuple[bytes, bool], Margins] = {}  # one entry at most
-        self._tilt: Array | None = None  # of a sketch, about its anchor
-        self._anchor = self.upper
+        self._tilt: tuple[Array, Array] | None = None  # of a sketch: slopes to add, and the x about which
 
     def levels(self, x: Array) -> tuple[Array, Array]:
         """Powers (ue,) and noise levels (bs,) in mW."""
@@ -120,15 +117,26 @@ class Landscape:
                 self._trace.add(power, sindr)
             values = np.log(np.maximum(sindr / self.target, TINY))
             margins = Margins(values, steering, gradient, jacobian)
-            self._last[request] = margins if self._tilt is None else margins.tilted(self._tilt, x - self._anchor)
+            if self._tilt is not None:
+                slopes, anchor = self._tilt
+                margins = margins.tilted(slopes, x - anchor)
+            self._last[request] = margins
         return self._last[request]
+
+    def first_sketch(self, x: Array) -> "Landscape | None":
+        """A `sketch` to explore on. If a few draws would mislead, there is none from now on."""
+        if self._few_draws is not None:
+            sindr = self.target * np.exp(self.margins(x, rough=True).values)
+            if not few_draws_suffice(self._link, *self.levels(x), sindr):
+                self._few_draws = None
+        return self.sketch(x)
 
     def sketch(self, x: Array, *, with_slopes: bool = False) -> "Landscape | None":
         """The same on a few of an ergodic link's draws, or None if that would save little.
 
         Most of a UE's sampling error is the luck of its own draws, and the same everywhere. So its target is moved to
-        make the margins right at x, and `with_slopes` it is tilted to make their slopes right too. A sketch's
-        SINDRs are not the link's, and are kept out of the trace.
+        make the margins right at x, and `with_slopes` it is tilted to make their slopes right too. A sketch's SINDRs
+        are not the link's, and are kept out of the trace.
         """
         if self._few_draws is None:
             return None
@@ -137,10 +145,13 @@ class Landscape:
         sketch._trace = None
         sketch._last = {}
         on_few, on_all = sketch.margins(x, rough=True), self.margins(x, rough=True)
-        sketch.target = self.target * np.exp(np.clip(on_few.values - on_all.values, -MOST_LUCK, MOST_LUCK))
+        offset = on_few.values - on_all.values
         if with_slopes:
-            sketch._tilt, sketch._anchor = on_all.jacobian() - on_few.jacobian(), x
-        sketch._last = {}
+            sketch._tilt = on_all.jacobian() - on_few.jacobian(), x
+        else:
+            offset = np.clip(offset, -MOST_OFFSET, MOST_OFFSET)
+        sketch.target = self.target * np.exp(offset)
+        sketch._last.clear()  # which holds the margins from before the correction
         return sketch
 
     def lowered(self, x: Array) -> Array:

@@ -1,8 +1,8 @@
 """Climbing the least SINDR of many draws, with most of the steps taken on a few.
 
 A sketch is made to agree with all draws at x, in its values and its slopes, and is climbed within a box around x. Where
-that promises nothing more, x is a peak of all draws too. A move is judged at the UEs' prices, since the next one evens
-out their margins. One that keeps less than half of its promise shrinks the box.
+that promises nothing more, x is a peak of all draws too. A move is judged by the UEs' margins times their Lagrange
+multipliers, or prices, since the next one evens out the margins. One that keeps under half its promise shrinks the box.
 
 All is in nepers. `benchmarks/run.py ergodic ergodic_quality` measures what the constants trade.
 """
@@ -24,28 +24,33 @@ MOST_UNDERRATED = 5e-4  # by which a peak within the box may be higher than its 
 def climb_by_sketches(land: Landscape, x: Array, upper: Array, to_beat: float, max_iterations: int) -> Peak:
     """From x to a peak within the bounds `upper`. It gives up once that peak is clearly lower than `to_beat`."""
     reach = FIRST_REACH
-    here = land.margins(x, rough=True).values
+    margins = land.margins(x, rough=True).values
     sketch = land.sketch(x, with_slopes=True)
     for _ in range(max_iterations):
         assert sketch is not None
         box = np.maximum(x - reach, land.lower), np.minimum(x + reach, upper)
-        peak = ascend(sketch, x, *box, aim=Aim.climb, precision=ROUGH, max_iterations=max_iterations)
-        distance = abs(peak.x - x).max()
-        stays = replace(peak, x=x, margin=here.min(), merit=here.min())
-        is_beaten = peak.margin + MOST_UNDERRATED < to_beat and distance < reach - LEAST_REACH
-        if is_beaten or peak.margin - here.min() < SETTLED or reach < LEAST_REACH:
-            return stays
+        promise = ascend(sketch, x, *box, aim=Aim.climb, precision=ROUGH, max_iterations=max_iterations)
+        distance = abs(promise.x - x).max()
+        is_a_peak = distance < reach - LEAST_REACH  # and not just the edge of the box
+        is_beaten = is_a_peak and promise.margin + MOST_UNDERRATED < to_beat
+        promises_nothing = promise.margin - margins.min() < SETTLED
+        if is_beaten or promises_nothing or reach < LEAST_REACH:
+            return _at(x, margins, promise)
 
-        there = land.margins(peak.x, rough=True).values
-        promised = peak.margin - peak.prices @ here
-        gained = peak.prices @ (there - here)
-        if promised < SETTLED and peak.margin - there.min() < SETTLED:
-            return replace(peak, margin=there.min(), merit=there.min())
-        if promised > SETTLED and gained < promised / 2:
+        new_margins = land.margins(promise.x, rough=True).values
+        promised = promise.margin - promise.prices @ margins
+        gained = promise.prices @ (new_margins - margins)
+        only_evened_out = promised < SETTLED and promise.margin - new_margins.min() < SETTLED
+        if only_evened_out:
+            return _at(promise.x, new_margins, promise)
+        is_better = gained > 0 or new_margins.min() > margins.min()
+        if not is_better or (promised > SETTLED and gained < promised / 2):
             reach = distance / 2
-        if gained > 0 or there.min() > here.min():
-            x, here = peak.x, there
+        if is_better:
+            x, margins = promise.x, new_margins
             sketch = land.sketch(x, with_slopes=True)
-        else:
-            reach = min(reach, distance / 2)
-    return replace(stays, converged=False)
+    return replace(_at(x, margins, promise), converged=False)
+
+
+def _at(x: Array, margins: Array, sketched: Peak) -> Peak:
+    return Peak(x, margin=margins.min(), merit=margins.min(), prices=sketched.prices, converged=True)

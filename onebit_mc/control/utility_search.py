@@ -43,7 +43,7 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
 
     full_power = np.zeros(len(land.lower))
     distinct = list(np.unique([full_power, *starts], axis=0))
-    if sketch := land.sketch(starts[0]):
+    if sketch := land.first_sketch(starts[0]):
         best = _best_on_all_draws(problem, land, _explore(problem, sketch, distinct, max_iterations), max_iterations)
     else:
         best = _explore(problem, land, distinct, max_iterations)[0]

@@ -16,9 +16,9 @@ class AllDraws(ob.ErgodicUplink):
         return super().sindr_and_jacobian(*levels, rough=rough)
 
 
-def drop(seed, kind=ob.ErgodicUplink, draws=64, **options):
+def drop(seed, kind=ob.ErgodicUplink, draws=64, faint=1, **options):
     rng = np.random.default_rng(seed)
-    gain = 10 ** rng.uniform(-13, -8.5, (4, 3))
+    gain = 10 ** rng.uniform(-13, -8.5, (4, 3)) * [faint, 1, 1]
     h = rng.normal(size=(draws, 4, 4, 3, 2)) @ [1, 1j] * np.sqrt(gain / 2)[:, None]
     estimator = ob.Estimator(gain, np.fft.fft(np.eye(8))[:, :3], power_mw=100, noise_mw=FLOOR_MW)
     return kind(h, estimate=estimator.estimate(h, rng), error=estimator.error, **options)
@@ -76,3 +76,10 @@ def test_a_trace_holds_only_sindrs_of_all_draws():
     solution = ob.solvers.Joint(record=True).solve(ob.MaxMin(drop(0), **LIMITS))
     assert solution.trace[:, 2].max() == pytest.approx(solution.sindr.min(), rel=3e-4)
     assert solution.trace[-1, 0] == solution.evaluations
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_ue_that_is_barely_heard_does_not_mislead_the_search(seed):
+    links = [drop(seed, kind, faint=1e-4, fusion="lsfd") for kind in (ob.ErgodicUplink, AllDraws)]
+    quick, slow = (solved(ob.MaxMin(link, **LIMITS)).sindr.min() for link in links)
+    assert quick >= slow * 10**-0.001

@@ -154,5 +154,5 @@ def advice_on_further_axis(axis: str, size: int) -> str:
         return f"the narrowband channel is the sum of its {size} entries: add channel.sum_over={axis}"
     return (
         f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` too. Or pick "
-        f"one of its {size} entries with channel.index.{axis}=0; for one of paths, add them up with channel.sum_over={axis}"
+        f"one of its {size} entries with channel.index.{axis}=0; add up paths with channel.sum_over={axis}"
     )

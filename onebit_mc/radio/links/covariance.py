@@ -24,7 +24,7 @@ FEW_ANTENNAS = 16  # in a cell, up to which the exact Jacobian costs no more tha
 
 
 class Covariance:
-    """`rough` allows single precision, which is then used if the noise is not lost in it."""
+    """Of one signal. In every method `rough` allows single precision, which is used if the noise is not lost in it."""
 
     def __init__(self, received: Received, cells: Cells) -> None:
         self.received = received
@@ -62,7 +62,7 @@ class Covariance:
     def _solve(self, signal: Signal, cells: Cells, V: Array, rough: bool) -> Array:
         solved = np.empty_like(V)
         antennas = cells.most_bs * V.shape[1]
-        room = kept_room(pack_bytes(antennas + 4, antennas, self._draw_per_lane))
+        room = kept_room(pack_bytes(antennas + 4, antennas, self._draw_per_lane))  # the last band may reach beyond
         ratio = self._curves(rough).ratio
         if not compiled_for_draws().solve(ratio, signal, cells.table, self._draw_per_lane, V, solved, room):
             raise np.linalg.LinAlgError("the received covariance is singular: the SNR is too high for this precision")

@@ -10,13 +10,15 @@ from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import AXES, channel_array
 from onebit_mc.radio.links.averaged_point import Fusion
 from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
-from onebit_mc.radio.links.link import Link, has_own_slopes
+from onebit_mc.radio.links.link import Link, averaged_point, has_own_slopes
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.units import Array
 
 RANK_DRAWS = 10  # in one of which the channel will have its full rank
 # A sketch's draws. More cost time and fewer miss peaks; `benchmarks/run.py ergodic_quality` measures both.
 SKETCH_DRAWS = 16  # which the kernel takes at once
-LARGE_SKETCH_DRAWS = 8  # for clusters so large that it takes them one by one, and that vary less from draw to draw
+MOST_SPREAD = 1.0  # of a gain, as variance over |mean|²; with more, 16 draws misjudge a SINDR by over 2 dB
+DRAWS_OF_LARGE_CLUSTERS = 8  # which the kernel takes one by one, and which vary less from draw to draw
 
 
 class UnsettledBound(UserWarning):
@@ -109,7 +111,7 @@ class _Sketch(Link):
 
     def __init__(self, whole: ErgodicUplink) -> None:
         is_large = whole._streams.clusters.most_bs * whole.num_antennas > CACHED_ANTENNAS
-        draws = LARGE_SKETCH_DRAWS if is_large else SKETCH_DRAWS
+        draws = DRAWS_OF_LARGE_CLUSTERS if is_large else SKETCH_DRAWS
         super().__init__(
             whole.h[:draws],
             whole.adc,
@@ -124,6 +126,7 @@ class _Sketch(Link):
         self._draws_paid_for = 0
 
     def _count_evaluation(self) -> None:
+        """Counts are whole, so one of the whole link is paid in advance, and lasts for as many draws as that has."""
         if self._draws_paid_for < len(self.h):
             self._whole.evaluations += 1
             self._draws_paid_for += len(self._whole.h)
@@ -135,3 +138,11 @@ def sketch_of(link: Link) -> Link | None:
     if not isinstance(link, ErgodicUplink) or has_own_slopes(link) or len(link.h) < 2 * SKETCH_DRAWS:
         return None
     return _Sketch(link)
+
+
+def few_draws_suffice(link: Link, power_mw: Array, noise_mw: Array, sindr: Array) -> bool:
+    """Whether they tell each UE's mean gain, at levels that give these SINDRs. Poor estimates prevent that."""
+    if sindr.min() * MOST_SPREAD > 1:  # the gain's variance is a part of the unwanted power
+        return True
+    gains = np.hstack([batch.gains for batch in averaged_point(link, power_mw, noise_mw, rough=True).batches])
+    return bool((gains.var(axis=1) <= MOST_SPREAD * abs(gains.mean(axis=1)) ** 2).all())

@@ -77,8 +77,8 @@ class Streams:
         self._serving = serving
         self.num_bs, self.num_ues = serving.shape
         self.bs, self.ue = (indices.copy() for indices in np.nonzero(serving))
-        self.place = serving.cumsum(axis=0)[serving] - 1
-        self._index = serving.cumsum().reshape(serving.shape) - 1
+        self.place = serving.cumsum(axis=0)[serving] - 1  # by counting the UE's BSs up to this one
+        self._index = serving.cumsum().reshape(serving.shape) - 1  # of each (bs, ue) that is a stream
         self._of_ue = np.equal.outer(np.arange(self.num_ues), self.ue).astype(float)
 
     @cached_property
