@@ -71,6 +71,11 @@ def test_the_page_on_bits_and_energy(cli):
     assert ob.load("outputs/joules").adc_bits.sum("bs").max() <= 8
 
 
+def test_the_page_on_ofdm(cli):
+    assert "(16, 3)" in follow("docs/wideband.md", cli)
+    assert ob.load("outputs/taps").status.shape == (2, 2, 5)
+
+
 def test_the_tutorial_runs_in_a_real_kernel(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)

@@ -77,6 +77,10 @@ def margin_notes(results: xr.Dataset) -> list[str]:
 def receiver_notes(points: Sequence[Point]) -> list[str]:
     """Lines if a receiver's keys do not have the effect that they seem to have."""
     ignored = [note for point in points for note in _scoring_notes(point)]
+    for group in ("receiver", "scoring"):
+        has_fine_bits = any(point.get(f"{group}.fine_bits") for point in points)
+        if has_fine_bits and not any(point.get(f"{group}.fine_antennas") for point in points):
+            ignored.append(f"{group}.fine_bits has no effect without {group}.fine_antennas")
     return [*dict.fromkeys(ignored), *_combiner_notes(points)]
 
 

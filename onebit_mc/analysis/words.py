@@ -32,7 +32,7 @@ KEY_WORDS = {  # by a key's last name
     "num_ues": KeyWords("UEs", "{} UEs"),
     "num_bs": KeyWords("BSs", "{} BSs"),
     "bits": KeyWords("ADC bits", "{} bits"),
-    "fine_antennas": KeyWords("Fine antennas per BS", "{} fine antennas per BS"),
+    "fine_antennas": KeyWords("Fine antennas per BS", "{} antennas of each BS with fine ADCs"),
     "fine_bits": KeyWords("Bits of the fine antennas", "{} bits at the fine antennas"),
     "max_bits": KeyWords("Most bits at a BS", "At most {} bits"),
     "bandwidth_mhz": KeyWords("Bandwidth (MHz)", "{} MHz"),

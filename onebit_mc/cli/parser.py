@@ -69,6 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("path", metavar="PATH", help=PATH)
     plot.add_argument("--kind", choices=["curves", "cdf", "errors", "costs", "heatmap"], help="of the main figure")
     plot.add_argument("--x", metavar="DIM", help="the swept dimension along the x axis")
+    plot.add_argument(
+        "--against", metavar="NAME", help="a metric whose mean takes the place of that dimension's values"
+    )
     plot.add_argument("--metric", metavar="NAME", help=METRIC)
 
     compare = command("compare", "compare solvers, or any swept dimension, and write a report")

@@ -92,7 +92,7 @@ def _checked(choice: Choice, plugin: Plugin) -> Plugin:
     with explained(f"{choice.group}={choice.user_class or choice.name}"):
         example = plugin.build()
         if not any(hasattr(example, name) for name in needed):
-            raise ValueError(f"it has no `{needed[0]}`; onebit_mc.protocols says what a {choice.group} needs")
+            raise ValueError(f"it has no `{needed[0]}`; onebit_mc.protocols says what `{choice.group}` needs")
     if choice.user_class:
         warn_of_own_generator(example, choice.user_class)
     return plugin

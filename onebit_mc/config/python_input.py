@@ -112,6 +112,10 @@ class _Reader:
         """The overrides that `key: value` stands for. One of our own objects is its option, with some keys."""
         if key == "channel" and (isinstance(value, list | tuple | Iterator) or hasattr(value, "__array__")):
             return {key: self.collector.channels(_channels(value))}
+        if key in ("receiver", "scoring") and isinstance(value, list | tuple):
+            raise ValueError(
+                f"{key} is a list: give options in `sweep`, or one ADC per BS as onebit_mc.adc.Mixed([...])"
+            )
         if key not in GROUPS or isinstance(value, str | Mapping | list | tuple) or value is None:
             return {key: self.plain(key, value)}
         if isinstance(value, type):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebit_mc.control.bit_guide import WORTHLESS, Guide
+from onebit_mc.control.bit_guide import WORTHLESS, Bits, Guide
 from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem, Solution, Status
 from onebit_mc.control.utility import Utility
 from onebit_mc.units import Array
@@ -31,7 +31,7 @@ class _Effort(NamedTuple):
 
 
 FEW_BS = 9  # among so few, each bit matters more and BSs act together more, so evaluations mislead more often
-THOROUGH = _Effort(solves=16, guides=5, candidates=40, misses=8)
+THOROUGH = _Effort(solves=20, guides=5, candidates=40, misses=12)
 THRIFTY = _Effort(solves=5, guides=2, candidates=12, misses=2)
 
 
@@ -66,26 +66,25 @@ def allocate(
 ) -> Attempt:
     """The best attempt with at most as many bits in all as the first one has, and from 1 to `max_bits` at each BS.
 
-    `pose(bits)` gives the problem to steer by, whose link may be a cheap likeness of the solver's.
+    `pose(bits)` gives the problem to steer by, whose link may be a cheap likeness of the solver's. If no attempt is
+    solved, it is the one that promised most. One in which the solver fails ends the search, and is returned.
     """
     given = as_given.bits
     most = THOROUGH if len(given) <= FEW_BS else THRIFTY
     best = as_given
-    tried = {tuple(given.tolist())}
+    attempts = {tuple(given.tolist()): as_given}
     guides = misses = 0
-    proposals: list[tuple[int, ...]] | None = None
-    while len(tried) < most.solves and misses < most.misses and best.solution.status != Status.failed:
-        if proposals is None or (misses == 0 and guides < most.guides):
-            guide = Guide(best.bits, best.solution, pose)
-            proposals = guide.proposals(given.sum(), max_bits, most.candidates)
+    has_moved = True
+    proposals: list[Bits] = []
+    while len(attempts) < most.solves and misses < most.misses and best.solution.status != Status.failed:
+        if has_moved and guides < most.guides:
+            proposals = Guide(best.bits, best.solution, pose).proposals(given.sum(), max_bits, most.candidates)
             guides += 1
-        bits = next((bits for bits in proposals if bits not in tried), None)
+        bits = next((bits for bits in proposals if bits not in attempts), None)
         if bits is None:
             break
-        tried.add(bits)
-        attempt = solve(np.array(bits))
-        if attempt.beats(best) or attempt.solution.status == Status.failed:
-            best, misses = attempt, 0
-        else:
-            misses += 1
-    return best
+        attempt = attempts[bits] = solve(np.array(bits))
+        has_moved = attempt.beats(best) or attempt.solution.status == Status.failed
+        best, misses = (attempt, 0) if has_moved else (best, misses + 1)
+    is_unsolved = best.solution.status in (Status.infeasible, Status.not_converged)
+    return attempts.get(proposals[0], best) if is_unsolved and proposals else best

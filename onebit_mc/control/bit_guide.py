@@ -39,7 +39,7 @@ class Guide:
         problem = pose(bits)
         self._saves_power = isinstance(problem, MinPower) and solution.status == Status.solved
         self._solution = solution if solution.status == Status.solved else _stand_in(problem)
-        self._prices = None
+        self._prices = None  # only for a solver that trades between the UEs
         if self._solution.status != Status.solved:
             return
         self._distortion = front_end(problem.link).distortion.max(axis=1)
@@ -57,16 +57,13 @@ class Guide:
         model = self._model(total, max_bits)
         start = tuple(self._bits.tolist())
         values = {bits: self._value(bits) for bits in (start, model.climb(start))}
-        untried: dict[Bits, list[Bits]] = {}  # each candidate's neighbours, the model's best first
-        while len(values) < count:
-            open_ends = [bits for bits in values if untried.get(bits, True)]
-            if not open_ends:
-                break
-            centre = max(open_ends, key=values.__getitem__)
-            neighbours = untried.get(centre) or model.neighbours(centre, count)
-            new = [bits for bits in neighbours if bits not in values]
+        spent: set[Bits] = set()  # those whose neighbours have all been evaluated
+        while len(values) < count and len(spent) < len(values):
+            centre = max((bits for bits in values if bits not in spent), key=values.__getitem__)
+            new = [bits for bits in model.neighbours(centre, count) if bits not in values]
             values |= {bits: self._value(bits) for bits in new[:NEIGHBOURS]}
-            untried[centre] = new[NEIGHBOURS:]
+            if len(new) <= NEIGHBOURS:
+                spent.add(centre)
         best = max(values.values())
         promising = [bits for bits, value in values.items() if value > best - HOPELESS * abs(best)]
         return sorted(promising, key=lambda bits: -values[bits])
@@ -95,10 +92,13 @@ class Guide:
         """Terms (..., term) are worth their least, unless new powers will trade between the UEs at their prices."""
         if self._prices is None:
             return terms.min(axis=-1)
-        return 1 / (1 / np.maximum(terms, TINY) @ self._prices)
+        return 1 / (1 / np.maximum(terms, TINY) @ self._prices)  # their weighted harmonic mean
 
     def _value(self, bits: Bits) -> float:
-        """Where the solver trades, that is imitated by a few steps that each scale the powers to even out the terms."""
+        """A score of which more is better: the least term, or 1 over the summed power where that is to be saved.
+
+        Where the solver trades, that is imitated by a few steps that each scale the powers to even out the terms.
+        """
         problem = self._pose(np.array(bits))
         power_mw = self._solution.power_mw
         terms = self._terms(problem, power_mw)
@@ -133,7 +133,8 @@ def _prices(problem: Problem, solution: Solution, *, saves_power: bool) -> Array
     """
     _, jacobian = problem.link.sindr_and_jacobian(solution.power_mw, solution.noise_mw, rough=True)
     share_of_cap = solution.power_mw / problem.max_power_mw
-    costs = solution.power_mw if saves_power else share_of_cap == share_of_cap.max()
+    is_capped = share_of_cap == share_of_cap.max()  # under max-min, only the power at its cap is scarce
+    costs = solution.power_mw if saves_power else is_capped.astype(float)
     by_power = jacobian[:, : len(costs)]
     ridge = 1e-6 * np.eye(len(costs))  # at a peak J is singular, and λ is its null vector
     prices = abs(np.linalg.solve(by_power.T + ridge, costs))
@@ -152,7 +153,7 @@ class _Model:
     def climb(self, bits: Bits) -> Bits:
         """Take the best move while one gains."""
         while neighbours := self.neighbours(bits, 1):
-            before, after = (self._judge(self._terms(each)) for each in (bits, neighbours[0]))
+            before, after = (self._judge(self._predicted(each)) for each in (bits, neighbours[0]))
             if after <= before + WORTHLESS * abs(before):
                 break
             bits = neighbours[0]
@@ -163,20 +164,22 @@ class _Model:
         num_bs, levels, num_terms = self._effects.shape
         unspent = self._total - sum(bits)
         changes = self._effects - self._effects[np.arange(num_bs), bits][:, None]
+        # A step is one BS going to one number of bits. They are listed flat, without the unused level 0.
         holder, level = np.divmod(np.arange(num_bs * levels), levels)
         steps = level - np.array(bits)[holder]
         holder, steps, changes = holder[level > 0], steps[level > 0], changes.reshape(-1, num_terms)[level > 0]
 
         # A move is a BS that gives and another that takes. One step of 0 stands for no BS.
-        givers = np.append(np.flatnonzero(steps < 0), np.flatnonzero(steps == 0)[0])
-        takers = np.append(np.flatnonzero(steps > 0), givers[-1])
+        nobody = np.flatnonzero(steps == 0)[0]
+        givers = np.append(np.flatnonzero(steps < 0), nobody)
+        takers = np.append(np.flatnonzero(steps > 0), nobody)
         spent = steps[givers, None] + steps[takers]
         is_one_sided = (steps[givers, None] == 0) != (steps[takers] == 0)
         is_between_two = (spent == 0) & (holder[givers, None] != holder[takers])
         rows, columns = np.nonzero(is_between_two | (is_one_sided & (spent <= unspent)))
         giver, taker = givers[rows], takers[columns]
 
-        values = self._judge(self._terms(bits) + changes[giver] + changes[taker])
+        values = self._judge(self._predicted(bits) + changes[giver] + changes[taker])
         moved = []
         for move in np.argsort(-values, kind="stable")[:count]:
             after = list(bits)
@@ -185,5 +188,5 @@ class _Model:
             moved.append(tuple(after))
         return moved
 
-    def _terms(self, bits: Bits) -> Array:
+    def _predicted(self, bits: Bits) -> Array:
         return self._here + self._effects[np.arange(len(bits)), bits].sum(axis=0)

@@ -61,6 +61,7 @@ class EnergyEfficiency(Utility):
         efficiency = per_rate * rate(sindr).sum()
 
         steps_mw = STEP * power_mw
-        savings_w = [consumed_w - self.consumed_power_w(lowered) for lowered in power_mw - np.diag(steps_mw)]
+        with_one_ue_lowered = power_mw - np.diag(steps_mw)
+        savings_w = [consumed_w - self.consumed_power_w(lowered) for lowered in with_one_ue_lowered]
         w_per_mw = np.divide(savings_w, steps_mw, out=np.zeros(len(power_mw)), where=steps_mw > 0)
         return efficiency, per_rate * rate_slope(sindr), -efficiency / consumed_w * w_per_mw

@@ -26,6 +26,8 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     stored = _stored_plot(results)
     if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
         del stored["kind"]
+    if "against" in given:
+        stored["kind"] = "curves"
     if "x" in given and "against" not in given:
         stored.pop("against", None)
     spec = PlotConfig(**(stored | given))

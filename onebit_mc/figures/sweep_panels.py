@@ -56,15 +56,23 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
 
 def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> Panel:
     """The curves of `y` along the sweep `x`, with each point at the mean of another metric and tagged with its `x`."""
-    x = x or default_x(results)
-    if x is None or not is_numeric(results, x):
-        raise ValueError(f"plot.against={metric} needs a numeric sweep to trace its curves, as plot.x")
     heights, places = curves(results, x, y), curves(results, x, metric)
+    notes = [*heights.notes, *places.notes]
+    if heights.ticks is None:
+        notes.append(f"each point is tagged with its {inside_a_sentence(heights.x_label)}")
     lines = []
     for height, place in zip(heights.lines, places.lines, strict=True):
-        lines.append(replace(height, x=place.y, tags=[f"{value:g}" for value in height.x]))
-    notes = [*heights.notes, *places.notes, f"the numbers at the points: {inside_a_sentence(heights.x_label)}"]
-    return replace(heights, x_label=places.y_label, lines=lines, notes=list(dict.fromkeys(notes)))
+        tags = heights.ticks or [f"{value:g}" for value in height.x]
+        lines.append(replace(height, x=place.y, tags=tags))
+        unplaced = [tag for tag, mean in zip(tags, place.y, strict=True) if not np.isfinite(mean)]
+        if unplaced:
+            of_line = f" of {height.look.label}" if height.look.label else ""
+            notes.append(
+                f"no solved draw has {metric} at the points {', '.join(unplaced)}{of_line}, which are left out"
+            )
+    is_scatter = heights.ticks is not None
+    notes = list(dict.fromkeys(notes))
+    return replace(heights, x_label=places.y_label, lines=lines, ticks=None, scatter=is_scatter, notes=notes)
 
 
 def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:

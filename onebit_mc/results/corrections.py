@@ -95,11 +95,17 @@ def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> b
     return bool(((belief > 0) & (belief < ROUNDING_SINDR) & (results["power_dbm"] > SENDING_DBM)).any())
 
 
+def _scored_an_approximation_as_exact(points: Sequence[Point], results: xr.Dataset) -> bool:
+    scored_exactly = [point for point in points if point.choices["scoring"].built_in == "exact"]
+    return any("Uncorrelated" in str(point.get("receiver.model")) for point in scored_exactly)
+
+
 CORRECTIONS = [
     Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
     Correction("0.3.0", "the combiners for a quantised estimate that is 0", _combined_rounding_errors),
     Correction("0.3.0", "the reading of unsigned, invalid and unwritten values in netCDF files", _misread_netcdf),
+    Correction("0.3.0", "scoring=exact for an ADC that is given as Uncorrelated", _scored_an_approximation_as_exact),
 ]
 
 

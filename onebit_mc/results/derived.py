@@ -37,6 +37,10 @@ def _symbol_error_rate(variables: Variables) -> Any:
     return variables["symbol_errors"] / variables["symbols_sent"]
 
 
+def _total_fronthaul(variables: Variables) -> Any:
+    return variables["fronthaul_gbps"].sum("bs", min_count=1)
+
+
 def _summed_efficiency(variables: Variables) -> Any:
     return _efficiency(variables).sum("ue")
 
@@ -55,5 +59,6 @@ DERIVED = {
     "fair_spectral_efficiency": Derived(
         "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
     ),
+    "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Fronthaul rate of all BSs", "lower"),
     "symbol_error_rate": Derived("symbol_errors", _symbol_error_rate, "1", "Symbol error rate", "lower"),
 }

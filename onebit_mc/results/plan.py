@@ -174,7 +174,10 @@ class Plan:
         index = 0
         for dim, axis in zip(self.dims, self.axes, strict=True):
             coordinate = axis.coordinate
-            if labels.get(dim) not in coordinate:
+            label = labels.get(dim)
+            if dim in labels and isinstance(coordinate[0], str):  # as where numbers and lists are swept together
+                label = str(label_of(label))
+            if label not in coordinate:
                 raise ValueError(f"give {dim}= as one of {brief(coordinate)}")
-            index = index * len(coordinate) + coordinate.index(labels[dim])
+            index = index * len(coordinate) + coordinate.index(label)
         return index

@@ -42,14 +42,15 @@ def variables_needed(plan: Plan) -> set[str]:
     return {"snapshot", *HELPERS, *metrics, *sources}
 
 
-def _with_derived(plan: Plan, values: dict[str, Array]) -> dict[str, Array]:
+def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Variable]) -> dict[str, Array]:
     """Add the metrics that are looked at but not stored."""
-    dims = ("point", "realization", "ue")
     derived = {}
     for metric in {_metric(plan, row) for row in range(len(plan.points))} & DERIVED.keys():
         if metric not in values and DERIVED[metric].source in values:  # a user's variable keeps its name
             names = {DERIVED[metric].source, *HELPERS} & values.keys()
-            variables = xr.Dataset({name: (dims[: values[name].ndim], values[name]) for name in names})
+            variables = xr.Dataset(
+                {name: (("point", "realization", *described[name].dims), values[name]) for name in names}
+            )
             derived[metric] = DERIVED[metric].function(variables).values
     return values | derived
 
@@ -71,7 +72,7 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
         return Stopping(wanted, wanted, reasons)
     enough = wanted.copy()
     units = {name: each.units for name, each in DERIVED.items()} | {name: variables[name].units for name in values}
-    values = _with_derived(plan, values)
+    values = _with_derived(plan, values, variables)
     for rows in _paired_points(plan):
         count = projected = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():

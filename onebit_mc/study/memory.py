@@ -78,7 +78,7 @@ def _solve_bytes(work: Workload, index: int) -> float:
     setup = work.setup(index)
     point = work.plan.points[index]
 
-    total = 300 * N * K  # channels, combiners and their copies
+    total = 300.0 * N * K  # channels, combiners and their copies
     total += 200 * N * K * _draws(point)  # channels and estimates in two layouts, and combiners
     adc = as_receiver(built(setup.receiver), work.shape(index)).adc
     antennas_differ = antennas_listed(adc) or point.get("scoring.fine_antennas")

@@ -64,6 +64,7 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
     elif isinstance(engine, Local) and not request.launcher:
         workers = memory.fit_workers(work, workers, spare_bytes)
         where = f"on {counted(workers, 'worker')}"
+    _check_option_metrics(request.plan)
     _check_precision_metric(request.plan)
     _compile(work)
     with Inline().open(1):
@@ -85,6 +86,19 @@ def _compile(work: Workload) -> None:
         compiled_for_spectra()
 
 
+def _check_option_metrics(plan: Plan) -> None:
+    """Those that only an option stores. A figure needs one at some point, and `precision` at every one."""
+    if not all(point.choices["solver"].built_in for point in plan.points):  # its `info` may have any name
+        return
+    wanted = [("precision_metric", plan.run.precision_metric, all), ("plot.against", plan.run.plot.get("against"), any)]
+    for key, metric, at_enough in wanted:
+        name = DERIVED[metric].source if metric in DERIVED else metric
+        is_users = not {metric, name}.isdisjoint(plan.points[0].own_metrics)
+        if name in OF_OPTIONS and not is_users and not at_enough(name in each.option_variables for each in plan.points):
+            option = "energy=walden" if name in OF_ENERGY else "receiver=mixed"
+            raise ValueError(f"{key}={metric} needs {option}{' at every sweep point' if at_enough is all else ''}")
+
+
 def _check_precision_metric(plan: Plan) -> None:
     """Only a user's solver can bring variables that are not known yet."""
     known = [*VARIABLES, *DERIVED, *plan.option_variables, *plan.points[0].own_metrics]
@@ -93,10 +107,6 @@ def _check_precision_metric(plan: Plan) -> None:
     has_only_our_solvers = all(point.choices["solver"].built_in for point in plan.points)
     if needs_qam and has_only_our_solvers and all(point["symbols"] in ("none", "gaussian") for point in plan.points):
         raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
-    if metric in OF_OPTIONS and metric not in known and has_only_our_solvers:
-        raise ValueError(
-            f"precision_metric={metric} needs {'energy=walden' if metric in OF_ENERGY else 'receiver=mixed'}"
-        )
     if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 

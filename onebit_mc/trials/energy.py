@@ -84,7 +84,8 @@ class Meter:
         self._model = model
         self.bandwidth_mhz = _positive("bandwidth_mhz", getattr(model, "bandwidth_mhz", None))
         front = front_end(link)
-        bits = [_bits_of(adc, getattr(model, "ideal_bits", IDEAL_BITS)) for adc in front.kinds]
+        ideal_bits = _positive("ideal_bits", getattr(model, "ideal_bits", IDEAL_BITS))
+        bits = [_bits_of(adc, ideal_bits) for adc in front.kinds]
         self.hardware = Hardware(np.array(bits, float)[front.kind_of], self.bandwidth_mhz * sampling_ratio(link))
         self.hardware.bits.flags.writeable = False
 
@@ -110,7 +111,7 @@ def _positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def _bits_of(adc: ADC, ideal_bits: int) -> float:
+def _bits_of(adc: ADC, ideal_bits: float) -> float:
     """A quantiser of three levels has log2(3)."""
     if isinstance(adc, Uncorrelated):
         return _bits_of(adc.adc, ideal_bits)

@@ -39,7 +39,7 @@ class Links:
         self._csi = built(setup.csi)
         self._ergodic = built(setup.timescale)
         self.bits: Any = setup.receiver.given_bits(len(draw.h)) if isinstance(setup.receiver, MixedReceiver) else None
-        self._by_bits: dict[int, tuple[Array, Array]] = {}
+        self._by_bits: dict[int, tuple[Array, Array]] = {}  # of `_first_estimates`, which copies share
 
     def with_bits(self, bits: Array) -> "Links":
         """On the same draws, and with the same noise in the pilots, which pass through the new ADCs."""
@@ -49,7 +49,7 @@ class Links:
         other = copy.copy(self)
         other.bits = bits
         for name in ("_estimator", "_estimate", "_scoring_estimator", "_scoring_estimate"):
-            vars(other).pop(name, None)
+            vars(other).pop(name, None)  # these pass through the ADCs, and are made anew
         return other
 
     @property
@@ -70,7 +70,7 @@ class Links:
 
     @property
     def bits_precede_pilots(self) -> bool:
-        """Otherwise they are chosen for one fade, of which only the estimate through the bits as given can be known."""
+        """False where bits are chosen for one fade, which is known only by its estimate through the bits as given."""
         return self._csi is None or self._ergodic is not None
 
     def for_choosing(self, bits: Array) -> Link:
@@ -82,7 +82,7 @@ class Links:
         return Uplink(self._estimate, receiver.adc, error=self._estimator.error, **options)
 
     def for_steering(self, bits: Array) -> Link:
-        """A cheap likeness of that: the first draws, with each BS's estimates as its own bits alone decide them."""
+        """A cheap likeness of `for_choosing`, on its first draws. A BS's estimates depend on its own bits alone."""
         if self._ergodic is None:
             return self.for_choosing(bits)
         receiver = self.with_bits(bits)._receiver()
@@ -95,11 +95,11 @@ class Links:
 
     @property
     def steering_share(self) -> float:
-        """Of the solver's draws, that the likeness has."""
+        """The share of the solver's draws that `for_steering` has."""
         return 1.0 if self._ergodic is None else min(SKETCH_DRAWS / self._ergodic.draws, 1.0)
 
     def _first_estimates(self, bits: int) -> tuple[Array, Array]:
-        """And their error, with so many bits at every BS."""
+        """The estimates of the first draws, and their error, with so many bits at every BS."""
         if bits not in self._by_bits:
             estimator = self.with_bits(np.full(len(self._draw.h), bits))._estimator
             rng = self._setup.rng(self._draw.realization, Stream.PILOTS)

@@ -111,6 +111,8 @@ class OwnReceiver(Receiver):
 class MixedScoring(SharedKeys):
     """Quantisers whose bits may differ between the BSs, and a few finer ones at each.
 
+    Its ADCs depend on the network's size, so it becomes a `Receiver` only through `with_bits`.
+
     Args:
         bits: per real dimension, for all BSs or for each.
         quantizer: as for `FewBitReceiver`.
@@ -209,4 +211,15 @@ class ExactScoring:
         """The receiver to score under."""
         if not isinstance(receiver, Receiver):
             raise ValueError("scoring=exact needs a built-in receiver: name the scoring receiver itself")
+        if isinstance(receiver, OwnReceiver):
+            receiver = replace(receiver, model=_without_approximation(receiver._exact_adc()))
         return replace(receiver, distortion="exact")
+
+
+def _without_approximation(adc: Any) -> Any:
+    """An ADC model, or an entry of a mixed one."""
+    if isinstance(adc, Uncorrelated):
+        return _without_approximation(adc.adc)
+    if isinstance(adc, Mixed):
+        return Mixed(_without_approximation(adc.adcs))
+    return tuple(map(_without_approximation, adc)) if isinstance(adc, tuple) else adc

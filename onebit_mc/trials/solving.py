@@ -66,11 +66,12 @@ class Solving:
         return pose_on(link, self._setup, self._draw, self._links.data_share)
 
     def _solve(self, bits: Array, new_link: Callable[[Array], Link]) -> Attempt:
-        problem = judged_on = self._pose(new_link(bits))
+        problem = self._pose(new_link(bits))
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
             start = time.perf_counter()
             solution = answer = problem.solution(problem.max_power_mw)
             self.seconds += time.perf_counter() - start
+            judged_on: Problem = problem
         else:
             solver = self._setup.fresh(self._setup.solver, self._draw.realization, Stream.PLUGINS)
             start = time.perf_counter()

@@ -7,6 +7,7 @@ import pytest
 from helpers import FLOOR_MW
 
 import onebit_mc as ob
+from onebit_mc.figures.sweep_panels import against
 
 NETWORK = {"scenario": "cell_free", "pathloss": "cell_free", "scenario.side_m": 200, "engine": "inline"}
 SMALL = NETWORK | {"scenario.num_bs": 4, "scenario.num_antennas": 3, "scenario.num_ues": 3, "realizations": 3}
@@ -118,6 +119,38 @@ def test_bits_chosen_under_the_approximation_are_scored_exactly():
     assert results.sindr[0].values == pytest.approx(link.sindr(100, FLOOR_MW))
 
 
+@pytest.mark.parametrize("wrap", [lambda adc: ob.adc.Uncorrelated(ob.adc.Mixed([adc] * 4)), ob.adc.Uncorrelated])
+def test_exact_scoring_sees_through_an_approximation_that_is_an_object(wrap):
+    study = SMALL | {"solver": "full_power"}
+    scored = ob.run(overrides=study | {"receiver": wrap(ob.adc.OneBit()), "scoring": "exact"})
+    assert scored.sindr.values == pytest.approx(ob.run(overrides=study).sindr.values)
+
+
+def test_bits_are_tried_on_their_own_estimate_where_none_meet_the_target_on_the_given_one():
+    h = np.exp(1j * np.arange(16)).reshape(1, 2, 8, 1) * np.array([1e-4, 1e-9])[:, None, None]
+    study = {"channel": h, "receiver": "mixed", "receiver.bits": 3, "problem": "min_power", "problem.target": 500}
+    study |= {"csi": "estimated", "engine": "inline"}
+    with pytest.warns(UserWarning, match="no covariance"):
+        results = ob.run(overrides=study, sweep={"receiver.allocation": ["none", "optimized"]})
+    assert results.status.values.ravel().tolist() == ["infeasible", "solved"]
+
+
+def test_the_total_fronthaul_grows_with_the_bss():
+    study = {key: value for key, value in SMALL.items() if key != "scenario.num_bs"} | {"energy": "walden"}
+    stopping = {"precision": 0.1, "precision_metric": "total_fronthaul_gbps", "min_realizations": 5, "realizations": 30}
+    results = ob.run(overrides=study | stopping | {"solver": "full_power"}, sweep={"scenario.num_bs": [1, 4]})
+    assert ob.summary.mean(results, "total_fronthaul_gbps")["mean"].values == pytest.approx([0.12, 0.48])
+
+
+def test_a_point_that_cannot_be_placed_against_a_metric_is_named(cli):
+    keys = {"energy": "walden", "problem": "min_power", "problem.target": 30, "output": "run"}
+    results = ob.run(overrides=MIXED | keys, sweep={"receiver.bits": [1, [5, 5, 6, 6]]})
+    assert ob.trial(results, realization=0, bits=[5, 5, 6, 6]).link.adc == with_bits([5, 5, 6, 6])
+    panel = against(results, None, "total_power_dbm", "total_fronthaul_gbps")
+    assert any("at the points 1 bit, which are left out" in note for note in panel.notes)
+    assert cli("plot", "run", "--against", "total_fronthaul_gbps")[0] == 0
+
+
 def test_the_consumed_power_adds_up_for_the_scoring_receiver():
     keys = {"bandwidth_mhz": 50, "adc_fj_per_step": 200, "antenna_mw": 7, "bs_mw": 30, "ue_mw": 11, "ideal_bits": 8}
     scoring = {"scoring": "mixed", "scoring.bits": [1, 2, 3, 4], "scoring.fine_antennas": 1}
@@ -210,6 +243,8 @@ def test_a_folder_never_mixes_a_users_variable_with_ours_of_that_name():
         ({"problem": "energy_efficiency"}, "add energy=walden"),
         ({"problem": "energy_efficiency", "energy": "walden", "solver": "bcd"}, "the energy efficiency"),
         ({"precision": 0.1, "precision_metric": "energy_efficiency"}, "needs energy=walden"),
+        ({"plot.against": "total_fronthaul_gbps"}, "plot.against=total_fronthaul_gbps needs energy=walden"),
+        ({"receiver": [ob.adc.OneBit()] * 4}, "onebit_mc.adc.Mixed"),
         ({"energy": "walden", "energy.amplifier_efficiency": 40}, "energy.amplifier_efficiency=40 must be"),
         ({"energy": "walden", "receiver": NoBits()}, "give NoBits an attribute `bits`"),
         ({"energy": "walden", "metrics": {"energy_efficiency": {"function": "numpy.add"}}}, "stores a variable"),

@@ -12,12 +12,12 @@ from onebit_mc.figures.sheets import save
 from onebit_mc.results.store import load
 
 
-def main(path: str, kind: str | None, x: str | None, metric: str | None) -> int:
+def main(path: str, kind: str | None, x: str | None, metric: str | None, against: str | None) -> int:
     """Draw the run at `path`, and return the exit code. The other arguments override the study's `plot`."""
     results = load(path)
     for note in pending_notes(results):
         warnings.warn(note, stacklevel=1)
-    draw_all(results, kind=kind, x=x, y=metric)
+    draw_all(results, kind=kind, x=x, y=metric, against=against)
     return 0
 
 

@@ -11,7 +11,7 @@ from onebit_mc.units import Array
 
 
 class FrontEnd:
-    """One ADC for all is the case of one kind.
+    """An ADC model, laid out over the antennas of a network. One ADC for all is the case of one kind.
 
     Attributes:
         kinds: The distinct ADCs.
@@ -19,6 +19,7 @@ class FrontEnd:
         gain: The Bussgang gains, (bs, antenna).
         distortion: Its power over gain², (bs, antenna).
         is_quantised: Whether there is any, (bs, antenna).
+        quantises: Whether there is at any antenna.
         correlated: Whether it is correlated between any antennas.
         is_frozen: Whether all are ours. A user's model may change after it has been read.
     """

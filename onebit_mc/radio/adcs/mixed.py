@@ -109,9 +109,9 @@ def _sorted_into_kinds(entries: tuple[Any, ...]) -> tuple[tuple[ADC, ...], Array
     kinds: list[ADC] = []
     index = {}
     for adc in sorted(objects.values(), key=lambda adc: -adc.distortion):
-        index[id(adc)] = next((place for place, kind in enumerate(kinds) if are_alike(adc, kind)), len(kinds))
-        if index[id(adc)] == len(kinds):
+        if not any(are_alike(adc, kind) for kind in kinds):
             kinds.append(adc)
+        index[id(adc)] = next(place for place, kind in enumerate(kinds) if are_alike(adc, kind))
     width = max(map(len, rows))
     return tuple(kinds), np.array([[index[id(adc)] for adc in row] * (width // len(row)) for row in rows], np.intp)
 

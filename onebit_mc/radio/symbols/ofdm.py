@@ -23,7 +23,7 @@ class OfdmPath:
         self._combiner = (
             as_columns(received.streams.spread(batch.W)).conj() / gains / received.front.gain.reshape(-1, 1)
         )
-        self.is_heard = self._channel.any(axis=1)
+        self.is_heard = np.count_nonzero(self._channel, axis=1) > 0
         self.samples = self._fft_size * len(self._noise_rms)  # of one OFDM symbol
 
     def estimates(self, sent: Array, rng: np.random.Generator) -> Array:

@@ -82,9 +82,9 @@ class Symbols:
         done = 0
         for sent, estimate, is_heard in self._sent_and_estimated(link, power_mw, noise_mw, rng):  # noqa: B007
             error = estimate - sent
-            sent_energy += np.vecdot(sent, sent, axis=0)
-            cross += np.vecdot(sent, error, axis=0)
-            error_energy += np.vecdot(error, error, axis=0)
+            sent_energy += column_products(sent, sent).T
+            cross += column_products(sent, error).T
+            error_energy += column_products(error, error).T
             # The last OFDM symbol may have more than are asked for.
             asked, estimated = (each.reshape(-1, link.num_ues)[: self.count - done] for each in (sent, estimate))
             done += len(asked)
@@ -114,7 +114,7 @@ class Symbols:
                 yield sent, band.estimates(sent, rng), band.is_heard
             return
         paths = _paths(link, power_mw, noise_mw)
-        is_heard = paths[0].channel.any(axis=0)
+        is_heard = np.count_nonzero(paths[0].channel, axis=0) > 0
         for path, length in self._blocks(paths):
             sent = self._draw(rng, (length, link.num_ues))
             noise = path.noise_rms * complex_normal(rng, (length, len(path.channel)))
