@@ -21,4 +21,4 @@ sweep:
     10: {problem.power_dbm: 10, problem.max_power_dbm: 10}
     20: {problem.power_dbm: 20, problem.max_power_dbm: 20}
     40: {problem.power_dbm: 40, problem.max_power_dbm: 40}
-plot: {x: level_dbm, col: problem, x_label: Power or its cap (dBm)}
+plot: {x: level_dbm, y: min_sindr_db, col: profile, x_label: Power or its cap (dBm)}

@@ -131,8 +131,7 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
         if setup.network_id != network_id:
             network_id = setup.network_id
             draw = work.draw(index, 0)
-            notices += network_notices.notices(request, work, index, draw)
-        notices += band_checks.notices(work, index, draw)
+            notices += network_notices.notices(request, work, index, draw) + band_checks.notices(work, index)
         trial = Trial(_with_few_draws(setup), draw)
         snr_db.append(_full_power_snr_db(trial))
         notices += combinations.notices(trial, point)

@@ -146,3 +146,9 @@ def test_a_silent_ue_and_an_empty_subcarrier_have_sindr_0():
     assert not sindr[2].any()
     assert not sindr[:, 1].any()
     assert np.isfinite(link.sindr_and_jacobian([1, 0, 1], NOISE)[1]).all()
+
+
+def test_an_snr_beyond_the_precision_is_an_error_and_not_a_number():
+    link = ob.WidebandUplink(channel(5, 4), ob.adc.Mixed([IDEAL, ONE, ONE]))
+    with pytest.raises(np.linalg.LinAlgError, match="too high"):
+        link.sindr(1e13, 1)

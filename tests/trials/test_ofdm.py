@@ -1,5 +1,7 @@
 """Wideband studies: taps from fading models, subcarriers from files and arrays, and what is refused."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -98,6 +100,18 @@ def test_thinning_gives_the_same_taps_on_fewer_subcarriers(count, kept):
     assert results.sindr.values == pytest.approx(at_full_power(band(kept)))
 
 
+def test_enough_subcarriers_bring_no_warning():
+    with warnings.catch_warnings(action="error"):
+        ob.run(overrides=GIVEN | {"channel": band(64), "waveform.subcarriers": 16, "waveform.oversampling": 2})
+        ob.run(overrides=OFDM | {"solver": "full_power", "waveform.oversampling": 2})
+
+
+def test_the_measured_sindr_of_few_symbols_per_subcarrier_has_no_floor():
+    keys = {"problem": "fixed_power", "problem.snr_db": -28, "symbols": "gaussian", "symbols.count": 1600}
+    results = ob.run(overrides=OFDM | keys | {"realizations": 40})
+    assert results.measured_sindr.mean() == pytest.approx(results.sindr.mean(), rel=0.2)
+
+
 def test_a_gap_on_one_subcarrier_drops_its_ue():
     h = band(8)
     h[1, 5, 0, 2, 1] = np.nan
@@ -110,8 +124,16 @@ def test_a_gap_on_one_subcarrier_drops_its_ue():
 @pytest.mark.parametrize(
     ("study", "words"),
     [
-        (OFDM | {"waveform.taps": 12}, "too few for the delay spread.*waveform.subcarriers=24"),
-        (GIVEN | {"channel": band(64, taps=16), "waveform.subcarriers": 16}, "too few for the delay spread"),
+        (OFDM | {"waveform.taps": 12}, "wraps around.*waveform.subcarriers=24"),
+        (GIVEN | {"channel": band(64, taps=16), "waveform.subcarriers": 16}, "wraps around"),
+        (GIVEN | {"channel": band(8, taps=8)}, "save the channel array with more"),
+        (
+            GIVEN
+            | {"channel": band(64, 1) * (1 + 1j ** np.arange(64))[:, None, None, None], "waveform.subcarriers": 16},
+            "wraps around",
+        ),
+        (OFDM | {"waveform.taps": 2, "waveform.subcarriers": 4, "waveform.oversampling": 4}, "waveform.subcarriers=16"),
+        (OFDM | {"channel": "rician", "channel.k_factor_db": 40}, "gives the whole channel -4.8 dB"),
         (GIVEN | {"channel": band(16), "waveform.taps": 2}, "waveform.taps has no effect"),
         (OFDM | {"waveform.oversampling": 1.1, "waveform.subcarriers": 8}, "becomes 1.12"),
         (FILE | {"waveform": "narrowband", "channel.axes": AXES, "channel.index.subcarrier": 0}, "answer differently"),
@@ -137,6 +159,8 @@ def test_what_may_mislead_is_warned_of(study, words):
         (OFDM | {"symbols": "qpsk", "symbols.count": 100}, "use 1600 or more"),
         (OFDM | {"waveform.subcarriers": 2**16, "scenario.num_antennas": 4096}, "set waveform.subcarriers to fewer"),
         (GIVEN | {"channel": band(8), "waveform.subcarriers": 16}, "more than the 8 of"),
+        (GIVEN | {"channel": xr.DataArray(band(4), {"subcarrier": [0, 1, -2, -1]}, AXES)}, "rise evenly"),
+        (FILE | {"channel.path": "gap.nc"}, "rise evenly"),
         (GIVEN | {"channel": band(8)[:, 0]}, "waveform=ofdm needs the subcarriers"),
         (GIVEN | {"channel": band(8), "waveform": "narrowband"}, "add waveform=ofdm"),
         (FILE | {"channel.axes": AXES, "channel.index.subcarrier": 0}, "waveform=ofdm needs the subcarriers"),
@@ -144,6 +168,8 @@ def test_what_may_mislead_is_warned_of(study, words):
     ],
 )
 def test_what_has_no_meaning_is_refused_before_the_run(study, words, tmp_path):
+    parts = np.stack([band(4).real, band(4).imag], axis=-1)
+    xr.DataArray(parts, {"subcarrier": [0, 1, 5, 6]}, [*AXES, "part"], name="h").to_netcdf("gap.nc")
     np.save("h.npy", band(8))
     with pytest.raises(ValueError, match=words):
         ob.run(overrides=study)

@@ -120,7 +120,7 @@ def test_a_new_process_reuses_trials_and_sees_an_edited_module():
             def solve(self, problem):
                 return problem.solution(problem.max_power_mw * helper.share() / len({{"a", "b"}}))
 
-        results = ob.run(overrides={SMALL} | {{"solver": Mine()}})
+        results = ob.run(overrides={SMALL} | {{"solver": Mine(), "engine": "inline"}})
         print(results.seconds.values[0], results.power_dbm.values[0, 0])
         """,
     )

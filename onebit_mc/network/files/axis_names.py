@@ -5,13 +5,18 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from onebit_mc.axes import PARTS, meaning
+from onebit_mc.text import brief
+from onebit_mc.units import Array
 
 AXES = ("realization", "bs", "antenna", "ue")
 SUBCARRIER = "subcarrier"  # one more of the model's, with OFDM
 WIDEBAND_AXES = ["realization", SUBCARRIER, "bs", "antenna", "ue"]  # of an array
 PART = "part"  # the user's name for an axis of real and imaginary parts
 PAIR = "real and imaginary"  # ours, which no further axis of a user's can have
+UNEVEN = 0.05  # of the spacing, which leaves room for frequencies in single precision
 NAMELESS = re.compile(r"dim_?\d+")  # as xarray calls an axis that was given no name
 PATHS = re.compile(r"(.*_)?(path|ray|tap|delay|cluster|mpc)s?", re.IGNORECASE)
 
@@ -144,6 +149,16 @@ def _example(form: Form) -> list[str]:
     """With a ? for each axis that the file does not name. A guess would be copied, and a shape gives no clue."""
     own = [_own_name(form, dim) for dim in form.dims] or ["?"] * len(form.shape)
     return ["?"] * form.stars + (own[:-1] if form.may_end_in_a_pair else own)
+
+
+def check_subcarrier_labels(labels: Array, name: str) -> None:
+    """Subcarriers are taken by their position, so any labels must say the same."""
+    steps = np.diff(labels.astype(float)) if labels.dtype.kind in "iuf" else np.zeros(1)
+    if len(steps) and (steps.min() <= 0 or np.ptp(steps) > UNEVEN * steps.mean()):
+        raise ValueError(
+            f"the subcarriers of {name} are labelled {brief(labels.tolist())}, and must be numbers that rise evenly "
+            "over the band: sort them, and fill any gap with zeros"
+        )
 
 
 def advice_on_further_axis(axis: str, size: int) -> str:

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from onebit_mc.network.files.axis_names import AXES, PAIR, SUBCARRIER, Form, advice_on_further_axis, resolve
+from onebit_mc.network.files.axis_names import (
+    AXES,
+    PAIR,
+    SUBCARRIER,
+    Form,
+    advice_on_further_axis,
+    check_subcarrier_labels,
+    resolve,
+)
 from onebit_mc.network.files.channel_source import Piece, Source
 from onebit_mc.network.files.formats.stored import Stored
 from onebit_mc.units import Array, check_range
@@ -49,11 +57,8 @@ class OrderedChannel:
         self._summed = sum_over
         outlines, form = survey(source)
         names, front = resolve(form, axes, picked={*index, *sum_over})
-        if is_wideband and (SUBCARRIER not in names or SUBCARRIER in (*index, *sum_over)):
-            raise ValueError(
-                f"waveform=ofdm needs the subcarriers of {source.name}: an axis that is called {SUBCARRIER}, and that "
-                "neither channel.index nor channel.sum_over takes away. An array has it as its second of five"
-            )
+        if is_wideband:
+            self._check_subcarriers(source, names, front)
         self._check_further_names(names)
         if front:
             self._stored = self._stacked(source, _grid(outlines, one_per_star=front == form.stars), names[front:], form)
@@ -109,6 +114,23 @@ class OrderedChannel:
         data = data.reshape(*data.shape, *[1] * (len(read_axes) - data.ndim))  # those that MATLAB left out
         summed = tuple(place for place, axis in enumerate(read_axes) if axis in self._summed)
         return data.sum(axis=summed) if summed else data, self._remaining(axes)
+
+    def _check_subcarriers(self, source: Source, names: list[str], front: int) -> None:
+        if SUBCARRIER in (*self._index, *self._summed):
+            raise ValueError(
+                "waveform=ofdm needs the subcarriers that channel.index or channel.sum_over takes away. To compare "
+                "with a narrow band, sweep named cases: {narrow: {channel.index.subcarrier: 0}, wide: {waveform: ofdm}}"
+            )
+        if SUBCARRIER not in names:
+            found = ", ".join(name for name in names if name != PAIR)
+            raise ValueError(
+                f"waveform=ofdm needs the subcarriers of {source.name}, on an axis that is called {SUBCARRIER}, but "
+                f"its axes are {found}: rename one, or give the frequency response"
+            )
+        stored = next(source.pieces()).stored
+        for dim, name in zip(stored.dims, names[front:], strict=False):
+            if name == SUBCARRIER and dim in stored.labels:
+                check_subcarrier_labels(stored.labels[dim](), source.name)
 
     def _check_further_names(self, names: list[str]) -> None:
         further = [axis for axis in names if axis not in (*AXES, PAIR)]

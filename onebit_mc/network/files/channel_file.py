@@ -90,7 +90,7 @@ class ChannelArray:
         axes = WIDEBAND_AXES if in_memory is not None and in_memory.ndim > len(AXES) else spec.axes
         if axes is WIDEBAND_AXES and not is_wideband:
             raise ValueError(
-                "the channel array has five axes, of which the second is taken as subcarriers: add waveform=ofdm"
+                "the channel array has subcarriers: add waveform=ofdm, or take one of them as a narrow band"
             )
         self._channel = OrderedChannel(
             source, axes=axes, index=spec.index or {}, sum_over=spec.summed, num_bs=spec.num_bs, is_wideband=is_wideband

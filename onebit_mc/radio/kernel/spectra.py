@@ -53,14 +53,15 @@ def _transform(bands: _Bands, count: int, sign: float, factor: float) -> None:
         for index in range(size):
             real, imag = load(bands.tiles, index * bands.length + tile)
             store(work, index, real, imag)
-        source, target, done = 0, size, 1
+        source, target = 0, size  # where the halves of `work` begin that a stage reads and writes
+        done = 1  # the length of the DFTs so far
         for radix in bands.bins.radices:
             stride = size // (done * radix)
             for j in range(done * radix):
                 first = source + j % done * stride * radix
                 for k in range(stride):
                     real, imag = load(work, first + k)
-                    turn = 0
+                    turn = 0  # part · j · stride, modulo the size
                     for part in range(1, radix):
                         turn += j * stride
                         turn -= size if turn >= size else 0
@@ -102,7 +103,10 @@ def _flat(V: Array, like: Array) -> Array:
 
 
 def fill(ratio: Curve, bins: Bins, G: Array, diagonal: Array, out: Array) -> None:
-    """Write each C_s's upper triangle into `out` (subcarrier, column, row). `diagonal` is that of law(X(0))."""
+    """Write each C_s into `out` (subcarrier, column, row), for LAPACK. `diagonal` is that of law(X(0)).
+
+    A band's row is the conjugate of a column of the upper triangle, and that lies in one piece there.
+    """
     N, g = G.shape[2], _flat(G, ratio.pieces)
     lanes, laws = lanes_of(g), laws_of_all(ratio, g)
     bands, values, masks = _bands_for(bins, g), empty_band(g), diagonal_masks(g)
@@ -137,7 +141,7 @@ def growth(slope: Curve, bins: Bins, G: Array, A: Array, B: Array, by_level: Arr
     size, lanes, laws = len(bins.twiddles), lanes_of(g), laws_of_all(slope, g)
     X, slopes, T = _bands_for(bins, g), _bands_for(bins, g), _bands_for(bins, g)
     masks, half_masks = diagonal_masks(g), diagonal_masks(g)
-    for antenna in range(lanes):
+    for antenna in range(lanes):  # where the diagonal crosses each mask
         half_masks[antenna // ROWS, 0, antenna % ROWS * lanes + antenna] = 0.5
     groups = len(by_level)
     members, levels = A.shape[1] // groups, zero_vectors(groups, N, g)
@@ -151,7 +155,7 @@ def growth(slope: Curve, bins: Bins, G: Array, A: Array, B: Array, by_level: Arr
             _correlate_by_lag(a, b, group * members, (group + 1) * members, top, 1.0, T)
             for lag in range(size):
                 band = _band(T, lag, count)
-                keep_below_diagonal(top, lanes, band, half_masks if lag else masks)
+                keep_below_diagonal(top, lanes, band, half_masks if lag else masks)  # X(0) has a fixed diagonal
                 apply_slopes(_band(slopes, lag, count), _band(X, lag, count), top, band, levels, group)
             if len(by_power):
                 _transform(T, count, TO_BINS, 1 / size)

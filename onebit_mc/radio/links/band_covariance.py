@@ -44,7 +44,7 @@ class BandCovariance(Covariance):
     def _matrices(self, rough: bool) -> list[Array]:
         """Each cell's, with the upper triangles as LAPACK reads them. Combining and scoring share them."""
         ratio = self._curves(rough).ratio
-        key = id(self.cells), ratio.pieces.dtype
+        key = id(self.cells), ratio.pieces.dtype  # the link holds its cells for longer than any `Received`
         if key not in self.received.kept:
             self.received.kept[key] = [self._filled(cell, ratio) for cell in self.cells]
         return self.received.kept[key]
@@ -59,6 +59,7 @@ class BandCovariance(Covariance):
     def _growth_by_levels(
         self, U: Array, W: Array, parallel: bool, rough: bool, summed: bool, by_power: Array, by_error: Array
     ) -> Array:
+        """As in `Covariance`, by the kernel for subcarriers. A wideband link has no errors, so `by_error` is empty."""
         received, num_ues = self.received, self._streams.num_ues
         slope = self._curves(rough).slope
         shrinking = np.zeros((num_ues, *received.level_mw.shape[:2]))

@@ -19,6 +19,7 @@ from onebit_mc.units import Array, check_range
 
 AXES = ("subcarrier", "bs", "antenna", "ue")
 MAX_OVERSAMPLING = 64
+MAX_SINDR = 1e11  # terms cancel by that factor in a whole covariance, which leaves four digits
 
 
 class WidebandUplink(Link):
@@ -98,8 +99,9 @@ class WidebandUplink(Link):
 
     def _at(self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr) -> "WidebandPoint":
         power, noise = self._levels(power_mw, noise_mw)
-        received = Received(self._channel, front_end(self), power, noise * sampling_ratio(self))
-        return WidebandPoint([(received, received)], self._processing, rough=accuracy is Accuracy.rough)
+        sampled_noise = noise * sampling_ratio(self)  # it is white, also beyond the band
+        true = believed = Received(self._channel, front_end(self), power, sampled_noise)
+        return WidebandPoint([(true, believed)], self._processing, rough=accuracy is Accuracy.rough)
 
     @cached_property
     def _channel(self) -> Channel:
@@ -142,7 +144,10 @@ class WidebandPoint(AveragedPoint):
         unwanted = self._streams.sum_by_ue(real_products(batch.W, batch.others).sum(axis=1))
         unwanted = np.where(unwanted == 0, 1, unwanted)  # a silent UE has SINDR 0, not 0/0
         sindr = abs(batch.gains) ** 2 / unwanted
+        if batch.true.front.correlated and sindr.max() > MAX_SINDR:
+            raise np.linalg.LinAlgError("with ideal ADCs beside quantisers, this SNR is too high for double precision")
         self.sindr = np.expm1(np.log1p(sindr).mean(axis=1))
+        # d ln(effective SINDR) / d ln(a subcarrier's SINDR), from the mean of ln(1 + SINDR).
         to_effective = np.divide(1 + self.sindr, self.sindr, out=np.zeros(len(sindr)), where=self.sindr > 0)
         share = to_effective[:, None] * sindr / (1 + sindr) / sindr.shape[1]
         self.quotients = Quotients(batch.gains, unwanted, sindr, share)

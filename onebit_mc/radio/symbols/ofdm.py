@@ -20,11 +20,10 @@ class OfdmPath:
         self._channel = as_columns(received.G)  # (subcarrier, antenna, ue)
         self._noise_rms = np.sqrt(received.floor_share[..., 0]).ravel()
         gains = np.where(batch.gains == 0, 1, batch.gains).T[:, None]
-        self._combiner = (
-            as_columns(received.streams.spread(batch.W)).conj() / gains / received.front.gain.reshape(-1, 1)
-        )
+        unbiased = as_columns(received.streams.spread(batch.W)).conj() / gains
+        self._combiner = unbiased / received.front.gain.reshape(-1, 1)  # for outputs that still have the ADCs' gain
         self.is_heard = np.count_nonzero(self._channel, axis=1) > 0
-        self.samples = self._fft_size * len(self._noise_rms)  # of one OFDM symbol
+        self.samples = self._fft_size * len(self._noise_rms)  # of one OFDM symbol, at all antennas
 
     def estimates(self, sent: Array, rng: np.random.Generator) -> Array:
         """For symbols (OFDM symbol, subcarrier, ue). A cyclic prefix makes the channel a product in frequency."""

@@ -80,7 +80,9 @@ class Symbols:
         wrong = np.zeros(link.num_ues)
         soft = np.empty((0, link.num_ues), complex)
         done = 0
-        for sent, estimate, is_heard in self._sent_and_estimated(link, power_mw, noise_mw, rng):  # noqa: B007
+        is_heard = np.zeros(shape, bool)
+        for sent, estimate, is_heard_now in self._sent_and_estimated(link, power_mw, noise_mw, rng):
+            is_heard |= is_heard_now
             error = estimate - sent
             sent_energy += column_products(sent, sent).T
             cross += column_products(sent, error).T
@@ -98,7 +100,9 @@ class Symbols:
         residual_energy = (error_energy - abs(cross) ** 2 / sent_energy).real
         unwanted = residual_energy / (math.ceil(self.count / num_subcarriers) - 1)
         sindr = np.divide(abs(slope) ** 2, unwanted, out=np.zeros(shape), where=is_heard & (unwanted > 0))
-        effective = np.expm1(np.log1p(sindr).mean(axis=0))
+        if num_subcarriers > 1:  # each has few symbols, so the slope's own variance would add noticeably
+            sindr -= is_heard / np.maximum(sent_energy.real, 2)
+        effective = np.maximum(np.expm1(np.log1p(sindr).mean(axis=0)), 0)
         errors = wrong if self.alphabet in LEVELS else None
         return Measurement(effective, errors, soft.T)
 

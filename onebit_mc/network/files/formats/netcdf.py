@@ -1,7 +1,7 @@
 """netCDF in all its versions, through its own library, which knows how values are packed and marked as missing."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -69,9 +69,15 @@ def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]
             check_chunks(path, variable.shape, variable.dtype)
             fetch = partial(_values, path, variable)
             misread = partial(_was_misread, variable)
-            yield prefix + name, Stored(path, variable.shape, fetch, _axis_names(variable), was_misread=misread)
+            dims, labels = _axis_names(variable), _labels(variable)
+            yield prefix + name, Stored(path, variable.shape, fetch, dims, was_misread=misread, labels=labels)
     for name, inner in group.groups.items():
         yield from _members(path, f"{prefix}{name}/", inner)
+
+
+def _labels(variable: Any) -> dict[str, Callable[[], Array]]:
+    coordinates = {dim.name: dim.group().variables.get(dim.name) for dim in variable.get_dims()}
+    return {name: partial(np.asarray, each) for name, each in coordinates.items() if each is not None}
 
 
 def _axis_names(variable: Any) -> tuple[str, ...]:

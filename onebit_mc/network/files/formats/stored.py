@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,7 @@ class Stored:
         dims: The file's own names of its axes, if it has any.
         is_matlab: Whether MATLAB or Octave wrote it, which leave out trailing axes of length 1.
         raw_name: Its path in the file, where that is not the name by which its author knows it.
+        labels: The file's coordinate along each of `dims` that has one.
         was_misread: Tells whether a release before 0.3.0 took other values from it.
     """
 
@@ -50,6 +51,7 @@ class Stored:
     is_matlab: bool = False
     raw_name: str = ""
     was_misread: Callable[[], bool] = bool
+    labels: dict[str, Callable[[], Array]] = field(default_factory=dict, compare=False)
 
     @property
     def size(self) -> int:
