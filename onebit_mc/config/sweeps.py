@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from onebit_mc.catalog import MISSING, NEED_USERS_CODE, TRIAL_GROUPS
+from onebit_mc.catalog import MISSING, NOT_BY_THEMSELVES, TRIAL_GROUPS
 from onebit_mc.config.overrides import SWEEP_FUNCTION, Overrides, parse_values
 from onebit_mc.config.paths import anchored
 from onebit_mc.results.names import RESERVED
@@ -82,7 +82,7 @@ class SweepReader:
         values = parse_values(key, text, folder).values
         if isinstance(values, list):
             return values
-        return [option for option in values.filter(self.options(key)) if f"{key}={option}" not in NEED_USERS_CODE]
+        return [option for option in values.filter(self.options(key)) if f"{key}={option}" not in NOT_BY_THEMSELVES]
 
     def _named_cases(self, key: str, given: dict[str, Any], folder: Path) -> Axis:
         """Each label stands for a value of `key`, or for some overrides. Labels that are all numbers make a scale."""

@@ -294,6 +294,23 @@ def test_a_plugins_own_key_called_path_stays_as_it_was_typed():
     assert (ob.run(study, QUICK).status == "solved").all()
 
 
+def test_the_wideband_commands_for_other_tools_in_the_docs(cli):
+    taps = np.array([rayleigh(tap, np.full((2, 4), 40), 8) for tap in range(3)])
+    h = np.fft.fftshift(np.fft.fft(taps, 16, axis=0), axes=0)
+    sionna = np.moveaxis(h, 0, -1)[:, :, :, None, None]  # (rx, antenna, tx, antenna, time, frequency)
+    np.save("cfr.npy", np.stack([sionna.real, sionna.imag]))
+    for bs in range(2):
+        np.save(f"bs{bs}.npy", h[:, bs].T[:, None] / 512**0.5)
+    page = (ROOT / "docs/wideband.md").read_text(encoding="utf-8")
+    sionna_command, deepmimo_command = re.findall(r"`onebit-mc run (waveform=ofdm [^`]*)`", page)
+    for number, command in enumerate([sionna_command, deepmimo_command]):
+        code, _, err = cli("run", *command.replace("'", "").split(), *QUICK, f"output={number}")
+        assert (code, "warning" in err) == (0, False), err
+        assert ob.load(f"{number}").sindr.values[0] == pytest.approx(
+            ob.WidebandUplink(h).sindr(100, 10**-9.5), rel=1e-3
+        )
+
+
 def test_the_commands_for_other_tools_in_the_docs(cli):
     h = rayleigh(1, np.full((2, 4), 40), 8)
     sionna = in_paths(h[:, :, :, None], 3)[..., None]  # (rx, antenna, tx, antenna, path, time)
@@ -309,5 +326,6 @@ def test_the_commands_for_other_tools_in_the_docs(cli):
     for number, command in enumerate(commands):
         words = command.replace("'", "").replace("num_bs=100", "num_bs=2").split()
         code, _, err = cli("run", *words, *QUICK, f"output={number}")
-        assert (code, "warning" in err) == (0, False), err
+        is_narrowed = "sum_over" in command or "subcarrier" in command
+        assert (code, err.count("warning"), "waveform=ofdm" in err) == (0, is_narrowed, is_narrowed), err
         assert ob.load(f"{number}").sindr.values[0] == pytest.approx(expected, rel=1e-3)

@@ -109,7 +109,7 @@ def test_enough_subcarriers_bring_no_warning():
 def test_the_measured_sindr_of_few_symbols_per_subcarrier_has_no_floor():
     keys = {"problem": "fixed_power", "problem.snr_db": -28, "symbols": "gaussian", "symbols.count": 1600}
     results = ob.run(overrides=OFDM | keys | {"realizations": 40})
-    assert results.measured_sindr.mean() == pytest.approx(results.sindr.mean(), rel=0.2)
+    assert results.measured_sindr.mean().item() == pytest.approx(results.sindr.mean().item(), rel=0.2)
 
 
 def test_a_gap_on_one_subcarrier_drops_its_ue():
