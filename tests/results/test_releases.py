@@ -113,6 +113,9 @@ def test_positions_that_the_first_release_misread_are_not_mixed(header, was_misr
     assert any("headed #" in str(warning.message) for warning in caught) == was_misread
 
 
+@pytest.mark.skipif(
+    not (ROOT / "onebit_mc").exists(), reason="edits a copy of the source, which is not beside the tests"
+)
 def test_a_later_release_with_a_new_key_a_new_group_and_a_moved_class_continues_a_folder():
     ob.run(None, [*SMALL, "solver=fractional", "realizations=2", "output=run"])
     before = ob.load("run")
