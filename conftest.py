@@ -14,19 +14,22 @@ from onebit_mc.cli import main
 from onebit_mc.engines import local
 from onebit_mc.engines.local import KEEP_MEMORY, workers_kept
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.kernel import compiled, compiled_for_draws, compiled_for_spectra
+from onebit_mc.radio.kernel import compiled, compiled_for_detectors, compiled_for_draws, compiled_for_spectra
 
 os.environ.update(KEEP_MEMORY)  # for the processes that the tests start
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
 
-def pytest_sessionstart():
+def pytest_sessionstart(session):
     """Compile before any test runs, so that none meets the notice or the wait."""
     collect_rarely()
-    compiled()
-    compiled_for_draws()
-    compiled_for_spectra()
+    if session.config.getoption("numprocesses", None):  # xdist's workers do it
+        return
+    kernels = [compiled_for_draws, compiled, compiled_for_spectra, compiled_for_detectors]
+    first = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % len(kernels)
+    for load in kernels[first:] + kernels[:first]:  # each worker starts with another
+        load()
 
 
 @pytest.fixture(autouse=True, scope="session")

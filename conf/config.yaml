@@ -11,6 +11,7 @@ defaults:
   - problem: max_min
   - solver: joint
   - symbols: none
+  - detector: linear
   - energy: none
   - engine: local
   - _self_

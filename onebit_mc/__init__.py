@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from onebit_mc.moved import forward_old_paths
 
 if TYPE_CHECKING:
-    from onebit_mc import adc, plots, protocols, solvers, summary
+    from onebit_mc import adc, detectors, plots, protocols, solvers, summary
     from onebit_mc.analysis.ranking.comparison import compare
     from onebit_mc.control.conformance import check_solver
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
@@ -41,6 +41,7 @@ __all__ = [
     "adc",
     "check_solver",
     "compare",
+    "detectors",
     "load",
     "plots",
     "protocols",

@@ -8,10 +8,23 @@ from numpy.typing import ArrayLike
 from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.symbols.block import Block
 from onebit_mc.trials.energy import Hardware
 from onebit_mc.units import Array
 
-__all__ = ["ADC", "Channel", "Energy", "MetricFunction", "PathLoss", "Problem", "Scenario", "Solver", "UtilityFunction"]
+__all__ = [
+    "ADC",
+    "Block",
+    "Channel",
+    "Detector",
+    "Energy",
+    "MetricFunction",
+    "PathLoss",
+    "Problem",
+    "Scenario",
+    "Solver",
+    "UtilityFunction",
+]
 
 
 class Solver(Protocol):
@@ -59,6 +72,13 @@ class Energy(Protocol):
 
         `hardware` has `bits` (bs, antenna), `sampling_mhz` and `fronthaul_gbps` (bs,).
         """
+
+
+class Detector(Protocol):
+    """For the group `detector`. `detect` is called for one block after another, of one draw or of several."""
+
+    def detect(self, block: Block) -> Array:
+        """Complex estimates (symbol, ue) of what was sent, which are rounded to the nearest of `block.points`."""
 
 
 class UtilityFunction(Protocol):

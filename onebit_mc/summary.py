@@ -1,6 +1,7 @@
 """Summaries of results, as xarray datasets over the swept dimensions."""
 
 from onebit_mc.analysis.statistics.summaries import (
+    bit_error_rate,
     mean,
     outage,
     quantiles,
@@ -9,4 +10,4 @@ from onebit_mc.analysis.statistics.summaries import (
     symbol_error_rate,
 )
 
-__all__ = ["mean", "outage", "quantiles", "solved_share", "spectral_efficiency", "symbol_error_rate"]
+__all__ = ["bit_error_rate", "mean", "outage", "quantiles", "solved_share", "spectral_efficiency", "symbol_error_rate"]

@@ -10,7 +10,7 @@ from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
 from onebit_mc.analysis.words import LINEAR_SINDRS, number, percent
 from onebit_mc.radio.links.rules import TEXTBOOK
-from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point
 from onebit_mc.results.variables import VARIABLES
@@ -19,6 +19,7 @@ from onebit_mc.trials.receivers import MixedScoring
 NOT_ACHIEVABLE = "with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"
 RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}
 BLIND_TO_PILOTS = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS}
+BLIND_TO_DETECTORS = {*BLIND_TO_PILOTS, *RATES, "seconds", "evaluations"}
 MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 
@@ -46,13 +47,13 @@ def _data_shares(results: xr.Dataset) -> frozenset[float]:
 
 
 def count_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
-    """A line if errors are counted among different numbers of symbols."""
-    if metric != "symbol_errors":
-        return []
-    counts = {float(count) for side in sides for count in (side["symbols_sent"].min(), side["symbols_sent"].max())}
-    return (
-        ["symbol_errors favours whichever side sends fewer symbols: use symbol_error_rate"] if len(counts) > 1 else []
-    )
+    """A line if errors are counted among different numbers of symbols or bits."""
+    for rate, unit in ERROR_RATES.items():
+        sent = [our_variable(side, f"{unit}s_sent") for side in sides]
+        counts = {float(count) for each in sent if each is not None for count in (each.min(), each.max())}
+        if metric == f"{unit}_errors" and len(counts) > 1:
+            return [f"{metric} favours whichever side sends fewer {unit}s: use {rate}"]
+    return []
 
 
 def margin_notes(results: xr.Dataset) -> list[str]:

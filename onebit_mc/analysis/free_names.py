@@ -13,7 +13,7 @@ from onebit_mc.analysis.sweep import plan_of
 
 IN_SUMMARIES = {
     *("mean", "value", "ci_low", "ci_high", "reliable", "quantile", "solved_share", "n_solved", "n_finished"),
-    *("n_errors", "n_symbols", "shortfall_db", "solved", "row", "run"),
+    *("n_errors", "n_symbols", "n_bits", "shortfall_db", "solved", "row", "run"),
 }
 
 

@@ -10,7 +10,7 @@ from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, s
 from onebit_mc.control.problems import shortfall_in_db
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.names import our_variable
-from onebit_mc.results.variables import VARIABLES
+from onebit_mc.results.variables import OF_QAM, VARIABLES
 from onebit_mc.text import suggestion
 
 POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts only if the targets are met
@@ -18,7 +18,7 @@ POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts onl
 
 def has_metric(results: xr.Dataset, metric: str) -> bool:
     """Whether it is stored, or can be derived."""
-    return metric in results.data_vars or (metric in DERIVED and DERIVED[metric].source in results)
+    return metric in results.data_vars or (metric in DERIVED and DERIVED[metric].is_in(results))
 
 
 def is_error_rate(results: xr.Dataset, metric: str) -> bool:
@@ -31,23 +31,43 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
     if not isinstance(results, xr.Dataset) or "status" not in results or "realization" not in results.dims:
         raise ValueError("results must be a dataset with a `status` variable and a `realization` dimension")
     stored = [str(name) for name, array in results.items() if array.dtype.kind in "fiu" and "realization" in array.dims]
-    derivable = [name for name, derived in DERIVED.items() if derived.source in stored]
+    derivable = [name for name, derived in DERIVED.items() if derived.is_in(results)]
     if metric in stored:
         values = _with_own_attributes(results[metric])
     elif metric in derivable:
         derived = DERIVED[metric]
         values = derived.function(results)
         values = values.assign_attrs(units=derived.units, long_name=derived.long_name, better=derived.better)
+    elif metric in ERROR_RATES:
+        raise _no_errors(results, metric)
     else:
         raise ValueError(f"unknown metric {metric}; {suggestion(metric, stored + derivable)}")
     solved = values.where(results["status"] == "solved")
     return solved.rename(metric).assign_attrs(values.attrs)
 
 
+def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """For one of `ERROR_RATES`: each UE's errors in the solved trials, and how many symbols or bits each has sent."""
+    unit = ERROR_RATES[metric]
+    errors = our_variable(results, f"{unit}_errors")
+    if errors is None:
+        raise _no_errors(results, metric)
+    return metric_values(results, errors.name), our_variable(results, f"{unit}s_sent")
+
+
+def _no_errors(results: xr.Dataset, metric: str) -> ValueError:
+    fix = "run with symbols=qpsk, qam16 or qam64"
+    if "symbol_errors" in results:
+        fix = "if they are from before release 0.3.0, running the study again adds them, and solves nothing"
+    return ValueError(f"these results hold no {ERROR_RATES[metric]} errors: {fix}")
+
+
 def _with_own_attributes(values: xr.DataArray) -> xr.DataArray:
     """One of our variables has our attributes, also in a file from before they were stored."""
     if values.name in VARIABLES:
         return values.assign_attrs(VARIABLES[str(values.name)].attrs | values.attrs)
+    if values.name in OF_QAM:
+        return values
     long_names = [each.long_name for each in VARIABLES.values()]
     if values.attrs.get("long_name") in long_names:  # xarray's arithmetic hands attributes on
         warnings.warn(
@@ -79,6 +99,12 @@ def main_metrics(results: xr.Dataset) -> list[str]:
 def default_metric(results: xr.Dataset) -> str:
     """What the first selected point optimises."""
     return main_metrics(results)[0]
+
+
+def compares_detectors(results: xr.Dataset) -> bool:
+    """Whether the selected points have more than one, and the results say how they did."""
+    detectors = {point.choices["detector"].id for point in selected_points(results)}
+    return len(detectors) > 1 and all(our_variable(results, name) is not None for name in OF_QAM)
 
 
 def shortfall_db(results: xr.Dataset) -> xr.DataArray:

@@ -11,12 +11,14 @@ import xarray as xr
 
 from onebit_mc.analysis.caveats import margin_notes, rate_notes
 from onebit_mc.analysis.free_names import with_free_names
-from onebit_mc.analysis.metrics import has_metric, main_metrics, metric_values
+from onebit_mc.analysis.metrics import compares_detectors, has_metric, main_metrics, metric_values
 from onebit_mc.analysis.ranking.findings import level_words, point_columns
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import plan_of, swept_dims
 from onebit_mc.analysis.words import averaging, number, percent
+from onebit_mc.results.derived import ERROR_RATES
+from onebit_mc.results.names import our_variable
 from onebit_mc.text import counted
 
 MAX_MESSAGES = 3
@@ -51,6 +53,9 @@ def run_table(results: xr.Dataset) -> TextTable:
     for cost in ("evaluations", "seconds"):
         means = summaries.mean_columns(results, results[cost])["mean"].transpose(*dims)
         cells[cost] = [number(value, digits=3) for value in means.values.ravel()]
+    if compares_detectors(results):
+        means = our_variable(results, "detector_seconds").mean("realization").transpose(*dims)
+        cells["detector_seconds"] = [number(value, digits=3) for value in means.values.ravel()]
     if "message" in results:
         cells["commonest reason"] = _commonest_reasons(results, dims)
     if "stop_reason" in results:
@@ -84,7 +89,7 @@ def _shown_metrics(results: xr.Dataset) -> list[str]:
         wanted += ["shortfall_db", "min_sindr", "promised_min_sindr"]
     if "data_share" in results.data_vars:  # an SINDR alone hides what the pilots cost
         wanted.append("sum_spectral_efficiency")
-    wanted += ["measured_sindr", "symbol_error_rate"]
+    wanted += ["measured_sindr", *ERROR_RATES]
     plan = plan_of(results)
     if plan:
         wanted += [*plan.points[0].own_metrics, plan.run.precision_metric or ""]

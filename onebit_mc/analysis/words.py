@@ -96,6 +96,7 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "full_power": "Full power",
     },
     "symbols": {"none": "No symbols", "gaussian": "Gaussian", "qpsk": "QPSK", "qam16": "16-QAM", "qam64": "64-QAM"},
+    "detector": {"linear": "Linear", "near_ml": "Near-ML", "ml": "ML"},
     "dithering": {"none": "No dithering", "pathloss": "Dithering by path loss", "optimized": "Optimised dithering"},
     "allocation": {"none": "Bits as given", "optimized": "Allocated bits"},
     "fine_bits": {"null": "Ideal fine antennas"},

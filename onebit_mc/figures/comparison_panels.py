@@ -15,6 +15,11 @@ from onebit_mc.figures.panel import WIDE_RANGE, Line, Look, Panel
 from onebit_mc.units import Array, linear
 
 MIN_CURVE_POINTS = 3  # a shorter sweep is shown as categories
+COST_LABELS = {
+    "evaluations": "SINDR evaluations (mean of all draws)",
+    "seconds": "Solve time (mean of all draws, s)",
+    "detector_seconds": "The detector's time (mean of solved draws, s)",
+}
 
 
 def differences(table: pd.DataFrame, baseline: Any = None, *, in_db: bool = False) -> Panel:
@@ -101,7 +106,7 @@ def _line(look: Look, rows: pd.DataFrame) -> Line:
 
 
 def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, cost: str) -> Panel:
-    """A point for each side in each case: its gap in the ranking, against its mean `evaluations` or `seconds`."""
+    """A point for each side in each case: its gap in the ranking, against the mean of one of `COST_LABELS`."""
     in_db = needs_decibels(table)
     lines = []
     for color, side in enumerate(table.attrs["sides"]):
@@ -112,7 +117,7 @@ def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, 
         look = Look(color=color, color_label=_side_words(table, side) + _missing_words(table, side))
         lines.append(Line(look, np.where(costs > 0, costs, np.nan), gaps, solved=solved))
     subject = "Gap to the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
-    x_label = "SINDR evaluations (mean of all draws)" if cost == "evaluations" else "Solve time (mean of all draws, s)"
+    x_label = COST_LABELS[cost]
     panel = Panel(x_label, _gap_label(table, subject, in_db=in_db), lines, scatter=True, log_x=True, zero_line=True)
     return _on_a_fitting_scale(panel, _tie(table, in_db=in_db))
 

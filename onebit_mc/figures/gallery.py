@@ -34,6 +34,7 @@ from onebit_mc.figures.panel import Panel
 from onebit_mc.figures.sheets import add_title, grid, panel_figure
 from onebit_mc.figures.style import PAGE_IN, house_style, plain
 from onebit_mc.figures.sweep_panels import MAX_BS_LINES, default_x
+from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.plan import PlotConfig
 from onebit_mc.results.points import Point
 
@@ -179,10 +180,11 @@ def _is_on_a_line(point: Point) -> bool:
     return point.choices["scenario"].built_in in ("single_bs", "two_bs") and not from_file
 
 
-def _error_rates(run: Run) -> Figure | None:
-    if run.spec.kind == "errors" or "symbol_errors" not in run.results or run.num_curves > MAX_CURVES:
+def _error_rates(run: Run, metric: str) -> Figure | None:
+    shown = "symbol_error_rate" if run.spec.kind == "errors" else run.spec.y
+    if shown == metric or not DERIVED[metric].is_in(run.results) or run.num_curves > MAX_CURVES:
         return None
-    return _split_figure(run, partial(sweep_panels.error_rates, x=run.x), x=run.x)
+    return _split_figure(run, partial(sweep_panels.error_rates, x=run.x, metric=metric), x=run.x)
 
 
 def _heatmap(run: Run) -> Figure | None:
@@ -254,7 +256,8 @@ FIGURES = {
     "cdf": Kind(_cdf, "The distribution over the solved draws"),
     "convergence": Kind(_convergence, "The best feasible objective so far"),
     "noise_levels": Kind(_noise_levels, "The noise levels, dithering included"),
-    "error_rates": Kind(_error_rates, "Symbol error rates"),
+    "error_rates": Kind(partial(_error_rates, metric="symbol_error_rate"), "Symbol error rates"),
+    "bit_error_rates": Kind(partial(_error_rates, metric="bit_error_rate"), "Bit error rates"),
     "heatmap": Kind(_heatmap, "Over both sweeps"),
     "constellations": Kind(_constellations, "Received symbols of the first UE in the first draw"),
     "map": Kind(_network_map, "The network from above"),

@@ -71,7 +71,7 @@ def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
 def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
     """The symbol error rate against a sweep, with its 95 % band. Other sweeps give lines.
 
-    A point with no errors at all shows as an upper bound.
+    A point with no errors at all shows as an upper bound. For bits, use `curves(results, y="bit_error_rate")`.
 
     Args:
         results: A run made with `symbols=qpsk`, `qam16` or `qam64`, or a selection of its sweep points.

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.analysis.free_names import IN_SUMMARIES
-from onebit_mc.analysis.metrics import default_metric, metric_values
+from onebit_mc.analysis.metrics import compares_detectors, default_metric, metric_values
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import describe, is_in_decibels, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
@@ -34,6 +34,8 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     for name, dim in (("x", spec.x), ("col", spec.col)):
         if dim is not None and dim not in dims:
             raise ValueError(f"{name}={dim} is not a swept dimension; these results have {dims}")
+    if spec.y is None and spec.kind in (None, "curves", "heatmap") and compares_detectors(results):
+        spec = replace(spec, y="bit_error_rate")
     if spec.kind:
         return spec
     long_sweeps = [dim for dim in dims if is_numeric(results, dim) and results.sizes[dim] > MAX_LINES]
@@ -117,7 +119,7 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
         panel = sweep_panels.curves(results, x, spec.y)
     already_logarithmic = is_in_decibels(metric_values(results, first_metric(spec) or default_metric(results)))
     is_left_to_us = _stored_plot(results).keys() <= {"notes"}
-    log_y = spec.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
+    log_y = spec.log_y or panel.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
     return [replace(panel, log_y=log_y and not already_logarithmic)]
 
 

@@ -16,7 +16,7 @@ from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, s
 from onebit_mc.analysis.words import axis_label, label_words, mean_label, percent
 from onebit_mc.figures.notes import shows_notes
 from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
-from onebit_mc.radio.symbols.sending import alphabet_points
+from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.text import say
 from onebit_mc.units import Array
 
@@ -184,8 +184,8 @@ def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: i
     quadrature = symbols["soft_imag"].values
     sns.scatterplot(x=in_phase, y=quadrature, ax=ax, s=3, linewidth=0, alpha=0.6, color=line_color(0))
     settings = settings_of(trial, {})
-    if settings is not None and settings.choices["symbols"].built_in:
-        sent = alphabet_points(settings["symbols.alphabet"])
+    if settings is not None and settings.choices["symbols"].built_in and settings["symbols.alphabet"] in ALPHABETS:
+        sent = ALPHABETS[settings["symbols.alphabet"]].points
         ax.plot(sent.real, sent.imag, linestyle="none", marker="+", markersize=5, markeredgewidth=0.9, color="black")
     ax.set(xlabel="In-phase", ylabel="Quadrature", xlim=CONSTELLATION_LIMITS, ylim=CONSTELLATION_LIMITS, aspect="equal")
     return ax

@@ -87,7 +87,9 @@ def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
 
 
 def _telling_cost(table: pd.DataFrame) -> str | None:
-    """Evaluations, which do not depend on the machine, if they differ at all."""
+    """Between solvers the evaluations, which do not depend on the machine, if they differ at all."""
+    if "detector_seconds_a" in table:
+        return "detector_seconds"
     for cost in ("evaluations", "seconds"):
         values = pd.concat([table[f"{cost}_a"], table[f"{cost}_b"]])
         if values[values > 0].nunique() > 1:

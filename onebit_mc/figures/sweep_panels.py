@@ -14,6 +14,7 @@ from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_d
 from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words, mean_label, name_of, number, unit_of
 from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel
+from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.intervals import MIN_SAMPLES
 from onebit_mc.text import counted
 from onebit_mc.units import Array
@@ -38,7 +39,7 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
     y_label = mean_label(first_values)
     caveats = rate_notes(results, metrics)
     if len(metrics) == 1 and is_error_rate(results, metrics[0]):
-        return error_rates(results, x)
+        return error_rates(results, x, metrics[0])
     if len(metrics) == 1:
         panel = _along(results, summaries.mean(results, metrics[0]), x, "mean", y_label)
         return replace(panel, notes=panel.notes + caveats)
@@ -91,10 +92,10 @@ def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations
     return replace(_along(results, summary, x, "mean", label), log_y=True)
 
 
-def error_rates(results: xr.Dataset, x: str | None = None) -> Panel:
-    """The symbol error rate against the sweep `x`."""
-    summary = summaries.symbol_error_rate(results)
-    return replace(_along(results, summary, x, "value", "Symbol error rate (all UEs and draws)"), log_y=True)
+def error_rates(results: xr.Dataset, x: str | None = None, metric: str = "symbol_error_rate") -> Panel:
+    """The symbol or the bit error rate against the sweep `x`."""
+    label = f"{DERIVED[metric].long_name} (all UEs and draws)"
+    return replace(_along(results, summaries.error_rate(results, metric), x, "value", label), log_y=True)
 
 
 def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:

@@ -11,8 +11,8 @@ from onebit_mc.results.variables import Better
 from onebit_mc.units import decibels, rate
 
 Variables = Any  # a dataset; workers never import xarray
-HELPERS = ("data_share", "symbols_sent")  # what a derived metric may use beside its source
-ERROR_RATES = ("symbol_error_rate",)
+HELPERS = ("data_share", "symbols_sent", "bits_sent")  # what a derived metric may use beside its source
+ERROR_RATES = {"symbol_error_rate": "symbol", "bit_error_rate": "bit"}  # and what each counts
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Derived:
     long_name: str
     better: Better = "higher"
 
+    def is_in(self, variables: Variables) -> bool:
+        """Whether they have its source."""
+        return our_variable(variables, self.source) is not None
+
 
 def _efficiency(variables: Variables) -> Any:
     """Pilots carry no data. A trial without pilots has no `data_share`."""
@@ -33,8 +37,11 @@ def _efficiency(variables: Variables) -> Any:
     return efficiency if share is None else efficiency * share.fillna(1)
 
 
-def _symbol_error_rate(variables: Variables) -> Any:
-    return variables["symbol_errors"] / variables["symbols_sent"]
+def _error_rate(unit: str) -> Derived:
+    def rate_of(variables: Variables) -> Any:
+        return our_variable(variables, f"{unit}_errors") / our_variable(variables, f"{unit}s_sent")
+
+    return Derived(f"{unit}_errors", rate_of, "1", f"{unit.capitalize()} error rate", "lower")
 
 
 def _total_fronthaul(variables: Variables) -> Any:
@@ -60,5 +67,5 @@ DERIVED = {
         "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
     ),
     "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Fronthaul rate of all BSs", "lower"),
-    "symbol_error_rate": Derived("symbol_errors", _symbol_error_rate, "1", "Symbol error rate", "lower"),
+    **{name: _error_rate(unit) for name, unit in ERROR_RATES.items()},
 }

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from onebit_mc.results.variables import OF_QAM
+
 RESERVED_IN_FORMAT_1 = {
     *("sindr", "power_dbm", "noise_dbm", "min_sindr", "total_power_dbm", "evaluations", "seconds", "gain_db"),
     *("bs_x_m", "bs_y_m", "bs_z_m", "ue_x_m", "ue_y_m", "ue_z_m", "file_ue", "promised_sindr", "promised_min_sindr"),
@@ -38,11 +40,18 @@ def dims_for(keys: Sequence[str], taken: Collection[str] = TAKEN) -> list[str]:
     return [key.replace(".", "_") if word in taken or counts[word] > 1 else word for key, word in pairs]
 
 
-def stored_name(variable: str, dims: Collection[Any]) -> str:
-    """One of our variables gives way to a dimension that had its name first."""
+def stored_name(variable: str, dims: Collection[Any], others: Collection[str] = ()) -> str:
+    """One of our variables gives way to a dimension that had its name first, and one of `OF_QAM` also to `others`."""
+    plain = variable.removeprefix("trial_")
+    if plain != variable and plain in OF_QAM:
+        return variable if plain in dims or plain in others else plain
     return f"trial_{variable}" if variable in dims else variable
 
 
 def our_variable(results: Any, name: str) -> Any:
-    """That variable of a dataset, or None. It is never a coordinate of the same name."""
-    return results.data_vars.get(stored_name(name, results.coords))
+    """That variable of a dataset, or None. It is never a coordinate or a user's variable of the same name."""
+    if name not in OF_QAM:
+        return results.data_vars.get(stored_name(name, results.coords))
+    found = results.data_vars.get(f"trial_{name}", results.data_vars.get(name))
+    long_name = OF_QAM[name].long_name
+    return found if found is not None and found.attrs.get("long_name", long_name) == long_name else None

@@ -8,8 +8,9 @@ import xarray as xr
 
 from onebit_mc.results.derived import DERIVED, HELPERS
 from onebit_mc.results.intervals import COCHRAN, estimate_mean
+from onebit_mc.results.names import stored_name
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.variables import PENDING, SOLVED, Variable, is_decibels
+from onebit_mc.results.variables import OF_QAM, PENDING, SOLVED, Variable, is_decibels
 from onebit_mc.units import Array
 
 LEAST_GROWTH = 1.1  # of the count from one look at the data to the next
@@ -39,20 +40,20 @@ def variables_needed(plan: Plan) -> set[str]:
         return set()
     metrics = {_metric(plan, row) for row in range(len(plan.points))}
     sources = {DERIVED[metric].source for metric in metrics & DERIVED.keys()}
-    return {"snapshot", *HELPERS, *metrics, *sources}
+    names = {"snapshot", *HELPERS, *metrics, *sources}
+    return names | {f"trial_{name}" for name in names & OF_QAM.keys()}
 
 
-def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Variable]) -> dict[str, Array]:
-    """Add the metrics that are looked at but not stored."""
-    derived = {}
+def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Variable]) -> xr.Dataset:
+    """Those that are needed, by the names that users see, and with the metrics that are looked at but not stored."""
+    variables = xr.Dataset()
+    for name in variables_needed(plan) & values.keys():
+        dims = ("point", "realization", *described[name].dims)
+        variables[stored_name(name, (), values)] = dims, values[name], described[name].attrs
     for metric in {_metric(plan, row) for row in range(len(plan.points))} & DERIVED.keys():
-        if metric not in values and DERIVED[metric].source in values:  # a user's variable keeps its name
-            names = {DERIVED[metric].source, *HELPERS} & values.keys()
-            variables = xr.Dataset(
-                {name: (("point", "realization", *described[name].dims), values[name]) for name in names}
-            )
-            derived[metric] = DERIVED[metric].function(variables).values
-    return values | derived
+        if metric not in variables and DERIVED[metric].is_in(variables):  # a user's variable keeps its name
+            variables[metric] = DERIVED[metric].function(variables).assign_attrs(units=DERIVED[metric].units)
+    return variables
 
 
 def _metric(plan: Plan, row: int) -> str:
@@ -71,8 +72,9 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
     if not run.precision:
         return Stopping(wanted, wanted, reasons)
     enough = wanted.copy()
-    units = {name: each.units for name, each in DERIVED.items()} | {name: variables[name].units for name in values}
-    values = _with_derived(plan, values, variables)
+    looked_at = _with_derived(plan, values, variables)
+    units = {str(name): array.attrs["units"] for name, array in looked_at.items()}
+    values = {str(name): array.values for name, array in looked_at.items()}
     for rows in _paired_points(plan):
         count = projected = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
@@ -94,15 +96,15 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
 
 
 def _paired_points(plan: Plan) -> list[list[int]]:
-    """The points in sets that differ only in their solver. Each set draws together, to stay paired."""
-    solver_axes = []
+    """The points in sets that differ only in their solver or detector. Each set draws together, to stay paired."""
+    rival_axes = []
     for number, axis in enumerate(plan.axes):
-        if "solver" in {key.partition(".")[0] for key in axis.keys}:
-            solver_axes.append(number)
+        if {"solver", "detector"} & {key.partition(".")[0] for key in axis.keys}:
+            rival_axes.append(number)
     grid = np.arange(len(plan.points)).reshape(plan.shape)
-    solvers_last = np.moveaxis(grid, solver_axes, range(-len(solver_axes), 0))
-    set_size = math.prod(plan.shape[number] for number in solver_axes)
-    return solvers_last.reshape(-1, set_size).tolist()
+    rivals_last = np.moveaxis(grid, rival_axes, range(-len(rival_axes), 0))
+    set_size = math.prod(plan.shape[number] for number in rival_axes)
+    return rivals_last.reshape(-1, set_size).tolist()
 
 
 def _lacks_the_metric(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> bool:

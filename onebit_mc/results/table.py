@@ -11,13 +11,14 @@ import xarray as xr
 from onebit_mc.results.batch import ID_TYPE, Batch, Outcome, corner
 from onebit_mc.results.environments import Environment, distinct, environments_from_attrs, environments_to_attrs
 from onebit_mc.results.formats import plan_from_attrs, plan_to_attrs
-from onebit_mc.results.names import stored_name
+from onebit_mc.results.names import our_variable, stored_name
 from onebit_mc.results.own_code import Reads, merged_reads, reads_from_attrs
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.precision import stopping
 from onebit_mc.results.variables import (
     ALWAYS,
     FAILED,
+    OF_QAM,
     PENDING,
     SOLVED,
     STATUSES,
@@ -143,7 +144,8 @@ class Table:
             array = results[name].transpose(*trial_dims, ...).values
             return array.reshape(len(plan.points), *array.shape[len(plan.dims) :])
 
-        ours = {stored_name(name, plan.dims): name for name in VARIABLES}
+        users = [name for name in OF_QAM if getattr(our_variable(results, name), "name", None) != name]
+        ours = {stored_name(name, plan.dims, users): name for name in VARIABLES}
         in_file = _numeric_variables(results, trial_dims)
         stored = {ours.get(name, name): variable for name, variable in in_file.items()}
         values = {ours.get(name, name): by_point(name) for name in in_file}
@@ -201,7 +203,9 @@ class Table:
         variables = {}
         for name in [*VARIABLES, *sorted(self.values.keys() - VARIABLES.keys())]:
             if name in self.values:
-                variables[stored_name(name, plan.dims)] = per_trial(self._array(name), self.variables[name])
+                variables[stored_name(name, plan.dims, self.values)] = per_trial(
+                    self._array(name), self.variables[name]
+                )
         if "data_share" in self.values:  # so that one formula serves all points, also those without pilots
             shares = self.values["data_share"]
             shares[np.isnan(shares) & (self.statuses == SOLVED)] = 1

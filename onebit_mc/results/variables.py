@@ -73,7 +73,14 @@ WHERE_RECORDED = {
     "trace_min_sindr": Variable(("iterate",), "1", "Least SINDR"),
     "trace_feasible": Variable(("iterate",), "1", "1 where the iterate meets the targets"),
 }
-VARIABLES = ALWAYS | WHERE_RECORDED
+# A user's variable in a study with QAM may have had one of these names first. So trials record them as trial_NAME, and
+# results drop that prefix wherever the name is free. The long name tells ours from a user's.
+OF_QAM = {
+    "bit_errors": Variable(("ue",), "1", "Bit errors by Gray's mapping", "lower"),
+    "bits_sent": Variable((), "1", "Bits sent by each UE"),
+    "detector_seconds": Variable((), "s", "The detector's time", "lower"),
+}
+VARIABLES = ALWAYS | WHERE_RECORDED | {f"trial_{name}": variable for name, variable in OF_QAM.items()}
 
 # These names are ours only in a study with the option that stores them. Elsewhere they are free for users, so trials
 # describe them, as they do users' variables.

@@ -25,6 +25,7 @@ from onebit_mc.results.own_code import SCRATCH, is_another
 from onebit_mc.results.precision import Stopping, stopping, variables_needed
 from onebit_mc.results.table import Table, has_value
 from onebit_mc.results.variables import FAILED, PENDING, SOLVED
+from onebit_mc.units import Array
 
 FOLD_AFTER_S = 5  # at the earliest, since results.nc was last written
 MAX_PARTS = 100
@@ -102,15 +103,18 @@ class Ledger:
         return list(jobs.values())
 
     def lacking_metrics(self) -> list[Job]:
-        """The solved trials that are asked for, and have no value of one of the user's metrics."""
+        """The solved trials that are asked for, and lack one of the user's metrics, or their bit errors."""
         table = self._table
         names = [name for name, metric in self.asked.points[0].own_metrics.items() if metric.keys["function"]]
-        lacks = np.zeros(table.statuses.shape, bool)
+
+        def has(name: str) -> Array:
+            nowhere = np.zeros(table.statuses.shape, bool)
+            return has_value(table.values[name], inner_from=2) if name in table.values else nowhere
+
+        sends_ours = np.array([[point.choices["symbols"].built_in is not None] for point in table.plan.points])
+        lacks = sends_ours & has("symbol_errors") & ~has("trial_bit_errors")
         for name in names:
-            if name in table.values:
-                lacks |= ~has_value(table.values[name], inner_from=2)
-            else:
-                lacks[:] = True
+            lacks |= ~has(name)
         lacks &= table.statuses == SOLVED
         jobs = {}
         for asked_index, row in enumerate(self._table_rows):

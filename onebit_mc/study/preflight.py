@@ -15,14 +15,14 @@ from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
-from onebit_mc.radio.kernel import compiled, compiled_for_draws, compiled_for_spectra, require_compiler
+from onebit_mc.radio.kernel import compiled, require_compiler
 from onebit_mc.radio.kernel.cache import is_compiled
 from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import Point
-from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, VARIABLES, RecordError
-from onebit_mc.study import band_checks, combinations, memory, network_notices
+from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, OF_QAM, VARIABLES, RecordError
+from onebit_mc.study import band_checks, combinations, detector_checks, memory, network_notices
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.assumptions import Ergodic
 from onebit_mc.trials.setup import Setup
@@ -80,10 +80,9 @@ def _compile(work: Workload) -> None:
     require_compiler()
     if not is_compiled():
         compiled()
-    if any(work.setup(index).needs_kernel_for_draws for index in range(len(work.plan.points))):
-        compiled_for_draws()
-    if any(work.setup(index).waveform is not None for index in range(len(work.plan.points))):
-        compiled_for_spectra()
+    for index in range(len(work.plan.points)):
+        for load in work.setup(index).further_kernels:
+            load()
 
 
 def _check_option_metrics(plan: Plan) -> None:
@@ -101,9 +100,9 @@ def _check_option_metrics(plan: Plan) -> None:
 
 def _check_precision_metric(plan: Plan) -> None:
     """Only a user's solver can bring variables that are not known yet."""
-    known = [*VARIABLES, *DERIVED, *plan.option_variables, *plan.points[0].own_metrics]
+    known = [*VARIABLES, *OF_QAM, *DERIVED, *plan.option_variables, *plan.points[0].own_metrics]
     metric = plan.run.precision_metric
-    needs_qam = metric in (*ERROR_RATES, "symbol_errors") and metric not in plan.points[0].own_metrics
+    needs_qam = metric in (*ERROR_RATES, *OF_QAM, "symbol_errors") and metric not in plan.points[0].own_metrics
     has_only_our_solvers = all(point.choices["solver"].built_in for point in plan.points)
     if needs_qam and has_only_our_solvers and all(point["symbols"] in ("none", "gaussian") for point in plan.points):
         raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
@@ -124,7 +123,7 @@ def _wanted_workers(request: Request) -> int:
 
 def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
     snr_db = []
-    notices = receiver_notes(work.plan.points)
+    notices = receiver_notes(work.plan.points) + detector_checks.notices(work.plan)
     network_id = None
     for index, point in enumerate(work.plan.points):
         setup = work.setup(index)
@@ -134,6 +133,7 @@ def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
             notices += network_notices.notices(request, work, index, draw) + band_checks.notices(work, index)
         trial = Trial(_with_few_draws(setup), draw)
         snr_db.append(_full_power_snr_db(trial))
+        detector_checks.check(trial, point)
         notices += combinations.notices(trial, point)
         notices += _solver_notices(work.plan, point)
         notices += _try_metrics(trial)

@@ -18,9 +18,8 @@ from onebit_mc.units import Array, linear
 
 TOLERANCE = 2e-5  # relative. Another CPU rounds differently, and a solver or a network in single precision adds to that
 NEGLIGIBLE = 1e-9  # of a trial's largest entry
-COMPARED = [
-    name for name in VARIABLES if name not in ("seconds", "evaluations") and "iterate" not in VARIABLES[name].dims
-]
+COSTS = ("seconds", "evaluations", "trial_detector_seconds")
+COMPARED = [name for name in VARIABLES if name not in COSTS and "iterate" not in VARIABLES[name].dims]
 
 
 @dataclass

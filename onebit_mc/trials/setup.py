@@ -11,6 +11,7 @@ import numpy as np
 from onebit_mc.axes import in_order
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
+from onebit_mc.radio.kernel import compiled_for_detectors, compiled_for_draws, compiled_for_spectra
 from onebit_mc.radio.links.arrays import fitting_covariance
 from onebit_mc.trials.receivers import splits_the_bs
 from onebit_mc.units import Array, decibels, linear
@@ -36,6 +37,7 @@ class Stream(IntEnum):
     PROBLEM = 9
     ENERGY = 10
     TAPS = 11
+    DETECTOR = 12
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class Setup:
     problem: Any = field(metadata={"needs": ("pose",)})
     solver: Any = field(metadata={"needs": ("solve", "__call__")})
     symbols: Any = field(metadata={"needs": ("measure",)})
+    detector: Any = field(metadata={"needs": ("detect", "__call__")})
     energy: Any = field(metadata={"needs": ("consumed_power_w",)})
     metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's, by name
     dims: tuple[str, ...] = ()  # of the sweep, and all else whose name no user's variable may take
@@ -104,11 +107,15 @@ class Setup:
         return [*(option for option in options if isinstance(option, Plugin)), *self.metrics.values()]
 
     @property
-    def needs_kernel_for_draws(self) -> bool:
-        """Whether a trial leaves the paper's model, as far as that shows without building a user's objects."""
-        if any(option is not None for option in (self.csi, self.timescale, self.waveform)):
-            return True
-        return any(splits_the_bs(receiver) for receiver in (self.receiver, self.scoring))
+    def further_kernels(self) -> list[Callable[[], Any]]:
+        """Loaders of those that a trial needs beyond the paper's, as far as that shows without users' objects."""
+        has_draws = any(option is not None for option in (self.csi, self.timescale, self.waveform))
+        is_needed = {
+            compiled_for_draws: has_draws or splits_the_bs(self.receiver) or splits_the_bs(self.scoring),
+            compiled_for_spectra: self.waveform is not None,
+            compiled_for_detectors: self.detector is not None,
+        }
+        return [load for load, needed in is_needed.items() if needed]
 
     def rng(self, realization: int, stream: Stream) -> np.random.Generator:
         """It depends on nothing but the seed and its arguments, so sweep points share their draws."""

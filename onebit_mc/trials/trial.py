@@ -9,6 +9,8 @@ from onebit_mc.control.energy_efficiency import EnergyEfficiency
 from onebit_mc.control.problems import MinPower, Problem, Solution, Status, shortfall_in_db
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
+from onebit_mc.radio.symbols.qam import ALPHABETS
+from onebit_mc.radio.symbols.sending import is_built_in_sender
 from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import OF_OPTIONS, STATUSES, VARIABLES
 from onebit_mc.trials.energy import Meter
@@ -74,10 +76,12 @@ class Trial:
         return Outcome(stored.status, stored.message, self._scores(problem, solution))
 
     def measure(self, stored: Outcome) -> Outcome:
-        """A stored trial with the user's metrics, without solving."""
+        """A stored trial with the user's metrics, and with bit errors if its release counted none. It solves nothing."""
         not_info = [*computed(self._metrics()), *self.setup.dims]
-        numbers = self.own_numbers(restored(stored, self._pose_as_stored(stored), leave_out=not_info))
-        return _with_numbers(stored, numbers)
+        solution = restored(stored, self._pose_as_stored(stored), leave_out=not_info)
+        if "symbol_errors" in stored.record and "trial_bit_errors" not in stored.record:
+            stored = replace(stored, record=self._symbols_record(solution) | stored.record)
+        return _with_numbers(stored, self.own_numbers(solution)) if self.setup.metrics else stored
 
     def own_numbers(self, scored: Solution) -> dict[str, OwnNumber]:
         """The solver's `info` and the user's metrics. Those see the problem on the link that scored the solution."""
@@ -97,6 +101,9 @@ class Trial:
 
     def _metrics(self) -> dict[str, Metric]:
         return {name: self._fresh(metric, Stream.METRICS) for name, metric in self.setup.metrics.items()}
+
+    def _detector(self) -> Any:
+        return None if self.setup.detector is None else self._fresh(self.setup.detector, Stream.DETECTOR)
 
     def _fresh(self, option: Any, stream: Stream) -> Any:
         return self.setup.fresh(option, self.draw.realization, stream)
@@ -138,8 +145,15 @@ class Trial:
             return {}
         symbols = self._fresh(self.setup.symbols, Stream.SYMBOLS)
         rng = self.setup.rng(self.draw.realization, Stream.SYMBOLS)
-        measured = symbols.measure(self.links.for_scoring(), solution.power_mw, solution.noise_mw, rng)
-        record = {"measured_sindr": measured.sindr, "symbols_sent": symbols.count}
+        arguments = self.links.for_scoring(), solution.power_mw, solution.noise_mw, rng
+        record = {"symbols_sent": symbols.count}
+        if is_built_in_sender(symbols) and symbols.alphabet in ALPHABETS:
+            measured, bit_errors, seconds = symbols.send(*arguments, self._detector())
+            record |= {"trial_bit_errors": bit_errors, "trial_detector_seconds": seconds}
+            record["trial_bits_sent"] = symbols.count * ALPHABETS[symbols.alphabet].bits
+        else:
+            measured = symbols.measure(*arguments)
+        record["measured_sindr"] = measured.sindr
         if measured.errors is not None:
             record["symbol_errors"] = measured.errors
         if measured.soft.size:

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.caveats import count_notes, margin_notes, pilot_notes, rate_notes, receiver_notes
+from onebit_mc.analysis.caveats import (
+    BLIND_TO_DETECTORS,
+    count_notes,
+    margin_notes,
+    pilot_notes,
+    rate_notes,
+    receiver_notes,
+)
 from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import is_error_rate, main_metrics, per_realization, shortfall_db
 from onebit_mc.analysis.ranking.sides import Side, default_dim, meetings, sides_of
@@ -59,7 +66,7 @@ def compare(
         by: The swept dimension or config key whose values are the sides. If left out: the solver, unless a single
             run sweeps no solver and has one obvious dimension to compare along.
         metric: A numeric variable, or a derived one such as `min_sindr_db`. It is averaged over a draw's UEs first.
-            If left out: what the problem optimises.
+            If left out: what the problem optimises, or between detectors `bit_error_rate`.
         tolerance: The largest difference on one draw that is a tie, in the metric's unit. If left out: 0.01 dB, which
             for a linear metric is a ratio of 1.0023.
         baseline: One of the sides. Only the pairs with it are compared, and it is always b.
@@ -74,7 +81,7 @@ def compare(
         - `verdict`: what those say about a. `reliable`: false if the draws are too few or too skewed for them.
         - `n_pairs`, `wins`, `ties`, `losses`: the draws that both solved, counted for a.
         - `solved_a`, `shortfall_db_a`, `evaluations_a`, `seconds_a`: a's share of draws solved, its mean miss of a
-          target, and its mean costs. The same for b.
+          target, and its mean costs. Between detectors also `detector_seconds_a`. The same for b.
 
     Example:
         >>> import xarray as xr
@@ -98,10 +105,10 @@ def compare(
     by = in_summaries.get(by, by) or default_dim(runs)
     columns = PLAIN_COLUMNS - {by}
     runs = [with_free_names(run, columns) for run in runs]
-    metric = metric or _shared_metric(runs[0])
+    sides = sides_of(runs, by)
+    metric = metric or ("bit_error_rate" if _only_detectors_differ(sides) else _shared_metric(runs[0]))
     values = per_realization(runs[0], metric)  # for its attributes; an unknown metric stops here
     rules = Rules.of(values, better, tolerance, counts_errors=is_error_rate(runs[0], metric))
-    sides = sides_of(runs, by)
     labels = [side.label for side in sides]
     base = None if baseline is None else sides[labels.index(side_named(labels, baseline))]
     rows = list(_rows(sides, base, metric, rules))
@@ -111,6 +118,8 @@ def compare(
         raise ValueError(f"the dimension {dim} has the name of a column: use results.rename({dim}=...) first")
     records = _with_verdicts(rows, rules)
     table = pd.DataFrame(records)
+    if not any("detector" in side.groups for side in sides):
+        table = table.drop(columns=["detector_seconds_a", "detector_seconds_b"])
     table = table[[*dims, *LEADING_COLUMNS, *table.columns.drop([*dims, *LEADING_COLUMNS])]]
     table = table.assign(
         metric=metric,
@@ -175,6 +184,8 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
             f"{metric} is infinite on some draws, as where a UE is silent: no mean difference exists there, "
             "so those pairs are tested by ranks"
         )
+    if _only_detectors_differ(sides) and metric in BLIND_TO_DETECTORS:
+        notices.append(f"no detector changes {metric}: compare bit_error_rate or symbol_error_rate")
     notices += pilot_notes([side.results for side in sides], metric)
     notices += count_notes([side.results for side in sides], metric)
     notices += receiver_notes([point for run in runs for point in selected_points(run)])
@@ -189,6 +200,10 @@ def _loaded(results: Results | Sequence[Results]) -> list[xr.Dataset]:
     if not given or not all(isinstance(run, Results) for run in given):
         raise ValueError("results must be a dataset or a path, or a list of them")
     return [run if isinstance(run, xr.Dataset) else load(run) for run in given]
+
+
+def _only_detectors_differ(sides: Sequence[Side]) -> bool:
+    return all(side.groups == {"detector"} for side in sides)
 
 
 def _shared_metric(results: xr.Dataset) -> str:
@@ -286,12 +301,14 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
 
     not_recorded = xr.DataArray(np.nan)
     snapshot = our_variable(results, "snapshot")
+    detector_seconds = our_variable(results, "detector_seconds")
     return Draws(
         value=by_point(per_realization(results, metric)),
         solved=by_point(status == "solved"),
         finished=by_point(status != "pending"),
         evaluations=by_point(results.get("evaluations", not_recorded)),
         seconds=by_point(results.get("seconds", not_recorded)),
+        detector_seconds=by_point(not_recorded if detector_seconds is None else detector_seconds),
         shortfall_db=by_point(shortfall_db(results)),
         snapshot=by_point(not_recorded if snapshot is None else snapshot).astype(float),
     )
@@ -312,4 +329,5 @@ def _side_columns(draws: Draws, letter: str, rules: Rules) -> dict[str, Any]:
         f"infinite_{letter}": mean_or_nan(np.isinf(draws.value[draws.solved]).astype(float)),
         f"evaluations_{letter}": mean_or_nan(draws.evaluations),
         f"seconds_{letter}": mean_or_nan(draws.seconds),
+        f"detector_seconds_{letter}": mean_or_nan(draws.detector_seconds[draws.solved]),
     }

@@ -31,6 +31,7 @@ class Facts:
     infinite: float
     evaluations: float
     seconds: float
+    detector_seconds: float  # NaN unless detectors are compared
 
 
 @dataclass(frozen=True, order=True)
@@ -128,7 +129,7 @@ class _Contest:
             for own, other in ("ab", "ba"):
                 side = row[own]
                 self._gaps.setdefault(side, {})[row[other]] = Gap.of(row, side)
-                facts = Facts(*(row[f"{name}_{own}"] for name in Facts.__annotations__))
+                facts = Facts(*(row.get(f"{name}_{own}", math.nan) for name in Facts.__annotations__))
                 if side not in self._facts or facts.n > self._facts[side].n:  # a pair counts only common draws
                     self._facts[side] = facts
         self._sides = [side for side in table.attrs["sides"] if side in self._facts]

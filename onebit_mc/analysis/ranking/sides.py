@@ -36,6 +36,11 @@ class Side:
     results: xr.Dataset
     keys: set[str]
 
+    @property
+    def groups(self) -> set[str]:
+        """That those keys belong to."""
+        return {key.partition(".")[0] for key in self.keys}
+
 
 @dataclass(frozen=True)
 class Meeting:

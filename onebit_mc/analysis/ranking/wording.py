@@ -37,11 +37,14 @@ def _cheapest(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> lis
     """Only among sides that are first in the very same cases."""
     entries = {side: [each for case in cases for each in case.entries if each.side == side] for side in leaders}
     patterns = {tuple(entry.is_first for entry in own) for own in entries.values()}
-    costs = {side: np.mean([entry.facts.evaluations for entry in own]) for side, own in entries.items()}
+    cost, least = "evaluations", "the fewest evaluations"
+    if "detector_seconds_a" in table:
+        cost, least = "detector_seconds", "the least time to detect"
+    costs = {side: np.mean([getattr(entry.facts, cost) for entry in own]) for side, own in entries.items()}
     cheapest = min(costs, key=costs.__getitem__)
     if len(patterns) > 1 or not costs[cheapest] < max(costs.values()):
         return []
-    return [f"Of those, {_name(table, cheapest)} needs the fewest evaluations."]
+    return [f"Of those, {_name(table, cheapest)} needs {least}."]
 
 
 def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
@@ -100,10 +103,11 @@ def ranking_cells(table: pd.DataFrame, case: Case, baseline: Any = None) -> pd.D
         facts = entry.facts
         rank = f"={entry.rank}" if entry.shares_rank else str(entry.rank)
         solved = f"{percent(facts.solved)} of {facts.n:,}" if counts_differ else percent(facts.solved)
-        costs = [number(facts.evaluations, 3), number(facts.seconds, 2)]
+        costs = [number(facts.evaluations, 3), number(facts.seconds, 2), number(facts.detector_seconds, 2)]
         rows.append([rank, str(entry.side), entry.standing, solved, _gap_cell(entry, scale), *costs])
     columns = ["rank", table.attrs["by"], "standing", "solved", gap_column, "evaluations", "seconds"]
-    return pd.DataFrame(rows, columns=columns)
+    cells = pd.DataFrame(rows, columns=[*columns, "detector seconds"])
+    return cells if "detector_seconds_a" in table else cells[columns]
 
 
 def _gap_cell(entry: Entry, scale: str) -> str:

@@ -23,6 +23,7 @@ class Draws:
     finished: Array
     evaluations: Array
     seconds: Array
+    detector_seconds: Array  # NaN without QAM
     shortfall_db: Array  # NaN where there is no target
     snapshot: Array  # NaN where the channel is not from a file
 

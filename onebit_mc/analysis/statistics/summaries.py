@@ -16,6 +16,7 @@ from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import (
     POWER_METRICS,
     default_metric,
+    error_counts,
     is_error_rate,
     metric_values,
     per_realization,
@@ -26,7 +27,7 @@ from onebit_mc.analysis.statistics.order_statistics import Quantile, quantiles_o
 from onebit_mc.analysis.statistics.snapshots import are_known, snapshot_notes, snapshots_like
 from onebit_mc.analysis.sweep import swept_dims
 from onebit_mc.analysis.words import averaging, is_in_decibels
-from onebit_mc.results.derived import DERIVED
+from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.intervals import (
     MIN_SAMPLES,
     MISS_PROBABILITY,
@@ -76,9 +77,9 @@ def mean(results: xr.Dataset, metric: str | None = None, *, keep: Sequence[str] 
     _mention_gaps(results, metric, values)
     columns = mean_columns(results, values)
     if is_error_rate(results, metric):
-        errors = metric_values(results, "symbol_errors")
+        errors, sent = error_counts(results, metric)
         num_ues = errors.notnull() if "ue" in values.dims else errors.count("ue")
-        columns |= _rate_interval(results, values, results["symbols_sent"] * num_ues, columns["mean"].attrs)
+        columns |= _rate_interval(results, values, sent * num_ues, columns["mean"].attrs)
     summary = _with_share(results, **columns)
     if metric in POWER_METRICS and "promised_sindr" in results and "shortfall_db" not in results.coords:
         summary["shortfall_db"] = mean_columns(results, shortfall_db(results))["mean"]
@@ -223,25 +224,42 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
         `n_errors` and `n_symbols`, `solved_share`, `n_solved` and `n_finished`. With no errors, `ci_high` is the 95 %
         upper bound on these channels only, and so is not `reliable`.
     """
-    if "symbol_errors" not in results:
-        raise ValueError("these results hold no symbol errors: run with symbols=qpsk, qam16 or qam64")
-    results = with_free_names(results, {"value", "n_errors", "n_symbols", *IN_ALL})
-    errors = metric_values(results, "symbol_errors")
-    sent = results["symbols_sent"] * errors.count("ue")
+    return error_rate(results, "symbol_error_rate")
+
+
+def bit_error_rate(results: xr.Dataset) -> xr.Dataset:
+    """Errors per bit, by Gray's mapping on each axis, over all UEs of the solved trials.
+
+    Args:
+        results: As for `symbol_error_rate`.
+
+    Returns:
+        The same as `symbol_error_rate`, with `n_bits` in place of `n_symbols`.
+    """
+    return error_rate(results, "bit_error_rate")
+
+
+def error_rate(results: xr.Dataset, metric: str) -> xr.Dataset:
+    """Either of those two, by its name."""
+    n_sent = f"n_{ERROR_RATES[metric]}s"
+    results = with_free_names(results, {"value", "n_errors", n_sent, *IN_ALL})
+    errors, sent_per_ue = error_counts(results, metric)
+    sent = sent_per_ue * errors.count("ue")
     rate_per_draw = errors.sum("ue") / sent.where(sent > 0)
+    _mention_gaps(results, metric, rate_per_draw)
     return _with_share(
         results,
         value=rate_per_draw.mean("realization").drop_attrs(deep=False),
         **_rate_interval(results, rate_per_draw, sent),
         n_errors=errors.sum(["realization", "ue"]),
-        n_symbols=sent.sum("realization"),
+        **{n_sent: sent.sum("realization")},
     )
 
 
 def _rate_interval(
     results: xr.Dataset, rate_per_draw: xr.DataArray, sent: xr.DataArray, attrs: dict[Any, Any] | None = None
 ) -> dict[str, xr.DataArray]:
-    """`ci_low`, `ci_high` and `reliable` of an error rate, with the symbols that each draw has `sent`."""
+    """`ci_low`, `ci_high` and `reliable` of an error rate, with the symbols or bits that each draw has `sent`."""
     draws = _Draws(results, rate_per_draw)
     symbols = sent.sum("realization").transpose(*draws.dims).values
     estimate = draws.estimate()

@@ -271,3 +271,34 @@ def _interpolate(coefficients: Array, x: Array) -> Array:
         value *= offset
         value += row.take(piece)
     return value
+
+
+class Cells(NamedTuple):
+    """The inputs that give each output, in one real dimension of a complex signal of unit power."""
+
+    edges: Array  # from -inf to inf, (cell + 1,)
+    outputs: Array  # (cell,)
+
+    def index_of(self, outputs: Array) -> Array:
+        """The cell that each of these came from."""
+        order = np.argsort(self.outputs)
+        return order[np.searchsorted(_midpoints(self.outputs[order]), outputs)]
+
+
+def cells_of(adc: object) -> Cells:
+    """Refuses an ADC whose outputs do not each stand for one known interval."""
+    quantize = getattr(type(adc), "quantize", None)  # a subclass may have replaced it
+    if quantize is OneBit.quantize:
+        thresholds, levels = np.zeros(1), np.array([-1.0, 1.0])
+    elif isinstance(adc, _Staircase) and quantize is _Staircase.quantize:
+        thresholds, levels = adc._steps()
+    else:
+        raise ValueError(
+            f"the ADC {type(adc).__name__} does not say where its steps are, so its likelihood is unknown: "
+            "give its thresholds and levels as an onebit_mc.adc.Quantizer"
+        )
+    jumps = np.diff(levels) != 0
+    edges, outputs = np.r_[-np.inf, thresholds[jumps], np.inf], levels[np.r_[True, jumps]]
+    if len(set(outputs)) < len(outputs):
+        raise ValueError("the ADC gives the same level for inputs that lie apart, and each must stand for one interval")
+    return Cells(edges / math.sqrt(2), outputs / math.sqrt(2))

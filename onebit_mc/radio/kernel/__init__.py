@@ -13,6 +13,7 @@
 | `arguments`, `packs` | A cell's vectors in many draws, and their layout for tiles |
 | `error_blocks`, `cholesky`, `draws`, `draw_entries` | Each cell's matrix in each draw, with estimation errors |
 | `spectra`, `spectrum_entries` | Each subcarrier's matrix |
+| `shortlist`, `shortlist_entries` | The detector `near_ml`, which stands alone |
 """
 
 import os
@@ -39,6 +40,12 @@ def compiled_for_draws() -> Any:
 def compiled_for_spectra() -> Any:
     """The same for `spectrum_entries`, which only OFDM needs."""
     return _load("spectrum_entries")
+
+
+@cache
+def compiled_for_detectors() -> Any:
+    """The same for `shortlist_entries`."""
+    return _load("shortlist_entries")
 
 
 def _load(module: str) -> Any:

@@ -39,7 +39,7 @@ def compiled_once(name: str = "kernel") -> Iterator[None]:
         if ready.exists():
             yield
             return
-        with FileLock(folder / "lock") if can_lock(folder) else nullcontext():  # compiling twice does no harm
+        with FileLock(folder / f"{name}.lock") if can_lock(folder) else nullcontext():  # compiling twice does no harm
             if not ready.exists():
                 print(f"Compiling the {name}, once for this installation. It takes up to a minute.", file=sys.stderr)
             yield

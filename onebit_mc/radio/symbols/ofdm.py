@@ -25,10 +25,16 @@ class OfdmPath:
         self.is_heard = np.count_nonzero(self._channel, axis=1) > 0
         self.samples = self._fft_size * len(self._noise_rms)  # of one OFDM symbol, at all antennas
 
-    def estimates(self, sent: Array, rng: np.random.Generator) -> Array:
-        """For symbols (OFDM symbol, subcarrier, ue). A cyclic prefix makes the channel a product in frequency."""
+    def outputs(self, sent: Array, rng: np.random.Generator) -> Array:
+        """Of the ADCs, (time, OFDM symbol, antenna), for symbols (OFDM symbol, subcarrier, ue).
+
+        A cyclic prefix makes the channel a product in frequency.
+        """
         spectrum = np.zeros((self._fft_size, len(sent), len(self._noise_rms)), complex)
         spectrum[self._used] = sent.swapaxes(0, 1) @ self._channel.mT
         samples = np.fft.ifft(spectrum, axis=0, norm="ortho") + self._noise_rms * complex_normal(rng, spectrum.shape)
-        outputs = self._adc.quantize(samples.reshape(-1, samples.shape[2])).reshape(samples.shape)
+        return self._adc.quantize(samples.reshape(-1, samples.shape[2])).reshape(samples.shape)
+
+    def estimates(self, outputs: Array) -> Array:
+        """The combiners', (OFDM symbol, subcarrier, ue)."""
         return (np.fft.fft(outputs, axis=0, norm="ortho")[self._used] @ self._combiner).swapaxes(0, 1)

@@ -1,0 +1,40 @@
+"""The errors of `near_ml` beside those of `ml`, on the same symbols."""
+
+import numpy as np
+
+import onebit_mc as ob
+from onebit_mc.radio.symbols import Symbols
+
+SIZES = [  # antennas, UEs and their alphabet
+    *((antennas, ues, "qpsk") for antennas, ues in ((4, 2), (32, 5), (64, 6), (4, 8), (8, 8), (16, 8))),
+    *((antennas, ues, "qam16") for antennas, ues in ((4, 2), (64, 2), (64, 3), (4, 4), (16, 4))),
+    *((antennas, 2, "qam64") for antennas in (2, 16, 128)),
+]
+SNRS_DB = (-20, -5, 5, 15, 30, 60)
+ADCS = {
+    "1 bit": lambda antennas: ob.adc.OneBit(),
+    "3 bits": lambda antennas: ob.adc.LloydMax(3),
+    "ideal": lambda antennas: ob.adc.Ideal(),
+    "mixed": lambda antennas: ob.adc.Mixed([[ob.adc.Ideal()] + [ob.adc.OneBit()] * (antennas - 1)]),
+}
+DRAWS = 8
+SPREAD_DB = 10  # of the UEs' SNRs below the nominal one
+
+
+def channel(rng: np.random.Generator, antennas: int, ues: int) -> np.ndarray:
+    return rng.normal(size=(1, antennas, ues, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def symbol_errors(size: tuple[int, int, str], adc: str, snr_db: float, seed: int) -> np.ndarray:
+    """Of `near_ml` and of `ml`."""
+    antennas, ues, alphabet = size
+    rng = np.random.default_rng(seed)
+    errors = np.zeros(2)
+    for draw in range(DRAWS):
+        link = ob.Uplink(channel(rng, antennas, ues), ADCS[adc](antennas))
+        levels = 10 ** ((snr_db - rng.uniform(0, SPREAD_DB, ues)) / 10), np.ones(1)
+        for place, detector in enumerate((ob.detectors.NearML(), ob.detectors.ML())):
+            same_rng = np.random.default_rng([seed, draw])
+            reception = Symbols(alphabet=alphabet, count=300).send(link, *levels, same_rng, detector)
+            errors[place] += reception.measurement.errors.sum()
+    return errors

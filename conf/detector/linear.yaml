@@ -1,0 +1,2 @@
+# The combiner, and then the nearest point for each UE.
+_target_: null

@@ -1,0 +1,199 @@
+"""Nearly maximum likelihood: a Gaussian likeness of the posterior names a few candidates, and the true one decides.
+
+1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are taken as Gaussian
+   meanwhile. That makes the posterior log-concave, so the rounds are steady at any SNR.
+2. A beam search finds the symbol vectors that are most likely under those factors.
+3. The true likelihood picks the best of them.
+
+Arrays are as in `radio/symbols/likelihood.py`: P real symbols, Q quantised outputs, and noise of unit variance.
+`benchmarks/run.py detectors detector_quality` measures what the constants trade.
+"""
+
+import math
+
+import numpy as np
+
+from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.units import Array
+
+ROUNDS = 4
+DAMPING = 0.7
+BEAM = 32  # candidates that the search keeps
+MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
+PRIOR_PRECISION = 2.0  # of a real symbol
+FAR_TAIL = -35.0  # Φ underflows soon below this
+SURE = 8.0  # and is 1 to rounding above this
+LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+
+def detect(
+    A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array, levels: Array, found: Array
+) -> None:
+    """Fill `found` (symbol, P). `A_T` is A, transposed."""
+    for symbol in range(len(found)):
+        evidence = A_T, lower[symbol], upper[symbol], ideal_precision, ideal_pull[symbol]
+        mean, covariance = _gaussian_posterior(*evidence)
+        candidates, costs = _beam_search(mean, covariance, levels)
+        num_close = (costs < costs[0] + MARGIN).sum()
+        best, best_score = 0, -np.inf
+        for place in range(num_close if num_close > 1 else 0):
+            score = _log_likelihood(candidates[place], best_score, *evidence)
+            if score > best_score:
+                best, best_score = place, score
+        for real in range(len(mean)):
+            found[symbol, real] = candidates[best, real]
+
+
+@inner
+def _gaussian_posterior(
+    A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array
+) -> tuple[Array, Array]:
+    """Its mean (P,) and its covariance (P, P). Each output's factor is exp(pull · z - precision · z² / 2)."""
+    num_reals, num_outputs = A_T.shape
+    precision, pull = np.zeros(num_outputs), np.zeros(num_outputs)
+    mean, covariance = np.zeros(num_reals), np.zeros((num_reals, num_reals))
+    for real in range(num_reals):
+        covariance[real, real] = 1 / PRIOR_PRECISION
+    for number in range(ROUNDS if num_outputs else 1):
+        z_mean, z_variance = mean @ A_T, _input_variances(A_T, covariance)
+        damping = DAMPING if number else 1.0
+        for output in range(num_outputs):
+            # The cavity is what all else says about this output's z.
+            others_share = max(1 - z_variance[output] * precision[output], 1e-9)
+            cavity_variance = z_variance[output] / others_share
+            cavity_mean = (z_mean[output] - z_variance[output] * pull[output]) / others_share
+            new_precision, new_pull = _factor(lower[output], upper[output], cavity_mean, cavity_variance)
+            precision[output] += damping * (new_precision - precision[output])
+            pull[output] += damping * (new_pull - pull[output])
+
+        weighted = np.empty_like(A_T)
+        for real in range(num_reals):
+            for output in range(num_outputs):
+                weighted[real, output] = A_T[real, output] * precision[output]
+        covariance = weighted @ A_T.T + ideal_precision
+        for real in range(num_reals):
+            covariance[real, real] += PRIOR_PRECISION
+        _invert(covariance)
+        mean = covariance @ (A_T @ pull + ideal_pull)
+    return mean, covariance
+
+
+@inner
+def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[float, float]:
+    """The precision and the pull that move a Gaussian z as its cell does."""
+    rms = math.sqrt(variance + 1)
+    low, high = (lower - mean) / rms, (upper - mean) / rms
+    log_mass = _log_mass(low, high) + LOG_ROOT_2PI
+    at_low, at_high = math.exp(-low * low / 2 - log_mass), math.exp(-high * high / 2 - log_mass)
+    shift = at_low - at_high
+    tilt = (high * at_high if at_high else 0.0) - (low * at_low if at_low else 0.0)
+    shrinkage = min(max(shift * shift + tilt, 0.0), 1.0)  # far out in a tail, the sum is all rounding
+    left = 1 + (1 - shrinkage) * variance
+    return shrinkage / left, (shift * rms + shrinkage * mean) / left
+
+
+@inner
+def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, Array]:
+    """Candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
+
+    Each step gives the surest open symbol every level, and conditions the others on that. So a candidate holds the
+    levels of its decided symbols, and the means of its open ones.
+    """
+    num_reals = len(mean)
+    candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
+    is_open = np.ones(num_reals, np.bool_)
+    for _ in range(num_reals):
+        surest = -1
+        for real in range(num_reals):
+            if is_open[real] and (surest < 0 or covariance[real, real] < covariance[surest, surest]):
+                surest = real
+        is_open[surest] = False
+        variance = covariance[surest, surest]
+        grown = np.empty(len(costs) * len(levels))
+        for child in range(len(grown)):
+            level, parent = levels[child % len(levels)], child // len(levels)
+            surprise = level - candidates[parent, surest]
+            grown[child] = costs[parent] + (surprise**2 / variance - PRIOR_PRECISION * level**2) / 2  # less the prior
+        costs, kept = _least(grown)
+
+        gain = covariance[surest] / variance
+        children = np.empty((len(kept), num_reals))
+        for place, child in enumerate(kept):
+            level, parent = levels[child % len(levels)], child // len(levels)
+            surprise = level - candidates[parent, surest]
+            for real in range(num_reals):
+                children[place, real] = candidates[parent, real] + surprise * gain[real]
+        candidates = children
+        for row in range(num_reals):
+            explained = covariance[row, surest]
+            for column in range(num_reals):
+                covariance[row, column] -= explained * gain[column]
+    return candidates, costs
+
+
+@inner
+def _least(costs: Array) -> tuple[Array, Array]:
+    """Up to BEAM of them in rising order, and their indices."""
+    least, indices = np.full(min(len(costs), BEAM), np.inf), np.zeros(min(len(costs), BEAM), np.intp)
+    last = -1
+    for index, cost in enumerate(costs):
+        if cost < least[-1]:
+            place = last = min(last + 1, len(least) - 1)
+            while place > 0 and cost < least[place - 1]:
+                least[place], indices[place] = least[place - 1], indices[place - 1]
+                place -= 1
+            least[place], indices[place] = cost, index
+    return least, indices
+
+
+@inner
+def _log_likelihood(
+    x: Array, to_beat: float, A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array
+) -> float:
+    """Up to a constant. Each cell only lowers it, so the sum stops once it is beaten."""
+    total = x @ ideal_pull - x @ (ideal_precision @ x) / 2
+    z = x @ A_T
+    for output in range(len(z)):
+        total += _log_mass(lower[output] - z[output], upper[output] - z[output])
+        if total < to_beat:
+            break
+    return total
+
+
+@inner
+def _log_mass(lower: float, upper: float) -> float:
+    """ln(Φ(upper) - Φ(lower)). The cell is mirrored onto the lower tail, where Φ keeps its digits."""
+    near, far = min(upper, -lower), min(lower, -upper)
+    if near > SURE:
+        return 0.0
+    if near > FAR_TAIL:
+        return math.log((math.erfc(-near / math.sqrt(2)) - math.erfc(-far / math.sqrt(2))) / 2)
+    below_near = -near * near / 2 - math.log(-near) - LOG_ROOT_2PI - 1 / near**2 + 2.5 / near**4
+    return below_near + math.log1p(-near / far * math.exp((near * near - far * far) / 2))
+
+
+@inner
+def _input_variances(A_T: Array, covariance: Array) -> Array:
+    """The diagonal of A covariance Aᵀ, (Q,)."""
+    variances = np.zeros(A_T.shape[1])
+    spread = covariance @ A_T
+    for real in range(len(spread)):
+        for output in range(len(variances)):
+            variances[output] += spread[real, output] * A_T[real, output]
+    return variances
+
+
+@inner
+def _invert(matrix: Array) -> None:
+    """In place, by Gauss and Jordan. It is positive definite, and so needs no pivoting."""
+    for pivot in range(len(matrix)):
+        pivot_row = matrix[pivot].copy()
+        pivot_row[pivot] = 1
+        scale = 1 / matrix[pivot, pivot]
+        for row in range(len(matrix)):
+            factor = matrix[row, pivot] * scale
+            matrix[row, pivot] = 0
+            for column in range(len(matrix)):
+                matrix[row, column] -= factor * pivot_row[column]
+        for column in range(len(matrix)):
+            matrix[pivot, column] = scale * pivot_row[column]
