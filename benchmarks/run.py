@@ -17,6 +17,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 from allocations import PROBLEMS, cost_in_solves, shares_of_the_best
+from detection import ADCS, SIZES, SNRS_DB, channel, symbol_errors
 from ergodic_drops import LIMITS, drop, losses
 from random_starts import FLOOR_MW, random_problems, rate_problems, rayleigh, score_db
 from yardsticks import by_cholesky
@@ -25,6 +26,7 @@ import onebit_mc as ob
 from onebit_mc.network.fading import Correlated, Rayleigh, Rician
 from onebit_mc.network.pathloss import PathLoss
 from onebit_mc.network.scenarios import CellFree
+from onebit_mc.radio.symbols import Symbols
 
 Rows = Iterator[tuple[str, str]]  # work, measured
 rng = np.random.default_rng(0)
@@ -302,6 +304,32 @@ def wideband() -> Rows:
     yield "OFDM max-min with dithering, 16 subcarriers", f"{np.median(costs):.0f} per subcarrier"
 
 
+def detectors() -> Rows:
+    def cost(alphabet: str, bits: int, snr_db: float) -> float:
+        link = ob.Uplink(channel(rng, 64, 8), ob.adc.LloydMax(bits) if bits > 1 else None)
+        levels = np.full(8, 10 ** (snr_db / 10)), np.ones(1)
+        send = partial(Symbols(alphabet=alphabet, count=2000).send, link, *levels, rng)
+        return np.median([seconds(send, ob.detectors.NearML()) / min(seconds(send), seconds(send)) for _ in range(3)])
+
+    costs = [cost(*case) for case in itertools.product(("qpsk", "qam16", "qam64"), (1, 3), (-20, 0, 10, 40))]
+    measured = f"{np.median(costs):.0f} × the linear chain; {min(costs):.0f} to {max(costs):.0f}"
+    yield "Sending and detecting with `near_ml`, 64 antennas, 8 UEs", measured
+
+
+def detector_quality() -> Rows:
+    cases = list(itertools.product(SIZES, ADCS, SNRS_DB))
+    jobs = (joblib.delayed(symbol_errors)(*case, seed) for seed, case in enumerate(cases, 5000))
+    near, exact = np.transpose(joblib.Parallel(-1)(jobs))
+    has_many = exact >= 50
+    ratios = np.where(has_many, near, 0) / np.maximum(exact, 1)
+    measured = f"{ratios[has_many].mean():.3f} × on average; at most {ratios.max():.2f} ×, at {cases[ratios.argmax()]}"
+    yield f"Symbol errors of `near_ml` over `ml`, in the {has_many.sum()} cases where that makes 50 or more", measured
+    excess = np.where(has_many, 0, near - exact)
+    totals = f"{near[~has_many].sum():.0f} against {exact[~has_many].sum():.0f} in all"
+    measured = f"{totals}; at most {excess.max():.0f} more, at {cases[excess.argmax()]}"
+    yield f"The same in the other {(~has_many).sum()} cases", measured
+
+
 def allocation() -> Rows:
     by_problem = joblib.Parallel(-1)(joblib.delayed(shares_of_the_best)(keys, 60) for keys in PROBLEMS.values())
     for name, shares in zip(PROBLEMS, by_problem, strict=True):
@@ -336,8 +364,8 @@ def quality() -> Rows:
 
 
 if __name__ == "__main__":
-    timed = (kernel, solves, estimated, ergodic, mixed, wideband, large, rivals, framework, commands, scale)
-    parts = {part.__name__: part for part in (*timed, quality, ergodic_quality, allocation)}
+    timed = (kernel, solves, estimated, ergodic, mixed, wideband, detectors, large, rivals, framework, commands, scale)
+    parts = {part.__name__: part for part in (*timed, quality, ergodic_quality, detector_quality, allocation)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
     print("| Work | Measured |\n|---|---|")

@@ -76,7 +76,7 @@ class Trial:
         return Outcome(stored.status, stored.message, self._scores(problem, solution))
 
     def measure(self, stored: Outcome) -> Outcome:
-        """A stored trial with the user's metrics, and with bit errors if its release counted none. It solves nothing."""
+        """A stored trial with the user's metrics, and bit errors if its release counted none, without solving."""
         not_info = [*computed(self._metrics()), *self.setup.dims]
         solution = restored(stored, self._pose_as_stored(stored), leave_out=not_info)
         if "symbol_errors" in stored.record and "trial_bit_errors" not in stored.record:
