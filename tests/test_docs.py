@@ -1,5 +1,6 @@
 """The docs' examples, and the package as it installs."""
 
+import hashlib
 import re
 import shlex
 import subprocess
@@ -76,6 +77,19 @@ def test_the_page_on_ofdm(cli):
     assert ob.load("outputs/taps").status.shape == (2, 2, 5)
 
 
+def test_the_page_on_detectors(cli):
+    output = follow("docs/detectors.md", cli)
+    assert "near_ml ranks first" in output
+    assert "least squares" in output
+
+
+def test_the_gallery_was_made_from_todays_studies():
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    shown = dict(re.findall(r"`onebit-mc run (\w+)`.*<!-- (\w+) -->", page))
+    texts = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "experiments").glob("*.yaml")}
+    assert shown == {name: hashlib.sha256(text.encode()).hexdigest()[:8] for name, text in texts.items()}
+
+
 def test_the_tutorial_runs_in_a_real_kernel(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
@@ -103,6 +117,9 @@ def test_the_example_study(cli):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+    for file, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)", page.read_text(encoding="utf-8")):
+        headings = re.findall(r"(?m)^#+ (.*)", (page.parent / (file or page.name)).read_text(encoding="utf-8"))
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_a_built_wheel_brings_its_configs():

@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from onebit_mc.catalog import CODE_KEYS
+from onebit_mc.catalog import CODE_KEYS, GROUPS_OF_FUNCTIONS
 from onebit_mc.config import hydra_api
 from onebit_mc.config.schema import signature_of
 from onebit_mc.network.files.axis_names import AXES
@@ -36,7 +36,7 @@ def build(choice: Choice, objects: Objects) -> Any:
     has_own_code = choice.source or any(references_in(choice.keys)) or choice.code_keys
     if has_own_code or not is_ours(target):
         kind = locate(target)
-        if choice.group == "solver" and _takes_the_problem(kind, choice.keys):
+        if choice.group in GROUPS_OF_FUNCTIONS and _stands_for_a_method(kind, choice.keys):
             kind = partial(partial, kind)  # so that building it only binds the keys
         return _checked(choice, _plugin(choice, kind, objects))
     try:
@@ -47,8 +47,8 @@ def build(choice: Choice, objects: Objects) -> Any:
         raise
 
 
-def _takes_the_problem(kind: Any, keys: dict[str, Any]) -> bool:
-    """Whether it is a function that stands for `solve`, and not one that makes a solver from its keys."""
+def _stands_for_a_method(kind: Any, keys: dict[str, Any]) -> bool:
+    """Whether it is a function that stands for `solve` or `detect`, and not one that makes an object from its keys."""
     if not inspect.isfunction(kind) or not signature_of(kind).parameters:
         return False
     first = next(iter(signature_of(kind).parameters.values()))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from onebit_mc.catalog import INPUT_FILES, MISSING, OWN_INPUT_FILES
+from onebit_mc.catalog import GROUPS_OF_FUNCTIONS, INPUT_FILES, MISSING, OWN_INPUT_FILES
 from onebit_mc.config.paths import anchored, resolved
 from onebit_mc.config.schema import Schema
 from onebit_mc.results.own_code import Code
@@ -56,9 +56,9 @@ class Chooser:
         keys = {key: anchored(f"{group}.{key}", value, Path.cwd()) for key, value in entry.items()}
         target = entry["_target_"]
         del keys["_target_"]
-        if group == "solver" and target and inspect.isfunction(locate(target)):
+        if group in GROUPS_OF_FUNCTIONS and target and inspect.isfunction(locate(target)):
             first = next(iter(self.schema(target).defaults), "")
-            if keys.get(first) == MISSING:  # it stands for `solve`, and that argument is the problem
+            if keys.get(first) == MISSING:  # it stands for a method, and that argument is the problem or the block
                 del keys[first]
         choice = Choice.of_class(group, name, target, self.schema(target).check(keys, f"{group}."))
         keys = dict(choice.keys)

@@ -1,0 +1,261 @@
+"""A function for each built-in study. Its docstring is the question, and it asserts what its answer says in words."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import onebit_mc as ob
+
+
+def mean(results: xr.Dataset, metric: str, **labels: object) -> xr.DataArray:
+    return ob.summary.mean(results.sel(labels), metric)["mean"]
+
+
+def gain_db(results: xr.Dataset, **labels: object) -> xr.DataArray:
+    """Of dithering, in the least SINDR."""
+    level_db = mean(results, "min_sindr_db", **labels)
+    return level_db.sel(dithering="optimized") - level_db.sel(dithering="none")
+
+
+def fifth_percentile(results: xr.Dataset, **labels: object) -> xr.DataArray:
+    return ob.summary.spectral_efficiency(results.sel(labels))["fifth_percentile"]
+
+
+def count_peaks(curve: xr.DataArray) -> int:
+    return int((np.diff(np.sign(np.diff(curve.values))) < 0).sum())
+
+
+def fig1(results: xr.Dataset) -> str:
+    """Does more power always help?"""
+    sindr = mean(results, "sindr")
+    assert count_peaks(sindr) == 1
+    return (
+        f"No: one UE's SINDR peaks at {sindr.max():.0f} with {sindr.idxmax():.0f} dBm, and falls to {sindr[-1]:.1f} "
+        "as the distortion becomes the same at all antennas."
+    )
+
+
+def fig2(results: xr.Dataset) -> str:
+    """Where between two BSs is a UE best off?"""
+    best_m = mean(results, "sindr").sel(distance_m=slice(0, 50)).idxmax("distance_m")
+    assert (best_m.diff("problem_power_dbm") > 0).all()
+    return f"The farther out, the louder it is: {best_m[0]:g} m from a BS at -5 dBm, and {best_m[-1]:g} m at 20 dBm."
+
+
+def fig3(results: xr.Dataset) -> str:
+    """What does dithering do for a UE near one of two BSs?"""
+    plain, dithered = mean(results, "sindr", distance_m=10)
+    assert (count_peaks(plain), count_peaks(dithered)) == (2, 1)
+    return f"It merges two peaks of the SINDR, of at most {plain.max():.0f}, into one of {dithered.max():.0f}."
+
+
+def fig4(results: xr.Dataset) -> str:
+    """How high a target can one BS serve?"""
+    is_served = (ob.summary.solved_share(results)["solved_share"] > 0.5).all("solver")
+    highest = results.target[is_served].max()
+    power_dbm = mean(results, "total_power_dbm").sel(target=slice(None, highest - 0.5))
+    apart_db = (power_dbm.max("solver") - power_dbm.min("solver")).max()
+    return f"Up to {highest:g} in most draws, and below that the paper's three solvers agree within {apart_db:.3f} dB."
+
+
+def fig5(results: xr.Dataset) -> str:
+    """Where between two BSs do four UEs need most power?"""
+    low, high = mean(results, "total_power_dbm")
+    assert abs(low.idxmax() - 50) <= 5 and abs(high.idxmin() - 50) <= 5
+    return (
+        f"Midway for a target of 13, with {low.max():.1f} dBm; but for a target of 20, which takes both BSs, "
+        f"that is where they need least, {high.min():.1f} dBm."
+    )
+
+
+def fig6(results: xr.Dataset) -> str:
+    """When does dithering raise the max-min SINDR?"""
+    gain = gain_db(results, cap="per_ue", distance_m=10)
+    assert gain[0] < 0.01 < gain[-1]
+    return (
+        f"Near a BS, if the UEs may be loud: at 10 m it gains {gain[-1]:.2f} dB under a cap of 20 dBm, and nothing "
+        "under one of -5 dBm."
+    )
+
+
+def fig5_bcd(results: xr.Dataset) -> str:
+    """What does the paper's BCD make of Fig. 5?"""
+    return beside_joint(results, "fig5_bcd", "total_power_dbm")
+
+
+def fig6_bcd(results: xr.Dataset) -> str:
+    """And of Fig. 6?"""
+    return beside_joint(results, "fig6_bcd", "min_sindr_db")
+
+
+def beside_joint(results: xr.Dataset, study: str, metric: str) -> str:
+    folder = Path(results.encoding["source"]).parent
+    joint = ob.run(study, {"solver": "joint", "output": f"{folder}_by_joint"})
+    apart_db = abs(mean(results, metric) - mean(joint, metric)).max()
+    cost = results.evaluations.mean() / joint.evaluations.mean()
+    return f"It comes within {apart_db:.2f} dB of the default solver, with {cost:.0f} times the SINDR evaluations."
+
+
+def solvers(results: xr.Dataset) -> str:
+    """Which solver should I use?"""
+    is_solved = (results.status == "solved").sum("realization")
+    assert (is_solved.sel(solver="joint") == is_solved.max("solver")).all()
+    assert not is_solved.sel(case="second peak", solver=["fixed_point", "gradient"]).any()
+    joint, *papers = mean(results, "evaluations", case="dithering", solver=["joint", "bcd", "fixed_point", "gradient"])
+    return (
+        f"`joint`: with dithering it needs {joint:.0f} SINDR evaluations, where the paper's three need "
+        f"{min(papers):,.0f} to {max(papers):,.0f}, and it finds the second peak that two of them never reach."
+    )
+
+
+def delay_spread(results: xr.Dataset) -> str:
+    """Does dithering survive delay spread?"""
+    flat, faint, weak, two, eight = gain_db(results, problem="max_min", level_dbm=20)
+    loud = mean(results, "min_sindr_db", problem="fixed_power", dithering="none", level_dbm=[20, 40])
+    assert flat > faint > weak > two > eight and loud[0, 1] < loud[0, 0] and loud[-1, 1] > loud[-1, 0]
+    return (
+        f"No: its gain of {flat:.2f} dB under a cap of 20 dBm shrinks to {faint:.2f} dB with a second tap that is "
+        f"20 dB weaker, to {weak:.2f} dB with one 10 dB weaker, and to {two:.2f} dB with two equal taps. With eight, "
+        "the loss at high power is gone too."
+    )
+
+
+def fig6_estimated(results: xr.Dataset) -> str:
+    """Does it survive estimated channels?"""
+    known, long, short = gain_db(results, distance_m=10)
+    assert known > long > short > 0.1
+    return f"Yes, but at 10 m its {known:.2f} dB shrink to {long:.2f} dB with 32 pilots, and to {short:.2f} dB with 8."
+
+
+def fading(results: xr.Dataset) -> str:
+    """Does it survive correlated and Rician fading?"""
+    gain = gain_db(results, distance_m=10)
+    assert (gain > 0.5).all()
+    return f"Yes: at 10 m it gains {gain.min():.2f} to {gain.max():.2f} dB under all three models."
+
+
+def approximation(results: xr.Dataset) -> str:
+    """May the distortion be taken as uncorrelated?"""
+    exact, approximate = mean(results, "min_sindr")
+    promised = mean(results, "promised_min_sindr", distortion="uncorrelated")
+    assert promised[0] < 1.01 * exact[0]
+    return (
+        f"Only at a low SNR: under a cap of 40 dBm that model promises an SINDR of {promised[-1]:.0f} and its powers "
+        f"deliver {approximate[-1]:.1f}, where the exact model's deliver {exact[-1]:.1f}."
+    )
+
+
+def symbols(results: xr.Dataset) -> str:
+    """Do real symbols gain from dithering?"""
+    plain, dithered = 100 * mean(results, "symbol_error_rate")[:, -1]
+    assert dithered < plain / 2
+    return (
+        f"Yes: at 40 dBm it cuts the linear detector's symbol errors in 16-QAM from {plain:.0f} % to {dithered:.1f} %."
+    )
+
+
+def detectors(results: xr.Dataset) -> str:
+    """Does dithering also help the best detector?"""
+    known, estimated = (ob.summary.bit_error_rate(results)["value"]).transpose("knowledge", "detector", ...)
+    linear, near, exact = known.sel(snr_db=10)
+    loud = estimated.sel(detector="ml", snr_db=30)
+    assert exact[0] < exact[1] / 10 and loud[1] < loud[0] and np.allclose(near, exact, rtol=0.05)
+    assert (estimated.sel(detector="ml", snr_db=5).diff("dithering") > 0).all()
+    return (
+        f"Only at a very high SNR, as it is chosen for the linear SINDR: at 10 dB with known channels it raises the "
+        f"bit error rate of `ml` and `near_ml` from {exact[0]:.4f} to {exact[1]:.4f}, where the linear detector has "
+        f"{linear[0]:.3f}. At 30 dB with estimates it lowers theirs from {loud[0]:.3f} to {loud[1]:.3f}."
+    )
+
+
+def cell_free(results: xr.Dataset) -> str:
+    """What does power control buy where channels are known?"""
+    full, _, max_min, dithered = mean(results, "min_sindr")
+    return (
+        f"Max-min raises the least SINDR from full power's {full:.1f} to {max_min:.1f}, and with dithering to "
+        f"{dithered:.1f}."
+    )
+
+
+def pilots(results: xr.Dataset) -> str:
+    """How many pilots do 8 UEs need, and should they be dithered?"""
+    rate = mean(results, "spectral_efficiency")
+    plain, dithered = (rate.sel(pilot_dithering=each).max("pilot_length") for each in ("none", "optimized"))
+    best = rate.sel(pilot_dithering="none").idxmax("pilot_length")
+    assert dithered[0] <= plain[0] and (dithered < 1.01 * plain).all()
+    return (
+        f"Rates peak at {best.min():.0f} to {best.max():.0f} pilots, with {plain[0]:.1f}, {plain[1]:.1f} and "
+        f"{plain[2]:.1f} bit/s/Hz per UE at 1, 2 and 3 bits and {plain[3]:.1f} with ideal ADCs. Dithering the pilots "
+        "gains nothing at one bit, and under 1 % at more."
+    )
+
+
+def ergodic(results: xr.Dataset) -> str:
+    """What does power control buy in achievable rates?"""
+    full, _, max_min, best = mean(results, "sum_spectral_efficiency", fusion="central")
+    least = mean(results, "min_sindr", fusion="central")
+    fifth = fifth_percentile(results, fusion="central")
+    local = mean(results, "sum_spectral_efficiency", fusion="lsfd", scheme="full power")
+    assert best < 1.05 * full and fifth[2] < 1.01 * fifth[0]
+    return (
+        f"Little: the best summed rate is {100 * (best / full - 1):.0f} % above full power's, and local combining "
+        f"costs {100 * (1 - local / full):.0f} %. Max-min raises the least SINDR from {least[0]:.1f} to {least[2]:.1f} "
+        f"for {100 * (1 - max_min / full):.0f} % of the summed rate, but not the 5th percentile of the rates "
+        f"({fifth[2]:.2f} against {fifth[0]:.2f} bit/s/Hz): one bad UE pulls its whole drop down."
+    )
+
+
+def standard_network(results: xr.Dataset) -> str:
+    """Which powers serve the weakest UEs of the usual cell-free network?"""
+    full, fractional, max_min = fifth_percentile(results)
+    assert fractional > max(full, max_min)
+    return (
+        f"Fractional ones, with a 5th percentile of {fractional:.2f} bit/s/Hz, against {full:.2f} at full power and "
+        f"{max_min:.2f} under max-min. That last figure rests on the worst one or two of the 20 drops."
+    )
+
+
+def resolution(results: xr.Dataset) -> str:
+    """What do more bits buy?"""
+    coarse, ideal = mean(results, "min_sindr_db", problem="max_min")
+    return (
+        f"A max-min SINDR of {coarse[0]:.0f} dB at one bit becomes {coarse[1]:.0f} dB at two and {coarse[3]:.0f} dB at "
+        f"four, and six come within {ideal[-1] - coarse[-1]:.1f} dB of ideal ADCs."
+    )
+
+
+def oversampling(results: xr.Dataset) -> str:
+    """Should twice the fronthaul go into faster sampling or a second bit?"""
+    level_db = mean(results, "min_sindr_db")
+    base, faster, finer = (level_db.sel(bits=bits, oversampling=rate) for bits, rate in ((1, 1), (1, 2), (2, 1)))
+    assert finer > faster
+    return f"Into the bit, which adds {finer - base:.1f} dB to the SINDR, where sampling adds {faster - base:.1f} dB."
+
+
+def bits(results: xr.Dataset) -> str:
+    """Should all BSs have the same bits?"""
+    equal, allocated = mean(results, "sum_spectral_efficiency")
+    assert (allocated[1:] > equal[1:]).all()
+    return (
+        f"No: two bits on average carry {allocated[1]:.0f} bit/s/Hz if they are allocated, and {equal[1]:.0f} if they "
+        f"are equal, which reach {equal[3]:.0f} with twice the fronthaul."
+    )
+
+
+def energy(results: xr.Dataset) -> str:
+    """Is one bit ever the most efficient?"""
+    usual, wide, costly = mean(results, "energy_efficiency").idxmax("bits")
+    assert costly == 1 < wide < usual
+    return (
+        f"Only where the ADCs and the fronthaul take most of the power: {usual:.0f} bits are best at 20 MHz, "
+        f"{wide:.0f} at 400 MHz, and one if the ADCs there are also costly and the rest of an antenna is frugal."
+    )
+
+
+SECTIONS = {
+    "The paper": [fig1, fig2, fig3, fig4, fig5, fig6, fig5_bcd, fig6_bcd, solvers],
+    "Beyond its assumptions": [delay_spread, fig6_estimated, fading, approximation, symbols, detectors],
+    "Cell-free networks": [cell_free, pilots, ergodic, standard_network],
+    "Hardware": [resolution, oversampling, bits, energy],
+}
