@@ -2,7 +2,8 @@
 
 1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are taken as Gaussian
    meanwhile. That makes the posterior log-concave, so the rounds are steady at any SNR.
-2. A beam search finds the symbol vectors that are most likely under those factors.
+2. A beam search finds the symbol vectors that are most likely under those factors. Its beam is wider where many
+   candidates look alike until the last steps, as with more UEs than antennas.
 3. The true likelihood picks the best of them.
 
 Arrays are as in `radio/symbols/likelihood.py`: P real symbols, Q quantised outputs, and noise of unit variance.
@@ -18,9 +19,12 @@ from onebit_mc.units import Array
 
 ROUNDS = 4
 DAMPING = 0.7
-BEAM = 32  # candidates that the search keeps
+BEAM = 32  # the fewest candidates that the search keeps, and the most that are tried
+SPARE = 3  # the beam's width over the number of candidates that look alike
+MOST_WORK = 2**22  # the widest beam times P²
 MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
 PRIOR_PRECISION = 2.0  # of a real symbol
+LEAST_VARIANCE = 1e-15  # rounding may leave less
 FAR_TAIL = -35.0  # Φ underflows soon below this
 SURE = 8.0  # and is 1 to rounding above this
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
@@ -34,7 +38,7 @@ def detect(
         evidence = A_T, lower[symbol], upper[symbol], ideal_precision, ideal_pull[symbol]
         mean, covariance = _gaussian_posterior(*evidence)
         candidates, costs = _beam_search(mean, covariance, levels)
-        num_close = (costs < costs[0] + MARGIN).sum()
+        num_close = (costs[:BEAM] < costs[0] + MARGIN).sum()
         best, best_score = 0, -np.inf
         for place in range(num_close if num_close > 1 else 0):
             score = _log_likelihood(candidates[place], best_score, *evidence)
@@ -96,44 +100,68 @@ def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[f
 def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, Array]:
     """Candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
 
-    Each step gives the surest open symbol every level, and conditions the others on that. So a candidate holds the
-    levels of its decided symbols, and the means of its open ones.
+    Each step gives one symbol every level, and conditions the others on that. So a candidate holds the levels of its
+    decided symbols, and the means of its open ones.
     """
     num_reals = len(mean)
+    order, variances, gains = _surest_first(covariance)
+    width = _width(variances, levels)
     candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
+    for step, decided in enumerate(order):
+        grown = np.empty(len(costs) * len(levels))
+        for child in range(len(grown)):
+            level, parent = levels[child % len(levels)], child // len(levels)
+            surprise = level - candidates[parent, decided]
+            grown[child] = costs[parent] + (surprise**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
+        kept = _least(grown) if width == BEAM else np.argsort(grown)[:width]
+
+        children = np.empty((len(kept), num_reals))
+        for place, child in enumerate(kept):
+            level, parent = levels[child % len(levels)], child // len(levels)
+            surprise = level - candidates[parent, decided]
+            for real in range(num_reals):
+                children[place, real] = candidates[parent, real] + surprise * gains[step, real]
+        candidates, costs = children, grown[kept]
+    return candidates, costs
+
+
+@inner
+def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
+    """By step: the symbol to decide, its variance given the earlier ones, and how all means follow it, (P, P)."""
+    num_reals = len(covariance)
+    order, variances, gains = np.empty(num_reals, np.intp), np.empty(num_reals), np.empty_like(covariance)
     is_open = np.ones(num_reals, np.bool_)
-    for _ in range(num_reals):
+    for step in range(num_reals):
         surest = -1
         for real in range(num_reals):
             if is_open[real] and (surest < 0 or covariance[real, real] < covariance[surest, surest]):
                 surest = real
         is_open[surest] = False
-        variance = covariance[surest, surest]
-        grown = np.empty(len(costs) * len(levels))
-        for child in range(len(grown)):
-            level, parent = levels[child % len(levels)], child // len(levels)
-            surprise = level - candidates[parent, surest]
-            grown[child] = costs[parent] + (surprise**2 / variance - PRIOR_PRECISION * level**2) / 2  # less the prior
-        costs, kept = _least(grown)
-
-        gain = covariance[surest] / variance
-        children = np.empty((len(kept), num_reals))
-        for place, child in enumerate(kept):
-            level, parent = levels[child % len(levels)], child // len(levels)
-            surprise = level - candidates[parent, surest]
-            for real in range(num_reals):
-                children[place, real] = candidates[parent, real] + surprise * gain[real]
-        candidates = children
+        order[step], variances[step] = surest, max(covariance[surest, surest], LEAST_VARIANCE)
+        for real in range(num_reals):
+            gains[step, real] = covariance[surest, real] / variances[step] if is_open[real] else real == surest
         for row in range(num_reals):
             explained = covariance[row, surest]
             for column in range(num_reals):
-                covariance[row, column] -= explained * gain[column]
-    return candidates, costs
+                covariance[row, column] -= explained * gains[step, column]
+    return order, variances, gains
 
 
 @inner
-def _least(costs: Array) -> tuple[Array, Array]:
-    """Up to BEAM of them in rising order, and their indices."""
+def _width(variances: Array, levels: Array) -> int:
+    """Enough for the candidates that look alike at one step, and that later steps tell apart."""
+    alike = most = needed = 1.0
+    for variance in variances:
+        plausible_levels = min(math.sqrt(2 * math.pi * math.e * variance) / (levels[1] - levels[0]), len(levels))
+        alike = max(alike * plausible_levels, 1.0)
+        most = max(most, alike)
+        needed = max(needed, most / alike)
+    return int(max(min(SPARE * needed, MOST_WORK / len(variances) ** 2), BEAM))
+
+
+@inner
+def _least(costs: Array) -> Array:
+    """The indices of up to BEAM of them, in rising order. For so few, that is quicker than sorting all."""
     least, indices = np.full(min(len(costs), BEAM), np.inf), np.zeros(min(len(costs), BEAM), np.intp)
     last = -1
     for index, cost in enumerate(costs):
@@ -143,7 +171,7 @@ def _least(costs: Array) -> tuple[Array, Array]:
                 least[place], indices[place] = least[place - 1], indices[place - 1]
                 place -= 1
             least[place], indices[place] = cost, index
-    return least, indices
+    return indices
 
 
 @inner
