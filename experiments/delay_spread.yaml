@@ -17,8 +17,7 @@ sweep:
   problem.dithering: [none, optimized]
   level_dbm:
     -10: {problem.power_dbm: -10, problem.max_power_dbm: -10}
-    0: {problem.power_dbm: 0, problem.max_power_dbm: 0}
-    10: {problem.power_dbm: 10, problem.max_power_dbm: 10}
+    5: {problem.power_dbm: 5, problem.max_power_dbm: 5}
     20: {problem.power_dbm: 20, problem.max_power_dbm: 20}
     40: {problem.power_dbm: 40, problem.max_power_dbm: 40}
 plot: {x: level_dbm, y: min_sindr_db, col: profile, x_label: Power or its cap (dBm)}

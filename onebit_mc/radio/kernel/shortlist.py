@@ -23,6 +23,8 @@ BEAM = 32  # the fewest candidates that the search keeps, and the most that are 
 SPARE = 3  # the beam's width over the number of candidates that look alike
 MOST_WORK = 2**22  # the widest beam times P²
 MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
+HALVINGS = 50
+LEAST_PRODUCT = 1e-8
 PRIOR_PRECISION = 2.0  # of a real symbol
 LEAST_VARIANCE = 1e-15  # rounding may leave less
 FAR_TAIL = -35.0  # Φ underflows soon below this
@@ -113,7 +115,7 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
             level, parent = levels[child % len(levels)], child // len(levels)
             surprise = level - candidates[parent, decided]
             grown[child] = costs[parent] + (surprise**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
-        kept = _least(grown) if width == BEAM else np.argsort(grown)[:width]
+        kept = _least(grown, width)
 
         children = np.empty((len(kept), num_reals))
         for place, child in enumerate(kept):
@@ -122,7 +124,8 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
             for real in range(num_reals):
                 children[place, real] = candidates[parent, real] + surprise * gains[step, real]
         candidates, costs = children, grown[kept]
-    return candidates, costs
+    ranking = np.argsort(costs)
+    return candidates[ranking], costs[ranking]
 
 
 @inner
@@ -160,18 +163,19 @@ def _width(variances: Array, levels: Array) -> int:
 
 
 @inner
-def _least(costs: Array) -> Array:
-    """The indices of up to BEAM of them, in rising order. For so few, that is quicker than sorting all."""
-    least, indices = np.full(min(len(costs), BEAM), np.inf), np.zeros(min(len(costs), BEAM), np.intp)
-    last = -1
-    for index, cost in enumerate(costs):
-        if cost < least[-1]:
-            place = last = min(last + 1, len(least) - 1)
-            while place > 0 and cost < least[place - 1]:
-                least[place], indices[place] = least[place - 1], indices[place - 1]
-                place -= 1
-            least[place], indices[place] = cost, index
-    return indices
+def _least(costs: Array, count: int) -> Array:
+    """The indices of up to `count` of them, in no order. Counting is vectorised, so bisection beats sorting."""
+    if len(costs) <= count:
+        return np.arange(len(costs))
+    low, high = costs.min(), costs.max()
+    for _ in range(HALVINGS):
+        limit, num_below = (low + high) / 2, 0
+        for index in range(len(costs)):
+            num_below += costs[index] < limit
+        if num_below == count:
+            return np.flatnonzero(costs < limit)
+        low, high = (limit, high) if num_below < count else (low, limit)
+    return np.argsort(costs)[:count]  # no limit parts equal costs
 
 
 @inner
@@ -181,21 +185,36 @@ def _log_likelihood(
     """Up to a constant. Each cell only lowers it, so the sum stops once it is beaten."""
     total = x @ ideal_pull - x @ (ideal_precision @ x) / 2
     z = x @ A_T
+    product = 1.0  # of the masses that are not yet in the total. It saves most logarithms
     for output in range(len(z)):
-        total += _log_mass(lower[output] - z[output], upper[output] - z[output])
-        if total < to_beat:
-            break
-    return total
+        low, high = lower[output] - z[output], upper[output] - z[output]
+        mass = _mass(low, high)
+        if product * mass > LEAST_PRODUCT:
+            product *= mass
+        else:
+            total += math.log(product) + _log_mass(low, high)
+            product = 1.0
+            if total < to_beat:
+                break
+    return total + math.log(product)
+
+
+@inner
+def _mass(lower: float, upper: float) -> float:
+    """Φ(upper) - Φ(lower). The cell is mirrored onto the lower tail, where Φ keeps its digits."""
+    near, far = min(upper, -lower), min(lower, -upper)
+    if near > SURE:
+        return 1.0
+    below_far = math.erfc(-far / math.sqrt(2)) if far > -np.inf else 0.0
+    return (math.erfc(-near / math.sqrt(2)) - below_far) / 2
 
 
 @inner
 def _log_mass(lower: float, upper: float) -> float:
-    """ln(Φ(upper) - Φ(lower)). The cell is mirrored onto the lower tail, where Φ keeps its digits."""
+    """Its logarithm, which far out in the tail is an asymptotic series."""
     near, far = min(upper, -lower), min(lower, -upper)
-    if near > SURE:
-        return 0.0
     if near > FAR_TAIL:
-        return math.log((math.erfc(-near / math.sqrt(2)) - math.erfc(-far / math.sqrt(2))) / 2)
+        return math.log(_mass(lower, upper))
     below_near = -near * near / 2 - math.log(-near) - LOG_ROOT_2PI - 1 / near**2 + 2.5 / near**4
     return below_near + math.log1p(-near / far * math.exp((near * near - far * far) / 2))
 
