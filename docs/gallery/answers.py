@@ -40,7 +40,7 @@ def fig2(results: xr.Dataset) -> str:
     """Where between two BSs is a UE best off?"""
     best_m = mean(results, "sindr").sel(distance_m=slice(0, 50)).idxmax("distance_m")
     assert (best_m.diff("problem_power_dbm") > 0).all()
-    return f"The farther out, the louder it is: {best_m[0]:g} m from a BS at -5 dBm, and {best_m[-1]:g} m at 20 dBm."
+    return f"Farther out if it is louder: {best_m[0]:g} m from a BS at -5 dBm, and {best_m[-1]:g} m at 20 dBm."
 
 
 def fig3(results: xr.Dataset) -> str:
@@ -62,10 +62,10 @@ def fig4(results: xr.Dataset) -> str:
 def fig5(results: xr.Dataset) -> str:
     """Where between two BSs do four UEs need most power?"""
     low, high = mean(results, "total_power_dbm")
-    assert abs(low.idxmax() - 50) <= 5 and abs(high.idxmin() - 50) <= 5
+    assert low.idxmax() == 50 and high.idxmax() in (0, 100)
     return (
-        f"Midway for a target of 13, with {low.max():.1f} dBm; but for a target of 20, which takes both BSs, "
-        f"that is where they need least, {high.min():.1f} dBm."
+        f"Midway for a target of 13, with {low.max():.1f} dBm; but at a BS for a target of 20, which takes both BSs: "
+        f"{high.max():.1f} dBm there, against {high.sel(distance_m=50):.1f} dBm midway."
     )
 
 

@@ -1,6 +1,6 @@
 """Run every built-in study, and write docs/gallery.md from the results: python docs/gallery/make.py [FOLDER]
 
-It takes about twenty minutes on two cores. The runs are kept in FOLDER, by default outputs/gallery, and are continued
+It takes ten to twenty minutes on two cores. The runs are kept in FOLDER, by default outputs/gallery, and are continued
 from there. Delete it after a change to the code that changes any number.
 """
 
