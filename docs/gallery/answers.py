@@ -246,9 +246,9 @@ def bits(results: xr.Dataset) -> str:
 def energy(results: xr.Dataset) -> str:
     """Is one bit ever the most efficient?"""
     usual, wide, costly = mean(results, "energy_efficiency").idxmax("bits")
-    assert costly == 1 < wide < usual
+    assert costly == 1 < wide < 5 <= usual
     return (
-        f"Only where the ADCs and the fronthaul take most of the power: {usual:.0f} bits are best at 20 MHz, "
+        "Only where the ADCs and the fronthaul take most of the power: 5 or 6 bits are best at 20 MHz, "
         f"{wide:.0f} at 400 MHz, and one if the ADCs there are also costly and the rest of an antenna is frugal."
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from onebit_mc.figures.drawing import FLAG_STYLES, Legend, draw
 from onebit_mc.figures.notes import footnote, with_notes_printed
@@ -112,7 +113,9 @@ def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:
         footer_in += extent.height / figure.dpi
     total_in = height_in + footer_in
     figure.set_size_inches(width_in, total_in)
-    figure.set_layout_engine("constrained", rect=(0, footer_in / total_in, 1, height_in / total_in))
+    layout = ConstrainedLayoutEngine(rect=(0, footer_in / total_in, 1, height_in / total_in))
+    figure.set_layout_engine(layout)
+    layout.execute(figure)  # the new sizes may bring wider ticks, for which the next pass makes room
 
 
 def save(figure: Figure, stem: Path) -> list[Path]:

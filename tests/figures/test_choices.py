@@ -9,6 +9,7 @@ import onebit_mc as ob
 from onebit_mc.figures.convergence_panel import convergence
 from onebit_mc.figures.gallery import all_figures
 from onebit_mc.figures.pgfplots import to_pgfplots
+from onebit_mc.figures.style import house_style
 
 
 def test_convergence_is_the_median_of_the_best_feasible_power_so_far():
@@ -67,3 +68,11 @@ def test_pgfplots_keeps_markers_and_hollow_points(tmp_path):
     plots = [line for line in tex.read_text().splitlines() if "mark=*" in line]
     assert ["fill=white" in line for line in plots[:2]] == [False, True]
     assert r"\thisrow{solved} < 1" in plots[1]
+
+
+def test_labels_stay_on_the_sheet_where_the_layout_changes_the_ticks():
+    results = ob.run("fig4", sweep={"solver": ["fixed_point", "joint"], "problem.target": [1, 15, 16]})
+    figure = all_figures(results)["figure"]
+    with house_style():
+        figure.draw_without_rendering()
+        assert figure.get_tightbbox().x0 >= 0
