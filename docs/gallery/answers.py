@@ -85,7 +85,7 @@ def fig5_bcd(results: xr.Dataset) -> str:
 
 
 def fig6_bcd(results: xr.Dataset) -> str:
-    """And of Fig. 6?"""
+    """What does the paper's BCD make of Fig. 6?"""
     return beside_joint(results, "fig6_bcd", "min_sindr_db")
 
 
@@ -94,7 +94,7 @@ def beside_joint(results: xr.Dataset, study: str, metric: str) -> str:
     joint = ob.run(study, {"solver": "joint", "output": f"{folder}_by_joint"})
     apart_db = abs(mean(results, metric) - mean(joint, metric)).max()
     cost = results.evaluations.mean() / joint.evaluations.mean()
-    return f"It comes within {apart_db:.2f} dB of the default solver, with {cost:.0f} times the SINDR evaluations."
+    return f"It comes within {apart_db:.2f} dB of `solver=joint`, with {cost:.0f} times the SINDR evaluations."
 
 
 def solvers(results: xr.Dataset) -> str:
@@ -122,14 +122,14 @@ def delay_spread(results: xr.Dataset) -> str:
 
 
 def fig6_estimated(results: xr.Dataset) -> str:
-    """Does it survive estimated channels?"""
+    """Does dithering survive estimated channels?"""
     known, long, short = gain_db(results, distance_m=10)
     assert known > long > short > 0.1
     return f"Yes, but at 10 m its {known:.2f} dB shrink to {long:.2f} dB with 32 pilots, and to {short:.2f} dB with 8."
 
 
 def fading(results: xr.Dataset) -> str:
-    """Does it survive correlated and Rician fading?"""
+    """Does dithering survive correlated and Rician fading?"""
     gain = gain_db(results, distance_m=10)
     assert (gain > 0.5).all()
     return f"Yes: at 10 m it gains {gain.min():.2f} to {gain.max():.2f} dB under all three models."
@@ -159,22 +159,26 @@ def detectors(results: xr.Dataset) -> str:
     """Does dithering also help the best detector?"""
     known, estimated = (ob.summary.bit_error_rate(results)["value"]).transpose("knowledge", "detector", ...)
     linear, near, exact = known.sel(snr_db=10)
+    helps = estimated.sel(detector="ml").diff("dithering").squeeze() < 0
     loud = estimated.sel(detector="ml", snr_db=30)
-    assert exact[0] < exact[1] / 10 and loud[1] < loud[0] and np.allclose(near, exact, rtol=0.05)
-    assert (estimated.sel(detector="ml", snr_db=5).diff("dithering") > 0).all()
+    assert exact[0] < exact[1] / 10 and np.allclose(near, exact, rtol=0.05)
+    assert helps.sel(snr_db=slice(15, None)).all() and not helps.sel(snr_db=[5, 10]).any()
+    assert known.sel(detector="ml", dithering="none").idxmin() == 10
     return (
-        f"Only at a very high SNR, as it is chosen for the linear SINDR: at 10 dB with known channels it raises the "
-        f"bit error rate of `ml` and `near_ml` from {exact[0]:.4f} to {exact[1]:.4f}, where the linear detector has "
-        f"{linear[0]:.3f}. At 30 dB with estimates it lowers theirs from {loud[0]:.3f} to {loud[1]:.3f}."
+        "Noise does, but the level that is optimal for the linear SINDR is too much for it. With known channels, `ml` "
+        f"and `near_ml`, whose curves coincide, do best at 10 dB, where that dithering raises their bit error rate "
+        f"from {exact[0]:.4f} to {exact[1]:.4f}; the linear detector has {linear[0]:.3f}. With estimates it helps them "
+        f"from 15 dB on, as at 30 dB from {loud[0]:.3f} to {loud[1]:.3f}."
     )
 
 
 def cell_free(results: xr.Dataset) -> str:
     """What does power control buy where channels are known?"""
-    full, _, max_min, dithered = mean(results, "min_sindr")
+    full, _, max_min, dithered = fifth_percentile(results)
+    assert full < max_min < dithered
     return (
-        f"Max-min raises the least SINDR from full power's {full:.1f} to {max_min:.1f}, and with dithering to "
-        f"{dithered:.1f}."
+        f"Max-min raises the 5th percentile of the rates from full power's {full:.2f} to {max_min:.2f} bit/s/Hz, and "
+        f"with dithering to {dithered:.2f}."
     )
 
 
@@ -207,21 +211,22 @@ def ergodic(results: xr.Dataset) -> str:
 
 
 def standard_network(results: xr.Dataset) -> str:
-    """Which powers serve the weakest UEs of the usual cell-free network?"""
+    """Which powers give the usual cell-free network its best 5th percentile?"""
     full, fractional, max_min = fifth_percentile(results)
-    assert fractional > max(full, max_min)
+    assert fractional > max(full, max_min) and mean(results, "min_sindr").idxmax() == "max-min"
     return (
-        f"Fractional ones, with a 5th percentile of {fractional:.2f} bit/s/Hz, against {full:.2f} at full power and "
-        f"{max_min:.2f} under max-min. That last figure rests on the worst one or two of the 20 drops."
+        f"Fractional ones, with {fractional:.2f} bit/s/Hz, against {full:.2f} at full power and {max_min:.2f} under "
+        "max-min. That last figure rests on the worst one or two of the 20 drops, and max-min does serve the very "
+        "weakest UE best."
     )
 
 
 def resolution(results: xr.Dataset) -> str:
     """What do more bits buy?"""
-    coarse, ideal = mean(results, "min_sindr_db", problem="max_min")
+    coarse, ideal = mean(results, "min_sindr", problem="max_min")
     return (
-        f"A max-min SINDR of {coarse[0]:.0f} dB at one bit becomes {coarse[1]:.0f} dB at two and {coarse[3]:.0f} dB at "
-        f"four, and six come within {ideal[-1] - coarse[-1]:.1f} dB of ideal ADCs."
+        f"A max-min SINDR of {coarse[0]:.0f} at one bit becomes {coarse[1]:.0f} at two and {coarse[3]:,.0f} at four, "
+        f"and six reach {100 * coarse[-1] / ideal[-1]:.0f} % of that of ideal ADCs."
     )
 
 

@@ -25,7 +25,7 @@ Each built-in study asks one question. Its command takes from seconds to three m
 95 % intervals, and draws the figure. Any key can be changed on that line, and the study's file is a start for your own.
 
 [A script](gallery/make.py) writes this page from those runs, and stops if an answer no longer holds. Numbers are means
-over the draws, at one bit unless they say otherwise.
+over the draws, at one bit unless they say otherwise. An SINDR without a unit is linear, and gains are in dB.
 """
 
 

@@ -5,7 +5,14 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
-from onebit_mc.analysis.metrics import POWER_METRICS, shortfall_db, sufficient_margin_db
+from onebit_mc.analysis.metrics import (
+    POWER_METRICS,
+    has_other_detector,
+    is_error_rate,
+    metric_values,
+    shortfall_db,
+    sufficient_margin_db,
+)
 from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
 from onebit_mc.analysis.words import LINEAR_SINDRS, number, percent
@@ -17,13 +24,55 @@ from onebit_mc.results.variables import VARIABLES
 from onebit_mc.trials.receivers import MixedScoring
 
 NOT_ACHIEVABLE = "with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"
+BLIND = "no {part} changes {metric}: the errors are in bit_error_rate and symbol_error_rate"
+MEAN_GAIN = (
+    "with timescale=ergodic the linear detector knows only its mean gain, and the others know each draw's channel: "
+    "timescale=instant compares them on equal terms"
+)
 RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}
 BLIND_TO_PILOTS = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS}
-BLIND_TO_DETECTORS = {*BLIND_TO_PILOTS, *RATES, "seconds", "evaluations"}
+OF_THE_COMBINER = {*BLIND_TO_PILOTS, *RATES}
 MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 
-def rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:
+def metric_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
+    """Lines if these metrics, shown together, do not mean what they seem to."""
+    return _rate_notes(results, metrics) + _detector_notes(results, metrics)
+
+
+def _detector_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
+    if not has_other_detector(results):
+        return []
+    if metrics and OF_THE_COMBINER.issuperset(metrics):
+        return [BLIND.format(part="detector", metric=metrics[0])]
+    linear_points = [point for point in selected_points(results) if point["detector"] == "linear"]
+    has_mean_gain = any(point["timescale"] == "ergodic" for point in linear_points)
+    return [MEAN_GAIN] if has_mean_gain and ERROR_RATES.keys() & metrics else []
+
+
+def blind_notes(groups: set[str], metric: str) -> list[str]:
+    """A line if the sides differ only in these groups, which the metric does not depend on."""
+    if groups == {"detector"} and metric in (*OF_THE_COMBINER, "seconds", "evaluations"):
+        return [BLIND.format(part="detector", metric=metric)]
+    if groups == {"symbols"} and metric in OF_THE_COMBINER - {"measured_sindr"}:
+        return [BLIND.format(part="alphabet", metric=metric)]
+    return []
+
+
+def silence_notes(results: xr.Dataset, metric: str) -> list[str]:
+    """A line if an error rate counts UEs that send nothing."""
+    if not is_error_rate(results, metric) or "power_dbm" not in results:
+        return []
+    power_dbm = metric_values(results, "power_dbm")
+    pooled = [dim for dim in ("realization", "ue") if dim in power_dbm.dims]
+    shares = (power_dbm == -math.inf).sum(pooled) / power_dbm.count(pooled).clip(min=1)
+    if not shares.any():
+        return []
+    ues = f"{'up to ' if shares.size > 1 else ''}{percent(float(shares.max()))} of the UEs"
+    return [f"{ues} are switched off, and the error rates count their symbols as guessed"]
+
+
+def _rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:
     """A line if these metrics show a rate that is not achievable."""
     points = selected_points(results)
     has_efficiency = any("energy_efficiency" in point.option_variables for point in points)

@@ -57,7 +57,9 @@ def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.Dat
 
 def _no_errors(results: xr.Dataset, metric: str) -> ValueError:
     fix = "run with symbols=qpsk, qam16 or qam64"
-    if "symbol_errors" in results:
+    if "status" in results and not (results["status"] == "solved").any():
+        fix = "no trial is solved, and only those send symbols"
+    elif "symbol_errors" in results:
         fix = "if they are from before release 0.3.0, running the study again adds them, and solves nothing"
     return ValueError(f"these results hold no {ERROR_RATES[metric]} errors: {fix}")
 
@@ -105,6 +107,17 @@ def compares_detectors(results: xr.Dataset) -> bool:
     """Whether the selected points have more than one, and the results say how they did."""
     detectors = {point.choices["detector"].id for point in selected_points(results)}
     return len(detectors) > 1 and all(our_variable(results, name) is not None for name in OF_QAM)
+
+
+def has_other_detector(results: xr.Dataset) -> bool:
+    """Whether a selected point has one that is not the linear one."""
+    return any(point["detector"] != "linear" for point in selected_points(results))
+
+
+def goes_by_errors(results: xr.Dataset) -> bool:
+    """Whether the bit error rate stands in for the least SINDR, which says nothing about such a detector."""
+    has_errors = our_variable(results, "bit_errors") is not None
+    return has_errors and has_other_detector(results) and main_metrics(results) == ["min_sindr"]
 
 
 def shortfall_db(results: xr.Dataset) -> xr.DataArray:

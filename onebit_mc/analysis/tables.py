@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.caveats import margin_notes, rate_notes
+from onebit_mc.analysis.caveats import margin_notes, metric_notes
 from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import compares_detectors, has_metric, main_metrics, metric_values
 from onebit_mc.analysis.ranking.findings import level_words, point_columns
@@ -64,7 +64,7 @@ def run_table(results: xr.Dataset) -> TextTable:
     notes = [f"Over the solved draws, with 95 % intervals. {'; '.join(meanings)}. Costs are means over all draws."]
     if any_unreliable:
         notes.append(UNRELIABLE_NOTE)
-    caveats = snapshot_notes(results) + rate_notes(results, _shown_metrics(results)) + margin_notes(results)
+    caveats = snapshot_notes(results) + metric_notes(results, _shown_metrics(results)) + margin_notes(results)
     return TextTable(cells, notes + [sentence(note) for note in caveats])
 
 

@@ -123,7 +123,7 @@ def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, 
 
 
 def _gap_of(entry: Entry, baseline: Any, *, in_db: bool) -> float:
-    if entry.flaws.solves_none:
+    if entry.flaws.has_no_value:
         return np.nan
     if entry.gap is None:
         is_the_reference = entry.rank == 1 if baseline is None else entry.side == baseline

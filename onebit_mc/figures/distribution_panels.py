@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis.caveats import rate_notes
+from onebit_mc.analysis.caveats import metric_notes
 from onebit_mc.analysis.metrics import metric_values, per_realization
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
@@ -33,7 +33,7 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
     pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "solved draws")
     y_label = f"Cumulative share (of {pooled})"
     log_x = is_linear_sindr(all_values) and spans_decades([line.x for line in lines])
-    notes = snapshot_notes(results) + rate_notes(results, [metric])
+    notes = snapshot_notes(results) + metric_notes(results, [metric])
     return Panel(axis_label(all_values), y_label, lines, steps=True, log_x=log_x, notes=notes)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.analysis.free_names import IN_SUMMARIES
-from onebit_mc.analysis.metrics import compares_detectors, default_metric, metric_values
+from onebit_mc.analysis.metrics import compares_detectors, default_metric, goes_by_errors, metric_values
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import describe, is_in_decibels, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
@@ -34,7 +34,8 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     for name, dim in (("x", spec.x), ("col", spec.col)):
         if dim is not None and dim not in dims:
             raise ValueError(f"{name}={dim} is not a swept dimension; these results have {dims}")
-    if spec.y is None and spec.kind in (None, "curves", "heatmap") and compares_detectors(results):
+    shows_errors = compares_detectors(results) or goes_by_errors(results)
+    if spec.y is None and spec.kind in (None, "curves", "heatmap") and shows_errors:
         spec = replace(spec, y="bit_error_rate")
     if spec.kind:
         return spec

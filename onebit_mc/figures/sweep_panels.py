@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis.caveats import rate_notes
+from onebit_mc.analysis.caveats import metric_notes
 from onebit_mc.analysis.metrics import default_metric, is_error_rate, metric_values
 from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.statistics import summaries
@@ -37,7 +37,7 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
     metrics = y if isinstance(y, list) else [y or default_metric(results)]
     first_values = metric_values(results, metrics[0])
     y_label = mean_label(first_values)
-    caveats = rate_notes(results, metrics)
+    caveats = metric_notes(results, metrics)
     if len(metrics) == 1 and is_error_rate(results, metrics[0]):
         return error_rates(results, x, metrics[0])
     if len(metrics) == 1:
@@ -95,7 +95,8 @@ def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations
 def error_rates(results: xr.Dataset, x: str | None = None, metric: str = "symbol_error_rate") -> Panel:
     """The symbol or the bit error rate against the sweep `x`."""
     label = f"{DERIVED[metric].long_name} (all UEs and draws)"
-    return replace(_along(results, summaries.error_rate(results, metric), x, "value", label), log_y=True)
+    panel = _along(results, summaries.error_rate(results, metric), x, "value", label)
+    return replace(panel, log_y=True, notes=panel.notes + metric_notes(results, [metric]))
 
 
 def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:

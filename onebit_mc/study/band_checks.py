@@ -40,7 +40,8 @@ def check(work: Workload, index: int) -> None:
         raise ValueError(
             f"waveform.taps={taps} is more than the {count} subcarriers: set waveform.subcarriers={2 * taps}"
         )
-    if isinstance(setup.symbols, Symbols) and setup.symbols.count < SYMBOLS_PER_SUBCARRIER * count:
+    is_measured = isinstance(setup.symbols, Symbols) and setup.detector is None  # any other detector is refused
+    if is_measured and setup.symbols.count < SYMBOLS_PER_SUBCARRIER * count:
         raise ValueError(
             f"symbols.count={setup.symbols.count} is too few to measure the SINDRs of {count} subcarriers: "
             f"use {SYMBOLS_PER_SUBCARRIER * count} or more"

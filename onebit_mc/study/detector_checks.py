@@ -12,7 +12,7 @@ OR_LINEAR = "or detector=linear"
 
 def check(trial: Trial, point: Point) -> None:
     """Raise unless the point's detector can take what its first trial sends."""
-    if trial.setup.detector is None:
+    if trial.setup.detector is None:  # the linear one
         return
     name = f"detector={point['detector']}"
     symbols = built(trial.setup.symbols)
@@ -46,7 +46,7 @@ def check(trial: Trial, point: Point) -> None:
     from onebit_mc.radio.symbols.likelihood import quantisers
 
     try:
-        quantisers(link.adc, link.num_bs * link.num_antennas)
+        quantisers(link.adc, link.num_bs * link.num_antennas)  # raises if the cells are unknown
         if point.choices["detector"].built_in == "ml":
             check_vectors(len(ALPHABETS[symbols.alphabet].points), link.num_ues)
     except ValueError as error:

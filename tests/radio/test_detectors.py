@@ -94,6 +94,14 @@ def test_near_ml_makes_at_most_a_fifth_more_errors_than_ml(case):
     assert near <= 1.2 * exact
 
 
+def test_near_ml_keeps_up_where_only_the_last_ue_tells_thousands_of_candidates_apart():
+    rng = np.random.default_rng(2)
+    links = [ob.Uplink(h, ob.adc.Mixed([[IDEAL, SIGN, SIGN, SIGN]])) for h in fading(rng, 20, 1, 4, 8)]
+    power = 1e6 * rng.uniform(0.1, 1, 8)
+    near, exact = (sum(errors(link, power, each, "qpsk").sum() for link in links) for each in (NEAR_ML, ML))
+    assert near <= 1.2 * exact
+
+
 @pytest.mark.parametrize("adc", [SIGN, ob.adc.LloydMax(6), IDEAL], ids=["sign", "6 bits", "ideal"])
 @pytest.mark.parametrize("detector", [ML, NEAR_ML], ids=["ml", "near_ml"])
 def test_a_silent_ue_is_guessed_and_harms_no_other_at_any_snr(adc, detector):

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, write
+from helpers import ROOT, synthetic, write
 
 import onebit_mc as ob
+from onebit_mc.analysis.ranking.ranks import ranking
+from onebit_mc.figures.gallery import all_figures
 
 STUDY = {
     "problem": "fixed_power",
@@ -68,7 +70,7 @@ class OnlyALaw(ob.adc.OneBit):
         ({"symbols": "none", "symbols.count": None}, "symbols=none has none"),
         ({"scenario": "two_bs", "receiver.fusion": "sum"}, "receiver.fusion=sum"),
         ({"scenario": "two_bs", "scoring": "one_bit", "scoring.serving_bs": 1}, "scoring.serving_bs"),
-        ({"waveform": "ofdm", "symbols.count": 2000}, "waveform=narrowband"),
+        ({"waveform": "ofdm"}, "waveform=narrowband"),
         ({"receiver": OnlyALaw()}, "OnlyALaw does not say where its steps are"),
         ({"receiver": ob.adc.Quantizer([-2, -1, 0, 1, 2], [-1, -2, -1, 1, 2, 1])}, "same level"),
     ],
@@ -138,6 +140,75 @@ def test_detectors_are_compared_and_drawn_by_their_errors_and_their_time(cli):
     with pytest.warns(UserWarning, match="no detector changes min_sindr"):
         ob.compare(results, metric="min_sindr")
     assert ob.plots.curves(results, y="bit_error_rate").get_yscale() == "log"
+
+
+def test_a_few_equal_errors_do_not_show_two_detectors_to_be_the_same():
+    def verdict(errors_per_draw):
+        variables = {"bit_errors": (("detector", "realization", "ue"), np.tile(errors_per_draw[:, None], (2, 1, 1)))}
+        results = synthetic(np.zeros((2, 25)), dims=("detector", "realization")).assign(variables | {"bits_sent": 1000})
+        return ob.compare(results.assign_coords(detector=["a", "b"]), by="detector", metric="bit_error_rate").iloc[0]
+
+    one_error = verdict(np.eye(25)[0])
+    assert one_error.verdict == "undecided"
+    assert one_error.ci_high * 25_000 == pytest.approx(3, rel=0.05)  # the rule of three
+    assert verdict(np.full(25, 200.0)).verdict == "same"
+
+
+def test_a_detectors_errors_decide_between_other_choices_too():
+    study = STUDY | {"problem.snr_db": 10, "scenario.num_antennas": 32, "detector": "ml", "realizations": 20}
+    results = ob.run(overrides=study, sweep={"problem.dithering": ["none", "optimized"]})
+    assert ob.compare(results).loc[0, ["metric", "verdict"]].tolist() == ["bit_error_rate", "better"]
+    assert "Bit error rate" in all_figures(results)["figure"].axes[0].get_ylabel()
+    with pytest.warns(UserWarning, match="no detector changes min_sindr"):
+        assert ob.compare(results, metric="min_sindr").verdict[0] == "worse"
+
+
+def test_switched_off_ues_are_mentioned_with_their_error_rate():
+    def solve(problem):
+        return problem.solution(np.array([1.0, 0.0]))
+
+    study = STUDY | {"problem": "max_min", "solver": solve}
+    del study["problem.snr_db"]
+    results = ob.run(overrides=study, sweep={"detector": ["linear", "ml"]})
+    for analyse in (ob.summary.bit_error_rate, ob.summary.symbol_error_rate, ob.compare):
+        with pytest.warns(UserWarning, match="50 % of the UEs are switched off"):
+            analyse(results)
+
+
+def test_the_linear_detectors_mean_gain_is_mentioned_beside_other_detectors():
+    study = STUDY | {"timescale": "ergodic", "timescale.scoring_draws": 100}
+    with pytest.warns(UserWarning, match="knows only its mean gain"):
+        ob.compare(ob.run(overrides=study, sweep={"detector": ["linear", "ml"]}))
+
+
+def test_a_side_without_the_metric_ranks_last():
+    study = {key: value for key, value in STUDY.items() if not key.startswith("symbols")}
+    results = ob.run(overrides=study, sweep={"symbols": ["none", "qpsk", "qam16"]})
+    (case,) = ranking(ob.compare(results, metric="bit_error_rate"))
+    assert [entry.side for entry in case.entries] == ["qpsk", "qam16", "none"]
+    assert case.entries[-1].standing == "lacks the metric"
+    with pytest.warns(UserWarning, match="no alphabet changes min_sindr"):
+        ob.compare(results)
+
+
+def test_with_nothing_solved_that_is_why_there_are_no_errors():
+    study = STUDY | {"problem": "min_power", "problem.target": 1000}
+    del study["problem.snr_db"]
+    with pytest.raises(ValueError, match="no trial is solved"):
+        ob.compare(ob.run(overrides=study, sweep={"detector": ["linear", "ml"]}))
+
+
+@pytest.mark.parametrize("keys", [{}, {"receiver.fine_antennas": 2}], ids=["by BS", "by antenna"])
+def test_a_blocks_gain_is_each_antennas_regression_slope(keys):
+    def detect(block):
+        x = np.random.default_rng(0).normal(size=(50_000, len(block.channel), 2)) @ [1, 1j] / np.sqrt(2)
+        slopes = np.mean(block.adc.quantize(x) * x.conj(), axis=0).real
+        np.testing.assert_allclose(block.gain, slopes, rtol=0.02)
+        return np.zeros((200, 2), complex)
+
+    study = STUDY | {"scenario": "two_bs", "receiver": "mixed", "receiver.bits": "[1,3]", "realizations": 1}
+    words = [f"{key}={value}" for key, value in (study | keys).items()]
+    assert (ob.run(overrides=words, sweep={"detector": {"mine": detect}}).status == "solved").all()
 
 
 def test_a_released_study_keeps_its_errors_and_gains_its_bit_errors():

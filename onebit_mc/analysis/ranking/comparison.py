@@ -12,15 +12,23 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.caveats import (
-    BLIND_TO_DETECTORS,
+    blind_notes,
     count_notes,
     margin_notes,
+    metric_notes,
     pilot_notes,
-    rate_notes,
     receiver_notes,
+    silence_notes,
 )
 from onebit_mc.analysis.free_names import free_name, with_free_names
-from onebit_mc.analysis.metrics import is_error_rate, main_metrics, per_realization, shortfall_db
+from onebit_mc.analysis.metrics import (
+    error_counts,
+    goes_by_errors,
+    is_error_rate,
+    main_metrics,
+    per_realization,
+    shortfall_db,
+)
 from onebit_mc.analysis.ranking.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.ranking.verdicts import Rules
 from onebit_mc.analysis.statistics import significance
@@ -66,7 +74,8 @@ def compare(
         by: The swept dimension or config key whose values are the sides. If left out: the solver, unless a single
             run sweeps no solver and has one obvious dimension to compare along.
         metric: A numeric variable, or a derived one such as `min_sindr_db`. It is averaged over a draw's UEs first.
-            If left out: what the problem optimises, or between detectors `bit_error_rate`.
+            If left out: what the problem optimises, but `bit_error_rate` between detectors, and in place of
+            the least SINDR where a detector is not the linear one.
         tolerance: The largest difference on one draw that is a tie, in the metric's unit. If left out: 0.01 dB, which
             for a linear metric is a ratio of 1.0023.
         baseline: One of the sides. Only the pairs with it are compared, and it is always b.
@@ -106,7 +115,7 @@ def compare(
     columns = PLAIN_COLUMNS - {by}
     runs = [with_free_names(run, columns) for run in runs]
     sides = sides_of(runs, by)
-    metric = metric or ("bit_error_rate" if _only_detectors_differ(sides) else _shared_metric(runs[0]))
+    metric = metric or _default_metric(runs[0], sides)
     values = per_realization(runs[0], metric)  # for its attributes; an unknown metric stops here
     rules = Rules.of(values, better, tolerance, counts_errors=is_error_rate(runs[0], metric))
     labels = [side.label for side in sides]
@@ -184,14 +193,13 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
             f"{metric} is infinite on some draws, as where a UE is silent: no mean difference exists there, "
             "so those pairs are tested by ranks"
         )
-    if _only_detectors_differ(sides) and metric in BLIND_TO_DETECTORS:
-        notices.append(f"no detector changes {metric}: compare bit_error_rate or symbol_error_rate")
+    notices += blind_notes({group for side in sides for group in side.groups}, metric)
     notices += pilot_notes([side.results for side in sides], metric)
     notices += count_notes([side.results for side in sides], metric)
     notices += receiver_notes([point for run in runs for point in selected_points(run)])
     for run in runs:
-        notices += snapshot_notes(run) + pending_notes(run) + rate_notes(run, [metric])
-        notices += margin_notes(run)
+        notices += snapshot_notes(run) + pending_notes(run) + metric_notes(run, [metric])
+        notices += margin_notes(run) + silence_notes(run, metric)
     return list(dict.fromkeys(notices))
 
 
@@ -202,11 +210,9 @@ def _loaded(results: Results | Sequence[Results]) -> list[xr.Dataset]:
     return [run if isinstance(run, xr.Dataset) else load(run) for run in given]
 
 
-def _only_detectors_differ(sides: Sequence[Side]) -> bool:
-    return all(side.groups == {"detector"} for side in sides)
-
-
-def _shared_metric(results: xr.Dataset) -> str:
+def _default_metric(results: xr.Dataset, sides: Sequence[Side]) -> str:
+    if all(side.groups == {"detector"} for side in sides) or goes_by_errors(results):
+        return "bit_error_rate"
     metrics = main_metrics(results)
     if len(metrics) > 1:
         raise ValueError(f"these problems optimise different things: name the metric, such as {metrics[0]}")
@@ -300,10 +306,15 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
         return ordered.values.reshape(-1, results.sizes["realization"])
 
     not_recorded = xr.DataArray(np.nan)
+    one_error = xr.DataArray(0.0)
+    if is_error_rate(results, metric):
+        errors, sent_per_ue = error_counts(results, metric)
+        one_error = 1 / (sent_per_ue * errors.count("ue").clip(min=1))
     snapshot = our_variable(results, "snapshot")
     detector_seconds = our_variable(results, "detector_seconds")
     return Draws(
         value=by_point(per_realization(results, metric)),
+        one_error=by_point(one_error),
         solved=by_point(status == "solved"),
         finished=by_point(status != "pending"),
         evaluations=by_point(results.get("evaluations", not_recorded)),
@@ -321,6 +332,7 @@ def _side_columns(draws: Draws, letter: str, rules: Rules) -> dict[str, Any]:
     shortfalls = draws.shortfall_db[~np.isnan(draws.shortfall_db)]
     return {
         f"n_{letter}": len(draws.solved),
+        f"n_values_{letter}": int(np.count_nonzero(~np.isnan(draws.value))),
         f"solved_{letter}": share,
         f"solved_{letter}_low": float(low),
         f"solved_{letter}_high": float(high),

@@ -25,6 +25,7 @@ class Facts:
     """One side's own columns of `compare`, without their letter."""
 
     n: int
+    n_values: int
     solved: float
     missed: float
     shortfall_db: float
@@ -38,7 +39,7 @@ class Facts:
 class Flaws:
     """The gravest first, so that sorting puts better sides in front."""
 
-    solves_none: bool = False
+    has_no_value: bool = False
     misses_target: bool = False
     nearer_misses: int = 0  # how many of the rivals that also miss it come nearer, by more than a tie
     solves_fewer: bool = False
@@ -71,7 +72,7 @@ class Entry:
     def is_first(self) -> bool:
         """Whether it is the first side, or shown to be as good."""
         is_as_good = self.to_first is None or self.to_first.is_same
-        return self.rank == 1 and is_as_good and not self.flaws.solves_none
+        return self.rank == 1 and is_as_good and not self.flaws.has_no_value
 
 
 @dataclass(frozen=True)
@@ -152,8 +153,8 @@ class _Contest:
 
     def _flaws_of(self, side: Any) -> Flaws:
         facts = self._facts[side]
-        if facts.solved == 0:
-            return Flaws(solves_none=True)
+        if facts.n_values == 0:
+            return Flaws(has_no_value=True)
         return Flaws(
             misses_target=self._misses_target(side),
             nearer_misses=self._nearer_misses(side),
@@ -204,8 +205,8 @@ class _Contest:
     def _standing(self, side: Any, first: Any) -> str:
         flaws = self._flaws[side]
         facts = self._facts[side]
-        if flaws.solves_none:
-            return "solves none"
+        if flaws.has_no_value:
+            return "solves none" if facts.solved == 0 else "lacks the metric"
         words = []
         if flaws == self._flaws[first]:
             words.append(self._against_the_first(side, first))

@@ -50,7 +50,7 @@ def _cheapest(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> lis
 def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     entries = [entry for case in cases for entry in case.entries]
     sentences = []
-    undecided = Counter(each.side for each in entries if each.rank == 1 and not each.is_first and each.facts.solved > 0)
+    undecided = Counter(each.side for each in entries if each.rank == 1 and not each.is_first and each.facts.n_values)
     if undecided:
         where = " in some cases" if len(cases) > 1 else ""
         sentences.append(f"The draws do not settle how the first compares with {_listed(table, undecided)}{where}.")

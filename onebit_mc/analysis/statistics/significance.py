@@ -1,7 +1,7 @@
 """The statistical tests behind a comparison: two sides' draws at one sweep point go in, numbers come out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from onebit_mc.units import Array
 
 SIGNIFICANCE_LEVEL = MISS_PROBABILITY
 NO_ESTIMATE = estimate_mean(np.empty(0))
+LEAST_SCATTER = 1.5  # in errors. The interval then reaches three, which is how many may be expected where none is seen
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Draws:
     """What one side did on its draws. All arrays have one shape, whose last axis is the realization."""
 
     value: Array  # the compared metric; NaN where unsolved
+    one_error: Array  # what that adds to the value; 0 unless it is an error rate
     solved: Array
     finished: Array
     evaluations: Array
@@ -80,7 +82,10 @@ def paired_difference(a: Draws, b: Draws) -> Difference:
     both = ~np.isnan(differences)
     snapshots = shared_snapshots(a, b)
     if not np.isinf([a.value[both], b.value[both]]).any():
-        return Difference.of_means(estimate_mean(differences, snapshots))
+        estimate = estimate_mean(differences, snapshots)
+        one_error = np.maximum(a.one_error, b.one_error)[both]
+        least_error = LEAST_SCATTER * mean_or_nan(one_error) / max(len(one_error), 1)
+        return Difference.of_means(replace(estimate, error=np.maximum(estimate.error, least_error)))
 
     # Ranks make the differences finite, so that those of one snapshot can be summed to one independent number.
     signed_ranks = np.zeros(len(differences))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from onebit_mc.analysis.caveats import silence_notes
 from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import (
     POWER_METRICS,
@@ -111,6 +112,8 @@ def _mention_gaps(results: xr.Dataset, metric: str, values: xr.DataArray) -> Non
             "use its quantiles, or a linear metric",
             stacklevel=3,
         )
+    for note in silence_notes(results, metric):
+        warnings.warn(note, stacklevel=3)
     has_value = values.notnull().any([dim for dim in values.dims if dim not in results["status"].dims])
     lacking = (results["status"] == "solved") & ~has_value & has_value.any("realization")
     if lacking.any():

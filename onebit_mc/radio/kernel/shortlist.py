@@ -1,4 +1,4 @@
-"""Nearly maximum likelihood: a Gaussian likeness of the posterior names a few candidates, and the true one decides.
+"""Nearly maximum likelihood: a Gaussian fit to the posterior names a few candidates, and the true one decides.
 
 1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are taken as Gaussian
    meanwhile. That makes the posterior log-concave, so the rounds are steady at any SNR.
@@ -19,12 +19,13 @@ from onebit_mc.units import Array
 
 ROUNDS = 4
 DAMPING = 0.7
-BEAM = 32  # the fewest candidates that the search keeps, and the most that are tried
-SPARE = 3  # the beam's width over the number of candidates that look alike
+MOST_TRIED = 32  # candidates, by the true likelihood
+LEAST_WIDTH = 32  # of the beam
+SPARE = 10  # the beam's width over the number of candidates that look alike
 MOST_WORK = 2**22  # the widest beam times P²
 MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
-HALVINGS = 50
-LEAST_PRODUCT = 1e-8
+HALVINGS = 50  # after which costs count as equal
+LEAST_PRODUCT = 1e-8  # of masses, before its logarithm is taken
 PRIOR_PRECISION = 2.0  # of a real symbol
 LEAST_VARIANCE = 1e-15  # rounding may leave less
 FAR_TAIL = -35.0  # Φ underflows soon below this
@@ -40,12 +41,13 @@ def detect(
         evidence = A_T, lower[symbol], upper[symbol], ideal_precision, ideal_pull[symbol]
         mean, covariance = _gaussian_posterior(*evidence)
         candidates, costs = _beam_search(mean, covariance, levels)
-        num_close = (costs[:BEAM] < costs[0] + MARGIN).sum()
+        num_close = (costs[:MOST_TRIED] < costs[0] + MARGIN).sum()
         best, best_score = 0, -np.inf
-        for place in range(num_close if num_close > 1 else 0):
-            score = _log_likelihood(candidates[place], best_score, *evidence)
-            if score > best_score:
-                best, best_score = place, score
+        if num_close > 1:
+            for place in range(num_close):
+                score = _log_likelihood(candidates[place], best_score, *evidence)
+                if score > best_score:
+                    best, best_score = place, score
         for real in range(len(mean)):
             found[symbol, real] = candidates[best, real]
 
@@ -89,8 +91,8 @@ def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[f
     """The precision and the pull that move a Gaussian z as its cell does."""
     rms = math.sqrt(variance + 1)
     low, high = (lower - mean) / rms, (upper - mean) / rms
-    log_mass = _log_mass(low, high) + LOG_ROOT_2PI
-    at_low, at_high = math.exp(-low * low / 2 - log_mass), math.exp(-high * high / 2 - log_mass)
+    log_norm = _log_mass(low, high) + LOG_ROOT_2PI  # of the Gaussian density within the cell
+    at_low, at_high = math.exp(-low * low / 2 - log_norm), math.exp(-high * high / 2 - log_norm)
     shift = at_low - at_high
     tilt = (high * at_high if at_high else 0.0) - (low * at_low if at_low else 0.0)
     shrinkage = min(max(shift * shift + tilt, 0.0), 1.0)  # far out in a tail, the sum is all rounding
@@ -103,7 +105,7 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
     """Candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
 
     Each step gives one symbol every level, and conditions the others on that. So a candidate holds the levels of its
-    decided symbols, and the means of its open ones.
+    decided symbols, and the means of its open ones. Costs leave out the Gaussian prior, as all levels are as likely.
     """
     num_reals = len(mean)
     order, variances, gains = _surest_first(covariance)
@@ -130,7 +132,10 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
 
 @inner
 def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
-    """By step: the symbol to decide, its variance given the earlier ones, and how all means follow it, (P, P)."""
+    """By step: the symbol to decide, its variance given the earlier ones, and how all means follow it, (P, P).
+
+    The covariance is overwritten.
+    """
     num_reals = len(covariance)
     order, variances, gains = np.empty(num_reals, np.intp), np.empty(num_reals), np.empty_like(covariance)
     is_open = np.ones(num_reals, np.bool_)
@@ -142,7 +147,8 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
         is_open[surest] = False
         order[step], variances[step] = surest, max(covariance[surest, surest], LEAST_VARIANCE)
         for real in range(num_reals):
-            gains[step, real] = covariance[surest, real] / variances[step] if is_open[real] else real == surest
+            gains[step, real] = covariance[surest, real] / variances[step] if is_open[real] else 0.0
+        gains[step, surest] = 1
         for row in range(num_reals):
             explained = covariance[row, surest]
             for column in range(num_reals):
@@ -152,14 +158,19 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
 
 @inner
 def _width(variances: Array, levels: Array) -> int:
-    """Enough for the candidates that look alike at one step, and that later steps tell apart."""
+    """Enough for the candidates that look alike at one step, and that later steps tell apart.
+
+    A Gaussian's typical values span √(2πe · variance). Each step multiplies the candidates that look alike by the
+    levels in that span, which may be fewer than one. Where their number falls by some factor, the beam must have held
+    that many.
+    """
     alike = most = needed = 1.0
     for variance in variances:
         plausible_levels = min(math.sqrt(2 * math.pi * math.e * variance) / (levels[1] - levels[0]), len(levels))
         alike = max(alike * plausible_levels, 1.0)
         most = max(most, alike)
         needed = max(needed, most / alike)
-    return int(max(min(SPARE * needed, MOST_WORK / len(variances) ** 2), BEAM))
+    return int(max(min(SPARE * needed, MOST_WORK / len(variances) ** 2), LEAST_WIDTH))
 
 
 @inner

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.adcs.mixed import Mixed, kinds_at, mixture_in
 from onebit_mc.units import Array
 
 
@@ -25,3 +29,17 @@ class Block:
     noise: Array
     adc: Any
     points: Array
+
+    @property
+    def gain(self) -> Array:
+        """Each antenna's Bussgang gain, (antenna,): an output is that times its input, plus distortion."""
+        kinds, kind_of = kinds_in_a_row(self.adc, len(self.channel))
+        return np.array([kind.gain for kind in kinds])[kind_of]
+
+
+def kinds_in_a_row(adc: ADC | Mixed, num_antennas: int) -> tuple[tuple[ADC, ...], Array]:
+    """The distinct ADCs, and an index into them for each of the antennas of all BSs."""
+    mixed = mixture_in(adc)
+    num_bs = len(mixed.adcs) if mixed else 1
+    kinds, kind_of = kinds_at(adc, num_bs, num_antennas // num_bs)
+    return kinds, kind_of.ravel()

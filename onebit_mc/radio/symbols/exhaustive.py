@@ -17,12 +17,12 @@ def most_likely(likelihood: Likelihood) -> Array:
     once, and a matrix product adds up those that a symbol has seen.
     """
     num_symbols, num_outputs = likelihood.cell.shape
-    outputs = np.broadcast_to(np.arange(num_outputs), likelihood.cell.shape)
-    _, first, index = np.unique(likelihood.cell * num_outputs + outputs, return_index=True, return_inverse=True)
-    has_seen = np.zeros((num_symbols, len(first)))
-    np.put_along_axis(has_seen, index.reshape(outputs.shape), 1, axis=1)
-    output = outputs.ravel()[first]
-    lower, upper = likelihood.lower.ravel()[first, None], likelihood.upper.ravel()[first, None]
+    events = likelihood.cell * num_outputs + np.arange(num_outputs)  # one number for a cell at an output
+    distinct, first_place, index = np.unique(events, return_index=True, return_inverse=True)
+    has_seen = np.zeros((num_symbols, len(distinct)))
+    np.put_along_axis(has_seen, index.reshape(events.shape), 1, axis=1)
+    output_of_event = distinct % num_outputs
+    lower, upper = likelihood.lower.ravel()[first_place, None], likelihood.upper.ravel()[first_place, None]
 
     best = np.zeros(num_symbols, int)
     best_score = np.full(num_symbols, -np.inf)
@@ -30,7 +30,7 @@ def most_likely(likelihood: Likelihood) -> Array:
     step = max(ENTRIES // max(has_seen.shape), MIN_VECTORS)
     for start in range(0, count, step):
         x = _vectors(likelihood, np.arange(start, min(start + step, count))).T
-        z = (likelihood.A @ x)[output]
+        z = (likelihood.A @ x)[output_of_event]
         scores = has_seen @ _log_mass(lower - z, upper - z)
         scores += likelihood.ideal_pull @ x - (x * (likelihood.ideal_precision @ x)).sum(axis=0) / 2
         top_score = scores.max(axis=1)

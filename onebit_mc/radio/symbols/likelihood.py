@@ -8,8 +8,8 @@ import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC, Ideal, Uncorrelated
 from onebit_mc.radio.adcs.few_bit import Cells, cells_of
-from onebit_mc.radio.adcs.mixed import Mixed, kinds_at, mixture_in
-from onebit_mc.radio.symbols.block import Block
+from onebit_mc.radio.adcs.mixed import Mixed
+from onebit_mc.radio.symbols.block import Block, kinds_in_a_row
 from onebit_mc.units import Array
 
 TIMES_J = np.array([[0, -1], [1, 0]])
@@ -55,13 +55,12 @@ class Likelihood:
 
 def quantisers(adc: ADC | Mixed, num_antennas: int) -> list[tuple[Cells, Array]]:
     """The cells of each kind that is not ideal, and whether each of all the antennas has that kind."""
-    mixed = mixture_in(adc)
-    num_bs = len(mixed.adcs) if mixed else 1
-    kinds, kind_of = kinds_at(adc, num_bs, num_antennas // num_bs)
+    kinds, kind_of = kinds_in_a_row(adc, num_antennas)
     found = []
     for number, kind in enumerate(kinds):
         while isinstance(kind, Uncorrelated):  # only its model of the distortion is approximate, not its outputs
             kind = kind.adc
-        if getattr(type(kind), "quantize", None) is not Ideal.quantize:
-            found.append((cells_of(kind), kind_of.ravel() == number))
+        is_ideal = getattr(type(kind), "quantize", None) is Ideal.quantize  # a subclass may have replaced it
+        if not is_ideal:
+            found.append((cells_of(kind), kind_of == number))
     return found

@@ -61,15 +61,17 @@ def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> list[Path]:
         return [_known_path(link, power_mw, noise_mw)]
 
     point = averaged_point(link, power_mw, noise_mw)
-    expected = point.as_believed() if isinstance(link, Uplink) else point
+    expected = point.as_believed() if isinstance(link, Uplink) else point  # an ergodic link expects its mean gain
     adc_gain = front_end(link).gain.reshape(-1, 1)
     paths = []
     for batch in point.batches:
         true = batch.true
         noise_rms = _by_draw(np.sqrt(true.noise_mw)[:, None, None] * true.scale)
         combiners = _unbiased(as_columns(true.streams.spread(batch.W)) / adc_gain, expected.wanted)
-        for of_draw in zip(as_columns(true.G), noise_rms, combiners, *_beliefs(batch), strict=True):
-            paths.append(Path(link.adc, *of_draw))
+        believed_channels, believed_noise = _beliefs(batch)
+        for draw, channel in enumerate(as_columns(true.G)):
+            beliefs = believed_channels[draw], believed_noise[draw]
+            paths.append(Path(link.adc, channel, noise_rms[draw], combiners[draw], *beliefs))
     return paths
 
 
@@ -86,7 +88,10 @@ def _known_path(link: Uplink, power_mw: Array, noise_mw: Array) -> Path:
 
 
 def _beliefs(batch: Batch) -> tuple[Array, Array]:
-    """The channels and noise variances, by draw. The receiver knows what its gain control did; a sign has none."""
+    """The channels and noise variances, by draw.
+
+    The receiver knows the scale that its gain control has set. A 1-bit ADC has no gain control to tell it that.
+    """
     true, believed = batch.true, batch.believed
     scale = np.where(true.front.has_gain_control[..., None], true.scale, believed.scale)
     channels = as_columns(believed.G * (scale / believed.scale)[:, None])

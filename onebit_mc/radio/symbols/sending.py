@@ -82,7 +82,7 @@ class Symbols:
         qam = ALPHABETS.get(self.alphabet)
         shape = link.num_subcarriers if isinstance(link, WidebandUplink) else 1, link.num_ues
         regression = Regression(*shape)
-        errors = np.zeros((2, link.num_ues))  # of symbols and of bits
+        symbol_errors, bit_errors = np.zeros(link.num_ues), np.zeros(link.num_ues)
         soft = np.empty((0, link.num_ues), complex)
         done = 0
         combining, detecting = _Stopwatch(), _Stopwatch()
@@ -100,13 +100,14 @@ class Symbols:
             done += len(sent)
             if len(soft) < self.keep:
                 soft = np.vstack([soft, estimates[: self.keep - len(soft)]])
-            if qam and detector is not None:
-                with detecting:
-                    estimates = _detected(detector, path.block(outputs, qam.points))
             if qam:
-                errors += qam.errors(sent, estimates)
-        measurement = Measurement(regression.effective_sindr(), errors[0] if qam else None, soft.T)
-        return Reception(measurement, errors[1], (combining if detector is None else detecting).seconds)
+                with detecting:
+                    decided = estimates if detector is None else _detected(detector, path.block(outputs, qam.points))
+                wrong_symbols, wrong_bits = qam.errors(sent, decided)
+                symbol_errors += wrong_symbols
+                bit_errors += wrong_bits
+        measurement = Measurement(regression.effective_sindr(), symbol_errors if qam else None, soft.T)
+        return Reception(measurement, bit_errors, (combining if detector is None else detecting).seconds)
 
     def _blocks(self, link: Link, power_mw: Array, noise_mw: Array) -> Iterator[tuple[Any, int]]:
         """Through which path to send, and how many symbols at once."""
@@ -118,8 +119,9 @@ class Symbols:
 
 
 def _shared(paths: list[Any], count: int, most: int) -> Iterator[tuple[Any, int]]:
+    each, left_over = divmod(count, len(paths))
     for index, path in enumerate(paths):
-        share = len(range(index, count, len(paths)))
+        share = each + 1 if index < left_over else each
         for first in range(0, share, most):
             yield path, min(most, share - first)
 
