@@ -305,14 +305,15 @@ def wideband() -> Rows:
 
 
 def detectors() -> Rows:
-    def cost(alphabet: str, bits: int, snr_db: float) -> float:
-        link = ob.Uplink(channel(rng, 64, 8), ob.adc.LloydMax(bits) if bits > 1 else None)
+    def cost(alphabet: str, adc: str, snr_db: float) -> float:
+        link = ob.Uplink(channel(rng, 64, 8), ADCS[adc](64))
         levels = np.full(8, 10 ** (snr_db / 10)), np.ones(1)
         send = partial(Symbols(alphabet=alphabet, count=2000).send, link, *levels, rng)
         return np.median([seconds(send, ob.detectors.NearML()) / min(seconds(send), seconds(send)) for _ in range(3)])
 
-    costs = [cost(*case) for case in itertools.product(("qpsk", "qam16", "qam64"), (1, 3), (-20, 0, 10, 40))]
-    measured = f"{np.median(costs):.0f} × the linear chain; {min(costs):.0f} to {max(costs):.0f}"
+    cases = list(itertools.product(("qpsk", "qam16", "qam64"), ADCS, SNRS_DB))
+    costs = [cost(*case) for case in cases]
+    measured = f"{np.median(costs):.0f} × the linear chain; at most {max(costs):.0f} ×, at {cases[np.argmax(costs)]}"
     yield "Sending and detecting with `near_ml`, 64 antennas, 8 UEs", measured
 
 

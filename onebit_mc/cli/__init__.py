@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may not even be installed here
     with warnings.catch_warnings(), ExitStack() as stack:
         stack.callback(on_command_line.reset, on_command_line.set(True))
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_once, set())
         try:
             command = import_module(f"onebit_mc.cli.commands.{arguments.pop('command')}")
             return command.main(**arguments)
@@ -48,5 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return BAD_INPUT
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _show_once(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
