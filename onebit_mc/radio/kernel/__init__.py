@@ -12,7 +12,7 @@
 | `cache`, `signatures`, `entries` | Compiling once, and what Python calls |
 | `arguments`, `packs` | A cell's vectors in many draws, and their layout for tiles |
 | `error_blocks`, `cholesky`, `draws`, `draw_entries` | Each cell's matrix in each draw, with estimation errors |
-| `spectra`, `spectrum_entries` | Each subcarrier's matrix |
+| `kept_matrices`, `spectra`, `spectrum_entries` | Each subcarrier's matrix |
 | `shortlist`, `shortlist_entries` | The detector `near_ml`, which stands alone |
 """
 

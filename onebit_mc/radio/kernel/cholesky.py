@@ -1,4 +1,4 @@
-"""C = L^H L for a matrix that comes band by band, and solving with it. At these sizes it is much quicker than LAPACK.
+"""C = L^H L for a matrix that comes band by band, and solving with it. Up to 1,000 rows it is quicker than LAPACK.
 
 L is lower triangular. Its row i needs only row i of C and the rows of L below, so the bands are taken from the last to
 the first. The corner is the small triangle in which a band meets the diagonal. L is kept as two packs with a vector
@@ -27,6 +27,8 @@ from onebit_mc.radio.kernel.tiles import (
 )
 from onebit_mc.units import Array
 
+ROWS_AT_ONCE = 64  # of those below a band. The CPU cannot prefetch from many more
+
 
 @inner
 def corner_room(pack: Array) -> Array:
@@ -40,11 +42,15 @@ def eliminate(
 ) -> bool:
     """Turn a band of C, whose diagonal is given apart, into rows of L. False if C is not positive definite."""
     width = width_of(factor)
-    correlate(factor, factor, top + ROWS, N, top, work)  # the conjugate of what the rows below account for
     for tile in range(len(band)):
         real, imag = load(band, tile)
-        known_real, known_imag = load(work, tile)
-        store_stacked(factor, top, tile * width, real - known_real, imag + known_imag)
+        store_stacked(factor, top, tile * width, real, imag)
+    for first in range(top + ROWS, N, ROWS_AT_ONCE):
+        correlate(factor, factor, first, min(first + ROWS_AT_ONCE, N), top, work)  # conjugated, what they account for
+        for tile in range(len(band)):
+            real, imag = stacked(factor, top, tile * width)
+            known_real, known_imag = load(work, tile)
+            store_stacked(factor, top, tile * width, real - known_real, imag + known_imag)
 
     _read_corner(factor, diagonal, top, corner)
     if not _invert(corner):

@@ -12,6 +12,7 @@ import numpy as np
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.arguments import Bins
 from onebit_mc.radio.kernel.bands import add_forms, correlate, inner, keep_below_diagonal, tiles_in_band
+from onebit_mc.radio.kernel.kept_matrices import band_starts, kept_band
 from onebit_mc.radio.kernel.laws import apply_law, apply_slopes, evaluate, laws_of_all
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of, load, store
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles, split, zero_vectors
@@ -102,14 +103,14 @@ def _flat(V: Array, like: Array) -> Array:
     return split(V.reshape(-1, V.shape[2]), like)
 
 
-def fill(ratio: Curve, bins: Bins, G: Array, diagonal: Array, out: Array) -> None:
-    """Write each C_s into `out` (subcarrier, column, row), for LAPACK. `diagonal` is that of law(X(0)).
-
-    A band's row is the conjugate of a column of the upper triangle, and that lies in one piece there.
-    """
-    N, g = G.shape[2], _flat(G, ratio.pieces)
-    lanes, laws = lanes_of(g), laws_of_all(ratio, g)
+def matrices(ratio: Curve, bins: Bins, G: Array) -> tuple[Array, Array]:
+    """Each C_s, as `kept_matrices` has them. The diagonals lack that of law(X(0)), which is the same for all."""
+    num_subcarriers, _, N = G.shape
+    g = _flat(G, ratio.pieces)
+    lanes, laws, starts = lanes_of(g), laws_of_all(ratio, g), band_starts(N, g)
     bands, values, masks = _bands_for(bins, g), empty_band(g), diagonal_masks(g)
+    tiles = empty_tiles(num_subcarriers * starts[-1], g).reshape(num_subcarriers, starts[-1], 2, ROWS * lanes)
+    diagonals = np.empty((num_subcarriers, N))
     for top in range(0, N, ROWS):
         count = tiles_in_band(top, g)
         _make_x(g, top, masks, bands)
@@ -117,13 +118,14 @@ def fill(ratio: Curve, bins: Bins, G: Array, diagonal: Array, out: Array) -> Non
             apply_law(laws, top, _band(bands, lag, count), values)
         _transform(bands, count, TO_BINS, 1.0)
         for s, index in enumerate(bins.used):
-            band = _band(bands, index, count)
-            for row in range(min(ROWS, N - top)):
-                antenna = top + row
-                for column in range(antenna + 1):
-                    tile, entry = column // lanes, row * lanes + column % lanes
-                    out[s, antenna, column] = complex(band[tile, 0, entry], -band[tile, 1, entry])
-                out[s, antenna, antenna] = out[s, antenna, antenna].real + diagonal[antenna]
+            band, kept = _band(bands, index, count), kept_band(tiles[s], starts, top)
+            for antenna in range(top, min(top + ROWS, N)):
+                diagonals[s, antenna] = band[antenna // lanes, 0, (antenna - top) * lanes + antenna % lanes]
+            keep_below_diagonal(top, lanes, band, masks)
+            for tile in range(count):
+                real, imag = load(band, tile)
+                store(kept, tile, real, imag)
+    return tiles, diagonals
 
 
 def growth(slope: Curve, bins: Bins, G: Array, A: Array, B: Array, by_level: Array, by_power: Array) -> None:

@@ -1,11 +1,10 @@
 """The covariance C_s of each subcarrier within each of some cells, where the ADCs' distortion is correlated.
 
 Subcarriers stand where `covariance` has draws. They share their distortion, so a cell's matrices are made together,
-kept, and solved by LAPACK.
+and kept.
 """
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel import compiled_for_spectra
@@ -20,41 +19,35 @@ class BandCovariance(Covariance):
     def solve(self, V: Array, *, rough: bool) -> Array:
         """C_s⁻¹ V, at a cost of N³ per subcarrier for a cell of N antennas."""
         solved = np.empty_like(V)
-        for cell, matrices in zip(self.cells, self._matrices(rough), strict=True):
-            (posv,) = get_lapack_funcs(["posv"], [matrices])
+        for cell, (tiles, diagonals) in zip(self.cells, self._matrices(rough), strict=True):
             vectors = cell.vectors(V)
-            for matrix, of_subcarrier in zip(matrices, vectors, strict=True):
-                _, of_subcarrier.T[...], info = posv(matrix.T, of_subcarrier.T)
-                if info:
-                    raise np.linalg.LinAlgError("a subcarrier's covariance is singular: the SNR is too high")
+            if not compiled_for_spectra().solve(tiles, diagonals, vectors):
+                raise np.linalg.LinAlgError("a subcarrier's covariance is singular: the SNR is too high")
             cell.write(vectors, solved)
         return solved
 
     def without_own(self, W: Array, gains: Array, *, rough: bool) -> Array:
         """(C_s - g_k g_k^H) w_k."""
         product = np.empty_like(W)
-        for cell, matrices in zip(self.cells, self._matrices(rough), strict=True):
-            (hemm,) = get_blas_funcs(["hemm"], [matrices])
+        for cell, (tiles, diagonals) in zip(self.cells, self._matrices(rough), strict=True):
             vectors = cell.vectors(W)
-            for matrix, of_subcarrier in zip(matrices, vectors, strict=True):
-                of_subcarrier.T[...] = hemm(1, matrix.T, of_subcarrier.T)
-            cell.write(vectors, product)
+            by_diagonal = diagonals[:, None] * vectors
+            compiled_for_spectra().multiply(tiles, vectors)
+            cell.write(vectors + by_diagonal, product)
         return product - self.received.own_g * gains.conj()[self._streams.ue, None]
 
-    def _matrices(self, rough: bool) -> list[Array]:
-        """Each cell's, with the upper triangles as LAPACK reads them. Combining and scoring share them."""
+    def _matrices(self, rough: bool) -> list[tuple[Array, Array]]:
+        """Each cell's, as `kernel/kept_matrices.py` has them. Combining and scoring share them."""
         ratio = self._curves(rough).ratio
         key = id(self.cells), ratio.pieces.dtype  # the link holds its cells for longer than any `Received`
         if key not in self.received.kept:
-            self.received.kept[key] = [self._filled(cell, ratio) for cell in self.cells]
+            self.received.kept[key] = [self._made(cell, ratio) for cell in self.cells]
         return self.received.kept[key]
 
-    def _filled(self, cell: Cell, ratio: Curve) -> Array:
+    def _made(self, cell: Cell, ratio: Curve) -> tuple[Array, Array]:
         G = np.ascontiguousarray(cell.channels(self.received.G))
-        diagonal = 1 + self.received.distortion[cell.bs].ravel()
-        matrices = np.empty((len(G), len(diagonal), len(diagonal)), np.result_type(ratio.pieces, np.complex64))
-        compiled_for_spectra().fill(_at(cell, ratio), self.received.channel.bins, G, diagonal, matrices)
-        return matrices
+        tiles, diagonals = compiled_for_spectra().matrices(_at(cell, ratio), self.received.channel.bins, G)
+        return tiles, diagonals + 1 + self.received.distortion[cell.bs].ravel()
 
     def _growth_by_levels(
         self, U: Array, W: Array, parallel: bool, rough: bool, summed: bool, by_power: Array, by_error: Array

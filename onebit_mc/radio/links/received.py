@@ -87,7 +87,7 @@ class Received:
         self.distortion = front.distortion[..., None]
         self.power_mw = power_mw
         self.noise_mw = noise_mw
-        self.kept: dict[Any, list[Array]] = {}  # matrices that its covariances share
+        self.kept: dict[Any, list[tuple[Array, Array]]] = {}  # matrices that its covariances share
         self.amplitude = np.sqrt(power_mw)
 
         num_bs, num_ues, num_antennas, num_draws = channel.H.shape
