@@ -265,7 +265,7 @@ def ergodic() -> Rows:
 
 
 def ergodic_quality() -> Rows:
-    by_drop = np.array(joblib.Parallel(-1)(joblib.delayed(losses)(seed) for seed in range(9100, 9140)))
+    by_drop = np.array(joblib.Parallel(-1)(joblib.delayed(losses)(seed) for seed in range(9200, 9240)))
     names = {"max-min": "dB", "min-power": "dB", "sum-rate": "%", "proportional fairness": "%"}
     for (name, unit), lost in zip(names.items(), by_drop.T, strict=True):
         measured = f"{lost.mean():+.4f} {unit} on average; from {lost.min():+.3f} to {lost.max():+.3f}"

@@ -10,6 +10,7 @@ On an ergodic link all that is done on a few of its draws, and only the best pea
 The constants trade evaluations against the misses that `benchmarks/run.py quality` counts.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length 
 TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
 WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
 WORTH_A_NEW_ROUND = 1e-4
+MOST_MISJUDGED = 0.03  # a few draws that are further off at their best peak may have missed a better one
 SKETCHED_RIVAL = 0.02  # a peak this near the best on a few draws may be better on all
 SCORED_RIVAL = 0.002  # and one this near on all draws, once both are climbed there
 STRIDE = 2.5  # nepers, or 11 dB: from a peak to a neighbour
@@ -43,8 +45,10 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
 
     full_power = np.zeros(len(land.lower))
     distinct = list(np.unique([full_power, *starts], axis=0))
-    if sketch := land.first_sketch(starts[0]):
-        best = _best_on_all_draws(problem, land, _explore(problem, sketch, distinct, max_iterations), max_iterations)
+    sketch = land.first_sketch(starts[0])
+    sketched = _explore(problem, sketch, distinct, max_iterations) if sketch else []
+    if sketched and math.isclose(sketched[0].value, _value_at(problem, land, sketched[0].x), rel_tol=MOST_MISJUDGED):
+        best = _best_on_all_draws(problem, land, sketched, max_iterations)
     else:
         best = _explore(problem, land, distinct, max_iterations)[0]
     best = _climb(problem, land, best.x, FINE, max_iterations)

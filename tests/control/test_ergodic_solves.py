@@ -42,6 +42,15 @@ def test_max_min_and_the_rates_end_as_high_as_on_all_draws(seed, fusion):
         assert quick >= 0.9995 * slow
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_first_draws_that_hide_a_clash_of_two_ues_do_not_cost_the_best_sum_rate(seed):
+    h = 1e-4 * np.random.default_rng(seed).normal(size=(64, 1, 4, 3, 2)) @ [1, 1j]
+    h[16:, ..., 1] = h[16:, ..., 0]
+    problems = [ob.SumRate(kind(h, ob.adc.Ideal()), **LIMITS) for kind in (ob.ErgodicUplink, AllDraws)]
+    quick, slow = (problem.value((found := solved(problem)).sindr, found.power_mw) for problem in problems)
+    assert quick >= 0.9995 * slow
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_target_is_found_reachable_or_not_by_all_draws(seed):
     """A few draws misjudge the highest SINDR by much more than this."""
