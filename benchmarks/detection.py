@@ -9,6 +9,8 @@ SIZES = [  # antennas, UEs and their alphabet
     *((antennas, ues, "qpsk") for antennas, ues in ((4, 2), (32, 5), (64, 6), (4, 8), (8, 8), (16, 8))),
     *((antennas, ues, "qam16") for antennas, ues in ((4, 2), (64, 2), (64, 3), (4, 4), (16, 4))),
     *((antennas, 2, "qam64") for antennas in (2, 16, 128)),
+    (1024, 2, "qam16"),
+    (2048, 1, "qam64"),
 ]
 SNRS_DB = (-20, -5, 5, 15, 30, 60)
 ADCS = {

@@ -327,7 +327,7 @@ def detector_quality() -> Rows:
     yield f"Symbol errors of `near_ml` over `ml`, in the {has_many.sum()} cases where that makes 50 or more", measured
     excess = np.where(has_many, 0, near - exact)
     totals = f"{near[~has_many].sum():.0f} against {exact[~has_many].sum():.0f} in all"
-    measured = f"{totals}; at most {excess.max():.0f} more, at {cases[excess.argmax()]}"
+    measured = f"{totals}; at most {excess.max():.0f} more in one"
     yield f"The same in the other {(~has_many).sum()} cases", measured
 
 

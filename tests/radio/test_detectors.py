@@ -78,6 +78,7 @@ HARD = {  # antennas, UEs, alphabet, ADC, SNR in dB
     "a low SNR": (16, 5, "qpsk", SIGN, -10),
     "few signs and no noise": (10, 6, "qpsk", SIGN, 60),
     "amplitudes that one bit hardly shows": (48, 2, "qam64", SIGN, 40),
+    "thousands of signs and no noise": (2048, 1, "qam64", SIGN, 60),
     "two bits": (8, 3, "qam16", ADCS["2 bits"], 20),
     "a square channel": (6, 6, "qpsk", IDEAL, 2),
     "one antenna for six UEs": (1, 6, "qpsk", IDEAL, 35),

@@ -17,7 +17,8 @@ import numpy as np
 from onebit_mc.radio.kernel.bands import inner
 from onebit_mc.units import Array
 
-ROUNDS = 4
+LEAST_ROUNDS = 4
+ROUNDS_PER_DOUBLING = 1.5  # of the outputs per symbol. More narrow the posterior, and a round goes only so far
 DAMPING = 0.7
 MOST_TRIED = 32  # candidates, by the true likelihood
 LEAST_WIDTH = 32  # of the beam
@@ -62,7 +63,8 @@ def _gaussian_posterior(
     mean, covariance = np.zeros(num_reals), np.zeros((num_reals, num_reals))
     for real in range(num_reals):
         covariance[real, real] = 1 / PRIOR_PRECISION
-    for number in range(ROUNDS if num_outputs else 1):
+    rounds = max(int(ROUNDS_PER_DOUBLING * math.log2(1 + num_outputs / num_reals)), LEAST_ROUNDS)
+    for number in range(rounds if num_outputs else 1):
         z_mean, z_variance = mean @ A_T, _input_variances(A_T, covariance)
         damping = DAMPING if number else 1.0
         for output in range(num_outputs):

@@ -25,7 +25,7 @@ class ML:
 
 @dataclass(frozen=True)
 class NearML:
-    """Nearly maximum likelihood, at a cost of N K² + K³ per symbol vector, for N antennas and K UEs.
+    """Nearly maximum likelihood, at a cost of about N K² + K³ per symbol vector, for N antennas and K UEs.
 
     Expectation propagation and a beam search name up to 32 candidates, and the true likelihood picks one.
     """
