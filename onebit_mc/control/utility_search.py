@@ -25,7 +25,7 @@ from onebit_mc.units import Array
 UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length of its first step
 TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
 WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
-WORTH_A_NEW_ROUND = 1e-4
+SKETCHY = replace(ROUGH, tolerance=3e-3)  # a few draws misjudge a peak by five times that
 MOST_MISJUDGED = 0.03  # a few draws that are further off at their best peak may have missed a better one
 SKETCHED_RIVAL = 0.02  # a peak this near the best on a few draws may be better on all
 SCORED_RIVAL = 0.002  # and one this near on all draws, once both are climbed there
@@ -46,29 +46,31 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
     full_power = np.zeros(len(land.lower))
     distinct = list(np.unique([full_power, *starts], axis=0))
     sketch = land.first_sketch(starts[0])
-    sketched = _explore(problem, sketch, distinct, max_iterations) if sketch else []
+    sketched = _explore(problem, sketch, distinct, SKETCHY, max_iterations) if sketch else []
     if sketched and math.isclose(sketched[0].value, _value_at(problem, land, sketched[0].x), rel_tol=MOST_MISJUDGED):
         best = _best_on_all_draws(problem, land, sketched, max_iterations)
     else:
-        best = _explore(problem, land, distinct, max_iterations)[0]
+        best = _explore(problem, land, distinct, ROUGH, max_iterations)[0]
     best = _climb(problem, land, best.x, FINE, max_iterations)
     if not best.converged or not np.isfinite(best.value):
         return problem.no_solution(Status.not_converged, "the ascent of the utility did not end")
     return problem.solution(*_tidied(problem, land, best))
 
 
-def _explore(problem: Utility, land: Landscape, starts: list[Array], max_iterations: int) -> list[_Top]:
-    """The peaks that rough ascents reach from the starts and from the best one's neighbours, with that one first."""
+def _explore(
+    problem: Utility, land: Landscape, starts: list[Array], precision: Precision, max_iterations: int
+) -> list[_Top]:
+    """The peaks that ascents reach from the starts and from the best one's neighbours, with that one first."""
 
     def climb_from(points: list[Array]) -> list[_Top]:
-        return [_climb(problem, land, x, ROUGH, max_iterations) for x in points]
+        return [_climb(problem, land, x, precision, max_iterations) for x in points]
 
     tops = climb_from(starts)
     best = max(tops, key=lambda top: top.value)
     while neighbours := _with_one_ue_turned_down(problem, land, best.x) + _dithered_afresh(land, best.x):
         tops += climb_from(neighbours)
         rival = max(tops, key=lambda top: top.value)
-        if not rival.value > best.value + WORTH_A_NEW_ROUND * abs(best.value):
+        if not rival.value > best.value + precision.tolerance * abs(best.value):
             break
         best = rival
     return [best, *(top for top in tops if top is not best)]
@@ -78,7 +80,7 @@ def _best_on_all_draws(problem: Utility, land: Landscape, sketched: list[_Top], 
     """Of a sketch's peaks. Its close rivals are scored on all draws, and those that stay close are climbed there."""
     rivals: list[_Top] = []
     for top in _near_the_best(sketched, SKETCHED_RIVAL):
-        is_new = all(abs(top.value - rival.value) > WORTH_A_NEW_ROUND * abs(rival.value) for rival in rivals)
+        is_new = all(abs(top.value - rival.value) > SKETCHY.tolerance * abs(rival.value) for rival in rivals)
         if is_new:
             rivals.append(top)
     if len(rivals) > 1:
