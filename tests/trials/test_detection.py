@@ -154,6 +154,12 @@ def test_a_few_equal_errors_do_not_show_two_detectors_to_be_the_same():
     assert verdict(np.full(25, 200.0)).verdict == "same"
 
 
+def test_one_ues_error_rates_compare_like_those_of_all():
+    results = ob.run(overrides=STUDY, sweep={"detector": ["linear", "ml"]}).isel(ue=0)
+    linear, exact = (results.symbol_errors / 200).mean("realization").values
+    assert ob.compare(results, metric="symbol_error_rate").mean_diff[0] == pytest.approx(linear - exact)
+
+
 def test_a_detectors_errors_decide_between_other_choices_too():
     study = STUDY | {"problem.snr_db": 10, "scenario.num_antennas": 32, "detector": "ml", "realizations": 20}
     results = ob.run(overrides=study, sweep={"problem.dithering": ["none", "optimized"]})

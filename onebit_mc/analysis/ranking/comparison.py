@@ -309,7 +309,8 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
     one_error = xr.DataArray(0.0)
     if is_error_rate(results, metric):
         errors, sent_per_ue = error_counts(results, metric)
-        one_error = 1 / (sent_per_ue * errors.count("ue").clip(min=1))
+        num_ues = errors.count("ue").clip(min=1) if "ue" in errors.dims else 1
+        one_error = 1 / (sent_per_ue * num_ues)
     snapshot = our_variable(results, "snapshot")
     detector_seconds = our_variable(results, "detector_seconds")
     return Draws(
