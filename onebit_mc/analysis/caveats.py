@@ -47,7 +47,8 @@ def _detector_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
         return [BLIND.format(part="detector", metric=metrics[0])]
     linear_points = [point for point in selected_points(results) if point["detector"] == "linear"]
     has_mean_gain = any(point["timescale"] == "ergodic" for point in linear_points)
-    return [MEAN_GAIN] if has_mean_gain and ERROR_RATES.keys() & metrics else []
+    shows_errors = any(metric in ERROR_RATES for metric in metrics)
+    return [MEAN_GAIN] if has_mean_gain and shows_errors else []
 
 
 def blind_notes(groups: set[str], metric: str) -> list[str]:
@@ -68,8 +69,9 @@ def silence_notes(results: xr.Dataset, metric: str) -> list[str]:
     shares = (power_dbm == -math.inf).sum(pooled) / power_dbm.count(pooled).clip(min=1)
     if not shares.any():
         return []
-    ues = f"{'up to ' if shares.size > 1 else ''}{percent(float(shares.max()))} of the UEs"
-    return [f"{ues} are switched off, and the error rates count their symbols as guessed"]
+    largest = percent(float(shares.max()))
+    share = f"up to {largest}" if shares.size > 1 else largest
+    return [f"{share} of the UEs are switched off, and the error rates count their symbols as guessed"]
 
 
 def _rate_notes(results: xr.Dataset, metrics: Iterable[str]) -> list[str]:

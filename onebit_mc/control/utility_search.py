@@ -47,7 +47,7 @@ def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterati
     distinct = list(np.unique([full_power, *starts], axis=0))
     sketch = land.first_sketch(starts[0])
     sketched = _explore(problem, sketch, distinct, SKETCHY, max_iterations) if sketch else []
-    if sketched and math.isclose(sketched[0].value, _value_at(problem, land, sketched[0].x), rel_tol=MOST_MISJUDGED):
+    if sketched and _holds_on_all_draws(problem, land, sketched[0]):
         best = _best_on_all_draws(problem, land, sketched, max_iterations)
     else:
         best = _explore(problem, land, distinct, ROUGH, max_iterations)[0]
@@ -74,6 +74,11 @@ def _explore(
             break
         best = rival
     return [best, *(top for top in tops if top is not best)]
+
+
+def _holds_on_all_draws(problem: Utility, land: Landscape, sketched: _Top) -> bool:
+    true_value = _value_at(problem, land, sketched.x)
+    return math.isclose(sketched.value, true_value, rel_tol=MOST_MISJUDGED)
 
 
 def _best_on_all_draws(problem: Utility, land: Landscape, sketched: list[_Top], max_iterations: int) -> _Top:

@@ -50,7 +50,8 @@ def _cheapest(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> lis
 def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     entries = [entry for case in cases for entry in case.entries]
     sentences = []
-    undecided = Counter(each.side for each in entries if each.rank == 1 and not each.is_first and each.facts.n_values)
+    at_the_top = [each for each in entries if each.rank == 1 and not each.flaws.has_no_value]
+    undecided = Counter(each.side for each in at_the_top if not each.is_first)
     if undecided:
         where = " in some cases" if len(cases) > 1 else ""
         sentences.append(f"The draws do not settle how the first compares with {_listed(table, undecided)}{where}.")

@@ -235,3 +235,9 @@ def evaluate(link: Link, power_mw: Array, noise_mw: Array, *, rough: bool) -> Ev
 def has_own_slopes(link: Link) -> bool:
     """Whether a user has replaced its `sindr_and_jacobian`."""
     return getattr(link.sindr_and_jacobian, "__func__", None) is not Link.sindr_and_jacobian
+
+
+def refuse_lsfd(fusion: str) -> None:
+    """For a link that holds only one fading draw."""
+    if fusion == "lsfd":
+        raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")

@@ -11,7 +11,7 @@ from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import AXES, as_columns, channel_array
 from onebit_mc.radio.links.averaged_point import AveragedPoint, Processing
 from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.link import Link, Point, averaged_point, front_end
+from onebit_mc.radio.links.link import Link, Point, averaged_point, front_end, refuse_lsfd
 from onebit_mc.radio.links.operating_point import OperatingPoint
 from onebit_mc.radio.links.received import Channel, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
@@ -82,8 +82,7 @@ class Uplink(Link):
         serving: ArrayLike | None = None,
         path_gain: ArrayLike | None = None,
     ) -> None:
-        if str(fusion) == "lsfd":
-            raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
+        refuse_lsfd(fusion)
         super().__init__(
             channel_array("h", h, AXES[3]),
             adc,

@@ -12,7 +12,7 @@ from onebit_mc.radio.kernel.arguments import Bins
 from onebit_mc.radio.links.arrays import channel_array
 from onebit_mc.radio.links.averaged_point import AveragedPoint, Quotients
 from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.link import Link, front_end
+from onebit_mc.radio.links.link import Link, front_end, refuse_lsfd
 from onebit_mc.radio.links.received import Channel, Received, real_products
 from onebit_mc.radio.links.rules import Combiner
 from onebit_mc.units import Array, check_range
@@ -74,8 +74,7 @@ class WidebandUplink(Link):
         serving: ArrayLike | None = None,
         path_gain: ArrayLike | None = None,
     ) -> None:
-        if str(fusion) == "lsfd":
-            raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
+        refuse_lsfd(fusion)
         check_range("oversampling", oversampling, 1, MAX_OVERSAMPLING)
         h = channel_array("h", h, AXES)
         self.oversampling = oversampling
