@@ -2,6 +2,7 @@
 
 | Module | Job |
 |---|---|
+| `checked`, `options` | The compiler's options, and the bounds-checked build for tests |
 | `tiles` | A small matrix that lives in the CPU's vector registers |
 | `bands` | Loops over a few rows of a Hermitian matrix |
 | `laws` | The ADCs' law at each entry of those rows |
@@ -17,11 +18,14 @@
 """
 
 import os
+import threading
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 from onebit_mc.garbage import collecting_rarely
+
+_loading = threading.RLock()  # loading a kernel changes Numba's cache folder, which all threads share
 
 
 @cache
@@ -50,7 +54,7 @@ def compiled_for_detectors() -> Any:
 
 def _load(module: str) -> Any:
     require_compiler()
-    with collecting_rarely():
+    with _loading, collecting_rarely():
         return import_module(f"{__name__}.{module}")
 
 

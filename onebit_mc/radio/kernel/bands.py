@@ -4,8 +4,7 @@ A band is an array of tiles, and `top` is its first row. Entries on and above th
 a whole band, which stays in the CPU's fastest cache until the next one reads it.
 """
 
-from numba import njit
-
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     across,
@@ -20,13 +19,14 @@ from onebit_mc.radio.kernel.tiles import (
 )
 from onebit_mc.units import Array
 
-inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})
-
 
 @inner
 def width_of(vectors: Array) -> int:
-    """How many columns a tile of these vectors spans."""
-    holds_one_draw = vectors.strides[2] == vectors.itemsize
+    """Return the number of matrix columns that one tile of these vectors spans.
+
+    The layout comes from the shape. The strides cannot be used, because those of an empty array are arbitrary.
+    """
+    holds_one_draw = vectors.ndim == 3 or vectors.shape[-1] == 1
     return lanes_of(vectors) if holds_one_draw else 1
 
 

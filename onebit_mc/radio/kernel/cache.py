@@ -14,6 +14,7 @@ from filelock import FileLock
 from llvmlite import binding
 
 from onebit_mc.locks import can_lock
+from onebit_mc.radio.kernel.checked import IS_CHECKED
 
 HERE = Path(__file__).parent
 SOURCES = [*sorted(HERE.glob("*.py")), HERE.parent / "adcs" / "law_table.py"]
@@ -94,7 +95,7 @@ def _tag() -> str:
     """Of all that the machine code depends on. Numba itself would miss a change in a file that an entry only calls."""
     cpu = [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")]
-    digest = hashlib.sha256(f"{HERE} {sys.version} {version('numba')} {cpu} {settings}".encode())
+    digest = hashlib.sha256(f"{HERE} {sys.version} {version('numba')} {cpu} {settings} {IS_CHECKED}".encode())
     for source in SOURCES:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

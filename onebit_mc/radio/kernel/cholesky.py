@@ -12,7 +12,9 @@ import math
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import correlate, inner, width_of
+from onebit_mc.radio.kernel.bands import correlate, width_of
+from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.packs import padded
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
@@ -33,7 +35,7 @@ ROWS_AT_ONCE = 64  # of those below a band. The CPU cannot prefetch from many mo
 @inner
 def corner_room(pack: Array) -> Array:
     """For `eliminate`: a corner beside the identity, as (row, column, part, draw)."""
-    return np.empty((ROWS, 2 * ROWS, 2, pack.shape[3]))
+    return new_buffer((ROWS, 2 * ROWS, 2, pack.shape[3]))
 
 
 @inner

@@ -5,7 +5,6 @@ curve's precision. `draw_per_lane` chooses between the two layouts of `tiles`, a
 """
 
 import numpy as np
-from numba import njit
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.arguments import CellTable, Signal
@@ -14,7 +13,6 @@ from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
     correlate,
-    inner,
     keep_below_diagonal,
     tiles_in_band,
     width_of,
@@ -22,12 +20,11 @@ from onebit_mc.radio.kernel.bands import (
 from onebit_mc.radio.kernel.cholesky import corner_room, eliminate, substitute
 from onebit_mc.radio.kernel.error_blocks import add_blocks, add_errors
 from onebit_mc.radio.kernel.laws import apply_law, apply_slopes, evaluate, laws_of, laws_of_all
+from onebit_mc.radio.kernel.options import inner, summing
 from onebit_mc.radio.kernel.packs import empty_pack, get, get_real, pack_within, put, put_channels, zero_pack
 from onebit_mc.radio.kernel.tiles import ROWS
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles
 from onebit_mc.units import Array
-
-summing = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract", "reassoc"})
 
 
 @inner

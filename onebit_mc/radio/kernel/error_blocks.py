@@ -6,7 +6,7 @@ The blocks are the same in every draw, but for a scale per antenna. `pack` is an
 import numpy as np
 
 from onebit_mc.radio.kernel.arguments import Signal
-from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.packs import draws_in
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.units import Array

@@ -12,8 +12,8 @@ All arrays of vectors are (ue, antenna).
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
-from onebit_mc.radio.kernel.bands import inner
 from onebit_mc.radio.kernel.matrix import products_and_forms, stored, times_stored
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.preconditioner import preconditioner, solve, solve_for_channels
 from onebit_mc.radio.kernel.vectors import add, products, ratios, scaled
 from onebit_mc.units import Array

@@ -6,8 +6,9 @@
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import add_products, inner, tiles_in_band
+from onebit_mc.radio.kernel.bands import add_products, tiles_in_band
 from onebit_mc.radio.kernel.cholesky import corner_room, eliminate, substitute
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.packs import empty_pack, zero_pack
 from onebit_mc.radio.kernel.tiles import ROWS
 from onebit_mc.radio.kernel.vectors import empty_band, split, zero_vectors

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import SHORT_REACH, Curve
-from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.bands import width_of
+from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     add_column_products,
@@ -48,7 +50,7 @@ def laws_of(curve: Curve, bs: Array, vectors: Array) -> Laws:
     is_mixed = num_kinds > 1 and kinds.min() < kinds.max()
 
     tiles = vectors.shape[2] // width if is_mixed else 0
-    coefficients = np.empty((num_kinds, tiles, terms, lanes), curve.polynomial.dtype)
+    coefficients = new_buffer((num_kinds, tiles, terms, lanes), curve.polynomial.dtype)
     for row_kind in range(num_kinds):
         for tile in range(tiles):
             for lane in range(lanes):

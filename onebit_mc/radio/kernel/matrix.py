@@ -12,12 +12,12 @@ from onebit_mc.radio.kernel.bands import (
     add_forms,
     add_products,
     correlate,
-    inner,
     keep_below_diagonal,
     scale_parts,
     tiles_in_band,
 )
 from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of_all
+from onebit_mc.radio.kernel.options import COMMON_OPTIONS, inner
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, joined, split, within, zero_vectors
 from onebit_mc.units import Array
@@ -81,7 +81,7 @@ def fill(ratio: Curve, G: Array, out: Array) -> None:
                 out[column, top + row] = complex(band[tile, 0, entry], band[tile, 1, entry])
 
 
-@register_jitable(error_model="numpy")  # so that `iterate` can call it too
+@register_jitable(**COMMON_OPTIONS)  # so that `iterate` can call it too
 def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, groups: int) -> tuple[Array, Array]:
     """One pass over S = curve(X), which stores no matrix. With ⊙ for a product of each part by itself, it gives:
 

@@ -7,7 +7,9 @@ one for each lane. Its `first` draw's index comes with it. What lies beyond the 
 import numpy as np
 
 from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
-from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.bands import width_of
+from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.radio.kernel.vectors import within
 from onebit_mc.units import Array
@@ -34,7 +36,7 @@ def pack_within(room: Array, count: int, num_antennas: int, draw_per_lane: bool)
 @inner
 def empty_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -> Array:
     """The same, fresh and in the precision of `like`."""
-    room = np.empty(_pack_bytes(count, num_antennas, draw_per_lane) // like.itemsize, like.dtype)
+    room = new_buffer(_pack_bytes(count, num_antennas, draw_per_lane) // like.itemsize, like.dtype)
     return pack_within(room, count, num_antennas, draw_per_lane)
 
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
-from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.laws import by_pieces
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_row_sums, down, lanes_of, stacked, zeros
 from onebit_mc.radio.kernel.vectors import joined, scaled, split, zero_vectors
 from onebit_mc.units import Array
@@ -38,7 +39,7 @@ def preconditioner(ratio: Curve, distortion: Array, G: Array, noise: Array, like
     K, N = G.shape
     is_mixed = len(ratio.polynomial) > 1
     kinds = ratio.kind_of.reshape(-1)
-    root = np.empty(N)
+    root = new_buffer(N)
     for antenna in range(N):
         signal = 1 - noise[antenna]
         kind = kinds[antenna] if is_mixed else 0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.vectors import products
 from onebit_mc.units import Array
 
@@ -18,7 +19,7 @@ def unit_power(H: Array, power_mw: Array, noise_mw: Array) -> tuple[Array, Array
         for antenna in range(N):
             signal_mw[antenna] += power_mw[k] * (H[k, antenna].real ** 2 + H[k, antenna].imag ** 2)
 
-    received_mw, noise, gain = np.empty(N), np.empty(N), np.empty(N)
+    received_mw, noise, gain = new_buffer(N), new_buffer(N), new_buffer(N)
     per_bs = N // len(noise_mw)
     for bs in range(len(noise_mw)):
         for antenna in range(bs * per_bs, (bs + 1) * per_bs):
@@ -26,7 +27,7 @@ def unit_power(H: Array, power_mw: Array, noise_mw: Array) -> tuple[Array, Array
             noise[antenna] = noise_mw[bs] / received_mw[antenna]
             gain[antenna] = 1 / math.sqrt(received_mw[antenna])
 
-    G = np.empty_like(H)
+    G = new_buffer(H.shape, H.dtype)
     for k in range(K):
         amplitude = math.sqrt(power_mw[k])
         for antenna in range(N):
@@ -41,7 +42,7 @@ def combined(G: Array, W: Array, DW: Array) -> tuple[Array, Array, Array, Array]
     """
     K = len(G)
     leaks = np.dot(np.conj(W), G.T)
-    wanted, unwanted, sindr = np.empty(K, np.complex128), products(W, DW), np.empty(K)
+    wanted, unwanted, sindr = new_buffer(K, np.complex128), products(W, DW), new_buffer(K)
     for k in range(K):
         wanted[k] = leaks[k, k]
         leaks[k, k] = 0

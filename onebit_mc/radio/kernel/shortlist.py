@@ -14,7 +14,8 @@ import math
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import inner
+from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.units import Array
 
 LEAST_ROUNDS = 4
@@ -76,7 +77,7 @@ def _gaussian_posterior(
             precision[output] += damping * (new_precision - precision[output])
             pull[output] += damping * (new_pull - pull[output])
 
-        weighted = np.empty_like(A_T)
+        weighted = new_buffer(A_T.shape, A_T.dtype)
         for real in range(num_reals):
             for output in range(num_outputs):
                 weighted[real, output] = A_T[real, output] * precision[output]
@@ -114,14 +115,14 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
     width = _width(variances, levels)
     candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
     for step, decided in enumerate(order):
-        grown = np.empty(len(costs) * len(levels))
+        grown = new_buffer(len(costs) * len(levels))
         for child in range(len(grown)):
             level, parent = levels[child % len(levels)], child // len(levels)
             surprise = level - candidates[parent, decided]
             grown[child] = costs[parent] + (surprise**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
         kept = _least(grown, width)
 
-        children = np.empty((len(kept), num_reals))
+        children = new_buffer((len(kept), num_reals))
         for place, child in enumerate(kept):
             level, parent = levels[child % len(levels)], child // len(levels)
             surprise = level - candidates[parent, decided]
@@ -139,7 +140,9 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
     The covariance is overwritten.
     """
     num_reals = len(covariance)
-    order, variances, gains = np.empty(num_reals, np.intp), np.empty(num_reals), np.empty_like(covariance)
+    order = np.zeros(num_reals, np.intp)
+    variances = new_buffer(num_reals)
+    gains = new_buffer(covariance.shape)
     is_open = np.ones(num_reals, np.bool_)
     for step in range(num_reals):
         surest = -1

@@ -8,6 +8,7 @@ from numba import boolean, float32, float64, intp, njit, types
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.cache import forget
+from onebit_mc.radio.kernel.options import COMMON_OPTIONS
 
 SINGLE = types.NamedTuple(
     [float32[:, :, ::1], float64, float32[:, :, ::1], float32[:, :, :, ::1], boolean, intp[:, ::1]], Curve
@@ -19,7 +20,7 @@ DOUBLE = types.NamedTuple(
 
 def entry(function: Any, *signatures: tuple[Any, ...]) -> Callable[..., Any]:
     """The function, compiled for exactly these types."""
-    compiled = njit(list(signatures), cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = njit(list(signatures), cache=True, nogil=True, **COMMON_OPTIONS)
     try:
         return compiled(function)
     except Exception:  # a damaged file in the cache can raise anything; any other fault comes again below

@@ -11,9 +11,11 @@ import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel.arguments import Bins
-from onebit_mc.radio.kernel.bands import add_forms, correlate, inner, keep_below_diagonal, tiles_in_band
+from onebit_mc.radio.kernel.bands import add_forms, correlate, keep_below_diagonal, tiles_in_band
+from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.kept_matrices import band_starts, kept_band
 from onebit_mc.radio.kernel.laws import apply_law, apply_slopes, evaluate, laws_of_all
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of, load, store
 from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, empty_tiles, split, zero_vectors
 from onebit_mc.units import Array
@@ -110,7 +112,7 @@ def matrices(ratio: Curve, bins: Bins, G: Array) -> tuple[Array, Array]:
     lanes, laws, starts = lanes_of(g), laws_of_all(ratio, g), band_starts(N, g)
     bands, values, masks = _bands_for(bins, g), empty_band(g), diagonal_masks(g)
     tiles = empty_tiles(num_subcarriers * starts[-1], g).reshape(num_subcarriers, starts[-1], 2, ROWS * lanes)
-    diagonals = np.empty((num_subcarriers, N))
+    diagonals = new_buffer((num_subcarriers, N))
     for top in range(0, N, ROWS):
         count = tiles_in_band(top, g)
         _make_x(g, top, masks, bands)

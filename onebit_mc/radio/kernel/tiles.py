@@ -4,7 +4,7 @@ This module teaches Numba that type, in LLVM's instructions, which LLVM turns in
 plain loops, it spends most of the time on the ragged ends of a triangle's rows.
 
 Complex numbers are a pair of tiles, the real and the imaginary part. In memory they are one of two kinds of array:
-`vectors` is (vector, part, antenna), and `tiles` is (tile, part, row · lane). No index is checked.
+`vectors` is (vector, part, antenna), and `tiles` is (tile, part, row · lane). Only the checked build tests indices.
 
 A tile's lanes are neighbouring columns of one matrix. Small matrices would leave most lanes empty, so `vectors` may
 have a last axis, (vector, part, antenna, draw), with one draw or one for each lane. With one for each, a tile is a
@@ -20,6 +20,8 @@ from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from onebit_mc.radio.kernel.checked import IS_CHECKED
 
 ROWS = 4
 CPU_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -68,15 +70,41 @@ class _Writer:
         first = self.builder.insert_element(self.tile.row(ir.Undefined), number, INDEX(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.tile.lanes)(None))
 
-    def address(self, part: int, offset: int, further: int = 0) -> ir.Value:
-        """Of array[first + further, part, last + offset], from the arguments array, first and perhaps last."""
+    def address(self, part: int, offset: int, further: int = 0, *, count: int | None = None) -> ir.Value:
+        """Return the address of array[first + further, part, last + offset].
+
+        The operation's arguments are the array, `first` and optionally `last`. `count` is the number of entries that
+        will be accessed from this address on; the default is one row of a tile.
+        """
         array = self.array()
         whole = self.context.get_value_type(types.intp)
         has_last = len(self.types) > 2 and isinstance(self.types[2], types.Integer)
         last = self.builder.add(self.arguments[2], whole(offset)) if has_last else whole(offset)
         index = [self.builder.add(self.arguments[1], whole(further)), whole(part), last]
+        if IS_CHECKED:
+            self._check_index(index, count or self.tile.lanes)
         first_draw = [whole(0)] * (self.types[0].ndim - len(index))
         return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index + first_draw)
+
+    def _check_index(self, index: list[ir.Value], count: int) -> None:
+        """Check that `count` entries from that index on stay within one part of one vector or tile."""
+        builder = self.builder
+        vector, part, entry = index
+        num_vectors, num_parts, num_entries, *draw_axis = cgutils.unpack_tuple(builder, self.array().shape)
+        for num_draws in draw_axis:
+            entry = builder.mul(entry, num_draws)
+            num_entries = builder.mul(num_entries, num_draws)
+        self.check_span(vector, 1, num_vectors)
+        self.check_span(part, 1, num_parts)
+        self.check_span(entry, count, num_entries)
+
+    def check_span(self, start: ir.Value, count: int, length: ir.Value) -> None:
+        """Write instructions that raise IndexError unless 0 ≤ start and start + count ≤ length."""
+        builder = self.builder
+        starts_too_early = builder.icmp_signed("<", start, start.type(0))
+        ends_too_late = builder.icmp_signed(">", builder.add(start, start.type(count)), length)
+        with builder.if_then(builder.or_(starts_too_early, ends_too_late), likely=False):
+            self.context.call_conv.return_user_exc(builder, IndexError, ("a vector access is out of bounds",))
 
     def array(self) -> Any:
         """The first argument."""
@@ -148,7 +176,7 @@ def down(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
         result = cgutils.alloca_once(builder, writer.context.get_value_type(pair))
 
         def repeated(part: int, row: int) -> ir.Value:
-            return writer.repeated(builder.load(writer.address(part, row)))
+            return writer.repeated(builder.load(writer.address(part, row, count=1)))
 
         def loaded(part: int, row: int) -> ir.Value:
             return writer.load_row(writer.address(part, row))
@@ -200,6 +228,9 @@ def rows_at(_: Any, numbers: Any, starts: Any, offset: Any) -> Any:
         builder = writer.builder
         _, starts, offset = writer.arguments
         indices = [builder.add(builder.extract_value(starts, row), offset) for row in range(ROWS)]
+        if IS_CHECKED:
+            for index in indices:
+                writer.check_span(index, writer.tile.lanes, writer.array().nitems)
         return writer.packed([writer.load_row(builder.gep(writer.array().data, [index])) for index in indices])
 
     return _operation(Tile(numbers.dtype), (numbers, starts, types.intp), write)
@@ -262,7 +293,7 @@ def add_row_sums(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, ima
     def write(writer: _Writer) -> None:
         def summed() -> None:
             for part in range(2):
-                writer.add_to(writer.address(part, 0), writer.sums_of_lanes(writer.rows(3 + part)))
+                writer.add_to(writer.address(part, 0, count=ROWS), writer.sums_of_lanes(writer.rows(3 + part)))
 
         def lane_by_lane() -> None:
             for part in range(2):

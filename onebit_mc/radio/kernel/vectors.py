@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import inner, width_of
+from onebit_mc.radio.kernel.bands import width_of
+from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.tiles import ROWS, VECTOR_BYTES, lanes_of
 from onebit_mc.units import Array
 
@@ -17,7 +19,7 @@ def within(room: Array, count: int, length: int) -> Array:
 @inner
 def aligned(count: int, length: int, like: Array) -> Array:
     """The same, fresh and in the precision of `like`."""
-    return within(np.empty(count * 2 * length + VECTOR_BYTES, like.dtype), count, length)
+    return within(new_buffer(count * 2 * length + VECTOR_BYTES, like.dtype), count, length)
 
 
 @inner
@@ -67,7 +69,7 @@ def split(V: Array, like: Array) -> Array:
 @inner
 def joined(vectors: Array, num_antennas: int) -> Array:
     """The reverse of `split`."""
-    V = np.empty((len(vectors), num_antennas), np.complex128)
+    V = new_buffer((len(vectors), num_antennas), np.complex128)
     for k in range(len(vectors)):
         for antenna in range(num_antennas):
             V[k, antenna] = complex(vectors[k, 0, antenna], vectors[k, 1, antenna])
@@ -77,7 +79,7 @@ def joined(vectors: Array, num_antennas: int) -> Array:
 @inner
 def scaled(weight: Array, V: Array) -> Array:
     """Each vector times a real weight per antenna."""
-    out = np.empty_like(V)
+    out = new_buffer(V.shape, V.dtype)
     out_parts, parts = out.view(np.float64), V.view(np.float64)
     for k in range(len(V)):
         for antenna in range(len(weight)):
@@ -100,7 +102,7 @@ def add(out: Array, factors: Array, V: Array) -> None:
 def products(A: Array, B: Array) -> Array:
     """Re a_k^H b_k for each k."""
     a_parts, b_parts = A.view(np.float64), B.view(np.float64)
-    out = np.empty(len(A))
+    out = new_buffer(len(A))
     for k in range(len(A)):
         out[k] = np.dot(a_parts[k], b_parts[k])
     return out

@@ -8,6 +8,7 @@ import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curve
 from onebit_mc.radio.kernel import compiled_for_spectra
+from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.links.covariance import Covariance
 from onebit_mc.radio.links.streams import Cell
 from onebit_mc.units import Array
@@ -18,7 +19,7 @@ class BandCovariance(Covariance):
 
     def solve(self, V: Array, *, rough: bool) -> Array:
         """C_s⁻¹ V, at a cost of N³ per subcarrier for a cell of N antennas."""
-        solved = np.empty_like(V)
+        solved = new_buffer(V.shape, complex)
         for cell, (tiles, diagonals) in zip(self.cells, self._matrices(rough), strict=True):
             vectors = cell.vectors(V)
             if not compiled_for_spectra().solve(tiles, diagonals, vectors):
@@ -28,7 +29,7 @@ class BandCovariance(Covariance):
 
     def without_own(self, W: Array, gains: Array, *, rough: bool) -> Array:
         """(C_s - g_k g_k^H) w_k."""
-        product = np.empty_like(W)
+        product = new_buffer(W.shape, complex)
         for cell, (tiles, diagonals) in zip(self.cells, self._matrices(rough), strict=True):
             vectors = cell.vectors(W)
             by_diagonal = diagonals[:, None] * vectors
@@ -60,7 +61,7 @@ class BandCovariance(Covariance):
             u, w = cell.vectors(U), cell.vectors(W)
             left, right = (u, w) if parallel else (_interleaved(u, w), _interleaved(w, u))
             rows = cell.ues[:1] if summed else cell.ues
-            by_level = np.empty((len(rows), u.shape[2]))
+            by_level = new_buffer((len(rows), u.shape[2]))
             in_cell = np.zeros((len(rows) if len(by_power) else 0, num_ues))
             G = np.ascontiguousarray(cell.channels(received.G))
             compiled_for_spectra().growth(_at(cell, slope), received.channel.bins, G, left, right, by_level, in_cell)

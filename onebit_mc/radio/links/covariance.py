@@ -10,6 +10,7 @@ import numpy as np
 from onebit_mc.radio.adcs.law_table import Curves
 from onebit_mc.radio.kernel import compiled_for_draws
 from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
+from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.links.distortion import ROUGH_NOISE
 from onebit_mc.radio.links.received import NO_BLOCKS, Received, inner_products, real_products
 from onebit_mc.radio.links.room import kept_room
@@ -60,7 +61,7 @@ class Covariance:
         return self._solve(self._signal, self.cells, V, rough)
 
     def _solve(self, signal: Signal, cells: Cells, V: Array, rough: bool) -> Array:
-        solved = np.empty_like(V)
+        solved = new_buffer(V.shape, complex)
         antennas = cells.most_bs * V.shape[1]
         room = kept_room(pack_bytes(antennas + 4, antennas, self._draw_per_lane))  # the last band may reach beyond
         ratio = self._curves(rough).ratio
@@ -70,7 +71,7 @@ class Covariance:
 
     def without_own(self, W: Array, gains: Array, *, rough: bool) -> Array:
         """(C - g_k g_k^H) w_k: all but the UE's own signal. `gains` are w_k^H g_k, (ue, draw)."""
-        product = np.empty_like(W)
+        product = new_buffer(W.shape, complex)
         compiled_for_draws().products(self._curves(rough).ratio, *self._layout(), W, product)
         product += self._diagonal * W
         product -= self.received.own_g * gains.conj()[self._streams.ue, None]

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from onebit_mc.radio.kernel.checked import IS_CHECKED
 from onebit_mc.units import Array
 
 _kept = threading.local()
@@ -14,4 +15,7 @@ def kept_room(size: int) -> Array:
     if len(getattr(_kept, "room", ())) < size:
         _kept.room = None  # freed first, so that both never exist at once
         _kept.room = np.empty(size, np.uint8)
-    return _kept.room[:size]
+    room = _kept.room[:size]
+    if IS_CHECKED:
+        room.fill(0xFF)  # this byte pattern is NaN in both precisions
+    return room
