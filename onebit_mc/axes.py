@@ -1,12 +1,12 @@
 """What users call the model's axes, and arrays that carry such names, as those of xarray and pandas do."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from onebit_mc.units import Array
+from onebit_mc.units import Array, as_array
 
 OWN_NAMES = {  # what files and arrays call the model's axes, in the singular
     "realization": ("realization", "realisation"),
@@ -15,6 +15,13 @@ OWN_NAMES = {  # what files and arrays call the model's axes, in the singular
     "ue": ("ue", "user"),
 }
 PARTS = re.compile(r"parts?|(_pfnc_)?complex|ri|iq|re(al)?_?im(ag)?", re.IGNORECASE)
+POLAR_WORDS = r"abs|absolute|amp|ampl|amplitudes?|mag|magnitudes?|modulus|gain|power|db|phases?|angles?|arg|rad|deg"
+NOT_A_REAL_PART = re.compile(rf"{POLAR_WORDS}|im|imag|imaginary|q|quadrature")
+NOT_AN_IMAGINARY_PART = re.compile(rf"{POLAR_WORDS}|theta|phi|r|re|real")
+
+
+class NotRealAndImaginary(ValueError):
+    """Two real arrays are labelled as something other than a real and an imaginary part."""
 
 
 def meaning(dim: str) -> str | None:
@@ -38,14 +45,43 @@ def is_transposed(dims: Sequence[str], rows: str, columns: str) -> bool:
     return len(dims) == 2 and (meaning(dims[0]) == columns or meaning(dims[1]) == rows)
 
 
+def check_pair_labels(where: str, labellings: Iterable[Any]) -> None:
+    """Refuse a pair of real arrays whose labels say that they are not the real and then the imaginary part.
+
+    Args:
+        where: The axis or the arrays, in words, for the message.
+        labellings: Each coordinate along the pair's axis, as its two labels.
+    """
+    for labels in labellings:
+        first, second = (label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels)
+        first_is_wrong = any(map(NOT_A_REAL_PART.fullmatch, _words_in(first)))
+        second_is_wrong = any(map(NOT_AN_IMAGINARY_PART.fullmatch, _words_in(second)))
+        if first_is_wrong or second_is_wrong:
+            raise NotRealAndImaginary(
+                f"{where} holds {first} and {second}: give the real and then the imaginary part, or complex numbers"
+            )
+
+
+def _words_in(label: str) -> list[str]:
+    """Split a label such as `H_mag`, `hPhase` or `Phase (rad)` into lower-case words. "In-phase" is not a phase."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()
+    return re.findall(r"[a-z]+", re.sub(r"(in|quadrature)[\W_]*phase", r"\1", spaced))
+
+
+def _labels_along(array: Any, dim: str) -> list[Array]:
+    """Return the values of each coordinate of an xarray object that lies along that dimension alone."""
+    return [coordinate.values for coordinate in getattr(array, "coords", {}).values() if coordinate.dims == (dim,)]
+
+
 def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
     """Its values along `axes`, if it names any of the model's. An axis that it lacks has length 1."""
-    values = np.asarray(array)
+    values = as_array(array)
     dims = dims_of(array)
     if not any(map(meaning, dims)):
         return values
     for place, dim in enumerate(dims):
         if PARTS.fullmatch(dim) and values.shape[place] == 2 and not np.iscomplexobj(values):
+            check_pair_labels(f"the dimension `{dim}` of {name}", _labels_along(array, dim))
             values = values.take(0, place) + 1j * values.take(1, place)
             dims = dims[:place] + dims[place + 1 :]
             break

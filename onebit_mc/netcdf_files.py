@@ -2,32 +2,61 @@
 
 import mmap
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+_lock = threading.Lock()
+_thread = threading.local()
+
+
+@contextmanager
+def netcdf_library() -> Iterator[None]:
+    """Give this thread sole use of the netCDF library, which crashes when two threads call it at once.
+
+    It also holds xarray's lock, for users' threads that read files with xarray. That lock is not reentrant, so any
+    xarray store that is used inside this context must be made with `lock=False`.
+    """
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    if getattr(_thread, "has_library", False):
+        yield
+        return
+    with _lock, NETCDF4_PYTHON_LOCK:
+        _thread.has_library = True
+        try:
+            yield
+        finally:
+            _thread.has_library = False
+
 
 @contextmanager
 def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
-    """A `netCDF4.Dataset`. Where the library cannot open the path, it is given the file mapped into memory."""
+    """Open a `netCDF4.Dataset`, which may only be used inside `netcdf_library`.
+
+    Where the library cannot open the path, it is given the file mapped into memory.
+    """
     import netCDF4
 
-    if os.name == "nt":
-        _forget_filters_that_do_not_load()
     with ExitStack() as stack:
-        file = None
-        if not from_memory:
-            with suppress(OSError):  # it fails alike on a damaged file, and on one that it cannot lock or name
-                file = netCDF4.Dataset(path)
-        if file is None:
-            file = netCDF4.Dataset("in memory", memory=stack.enter_context(_mapped(path)))
+        with netcdf_library():
+            if os.name == "nt":
+                _forget_filters_that_do_not_load()
+            file = None
+            if not from_memory:
+                with suppress(OSError):  # it fails alike on a damaged file, and on one that it cannot lock or name
+                    file = netCDF4.Dataset(path)
+            if file is None:
+                file = netCDF4.Dataset("in memory", memory=stack.enter_context(_mapped(path)))
         try:
             yield file
         finally:
-            if file.isopen():
-                file.close()
+            with netcdf_library():
+                if file.isopen():
+                    file.close()
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -12,6 +13,25 @@ from pathlib import Path
 BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 DOS_END_OF_FILE = "\x1a"
 MAX_SHOWN = 80  # characters of a value in a message
+UNITS = ("dB", "dBm", "dBW", "mW", "W", "m", "km", "deg", "rad", "Hz", "kHz", "MHz", "GHz")
+UNIT_ENDINGS = {unit.lower(): unit for unit in UNITS}
+OTHER_QUANTITIES = {  # by a pattern for the start of a key without its underscores
+    r"eb(over)?n[o0]": (
+        "Eb/N0 is not a key. Set problem.snr_db, with problem=fixed_power, to Eb/N0 in dB plus "
+        "10 log10(bits per symbol × code rate): without coding, add 3.01 dB for QPSK, 6.02 dB for 16-QAM and 7.78 dB "
+        "for 64-QAM"
+    ),
+    r"es(over)?n[o0]": "Es/N0 per UE and receive antenna is problem.snr_db, with problem=fixed_power",
+    r"(rms|max)?delayspread": (
+        "the delay spread is set by waveform.taps and waveform.decay_db, with waveform=ofdm. Taps are 1 / bandwidth "
+        "apart, so an exponential profile with the RMS delay spread T has decay_db ≈ 4.34 / (T × bandwidth), and "
+        "needs about 5 T × bandwidth taps"
+    ),
+    r"noisefigure": (
+        "the noise figure is part of scenario.noise_floor_dbm, which is -174 + 10 log10(bandwidth in Hz) + the noise "
+        "figure in dB"
+    ),
+}
 on_command_line = ContextVar("on_command_line", default=False)
 
 
@@ -50,12 +70,34 @@ def _likely_encodings(data: bytes) -> list[str]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of an error message: the known name that was probably meant, or else all of them."""
+    """Return the end of an error message: the known name that was probably meant, or else all known names.
+
+    Unit endings are ignored in the search, because two names that share only `_db` are different quantities.
+    """
     known = list(known)
-    close = difflib.get_close_matches(name.lower(), known, n=1)
-    if close:
-        return f"did you mean {close[0]}?"
-    return f"known: {', '.join(known) or 'none':.400}"
+    stem, unit = _split_unit(name.lower())
+    close_stems = difflib.get_close_matches(stem, [_split_unit(each)[0] for each in known])
+    candidates = [each for each in known if _split_unit(each)[0] in close_stems]
+    closest = difflib.get_close_matches(name.lower(), candidates, n=1, cutoff=0)
+    if not closest:
+        return f"known: {', '.join(known) or 'none':.400}"
+    known_unit = _split_unit(closest[0])[1]
+    if unit and unit != known_unit:
+        return f"did you mean {closest[0]}? It is not in {UNIT_ENDINGS[unit]}, so convert your value"
+    return f"did you mean {closest[0]}?"
+
+
+def key_suggestion(name: str, known: Iterable[str]) -> str:
+    """Return `suggestion` for an unknown config key, or the conversion if it names a quantity that has no key."""
+    for pattern, advice in OTHER_QUANTITIES.items():
+        if re.match(pattern, name.replace("_", ""), re.IGNORECASE):
+            return advice
+    return suggestion(name, known)
+
+
+def _split_unit(name: str) -> tuple[str, str]:
+    stem, _, ending = name.rpartition("_")
+    return (stem, ending) if stem and ending in UNIT_ENDINGS else (name, "")
 
 
 def brief(value: object) -> str:

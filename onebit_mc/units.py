@@ -1,6 +1,7 @@
 """Small numerical helpers: decibels, random samples, and checks of the numbers that users hand in."""
 
 import math
+import sys
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,6 +23,28 @@ class BadKey(ValueError):
 
     def __str__(self) -> str:
         return "".join(self.args)
+
+
+class UnusableAnswer(ValueError):
+    """A user's code returned an array of the wrong shape or type. Every trial would do so, and the run stops."""
+
+
+def as_array(value: Any) -> Array:
+    """Convert a user's value to a plain NumPy array, where `np.asarray` would fail or lose information.
+
+    Masked entries become NaN. A torch tensor may be on any device, and may have a gradient or a conjugate bit.
+    """
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, list | tuple) and not all(isinstance(item, int | float | complex) for item in value):
+        return np.array([as_array(item) for item in value])
+    torch = sys.modules.get("torch")
+    if torch and isinstance(value, torch.Tensor):
+        return (value.float() if value.dtype == torch.bfloat16 else value).numpy(force=True)
+    array = np.asanyarray(value)
+    if np.ma.is_masked(array) and array.dtype.kind in "biufc":
+        return np.where(np.ma.getmask(array), np.nan, np.ma.getdata(array))
+    return np.asarray(array)
 
 
 def linear(level_db: ArrayLike) -> Array:
@@ -53,7 +76,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool = False) -> Array:
     """A fresh array of `count` positive numbers, from one number or one `per` UE or BS."""
-    given = np.asarray(value)
+    given = as_array(value)
     if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
         raise ValueError(f"{name}={brief(value)} must be one real number, or {count} of them: one per {per}")
     result = given.astype(float) if given.shape else np.full(count, given, float)

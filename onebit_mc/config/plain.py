@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 from onebit_mc.axes import dims_of, is_transposed
 from onebit_mc.text import brief
-from onebit_mc.units import Array
+from onebit_mc.units import Array, as_array
 
 TABLES = {"scenario.path": ("bs", "ue"), "scenario.bs": ("bs", "xyz"), "scenario.ue": ("ue", "xyz")}  # rows, columns
 
@@ -42,5 +42,5 @@ def _table(key: str, given: Any) -> Array:
     rows, columns = TABLES.get(key, ("", ""))
     if columns == "xyz" and {"x", "y"} <= set(getattr(given, "columns", ())):
         given = given[[axis for axis in "xyz" if axis in given.columns]]
-    values = np.asarray(given)
+    values = as_array(given)
     return values.T if is_transposed(dims_of(given), rows, columns) else values

@@ -26,7 +26,7 @@ from onebit_mc.config.sources import Study, open_study
 from onebit_mc.config.sweeps import SweepReader
 from onebit_mc.results.plan import MAX_POINTS, MAX_TRIALS, Axis, Cell, Plan, cells
 from onebit_mc.results.points import METRICS, OBJECT, Choice, Point
-from onebit_mc.text import removal, suggestion
+from onebit_mc.text import key_suggestion, removal
 from onebit_mc.trials.metrics import check_name
 from onebit_mc.trials.problems import ProblemConfig
 from onebit_mc.usercode.modules import Sources
@@ -296,7 +296,7 @@ def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str
 def _unknown_key(schema: Schema, group: str, name: str, key: str) -> ValueError:
     """It may be a key of another option, which the user forgot to choose."""
     owners = [f"{group}={owner}" for owner, option in built_in_options(group).items() if key in option.keys]
-    hints = [suggestion(key, schema.names)] if schema.names or not owners else []
+    hints = [key_suggestion(key, schema.names)] if schema.names or not owners else []
     hints += [f"it belongs to {' and '.join(owners)}"] if owners else []
     return ValueError(f"unknown key {group}.{key} for {name}; {'; '.join(hints)}")
 

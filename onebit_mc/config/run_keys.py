@@ -9,7 +9,7 @@ from onebit_mc.config.paths import anchored
 from onebit_mc.config.schema import Schema, refuse_missing
 from onebit_mc.results.plan import PlotConfig, RunConfig
 from onebit_mc.results.points import METRICS
-from onebit_mc.text import suggestion
+from onebit_mc.text import key_suggestion
 from onebit_mc.units import check_range
 
 RUN_KEYS = [each.name for each in fields(RunConfig)]
@@ -32,7 +32,7 @@ def run_config(config: dict[str, Any]) -> RunConfig:
     for key in values.keys() - RUN_KEYS:
         in_groups = [f"{group}.{key}" for group in GROUPS if key in config[group]]
         known = in_groups or [*RUN_KEYS, *TRIAL_GROUPS, "seed", METRICS]
-        raise ValueError(f"unknown key {key}; {suggestion(key, known)}")
+        raise ValueError(f"unknown key {key}; {key_suggestion(key, known)}")
     refuse_missing(values, "")
     values["output"] = anchored("output", values["output"], Path.cwd())
     values = Schema(RunConfig).check(values, "")

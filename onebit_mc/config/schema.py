@@ -12,7 +12,7 @@ from pydantic import ConfigDict, JsonValue, TypeAdapter
 
 from onebit_mc.catalog import MISSING
 from onebit_mc.results.points import by_name
-from onebit_mc.text import brief, suggestion
+from onebit_mc.text import brief, key_suggestion
 
 WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text", type(None): "null"}
 UNIONS = (Union, types.UnionType)
@@ -53,7 +53,7 @@ class Schema:
         checked = {}
         for name, value in values.items():
             if not self.takes(name):
-                raise ValueError(f"unknown key {prefix}{name}; {suggestion(name, self.names)}")
+                raise ValueError(f"unknown key {prefix}{name}; {key_suggestion(name, self.names)}")
             try:
                 is_finite = name not in self._may_be_infinite
                 checked[name] = value if value == MISSING else _convert(value, self._hint(name), is_finite)

@@ -8,6 +8,7 @@ import numpy as np
 from onebit_mc.control.problems import MaxMin, MinPower, Problem, Status, rescore
 from onebit_mc.radio.adcs.adc import Ideal
 from onebit_mc.radio.links.uplink import Uplink
+from onebit_mc.units import check_range
 
 
 class _Case(NamedTuple):
@@ -17,7 +18,14 @@ class _Case(NamedTuple):
     solvable: bool
 
 
-def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_power")) -> None:
+def check_solver(
+    solver: Any,
+    *,
+    problems: tuple[str, ...] = ("max_min", "min_power"),
+    num_bs: int | None = None,
+    num_antennas: int | None = None,
+    num_ues: int | None = None,
+) -> None:
     """Check that a solver is valid, honest and repeatable, on a few small networks.
 
     It must solve easy cases, keep every limit, not claim a hopeless target, leave the problem unchanged and give the
@@ -26,6 +34,10 @@ def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_po
     Args:
         solver: Any object with `solve(problem)`, or that function itself.
         problems: The kinds of problem that it is meant for: `max_min`, `min_power` or both.
+        num_bs: The number of BSs in every test network, for a solver that accepts only one size, such as a trained
+            neural network. None varies it.
+        num_antennas: The number of antennas per BS, likewise.
+        num_ues: The number of UEs, likewise.
 
     Raises:
         AssertionError: At the first fault, naming it and the case.
@@ -42,7 +54,11 @@ def check_solver(solver: Any, *, problems: tuple[str, ...] = ("max_min", "min_po
     """
     if not problems or set(problems) - {"max_min", "min_power"}:
         raise ValueError(f"problems={problems} must list max_min, min_power or both")
-    for case in _cases():
+    fixed_sizes = {"num_bs": num_bs, "num_antennas": num_antennas, "num_ues": num_ues}
+    for name, size in fixed_sizes.items():
+        if size is not None:
+            check_range(name, size, 1, whole=True)
+    for case in _cases(list(fixed_sizes.values())):
         if case.kind not in problems:
             continue
         fault = _first_fault(solver, case)
@@ -75,16 +91,23 @@ def _limits(problem: Problem) -> list[float]:
     return [*problem.max_power_mw, *problem.noise_floor_mw, *getattr(problem, "target", [])]
 
 
-def _cases() -> Iterator[_Case]:
+def _cases(fixed_sizes: list[int | None]) -> Iterator[_Case]:
     """Networks with about 3 dB of SNR per antenna at full power. Limits differ by UE and BS, to catch mix-ups."""
     rng = np.random.default_rng(0)
     networks = {"one UE": (1, 16, 1), "one BS": (1, 24, 3), "two BSs": (2, 12, 2)}
-    for network, shape in networks.items():
+    for network, usual_shape in networks.items():
+        shape = tuple(fixed or usual for fixed, usual in zip(fixed_sizes, usual_shape, strict=True))
         num_bs, _, num_ues = shape
+        if shape != usual_shape:
+            network = f"a channel of shape {shape}"
         h = 4e-6 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
         cap_mw = np.linspace(20, 30, num_ues)
         floor_mw = np.linspace(3e-10, 4e-10, num_bs)
         easy_target = np.linspace(0.5, 1, num_ues)
+        reached_at_full_power = (Uplink(h).sindr(cap_mw, floor_mw) / easy_target).min()
+        easy_target *= min(0.9 * reached_at_full_power, 1)
+        summed_snr = cap_mw * (abs(h) ** 2).sum(axis=(0, 1)) / floor_mw.min()  # no receiver's SINDR exceeds it
+        hopeless_target = max(1e3, 2 * summed_snr.max())
         variants = [
             (network, Uplink(h), False),
             (f"{network}, dithering", Uplink(h), True),
@@ -94,4 +117,5 @@ def _cases() -> Iterator[_Case]:
             limits: dict[str, Any] = {"max_power_mw": cap_mw, "noise_floor_mw": floor_mw, "optimize_noise": dither}
             yield _Case("max_min", about, MaxMin(link, **limits), solvable=True)
             yield _Case("min_power", about, MinPower(link, target=easy_target, **limits), solvable=True)
-            yield _Case("min_power", f"{about}, hopeless", MinPower(link, target=1e3, **limits), solvable=False)
+            hopeless = MinPower(link, target=hopeless_target, **limits)
+            yield _Case("min_power", f"{about}, hopeless", hopeless, solvable=False)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.links.link import Link
 from onebit_mc.text import brief
-from onebit_mc.units import Array, decibels, levels
+from onebit_mc.units import Array, as_array, decibels, levels
 
 Info = Mapping[str, ArrayLike | None] | None
-LIMIT_SLACK = 1e-9  # relative rounding allowed at a cap or a floor
+LIMIT_SLACK = 1e-5  # relative rounding allowed at a limit: enough for a conversion from dBm in single precision
 TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
 
 
@@ -96,14 +96,17 @@ class Problem:
 
         Returns:
             A `Solution` that is `solved` if the choice keeps every constraint, `infeasible` if it misses a target,
-            and `failed` if it breaks a limit on the powers or the noise.
+            and `failed` if it breaks a limit on the powers or the noise. A level that is beyond its limit only by
+            single-precision rounding is set to that limit.
         """
-        power = levels("power_mw", power_mw, self.link.num_ues, "UE", zero_ok=True)
+        power = self._checked_power(power_mw)
         floor = self.noise_floor_mw
         noise = floor.copy() if noise_mw is None else levels("noise_mw", noise_mw, self.link.num_bs, "BS")
         fault = self._fault(power, noise)
         if fault:
             return self.no_solution(Status.failed, fault, info=info)
+        power = self._clipped_power(power)
+        noise = np.maximum(noise, floor) if self.optimize_noise else floor.copy()
         sindr = self.link.sindr(power, noise)
         if not self.meets_targets(sindr):
             return self.no_solution(Status.infeasible, "the returned powers miss a target", info=info)
@@ -134,6 +137,17 @@ class Problem:
             message=message,
             info=dict(info or {}),
         )
+
+    def _checked_power(self, power_mw: ArrayLike) -> Array:
+        """Return the powers (ue,), with 0 for any that rounding has made slightly negative."""
+        given = as_array(power_mw)
+        if given.dtype.kind == "f" and given.shape in ((), self.max_power_mw.shape) and given.min() < 0:
+            is_rounded_zero = (given < 0) & (given >= -LIMIT_SLACK * self.max_power_mw)
+            given = np.where(is_rounded_zero, 0, given)
+        return levels("power_mw", given, self.link.num_ues, "UE", zero_ok=True)
+
+    def _clipped_power(self, power: Array) -> Array:
+        return np.minimum(power, self.max_power_mw)
 
     def _fault(self, power: Array, noise: Array) -> str:
         """Which limit these levels break, in words; empty if none."""
@@ -239,6 +253,9 @@ class FixedPower(Problem):
         self, link: Link, *, power_mw: ArrayLike, noise_floor_mw: ArrayLike, optimize_noise: bool = False
     ) -> None:
         super().__init__(link, max_power_mw=power_mw, noise_floor_mw=noise_floor_mw, optimize_noise=optimize_noise)
+
+    def _clipped_power(self, power: Array) -> Array:
+        return self.max_power_mw.copy()
 
     def _fault(self, power: Array, noise: Array) -> str:
         if (abs(power / self.max_power_mw - 1) > LIMIT_SLACK).any():

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.control.problems import Problem
 from onebit_mc.radio.links.link import Link
-from onebit_mc.units import Array
+from onebit_mc.units import Array, as_array
 
 UtilityFunction = Callable[[Array, Array], tuple[float, ArrayLike, ArrayLike]]
 CHECKED_SINDRS = (1.0, 0.01, 0.1, 10.0, 100.0)  # a penalty may act only in one range
@@ -71,7 +71,7 @@ class Utility(Problem):
         """U, and its derivatives by ln SINDR_k and by ln ρ_k, each (ue,)."""
         answer = self.function(sindr.copy(), power_mw.copy())
         try:
-            value, by_sindr, by_power = answer
+            value, by_sindr, by_power = map(as_array, answer)
             by_log_sindr = np.broadcast_to(by_sindr, sindr.shape) * sindr
             by_log_power = np.broadcast_to(by_power, sindr.shape) * power_mw
             return float(value), by_log_sindr, by_log_power
@@ -102,5 +102,5 @@ class Utility(Problem):
             variable = f"the {('SINDR', 'power')[worst[0]]} of UE {worst[1]}"
             raise ValueError(
                 f"the problem's function gives {given[worst] / level:.6g} as its derivative by {variable} at "
-                f"{level:.3g}, but finite differences give {measured[worst] / level:.6g}: mend its gradient"
+                f"{level:.3g}, but finite differences give {measured[worst] / level:.6g}: correct its gradient"
             )

@@ -19,7 +19,7 @@ from onebit_mc.engines.workload import Workload
 from onebit_mc.results.batch import Batch, Outcome
 from onebit_mc.results.variables import FAILED, RecordError
 from onebit_mc.text import first_line
-from onebit_mc.units import Array
+from onebit_mc.units import Array, UnusableAnswer
 
 FIRST_TASK = 8  # trials
 MAX_TASK = 2048  # trials
@@ -125,8 +125,8 @@ class _Scheduler:
                 batch = future.result()
             except self._pool.deaths:
                 batches += self._after_death(running.job)
-            except RecordError as error:
-                raise RecordError(str(error)) from None
+            except (RecordError, UnusableAnswer) as error:
+                raise type(error)(str(error)) from None
             except Exception as error:
                 reason = f"{type(error).__name__}: {first_line(error)}"
                 raise OSError(f"the engine failed ({reason}); mend that, and running it again continues") from error

@@ -22,7 +22,7 @@ from tqdm import tqdm
 from onebit_mc.engines.scheduler import TICK_S
 from onebit_mc.engines.shares import Shares
 from onebit_mc.results.atomic import write_atomically
-from onebit_mc.text import counted, first_line
+from onebit_mc.text import brief, counted, first_line
 
 DEFAULT_JOBS = 16
 SUBMITTED = "submitted.json"  # in the logs' folder, while an array may be in the queue
@@ -112,8 +112,14 @@ def _submit(shares: Shares, settings: dict[str, Any]) -> list[Any]:
     folder = settings.pop("submitit_folder")
     warned_after_s = 60 * settings["timeout_min"] - settings["signal_delay_s"]
     job = _Job(shares, warned_after_s - EARLY_WARNING_S, timeouts_left=settings.pop("max_num_timeout"))
-    executor = submitit.AutoExecutor(folder, cluster="slurm", slurm_max_num_timeout=UNLIMITED_REQUEUES)
-    executor.update_parameters(**{key if key in UNPREFIXED_KEYS else f"slurm_{key}": settings[key] for key in settings})
+    python = settings.pop("python", None)  # from Hydra 1.4 on; submitit takes it only in the constructor
+    constructor_keys = {"slurm_max_num_timeout": UNLIMITED_REQUEUES} | ({"slurm_python": python} if python else {})
+    executor = submitit.AutoExecutor(folder, cluster="slurm", **constructor_keys)
+    parameters = {key if key in UNPREFIXED_KEYS else f"slurm_{key}": value for key, value in settings.items()}
+    try:
+        executor.update_parameters(**parameters)
+    except (NameError, ValueError) as error:  # this version of submitit does not know one of the keys
+        raise ValueError(f"submitit refuses a key of hydra.launcher: {brief(error)}") from None
     try:
         return executor.map_array(job, range(shares.count))
     except submitit.core.utils.FailedJobError as error:

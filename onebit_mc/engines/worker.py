@@ -21,12 +21,13 @@ from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.garbage import collect_rarely
 from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.links.ergodic import UnsettledBound
+from onebit_mc.results.agreement import COMPARED, differing_variables
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
 from onebit_mc.results.environments import this_environment
-from onebit_mc.results.variables import FAILED, RecordError, Variable
+from onebit_mc.results.variables import FAILED, OF_OPTIONS, RecordError, Variable
 from onebit_mc.trials.setup import Draw, FromFile, Setup
 from onebit_mc.trials.trial import Trial
-from onebit_mc.units import Array
+from onebit_mc.units import Array, UnusableAnswer
 from onebit_mc.usercode.modules import Sources
 from onebit_mc.usercode.plugins import describe_error, storable
 from onebit_mc.usercode.session import session_of
@@ -59,6 +60,7 @@ class Task:
     from_file: list[FromFile] | None  # one per realization
     stored: list[Outcome] | None  # the same, for the steps that need them
     is_solvers_first_point: bool
+    is_first_with_users_code: bool  # whether some part of the user's takes part in no earlier point
     sources: Sources
     version: str
 
@@ -84,6 +86,8 @@ def run_trials(task: Task) -> Batch:
     for row in range(len(task.realizations)):
         attempt = partial(_attempt, task, row)
         outcome = session.watch(attempt, task.point_id, task.setup.plugins) if session else attempt()
+        if session and task.step == Step.RUN and task.is_first_with_users_code and task.realizations[row] == 0:
+            outcome = _with_repeat_check(task, outcome, session.watch(attempt, task.point_id, task.setup.plugins))
         if not have_same_dims(shaped, outcome.shaped):
             break
         outcomes.append(outcome)
@@ -94,6 +98,22 @@ def run_trials(task: Task) -> Batch:
     return replace(batch, reads=session.reads(task.setup.plugins)) if session else batch
 
 
+def _with_repeat_check(task: Task, first: Outcome, second: Outcome) -> Outcome:
+    """Return the first of two computations of a trial, with a warning if the second gave other numbers."""
+    differing = differing_variables(second.record, first.record, [*COMPARED, *OF_OPTIONS, *task.setup.metrics])
+    if first.status != second.status:
+        differing = ["status"]
+    if not differing:
+        return first
+    parts = " or ".join(dict.fromkeys(plugin.part.name for plugin in task.setup.plugins if plugin.part))
+    notice = (
+        f"the first trial was computed twice, and its {differing[0]} differed, so these results cannot be reproduced "
+        f"from the seed. {parts} depends on a clock, or on random numbers that ignore the seed, such as those of "
+        "scipy.stats.qmc or inside numba.prange. Seed such a generator with np.random.randint(2**31)"
+    )
+    return replace(first, notices=(*first.notices, notice))
+
+
 def _attempt(task: Task, row: int) -> Outcome:
     realization = int(task.realizations[row])
     try:
@@ -101,6 +121,8 @@ def _attempt(task: Task, row: int) -> Outcome:
         if task.stored is None:
             return trial.run()
         return trial.score(task.stored[row]) if task.step == Step.SCORE else trial.measure(task.stored[row])
+    except UnusableAnswer:
+        raise
     except RecordError as error:
         if realization == 0 and task.is_solvers_first_point:  # all the others would probably do the same
             raise

@@ -35,7 +35,7 @@ class Workload(ExitStack):
         self._objects = objects
         self._sources = sources
         self._setups: dict[int, Setup] = {}
-        self._first_points: dict[str, str] = {}  # the id of each solver's first, by the solver's id
+        self._first_points: dict[str, str] = {}  # the first point's id, by the id of each solver and user's part
         self._options: dict[tuple[str, str], object] = {}  # by group and the choice's id
         self._arrays: dict[tuple[str, bool], ChannelArray] = {}  # by the choice's id, and whether it is wideband
         self._files: dict[str, FileDraws] = {}  # by network id
@@ -58,7 +58,8 @@ class Workload(ExitStack):
             network_id = point.id_of(*NETWORK_GROUPS)
             taken = (*self.plan.dims, *self.plan.option_variables)
             self._setups[index] = Setup(point.seed, network_id, **options, metrics=metrics, dims=taken)
-            self._first_points.setdefault(point.choices["solver"].id, point.id)
+            for part_id in (point.choices["solver"].id, *(part.id for part in parts.values())):
+                self._first_points.setdefault(part_id, point.id)
         return self._setups[index]
 
     def _option(self, choice: Choice, part: OwnPart | None) -> Any:
@@ -136,6 +137,7 @@ class Workload(ExitStack):
             names = [name for name, metric in point.own_metrics.items() if metric.keys["function"]]
             setup = replace(setup, metrics={}, dims=(*setup.dims, *names))
         file = self.file(index)
+        first_points = [self._first_points[part.id] for part in point.own_parts(self.plan.code).values()]
         return Task(
             point_id=point.id,
             setup=setup,
@@ -144,6 +146,7 @@ class Workload(ExitStack):
             from_file=[self._read(index, realization) for realization in realizations.tolist()] if file else None,
             stored=[stored(realization) for realization in realizations.tolist()] if stored else None,
             is_solvers_first_point=self._first_points[point.choices["solver"].id] == point.id,
+            is_first_with_users_code=point.id in first_points,
             sources=self._sources,
             version=__version__,
         )

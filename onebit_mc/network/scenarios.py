@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from onebit_mc.network.files.position_files import read_positions
-from onebit_mc.units import MAX_DB, Array, BadKey, check_range
+from onebit_mc.units import MAX_DB, Array, BadKey, as_array, check_range
 
 MAX_ANTENNAS = 100_000  # over all BSs
 MAX_UES = 2_000
@@ -83,7 +83,7 @@ class Layout:
 def _in_space(name: str, positions: object) -> Array:
     """Checked positions as a new array (row, 3)."""
     try:
-        points = np.array(positions, float)
+        points = as_array(positions).astype(float)
     except (TypeError, ValueError):
         points = np.empty(0)
     right_shape = points.ndim == 2 and len(points) > 0 and points.shape[1] in (2, 3)

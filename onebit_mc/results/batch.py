@@ -23,13 +23,14 @@ class Outcome:
     """How one trial ended: an index into STATUSES, why if it has no solution, and its numbers by variable.
 
     `variables` describes those of the numbers that are not as results/variables.py has them. One that is not in
-    `record` is NaN, and leaves its shape to other trials.
+    `record` is NaN, and leaves its shape to other trials. `notices` are warnings for the user.
     """
 
     status: int
     message: str = ""
     record: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
     @property
     def shaped(self) -> dict[str, Variable]:
@@ -50,6 +51,7 @@ class Batch:
         variables: as in `Outcome`.
         environments: those that computed the trials.
         reads: the files that the user's code has read for them.
+        notices: the distinct warnings of these trials, which the run shows.
     """
 
     point_ids: Array
@@ -60,6 +62,7 @@ class Batch:
     variables: dict[str, Variable]
     environments: list[Environment]
     reads: Reads = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.statuses)
@@ -82,6 +85,7 @@ class Batch:
             messages={row: outcome.message for row, outcome in enumerate(outcomes) if outcome.message},
             variables=variables,
             environments=environments,
+            notices=_distinct_notices(outcomes),
         )
 
     @staticmethod
@@ -105,6 +109,7 @@ class Batch:
             variables=_described(batches),
             environments=distinct(environment for batch in batches for environment in batch.environments),
             reads=reduce(merged_reads, (batch.reads for batch in batches)),
+            notices=_distinct_notices(batches),
         )
 
     def renamed(self, new_ids: Mapping[str, str]) -> "Batch":
@@ -122,6 +127,7 @@ class Batch:
             "variables": json.dumps({name: asdict(variable) for name, variable in self.variables.items()}),
             "environments": json.dumps(self.environments),
             "reads": json.dumps(self.reads),
+            "notices": json.dumps(self.notices),
         }
         entries |= {VALUE_PREFIX + name: values for name, values in self.values.items()}
         file = io.BytesIO()
@@ -138,16 +144,21 @@ class Batch:
         messages = dict(json.loads(str(entries.pop("messages"))))
         environments = json.loads(str(entries.pop("environments", "[]")))
         reads = json.loads(str(entries.pop("reads", "{}")))
+        notices = tuple(json.loads(str(entries.pop("notices", "[]"))))
         variables = {}
         for name, described in json.loads(str(entries.pop("variables", "{}"))).items():
             variables[name] = Variable(**described | {"dims": tuple(described["dims"])})
         values = {name.removeprefix(VALUE_PREFIX): array for name, array in entries.items()}
-        return Batch(point_ids, realizations, statuses, values, messages, variables, environments, reads)
+        return Batch(point_ids, realizations, statuses, values, messages, variables, environments, reads, notices)
 
 
 def have_same_dims(a: Mapping[str, Variable], b: Mapping[str, Variable]) -> bool:
     """Whether trials with these variables can share a batch."""
     return all(a[name].dims == b[name].dims for name in a.keys() & b.keys())
+
+
+def _distinct_notices(holders: Sequence[Outcome | Batch]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(notice for holder in holders for notice in holder.notices))
 
 
 def _described(holders: Sequence[Outcome | Batch]) -> dict[str, Variable]:

@@ -1,16 +1,20 @@
 """Wrong results that a release has corrected. Trials from before a correction are never mixed with new ones."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from packaging.version import Version
 
+from onebit_mc.axes import NotRealAndImaginary
 from onebit_mc.network.files.axis_names import Contradiction, resolve
-from onebit_mc.network.files.channel_axes import survey
+from onebit_mc.network.files.channel_axes import check_pair, survey
 from onebit_mc.network.files.channel_source import Source
 from onebit_mc.network.files.position_files import numbers_its_rows
 from onebit_mc.results.environments import environments_from_attrs, releases
@@ -69,10 +73,61 @@ def _axes_were_misread(keys: dict[str, Any]) -> bool:
     return False
 
 
-def _misread_netcdf(points: Sequence[Point], results: xr.Dataset) -> bool:
+def _misread_values(release: str, points: Sequence[Point], results: xr.Dataset) -> bool:
+    """Return whether the releases before that one took other values from one of the channel files."""
     for keys in _channel_files(points):
         with ExitStack() as stack, suppress(ValueError, OSError):  # the file is gone
-            if any(piece.stored.was_misread() for piece in Source(keys["path"], keys["variable"], stack).pieces()):
+            pieces = Source(keys["path"], keys["variable"], stack).pieces()
+            if any(piece.stored.misread_before(release) for piece in pieces):
+                return True
+    return False
+
+
+def _misread_pair(points: Sequence[Point], results: xr.Dataset) -> bool:
+    """Return whether a channel file's labels say that its pair is not a real and an imaginary part."""
+    for keys in _channel_files(points):
+        try:
+            with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+                source = Source(keys["path"], keys["variable"], stack)
+                picked = {*(keys["index"] or ()), *np.atleast_1d(keys.get("sum_over") or [])}
+                names, front = resolve(survey(source)[1], keys["axes"], picked=picked)
+                check_pair(source, names[front:])
+        except NotRealAndImaginary:
+            return True
+        except (ValueError, OSError):  # the file is gone
+            pass
+    return False
+
+
+def _counted_copies_of_a_snapshot(points: Sequence[Point], results: xr.Dataset) -> bool:
+    """Return whether two trials of a sweep point had the same channel, but different snapshot numbers.
+
+    The channel is recognised by its UEs and their mean gains. Different channels of constant modulus agree in those
+    too, so the SINDRs must also agree, unless the noise in the pilots changes them.
+    """
+    if not {"snapshot", "file_ue"} <= results.data_vars.keys():
+        return False
+    has_pilots = any(point["csi"] != "perfect" for point in points)
+    names = ["snapshot", "file_ue", "gain_db", *([] if has_pilots else ["sindr"])]
+    status = results["status"]
+    columns = [results[name].transpose(*status.dims, ...).values.reshape(*status.shape, -1) for name in names]
+    for point in np.ndindex(status.shape[:-1]):
+        is_solved = status.values[point] == "solved"
+        trials = np.nan_to_num(np.hstack([column[point][is_solved] for column in columns]))
+        if len(np.unique(trials[:, 1:], axis=0)) < len(np.unique(trials, axis=0)):
+            return True
+    return False
+
+
+def _read_past_an_array(points: Sequence[Point], results: xr.Dataset) -> bool:
+    """Return whether the kernel's out-of-bounds read could have changed a number, and not only failed a trial."""
+    for point in points:
+        for group in ("receiver", "scoring"):
+            has_several_adcs = point.choices[group].built_in in ("mixed", "own", None)
+            is_approximated = point.get(f"{group}.distortion") == "uncorrelated"
+            is_approximated |= "Uncorrelated" in str(point.get(f"{group}.model"))
+            has_correlated_errors = point["csi"] != "perfect" and point.choices["channel"].built_in != "rayleigh"
+            if has_several_adcs and is_approximated and has_correlated_errors:
                 return True
     return False
 
@@ -104,8 +159,16 @@ CORRECTIONS = [
     Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
     Correction("0.3.0", "the combiners for a quantised estimate that is 0", _combined_rounding_errors),
-    Correction("0.3.0", "the reading of unsigned, invalid and unwritten values in netCDF files", _misread_netcdf),
+    Correction(
+        "0.3.0",
+        "the reading of unsigned, invalid and unwritten values in netCDF files",
+        partial(_misread_values, "0.3.0"),
+    ),
     Correction("0.3.0", "scoring=exact for an ADC that is given as Uncorrelated", _scored_an_approximation_as_exact),
+    Correction("0.4.0", "the reading of gaps in netCDF's complex type", partial(_misread_values, "0.4.0")),
+    Correction("0.4.0", "the reading of magnitude and phase as real and imaginary parts", _misread_pair),
+    Correction("0.4.0", "the confidence intervals and tests on identical snapshots", _counted_copies_of_a_snapshot),
+    Correction("0.4.0", "an out-of-bounds read with mixed ADCs and uncorrelated distortion", _read_past_an_array),
 ]
 
 

@@ -104,16 +104,28 @@ def _count(values: Array) -> Array:
     return np.asarray((~np.isnan(values)).sum(axis=-1))
 
 
-def sample_numbers(snapshots: Array) -> Array:
-    """For one point's draws, the number of the independent sample that each belongs to, from 0.
+def sample_labels(snapshots: Array, file_ues: Array) -> Array:
+    """Label the realizations of one sweep point so that those with the same label are one independent sample.
 
-    Draws from one snapshot of a channel file are one sample. If all come from the same snapshot, that is all there is
-    to describe, and each draw is a sample of it. So is a draw with no snapshot, which NaN marks.
+    Realizations from one snapshot of a channel file are one sample. If all come from the same snapshot, that snapshot
+    is all there is to describe, and each distinct choice of its UEs is a sample.
+
+    Args:
+        snapshots: The snapshot of each realization, (realization,); NaN for a channel that is not from a file.
+        file_ues: The indices of its UEs in the file, (realization, ue); NaN where there is no UE.
     """
-    known = snapshots[~np.isnan(snapshots)]
-    if len(known) == 0 or known.min() == known.max():
-        return np.arange(len(snapshots))
-    return np.unique(snapshots, return_inverse=True, equal_nan=False)[1]
+    is_from_file = ~np.isnan(snapshots)
+    if len(np.unique(snapshots[is_from_file])) != 1:
+        return snapshots
+    _, choice_of_ues = np.unique(np.nan_to_num(file_ues, nan=-1), axis=0, return_inverse=True)
+    return np.where(is_from_file, choice_of_ues, np.nan)
+
+
+def sample_numbers(labels: Array) -> Array:
+    """Number the independent samples from 0, given `sample_labels`. A realization with NaN is a sample by itself."""
+    if np.isnan(labels).all():
+        return np.arange(len(labels))
+    return np.unique(labels, return_inverse=True, equal_nan=False)[1]
 
 
 def independent_samples(values: Array, snapshots: Array | None) -> Array:
@@ -121,7 +133,7 @@ def independent_samples(values: Array, snapshots: Array | None) -> Array:
 
     A sample's value is that mean plus its draws' summed deviation, over the number of draws in an average sample. The
     plain standard error of these is the cluster-robust one of the draws, also if the samples differ in size.
-    `snapshots` has each draw's snapshot, and the shape of `values`.
+    `snapshots` has each point's `sample_labels`, and the shape of `values`.
     """
     if snapshots is None:
         return values

@@ -52,6 +52,17 @@ def our_variable(results: Any, name: str) -> Any:
     """That variable of a dataset, or None. It is never a coordinate or a user's variable of the same name."""
     if name not in OF_QAM:
         return results.data_vars.get(stored_name(name, results.coords))
-    found = results.data_vars.get(f"trial_{name}", results.data_vars.get(name))
+    if f"trial_{name}" in results.data_vars:
+        return results[f"trial_{name}"]
+    found = results.data_vars.get(name)
+    if found is None:
+        return None
+    # Ours always come together, and with the symbol errors. In a selection of variables, only the long name tells.
+    has_all = all({each, f"trial_{each}"} & results.data_vars.keys() for each in (*OF_QAM, "symbol_errors"))
     long_name = OF_QAM[name].long_name
-    return found if found is not None and found.attrs.get("long_name", long_name) == long_name else None
+    return found if has_all or found.attrs.get("long_name", long_name) == long_name else None
+
+
+def along(values: Any, dim: str) -> Any:
+    """Return a variable with its dimension `ue` or `bs`, which has length 1 after a selection such as `.sel(ue=0)`."""
+    return values if dim in values.dims else values.expand_dims(dim, axis=-1)

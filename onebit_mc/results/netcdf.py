@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.locks import can_lock
-from onebit_mc.netcdf_files import open_netcdf
+from onebit_mc.netcdf_files import netcdf_library, open_netcdf
 
 MAX_CHARACTERS = 64  # of a message, beyond which characters would waste too much room
 HEADER_BYTES = 2**16  # allowed for what netCDF writes beside the arrays and the attributes
@@ -21,8 +21,8 @@ ENCODING = {"realization": {"dtype": np.int32}}
 def opened(file: Path) -> Iterator[xr.Dataset]:
     """Lazily. The file is only ever replaced whole, so it is safe to read without a lock."""
     try:
-        with open_netcdf(file) as raw:
-            yield xr.open_dataset(xr.backends.NetCDF4DataStore(raw), decode_timedelta=False)
+        with netcdf_library(), open_netcdf(file) as raw:
+            yield xr.open_dataset(xr.backends.NetCDF4DataStore(raw, lock=False), decode_timedelta=False)
     except PermissionError:
         raise
     except (OSError, RuntimeError) as error:
@@ -40,25 +40,39 @@ def loaded(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def write(results: xr.Dataset, file: Path) -> None:
-    """Into a file that no one else knows yet."""
-    results = _with_characters(results)
-    size = results.nbytes + sum(len(str(value)) for value in results.attrs.values()) + HEADER_BYTES
-    has_plain_name = str(file.resolve()).isascii()  # on Windows the library writes under no other
-    if not has_plain_name or not can_lock(file.parent):
-        file.write_bytes(_in_memory(results, size))
-        return
-    if hasattr(os, "posix_fallocate"):  # meet a full disk here: HDF5 reports it obscurely, or crashes
-        with file.open("wb") as raw:
-            os.posix_fallocate(raw.fileno(), 0, size)
-    results.to_netcdf(file, engine="netcdf4", encoding=ENCODING)
-
-
-def _in_memory(results: xr.Dataset, size: int) -> Any:
+    """Write the results into a file that no other program has opened yet."""
     import netCDF4
 
-    file = netCDF4.Dataset("in memory", "w", memory=size)
-    results.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=ENCODING)
-    return file.close()
+    encoded = _with_characters(results)
+    size = encoded.nbytes + sum(len(str(value)) for value in encoded.attrs.values()) + HEADER_BYTES
+    has_plain_name = str(file.resolve()).isascii()  # on Windows the library writes under no other
+    is_in_memory = not has_plain_name or not can_lock(file.parent)
+    if not is_in_memory and hasattr(os, "posix_fallocate"):  # HDF5 reports a full disk obscurely, or crashes
+        with file.open("wb") as raw:
+            os.posix_fallocate(raw.fileno(), 0, size)
+    with netcdf_library():
+        target = netCDF4.Dataset("in memory", "w", memory=size) if is_in_memory else netCDF4.Dataset(file, "w")
+        try:
+            encoded.dump_to_store(xr.backends.NetCDF4DataStore(target, lock=False), encoding=ENCODING)
+        finally:
+            content = target.close()
+    if is_in_memory:
+        file.write_bytes(content)
+    _mark_as_utf8(results, file)
+
+
+def _mark_as_utf8(results: xr.Dataset, file: Path) -> None:
+    """Declare the encoding of attributes such as "µW". netCDF declares ASCII, and h5netcdf then garbles them."""
+    holders = {"/": results.attrs} | {str(name): variable.attrs for name, variable in results.variables.items()}
+    texts = {(name, key): value for name, attrs in holders.items() for key, value in attrs.items() if _is_utf8(value)}
+    if not texts:
+        return
+    import h5py
+
+    with file.open("r+b") as raw, h5py.File(raw, "r+") as opened:
+        for (name, key), text in texts.items():
+            content = text.encode()
+            opened[name].attrs[key] = np.array(content, h5py.string_dtype("utf-8", len(content)))
 
 
 def _with_characters(results: xr.Dataset) -> xr.Dataset:
@@ -78,9 +92,9 @@ def _with_characters(results: xr.Dataset) -> xr.Dataset:
     results = results.assign(converted).copy()
     holders: list[Any] = [results, *results.variables.values()]
     for holder in holders:  # as bytes, they too are written as characters
-        holder.attrs = {key: _bytes_unless_ascii(value) for key, value in holder.attrs.items()}
+        holder.attrs = {key: value.encode() if _is_utf8(value) else value for key, value in holder.attrs.items()}
     return results
 
 
-def _bytes_unless_ascii(value: Any) -> Any:
-    return value.encode() if isinstance(value, str) and not value.isascii() else value
+def _is_utf8(value: Any) -> bool:
+    return isinstance(value, str) and not value.isascii()

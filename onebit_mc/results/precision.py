@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from onebit_mc.results.derived import DERIVED, HELPERS
-from onebit_mc.results.intervals import COCHRAN, estimate_mean
+from onebit_mc.results.intervals import COCHRAN, estimate_mean, sample_labels
 from onebit_mc.results.names import stored_name
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.variables import OF_QAM, PENDING, SOLVED, Variable, is_decibels
@@ -40,7 +40,7 @@ def variables_needed(plan: Plan) -> set[str]:
         return set()
     metrics = {_metric(plan, row) for row in range(len(plan.points))}
     sources = {DERIVED[metric].source for metric in metrics & DERIVED.keys()}
-    names = {"snapshot", *HELPERS, *metrics, *sources}
+    names = {"snapshot", "file_ue", *HELPERS, *metrics, *sources}
     return names | {f"trial_{name}" for name in names & OF_QAM.keys()}
 
 
@@ -125,8 +125,10 @@ def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array
     per_draw = np.ma.masked_where(np.isnan(values[metric][row, :count]), values[metric][row, :count])
     averaged_over_ues = per_draw.reshape(count, -1).mean(axis=1).filled(np.nan)
     solved = np.where(statuses == SOLVED, averaged_over_ues, np.nan)
-    snapshots = values["snapshot"][row, :count] if "snapshot" in values else None
-    estimate = estimate_mean(solved, snapshots)
+    labels = None
+    if "snapshot" in values and "file_ue" in values:
+        labels = sample_labels(values["snapshot"][row, :count], values["file_ue"][row, :count])
+    estimate = estimate_mean(solved, labels)
     if np.isnan(estimate.error):
         return math.inf
 

@@ -200,6 +200,7 @@ class Table:
         def per_trial(array: Array, variable: Variable) -> xr.Variable:
             return self._labelled(array[:, :count], ("realization", *variable.dims), variable)
 
+        self._add_missing_metrics()
         variables = {}
         for name in [*VARIABLES, *sorted(self.values.keys() - VARIABLES.keys())]:
             if name in self.values:
@@ -225,6 +226,16 @@ class Table:
         if any(self.reads.values()):
             attrs["reads"] = json.dumps(self.reads)
         return xr.Dataset(variables, self._coordinates(variables), attrs)
+
+    def _add_missing_metrics(self) -> None:
+        """Add an array of NaN for each of the user's metrics that no trial has a value of, as when none is solved."""
+        for name, metric in self.plan.points[0].own_metrics.items():
+            keys = metric.keys
+            if keys["function"] is not None and name not in self.values:
+                dims = (keys["per"],) if keys.get("per") else ()
+                units = keys.get("units") or units_by_ending(name)
+                self.variables[name] = Variable(dims, units, keys.get("long_name") or name, keys.get("better"))
+                self._array(name)
 
     def _labelled(self, array: Array, dims: tuple[str, ...], variable: Variable) -> xr.Variable:
         """An array (point, *dims), with its points laid out along the swept dimensions."""

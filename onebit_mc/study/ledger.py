@@ -43,6 +43,7 @@ class Ledger:
         self._journal = Journal(folder)
         row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
         self._table_rows = [row_of[point_id] for point_id in self.asked.ids]
+        self._shown_notices: set[str] = set()
         self._unfolded = 0  # trials that results.nc lacks
         self._must_write = False  # even with no new trial: a write has failed, or trials were dropped
         self._adopt_parts()
@@ -130,6 +131,7 @@ class Ledger:
             self._table.put(batch)
             self._journal.add(batch)
             count += len(batch)
+            self._show_notices(batch)
         self._unfolded += count
         self._journal.save_if_due()
         # Rewriting only after the results have grown by half keeps the total cost in proportion to their size.
@@ -137,6 +139,13 @@ class Ledger:
         if is_due and time.monotonic() > self._folded_at + FOLD_AFTER_S:
             self._fold()
         return count
+
+    def _show_notices(self, batch: Batch) -> None:
+        """Show each of the workers' warnings once per run."""
+        for notice in batch.notices:
+            if notice not in self._shown_notices:
+                self._shown_notices.add(notice)
+                warnings.warn(notice, stacklevel=2)
 
     def finish(self) -> None:
         """Leave everything in results.nc."""
@@ -193,6 +202,8 @@ class Ledger:
         for batch in parts.values():
             self._table.put(batch)
         self._journal.paths += parts
+        for batch in parts.values():
+            self._show_notices(batch)
         return sum(len(batch) for batch in parts.values())
 
     def _fold(self) -> None:

@@ -136,6 +136,12 @@ def _reuse_notices(request: Request, file: FileDraws) -> list[str]:
     found = []
     if array.is_in_memory and file.num_ues < array.shape[3]:
         found.append(f"each trial takes scenario.num_ues={file.num_ues} of the {array.shape[3]} UEs of {array.name}")
+    num_distinct = len(np.unique(array.snapshots))
+    if num_distinct < len(array.snapshots):
+        found.append(
+            f"the {len(array.snapshots):,} snapshots of {array.name} are copies of {num_distinct:,}, as in a static "
+            "scene: identical snapshots count as one sample in confidence intervals and tests"
+        )
     if plan.run.realizations > file.disjoint:
         found.append(f"{array.name}: realizations after the first {file.disjoint} reuse its UEs, in new combinations")
     if file.uses_all_ues and len({point.seed for point in plan.points}) > 1:

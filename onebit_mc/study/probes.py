@@ -10,16 +10,11 @@ from onebit_mc.engines.pool import Pool
 from onebit_mc.engines.scheduler import Job, compute
 from onebit_mc.engines.worker import Step
 from onebit_mc.engines.workload import Workload
-from onebit_mc.results.batch import Batch, corner
+from onebit_mc.results.agreement import COMPARED, differing_variables
+from onebit_mc.results.batch import Batch
 from onebit_mc.results.own_code import Reads, merged_reads
 from onebit_mc.results.table import Table
-from onebit_mc.results.variables import FAILED, PENDING, SOLVED, VARIABLES
-from onebit_mc.units import Array, linear
-
-TOLERANCE = 2e-5  # relative. Another CPU rounds differently, and a solver or a network in single precision adds to that
-NEGLIGIBLE = 1e-9  # of a trial's largest entry
-COSTS = ("seconds", "evaluations", "trial_detector_seconds")
-COMPARED = [name for name in VARIABLES if name not in COSTS and "iterate" not in VARIABLES[name].dims]
+from onebit_mc.results.variables import FAILED, PENDING, SOLVED
 
 
 @dataclass
@@ -79,19 +74,6 @@ def _difference(again: Batch, table: Table, job: Job, names: Iterable[str]) -> s
     stored = table.outcome(*job.first_trial)
     if again.statuses[0] == FAILED:
         return f"fails on a stored trial, with {again.messages.get(0)}"
-    is_same = again.statuses[0] == stored.status
-    for name in stored.record.keys() & again.values.keys() & set(names):
-        new = again.values[name][0]
-        padded = stored.record[name]
-        old = padded[corner(new.shape)] if new.ndim == np.ndim(padded) else np.empty(0)
-        is_in_db = name in VARIABLES and VARIABLES[name].units in ("dB", "dBm")
-        is_same &= are_close(linear(new), linear(old)) if is_in_db else are_close(new, old)
+    record = {name: values[0] for name, values in again.values.items()}
+    is_same = again.statuses[0] == stored.status and not differing_variables(record, stored.record, names)
     return None if is_same else "is unchanged as far as can be seen, but its numbers differ"
-
-
-def are_close(new: Array, old: Array) -> bool:
-    """Whether two linear arrays of one trial are the same, up to rounding."""
-    if np.shape(new) != np.shape(old):
-        return False
-    largest = np.max(abs(old), where=np.isfinite(old), initial=0)
-    return bool(np.allclose(new, old, rtol=TOLERANCE, atol=NEGLIGIBLE * largest, equal_nan=True))

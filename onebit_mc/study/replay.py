@@ -11,11 +11,11 @@ import xarray as xr
 from onebit_mc.config.choices import Chooser
 from onebit_mc.control.problems import Problem
 from onebit_mc.engines.workload import Workload
+from onebit_mc.results.agreement import are_close
 from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.namesakes import may_be_the_same
 from onebit_mc.results.points import Choice, code_changes, default_choice, input_fingerprint
 from onebit_mc.results.store import load_plan, read
-from onebit_mc.study.probes import are_close
 from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array, check_range, linear

@@ -10,7 +10,7 @@ from onebit_mc.radio.adcs.adc import ADC, OneBit, Uncorrelated
 from onebit_mc.radio.links.link import Link, front_end
 from onebit_mc.radio.links.wideband import sampling_ratio
 from onebit_mc.text import brief
-from onebit_mc.units import Array, BadKey, check_range, rate
+from onebit_mc.units import Array, BadKey, as_array, check_range, rate
 
 IDEAL_BITS = 12
 MAX_IDEAL_BITS = 32
@@ -93,6 +93,14 @@ class Meter:
         """With these transmit powers (ue,)."""
         return _positive("consumed_power_w()", self._model.consumed_power_w(self.hardware, power_mw.copy()))
 
+    def check_idle_power(self, num_ues: int) -> None:
+        """Refuse a model that consumes nothing without transmit power, for which no most efficient power exists."""
+        if as_array(self._model.consumed_power_w(self.hardware, np.zeros(num_ues))).tolist() == 0:
+            raise ValueError(
+                "the energy model consumes 0 W when no UE transmits, so the energy efficiency has no maximum: "
+                "give it a positive circuit power, such as energy.ue_mw=100"
+            )
+
     def record(self, sindr: Array, power_mw: Array, data_share: float) -> dict[str, Any]:
         """The variables of a solved trial."""
         consumed_w = self.consumed_power_w(power_mw)
@@ -105,10 +113,11 @@ class Meter:
 
 
 def _positive(name: str, value: Any) -> float:
-    is_a_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"
-    if not is_a_number or not 0 < value < math.inf:
+    number = as_array(value)
+    is_a_number = number.ndim == 0 and number.dtype.kind in "iuf"
+    if not is_a_number or not 0 < number < math.inf:
         raise ValueError(f"the energy model's {name} must be one positive number, not {brief(value)}")
-    return float(value)
+    return float(number)
 
 
 def _bits_of(adc: ADC, ideal_bits: float) -> float:

@@ -13,7 +13,7 @@ from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.results.names import RESERVED_METRICS
 from onebit_mc.results.variables import Better, RecordError, Variable, units_by_ending
 from onebit_mc.text import brief
-from onebit_mc.units import Array
+from onebit_mc.units import Array, as_array
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ def _as_number(name: str, value: Any, metric: Metric, problem: Problem) -> OwnNu
     lengths = {"ue": problem.link.num_ues, "bs": problem.link.num_bs}
     allowed = f"a real number, {lengths['ue']} of them (one per UE) or {lengths['bs']} (one per BS)"
     try:
-        array = np.array(value)
-    except (ValueError, TypeError, RuntimeError):  # ragged, or a tensor that keeps its gradient
+        array = as_array(value)
+    except (ValueError, TypeError):  # a list whose entries differ in length
         array = np.array(None)
     if array.dtype.kind not in "biuf":
         raise RecordError(f"{name} must be {allowed}, but is {brief(repr(value))}")

@@ -190,6 +190,7 @@ class EnergyEfficiencyConfig(MaxMinConfig):
         if energy is None:
             raise ValueError("problem=energy_efficiency needs a model of the consumed power: add energy=walden")
         meter = Meter(energy, link)
+        meter.check_idle_power(link.num_ues)
         cap_mw = self._cap_mw(link.num_ues)
         noise = self._noise(link, noise_floor_dbm)
         return EnergyEfficiency(

@@ -14,7 +14,7 @@ from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.kernel import compiled_for_detectors, compiled_for_draws, compiled_for_spectra
 from onebit_mc.radio.links.arrays import fitting_covariance
 from onebit_mc.trials.receivers import splits_the_bs
-from onebit_mc.units import Array, decibels, linear
+from onebit_mc.units import Array, as_array, decibels, linear
 from onebit_mc.usercode.generators import seed_all
 from onebit_mc.usercode.plugins import Plugin, built
 
@@ -185,7 +185,7 @@ class Setup:
 
     def _gain_db(self, layout: Layout, realization: int) -> Array:
         if layout.gain_db is not None:
-            return np.asarray(layout.gain_db, float)
+            return as_array(layout.gain_db).astype(float)
         pathloss = self.fresh(self.pathloss, realization, Stream.SHADOWING)
         gain_db = pathloss.gain_db(layout, self.rng(realization, Stream.SHADOWING))
         return in_order("the path loss's gain_db()", gain_db, ("bs", "ue")).astype(float)

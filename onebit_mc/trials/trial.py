@@ -34,6 +34,7 @@ class Trial:
         self.setup = setup
         self.draw = draw
         self.links = Links(setup, draw)
+        self._notices: tuple[str, ...] = ()
 
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
@@ -61,7 +62,7 @@ class Trial:
         message = solution.message
         if solution.status == Status.failed:
             message = message or "the solver says it failed"
-        outcome = Outcome(STATUSES.index(solution.status), storable(message), record, variables)
+        outcome = Outcome(STATUSES.index(solution.status), storable(message), record, variables, self._notices)
         if not self.setup.metrics and not solution.info:
             return outcome
         scored = restored(outcome, attempt.problem)  # the same bits as for a metric added later
@@ -148,7 +149,7 @@ class Trial:
         arguments = self.links.for_scoring(), solution.power_mw, solution.noise_mw, rng
         record = {"symbols_sent": symbols.count}
         if is_built_in_sender(symbols) and symbols.alphabet in ALPHABETS:
-            measured, bit_errors, seconds = symbols.send(*arguments, self._detector())
+            measured, bit_errors, seconds, self._notices = symbols.send(*arguments, self._detector())
             record |= {"trial_bit_errors": bit_errors, "trial_detector_seconds": seconds}
             record["trial_bits_sent"] = symbols.count * ALPHABETS[symbols.alphabet].bits
         else:

@@ -78,7 +78,7 @@ class Walk:
         self._place = f"the {kind} {name}"
         digest = self._of(value)
         self._place = outer_place
-        has_own_name = isinstance(value, FunctionType | type | ModuleType)
+        has_own_name = issubclass(type(value), FunctionType | type | ModuleType)
         return digest if has_own_name else self._note(kind, name, digest)
 
     def _note(self, kind: str, name: str, digest: str) -> str:
@@ -128,6 +128,11 @@ class Walk:
     def _of(self, obj: Any) -> str:
         if type(obj) in ATOMS:
             return _hashed(hex(obj) if type(obj) is int else repr(obj))
+        try:
+            isinstance(obj, os.PathLike)
+        except Exception:  # a proxy whose attributes cannot be read, such as the `f` of an .npz archive
+            self.unsendable.append(self._place)
+            return ""
         if type(obj) is str or isinstance(obj, os.PathLike):
             return _hashed(repr(str(os.fspath(obj)).replace(self._folder, "")))
         if id(obj) not in self._done:
@@ -171,13 +176,13 @@ class Walk:
         if not travels(namespace.get("__name__")):  # a library's wrapper, as a decorator gives
             return [code.co_qualname, self._package(namespace["__name__"]), *held, *enclosed]
         self._imports += imports_in(code, namespace.get("__package__") or "")
-        self._warn_of(hazard_in_code(code))
         own = _hashed(self._code(code, function), *held)
         return [self._note("function", function.__qualname__.rpartition("<locals>.")[2], own), *enclosed]
 
     def _code(self, code: CodeType, function: FunctionType) -> str:
         namespace = function.__globals__
         self._names.update(code.co_names)
+        self._warn_of(hazard_in_code(code))
         read = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
         if REACH_ALL_GLOBALS.intersection(read) and namespace.get("__name__") != "__main__":
             read = list(namespace)
@@ -248,7 +253,7 @@ def _may_vary_by_import(value: object) -> bool:
         clocks = (time.time(), time.monotonic(), time.perf_counter())
         is_a_reading = type(value) is float and any(0 <= clock - value < IMPORT_S for clock in clocks)
         return is_a_reading or value == os.getpid()
-    return isinstance(value, str | os.PathLike | date | UUID)
+    return issubclass(type(value), str | os.PathLike | date | UUID)
 
 
 def _goes_by_name(obj: Any) -> bool:

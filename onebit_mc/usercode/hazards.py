@@ -1,5 +1,6 @@
 """What in a user's code may give wrong numbers in a worker. Each text follows the words "it holds"."""
 
+import dis
 from types import CodeType
 
 from onebit_mc.usercode.generators import GLOBAL_GENERATORS
@@ -28,5 +29,20 @@ def hazard_in(obj: object) -> str | None:
 
 
 def hazard_in_code(code: CodeType) -> str | None:
-    """A function that makes a generator, and seems not to seed it from a global one."""
-    return REPEATS if MAKE_GENERATORS & set(code.co_names) and not MAKE_SEEDS & set(code.co_names) else None
+    """Return a warning if the code makes a random generator without drawing its seed from another generator.
+
+    A seed must be drawn before the generator is made: `default_rng(0).integers` draws from the new generator itself.
+    """
+    has_drawn_a_seed = is_making_generator = has_variable_seed = False
+    for step in dis.get_instructions(code):
+        name = step.argval if step.opcode in dis.hasname else None
+        has_drawn_a_seed |= name in MAKE_SEEDS
+        if name in MAKE_GENERATORS and not step.opname.startswith("IMPORT"):
+            is_making_generator, has_variable_seed = True, False
+        elif is_making_generator and step.opname.startswith("CALL"):
+            if not (has_variable_seed and has_drawn_a_seed):
+                return REPEATS
+            is_making_generator = False
+        elif step.opname.startswith("LOAD") and step.opname not in ("LOAD_CONST", "LOAD_SMALL_INT"):
+            has_variable_seed = True
+    return None

@@ -15,6 +15,8 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from onebit_mc.usercode.generators import GLOBAL_GENERATORS
 from onebit_mc.usercode.packages import OURS, is_own
@@ -48,6 +50,8 @@ class Pickler(cloudpickle.Pickler):
         if is_a(obj, "numba.core.dispatcher:Dispatcher") and travels(obj.__module__):
             # Under its own uuid, Numba would bring back code that has the globals of an earlier run compiled in.
             return _kept, (key, obj._rebuild, obj._reduce_states() | {"uuid": key})
+        if isinstance(obj, NpzFile):  # its open file cannot be pickled
+            return _npz_archive, (dict(obj),)
         if is_a(obj, "cvxpy:Problem"):
             count = sys.modules["cvxpy"].lin_ops.lin_utils.ID_COUNTER.count
             return _cvxpy_problem, (type(obj), obj.objective, obj.constraints, count)
@@ -80,6 +84,14 @@ def _kept(key: str, make: Callable[..., Any], arguments: dict[str, Any]) -> Any:
 
 def _with_cache(function: Callable[..., Any], **parameters: Any) -> Any:
     return functools.lru_cache(**parameters)(function)
+
+
+def _npz_archive(arrays: dict[str, Any]) -> NpzFile:
+    """Return an open .npz archive of these arrays, held in memory."""
+    file = io.BytesIO()
+    np.savez(file, **arrays)
+    file.seek(0)
+    return NpzFile(file, allow_pickle=True)
 
 
 def _cvxpy_problem(kind: Any, objective: Any, constraints: Any, count: int) -> Any:

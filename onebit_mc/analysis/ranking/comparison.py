@@ -34,7 +34,7 @@ from onebit_mc.analysis.ranking.verdicts import Rules
 from onebit_mc.analysis.statistics import significance
 from onebit_mc.analysis.statistics.proportions import wilson
 from onebit_mc.analysis.statistics.significance import Difference, Draws, holm, holm_level, mean_or_nan
-from onebit_mc.analysis.statistics.snapshots import are_known, snapshot_notes
+from onebit_mc.analysis.statistics.snapshots import are_known, samples_of, snapshot_notes
 from onebit_mc.analysis.sweep import pending_notes, plan_of, selected_points, swept_dims
 from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
 from onebit_mc.results.names import our_variable
@@ -235,13 +235,11 @@ def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rule
     for first, second in pairs:
         side_a, side_b = sides[first], sides[second]
         snapshots_known = bool(are_known(side_a.results).all() and are_known(side_b.results).all())
-        common, common_in_a, common_in_b = np.intersect1d(
-            side_a.results["realization"], side_b.results["realization"], return_indices=True
-        )
+        common_in_a, common_in_b = _common_realizations(side_a.results, side_b.results)
         for meeting in meetings(side_a, side_b, metric):
             a = draws[first].select(meeting.index_a)
             b = draws[second].select(meeting.index_b)
-            if meeting.share_draws and len(common) > 0:
+            if meeting.share_draws and len(common_in_a) > 0:
                 both_finished = a.finished[common_in_a] & b.finished[common_in_b]
                 a = a.select(common_in_a[both_finished])
                 b = b.select(common_in_b[both_finished])
@@ -255,6 +253,20 @@ def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rule
             columns |= _side_columns(a, "a", rules) | _side_columns(b, "b", rules) | _difference_columns(difference)
             columns |= {"a": side_a.label, "b": side_b.label, "reliable": difference.reliable and snapshots_known}
             yield _Row(meeting.labels, difference, columns)
+
+
+def _common_realizations(a: xr.Dataset, b: xr.Dataset) -> tuple[Array, Array]:
+    """Return the positions, in a and in b, of the realizations that both have.
+
+    A number repeats where several seeds have been joined. Its first occurrences are then paired, and so on.
+    """
+
+    def with_occurrence(results: xr.Dataset) -> pd.DataFrame:
+        table = pd.DataFrame({"number": results["realization"].values})
+        return table.assign(occurrence=table.groupby("number").cumcount(), position=table.index)
+
+    pairs = with_occurrence(a).merge(with_occurrence(b), on=["number", "occurrence"], sort=True)
+    return pairs["position_x"].to_numpy(), pairs["position_y"].to_numpy()
 
 
 def _difference_columns(difference: Difference) -> dict[str, Any]:
@@ -309,9 +321,9 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
     one_error = xr.DataArray(0.0)
     if is_error_rate(results, metric):
         errors, sent_per_ue = error_counts(results, metric)
-        num_ues = errors.count("ue").clip(min=1) if "ue" in errors.dims else 1
+        num_ues = errors.count("ue").clip(min=1)
         one_error = 1 / (sent_per_ue * num_ues)
-    snapshot = our_variable(results, "snapshot")
+    samples = samples_of(results)
     detector_seconds = our_variable(results, "detector_seconds")
     return Draws(
         value=by_point(per_realization(results, metric)),
@@ -322,7 +334,7 @@ def _draws_of(results: xr.Dataset, metric: str) -> Draws:
         seconds=by_point(results.get("seconds", not_recorded)),
         detector_seconds=by_point(not_recorded if detector_seconds is None else detector_seconds),
         shortfall_db=by_point(shortfall_db(results)),
-        snapshot=by_point(not_recorded if snapshot is None else snapshot).astype(float),
+        snapshot=by_point(not_recorded if samples is None else samples),
     )
 
 

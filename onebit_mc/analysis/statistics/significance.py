@@ -27,7 +27,7 @@ class Draws:
     seconds: Array
     detector_seconds: Array  # NaN without QAM
     shortfall_db: Array  # NaN where there is no target
-    snapshot: Array  # NaN where the channel is not from a file
+    snapshot: Array  # the `sample_labels`; NaN where a realization is independent of all others
 
     def select(self, index: int | Array) -> Self:
         """Every array, indexed alike along its first axis."""

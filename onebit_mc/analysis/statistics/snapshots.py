@@ -1,23 +1,74 @@
-"""Which draws are independent. Those from one snapshot of a channel file share its channels, and are not."""
+"""Which realizations are independent samples.
+
+Realizations from one snapshot of a channel file are not independent. Neither are the copies of one trial that arise
+when results with the same seed are joined along `realization`.
+"""
 
 import numpy as np
 import xarray as xr
 
+from onebit_mc.results.intervals import sample_labels
 from onebit_mc.results.names import our_variable
 from onebit_mc.units import Array
 
+COPIES = (
+    "some trials appear more than once, as when results with the same seed are joined: the copies count as one sample, "
+    "but each of them enters the means"
+)
 UNRECORDED = (
     "these results do not say which snapshot of the channel file each draw came from, so no interval is reliable: "
     "run the study again to add that"
 )
 
 
-def snapshots_like(results: xr.Dataset, values: xr.DataArray) -> Array | None:
-    """Each draw's snapshot, in the shape of `values`; None if no draw has one."""
+def samples_of(results: xr.Dataset) -> xr.DataArray | None:
+    """Return each trial's `sample_labels`, in the shape of `status`; None if all realizations are independent."""
     snapshot = our_variable(results, "snapshot")
-    if snapshot is None:
+    originals = _original_trials(results)
+    if snapshot is None and originals is None:
         return None
-    return snapshot.broadcast_like(values).transpose(*values.dims).values.astype(float)
+    status = results["status"].transpose(..., "realization")
+    labels = np.full(status.shape, np.nan) if snapshot is None else _per_trial(snapshot, status)[..., 0]
+    own_position = xr.DataArray(np.arange(status.shape[-1]), dims="realization")
+    file_ues = _per_trial(results.data_vars.get("file_ue", own_position), status)
+    for point in np.ndindex(status.shape[:-1]):
+        if originals is not None and np.isnan(labels[point]).all():
+            labels[point] = originals[point]
+        else:
+            labels[point] = sample_labels(labels[point], file_ues[point])
+    return status.copy(data=labels)
+
+
+def _per_trial(variable: xr.DataArray, status: xr.DataArray) -> Array:
+    """Return a variable as a new array with the axes of `status`, and one more for the values within a trial."""
+    ordered = variable.broadcast_like(status).transpose(*status.dims, ...)
+    return ordered.values.astype(float).reshape(*status.shape, -1)
+
+
+def _original_trials(results: xr.Dataset) -> Array | None:
+    """Label the trials so that copies share a label; None if there are no copies.
+
+    A copy has the realization number and the SINDRs of another trial. Results of different seeds share only the former.
+    """
+    numbers = results["realization"].values
+    if len(np.unique(numbers)) == len(numbers) or "sindr" not in results:
+        return None
+    status = results["status"].transpose(..., "realization")
+    sindr = _per_trial(results["sindr"], status)
+    labels = np.empty(status.shape)
+    for point in np.ndindex(status.shape[:-1]):
+        is_unsolved = np.isnan(sindr[point]).all(axis=1)
+        unlike_any_other = np.where(is_unsolved, np.arange(len(numbers)), -1)
+        number_codes = np.unique(numbers, return_inverse=True)[1]
+        identity = np.column_stack([number_codes, unlike_any_other, np.nan_to_num(sindr[point], nan=-1)])
+        labels[point] = np.unique(identity, axis=0, return_inverse=True)[1]
+    return labels if (labels.max(axis=-1) < len(numbers) - 1).any() else None
+
+
+def snapshots_like(results: xr.Dataset, values: xr.DataArray) -> Array | None:
+    """Return `samples_of` the results in the shape of `values`."""
+    samples = samples_of(results)
+    return None if samples is None else samples.broadcast_like(values).transpose(*values.dims).values
 
 
 def are_known(results: xr.Dataset) -> xr.DataArray:
@@ -35,6 +86,8 @@ def are_known(results: xr.Dataset) -> xr.DataArray:
 def snapshot_notes(results: xr.Dataset) -> list[str]:
     """What a reader must know about intervals on these draws."""
     notes = [] if are_known(results).all() else [UNRECORDED]
+    if _original_trials(results) is not None:
+        notes.append(COPIES)
     snapshot = our_variable(results, "snapshot")
     if snapshot is None:
         return notes

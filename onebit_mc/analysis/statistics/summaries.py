@@ -37,6 +37,7 @@ from onebit_mc.results.intervals import (
     estimate_mean,
     independent_samples,
 )
+from onebit_mc.results.names import along
 from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array, check_range
 
@@ -181,7 +182,7 @@ def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
     """The share of UEs whose SINDR is below a threshold. In an unsolved trial, all UEs are in outage.
 
     Args:
-        results: A run, or a selection from it that keeps the `realization` and `ue` dimensions.
+        results: A run, or a selection from it that keeps the `realization` dimension.
         threshold: An SINDR as a linear ratio, not in dB.
 
     Returns:
@@ -190,7 +191,7 @@ def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
     """
     check_range("threshold", threshold, 0)
     results = with_free_names(results, {"value", *IN_ALL})
-    sindr = metric_values(results, "sindr")
+    sindr = along(metric_values(results, "sindr"), "ue")
     num_served = (sindr >= threshold).sum("ue")
     num_ues = sindr.count("ue").clip(min=1)  # an unsolved trial has no SINDRs, and must come out as 0 served
     served_share = (num_served / num_ues).where(results["status"] != "pending")
@@ -220,7 +221,7 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
 
     Args:
         results: A run made with `symbols=qpsk`, `qam16` or `qam64`, or a selection from it that keeps the
-            `realization` and `ue` dimensions.
+            `realization` dimension.
 
     Returns:
         Over the swept dimensions: `value` from 0 to 1, its 95 % interval `ci_low` to `ci_high`, `reliable`, the counts
@@ -298,7 +299,7 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
     """The spectral efficiency log2(1 + SINDR) of the solved trials, less the share that pilots take.
 
     Args:
-        results: A run, or a selection from it that keeps the `realization` and `ue` dimensions.
+        results: A run, or a selection from it that keeps the `realization` dimension.
 
     Returns:
         Over the swept dimensions, in bit/s/Hz: the mean `per_ue` (also over `ue`), the mean `summed` over the UEs, and
@@ -317,7 +318,7 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
         columns[f"{name}_low"] = summary["ci_low"]
         columns[f"{name}_high"] = summary["ci_high"]
         columns[f"{name}_reliable"] = summary["reliable"]
-    reliable = columns["per_ue_reliable"].where(columns["per_ue"].notnull(), True).all("ue")
+    reliable = along(columns["per_ue_reliable"].where(columns["per_ue"].notnull(), True), "ue").all("ue")
     reliable = reliable & columns["summed_reliable"] & columns["fifth_percentile_reliable"]
     return _with_share(results, **columns, reliable=reliable)
 

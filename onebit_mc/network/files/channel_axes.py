@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from onebit_mc.axes import check_pair_labels
 from onebit_mc.network.files.axis_names import (
     AXES,
     PAIR,
@@ -60,6 +61,7 @@ class OrderedChannel:
         if is_wideband:
             self._check_subcarriers(source, names, front)
         self._check_further_names(names)
+        check_pair(source, names[front:])
         if front:
             self._stored = self._stacked(source, _grid(outlines, one_per_star=front == form.stars), names[front:], form)
             self._axes = names[:front] + self._remaining(names[front:])
@@ -177,6 +179,22 @@ class OrderedChannel:
                 )
             stack[place] = data
         return Stored(source.files[0], stack.shape, stack.__getitem__)
+
+
+def check_pair(source: Source, axes: list[str]) -> None:
+    """Refuse two real arrays, or an axis of length 2, whose labels are not those of a real and an imaginary part."""
+    if isinstance(source.variable, list) and len(source.variable) == 2:
+        last_names = [name.rpartition("/")[2] for name in source.variable]
+        check_pair_labels("channel.variable", [last_names])
+    if PAIR not in axes:
+        return
+    axis = axes.index(PAIR)
+    for piece in source.pieces():
+        stored = piece.stored
+        if stored.dims and stored.shape[axis : axis + 1] == (2,):
+            halves_of_name = stored.dims[axis].split("_")  # as in mag_phase
+            labellings = [*stored.text_labels(axis), *([halves_of_name] if len(halves_of_name) == 2 else [])]
+            check_pair_labels(f"the axis `{stored.dims[axis]}` of {piece.name}", labellings)
 
 
 def survey(source: Source) -> tuple[list[_Outline], Form]:

@@ -1,5 +1,6 @@
 """One pass over a channel file, which finds its gaps, its silent UEs and its mean gain without holding it in memory."""
 
+import hashlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,6 +21,7 @@ class Scan(NamedTuple):
     dropped: int  # how many entries were left out along `drop_nan`
     mean_gain: float  # of |h|² over the rest
     is_heard: Array  # by any antenna, for the kept (realization, ue)
+    first_copy: Array  # for each kept realization, the index of the first one in the file with the same values
 
 
 def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
@@ -28,7 +30,7 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
     |h|² is summed for each entry of each axis. A NaN then spoils exactly the sums of the realization, the BS, the
     antenna and the UE that it belongs to, so one pass shows what dropping along any axis would cost.
     """
-    sums, is_heard, first_gap = _sums_by_axis(channel)
+    sums, is_heard, first_gap, digests = _sums_by_axis(channel)
     intact = [np.isfinite(totals) for totals in sums]
     axis = AXES.index(drop_nan or "realization")  # with no gaps, any axis gives the mean
     can_drop = drop_nan is not None and intact[axis].any()
@@ -43,11 +45,18 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
     if mean_gain == 0:
         raise ValueError(f"{name}: the channel is all zeros; check channel.variable and channel.index")
     dropped = channel.shape[axis] - len(kept[axis])
-    return Scan(kept, dropped, mean_gain, is_heard[np.ix_(kept[0], kept[-1])])
+    _, first_indices, copy_of = np.unique(digests, return_index=True, return_inverse=True)
+    return Scan(kept, dropped, mean_gain, is_heard[np.ix_(kept[0], kept[-1])], first_indices[copy_of][kept[0]])
 
 
-def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None]:
-    """For each axis, the sum of |h|² at each of its entries; who is heard; and the indices of the first gap, if any."""
+def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None, Array]:
+    """Read the whole channel once.
+
+    Returns:
+        For each axis, the sum of |h|² at each of its entries; which UEs are received, (realization, ue); the indices of
+        the first gap, if there is one; and a hash of each realization's values.
+    """
+    digests = np.zeros(channel.shape[0], f"S{hashlib.sha256().digest_size}")
     is_heard = np.zeros((channel.shape[0], channel.shape[-1]), bool)
     sums = [np.zeros(size) for size in channel.shape]
     first_gap = None
@@ -59,9 +68,11 @@ def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | 
             sums[axis][start : start + len(totals)] += totals
         realization, _, _, ue = corner
         is_heard[realization : realization + len(power), ue : ue + power.shape[-1]] = (power > 0).any(axis=(1, 2))
+        for index, values in enumerate(block.astype(np.complex64), start=realization):
+            digests[index] = hashlib.sha256(digests[index] + values.tobytes()).digest()
         if first_gap is None and not np.isfinite(power).all():
             first_gap = np.argwhere(~np.isfinite(power))[0] + corner
-    return sums, is_heard, first_gap
+    return sums, is_heard, first_gap, digests
 
 
 def _blocks(channel: OrderedChannel) -> Iterator[tuple[list[int], Array]]:

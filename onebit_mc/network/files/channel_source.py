@@ -35,7 +35,7 @@ class Source:
     def __init__(
         self, path: str | list[str], variable: str | list[str] | None, stack: ExitStack, in_memory: Array | None = None
     ) -> None:
-        self._variable = variable
+        self.variable = variable
         self._matches = matching_files(path)
         if not self._matches:
             raise ValueError(f"channel.path={path} matches no file")
@@ -62,7 +62,7 @@ class Source:
 
     def _chosen(self, file_name: str, arrays: Arrays) -> list[tuple[Match, Stored]]:
         """Real and imaginary halves come joined. Without `variable`, the file must hold just one array."""
-        wanted = self._variable or variables.only_one(arrays) or []
+        wanted = self.variable or variables.only_one(arrays) or []
         patterns = [wanted] if isinstance(wanted, str) else wanted
         found = [variables.chosen(arrays, pattern) for pattern in patterns]
         if len(found) not in (1, 2) or not all(found):

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ DELIMITERS = ";\t|,"  # the comma is last, because it may be a decimal mark
 TOTALS = ("total", "grand total", "sum", "mean", "average")  # labels of rows that are no data
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or so, or about one
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?[,;\t])")  # but not a spreadsheet's #DIV/0!
+QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|])) *"(?:[^"]|"")*"(?= *(?:[,;\t|]|$))', re.MULTILINE)
 WORD = re.compile(r"\W*[^\W\d]")  # a letter comes before any digit
 
 
@@ -53,13 +54,22 @@ def read_array(path: Path, variable: str | None, key: str) -> NamedArray:
 
 def read_rows(path: Path, what: str, is_header: Callable[[list[str]], object]) -> tuple[list[Row], str | None]:
     """The rows that hold anything, and their delimiter. A comment counts only if `is_header` accepts its words."""
-    all_lines = read_text(path, max_bytes=MAX_BYTES).split("\n")
-    lines = [(number, line) for number, line in enumerate(all_lines, 1) if _has_content(line, is_header)]
+    all_lines = _numbered_lines(read_text(path, max_bytes=MAX_BYTES))
+    lines = [(number, line) for number, line in all_lines if _has_content(line, is_header)]
     if not lines:
         raise ValueError(f"{path} holds no {what}")
     _, last_line = lines[-1]  # the least likely to be a title
-    delimiter = _delimiter(last_line)
+    delimiter = _delimiter(QUOTED_CELL.sub('""', last_line))
     return [Row(number, _cells(line, delimiter)) for number, line in lines], delimiter
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each row of the table with the number of its first line. A line break in a quoted cell becomes a space."""
+    marked = QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)  # `read_text` returns no \0
+    number = 1
+    for row in marked.split("\n"):
+        yield number, row.replace("\0", " ")
+        number += 1 + row.count("\0")
 
 
 def _has_content(line: str, is_header: Callable[[list[str]], object]) -> bool:

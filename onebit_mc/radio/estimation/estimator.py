@@ -9,12 +9,13 @@ from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed, antennas_listed
 from onebit_mc.radio.estimation.pilot_filters import AnyPilots, DftPilots, frequencies_of
 from onebit_mc.radio.links.arrays import covariance_array, without_rounding
-from onebit_mc.units import Array, complex_normal, levels
+from onebit_mc.radio.reassignment import Reassignable, reassignable
+from onebit_mc.units import Array, as_array, complex_normal, levels
 
 BLOCK = 2**17  # received samples held at once
 
 
-class Estimator:
+class Estimator(Reassignable):
     """The Bussgang LMMSE estimator, at each BS by itself.
 
     UE k sends the pilot φ_k with the power p_k, and a BS with channels h_k ~ (0, R_k) receives
@@ -51,6 +52,7 @@ class Estimator:
         [[0.13 0.12]]
     """
 
+    @reassignable
     def __init__(
         self,
         covariance: ArrayLike,
@@ -129,7 +131,7 @@ class Estimator:
 
 
 def _pilot_array(value: ArrayLike, num_ues: int) -> Array:
-    given = np.asarray(value)
+    given = as_array(value)
     fits = given.ndim == 2 and len(given) > 0 and given.shape[1] == num_ues and given.dtype.kind in "iufc"
     if not fits or not np.isfinite(given).all():
         raise ValueError(f"pilots must be finite numbers of shape (length, {num_ues} UEs), not of shape {given.shape}")

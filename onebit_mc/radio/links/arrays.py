@@ -22,7 +22,7 @@ def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> Array:
     h = np.array(given, complex, order="C", copy=None if is_frozen else True)
     h.flags.writeable = False
     if not np.isfinite(h.view(float)).all():
-        raise ValueError(f"{name} must be finite, but it holds NaN or infinity")
+        raise ValueError(f"{name} must be finite, but it holds NaN, infinity or masked entries")
     return h
 
 
@@ -103,6 +103,16 @@ def split_errors(error: Array | None, shape: tuple[int, ...]) -> Errors:
 def as_columns(V: Array) -> Array:
     """From the model's (bs, ue, antenna, draw) to (draw, bs · antenna, ue)."""
     return V.transpose(3, 0, 2, 1).reshape(V.shape[3], -1, V.shape[1])
+
+
+def path_gain_array(value: ArrayLike, shape: tuple[int, int]) -> Array:
+    """Return checked large-scale gains (bs, ue), as linear power ratios."""
+    given = in_order("path_gain", value, ("bs", "ue"))
+    if given.shape != shape:
+        raise ValueError(f"path_gain must have shape (bs, ue) = {shape}, not {given.shape}")
+    if given.dtype.kind not in "iuf" or not np.isfinite(given).all() or given.min() < 0:
+        raise ValueError("path_gain must be real, finite and not negative: it is a linear power ratio, not in dB")
+    return given.astype(float)
 
 
 def serving_array(value: ArrayLike, shape: tuple[int, int]) -> Array:

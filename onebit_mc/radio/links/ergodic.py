@@ -12,6 +12,7 @@ from onebit_mc.radio.links.averaged_point import Fusion
 from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
 from onebit_mc.radio.links.link import Link, averaged_point, has_own_slopes
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.radio.reassignment import reassignable
 from onebit_mc.units import Array
 
 RANK_DRAWS = 10  # in one of which the channel will have its full rank
@@ -60,6 +61,7 @@ class ErgodicUplink(Link):
         True
     """
 
+    @reassignable
     def __init__(
         self,
         h: ArrayLike,

@@ -7,7 +7,6 @@ from typing import NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from onebit_mc.axes import in_order
 from onebit_mc.radio.adcs.adc import ADC, OneBit
 from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed
@@ -15,6 +14,7 @@ from onebit_mc.radio.links.arrays import (
     AXES,
     channel_array,
     fitting_covariance,
+    path_gain_array,
     serving_array,
     split_errors,
     without_rounding,
@@ -25,6 +25,7 @@ from onebit_mc.radio.links.operating_point import OperatingPoint
 from onebit_mc.radio.links.received import Channel, Errors, Received
 from onebit_mc.radio.links.rules import TEXTBOOK, ZERO_FORCING, Combiner
 from onebit_mc.radio.links.streams import Streams
+from onebit_mc.radio.reassignment import Reassignable
 from onebit_mc.units import Array, BadKey, levels
 
 Point = OperatingPoint | AveragedPoint
@@ -32,7 +33,7 @@ PACK = 16  # draws that the kernel takes at once, at most
 BATCH_ENTRIES = 2**14  # of the combiners in one batch, which then stay in the CPU's cache from one step to the next
 
 
-class Link:
+class Link(Reassignable):
     """The base of `Uplink`, `ErgodicUplink` and `WidebandUplink`, which describe the arguments.
 
     A solver needs only what is here.
@@ -40,6 +41,9 @@ class Link:
     `h` is always the channel on which combiners are judged. They are made from `estimate` if there is one, and else
     from `h` itself, which is then known or, if it comes with an `error`, only believed.
     """
+
+    _derived = ("num_bs", "num_antennas", "num_ues", "num_subcarriers", "fft_size", "mean_gain")
+    _kept = ("evaluations",)
 
     def __init__(
         self,
@@ -63,7 +67,7 @@ class Link:
         self.fusion = fusion
         self.serving = None if serving is None else serving_array(serving, (self.num_bs, self.num_ues))
         self.evaluations = 0
-        self._path_gain = None if path_gain is None else in_order("path_gain", path_gain, ("bs", "ue")).astype(float)
+        self._path_gain = None if path_gain is None else path_gain_array(path_gain, (self.num_bs, self.num_ues))
         self._check()
         if self.estimate is not None:
             self.estimate = without_rounding(self.estimate, self.error)
@@ -73,9 +77,6 @@ class Link:
     def _check(self) -> None:
         front = self._front
         front.table  # noqa: B018  # refuses a bad law at once, and keeps the fitting out of a solver's time
-        gain_shape = (self.num_bs, self.num_ues)
-        if self._path_gain is not None and self._path_gain.shape != gain_shape:
-            raise ValueError(f"path_gain must have shape (bs, ue) = {gain_shape}, not {self._path_gain.shape}")
         if self.estimate is not None and self.estimate.shape != self.h.shape:
             raise ValueError(f"estimate must have the shape of h, {self.h.shape}, not {self.estimate.shape}")
         if self.combiner not in get_args(Combiner):
@@ -204,7 +205,7 @@ class Link:
 
 def front_end(link: Link) -> FrontEnd:
     """Its ADCs, antenna by antenna."""
-    if link._front.adc is not link.adc or not link._front.is_frozen:
+    if not link._front.is_frozen:
         link._front = FrontEnd(link.adc, link.num_bs, link.num_antennas)
     return link._front
 

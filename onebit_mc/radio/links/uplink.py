@@ -16,7 +16,8 @@ from onebit_mc.radio.links.operating_point import OperatingPoint
 from onebit_mc.radio.links.received import Channel, Received
 from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
 from onebit_mc.radio.links.streams import Streams
-from onebit_mc.units import Array
+from onebit_mc.radio.reassignment import reassignable
+from onebit_mc.units import Array, as_array
 
 
 class Bussgang(NamedTuple):
@@ -70,6 +71,7 @@ class Uplink(Link):
         [4, 15, 4]
     """
 
+    @reassignable
     def __init__(
         self,
         h: ArrayLike,
@@ -147,7 +149,7 @@ class Uplink(Link):
         if weights is None:
             weights = self.weights(power_mw, noise_mw)
         point = self._with_weights(power_mw, noise_mw, weights)
-        listening = np.any(weights, axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
+        listening = np.any(as_array(weights), axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
         unwanted = np.where(listening, point.unwanted, 0)
         return abs(point.wanted - 1) ** 2 + unwanted
 
@@ -215,7 +217,7 @@ class Uplink(Link):
     def _with_weights(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike
     ) -> OperatingPoint | AveragedPoint:
-        W = np.ascontiguousarray(weights, complex)
+        W = np.ascontiguousarray(as_array(weights), complex)
         shape = (self.num_bs * self.num_antennas, self.num_ues)
         if W.shape != shape or not np.isfinite(W).all():
             raise ValueError(f"weights must be finite and of shape (bs · antenna, ue) = {shape}")

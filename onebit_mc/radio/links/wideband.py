@@ -15,6 +15,7 @@ from onebit_mc.radio.links.distortion import Accuracy
 from onebit_mc.radio.links.link import Link, front_end, refuse_lsfd
 from onebit_mc.radio.links.received import Channel, Received, real_products
 from onebit_mc.radio.links.rules import Combiner
+from onebit_mc.radio.reassignment import reassignable
 from onebit_mc.units import Array, check_range
 
 AXES = ("subcarrier", "bs", "antenna", "ue")
@@ -63,6 +64,7 @@ class WidebandUplink(Link):
         [20.]
     """
 
+    @reassignable
     def __init__(
         self,
         h: ArrayLike,

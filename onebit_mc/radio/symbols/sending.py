@@ -16,7 +16,8 @@ from onebit_mc.radio.symbols.ofdm import OfdmPath
 from onebit_mc.radio.symbols.paths import paths_of
 from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.radio.symbols.regression import Regression
-from onebit_mc.units import Array, check_range, complex_normal
+from onebit_mc.radio.symbols.scale_check import ScaleCheck
+from onebit_mc.units import Array, UnusableAnswer, check_range, complex_normal
 
 BLOCK = 2**16  # received samples held at once
 MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas there are
@@ -36,6 +37,7 @@ class Reception(NamedTuple):
     measurement: Measurement
     bit_errors: Array  # (ue,)
     seconds: float  # of the detector alone. The linear one's include making the combiners
+    notices: tuple[str, ...]  # warnings about the detector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +86,7 @@ class Symbols:
         regression = Regression(*shape)
         symbol_errors, bit_errors = np.zeros(link.num_ues), np.zeros(link.num_ues)
         soft = np.empty((0, link.num_ues), complex)
+        scale_check = ScaleCheck(qam) if qam and detector is not None else None
         done = 0
         combining, detecting = _Stopwatch(), _Stopwatch()
         with combining:
@@ -103,11 +106,14 @@ class Symbols:
             if qam:
                 with detecting:
                     decided = estimates if detector is None else _detected(detector, path.block(outputs, qam.points))
+                if scale_check:
+                    scale_check.add(sent, decided)
                 wrong_symbols, wrong_bits = qam.errors(sent, decided)
                 symbol_errors += wrong_symbols
                 bit_errors += wrong_bits
         measurement = Measurement(regression.effective_sindr(), symbol_errors if qam else None, soft.T)
-        return Reception(measurement, bit_errors, (combining if detector is None else detecting).seconds)
+        stopwatch = combining if detector is None else detecting
+        return Reception(measurement, bit_errors, stopwatch.seconds, scale_check.notices() if scale_check else ())
 
     def _blocks(self, link: Link, power_mw: Array, noise_mw: Array) -> Iterator[tuple[Any, int]]:
         """Through which path to send, and how many symbols at once."""
@@ -130,9 +136,9 @@ def _detected(detector: Any, block: Block) -> Array:
     shape = len(block.outputs), block.channel.shape[1]
     estimates = in_order("the detector's answer", getattr(detector, "detect", detector)(block), ("symbol", "ue"))
     if estimates.shape != shape:
-        raise ValueError(f"the detector must return estimates (symbol, ue) = {shape}, not {estimates.shape}")
+        raise UnusableAnswer(f"the detector must return estimates (symbol, ue) = {shape}, not {estimates.shape}")
     if estimates.dtype.kind != "c":
-        raise ValueError(
+        raise UnusableAnswer(
             f"the detector must return complex estimates, such as block.points[index], not {estimates.dtype}"
         )
     if not np.isfinite(estimates).all():

@@ -9,7 +9,7 @@ from pathlib import Path
 from onebit_mc.network.files.formats.hdf5 import read_hdf5
 from onebit_mc.network.files.formats.matlab5 import read_matlab5
 from onebit_mc.network.files.formats.netcdf import read_netcdf
-from onebit_mc.network.files.formats.npy import read_npy, read_npz
+from onebit_mc.network.files.formats.npy import read_npy, read_npz, refuse_pickle
 from onebit_mc.network.files.formats.stored import Arrays, Refused, explained
 
 HDF5_OFFSETS = [0, *(2**power for power in range(9, 31))]  # a block of the user's own may come first
@@ -41,6 +41,7 @@ FORMATS = (
     *(Format(b"CDF" + version, partial(read_netcdf, is_classic=True)) for version in (b"\x01", b"\x02", b"\x05")),
     Format(b"# Created by Octave", _refuse_octave),
     Format(b"Octave-1-", _refuse_octave),
+    *(Format(bytes([0x80, protocol]), refuse_pickle) for protocol in range(2, 6)),
 )
 
 

@@ -4,8 +4,8 @@ MATLAB and Octave store by columns, so HDF5 sees their axes in reverse. Their st
 as in `matlab5`, whichever way each lays them out.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.network.files.formats.netcdf import read_netcdf
+from onebit_mc.network.files.formats.packing import PACKING_ATTRIBUTES, unpacked
 from onebit_mc.network.files.formats.stored import (
     MATLAB_NUMBERS,
     Arrays,
@@ -25,34 +26,53 @@ from onebit_mc.network.files.formats.stored import (
 )
 from onebit_mc.units import Array
 
-NETCDF_ATTRIBUTES = {  # that the library writes, or by which values are packed and marked as missing
-    *("_NCProperties", "_Netcdf4Dimid", "_FillValue", "missing_value", "scale_factor", "add_offset"),
-    *("_Unsigned", "valid_range", "valid_min", "valid_max"),
-}
+NETCDF_MARKS = {"_NCProperties", "_Netcdf4Dimid"}  # attributes that netCDF libraries write
 Found = Iterator[tuple[str, Stored]]
 
 
 def read_hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> Arrays:
-    """`matlab` says that the file has MATLAB's header. A netCDF 4 file goes to its own reader."""
+    """Return the numeric arrays of an HDF5 file. `matlab` says that the file has MATLAB's header.
+
+    The netCDF library reads netCDF 4 files, and has compression filters that h5py lacks. It rejects much that is valid
+    HDF5, such as lzf compression and half precision, so h5py reads every file on which that library fails.
+    """
+    with _opened(path) as file:
+        is_for_netcdf = not matlab and _needs_netcdf_library(file)
+    if is_for_netcdf:
+        with suppress(Exception), ExitStack() as attempt:  # h5py reports a real fault again below
+            arrays = read_netcdf(path, attempt)
+            for stored in arrays.values():
+                stored.is_complex()  # reads one value, and so fails on an unknown filter
+            stack.enter_context(attempt.pop_all())
+            return arrays
+    return dict(_Walk(path, matlab).members("", stack.enter_context(_opened(path))))
+
+
+def _opened(path: Path) -> Any:
     import h5py
 
     try:
-        file = h5py.File(path, "r", locking=False)
+        return h5py.File(path, "r", locking=False)
     except OSError as error:
         if "locking" not in str(error):
             raise
-        file = h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same setting
-    if not matlab and _is_netcdf(file):
-        file.close()
-        return read_netcdf(path, stack)
-    return dict(_Walk(path, matlab).members("", stack.enter_context(file)))
+        return h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same setting
 
 
-def _is_netcdf(file: Any) -> bool:
-    def has_its_attributes(name: str, node: Any) -> bool | None:
-        return True if NETCDF_ATTRIBUTES & set(node.attrs) else None  # None goes on
+def _needs_netcdf_library(file: Any) -> bool:
+    """Return whether the file is netCDF 4 or uses a filter that h5py lacks, and has no array in half precision."""
+    import h5py
 
-    return bool(has_its_attributes("", file) or file.visititems(has_its_attributes))
+    nodes = [file]
+    file.visititems(lambda name, node: nodes.append(node))
+    datasets = [node for node in nodes if isinstance(node, h5py.Dataset)]
+    types = [dataset.id.get_type() for dataset in datasets]
+    if any(each.get_class() == h5py.h5t.FLOAT and each.get_size() == 2 for each in types):
+        return False
+    settings = [dataset.id.get_create_plist() for dataset in datasets]
+    filters = {each.get_filter(index)[0] for each in settings for index in range(each.get_nfilters())}
+    is_netcdf = any(NETCDF_MARKS.intersection(node.attrs) for node in nodes)
+    return is_netcdf or not all(map(h5py.h5z.filter_avail, filters))
 
 
 class _Walk:
@@ -142,7 +162,34 @@ class _Walk:
             check_chunks(self._path, node.shape, node.dtype)
         if by_columns:
             return Stored(self._path, node.shape[::-1], partial(_reversed, node), is_matlab=True, raw_name=raw_name)
-        return Stored(self._path, node.shape, node.__getitem__, _dimension_names(node))
+        return Stored(
+            self._path,
+            node.shape,
+            partial(_values, node),
+            _dimension_names(node),
+            text_labels=partial(_text_labels, node),
+            labels=_numeric_labels(node),
+        )
+
+
+def _values(node: Any, index: Index) -> Array:
+    """Return the values at that index, unpacked if the dataset has netCDF's attributes for that."""
+    attributes = {name: node.attrs[name] for name in PACKING_ATTRIBUTES if name in node.attrs}
+    return unpacked(np.asarray(node[index]), attributes) if attributes else node[index]
+
+
+def _text_labels(node: Any, axis: int) -> list[Array]:
+    """Return each dimension scale of that axis that holds text."""
+    return [scale[()] for scale in node.dims[axis].values() if scale.ndim == 1 and scale.dtype.kind in "OS"]
+
+
+def _numeric_labels(node: Any) -> dict[str, Callable[[], Array]]:
+    """Return the coordinate of each named axis that has one. A scale that was never written only names its axis."""
+    labels: dict[str, Callable[[], Array]] = {}
+    for name, dim in zip(_dimension_names(node), node.dims, strict=False):
+        if len(dim) and dim[0].dtype.kind in "iuf" and dim[0].id.get_storage_size():
+            labels[name] = partial(np.asarray, dim[0])
+    return labels
 
 
 def _text(value: Any) -> str:

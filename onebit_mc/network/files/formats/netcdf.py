@@ -1,6 +1,5 @@
 """netCDF in all its versions, through its own library, which knows how values are packed and marked as missing."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -9,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.netcdf_files import open_netcdf
+from onebit_mc.netcdf_files import netcdf_library, open_netcdf
+from onebit_mc.network.files.formats.packing import DEFAULT_FILL, VALID_LIMITS, unpacked
 from onebit_mc.network.files.formats.stored import (
     Arrays,
     Index,
-    Refused,
     Stored,
     as_numbers,
     check_chunks,
@@ -23,16 +22,15 @@ from onebit_mc.network.files.formats.stored import (
 from onebit_mc.units import Array
 
 SMALL_BYTES = 2**20
-DEFAULT_FILL = 9.969209968386869e36  # of floats
-NOT_A_REAL_PART = re.compile(r"im(ag(inary)?)?|abs|amp(litude)?|mag(nitude)?|phase|angle|arg", re.IGNORECASE)
 UNNAMED_AXIS = "phony_dim_"  # how the library's name for such an axis begins
 
 
 def read_netcdf(path: Path, stack: ExitStack, *, is_classic: bool = False) -> Arrays:
     """All variables but the labels of the axes."""
-    if is_classic and _is_cut_off(path):
-        raise damaged(path, "it ends before its data do")
-    return dict(_members(path, "", stack.enter_context(open_netcdf(path))))
+    with netcdf_library():
+        if is_classic and _is_cut_off(path):
+            raise damaged(path, "it ends before its data do")
+        return dict(_members(path, "", stack.enter_context(open_netcdf(path))))
 
 
 def _is_cut_off(path: Path) -> bool:
@@ -67,17 +65,23 @@ def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]
         is_array = variable.shape and isinstance(variable.dtype, np.dtype) and is_numeric(variable.dtype)
         if is_array and name not in variable.dimensions:
             check_chunks(path, variable.shape, variable.dtype)
-            fetch = partial(_values, path, variable)
-            misread = partial(_was_misread, variable)
-            dims, labels = _axis_names(variable), _labels(variable)
-            yield prefix + name, Stored(path, variable.shape, fetch, dims, was_misread=misread, labels=labels)
+            stored = Stored(
+                path,
+                variable.shape,
+                partial(_values, variable),
+                _axis_names(variable),
+                misread_before=partial(_misread_before, variable),
+                text_labels=partial(_text_labels, variable),
+                labels=_labels(variable),
+            )
+            yield prefix + name, stored
     for name, inner in group.groups.items():
         yield from _members(path, f"{prefix}{name}/", inner)
 
 
 def _labels(variable: Any) -> dict[str, Callable[[], Array]]:
     coordinates = {dim.name: dim.group().variables.get(dim.name) for dim in variable.get_dims()}
-    return {name: partial(np.asarray, each) for name, each in coordinates.items() if each is not None}
+    return {name: partial(netcdf_library()(np.asarray), each) for name, each in coordinates.items() if each is not None}
 
 
 def _axis_names(variable: Any) -> tuple[str, ...]:
@@ -88,41 +92,49 @@ def _axis_names(variable: Any) -> tuple[str, ...]:
     return labels if all(labels) else ()
 
 
-def _values(path: Path, variable: Any, index: Index) -> Array:
-    """With NaN for the missing ones."""
-    _check_pair_labels(path, variable)
-    if variable.dtype.names:
-        return _unpacked_compound(variable, index)
+def _attributes(variable: Any) -> dict[str, Any]:
+    return {name: variable.getncattr(name) for name in variable.ncattrs()}
+
+
+@netcdf_library()
+def _values(variable: Any, index: Index) -> Array:
+    """Return the values at that index, with NaN for the missing ones."""
     values = variable[index]
+    if variable.dtype.names:  # the library unpacks plain numbers only
+        return unpacked(np.asarray(values), _attributes(variable))
     return np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
 
 
-def _unpacked_compound(variable: Any, index: Index) -> Array:
-    """The library applies its conventions to plain numbers only."""
-    values = as_numbers(np.asarray(variable[index]))
-    marks = np.atleast_1d(getattr(variable, "missing_value", []))
-    is_missing = np.isin(values.real, as_numbers(marks).real)
-    unpacked = values * getattr(variable, "scale_factor", 1) + getattr(variable, "add_offset", 0)
-    return np.where(is_missing, np.nan, unpacked)
+@netcdf_library()
+def _text_labels(variable: Any, axis: int) -> list[Array]:
+    """Return every variable of strings or characters that lies along that axis, auxiliary coordinates included."""
+    dim = variable.get_dims()[axis]
+    found = []
+    for other in [*dim.group().variables.values(), *variable.group().variables.values()]:
+        if other.dimensions == (dim.name,) and other.dtype is str:
+            found.append(other[:])
+        elif other.dimensions[:1] == (dim.name,) and other.dtype == "S1":
+            other.set_auto_chartostring(False)
+            rows = np.ma.filled(other[:], b"").reshape(dim.size, -1)
+            found.append(np.array([b"".join(row) for row in rows]))
+    return found
 
 
-def _check_pair_labels(path: Path, variable: Any) -> None:
-    """A pair is read as real and then imaginary, so its labels must not say otherwise."""
-    for dim in variable.get_dims():
-        labels = dim.group().variables.get(dim.name)
-        if dim.size == 2 and labels is not None and NOT_A_REAL_PART.fullmatch(str(labels[0])):
-            raise Refused(
-                f"the axis `{dim.name}` of {path} holds {labels[0]} and {labels[1]}: save the real and then the "
-                "imaginary part, or complex numbers"
-            )
+@netcdf_library()
+def _misread_before(variable: Any, release: str) -> bool:
+    """Return whether the releases before that one took other values from this variable."""
+    attributes = _attributes(variable)
+    if release == "0.4.0":  # they overlooked all gaps in complex numbers, except those marked by `missing_value`
+        if not variable.dtype.names:
+            return False
+        overlooked = {name: value for name, value in attributes.items() if name != "missing_value"}
+        rows = (np.asarray(variable[row]) for row in range(len(variable)))
+        return any((np.isnan(unpacked(raw, overlooked)) & ~np.isnan(as_numbers(raw))).any() for raw in rows)
 
-
-def _was_misread(variable: Any) -> bool:
-    """Releases before 0.3.0 took all integers as signed, and only marked values and unwritten floats as missing."""
-    attributes = {name: variable.getncattr(name) for name in variable.ncattrs()}
-    if variable.dtype.names:  # they unpacked no compound
+    # Before 0.3.0, all integers were taken as signed, and only marked values and unwritten floats as missing.
+    if variable.dtype.names:  # no compound was unpacked
         return bool({"scale_factor", "add_offset", "missing_value"} & attributes.keys())
-    if variable.dtype.kind not in "iu" and not {"valid_range", "valid_min", "valid_max"} & attributes.keys():
+    if variable.dtype.kind not in "iu" and attributes.keys().isdisjoint(VALID_LIMITS):
         return False
     is_missing = np.ma.getmaskarray(variable[...])
     variable.set_auto_maskandscale(False)

@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.network.files.formats.stored import Arrays, Stored, check_size, damaged, is_numeric, loaded_whole
+from onebit_mc.network.files.formats.stored import (
+    Arrays,
+    Refused,
+    Stored,
+    check_size,
+    damaged,
+    is_numeric,
+    loaded_whole,
+)
 
 
 def _header(path: Path, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -35,9 +43,19 @@ def read_npy(path: Path, stack: ExitStack) -> Arrays:
     return {path.stem: Stored(path, shape, lambda index: np.load(path, mmap_mode="r")[index])}
 
 
+def refuse_pickle(path: Path, stack: ExitStack) -> Arrays:
+    """Explain how to convert a file that `torch.save` or `pickle` wrote."""
+    raise Refused(
+        f"{path} was written by torch.save or pickle. Loading such a file can run code, so onebit_mc does not read it: "
+        "load it yourself, and save the array with np.save('h.npy', tensor.numpy(force=True))"
+    )
+
+
 def read_npz(path: Path, stack: ExitStack) -> Arrays:
     """Each array is loaded whole when it is first read."""
     archive = stack.enter_context(zipfile.ZipFile(path))
+    if any(member.endswith("data.pkl") for member in archive.namelist()):
+        refuse_pickle(path, stack)
     arrays = {}
     for member in archive.namelist():
         if not member.endswith(".npy"):

@@ -41,7 +41,8 @@ class Stored:
         is_matlab: Whether MATLAB or Octave wrote it, which leave out trailing axes of length 1.
         raw_name: Its path in the file, where that is not the name by which its author knows it.
         labels: The file's coordinate along each of `dims` that has one.
-        was_misread: Tells whether a release before 0.3.0 took other values from it.
+        text_labels: Returns each of the file's text coordinates along the axis with a given index.
+        misread_before: Returns whether the releases before a given one took other values from it.
     """
 
     path: Path
@@ -50,7 +51,8 @@ class Stored:
     dims: tuple[str, ...] = ()
     is_matlab: bool = False
     raw_name: str = ""
-    was_misread: Callable[[], bool] = bool
+    misread_before: Callable[[str], bool] = lambda release: False
+    text_labels: Callable[[int], list[Array]] = lambda axis: []
     labels: dict[str, Callable[[], Array]] = field(default_factory=dict, compare=False)
 
     @property
