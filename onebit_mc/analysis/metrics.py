@@ -9,7 +9,7 @@ import xarray as xr
 from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
-from onebit_mc.results.names import along, our_variable
+from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.variables import OF_QAM, VARIABLES
 from onebit_mc.text import suggestion
 
@@ -52,7 +52,7 @@ def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.Dat
     errors = our_variable(results, f"{unit}_errors")
     if errors is None:
         raise _no_errors(results, metric)
-    return along(metric_values(results, errors.name), "ue"), our_variable(results, f"{unit}s_sent")
+    return with_dim(metric_values(results, errors.name), "ue"), our_variable(results, f"{unit}s_sent")
 
 
 def _no_errors(results: xr.Dataset, metric: str) -> ValueError:

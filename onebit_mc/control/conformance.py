@@ -8,7 +8,7 @@ import numpy as np
 from onebit_mc.control.problems import MaxMin, MinPower, Problem, Status, rescore
 from onebit_mc.radio.adcs.adc import Ideal
 from onebit_mc.radio.links.uplink import Uplink
-from onebit_mc.units import check_range
+from onebit_mc.units import Array, check_range
 
 
 class _Case(NamedTuple):
@@ -54,6 +54,8 @@ def check_solver(
     """
     if not problems or set(problems) - {"max_min", "min_power"}:
         raise ValueError(f"problems={problems} must list max_min, min_power or both")
+    if not callable(getattr(solver, "solve", solver)):
+        raise ValueError(f"a solver is a function, or has a method solve(problem); {type(solver).__name__} has none")
     fixed_sizes = {"num_bs": num_bs, "num_antennas": num_antennas, "num_ues": num_ues}
     for name, size in fixed_sizes.items():
         if size is not None:
@@ -61,7 +63,14 @@ def check_solver(
     for case in _cases(list(fixed_sizes.values())):
         if case.kind not in problems:
             continue
-        fault = _first_fault(solver, case)
+        try:
+            fault = _first_fault(solver, case)
+        except Exception as error:
+            error.add_note(
+                f"This was on a channel (bs, antenna, ue) of shape {case.problem.link.h.shape}. If the solver accepts "
+                "only one size, pass num_bs, num_antennas and num_ues to check_solver."
+            )
+            raise
         if fault:
             name = getattr(solver, "__name__", type(solver).__name__)
             raise AssertionError(f"{name} on {case.kind} ({case.about}): {fault}")
@@ -70,8 +79,11 @@ def check_solver(
 def _first_fault(solver: Any, case: _Case) -> str | None:
     problem = case.problem
     limits_before = _limits(problem)
+    link_before = _full_power_sindr(problem)
     solve = getattr(solver, "solve", solver)
     answer = solve(problem)
+    if not np.array_equal(link_before, _full_power_sindr(problem)) and limits_before == _limits(problem):
+        return "it changes the link"
     scored = rescore(problem, answer)
     scored_again = rescore(problem, solve(problem))
     solved = scored.status == Status.solved
@@ -85,6 +97,10 @@ def _first_fault(solver: Any, case: _Case) -> str | None:
     if not np.array_equal(scored.sindr, scored_again.sindr, equal_nan=True):
         return "two solves differ"
     return None
+
+
+def _full_power_sindr(problem: Problem) -> Array:
+    return problem.link.sindr(problem.max_power_mw, problem.noise_floor_mw)
 
 
 def _limits(problem: Problem) -> list[float]:

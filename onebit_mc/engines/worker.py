@@ -60,7 +60,7 @@ class Task:
     from_file: list[FromFile] | None  # one per realization
     stored: list[Outcome] | None  # the same, for the steps that need them
     is_solvers_first_point: bool
-    is_first_with_users_code: bool  # whether some part of the user's takes part in no earlier point
+    is_first_with_users_code: bool  # whether this is the first sweep point to use one of the user's objects
     sources: Sources
     version: str
 
@@ -108,7 +108,7 @@ def _with_repeat_check(task: Task, first: Outcome, second: Outcome) -> Outcome:
     parts = " or ".join(dict.fromkeys(plugin.part.name for plugin in task.setup.plugins if plugin.part))
     notice = (
         f"the first trial was computed twice, and its {differing[0]} differed, so these results cannot be reproduced "
-        f"from the seed. {parts} depends on a clock, or on random numbers that ignore the seed, such as those of "
+        f"from the seed. {parts} may depend on a clock, or on random numbers that ignore the seed, such as those of "
         "scipy.stats.qmc or inside numba.prange. Seed such a generator with np.random.randint(2**31)"
     )
     return replace(first, notices=(*first.notices, notice))

@@ -16,7 +16,7 @@ from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel
 from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.intervals import MIN_SAMPLES
-from onebit_mc.results.names import along
+from onebit_mc.results.names import with_dim
 from onebit_mc.text import counted
 from onebit_mc.units import Array
 
@@ -104,7 +104,7 @@ def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
     """Each BS's mean noise level against `x`, which is a sweep or `bs`."""
     summary = summaries.mean(results, "noise_dbm", keep=["bs"])
     if "bs" in summary.coords:
-        summary = along(summary, "bs")
+        summary = with_dim(summary, "bs")
     if x is None and (results.sizes.get("bs", 1) > MAX_BS_LINES or not varied_dims(results)):
         x = "bs"
     return _along(results, summary, x, "mean", mean_label(metric_values(results, "noise_dbm")))

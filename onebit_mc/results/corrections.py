@@ -74,7 +74,7 @@ def _axes_were_misread(keys: dict[str, Any]) -> bool:
 
 
 def _misread_values(release: str, points: Sequence[Point], results: xr.Dataset) -> bool:
-    """Return whether the releases before that one took other values from one of the channel files."""
+    """Return whether one of the channel files holds values that were misread until `release` corrected that."""
     for keys in _channel_files(points):
         with ExitStack() as stack, suppress(ValueError, OSError):  # the file is gone
             pieces = Source(keys["path"], keys["variable"], stack).pieces()
@@ -99,7 +99,7 @@ def _misread_pair(points: Sequence[Point], results: xr.Dataset) -> bool:
     return False
 
 
-def _counted_copies_of_a_snapshot(points: Sequence[Point], results: xr.Dataset) -> bool:
+def _has_identical_snapshots(points: Sequence[Point], results: xr.Dataset) -> bool:
     """Return whether two trials of a sweep point had the same channel, but different snapshot numbers.
 
     The channel is recognised by its UEs and their mean gains. Different channels of constant modulus agree in those
@@ -119,7 +119,7 @@ def _counted_copies_of_a_snapshot(points: Sequence[Point], results: xr.Dataset) 
     return False
 
 
-def _read_past_an_array(points: Sequence[Point], results: xr.Dataset) -> bool:
+def _may_have_read_out_of_bounds(points: Sequence[Point], results: xr.Dataset) -> bool:
     """Return whether the kernel's out-of-bounds read could have changed a number, and not only failed a trial."""
     for point in points:
         for group in ("receiver", "scoring"):
@@ -167,8 +167,10 @@ CORRECTIONS = [
     Correction("0.3.0", "scoring=exact for an ADC that is given as Uncorrelated", _scored_an_approximation_as_exact),
     Correction("0.4.0", "the reading of gaps in netCDF's complex type", partial(_misread_values, "0.4.0")),
     Correction("0.4.0", "the reading of magnitude and phase as real and imaginary parts", _misread_pair),
-    Correction("0.4.0", "the confidence intervals and tests on identical snapshots", _counted_copies_of_a_snapshot),
-    Correction("0.4.0", "an out-of-bounds read with mixed ADCs and uncorrelated distortion", _read_past_an_array),
+    Correction("0.4.0", "the confidence intervals and tests on identical snapshots", _has_identical_snapshots),
+    Correction(
+        "0.4.0", "an out-of-bounds read with mixed ADCs and uncorrelated distortion", _may_have_read_out_of_bounds
+    ),
 ]
 
 

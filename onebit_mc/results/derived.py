@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from onebit_mc.results.names import along, our_variable
+from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.variables import Better
 from onebit_mc.units import decibels, rate
 
@@ -45,17 +45,17 @@ def _error_rate(unit: str) -> Derived:
 
 
 def _total_fronthaul(variables: Variables) -> Any:
-    return along(variables["fronthaul_gbps"], "bs").sum("bs", min_count=1)
+    return with_dim(variables["fronthaul_gbps"], "bs").sum("bs", min_count=1)
 
 
 def _summed_efficiency(variables: Variables) -> Any:
-    return along(_efficiency(variables), "ue").sum("ue")
+    return with_dim(_efficiency(variables), "ue").sum("ue")
 
 
 def _geometric_mean_efficiency(variables: Variables) -> Any:
     with np.errstate(divide="ignore"):  # a silent UE makes it 0
         logarithms: Any = np.log(_efficiency(variables))
-    return np.exp(along(logarithms, "ue").mean("ue"))
+    return np.exp(with_dim(logarithms, "ue").mean("ue"))
 
 
 DERIVED = {

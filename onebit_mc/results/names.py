@@ -57,12 +57,13 @@ def our_variable(results: Any, name: str) -> Any:
     found = results.data_vars.get(name)
     if found is None:
         return None
-    # Ours always come together, and with the symbol errors. In a selection of variables, only the long name tells.
+    # A user's variable may have this name. The built-in one is recognised by the other QAM variables beside it or, in
+    # a dataset from which those were dropped, by its long name.
     has_all = all({each, f"trial_{each}"} & results.data_vars.keys() for each in (*OF_QAM, "symbol_errors"))
     long_name = OF_QAM[name].long_name
     return found if has_all or found.attrs.get("long_name", long_name) == long_name else None
 
 
-def along(values: Any, dim: str) -> Any:
+def with_dim(values: Any, dim: str) -> Any:
     """Return a variable with its dimension `ue` or `bs`, which has length 1 after a selection such as `.sel(ue=0)`."""
     return values if dim in values.dims else values.expand_dims(dim, axis=-1)

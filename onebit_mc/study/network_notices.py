@@ -115,6 +115,11 @@ def _gap_notices(file: FileDraws) -> list[str]:
         found.append(
             f"{array.name} is taken as a narrow band: with its delay spread, waveform=ofdm may answer differently"
         )
+    if len(array.silent_bs):
+        found.append(
+            f"{array.name}: the channel of BS {array.silent_bs[0]} is zero in every snapshot, so that BS receives "
+            "nothing. Check that this part of the file was written"
+        )
     if array.is_heard.all():
         return found
 
@@ -139,8 +144,8 @@ def _reuse_notices(request: Request, file: FileDraws) -> list[str]:
     num_distinct = len(np.unique(array.snapshots))
     if num_distinct < len(array.snapshots):
         found.append(
-            f"the {len(array.snapshots):,} snapshots of {array.name} are copies of {num_distinct:,}, as in a static "
-            "scene: identical snapshots count as one sample in confidence intervals and tests"
+            f"{array.name} has {counted(num_distinct, 'distinct snapshot')} among its {len(array.snapshots):,}, "
+            "as in a static scene: identical snapshots count as one sample in confidence intervals and tests"
         )
     if plan.run.realizations > file.disjoint:
         found.append(f"{array.name}: realizations after the first {file.disjoint} reuse its UEs, in new combinations")

@@ -22,6 +22,11 @@ from onebit_mc.units import Array, check_range, linear
 from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
 
+JOINED = (
+    "this dataset's trials do not follow from its stored seed and settings. A joined dataset keeps only those of its "
+    "first run: pass the run that the trial came from"
+)
+
 
 @imports_restored()
 @generators_restored()
@@ -51,6 +56,8 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
         labels = {dim: results[dim].item() for dim in selected} | labels
     else:
         plan = load_plan(results)
+    if isinstance(results, xr.Dataset) and not getattr(results.indexes.get("realization"), "is_unique", True):
+        raise ValueError(JOINED)
     check_range("realization", realization, 0, plan.run.realizations - 1, whole=True)
     for name in labels.keys() - plan.dims:
         raise ValueError(f"{name} is not a swept dimension; these results have {plan.dims}")
@@ -72,7 +79,9 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
             again.take_bits(_stored_bits(_dataset(results), labels))
         problem = again.pose()
     if point.own_parts(code):
-        _check_numbers(problem, _dataset(results), labels)
+        _check_numbers(problem, _dataset(results), labels, _changed("something that your code reads"))
+    elif isinstance(results, xr.Dataset):
+        _check_numbers(problem, results, labels, ValueError(JOINED))
     return problem
 
 
@@ -97,8 +106,8 @@ def _check_files(choice: Choice) -> None:
             raise _changed(f"the content of {choice.group}.{key}={path}")
 
 
-def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any]) -> None:
-    """The user's code may read anything, so hold the new draw to the stored solution, where the results have one."""
+def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any], mismatch: ValueError) -> None:
+    """Raise `mismatch` if the stored solution gives other SINDRs on the channel that was drawn again."""
     try:
         stored = results.sel({dim: label for dim, label in labels.items() if dim in results.dims})
         is_promised = "promised_sindr" in stored and stored["promised_sindr"].notnull().any()
@@ -112,7 +121,7 @@ def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any]
         return
     has_same_size = (len(power_mw), len(noise_mw)) == (link.num_ues, link.num_bs)
     if not has_same_size or not are_close(link.sindr(power_mw, noise_mw), sindr):
-        raise _changed("something that your code reads")
+        raise mismatch
     link.evaluations = 0
 
 

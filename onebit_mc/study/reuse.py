@@ -33,7 +33,10 @@ from onebit_mc.study.probes import Prober, spread_over
 
 PROBES = 3  # for each combination of the user's parts
 PROBES_ALONE = 12  # where the fingerprints say nothing
-IF_RANDOM = "If it is not deterministic by nature, give its class a `results_version`, which later runs take on trust"
+IF_RANDOM = (
+    "If it draws random numbers, seed its generator with np.random.randint(2**31). If it cannot be deterministic, "
+    "give it an attribute `results_version`, which later runs take on trust"
+)
 Team = tuple[tuple[str, OwnPart], ...]  # the user's parts at a point, each with its group, without the metrics
 
 

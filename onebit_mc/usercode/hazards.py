@@ -8,7 +8,8 @@ from onebit_mc.usercode.pickling import CACHED_FUNCTION, is_a
 
 REPEATS = (
     "a random generator that is not seeded for each trial, so trials may draw the same numbers, or ignore the seed. "
-    "For new ones, use np.random.normal and the like"
+    "That is fine for fixed values, such as a network's weights. For new numbers in each trial, use np.random.normal "
+    "and the like"
 )
 KEEPS_A_DRAW = "a cached function that draws random numbers, so each worker keeps those of its own first trial"
 CVXPY = "a CVXPY problem or a piece of one, which a worker can solve wrongly in silence: build it inside `solve`"
@@ -31,7 +32,8 @@ def hazard_in(obj: object) -> str | None:
 def hazard_in_code(code: CodeType) -> str | None:
     """Return a warning if the code makes a random generator without drawing its seed from another generator.
 
-    A seed must be drawn before the generator is made: `default_rng(0).integers` draws from the new generator itself.
+    `default_rng(np.random.randint(2**31))` and `default_rng(seed)`, after such a draw, get no warning. `default_rng()`
+    and `default_rng(0).integers(9)` do: the latter draws from the new generator, and not for its seed.
     """
     has_drawn_a_seed = is_making_generator = has_variable_seed = False
     for step in dis.get_instructions(code):

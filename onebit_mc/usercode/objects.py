@@ -85,7 +85,9 @@ class Collector:
             )
         for realization, h in enumerate(array):
             if not np.isfinite(h).all():
-                raise ValueError(f"channel[{realization}] holds NaN, infinity or masked entries: leave it out")
+                raise ValueError(
+                    f"channel[{realization}] holds NaN, infinity or masked entries: leave that realization out"
+                )
         return self._add(ARRAY, array_fingerprint(array)[:ID_LENGTH], Handed(channels=array))
 
     def _add(self, name: str, fingerprint: str, handed: Handed) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def test_one_seed_that_is_joined_to_itself_counts_once():
 
 def test_identical_snapshots_are_one_sample():
     distinct = channels(3, 2, 4, 2)
-    with pytest.warns(UserWarning, match="12 snapshots .* are copies of 3"):
+    with pytest.warns(UserWarning, match="3 distinct snapshots among its 12"):
         results = ob.run(overrides={"channel": distinct.repeat(4, axis=0), "engine": "inline"}, sweep=SOLVERS)
     alone = ob.run(overrides={"channel": distinct, "engine": "inline"}, sweep=SOLVERS)
     assert ob.compare(results).p_value[0] == pytest.approx(ob.compare(alone).p_value[0])
@@ -123,3 +123,23 @@ with ThreadPoolExecutor(4) as pool:
 assert numba.config.CACHE_DIR == users_folder
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_unsolved_and_renumbered_copies_add_no_confidence(tmp_path):
+    network = ["scenario.num_antennas=8", "scenario.num_ues=2", "engine=inline", f"output={tmp_path}"]
+    results = ob.run(None, [*network, "problem=min_power", "problem.target=4.2", "realizations=20"])
+    assert 0 < (results.status == "solved").sum() < 20
+    joined = xr.concat([results] * 4, "realization")
+    once = ob.summary.solved_share(results)
+    for copies in (joined, joined.assign_coords(realization=np.arange(80))):
+        repeated = ob.summary.solved_share(copies)
+        assert repeated.ci_high - repeated.ci_low >= 0.99 * (once.ci_high - once.ci_low)
+
+
+def test_a_trial_of_joined_seeds_is_refused(tmp_path):
+    network = ["scenario.num_antennas=8", "solver=full_power", "engine=inline", "realizations=2"]
+    runs = [ob.run(None, [*network, f"seed={seed}", f"output={tmp_path / str(seed)}"]) for seed in (1, 2)]
+    joined = xr.concat(runs, "realization")
+    for selection in (joined, joined.isel(realization=slice(2, None))):
+        with pytest.raises(ValueError, match="joined dataset"):
+            ob.trial(selection, realization=1)

@@ -246,7 +246,7 @@ def test_dask_with_no_shared_disk_survives_a_lost_worker():
     with cluster("--nthreads=1", "--no-nanny") as (engine, members):
         expected = ob.run(None, [*study, "output=local"])
         process = start("run", *study, *engine, "output=run")
-        wait_for(lambda: calls() > 200)
+        wait_for(lambda: calls() > 201)  # the local run has computed its first trial twice
         Path("slow.py").unlink()
         wait_for(lambda: calls() > 280)
         members[1].kill()

@@ -318,7 +318,7 @@ def test_the_commands_for_other_tools_in_the_docs(cli):
     for bs in range(2):
         np.save(f"bs{bs}.npy", h[bs].T[:, None, :, None] / 512**0.5)  # (ue, rx antenna, tx antenna, subcarrier)
     savemat("quadriga.mat", {"coeff": cells([in_paths(h[bs, :, ue, None], 2) for bs, ue in np.ndindex(2, 4)], (2, 4))})
-    savemat("book.mat", {"H": np.stack([h.reshape(16, 4)] * 3, axis=1) * 10**4.75, "L": 2})
+    savemat("book.mat", {"H": np.stack([h.reshape(16, 4) * sign for sign in (1, -1, 1j)], axis=1) * 10**4.75, "L": 2})
     page = (ROOT / "docs/networks.md").read_text(encoding="utf-8")
     commands = re.findall(r"`onebit-mc run (channel=file [^`]*)`", page)
     assert len(commands) == 4

@@ -1,5 +1,6 @@
 """Detectors and bit error rates in studies."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -98,14 +99,18 @@ def test_a_users_detector_gives_the_same_bits_on_workers_and_resumes(fresh_worke
     [
         (lambda block: np.zeros((2, 200), complex), "(200, 2), not (2, 200)"),
         (lambda block: np.zeros((200, 2), int), "block.points[index]"),
-        (lambda block: np.full((200, 2), np.nan + 0j), "finite"),
     ],
-    ids=["transposed", "indices", "nan"],
+    ids=["transposed", "indices"],
 )
-def test_an_answer_that_is_no_estimate_is_never_counted(detector, reason):
+def test_a_detector_with_the_wrong_shape_or_type_stops_the_run(detector, reason):
+    with pytest.raises(ValueError, match=re.escape(reason)):
+        ob.run(overrides=STUDY | {"detector": detector})
+
+
+def test_estimates_that_are_nan_are_never_counted():
     with pytest.warns(UserWarning, match="3 trials failed"):
-        results = ob.run(overrides=STUDY | {"detector": detector})
-    assert reason in results.message[0].item()
+        results = ob.run(overrides=STUDY | {"detector": lambda block: np.full((200, 2), np.nan + 0j)})
+    assert "finite" in results.message[0].item()
 
 
 def test_precision_draws_until_each_point_has_enough_errors():

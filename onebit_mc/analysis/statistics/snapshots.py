@@ -11,7 +11,7 @@ from onebit_mc.results.intervals import sample_labels
 from onebit_mc.results.names import our_variable
 from onebit_mc.units import Array
 
-COPIES = (
+REPEATED_TRIALS_NOTE = (
     "some trials appear more than once, as when results with the same seed are joined: the copies count as one sample, "
     "but each of them enters the means"
 )
@@ -24,13 +24,13 @@ UNRECORDED = (
 def samples_of(results: xr.Dataset) -> xr.DataArray | None:
     """Return each trial's `sample_labels`, in the shape of `status`; None if all realizations are independent."""
     snapshot = our_variable(results, "snapshot")
-    originals = _original_trials(results)
+    originals = _labels_of_copies(results)
     if snapshot is None and originals is None:
         return None
     status = results["status"].transpose(..., "realization")
     labels = np.full(status.shape, np.nan) if snapshot is None else _per_trial(snapshot, status)[..., 0]
-    own_position = xr.DataArray(np.arange(status.shape[-1]), dims="realization")
-    file_ues = _per_trial(results.data_vars.get("file_ue", own_position), status)
+    realization_index = xr.DataArray(np.arange(status.shape[-1]), dims="realization")
+    file_ues = _per_trial(results.data_vars.get("file_ue", realization_index), status)
     for point in np.ndindex(status.shape[:-1]):
         if originals is not None and np.isnan(labels[point]).all():
             labels[point] = originals[point]
@@ -45,24 +45,44 @@ def _per_trial(variable: xr.DataArray, status: xr.DataArray) -> Array:
     return ordered.values.astype(float).reshape(*status.shape, -1)
 
 
-def _original_trials(results: xr.Dataset) -> Array | None:
+def _labels_of_copies(results: xr.Dataset) -> Array | None:
     """Label the trials so that copies share a label; None if there are no copies.
 
-    A copy has the realization number and the SINDRs of another trial. Results of different seeds share only the former.
+    A copy has the SINDRs of another trial, and either its realization number or, after renumbering, its run time.
+    Unsolved trials have no SINDRs. They are taken as copies, likewise, only if some solved trial is a copy.
     """
-    numbers = results["realization"].values
-    if len(np.unique(numbers)) == len(numbers) or "sindr" not in results:
+    if "sindr" not in results:
         return None
     status = results["status"].transpose(..., "realization")
-    sindr = _per_trial(results["sindr"], status)
+    numbers = np.broadcast_to(_equal_rows(results["realization"].values), status.shape).copy()
+    sindr = np.nan_to_num(_per_trial(results["sindr"], status), nan=-1)
+    is_solved = sindr.max(axis=-1) >= 0
+    is_copy = np.zeros(status.shape, bool)
+    seconds = _per_trial(results["seconds"], status)[..., 0] if "seconds" in results else np.zeros(status.shape)
     labels = np.empty(status.shape)
     for point in np.ndindex(status.shape[:-1]):
-        is_unsolved = np.isnan(sindr[point]).all(axis=1)
-        unlike_any_other = np.where(is_unsolved, np.arange(len(numbers)), -1)
-        number_codes = np.unique(numbers, return_inverse=True)[1]
-        identity = np.column_stack([number_codes, unlike_any_other, np.nan_to_num(sindr[point], nan=-1)])
-        labels[point] = np.unique(identity, axis=0, return_inverse=True)[1]
-    return labels if (labels.max(axis=-1) < len(numbers) - 1).any() else None
+        is_timed = seconds[point] > 0
+        if _has_repeats(seconds[point][is_timed & is_solved[point]]):
+            timed_alike = _equal_rows(np.column_stack([seconds[point], sindr[point]])[is_timed])
+            numbers[point][is_timed] = numbers[point][is_timed][timed_alike]
+        if _has_repeats(numbers[point]):
+            labels[point] = _equal_rows(np.column_stack([numbers[point], sindr[point]]))
+            is_copy[point] = labels[point] != np.arange(status.shape[-1])
+        else:
+            labels[point] = np.arange(status.shape[-1])
+    return labels if (is_copy & is_solved).any() else None
+
+
+def _has_repeats(values: Array) -> bool:
+    return len(np.unique(values)) < len(values)
+
+
+def _equal_rows(rows: Array) -> Array:
+    """Return for each row the index of the first row that equals it."""
+    _, first_indices, inverse = np.unique(
+        rows, axis=0 if rows.ndim > 1 else None, return_index=True, return_inverse=True
+    )
+    return first_indices[inverse]
 
 
 def snapshots_like(results: xr.Dataset, values: xr.DataArray) -> Array | None:
@@ -86,8 +106,8 @@ def are_known(results: xr.Dataset) -> xr.DataArray:
 def snapshot_notes(results: xr.Dataset) -> list[str]:
     """What a reader must know about intervals on these draws."""
     notes = [] if are_known(results).all() else [UNRECORDED]
-    if _original_trials(results) is not None:
-        notes.append(COPIES)
+    if _labels_of_copies(results) is not None:
+        notes.append(REPEATED_TRIALS_NOTE)
     snapshot = our_variable(results, "snapshot")
     if snapshot is None:
         return notes
@@ -98,7 +118,10 @@ def snapshot_notes(results: xr.Dataset) -> list[str]:
         if count == len(drawn):
             continue
         if count == 1:
-            notes.append("all draws come from one snapshot of the channel file: intervals describe that snapshot only")
+            notes.append(
+                "all realizations come from one snapshot of the channel file, so confidence intervals describe that "
+                "snapshot only. Each distinct choice of its UEs is one sample, and one sample has no interval"
+            )
         else:
             notes.append(f"the draws come from {count} snapshots of the channel file, which count as {count} samples")
     return list(dict.fromkeys(notes))

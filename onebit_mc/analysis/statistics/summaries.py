@@ -37,7 +37,7 @@ from onebit_mc.results.intervals import (
     estimate_mean,
     independent_samples,
 )
-from onebit_mc.results.names import along
+from onebit_mc.results.names import with_dim
 from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array, check_range
 
@@ -191,7 +191,7 @@ def outage(results: xr.Dataset, threshold: float) -> xr.Dataset:
     """
     check_range("threshold", threshold, 0)
     results = with_free_names(results, {"value", *IN_ALL})
-    sindr = along(metric_values(results, "sindr"), "ue")
+    sindr = with_dim(metric_values(results, "sindr"), "ue")
     num_served = (sindr >= threshold).sum("ue")
     num_ues = sindr.count("ue").clip(min=1)  # an unsolved trial has no SINDRs, and must come out as 0 served
     served_share = (num_served / num_ues).where(results["status"] != "pending")
@@ -318,7 +318,7 @@ def spectral_efficiency(results: xr.Dataset) -> xr.Dataset:
         columns[f"{name}_low"] = summary["ci_low"]
         columns[f"{name}_high"] = summary["ci_high"]
         columns[f"{name}_reliable"] = summary["reliable"]
-    reliable = along(columns["per_ue_reliable"].where(columns["per_ue"].notnull(), True), "ue").all("ue")
+    reliable = with_dim(columns["per_ue_reliable"].where(columns["per_ue"].notnull(), True), "ue").all("ue")
     reliable = reliable & columns["summed_reliable"] & columns["fifth_percentile_reliable"]
     return _with_share(results, **columns, reliable=reliable)
 

@@ -64,8 +64,9 @@ def resolve(form: Form, given: list[str] | None, picked: set[str]) -> tuple[list
     ends_in_a_pair = form.may_end_in_a_pair and (given is not None or not form.names_its_end_otherwise)
     if not (form.is_complex or has_part or ends_in_a_pair):
         raise ValueError(
-            f"the channel is real, with no trailing pair: {form.listing}\nname the axis of the real and imaginary "
-            f"parts `{PART}` in channel.axes, or the two arrays, as in 'channel.variable=[REAL,IMAG]'"
+            f"the channel is real, with no trailing pair of real and imaginary parts: {form.listing}\nname the axis "
+            f"of those parts `{PART}` in channel.axes, or the two arrays, as in 'channel.variable=[REAL,IMAG]'. "
+            "Convert magnitude and phase to complex numbers first"
         )
     if has_part:
         axes = [PAIR if axis == PART else axis for axis in axes]

@@ -74,6 +74,7 @@ class ChannelArray:
         subcarriers: How many it has if it `is_wideband`, on one more axis; and else 1.
         dropped: How many entries were left out along `spec.drop_nan`.
         is_heard: Whether any antenna hears a UE, (realization, ue).
+        silent_bs: The indices of the BSs whose channel is zero throughout.
         snapshots: The realizations' indices in the file. Identical realizations share the index of the first.
         mean_gain: The mean of |h|² after scaling, linear, without the UEs that `spec.drop_silent` leaves out.
     """
@@ -101,7 +102,8 @@ class ChannelArray:
         self._kept = found.kept
         self.dropped = found.dropped
         self.is_heard = found.is_heard
-        self.snapshots = found.first_copy
+        self.snapshots = found.original
+        self.silent_bs = found.silent_bs
         self.shape = tuple(len(indices) for indices in found.kept)
         mean_gain = found.mean_gain / found.is_heard.mean() if spec.drop_silent else found.mean_gain
         reference_gain = mean_gain if spec.normalize else 1

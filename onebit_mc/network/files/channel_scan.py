@@ -21,7 +21,8 @@ class Scan(NamedTuple):
     dropped: int  # how many entries were left out along `drop_nan`
     mean_gain: float  # of |h|² over the rest
     is_heard: Array  # by any antenna, for the kept (realization, ue)
-    first_copy: Array  # for each kept realization, the index of the first one in the file with the same values
+    silent_bs: Array  # the indices of the BSs whose channel is zero throughout
+    original: Array  # for each kept realization, the index of the first one in the file with the same values
 
 
 def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
@@ -46,7 +47,10 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
         raise ValueError(f"{name}: the channel is all zeros; check channel.variable and channel.index")
     dropped = channel.shape[axis] - len(kept[axis])
     _, first_indices, copy_of = np.unique(digests, return_index=True, return_inverse=True)
-    return Scan(kept, dropped, mean_gain, is_heard[np.ix_(kept[0], kept[-1])], first_indices[copy_of][kept[0]])
+    silent_bs = np.flatnonzero(sums[AXES.index("bs")] == 0)
+    return Scan(
+        kept, dropped, mean_gain, is_heard[np.ix_(kept[0], kept[-1])], silent_bs, first_indices[copy_of][kept[0]]
+    )
 
 
 def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None, Array]:

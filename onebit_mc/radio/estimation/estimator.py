@@ -102,10 +102,10 @@ class Estimator(Reassignable):
         """
         h = in_order("h", h, ("draw", "bs", "antenna", "ue")[-max(np.ndim(h), 3) :]).astype(complex, copy=False)
         num_bs, num_ues = len(self.covariance), self.covariance.shape[-1]
-        if h.ndim < 3 or (h.shape[-3], h.shape[-1]) != (num_bs, num_ues) or not np.isfinite(h).all():
-            raise ValueError(
-                f"h must be finite and of shape (..., {num_bs} BSs, antenna, {num_ues} UEs), not {h.shape}"
-            )
+        if not np.isfinite(h).all():
+            raise ValueError("h must be finite, but it holds NaN, infinity or masked entries")
+        if h.ndim < 3 or (h.shape[-3], h.shape[-1]) != (num_bs, num_ues):
+            raise ValueError(f"h must be of shape (..., {num_bs} BSs, antenna, {num_ues} UEs), not {h.shape}")
         if self.covariance.ndim > 2 and h.shape[-2] != self.covariance.shape[1]:
             raise ValueError(f"h has {h.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[1]}")
         draws = h.reshape(-1, *h.shape[-3:])

@@ -67,5 +67,8 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
         with explained(path):
             arrays = reader(path, stack)
         if not arrays:
-            raise ValueError(f"{path} holds no numeric array; text, tables, sparse matrices and objects are not read")
+            raise ValueError(
+                f"{path} holds no numeric array; text, tables, sparse matrices and objects are not read, and neither "
+                "are records with other fields than a real and an imaginary part"
+            )
         yield arrays

@@ -60,7 +60,10 @@ def _opened(path: Path) -> Any:
 
 
 def _needs_netcdf_library(file: Any) -> bool:
-    """Return whether the file is netCDF 4 or uses a filter that h5py lacks, and has no array in half precision."""
+    """Return whether the file is netCDF 4 or uses a filter that h5py lacks, and that library can read it.
+
+    Arrays in half precision are left to h5py, because the netCDF library does not read them correctly.
+    """
     import h5py
 
     nodes = [file]

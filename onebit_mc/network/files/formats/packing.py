@@ -39,6 +39,13 @@ def unpacked(raw: Array, attributes: Mapping[str, Any]) -> Array:
         highest = numbers(attributes["valid_max"]).item()
     is_missing |= ((parts < lowest) | (parts > highest)).any(axis=0)
 
-    scale = np.asarray(attributes.get("scale_factor", 1)).item()
-    offset = np.asarray(attributes.get("add_offset", 0)).item()
+    scale = _single_number(attributes, "scale_factor", default=1)
+    offset = _single_number(attributes, "add_offset", default=0)
     return np.where(is_missing, np.nan, values * scale + offset)
+
+
+def _single_number(attributes: Mapping[str, Any], name: str, default: float) -> complex:
+    value = np.asarray(attributes.get(name, default))
+    if value.size != 1 or value.dtype.kind not in "iufc":
+        raise ValueError(f"its attribute {name} must be one number, not {value.tolist()!r}")
+    return value.item()
