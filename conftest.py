@@ -14,7 +14,7 @@ from onebit_mc.cli import main
 from onebit_mc.engines import local
 from onebit_mc.engines.local import KEEP_MEMORY, workers_kept
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.kernel import compiled, compiled_for_detectors, compiled_for_draws, compiled_for_spectra
+from onebit_mc.radio.kernel import load_kernel
 
 os.environ.update(KEEP_MEMORY)  # for the processes that the tests start
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -26,10 +26,12 @@ def pytest_sessionstart(session):
     collect_rarely()
     if session.config.getoption("numprocesses", None):  # xdist's workers do it
         return
-    kernels = [compiled_for_draws, compiled, compiled_for_spectra, compiled_for_detectors]
-    first = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % len(kernels)
-    for load in kernels[first:] + kernels[:first]:  # each worker starts with another
-        load()
+    in_both = ["solve", "products", "growth", "forms_by_bs", "fill", "products_and_forms"]
+    singles = [(name, True) for name in (*in_both, "iterate")]
+    doubles = [(name, False) for name in (*in_both, "unit_power", "combined", "curve_values", "detect")]
+    is_odd = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 2
+    for name, is_single in singles + doubles if is_odd else doubles + singles:  # two workers share the work
+        load_kernel(name, is_single)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from onebit_mc.control.rates import ProportionalFair, SumRate
     from onebit_mc.control.utility import Utility
     from onebit_mc.network.scenarios import Layout
-    from onebit_mc.radio.estimation.estimator import Estimator
+    from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator
     from onebit_mc.radio.links.ergodic import ErgodicUplink
     from onebit_mc.radio.links.uplink import Uplink
     from onebit_mc.radio.links.wideband import WidebandUplink
@@ -37,6 +37,7 @@ __all__ = [
     "SumRate",
     "Uplink",
     "Utility",
+    "WidebandEstimator",
     "WidebandUplink",
     "adc",
     "check_solver",
@@ -66,6 +67,7 @@ _HOMES = {
     "SumRate": "control.rates",
     "Uplink": "radio.links.uplink",
     "Utility": "control.utility",
+    "WidebandEstimator": "radio.estimation.estimator",
     "WidebandUplink": "radio.links.wideband",
     "check_solver": "control.conformance",
     "compare": "analysis.ranking.comparison",

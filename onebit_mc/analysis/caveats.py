@@ -16,7 +16,7 @@ from onebit_mc.analysis.metrics import (
 from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.sweep import selected_points
 from onebit_mc.analysis.words import LINEAR_SINDRS, number, percent
-from onebit_mc.radio.links.rules import TEXTBOOK
+from onebit_mc.radio.links.combining import TEXTBOOK
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.points import Point

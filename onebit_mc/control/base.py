@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from onebit_mc.control.problems import MinPower, Problem, Solution, Status
+from onebit_mc.radio.links.link import grid_of
 from onebit_mc.units import Array
 
 
@@ -75,7 +76,7 @@ class BaseSolver(ABC):
 
 def snr_per_mw(problem: Problem, noise_mw: Array) -> Array:
     """Each UE's SNR after ideal combining, (ue,), were it alone and sending 1 mW, at noise levels (bs,)."""
-    gain_per_bs = problem.link.num_antennas * problem.link.mean_gain
+    gain_per_bs = problem.link.num_antennas * problem.link.mean_gain / grid_of(problem.link).used_share
     return (1 / noise_mw) @ gain_per_bs
 
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from onebit_mc.control.base import Trace, sindr_bound
 from onebit_mc.control.problems import FixedPower, MinPower, Problem
-from onebit_mc.radio.links.ergodic import few_draws_suffice, sketch_of
 from onebit_mc.radio.links.link import evaluate, front_end
+from onebit_mc.radio.links.subset import few_draws_suffice, subset_of
 from onebit_mc.units import Array, linear
 
 NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matters
@@ -34,7 +34,7 @@ class Margins(NamedTuple):
     """How far each UE is above its target at some x."""
 
     values: Array  # ln(SINDR_k / target_k), (ue,)
-    steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `OperatingPoint.steering`
+    steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `Derivatives.steering`
     gradient: Callable[[Array], Array]  # the slopes of their sum with some weights (ue,)
     jacobian: Callable[[], Array]  # their exact slopes, (ue, ue + bs)
 
@@ -67,7 +67,7 @@ class Landscape:
         self.problem = problem
         self.evaluations = 0
         self._link = problem.link
-        self._few_draws = sketch_of(problem.link)
+        self._few_draws = subset_of(problem.link)
         self._trace: Trace | None = trace
         self.num_ues = problem.link.num_ues
         self.distortion = front_end(problem.link).distortion.mean(axis=1)

@@ -19,7 +19,6 @@ from threadpoolctl import threadpool_limits
 from onebit_mc import __version__
 from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.radio.kernel import compiled
 from onebit_mc.radio.links.ergodic import UnsettledBound
 from onebit_mc.results.agreement import COMPARED, differing_variables
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
@@ -76,9 +75,6 @@ def run_task(task: Task) -> Batch:
 
 def run_trials(task: Task) -> Batch:
     """The task's first trials: at least one, and as many as fit in a time slice and in one batch."""
-    compiled()  # now, or loading it would count as the first trial's time
-    for load in task.setup.further_kernels:
-        load()
     session = session_of(task.sources) if task.setup.plugins else None
     deadline = time.monotonic() + SLICE_S
     outcomes = []

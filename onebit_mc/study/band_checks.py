@@ -5,7 +5,7 @@ import numpy as np
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.fading import Rician
 from onebit_mc.network.files.channel_file import FileDraws
-from onebit_mc.radio.links.wideband import fft_size
+from onebit_mc.radio.links.grid import Grid
 from onebit_mc.radio.symbols.sending import Symbols
 from onebit_mc.text import counted
 from onebit_mc.trials.waveforms import Ofdm
@@ -55,7 +55,7 @@ def notices(work: Workload, index: int) -> list[str]:
     if not isinstance(waveform, Ofdm):
         return []
     found = []
-    ratio = fft_size(count, waveform.oversampling) / count
+    ratio = Grid(count, waveform.oversampling).sampling_ratio
     if abs(ratio / waveform.oversampling - 1) > OFF_RATIO:
         found.append(f"waveform.oversampling={waveform.oversampling:g} becomes {ratio:.3g} in a whole FFT size")
     # Oversampling smears each tap over its neighbours, which takes twice the room.

@@ -15,8 +15,7 @@ from onebit_mc.engines.inline import Inline
 from onebit_mc.engines.local import Local
 from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
-from onebit_mc.radio.kernel import compiled, require_compiler
-from onebit_mc.radio.kernel.cache import is_compiled
+from onebit_mc.radio.kernel import require_compiler
 from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.plan import Plan
@@ -66,23 +65,13 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
         where = f"on {counted(workers, 'worker')}"
     _check_option_metrics(request.plan)
     _check_precision_metric(request.plan)
-    _compile(work)
+    require_compiler()
     with Inline().open(1):
         snr_db = _pose_first_trials(request, work)
     shapes = [work.shape(index) for index in range(len(work.plan.points))]
     arrays = {file.array: None for index in range(len(work.plan.points)) if (file := work.file(index))}
     files = [(array.name, array.shape[0], array.shape[3]) for array in arrays]
     return Checked(workers, where, shapes, files, snr_db)
-
-
-def _compile(work: Workload) -> None:
-    """Here, where the user sees the notice, and not in a worker."""
-    require_compiler()
-    if not is_compiled():
-        compiled()
-    for index in range(len(work.plan.points)):
-        for load in work.setup(index).further_kernels:
-            load()
 
 
 def _check_option_metrics(plan: Plan) -> None:

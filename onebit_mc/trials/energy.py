@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC, OneBit, Uncorrelated
-from onebit_mc.radio.links.link import Link, front_end
-from onebit_mc.radio.links.wideband import sampling_ratio
+from onebit_mc.radio.links.link import Link, front_end, grid_of
 from onebit_mc.text import brief
 from onebit_mc.units import Array, BadKey, as_array, check_range, rate
 
@@ -86,7 +85,9 @@ class Meter:
         front = front_end(link)
         ideal_bits = _positive("ideal_bits", getattr(model, "ideal_bits", IDEAL_BITS))
         bits = [_bits_of(adc, ideal_bits) for adc in front.kinds]
-        self.hardware = Hardware(np.array(bits, float)[front.kind_of], self.bandwidth_mhz * sampling_ratio(link))
+        self.hardware = Hardware(
+            np.array(bits, float)[front.kind_of], self.bandwidth_mhz * grid_of(link).sampling_ratio
+        )
         self.hardware.bits.flags.writeable = False
 
     def consumed_power_w(self, power_mw: Array) -> float:

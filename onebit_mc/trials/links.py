@@ -15,8 +15,9 @@ import numpy as np
 
 from onebit_mc.radio.estimation.estimator import Estimator
 from onebit_mc.radio.links.arrays import variance_of
-from onebit_mc.radio.links.ergodic import SKETCH_DRAWS, ErgodicUplink
+from onebit_mc.radio.links.ergodic import ErgodicUplink
 from onebit_mc.radio.links.link import Link
+from onebit_mc.radio.links.subset import SUBSET_SAMPLES
 from onebit_mc.radio.links.uplink import Uplink
 from onebit_mc.radio.links.wideband import WidebandUplink
 from onebit_mc.trials.problems import check_length
@@ -91,19 +92,19 @@ class Links:
             by_bs = [self._first_estimates(each) for each in bits.tolist()]
             options["estimate"] = np.stack([estimate[:, bs] for bs, (estimate, _) in enumerate(by_bs)], axis=1)
             options["error"] = np.stack([error[bs] for bs, (_, error) in enumerate(by_bs)])
-        return ErgodicUplink(self._h[:SKETCH_DRAWS], receiver.adc, **options)
+        return ErgodicUplink(self._h[:SUBSET_SAMPLES], receiver.adc, **options)
 
     @property
     def steering_share(self) -> float:
         """The share of the solver's draws that `for_steering` has."""
-        return 1.0 if self._ergodic is None else min(SKETCH_DRAWS / self._ergodic.draws, 1.0)
+        return 1.0 if self._ergodic is None else min(SUBSET_SAMPLES / self._ergodic.draws, 1.0)
 
     def _first_estimates(self, bits: int) -> tuple[Array, Array]:
         """The estimates of the first draws, and their error, with so many bits at every BS."""
         if bits not in self._by_bits:
             estimator = self.with_bits(np.full(len(self._draw.h), bits))._estimator
             rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
-            self._by_bits[bits] = estimator.estimate(self._h[:SKETCH_DRAWS], rng), estimator.error
+            self._by_bits[bits] = estimator.estimate(self._h[:SUBSET_SAMPLES], rng), estimator.error
         return self._by_bits[bits]
 
     def for_scoring(self) -> Link:

@@ -9,8 +9,8 @@ import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC, Ideal, OneBit, Uncorrelated
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.links.averaged_point import Fusion
-from onebit_mc.radio.links.rules import Combiner
+from onebit_mc.radio.links.combining import Combiner
+from onebit_mc.radio.links.evaluation import Fusion
 from onebit_mc.text import brief
 from onebit_mc.units import Array, BadKey, check_range
 

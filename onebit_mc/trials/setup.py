@@ -11,9 +11,7 @@ import numpy as np
 from onebit_mc.axes import in_order
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
-from onebit_mc.radio.kernel import compiled_for_detectors, compiled_for_draws, compiled_for_spectra
 from onebit_mc.radio.links.arrays import fitting_covariance
-from onebit_mc.trials.receivers import splits_the_bs
 from onebit_mc.units import Array, as_array, decibels, linear
 from onebit_mc.usercode.generators import seed_all
 from onebit_mc.usercode.plugins import Plugin, built
@@ -105,17 +103,6 @@ class Setup:
         """All of the user's code that takes part in a trial."""
         options = [getattr(self, group) for group in NEEDS]
         return [*(option for option in options if isinstance(option, Plugin)), *self.metrics.values()]
-
-    @property
-    def further_kernels(self) -> list[Callable[[], Any]]:
-        """Loaders of those that a trial needs beyond the paper's, as far as that shows without users' objects."""
-        has_draws = any(option is not None for option in (self.csi, self.timescale, self.waveform))
-        is_needed = {
-            compiled_for_draws: has_draws or splits_the_bs(self.receiver) or splits_the_bs(self.scoring),
-            compiled_for_spectra: self.waveform is not None,
-            compiled_for_detectors: self.detector is not None,
-        }
-        return [load for load, needed in is_needed.items() if needed]
 
     def rng(self, realization: int, stream: Stream) -> np.random.Generator:
         """It depends on nothing but the seed and its arguments, so sweep points share their draws."""

@@ -1,10 +1,10 @@
 """Calling a trial's solver: once, or for each allocation of bits that is worth a try."""
 
-import time
 from collections.abc import Callable
 
 from onebit_mc.control.allocation import Attempt, allocate
 from onebit_mc.control.problems import FixedPower, Problem, Status, rescore
+from onebit_mc.radio.kernel import working_seconds
 from onebit_mc.radio.links.link import Link
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.problems import EnergyEfficiencyConfig
@@ -46,7 +46,7 @@ class Solving:
         if not allocates(self._setup.receiver):
             return self._solve(links.bits, lambda bits: links.for_solver())
         links.for_solver()  # draws the fading and the pilots, which are no part of a solve's time
-        start = time.perf_counter()
+        start = working_seconds()
         as_given = self._solve(links.bits, links.for_choosing)
         best = allocate(
             as_given,
@@ -59,7 +59,7 @@ class Solving:
             if as_given.beats(best) and best.solution.status != Status.failed:
                 best = as_given
         self._count_steering()
-        self.seconds = time.perf_counter() - start
+        self.seconds = working_seconds() - start
         return best
 
     def _pose(self, link: Link) -> Problem:
@@ -68,15 +68,15 @@ class Solving:
     def _solve(self, bits: Array, new_link: Callable[[Array], Link]) -> Attempt:
         problem = self._pose(new_link(bits))
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
-            start = time.perf_counter()
+            start = working_seconds()
             solution = answer = problem.solution(problem.max_power_mw)
-            self.seconds += time.perf_counter() - start
+            self.seconds += working_seconds() - start
             judged_on: Problem = problem
         else:
             solver = self._setup.fresh(self._setup.solver, self._draw.realization, Stream.PLUGINS)
-            start = time.perf_counter()
+            start = working_seconds()
             answer = getattr(solver, "solve", solver)(problem)
-            self.seconds += time.perf_counter() - start
+            self.seconds += working_seconds() - start
             judged_on = self._pose(new_link(bits))  # which the solver cannot have changed
             solution = rescore(judged_on, answer)
         self.evaluations += problem.link.evaluations

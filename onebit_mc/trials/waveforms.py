@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onebit_mc.radio.links.wideband import MAX_OVERSAMPLING
+from onebit_mc.radio.links.grid import MAX_OVERSAMPLING
 from onebit_mc.units import MAX_DB, Array, check_range, linear
 
 SUBCARRIERS = 16  # for a fading model, unless they are given

@@ -71,10 +71,10 @@ def test_a_target_well_within_reach_is_met(seed, share):
 
 def test_evaluations_count_the_draws_that_were_evaluated():
     link, seen = drop(0, draws=100), []
-    sides = ob.ErgodicUplink._sides
+    levels = ob.ErgodicUplink._levels
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            ob.ErgodicUplink.__base__, "_sides", lambda self, *at: seen.append(len(self.h)) or sides(self, *at)
+            ob.ErgodicUplink.__base__, "_levels", lambda self, *at: seen.append(len(self.h)) or levels(self, *at)
         )
         solution = solved(ob.MaxMin(link, **LIMITS))
     assert set(seen) == {16, 100}

@@ -7,6 +7,7 @@ import numpy as np
 from onebit_mc.radio.adcs.adc import ADC, Uncorrelated, check_adc, has_gain_control, is_built_in
 from onebit_mc.radio.adcs.law_table import LawTable, table_for_kinds
 from onebit_mc.radio.adcs.mixed import Mixed, kinds_at
+from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.units import Array
 
 
@@ -46,16 +47,37 @@ class FrontEnd:
         """Whether the output depends on the input's scale, (bs, antenna)."""
         return np.array([has_gain_control(kind) for kind in self.kinds])[self.kind_of]
 
+    def excess(self, X: Array, row_kinds: Array, column_kinds: Array) -> Array:
+        """Return law(X) - X for complex correlations (row, column, ...) between ADCs of those kinds (row, column)."""
+        ratios = self._curve_at(X, row_kinds, column_kinds, is_slope=False)
+        ratios.real *= X.real
+        ratios.imag *= X.imag
+        return ratios
+
+    def excess_slopes(self, X: Array, row_kinds: Array, column_kinds: Array) -> Array:
+        """Return law'(x) - 1 at the real and at the imaginary parts of X, which is as for `excess`."""
+        return self._curve_at(X, row_kinds, column_kinds, is_slope=True)
+
+    def _curve_at(self, X: Array, row_kinds: Array, column_kinds: Array, *, is_slope: bool) -> Array:
+        if not self.correlated:
+            return np.zeros(X.shape, complex)
+        values = np.array(X, complex, order="C")
+        kinds = (np.broadcast_to(each, X.shape[:2]) for each in (row_kinds, column_kinds))
+        curves = self.table.double
+        parts = values.reshape(*X.shape[:2], -1).view(float)
+        run_kernel("curve_values", curves.slope if is_slope else curves.ratio, *kinds, parts)
+        return values
+
     def output_scale(self, level_mw: Array) -> Array:
         """The outputs over the signal at unit power, for levels (bs · antenna,). Only a quantiser has gain control."""
         return np.where(self.is_quantised.ravel(), self.gain.ravel(), np.sqrt(level_mw))
 
-    def outputs(self, x: Array) -> Array:
-        """Q(x) over the gain, for samples (draw, bs, antenna, time) of unit power."""
+    def quantize(self, x: Array) -> Array:
+        """Return the ADCs' outputs for samples (draw, bs, antenna, time) of unit power."""
         if len(self.kinds) == 1:
-            return self.kinds[0].quantize(x) / self.kinds[0].gain
+            return self.kinds[0].quantize(x)
         outputs = np.empty_like(x)
         for kind, adc in enumerate(self.kinds):
             antennas = self.kind_of == kind
-            outputs[:, antennas] = adc.quantize(x[:, antennas]) / adc.gain
+            outputs[:, antennas] = adc.quantize(x[:, antennas])
         return outputs

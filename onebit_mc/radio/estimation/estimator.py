@@ -5,17 +5,49 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adcs.adc import ADC, OneBit
-from onebit_mc.radio.adcs.front_end import FrontEnd
-from onebit_mc.radio.adcs.mixed import Mixed, antennas_listed
-from onebit_mc.radio.estimation.pilot_filters import AnyPilots, DftPilots, frequencies_of
-from onebit_mc.radio.links.arrays import covariance_array, without_rounding
+from onebit_mc.radio.adcs.mixed import Mixed
+from onebit_mc.radio.estimation.pilot_phase import PilotPhase
+from onebit_mc.radio.links.arrays import AXES, covariance_array, holds_matrices, without_rounding
+from onebit_mc.radio.links.grid import MAX_OVERSAMPLING, frequency_response, wrapped
 from onebit_mc.radio.reassignment import Reassignable, reassignable
-from onebit_mc.units import Array, as_array, complex_normal, levels
-
-BLOCK = 2**17  # received samples held at once
+from onebit_mc.units import Array, as_array, check_range, levels
 
 
-class Estimator(Reassignable):
+class BaseEstimator(Reassignable):
+    """What `Estimator` and `WidebandEstimator` share."""
+
+    covariance: Array
+    error: Array
+
+    def _set_up(self, pilots: ArrayLike, power_mw: ArrayLike, noise_mw: ArrayLike, adc: ADC | Mixed | None) -> None:
+        num_bs, num_ues = self._num_bs, self.covariance.shape[-1]
+        self.pilots = _pilot_array(pilots, num_ues)
+        self.power_mw = levels("power_mw", power_mw, num_ues, "UE", zero_ok=True)
+        self.noise_mw = levels("noise_mw", noise_mw, num_bs, "BS")
+        self.adc = OneBit() if adc is None else adc
+
+    @property
+    def _num_bs(self) -> int:
+        return self.covariance.shape[-4 if holds_matrices(self.covariance) else -2]
+
+    def _pilot_phase(self, tap_covariance: Array, oversampling: float) -> PilotPhase:
+        return PilotPhase(tap_covariance, self.pilots * np.sqrt(self.power_mw), self.noise_mw, self.adc, oversampling)
+
+    def _checked_channel(self, h: ArrayLike, axes: tuple[str, ...]) -> Array:
+        """Return a user's channel, whose first axis is optional, as a complex array that fits the covariance."""
+        given = in_order("h", h, axes[-max(np.ndim(h), len(axes) - 1) :]).astype(complex, copy=False)
+        num_bs, num_ues = self._num_bs, self.covariance.shape[-1]
+        if not np.isfinite(given).all():
+            raise ValueError("h must be finite, but it holds NaN, infinity or masked entries")
+        if given.ndim < len(axes) - 1 or (given.shape[-3], given.shape[-1]) != (num_bs, num_ues):
+            front = "..., subcarrier" if "subcarrier" in axes else "..."
+            raise ValueError(f"h must be of shape ({front}, {num_bs} BSs, antenna, {num_ues} UEs), not {given.shape}")
+        if holds_matrices(self.covariance) and given.shape[-2] != self.covariance.shape[-2]:
+            raise ValueError(f"h has {given.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[-2]}")
+        return given
+
+
+class Estimator(BaseEstimator):
     """The Bussgang LMMSE estimator, at each BS by itself.
 
     UE k sends the pilot φ_k with the power p_k, and a BS with channels h_k ~ (0, R_k) receives
@@ -63,32 +95,9 @@ class Estimator(Reassignable):
         adc: ADC | Mixed | None = None,
     ) -> None:
         self.covariance = covariance_array("covariance", covariance)
-        num_bs, num_ues = len(self.covariance), self.covariance.shape[-1]
-        self.pilots = _pilot_array(pilots, num_ues)
-        self.power_mw = levels("power_mw", power_mw, num_ues, "UE", zero_ok=True)
-        self.noise_mw = levels("noise_mw", noise_mw, num_bs, "BS")
-        self.adc = OneBit() if adc is None else adc
-
-        self._sent = self.pilots * np.sqrt(self.power_mw)
-        listed = antennas_listed(self.adc)
-        self._is_independent = self.covariance.ndim == 2 and not listed  # and alike, so that one stands for all
-        matrices = self.covariance
-        if matrices.ndim == 2:
-            matrices = matrices[:, None, None] * np.eye(listed or 1)[..., None]
-        R = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2), complex)
-        front = FrontEnd(self.adc, num_bs, R.shape[2])
-        frequencies = frequencies_of(self.pilots)
-        try:
-            if frequencies is None:
-                self._filter: AnyPilots | DftPilots = AnyPilots(R, self._sent, self.noise_mw, front)
-            else:
-                self._filter = DftPilots(R, self._sent, self.noise_mw, front, frequencies)
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                "the pilots' covariance is singular: `covariance` is not positive semidefinite, or the SNR is too high"
-            ) from None
-        error = _without_negative_variance(R - self._filter.explained)
-        self.error = error[..., 0, 0].real if self._is_independent else error.transpose(0, 2, 3, 1)
+        self._set_up(pilots, power_mw, noise_mw, adc)
+        self._phase = self._pilot_phase(self.covariance[None], oversampling=1)
+        self.error = self._phase.error(num_subcarriers=1)[0]
 
     def estimate(self, h: ArrayLike, rng: np.random.Generator) -> Array:
         """Send the pilots through channels, fresh noise and the real quantiser, and estimate the channels.
@@ -100,34 +109,90 @@ class Estimator(Reassignable):
         Returns:
             The estimates ĥ, in the same shape.
         """
-        h = in_order("h", h, ("draw", "bs", "antenna", "ue")[-max(np.ndim(h), 3) :]).astype(complex, copy=False)
-        num_bs, num_ues = len(self.covariance), self.covariance.shape[-1]
-        if not np.isfinite(h).all():
-            raise ValueError("h must be finite, but it holds NaN, infinity or masked entries")
-        if h.ndim < 3 or (h.shape[-3], h.shape[-1]) != (num_bs, num_ues):
-            raise ValueError(f"h must be of shape (..., {num_bs} BSs, antenna, {num_ues} UEs), not {h.shape}")
-        if self.covariance.ndim > 2 and h.shape[-2] != self.covariance.shape[1]:
-            raise ValueError(f"h has {h.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[1]}")
-        draws = h.reshape(-1, *h.shape[-3:])
+        h = self._checked_channel(h, ("draw", "bs", "antenna", "ue"))
         estimates = np.empty(h.shape, complex)
-        by_draw = estimates.reshape(draws.shape)
-        block = max(BLOCK // (num_bs * h.shape[-2] * len(self.pilots)), 1)
-        for first in range(0, len(draws), block):
-            by_draw[first : first + block] = self._estimate(draws[first : first + block], rng)
+        self._phase.estimate(h.reshape(-1, 1, *h.shape[-3:]), rng, out=estimates.reshape(-1, 1, *h.shape[-3:]))
         return without_rounding(estimates, self.error)
 
-    def _estimate(self, h: Array, rng: np.random.Generator) -> Array:
-        """For channels (draw, bs, antenna, ue). The samples in between are (draw, bs, antenna, time)."""
-        signal = np.tensordot(h, self._sent, axes=(3, 1))
-        received = signal + np.sqrt(self.noise_mw)[:, None, None] * complex_normal(rng, signal.shape)
-        output = FrontEnd(self.adc, *h.shape[1:3]).outputs(received * self._filter.scale)
 
-        # Independent antennas are further draws for the filter of one antenna.
-        num_draws, num_bs, _, length = output.shape
-        filter_antennas = self._filter.scale.shape[1]
-        samples = output.swapaxes(0, 1).reshape(num_bs, -1, filter_antennas, length)
-        estimates = self._filter.apply(samples)
-        return estimates.reshape(num_bs, num_draws, *h.shape[2:]).swapaxes(0, 1)
+class WidebandEstimator(BaseEstimator):
+    """The Bussgang LMMSE estimator for OFDM, at each BS by itself.
+
+    The channel has L independent taps, one sample of the band apart. Each pilot symbol is an OFDM symbol on L
+    subcarriers, one per coherence band, so the pilot length means the same as in a narrow band. The taps are estimated
+    as `Estimator` estimates UEs, and a subcarrier's estimate is their Fourier sum. With one tap and no oversampling,
+    this is `Estimator`.
+
+    Args:
+        covariance: That of each tap, path loss included: (tap, bs, antenna, antenna, ue), or gains (tap, bs, ue) for
+            independent antennas.
+        pilots: As for `Estimator`, (length, ue).
+        subcarriers: The number of subcarriers on which channels and errors are given, at least L. It does not affect
+            the estimation.
+        power_mw: The pilots' power, a number or (ue,).
+        noise_mw: The noise power per antenna within the band during the pilots, a number or (bs,).
+        adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC. Give the link the same one.
+        oversampling: The ADCs' sampling rate over the bandwidth. A pilot symbol has round(L · oversampling) samples.
+
+    Attributes:
+        error: The covariances of h - ĥ on each subcarrier, (subcarrier, bs, antenna, antenna, ue). For independent
+            antennas with the same ADCs they are variances, (subcarrier, bs, ue).
+
+    Example:
+        Sampling twice as fast makes 1-bit estimates better:
+
+        >>> import numpy as np
+        >>> import onebit_mc as ob
+        >>> gains = np.full((4, 1, 2), 0.25)  # (tap, bs, ue)
+        >>> pilots = np.fft.fft(np.eye(4))[:, :2]
+        >>> for oversampling in (1, 2):
+        ...     band = {"subcarriers": 8, "oversampling": oversampling}
+        ...     print(ob.WidebandEstimator(gains, pilots, power_mw=1, noise_mw=0.1, **band).error.mean().round(2))
+        0.26
+        0.17
+    """
+
+    @reassignable
+    def __init__(
+        self,
+        covariance: ArrayLike,
+        pilots: ArrayLike,
+        *,
+        subcarriers: int = 16,
+        power_mw: ArrayLike,
+        noise_mw: ArrayLike,
+        adc: ADC | Mixed | None = None,
+        oversampling: float = 1,
+    ) -> None:
+        self.covariance = covariance_array("covariance", covariance, ("tap",))
+        check_range("subcarriers", subcarriers, len(self.covariance), whole=True)
+        check_range("oversampling", oversampling, 1, MAX_OVERSAMPLING)
+        self.subcarriers = subcarriers
+        self.oversampling = oversampling
+        self._set_up(pilots, power_mw, noise_mw, adc)
+        self._phase = self._pilot_phase(self.covariance, oversampling)
+        self.error = self._phase.error(subcarriers)
+
+    def estimate(self, h: ArrayLike, rng: np.random.Generator) -> Array:
+        """Send the pilots through channels, fresh noise and the real quantiser, and estimate the channels.
+
+        Args:
+            h: The true frequency responses, ([draw,] subcarrier, bs, antenna, ue), as for `WidebandUplink`. Any taps
+                beyond the first L alias into those, because the pilots sample the band at only L frequencies.
+            rng: The source of the noise.
+
+        Returns:
+            The estimated frequency responses, in the same shape.
+        """
+        h = self._checked_channel(h, AXES)
+        if h.shape[-4] != self.subcarriers:
+            raise ValueError(f"h has {h.shape[-4]} subcarriers, and the estimator has subcarriers={self.subcarriers}")
+        draws = h.reshape(-1, *h.shape[-4:])
+        taps = wrapped(np.fft.ifft(np.fft.ifftshift(draws, axes=1), axis=1), len(self.covariance), axis=1)
+        estimated_taps = np.empty(taps.shape, complex)
+        self._phase.estimate(taps, rng, out=estimated_taps)
+        estimates = frequency_response(estimated_taps.reshape(*h.shape[:-4], *taps.shape[1:]), self.subcarriers, -4)
+        return without_rounding(np.ascontiguousarray(estimates), self.error)
 
 
 def _pilot_array(value: ArrayLike, num_ues: int) -> Array:
@@ -136,10 +201,3 @@ def _pilot_array(value: ArrayLike, num_ues: int) -> Array:
     if not fits or not np.isfinite(given).all():
         raise ValueError(f"pilots must be finite numbers of shape (length, {num_ues} UEs), not of shape {given.shape}")
     return given.astype(complex)
-
-
-def _without_negative_variance(matrices: Array) -> Array:
-    """Rounding can leave one where the estimate is all but perfect."""
-    antennas = np.arange(matrices.shape[-1])
-    matrices[..., antennas, antennas] = np.maximum(matrices[..., antennas, antennas].real, 0)
-    return matrices

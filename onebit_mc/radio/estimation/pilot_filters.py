@@ -1,19 +1,20 @@
-"""The linear algebra of `Estimator`, once for any pilots and once, much more quickly, for columns of the DFT matrix.
+"""The linear algebra of the LMMSE estimator: once for any pilots, and once, much faster, for DFT pilots.
 
-Both take the covariances R (bs, ue, antenna, antenna), the pilots with their amplitudes as `sent` (time, ue), and the
-noise (bs,). Both have:
+In pilot symbol m, a BS receives Σ_k sent[m, k] z_k + noise. In a narrow band z_k is UE k's channel, with one entry per
+antenna. With OFDM it has one entry per antenna and time sample. Either is called a row here. Both filters have:
 
-- `scale`, the gain control, (bs, antenna, time), where the time axis may have one entry for all;
-- `explained`, F_k C⁻¹ F_k^H, in the shape of R;
-- `apply`, from the ADCs' outputs (bs, draw, antenna, time) to estimates (bs, draw, antenna, ue).
+- `scale`, the gain control, (bs, row, symbol), where the symbol axis may have one entry for all;
+- `whitened`, a matrix A_k with A_k^H A_k = F_k C⁻¹ F_k^H, which is the part of the channel's covariance that the
+  estimate explains, (bs, ue, any length, unknown);
+- `apply`, which turns the ADCs' outputs (bs, draw, row, symbol) into estimates (bs, draw, unknown, ue).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
 
 from onebit_mc.radio.adcs.front_end import FrontEnd
-from onebit_mc.radio.adcs.law_table import table_between
-from onebit_mc.radio.kernel import compiled_for_draws
 from onebit_mc.units import Array
 
 SAME_PILOT = 1e-10  # relative: how near a pilot must be to a column of the DFT matrix
@@ -21,37 +22,33 @@ BLOCK = 2**15  # correlations that go through the law at once, to stay in the CP
 LARGE = 16  # from this size on, triangular routines beat NumPy's loop over matrices
 
 
+class PilotStatistics(NamedTuple):
+    """All that a filter is computed from."""
+
+    covariance: Array  # of z_k, (bs, ue, row, row)
+    cross_covariance: Array  # between z_k and the unknowns, (bs, ue, row, unknown)
+    sent: Array  # the pilots with their amplitudes, (symbol, ue)
+    noise_mw: Array  # of one sample, (bs,)
+    front: FrontEnd
+    kind_of: Array  # each row's kind of ADC in `front`, (bs, row)
+    distortion: Array  # of that ADC, (bs, row)
+
+
 def dft_columns(length: int, columns: Array) -> Array:
-    """Those columns of the DFT matrix, (length, column)."""
+    """Return those columns of the DFT matrix, (length, column)."""
     turns = np.outer(np.arange(length), columns) % length / length
     return np.exp(-2j * np.pi * turns)
 
 
 def frequencies_of(pilots: Array) -> Array | None:
-    """For each pilot, the column of the DFT matrix that it is a multiple of; None unless all of them have one."""
+    """Return for each pilot the column of the DFT matrix that it is a multiple of; None unless all of them have one."""
     frequencies = abs(np.fft.ifft(pilots, axis=0)).argmax(axis=0)
     misfit = abs(pilots - pilots[0] * dft_columns(len(pilots), frequencies))
     return frequencies if (misfit <= SAME_PILOT * abs(pilots[0])).all() else None
 
 
-def _to_excess(X: Array, front: FrontEnd, row_kinds: Array, column_kinds: Array) -> None:
-    """Overwrite complex correlations, a contiguous array, with law(X) - X. The kinds of ADC are by its first axes."""
-    if not front.correlated:
-        X[...] = 0
-    elif len(front.kinds) == 1:
-        compiled_for_draws().excess(front.table.double.ratio, X.reshape(-1).view(float))
-    else:
-        pairs = np.minimum(row_kinds, column_kinds) * len(front.kinds) + np.maximum(row_kinds, column_kinds)
-        for pair in np.unique(pairs):
-            first, second = divmod(pair, len(front.kinds))
-            ratio = table_between(front.kinds[first], front.kinds[second]).double.ratio
-            entries = X[pairs == pair]
-            compiled_for_draws().excess(ratio, entries.reshape(-1).view(float))
-            X[pairs == pair] = entries
-
-
 def _whiten(factors: Array, V: Array) -> Array:
-    """L⁻¹ V for each lower triangular L and matrix V."""
+    """Return L⁻¹ V for each lower triangular L and matrix V."""
     if factors.shape[-1] == 1:  # independent antennas
         return V / factors
     if factors.shape[-1] < LARGE:
@@ -63,75 +60,68 @@ def _whiten(factors: Array, V: Array) -> Array:
     return whitened
 
 
-def _gram(A: Array) -> Array:
-    """A^H A for each matrix."""
-    return A.conj().mT @ A
-
-
 class AnyPilots:
-    """One solve per BS, over all its antennas and the whole pilot, which are flattened as (antenna, time)."""
+    """The filter for any pilots. It needs one solve per BS, over all rows and pilot symbols."""
 
-    def __init__(self, R: Array, sent: Array, noise_mw: Array, front: FrontEnd) -> None:
-        num_bs, num_ues, M, _ = R.shape
-        size = M * len(sent)
+    def __init__(self, statistics: PilotStatistics) -> None:
+        R, cross, sent, noise_mw, front, kind_of, distortion = statistics
+        num_bs, num_ues, num_rows, num_unknowns = cross.shape
+        size = num_rows * len(sent)
         level_mw = np.einsum("bkmm,tk->bmt", R.real, abs(sent) ** 2) + noise_mw[:, None, None]
         self.scale = level_mw**-0.5
         self._factors = np.empty((num_bs, size, size), complex)  # L, with C = L L^H
-        self._whitened = np.empty((num_bs, num_ues, size, M), complex)  # L⁻¹ F_k^H
+        self.whitened = np.empty((num_bs, num_ues, size, num_unknowns), complex)  # L⁻¹ F_k^H
         for bs in range(num_bs):
             scale = self.scale[bs].reshape(size, 1)
-            F_adjoint = scale * np.einsum("tk,kmn->kmtn", sent, R[bs]).reshape(num_ues, size, M)
-            Y = np.einsum("kin,sk->ins", F_adjoint, sent.conj(), optimize=True).reshape(size, size)
-            X = np.ascontiguousarray(Y * scale.T)
-            C = X.copy()
-            kinds = front.kind_of[bs].repeat(len(sent))
-            _to_excess(X, front, kinds[:, None], kinds)
-            C += X
-            np.fill_diagonal(C, 1 + front.distortion[bs].repeat(len(sent)))
+            Y = np.einsum("tk,sk,kmn->mtns", sent, sent.conj(), R[bs], optimize=True).reshape(size, size)
+            C = scale * Y * scale.T
+            kinds = kind_of[bs].repeat(len(sent))
+            C += front.excess(C, kinds[:, None], kinds)
+            np.fill_diagonal(C, 1 + distortion[bs].repeat(len(sent)))
             self._factors[bs] = np.linalg.cholesky(C)
-            self._whitened[bs] = _whiten(self._factors[bs], F_adjoint)
-        self.explained = _gram(self._whitened)
+            F_adjoint = scale * np.einsum("tk,kmn->kmtn", sent, cross[bs]).reshape(num_ues, size, num_unknowns)
+            self.whitened[bs] = _whiten(self._factors[bs], F_adjoint)
 
     def apply(self, output: Array) -> Array:
-        """ĥ_k = F_k C⁻¹ r."""
+        """Return ĥ_k = F_k C⁻¹ r."""
         samples = _whiten(self._factors, output.reshape(*output.shape[:2], -1).mT)  # (bs, size, draw)
-        return (self._whitened.conj().mT @ samples[:, None]).transpose(0, 3, 2, 1)
+        return (self.whitened.conj().mT @ samples[:, None]).transpose(0, 3, 2, 1)
 
 
 class DftPilots:
-    """One solve per BS and pilot, over the antennas only.
+    """The filter for columns of the DFT matrix. It needs one solve per BS and pilot, over the rows only.
 
-    The covariance between two samples then depends only on their lag, modulo the length, and the law keeps it so. Each
-    pilot φ is therefore an eigenvector in time: C (φ ⊗ x) = φ ⊗ Ψ x, with Ψ = Σ_lag conj(φ_lag) C(lag).
+    The covariance between two pilot symbols then depends only on their lag, modulo the length, and the ADCs keep it so.
+    Each pilot φ is therefore an eigenvector in time: C (φ ⊗ x) = φ ⊗ Ψ x, with Ψ = Σ_lag conj(φ_lag) C(lag).
     """
 
-    def __init__(self, R: Array, sent: Array, noise_mw: Array, front: FrontEnd, frequencies: Array) -> None:
-        length = len(sent)
+    def __init__(self, statistics: PilotStatistics, frequencies: Array) -> None:
+        R, cross, sent, noise_mw, *_ = statistics
         used, self._pilot_of_ue = np.unique(frequencies, return_inverse=True)
-        self._waves = dft_columns(length, used)
+        self._waves = dft_columns(len(sent), used)
         amplitude = sent[0]
         level_mw = np.einsum("bkmm,k->bm", R.real, abs(amplitude) ** 2) + noise_mw[:, None]
         scale = level_mw**-0.5
         self.scale = scale[..., None]
 
-        antennas = np.arange(R.shape[2])
-        Psi = self._signal_and_excess(R, amplitude, scale, front)
-        Psi[..., antennas, antennas] += (noise_mw[:, None] / level_mw + front.distortion)[:, None]
+        rows = np.arange(R.shape[2])
+        Psi = self._signal_and_excess(statistics, scale)
+        Psi[..., rows, rows] += (noise_mw[:, None] / level_mw + statistics.distortion)[:, None]
         self._factors = np.linalg.cholesky(Psi)  # which reads only the lower triangles
-        F_adjoint = R * (amplitude[:, None, None] * scale[:, None, :, None])
-        self._whitened = _whiten(self._factors[:, self._pilot_of_ue], F_adjoint)
-        self.explained = length * _gram(self._whitened)
+        F_adjoint = cross * (np.sqrt(len(sent)) * amplitude[:, None, None] * scale[:, None, :, None])
+        self.whitened = _whiten(self._factors[:, self._pilot_of_ue], F_adjoint)
 
-    def _signal_and_excess(self, R: Array, amplitude: Array, scale: Array, front: FrontEnd) -> Array:
-        """The lower triangle of each Ψ, (bs, pilot, antenna, antenna), but for the noise and distortion of lag 0."""
-        num_bs, _, M, _ = R.shape
+    def _signal_and_excess(self, statistics: PilotStatistics, scale: Array) -> Array:
+        """Return the lower triangle of each Ψ, (bs, pilot, row, row), without the noise and distortion of lag 0."""
+        R, kind_of = statistics.covariance, statistics.kind_of
+        num_bs, _, num_rows, _ = R.shape
         length, num_pilots = self._waves.shape
-        rows, columns = np.tril_indices(M)
-        power_on_pilot = np.eye(num_pilots)[self._pilot_of_ue] * abs(amplitude[:, None]) ** 2  # (ue, pilot)
+        rows, columns = np.tril_indices(num_rows)
+        power_on_pilot = np.eye(num_pilots)[self._pilot_of_ue] * abs(statistics.sent[0, :, None]) ** 2  # (ue, pilot)
         scaled = R[..., rows, columns] * (scale[:, rows] * scale[:, columns])[:, None]
         signal = (scaled.mT @ power_on_pilot).reshape(-1, num_pilots)  # (bs · entry, pilot)
         on_diagonal = np.tile(rows == columns, num_bs)
-        row_kinds, column_kinds = front.kind_of[:, rows].ravel(), front.kind_of[:, columns].ravel()
+        row_kinds, column_kinds = kind_of[:, rows].reshape(-1, 1), kind_of[:, columns].reshape(-1, 1)
 
         entries = length * signal
         step = max(BLOCK // length, 1)
@@ -139,14 +129,14 @@ class DftPilots:
             block = slice(first, first + step)
             X = signal[block] @ self._waves.T  # (entry, lag)
             X[on_diagonal[block], 0] = 0
-            _to_excess(X, front, row_kinds[block], column_kinds[block])
-            entries[block] += X @ self._waves.conj()
-        Psi = np.zeros((num_bs, num_pilots, M, M), complex)
+            entries[block] += statistics.front.excess(X, row_kinds[block], column_kinds[block]) @ self._waves.conj()
+        Psi = np.zeros((num_bs, num_pilots, num_rows, num_rows), complex)
         Psi[..., rows, columns] = entries.reshape(num_bs, -1, num_pilots).mT
         return Psi
 
     def apply(self, output: Array) -> Array:
-        """ĥ_k = F_k Ψ⁻¹ z, where z is the output correlated with the UE's pilot."""
-        correlated = np.tensordot(output, self._waves.conj(), 1).transpose(0, 3, 2, 1)  # (bs, pilot, antenna, draw)
+        """Return ĥ_k = F_k Ψ⁻¹ z, where z is the output correlated with the UE's pilot."""
+        unit_waves = self._waves.conj() / np.sqrt(len(self._waves))
+        correlated = np.tensordot(output, unit_waves, 1).transpose(0, 3, 2, 1)  # (bs, pilot, row, draw)
         samples = _whiten(self._factors, correlated)[:, self._pilot_of_ue]
-        return (self._whitened.conj().mT @ samples).transpose(0, 3, 2, 1)
+        return (self.whitened.conj().mT @ samples).transpose(0, 3, 2, 1)

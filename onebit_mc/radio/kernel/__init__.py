@@ -1,65 +1,65 @@
-"""The compiled steps of an evaluation, each module built on those above it.
+"""The numerical kernels, which Numba compiles. Each module is built on those above it in this table.
 
 | Module | Job |
 |---|---|
 | `checked`, `options` | The compiler's options, and the bounds-checked build for tests |
 | `tiles` | A small matrix that lives in the CPU's vector registers |
-| `bands` | Loops over a few rows of a Hermitian matrix |
-| `laws` | The ADCs' law at each entry of those rows |
+| `strips` | Loops over a strip, which is a few rows of a Hermitian matrix |
+| `laws` | The ADCs' correlation function at each entry of a strip |
 | `vectors` | Small steps on vectors, and their layout for tiles |
-| `matrix` | The distortion's N×N matrix: stored, multiplied and differentiated |
-| `preconditioner`, `iteration` | Conjugate gradients for the MMSE combiners |
-| `scaling` | From powers to the scaled channel, and from combiners to SINDRs |
-| `cache`, `signatures`, `entries` | Compiling once, and what Python calls |
-| `arguments`, `packs` | A cell's vectors in many draws, and their layout for tiles |
-| `error_blocks`, `cholesky`, `draws`, `draw_entries` | Each cell's matrix in each draw, with estimation errors |
-| `kept_matrices`, `spectra`, `spectrum_entries` | Each subcarrier's matrix |
-| `shortlist`, `shortlist_entries` | The detector `near_ml`, which stands alone |
+| `arguments`, `packs` | The vectors of a BS group in many draws, and their layout for tiles |
+| `transforms` | The FFT between subcarriers and time lags, applied to strips |
+| `error_blocks`, `cholesky`, `covariances` | The output covariance of any link: solved, multiplied and differentiated |
+| `matrix`, `preconditioner`, `iteration`, `scaling` | The fast path for the paper's receiver, by conjugate gradients |
+| `shortlist` | The detector `near_ml` |
+| `cache`, `entries` | The functions that Python calls, each compiled on its first use and then kept on disk |
 """
 
 import os
 import threading
+import time
+from collections.abc import Callable
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 from onebit_mc.garbage import collecting_rarely
+from onebit_mc.radio.adcs.law_table import Curve
 
 _loading = threading.RLock()  # loading a kernel changes Numba's cache folder, which all threads share
+_this_thread = threading.local()
+
+
+def run_kernel(name: str, *arguments: Any) -> Any:
+    """Call a function of `entries`. If its first argument is a `Curve`, it works in that curve's precision."""
+    first = arguments[0]
+    is_single = isinstance(first, Curve) and first.pieces.itemsize == 4
+    return load_kernel(name, is_single)(*arguments)
 
 
 @cache
-def compiled() -> Any:
-    """The module `entries`. It is loaded on first use, and compiled if this installation has not done so yet."""
-    return _load("entries")
-
-
-@cache
-def compiled_for_draws() -> Any:
-    """The same for `draw_entries`, which is compiled apart because the paper's model does without it."""
-    return _load("draw_entries")
-
-
-@cache
-def compiled_for_spectra() -> Any:
-    """The same for `spectrum_entries`, which only OFDM needs."""
-    return _load("spectrum_entries")
-
-
-@cache
-def compiled_for_detectors() -> Any:
-    """The same for `shortlist_entries`."""
-    return _load("shortlist_entries")
-
-
-def _load(module: str) -> Any:
+def load_kernel(name: str, is_single: bool) -> Callable[..., Any]:
+    """Return a function of `entries` in single or double precision, and compile it if this installation has not yet."""
     require_compiler()
+    start = time.perf_counter()
     with _loading, collecting_rarely():
-        return import_module(f"{__name__}.{module}")
+        from onebit_mc.radio.kernel.entries import compiled_entry  # Numba is slow to import
+
+        function = compiled_entry(name, is_single)
+    _this_thread.loading_seconds = _loading_seconds() + time.perf_counter() - start
+    return function
+
+
+def working_seconds() -> float:
+    """Read a clock that stands still while this thread compiles or loads a kernel. Use it to time users' solvers."""
+    return time.perf_counter() - _loading_seconds()
+
+
+def _loading_seconds() -> float:
+    return getattr(_this_thread, "loading_seconds", 0.0)
 
 
 def require_compiler() -> None:
-    """The kernel is written in vector instructions, which Python cannot run."""
+    """Raise if Numba is switched off. The kernels are written in vector instructions, which Python cannot run."""
     if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         raise ValueError(
             "NUMBA_DISABLE_JIT is set, and onebit_mc's kernel runs only compiled: unset it. To debug a function of "

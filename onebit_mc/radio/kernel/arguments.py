@@ -1,6 +1,7 @@
-"""What the kernels for many draws and for subcarriers are told about a link. This module loads no compiler.
+"""What the covariance kernels are told about a link. This module does not load the compiler.
 
-A stream is one UE at one BS that serves it. Arrays of vectors are (stream, antenna, draw), with one BS's antennas.
+A pair is one UE at one BS that serves it. Arrays of vectors are (pair, antenna, subcarrier, draw), with the antennas of
+one BS. A narrowband link has one subcarrier.
 """
 
 from typing import NamedTuple
@@ -8,35 +9,40 @@ from typing import NamedTuple
 from onebit_mc.units import Array
 
 
-class Signal(NamedTuple):
-    """Off its diagonal, a draw's X is G G^H + diag(scale) · error · diag(scale), with G = scale · H · amplitude."""
-
-    H: Array  # (bs, ue, antenna, draw)
-    amplitude: Array  # (ue,); none for a matrix of the errors alone
-    scale: Array  # (bs, antenna, draw)
-    error: Array  # (bs, antenna, antenna); with no BS if the antennas' errors are independent
-    diagonal: Array  # of C, (bs, antenna, draw)
-
-
-class CellTable(NamedTuple):
-    """Sets of BSs that are taken jointly, each for some UEs. A row is used as far as its cell's count says."""
-
-    num_bs: Array  # (cell,)
-    num_ues: Array  # (cell,)
-    bs: Array  # (cell, bs)
-    ues: Array  # (cell, ue)
-    streams: Array  # (cell, ue, bs)
-
-
 class Bins(NamedTuple):
-    """An FFT of the size F, and where the subcarriers lie in it."""
+    """An FFT of size F, and where the used subcarriers lie in it."""
 
     used: Array  # each subcarrier's bin
     twiddles: Array  # exp(+j 2π n / F), (F,)
     radices: Array  # whose product is F
 
 
+class Signal(NamedTuple):
+    """The received signal after gain control.
+
+    Off the diagonal, its covariance on a subcarrier is G G^H + diag(scale) · error · diag(scale), where
+    G = scale · H · amplitude.
+    """
+
+    H: Array  # (bs, ue, antenna, subcarrier, draw)
+    amplitude: Array  # (ue,)
+    scale: Array  # (bs, antenna, 1, draw)
+    error: Array  # (bs, subcarrier, antenna, antenna); with no BS if the antennas' errors are independent
+    diagonal: Array  # of the output covariance C, (bs, antenna, subcarrier, draw)
+    bins: Bins
+
+
+class GroupTable(NamedTuple):
+    """Groups of BSs that are processed jointly, each for some UEs. Rows are padded beyond each group's counts."""
+
+    num_bs: Array  # (group,)
+    num_ues: Array  # (group,)
+    bs: Array  # (group, bs)
+    ues: Array  # (group, ue)
+    pairs: Array  # (group, ue, bs)
+
+
 def pack_bytes(count: int, num_antennas: int, draw_per_lane: bool) -> int:
-    """Enough for a pack of that many vectors, in either precision and on any CPU, with its padding."""
+    """Return enough bytes for a pack of that many vectors, in either precision and on any CPU."""
     per_part = 64 * (num_antennas + 4) if draw_per_lane else 8 * (num_antennas + 16)
     return 2 * count * per_part + 64

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,31 +23,35 @@ WINDOWS_MAX_PATH = 259
 NUMBAS_PATH_LENGTH = 125  # characters that Numba adds to the folder's path, with those of a temporary file
 
 
-def is_compiled(name: str = "kernel") -> bool:
-    """Whether the functions that go by that name only need loading."""
-    return (_folder() / f"{name} is ready").exists()
-
-
 @contextmanager
-def compiled_once(name: str = "kernel") -> Iterator[None]:
-    """Within this, Numba's cache is our folder. If that is new, one process compiles while any others wait."""
-    import numba  # `is_compiled` does without it
+def compiled_once(name: str, is_single: bool) -> Iterator[None]:
+    """Direct Numba's cache to our folder. If the entry is not there yet, one process compiles while any others wait."""
+    import numba
 
     folder = _folder()
-    ready = folder / f"{name} is ready"
+    ready = folder / f"{name} in {'single' if is_single else 'double'} precision is ready"
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
         if ready.exists():
             yield
             return
-        with FileLock(folder / f"{name}.lock") if can_lock(folder) else nullcontext():  # compiling twice does no harm
+        with (
+            FileLock(folder / f"{ready.name}.lock") if can_lock(folder) else nullcontext()
+        ):  # compiling twice does no harm
             if not ready.exists():
-                print(f"Compiling the {name}, once for this installation. It takes up to a minute.", file=sys.stderr)
+                _announce_compiling()
             yield
             ready.touch()
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+@cache
+def _announce_compiling() -> None:
+    print(
+        "Compiling the kernels that this needs, once for this installation. It takes up to a minute.", file=sys.stderr
+    )
 
 
 def forget(function: Callable[..., object]) -> None:
@@ -91,6 +96,7 @@ def _private_temporary_folder() -> Path:
     return folder
 
 
+@cache
 def _tag() -> str:
     """Of all that the machine code depends on. Numba itself would miss a change in a file that an entry only calls."""
     cpu = [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]

@@ -1,7 +1,7 @@
-"""C = L^H L for a matrix that comes band by band, and solving with it. Up to 1,000 rows it is quicker than LAPACK.
+"""C = L^H L for a matrix that comes strip by strip, and solving with it. Up to 1,000 rows it is quicker than LAPACK.
 
-L is lower triangular. Its row i needs only row i of C and the rows of L below, so the bands are taken from the last to
-the first. The corner is the small triangle in which a band meets the diagonal. L is kept as two packs with a vector
+L is lower triangular. Its row i needs only row i of C and the rows of L below, so the strips are taken from the last to
+the first. The corner is the small triangle in which a strip meets the diagonal. L is kept as two packs with a vector
 for each row, in such a way that every step of a substitution only adds:
 
 - `corners`: the inverse of each corner less the identity, with columns counted from its first tile;
@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import correlate, width_of
 from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.packs import padded
+from onebit_mc.radio.kernel.strips import correlate, tiles_in_strip, width_of
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     across,
@@ -29,27 +29,39 @@ from onebit_mc.radio.kernel.tiles import (
 )
 from onebit_mc.units import Array
 
-ROWS_AT_ONCE = 64  # of those below a band. The CPU cannot prefetch from many more
+ROWS_AT_ONCE = 64  # of those below a strip. The CPU cannot prefetch from many more
 
 
 @inner
 def corner_room(pack: Array) -> Array:
-    """For `eliminate`: a corner beside the identity, as (row, column, part, draw)."""
+    """Return room for a corner beside the identity, as (row, column, part, draw)."""
     return new_buffer((ROWS, 2 * ROWS, 2, pack.shape[3]))
 
 
 @inner
-def eliminate(
-    band: Array, top: int, N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array
-) -> bool:
-    """Turn a band of C, whose diagonal is given apart, into rows of L. False if C is not positive definite."""
+def put_strip(strip: Array, top: int, factor: Array) -> None:
+    """Copy a strip of C into the rows of `factor`, for `factorise` to overwrite."""
     width = width_of(factor)
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
+    for tile in range(len(strip)):
+        real, imag = load(strip, tile)
         store_stacked(factor, top, tile * width, real, imag)
+
+
+@inner
+def factorise(N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array) -> bool:
+    """Turn C, whose diagonal is given apart, into L in place. Return False if C is not positive definite."""
+    for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
+        if not _eliminate(top, N, diagonal, factor, corners, work[: tiles_in_strip(top, factor)], corner):
+            return False
+    return True
+
+
+@inner
+def _eliminate(top: int, N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array) -> bool:
+    width = width_of(factor)
     for first in range(top + ROWS, N, ROWS_AT_ONCE):
         correlate(factor, factor, first, min(first + ROWS_AT_ONCE, N), top, work)  # conjugated, what they account for
-        for tile in range(len(band)):
+        for tile in range(len(work)):
             real, imag = stacked(factor, top, tile * width)
             known_real, known_imag = load(work, tile)
             store_stacked(factor, top, tile * width, real - known_real, imag + known_imag)
@@ -129,7 +141,7 @@ def _write_corner(corner: Array, top: int, corners: Array) -> None:
 
 @inner
 def substitute(factor: Array, corners: Array, N: int, V: Array, count: int) -> None:
-    """Overwrite the first `count` vectors with C⁻¹ v: by L^H from the last band up, then by L from the first down."""
+    """Overwrite the first `count` vectors with C⁻¹ v: by L^H from the last strip up, then by L from the first down."""
     width = width_of(V)
     for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
         corner_tile = top - top % width
@@ -151,7 +163,7 @@ def substitute(factor: Array, corners: Array, N: int, V: Array, count: int) -> N
 
 @inner
 def _add_row_products(rows: Array, top: int, columns: int, V: Array, first_antenna: int, count: int) -> None:
-    """Add the band's first `columns`, times each vector from that antenna on, to the vector's entries in the band."""
+    """Add the strip's first `columns`, times each vector from that antenna on, to the vector's entries in the strip."""
     for k in range(count):
         sum_real, sum_imag = zeros(V)
         for column in range(0, columns, width_of(V)):

@@ -1,4 +1,4 @@
-"""The curves of `law_table` at each entry of a band, by the kinds of ADC in its row and its column."""
+"""The curves of `law_table` at each entry of a strip, by the kinds of ADC in its row and its column."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import SHORT_REACH, Curve
-from onebit_mc.radio.kernel.bands import width_of
 from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.options import inner
+from onebit_mc.radio.kernel.strips import width_of
 from onebit_mc.radio.kernel.tiles import (
     ROWS,
     add_column_products,
@@ -86,19 +86,19 @@ def by_pieces(curve: Curve, row_kind: int, column_kind: int, x: float) -> float:
 
 
 @inner
-def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
+def evaluate(laws: Laws, top: int, strip: Array, out: Array) -> None:
     """The curve at both parts of each entry: by its polynomial, and then by its pieces where that does not reach."""
-    curve, kinds, lanes = laws.curve, laws.kinds, lanes_of(band)
+    curve, kinds, lanes = laws.curve, laws.kinds, lanes_of(strip)
     num_kinds, _, terms = curve.polynomial.shape
     row_kind = column_kind = kinds[0]
     short_limit = min(SHORT_REACH, curve.reach) ** 2
     size = len(laws.coefficients) // num_kinds if laws.is_mixed else 0
     starts = size * kinds[top], size * kinds[top + 1], size * kinds[top + 2], size * kinds[top + 3]
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
+    for tile in range(len(strip)):
+        real, imag = load(strip, tile)
         real_square = real * real
         imag_square = imag * imag
-        real_value, imag_value = zeros(band)
+        real_value, imag_value = zeros(strip)
         is_near_zero = not (lanes_above(real_square, short_limit) | lanes_above(imag_square, short_limit))
         if laws.is_mixed:
             for term in range(terms):
@@ -127,18 +127,18 @@ def evaluate(laws: Laws, top: int, band: Array, out: Array) -> None:
                 if laws.is_mixed:
                     row_kind = kinds[top + entry // lanes]
                     column_kind = kinds[_column(tile, entry % lanes, laws.width)]
-                out[tile, part, entry] = by_pieces(curve, row_kind, column_kind, band[tile, part, entry])
+                out[tile, part, entry] = by_pieces(curve, row_kind, column_kind, strip[tile, part, entry])
                 bits &= bits - np.uint64(1)
 
 
 @inner
-def apply_law(ratios: Laws, top: int, band: Array, values: Array) -> None:
+def apply_law(ratios: Laws, top: int, strip: Array, values: Array) -> None:
     """From X to law(X) = X + X ⊙ ratio(X), in place."""
-    evaluate(ratios, top, band, values)
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
+    evaluate(ratios, top, strip, values)
+    for tile in range(len(strip)):
+        real, imag = load(strip, tile)
         real_ratio, imag_ratio = load(values, tile)
-        store(band, tile, real + real * real_ratio, imag + imag * imag_ratio)
+        store(strip, tile, real + real * real_ratio, imag + imag * imag_ratio)
 
 
 @inner
@@ -155,3 +155,12 @@ def apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: 
         row_sums = row_sums + real * x_real + imag * x_imag
         add_column_products(levels, k, tile * width, real, imag, x_real, x_imag)
     add_row_sums(levels, k, top, row_sums, nothing)
+
+
+def curve_values(curve: Curve, row_kinds: Array, column_kinds: Array, x: Array) -> None:
+    """Overwrite correlations x (row, column, value) with the curve between the kinds of ADC at each (row, column)."""
+    for row in range(x.shape[0]):
+        for column in range(x.shape[1]):
+            row_kind, column_kind = row_kinds[row, column], column_kinds[row, column]
+            for index in range(x.shape[2]):
+                x[row, column, index] = by_pieces(curve, row_kind, column_kind, x[row, column, index])

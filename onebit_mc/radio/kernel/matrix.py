@@ -1,6 +1,6 @@
 """The distortion's covariance off the diagonal, E = e(Re X) + j e(Im X), for X = G G^H and e(x) = law(x) - x.
 
-E is made band by band, and only its lower triangle. Vectors come and go as complex rows, (vector, antenna). The work is
+Only E's lower triangle is computed, strip by strip. Vectors are complex rows, (vector, antenna). The work is
 done in the precision of the curve, which is e(x) / x as `ratio` and e'(x) as `slope`.
 """
 
@@ -8,45 +8,45 @@ import numpy as np
 from numba.extending import register_jitable
 
 from onebit_mc.radio.adcs.law_table import Curve
-from onebit_mc.radio.kernel.bands import (
+from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of_all
+from onebit_mc.radio.kernel.options import COMMON_OPTIONS, inner
+from onebit_mc.radio.kernel.strips import (
     add_forms,
     add_products,
     correlate,
     keep_below_diagonal,
     scale_parts,
-    tiles_in_band,
+    tiles_in_strip,
 )
-from onebit_mc.radio.kernel.laws import Laws, evaluate, laws_of_all
-from onebit_mc.radio.kernel.options import COMMON_OPTIONS, inner
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
-from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_band, joined, split, within, zero_vectors
+from onebit_mc.radio.kernel.vectors import diagonal_masks, empty_strip, joined, split, within, zero_vectors
 from onebit_mc.units import Array
 
 
 @inner
-def _make_band(laws: Laws, G: Array, top: int, masks: Array, band: Array, values: Array) -> None:
-    """values = curve(X) and band = X · curve(X), part by part."""
-    correlate(G, G, np.intp(0), len(G), top, band)
-    keep_below_diagonal(top, lanes_of(G), band, masks)
-    evaluate(laws, top, band, values)
-    scale_parts(band, values)
+def _make_strip(laws: Laws, G: Array, top: int, masks: Array, strip: Array, values: Array) -> None:
+    """values = curve(X) and strip = X · curve(X), part by part."""
+    correlate(G, G, np.intp(0), len(G), top, strip)
+    keep_below_diagonal(top, lanes_of(G), strip, masks)
+    evaluate(laws, top, strip, values)
+    scale_parts(strip, values)
 
 
 @inner
 def stored(ratio: Curve, G: Array, room: Array) -> Array:
-    """All bands of E, one after the other, for `times_stored`. `room` is flat, with (N + 32)² entries."""
+    """All strips of E, one after the other, for `times_stored`. `room` is flat, with (N + 32)² entries."""
     N, like = G.shape[1], ratio.pieces
     vectors = split(G, like)
-    values, masks = empty_band(vectors), diagonal_masks(vectors)
+    values, masks = empty_strip(vectors), diagonal_masks(vectors)
     laws = laws_of_all(ratio, vectors)
     count = 0
     for top in range(0, N, ROWS):
-        count += tiles_in_band(top, vectors)
+        count += tiles_in_strip(top, vectors)
     tiles = within(room, count, ROWS * lanes_of(like))
     start = 0
     for top in range(0, N, ROWS):
-        end = start + tiles_in_band(top, vectors)
-        _make_band(laws, vectors, top, masks, tiles[start:end], values)
+        end = start + tiles_in_strip(top, vectors)
+        _make_strip(laws, vectors, top, masks, tiles[start:end], values)
         start = end
     return tiles
 
@@ -58,7 +58,7 @@ def times_stored(tiles: Array, V: Array, like: Array) -> Array:
     vectors, out = split(V, like), zero_vectors(len(V), N, like)
     start = 0
     for top in range(0, N, ROWS):
-        end = start + tiles_in_band(top, vectors)
+        end = start + tiles_in_strip(top, vectors)
         add_products(tiles[start:end], top, vectors, out)
         start = end
     return joined(out, N)
@@ -69,16 +69,16 @@ def fill(ratio: Curve, G: Array, out: Array) -> None:
     N, like = G.shape[1], ratio.pieces
     lanes = lanes_of(like)
     vectors = split(G, like)
-    room, values, masks = empty_band(vectors), empty_band(vectors), diagonal_masks(vectors)
+    room, values, masks = empty_strip(vectors), empty_strip(vectors), diagonal_masks(vectors)
     laws = laws_of_all(ratio, vectors)
     for top in range(0, N, ROWS):
-        band = room[: tiles_in_band(top, vectors)]
-        _make_band(laws, vectors, top, masks, band, values)
+        strip = room[: tiles_in_strip(top, vectors)]
+        _make_strip(laws, vectors, top, masks, strip, values)
         for column in range(min(top + ROWS, N)):
             tile, lane = divmod(column, lanes)
             for row in range(min(ROWS, N - top)):
                 entry = row * lanes + lane
-                out[column, top + row] = complex(band[tile, 0, entry], band[tile, 1, entry])
+                out[column, top + row] = complex(strip[tile, 0, entry], strip[tile, 1, entry])
 
 
 @register_jitable(**COMMON_OPTIONS)  # so that `iterate` can call it too
@@ -91,16 +91,16 @@ def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, gro
     """
     N, like = G.shape[1], curve.pieces
     g, v, a, b = split(G, like), split(V, like), split(A, like), split(B, like)
-    room, values, masks = empty_band(g), empty_band(g), diagonal_masks(g)
+    room, values, masks = empty_strip(g), empty_strip(g), diagonal_masks(g)
     laws = laws_of_all(curve, g)
     products = zero_vectors(len(V), N, like)
     forms = np.zeros((groups, len(G)))
     members = len(A) // max(groups, 1)
     for top in range(0, N, ROWS):
-        band = room[: tiles_in_band(top, g)]
-        _make_band(laws, g, top, masks, band, values)
-        add_products(band, top, v, products)
-        weights = band  # whose room is free now
+        strip = room[: tiles_in_strip(top, g)]
+        _make_strip(laws, g, top, masks, strip, values)
+        add_products(strip, top, v, products)
+        weights = strip  # whose room is free now
         for group in range(groups):
             correlate(a, b, group * members, (group + 1) * members, top, weights)
             keep_below_diagonal(top, lanes_of(g), weights, masks)

@@ -1,15 +1,15 @@
-"""Moving one cell's vectors into the tiles' layout and back, a pack of draws at a time.
+"""Moving one group's vectors into the tiles' layout and back, a pack of draws at a time.
 
-A pack is (vector, part, antenna, draw), with the antennas of the cell's BSs one after the other. It has one draw, or
-one for each lane. Its `first` draw's index comes with it. What lies beyond the cell or the last draw is zero.
+A pack is (vector, part, antenna, draw), with the antennas of the group's BSs one after the other. It has one draw, or
+one for each lane. Its `first` draw's index comes with it. What lies beyond the group or the last draw is zero.
 """
 
 import numpy as np
 
 from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
-from onebit_mc.radio.kernel.bands import width_of
 from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.options import inner
+from onebit_mc.radio.kernel.strips import width_of
 from onebit_mc.radio.kernel.tiles import ROWS, lanes_of
 from onebit_mc.radio.kernel.vectors import within
 from onebit_mc.units import Array
@@ -19,7 +19,7 @@ _pack_bytes = inner(pack_bytes)
 
 @inner
 def padded(num_antennas: int, width: int) -> int:
-    """Up to whole bands and whole tiles."""
+    """Up to whole strips and whole tiles."""
     step = max(ROWS, width)
     return (num_antennas + step - 1) // step * step
 
@@ -56,7 +56,7 @@ def draws_in(pack: Array, first: int, num_draws: int) -> np.uintp:
 
 @inner
 def _clear_rest(pack: Array, k: int, num_antennas: int, draws: np.uintp) -> None:
-    """Of what an earlier cell or pack has left."""
+    """Of what an earlier group or pack has left."""
     first_to_clear = num_antennas if draws == pack.shape[3] else 0
     for antenna in range(first_to_clear, padded(num_antennas, width_of(pack))):
         for draw in range(draws if antenna < num_antennas else np.uintp(0), np.uintp(pack.shape[3])):
@@ -66,46 +66,49 @@ def _clear_rest(pack: Array, k: int, num_antennas: int, draws: np.uintp) -> None
 
 @inner
 def put_channels(signal: Signal, bs: Array, first: int, pack: Array) -> None:
-    """G at those BSs, with one vector per UE."""
+    """Write G at those BSs into the pack: for each subcarrier in turn, one vector per UE."""
     H, scale = signal.H, signal.scale
-    M, start, draws = H.shape[2], np.uintp(first), draws_in(pack, first, H.shape[3])
-    for ue, amplitude in enumerate(signal.amplitude):
-        for place, b in enumerate(bs):
-            for m in range(M):
-                for draw in range(draws):
-                    factor = amplitude * scale[b, m, start + draw]
-                    pack[ue, 0, place * M + m, draw] = factor * H[b, ue, m, start + draw].real
-                    pack[ue, 1, place * M + m, draw] = factor * H[b, ue, m, start + draw].imag
-        _clear_rest(pack, ue, len(bs) * M, draws)
+    _, num_ues, M, num_subcarriers, num_draws = H.shape
+    start, draws = np.uintp(first), draws_in(pack, first, num_draws)
+    for s in range(num_subcarriers):
+        for ue, amplitude in enumerate(signal.amplitude):
+            k = s * num_ues + ue
+            for place, b in enumerate(bs):
+                for m in range(M):
+                    for draw in range(draws):
+                        factor = amplitude * scale[b, m, 0, start + draw]
+                        pack[k, 0, place * M + m, draw] = factor * H[b, ue, m, s, start + draw].real
+                        pack[k, 1, place * M + m, draw] = factor * H[b, ue, m, s, start + draw].imag
+            _clear_rest(pack, k, len(bs) * M, draws)
 
 
 @inner
-def put(V: Array, rows: Array, first: int, pack: Array, k: int) -> None:
-    """Make vector k of those rows of V, which is (row, antenna, draw)."""
-    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+def put(V: Array, rows: Array, s: int, first: int, pack: Array, k: int) -> None:
+    """Join those rows of V (row, antenna, subcarrier, draw) on subcarrier s into the pack's vector k."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[3])
     for place, row in enumerate(rows):
         for m in range(M):
             for draw in range(draws):
-                pack[k, 0, place * M + m, draw] = V[row, m, start + draw].real
-                pack[k, 1, place * M + m, draw] = V[row, m, start + draw].imag
+                pack[k, 0, place * M + m, draw] = V[row, m, s, start + draw].real
+                pack[k, 1, place * M + m, draw] = V[row, m, s, start + draw].imag
     _clear_rest(pack, k, len(rows) * M, draws)
 
 
 @inner
-def get(pack: Array, k: int, V: Array, rows: Array, first: int) -> None:
-    """The reverse of `put`."""
-    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+def get(pack: Array, k: int, V: Array, rows: Array, s: int, first: int) -> None:
+    """Copy the pack's vector k back into V, as the reverse of `put`."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[3])
     for place, row in enumerate(rows):
         for m in range(M):
             for draw in range(draws):
-                V[row, m, start + draw] = complex(pack[k, 0, place * M + m, draw], pack[k, 1, place * M + m, draw])
+                V[row, m, s, start + draw] = complex(pack[k, 0, place * M + m, draw], pack[k, 1, place * M + m, draw])
 
 
 @inner
 def get_real(pack: Array, k: int, V: Array, rows: Array, first: int) -> None:
-    """The same, of the real parts alone."""
-    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[2])
+    """Copy the real parts of the pack's vector k into V, which is real and has one subcarrier."""
+    M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[3])
     for place, row in enumerate(rows):
         for m in range(M):
             for draw in range(draws):
-                V[row, m, start + draw] = pack[k, 0, place * M + m, draw]
+                V[row, m, 0, start + draw] = pack[k, 0, place * M + m, draw]

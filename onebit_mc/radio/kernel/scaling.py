@@ -36,7 +36,7 @@ def unit_power(H: Array, power_mw: Array, noise_mw: Array) -> tuple[Array, Array
 
 
 def combined(G: Array, W: Array, DW: Array) -> tuple[Array, Array, Array, Array]:
-    """From three arrays (ue, antenna): `leaks`, `wanted`, `unwanted` and `sindr`, as `OperatingPoint` has them.
+    """From three arrays (ue, antenna): `leaks`, `wanted`, `unwanted` and `sindr`, as `PaperEvaluation` has them.
 
     The unwanted power is summed term by term, so that nothing cancels however high the SNR.
     """

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from onebit_mc.radio.kernel.bands import width_of
 from onebit_mc.radio.kernel.checked import new_buffer
 from onebit_mc.radio.kernel.options import inner
+from onebit_mc.radio.kernel.strips import width_of
 from onebit_mc.radio.kernel.tiles import ROWS, VECTOR_BYTES, lanes_of
 from onebit_mc.units import Array
 
@@ -29,14 +29,14 @@ def empty_tiles(count: int, like: Array) -> Array:
 
 
 @inner
-def empty_band(vectors: Array) -> Array:
-    """Room for the longest band of a matrix that these vectors fit."""
+def empty_strip(vectors: Array) -> Array:
+    """Room for the longest strip of a matrix that these vectors fit."""
     return empty_tiles(vectors.shape[2] // width_of(vectors), vectors)
 
 
 @inner
 def diagonal_masks(vectors: Array) -> Array:
-    """For `keep_below_diagonal`. Either several bands cross one tile, or one band's diagonal crosses several."""
+    """For `keep_below_diagonal`. Either several strips cross one tile, or one strip's diagonal crosses several."""
     lanes, width = lanes_of(vectors), width_of(vectors)
     masks = empty_tiles(ROWS, vectors)
     for mask in range(ROWS):

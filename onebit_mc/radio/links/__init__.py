@@ -1,1 +1,1 @@
-"""The links that solvers see, and how they are evaluated."""
+"""The link model, from a channel to SINDRs and their derivatives. Start reading at `evaluation`."""

@@ -4,105 +4,120 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
+from onebit_mc.radio.links.grid import Grid
 from onebit_mc.radio.links.received import Errors
 from onebit_mc.units import Array
 
-AXES = {3: ("bs", "antenna", "ue"), 4: ("draw", "bs", "antenna", "ue")}  # by their number
+AXES = ("draw", "subcarrier", "bs", "antenna", "ue")
 ROUNDING = 1e-5  # of a covariance's largest entry, which leaves room for one that was stored in single precision
 CANCELLED = 1e-22  # of the channel's variance; rounding leaves about 1e-32
 
 
-def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...]) -> Array:
-    """Complex and read-only. It is a copy, unless it is so already and shares its memory with no other array."""
+def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...], unused: ArrayLike = ()) -> Array:
+    """Return a checked channel with those axes, complex and read-only, and with 0 for NaN on unused subcarriers.
+
+    It is a copy, unless the value is read-only already and shares its memory with no other array.
+    """
     given = in_order(name, value, axes)
     if given.ndim != len(axes) or given.size == 0 or given.dtype.kind not in "iufc":
         shape = ", ".join(axes)
         raise ValueError(f"{name} must be a complex array of shape ({shape}), not {given.dtype} of shape {given.shape}")
     is_frozen = given.flags.owndata and not given.flags.writeable
     h = np.array(given, complex, order="C", copy=None if is_frozen else True)
-    h.flags.writeable = False
     if not np.isfinite(h.view(float)).all():
-        raise ValueError(f"{name} must be finite, but it holds NaN, infinity or masked entries")
+        used = Grid(h.shape[-4], unused=unused).used_part(h, -4) if "subcarrier" in axes else h
+        if not np.isfinite(used).all():
+            raise ValueError(f"{name} must be finite, but it holds NaN, infinity or masked entries")
+        h = np.where(np.isfinite(h), h, 0)
+    h.flags.writeable = False
     return h
 
 
-def covariance_array(name: str, value: ArrayLike) -> Array:
-    """Real variances (bs, ue) of independent antennas, or Hermitian matrices (bs, antenna, antenna, ue)."""
-    given = in_order(name, value, ("bs", "ue") if np.ndim(value) == 2 else ("bs", "antenna", "antenna", "ue"))
-    is_matrices = given.ndim == 4 and given.shape[1] == given.shape[2] and given.dtype.kind in "iufc"
-    is_variances = given.ndim == 2 and given.dtype.kind in "iuf"
+def covariance_array(name: str, value: ArrayLike, front_axes: tuple[str, ...] = ()) -> Array:
+    """Return checked variances (..., bs, ue) of independent antennas, or matrices (..., bs, antenna, antenna, ue)."""
+    variance_axes, matrix_axes = (*front_axes, "bs", "ue"), (*front_axes, "bs", "antenna", "antenna", "ue")
+    given = in_order(name, value, variance_axes if np.ndim(value) == len(variance_axes) else matrix_axes)
+    is_matrices = given.ndim == len(matrix_axes) and given.shape[-3] == given.shape[-2] and given.dtype.kind in "iufc"
+    is_variances = given.ndim == len(variance_axes) and given.dtype.kind in "iuf"
     if not (is_matrices or is_variances) or given.size == 0:
         raise ValueError(
-            f"{name} must be covariance matrices (bs, antenna, antenna, ue), or real variances (bs, ue) for "
-            f"independent antennas, not {given.dtype} of shape {given.shape}"
+            f"{name} must be covariance matrices ({', '.join(matrix_axes)}), or real variances "
+            f"({', '.join(variance_axes)}) for independent antennas, not {given.dtype} of shape {given.shape}"
         )
     covariance = np.array(given, complex if is_matrices else float)
     covariance.flags.writeable = False
-    variances = np.einsum("bmmk->bmk", covariance).real if is_matrices else covariance
+    variances = np.einsum("...mmk->...mk", covariance).real if is_matrices else covariance
     if not np.isfinite(covariance).all() or variances.min() < 0:
         raise ValueError(f"{name} must be finite, with no negative variance: it is linear, not in dB")
     if is_matrices:
-        asymmetry = abs(covariance - covariance.swapaxes(1, 2).conj())
-        if (asymmetry > ROUNDING * variances.max(axis=1)[:, None, None]).any():
-            raise ValueError(f"{name} must be Hermitian in its axes 1 and 2, of (bs, antenna, antenna, ue)")
+        asymmetry = abs(covariance - covariance.swapaxes(-3, -2).conj())
+        if (asymmetry > ROUNDING * variances.max(axis=-2)[..., None, None, :]).any():
+            raise ValueError(f"{name} must be Hermitian in its two antenna axes, of ({', '.join(matrix_axes)})")
     return covariance
 
 
 def fitting_covariance(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """A `covariance_array` that fits a channel of that shape, (bs, antenna, ue)."""
-    num_bs, num_antennas, num_ues = shape
-    covariance = covariance_array(name, value)
-    fitting = (num_bs, num_antennas, num_antennas, num_ues), (num_bs, num_ues)
+    """Return a `covariance_array` that fits a channel of that shape, ([subcarrier,] bs, antenna, ue)."""
+    *subcarriers, num_bs, num_antennas, num_ues = shape
+    covariance = covariance_array(name, value, ("subcarrier",) if subcarriers else ())
+    fitting = (*subcarriers, num_bs, num_antennas, num_antennas, num_ues), (*subcarriers, num_bs, num_ues)
     if covariance.shape not in fitting:
         raise ValueError(f"{name} must have the shape {fitting[0]} or {fitting[1]} to fit h, not {covariance.shape}")
     return covariance
 
 
 def without_rounding(estimate: Array, error: Array | None) -> Array:
-    """Estimates (..., bs, antenna, ue), with 0 for each entry that is only what rounding has left of 0.
+    """Return estimates (..., bs, antenna, ue), with 0 for each entry that is only a rounding error.
 
-    Behind a quantiser a pilot can cancel exactly. Zero forcing would scale that rest to unit norm and give it a null,
-    and any combiner that is made of nothing else would point somewhere at random.
+    Behind a quantiser a pilot can cancel exactly. Zero forcing would scale the remainder to unit norm and give it a
+    null, and any combiner that is made of nothing else would point in a random direction.
     """
     draws = estimate.reshape(-1, *estimate.shape[-3:])
     parts = draws.view(float)
     energy = np.einsum("dbmk,dbmk->bk", parts, parts).reshape(draws.shape[1], -1, 2).sum(axis=2)
     variance = energy / (len(draws) * draws.shape[2])
     if error is not None:
-        variance += variance_of(error)
+        variance += variance_of(error).reshape(-1, *variance.shape).mean(axis=0)
     limit = np.sqrt(CANCELLED * variance)[:, None]
-    is_rest = abs(estimate) < limit
-    if not estimate[is_rest].any():
+    is_remainder = abs(estimate) < limit
+    if not estimate[is_remainder].any():
         return estimate
-    cleaned = np.where(is_rest, 0, estimate)
+    cleaned = np.where(is_remainder, 0, estimate)
     cleaned.flags.writeable = estimate.flags.writeable
     return cleaned
 
 
+def holds_matrices(covariance: Array) -> bool:
+    """Return whether a `covariance_array` with at most one axis in front has antenna axes."""
+    return covariance.ndim > 3
+
+
 def variance_of(covariance: Array) -> Array:
-    """The mean over the antennas, (bs, ue), of a covariance in either of its forms."""
-    if covariance.ndim == 2:
+    """Return the mean variance over the antennas, (..., bs, ue), of a `covariance_array` in either form."""
+    if not holds_matrices(covariance):
         return covariance
-    return np.einsum("bmmk->bk", covariance).real / covariance.shape[1]
+    return np.einsum("...mmk->...k", covariance).real / covariance.shape[-2]
 
 
-def split_errors(error: Array | None, shape: tuple[int, ...]) -> Errors:
-    """A `fitting_covariance`, or none, as the model takes it."""
+def split_errors(error: Array | None, shape: tuple[int, ...], grid: Grid) -> Errors:
+    """Return a `fitting_covariance`, or None, as the model takes it for channels of the shape (bs, antenna, ue)."""
     num_bs, num_antennas, num_ues = shape
     if error is None:
-        return Errors(np.zeros((num_bs, num_ues, num_antennas)))
-    if error.ndim == 2:
-        return Errors(error[..., None].repeat(num_antennas, axis=2))
-    blocks = error.transpose(0, 3, 1, 2).copy()
+        return Errors(np.zeros((num_bs, num_ues, num_antennas, len(grid.used))))
+    core_shape = error.shape[-4:] if holds_matrices(error) else error.shape[-2:]
+    by_subcarrier = grid.boost * grid.used_part(error.reshape(-1, *core_shape), 0)
+    if not holds_matrices(error):
+        return Errors(by_subcarrier.transpose(1, 2, 0)[:, :, None].repeat(num_antennas, axis=2))
+    blocks = by_subcarrier.transpose(1, 4, 0, 2, 3).copy()
     antennas = np.arange(num_antennas)
-    diagonal = blocks[..., antennas, antennas].real.copy()
+    diagonal = blocks[..., antennas, antennas].real.swapaxes(2, 3).copy()
     blocks[..., antennas, antennas] = 0
     return Errors(diagonal, blocks if blocks.any() else None)
 
 
 def as_columns(V: Array) -> Array:
-    """From the model's (bs, ue, antenna, draw) to (draw, bs · antenna, ue)."""
-    return V.transpose(3, 0, 2, 1).reshape(V.shape[3], -1, V.shape[1])
+    """Convert the model's (bs, ue, antenna, subcarrier, draw) to (draw, subcarrier, bs · antenna, ue)."""
+    return V.transpose(4, 3, 0, 2, 1).reshape(V.shape[4], V.shape[3], -1, V.shape[1])
 
 
 def path_gain_array(value: ArrayLike, shape: tuple[int, int]) -> Array:

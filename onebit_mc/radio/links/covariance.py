@@ -1,137 +1,179 @@
-"""The covariance C = law(X) of the ADCs' outputs over their gain, within each of some cells, by the compiled kernel.
+"""The covariance C of the ADCs' outputs, divided by their Bussgang gains, within each of some BS groups.
 
-Combiners and their SINDR know the distortion only through the methods here. Arrays are as in `received`.
+There are two back ends with the same methods. `DenseCovariance` builds the matrices in a compiled kernel.
+`LowRankCovariance` needs no matrices, and serves ADCs whose distortion is uncorrelated. Arrays are as in `received`.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from onebit_mc.radio.adcs.law_table import Curves
-from onebit_mc.radio.kernel import compiled_for_draws
+from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.radio.kernel.arguments import Signal, pack_bytes
 from onebit_mc.radio.kernel.checked import new_buffer
-from onebit_mc.radio.links.distortion import ROUGH_NOISE
-from onebit_mc.radio.links.received import NO_BLOCKS, Received, inner_products, real_products
+from onebit_mc.radio.links.antenna_spectra import AntennaSpectra
+from onebit_mc.radio.links.low_rank import LowRankCovariance, signal_growth
+from onebit_mc.radio.links.pairs import Groups
+from onebit_mc.radio.links.precision import FEW_UES, ROUGH_DIAGONAL, ROUGH_NOISE
+from onebit_mc.radio.links.received import NO_BLOCKS, Received, real_products
 from onebit_mc.radio.links.room import kept_room
-from onebit_mc.radio.links.steering import FEW_UES, TINY
-from onebit_mc.radio.links.streams import Cells
 from onebit_mc.units import Array
 
-ROUGH_DIAGONAL = 1e-2  # of noise and distortion: below it, C is too nearly singular for single precision
-ANTENNAS_PER_DRAW = 12  # in a cell, up to which a draw per lane is quicker, though few draws leave lanes empty
-CACHED_ANTENNAS = 128  # beyond these, the matrices of a whole pack no longer fit in the CPU's cache
-FEW_ANTENNAS = 16  # in a cell, up to which the exact Jacobian costs no more than the rest of an evaluation
+# The sizes below count the antennas of a group. They change only the run time, and come from measurements.
+ANTENNAS_PER_DRAW = 16  # up to this, one draw per vector lane is faster, although few draws leave lanes empty
+CACHED_ANTENNAS = 128  # beyond this, one matrix for each lane no longer fits in the CPU's cache
+CACHED_ENTRIES = 2**18  # the same for the matrices of all subcarriers together
+FEW_ANTENNAS = 16  # up to this, the exact Jacobian costs no more than the rest of an evaluation
+MANY_ANTENNAS = 64  # beyond this, the low-rank form is faster than the kernel
+TINY_SHARE = 1e-12  # of an antenna's power: a smaller signal is lost in rounding
+FAINT_NOISE = 1e-6  # a fraction of an antenna's power, below which a dense C would keep fewer than nine digits
 
 
-class Covariance:
-    """Of one signal. In every method `rough` allows single precision, which is used if the noise is not lost in it."""
+def covariance_of(received: Received, groups: Groups) -> "Covariance":
+    """Return the covariance of a signal within those groups, in the back end that suits it."""
+    if received.front.correlated:
+        return DenseCovariance(received, groups)
+    num_ues, antennas = len(received.power_mw), groups.most_bs * received.scale.shape[1]
+    is_one_sample = received.channel.own[0, 0].size == 1
+    if len(groups) == 1 and (is_one_sample or num_ues <= FEW_UES):  # the kernel would not repay its compile time
+        return LowRankCovariance(received, groups)
+    is_nearly_singular = received.front.least_distortion + received.least_noise_share < FAINT_NOISE
+    if antennas > num_ues and (antennas > MANY_ANTENNAS or is_nearly_singular):
+        return LowRankCovariance(received, groups)
+    return DenseCovariance(received, groups)
 
-    def __init__(self, received: Received, cells: Cells) -> None:
+
+class DenseCovariance:
+    """C as full matrices. In every method, `rough` allows single precision where the noise is not lost in it."""
+
+    def __init__(self, received: Received, groups: Groups) -> None:
         self.received = received
-        self.cells = cells
-        self._streams = received.streams
-        _, num_antennas, num_draws = received.scale.shape
-        antennas = cells.most_bs * num_antennas
-        self._draw_per_lane = antennas <= min(ANTENNAS_PER_DRAW * num_draws, CACHED_ANTENNAS)
-        self.has_cheap_jacobian = cells.most_ues <= FEW_UES or antennas <= FEW_ANTENNAS
+        self.groups = groups
+        self._pairs = received.pairs
+        _, num_antennas, self._num_subcarriers, num_draws = received.channel.own.shape
+        self._antennas = antennas = groups.most_bs * num_antennas
+        fits_in_cache = antennas <= CACHED_ANTENNAS and self._num_subcarriers * antennas**2 <= CACHED_ENTRIES
+        self._draw_per_lane = fits_in_cache and antennas <= ANTENNAS_PER_DRAW * num_draws
+        self.has_cheap_jacobian = groups.most_ues <= FEW_UES or antennas <= FEW_ANTENNAS
 
-        self._diagonal = 1 + received.distortion[self._streams.bs]
-        diagonal = np.full(received.scale.shape, 1 + received.distortion)
-        self._signal = Signal(received.channel.H, received.amplitude, received.scale, received.error_blocks, diagonal)
+        channel = received.channel
+        self._spectra = AntennaSpectra(received) if channel.grid.fft_size > 1 else None
+        self._diagonal = self._spectra.output() if self._spectra else 1 + received.distortion
+        diagonal = np.full(channel.H[:, 0].shape, self._diagonal)
+        self._signal = Signal(
+            channel.H, received.amplitude, received.scale, received.error_blocks, diagonal, channel.grid.bins
+        )
+
+    @cached_property
+    def _allows_single_precision(self) -> bool:
+        received = self.received
+        if received.least_noise_share <= ROUGH_NOISE:
+            return False
+        is_coarse = received.front.least_distortion > ROUGH_DIAGONAL
+        return is_coarse or (received.distortion + received.floor_share).min() > ROUGH_DIAGONAL
 
     def _curves(self, rough: bool) -> Curves:
-        received = self.received
-        table = received.front.table
-        if not rough or received.least_noise_share <= ROUGH_NOISE:
-            return table.double
-        is_coarse = received.front.least_distortion > ROUGH_DIAGONAL
-        is_far_from_singular = is_coarse or (received.distortion + received.floor_share).min() > ROUGH_DIAGONAL
-        return table.single if is_far_from_singular else table.double
+        table = self.received.front.table
+        return table.single if rough and self._allows_single_precision else table.double
 
     def _layout(self) -> tuple[Any, ...]:
-        return self._signal, self.cells.table, self._draw_per_lane
+        return self._signal, self.groups.table, self._draw_per_lane
 
     def mmse(self, *, rough: bool) -> Array:
-        """C⁻¹ g_k."""
+        """Return the MMSE combiners C⁻¹ g_k."""
         return self.solve(self.received.own_g, rough=rough)
 
     def solve(self, V: Array, *, rough: bool) -> Array:
-        """C⁻¹ V, at a cost of N³ for a cell of N antennas."""
-        return self._solve(self._signal, self.cells, V, rough)
-
-    def _solve(self, signal: Signal, cells: Cells, V: Array, rough: bool) -> Array:
+        """Return C⁻¹ V, at a cost of N³ per subcarrier and draw for a group of N antennas."""
         solved = new_buffer(V.shape, complex)
-        antennas = cells.most_bs * V.shape[1]
-        room = kept_room(pack_bytes(antennas + 4, antennas, self._draw_per_lane))  # the last band may reach beyond
-        ratio = self._curves(rough).ratio
-        if not compiled_for_draws().solve(ratio, signal, cells.table, self._draw_per_lane, V, solved, room):
+        room = kept_room(pack_bytes(self._num_subcarriers * (self._antennas + 4), self._antennas, self._draw_per_lane))
+        if not run_kernel("solve", self._curves(rough).ratio, *self._layout(), V, solved, room):
             raise np.linalg.LinAlgError("the received covariance is singular: the SNR is too high for this precision")
         return solved
 
-    def without_own(self, W: Array, gains: Array, *, rough: bool) -> Array:
-        """(C - g_k g_k^H) w_k: all but the UE's own signal. `gains` are w_k^H g_k, (ue, draw)."""
+    def without_own(self, W: Array, gains: Array, *, rough: bool, is_mmse: bool) -> Array:
+        """Return (C - g_k g_k^H) w_k, which leaves out the UE's own signal.
+
+        Args:
+            gains: w_k^H g_k, (ue, subcarrier, draw).
+            is_mmse: Whether W is the result of `mmse`, so that C w_k is g_k.
+        """
+        own_g, own_gains = self.received.own_g, gains.conj()[self._pairs.ue, None]
+        if is_mmse:
+            return own_g * (1 - own_gains)
         product = new_buffer(W.shape, complex)
-        compiled_for_draws().products(self._curves(rough).ratio, *self._layout(), W, product)
-        product += self._diagonal * W
-        product -= self.received.own_g * gains.conj()[self._streams.ue, None]
+        run_kernel("products", self._curves(rough).ratio, *self._layout(), W, product)
+        product += self._diagonal[self._pairs.bs] * W
+        product -= own_g * own_gains
         return product
 
     def forms_by_bs(self, W: Array, *, rough: bool) -> Array:
-        """w_b^H C_bc w_c for each UE and each two BSs of its cluster, summed over the draws, (ue, b, c)."""
-        streams, size = self._streams, self.cells.most_bs
-        lower = np.zeros((streams.num_ues, size, size), complex)
-        compiled_for_draws().forms_by_bs(self._curves(rough).ratio, *self._layout(), W, lower)
+        """Return w_b^H C_bc w_c for each UE and each two BSs of its cluster, summed over all samples, (ue, b, c)."""
+        pairs, size = self._pairs, self.groups.most_bs
+        lower = np.zeros((pairs.num_ues, size, size), complex)
+        run_kernel("forms_by_bs", self._curves(rough).ratio, *self._layout(), W, lower)
         forms = lower + lower.conj().mT
-        parts = W.view(float)
-        forms[streams.ue, streams.place, streams.place] += np.vecdot(self._diagonal[..., 0], np.vecdot(parts, parts))
+        by_diagonal = np.vecdot(W.reshape(len(W), -1), (self._diagonal[pairs.bs] * W).reshape(len(W), -1))
+        forms[pairs.ue, pairs.place, pairs.place] += by_diagonal.real
         return forms
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:
-        """The Jacobian of Re u_k^H C w_k, with the vectors held still. It costs N²K² per draw.
+        """Return the Jacobian of Re u_k^H C w_k for fixed vectors. It costs N²K² per subcarrier and draw.
 
-        A power adds g_l g_l^H and the UE's errors to X. Powers and noise also raise the levels, and a level that grows
-        by δ shrinks its row and its column of X by δ/2 each. Off the diagonal, C then moves by law'(X) ⊙ dX.
+        A power adds g_l g_l^H and the UE's estimation errors to the inputs' correlation X. Powers and noise also raise
+        the levels, and a level that grows by δ shrinks its row and its column of X by δ/2 each. C then changes by the
+        derivative of the correlation function times dX, entry by entry.
 
         Args:
             parallel: Whether each u_k is a real multiple of w_k, which saves work.
-            summed: Whether only the sum of the rows needs to be right, which costs N²K.
+            summed: Whether only the sum of the rows must be right, which costs N²K.
         """
-        num_ues, M = self._streams.num_ues, W.shape[1]
+        received, num_ues = self.received, self._pairs.num_ues
         by_power = np.zeros((num_ues, num_ues))
-        by_error = np.zeros((len(W), M, M), complex) if len(self.received.error_blocks) else NO_BLOCKS
-        jacobian = self._growth_by_levels(U, W, parallel, rough, summed, by_power, by_error)
+        by_error = NO_BLOCKS
+        if len(received.error_blocks):
+            by_error = np.zeros((len(W), *received.error_blocks.shape[1:]), complex)
+        by_level = self._off_diagonal_growth(U, W, parallel, rough, summed, by_power, by_error)
         if len(by_error):
-            by_power += 2 * self.received.through_error_blocks(by_error)  # with the mirror image
-        jacobian[:, :num_ues] += by_power
-        return jacobian if parallel else jacobian / 2
-
-    def guessed_growth(self, U: Array, W: Array, *, parallel: bool, rough: bool) -> Array:
-        """Nearly `growth`, at a cost of N²K. Each row's sum and the slopes by noise are exact.
-
-        What a power adds to X is taken without its distortion. Scaling all powers and noise levels alike changes
-        nothing, so each row must sum to 0. What it lacks is shared among the UEs by their power where w_k listens.
-        """
-        received, num_ues = self.received, self._streams.num_ues
-        jacobian = self._growth_by_levels(U, W, parallel, rough, False, np.zeros((0, 0)), NO_BLOCKS)
+            by_power += 2 * received.through_error_blocks(by_error)  # the kernel covers the lower triangle only
         if not parallel:
-            jacobian /= 2
-        by_power = jacobian[:, :num_ues]
-        by_power -= received.through_levels(real_products(U, W))[:, :num_ues]  # the diagonal of C does not move
-        for cell in self.cells:
-            G = cell.channels(received.G)
-            leaks = [inner_products(cell.vectors(V), G) for V in (U, W)]
-            by_power[cell.ues] += real_products(*leaks).sum(axis=0)
-        shares = received.through_levels(real_products(W, W))[:, :num_ues]
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), TINY)
-        by_power -= shares * jacobian.sum(axis=1, keepdims=True)
+            by_power /= 2
+        if self._spectra:
+            diagonal_by_level, diagonal_by_power = self._spectra.growth(real_products(U, W))
+            by_level += diagonal_by_level.sum(axis=2, keepdims=True)
+            by_power += diagonal_by_power
+        jacobian = received.through_levels(by_level)
+        jacobian[:, :num_ues] += by_power
         return jacobian
 
-    def _growth_by_levels(
+    def guessed_growth(self, U: Array, W: Array, *, parallel: bool, rough: bool) -> Array:
+        """Approximate `growth` at a cost of N²K. Each row's sum and the derivatives by the noise levels are exact.
+
+        What a power adds to X is exact without the distortion. Scaling all powers together gives the distortion's total
+        at each antenna, which is shared among the UEs in proportion to their power there.
+        """
+        received, num_ues = self.received, self._pairs.num_ues
+        by_level = self._off_diagonal_growth(U, W, parallel, rough, False, np.zeros((0, 0)), NO_BLOCKS)
+        if self._spectra:
+            by_level += self._spectra.growth(real_products(U, W))[0].sum(axis=2, keepdims=True)
+        by_power, by_antenna = signal_growth(self.groups, [group.channels(received.G) for group in self.groups], U, W)
+        signal_share = 1 - (received.noise_mw[:, None, None, None] / received.level_mw)[self._pairs.bs]
+        remainder = -by_level - by_antenna.sum(axis=2, keepdims=True)
+        jacobian = received.through_levels(by_level)
+        shared = received.through_levels(remainder / np.maximum(signal_share, TINY_SHARE))
+        jacobian[:, :num_ues] += by_power + shared[:, :num_ues]
+        return jacobian
+
+    def _off_diagonal_growth(
         self, U: Array, W: Array, parallel: bool, rough: bool, summed: bool, by_power: Array, by_error: Array
     ) -> Array:
-        """The kernel's `growth`, and of its results the one by levels as a Jacobian."""
-        shrinking = np.zeros(W.shape)
+        """Run the kernel's `growth`, and return the derivatives with respect to each antenna's ln level."""
+        shrinking = np.zeros(W[:, :, :1].shape)
         slope = self._curves(rough).slope
-        compiled_for_draws().growth(slope, *self._layout(), U, W, parallel, summed, shrinking, by_power, by_error)
-        return -self.received.through_levels(shrinking)
+        run_kernel("growth", slope, *self._layout(), U, W, parallel, summed, shrinking, by_power, by_error)
+        return shrinking * (-1 if parallel else -0.5)
+
+
+Covariance = DenseCovariance | LowRankCovariance

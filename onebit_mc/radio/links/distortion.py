@@ -1,29 +1,18 @@
-"""Correlated distortion: what the model needs of its N×N matrix, in terms of the compiled kernel.
+"""The N×N distortion covariance for the paper's fast path, by the compiled kernel.
 
 The quantised signal has the covariance C = law(X) = G G^H + D, with X = G G^H off the diagonal. D is that of noise and
 distortion: noise + distortion on the diagonal, and E = law(X) - X off it. Working with D and not C, nothing cancels
 however fine the quantiser is.
 """
 
-from enum import Enum
-
 import numpy as np
 from scipy.linalg import lapack
 
 from onebit_mc.radio.adcs.front_end import FrontEnd
-from onebit_mc.radio.kernel import compiled
+from onebit_mc.radio.kernel import run_kernel
+from onebit_mc.radio.links.precision import ROUGH_NOISE, Accuracy
 from onebit_mc.radio.links.room import kept_room
 from onebit_mc.units import Array
-
-ROUGH_NOISE = 1e-5  # below this share of an antenna's power, single precision cannot see the noise
-
-
-class Accuracy(Enum):
-    """The relative error that an iteration may leave in the SINDRs. Combiners and slopes have half as many digits."""
-
-    rough = 1e-5  # in single precision, to steer a search
-    sindr = 9e-10
-    combiners = 1e-16
 
 
 def rows_of(V: Array) -> Array:
@@ -44,7 +33,7 @@ class Distortion:
         self._G_rows = rows_of(G)
         self._noise = noise
         # Slopes have the combiners' digits at best, so they are in single precision unless those are wanted exactly.
-        single_will_do = accuracy is not Accuracy.combiners and noise.min() > ROUGH_NOISE
+        single_will_do = accuracy is not Accuracy.derivatives and noise.min() > ROUGH_NOISE
         self._rough = single_will_do and accuracy is Accuracy.rough
         self._error = accuracy.value if single_will_do else min(accuracy.value, Accuracy.sindr.value)
         self._ratio = table.single.ratio if self._rough else table.double.ratio
@@ -56,24 +45,24 @@ class Distortion:
         N = len(self._G)
         dtype = np.dtype(np.complex64 if self._rough else np.complex128)
         transposed = kept_room(dtype.itemsize * N**2).view(dtype).reshape(N, N)
-        compiled().fill(self._ratio, self._G_rows, transposed)
+        run_kernel("fill", self._ratio, self._G_rows, transposed)
         transposed.ravel()[:: N + 1] = self._noise + self._distortion
         return transposed.T
-
-    def times(self, W: Array) -> Array:
-        """D W."""
-        EW, _ = compiled().products_and_forms(
-            self._ratio, self._G_rows, rows_of(W), self._no_vectors, self._no_vectors, 0
-        )
-        return EW.T + (self._noise + self._distortion)[:, None] * W
 
     def mmse(self) -> tuple[Array, Array]:
         """The combiners W = C⁻¹ G, and D W: by iteration where that promises to be quicker, or else by Cholesky."""
         table = self._table
         entries = (len(self._G) + 32) ** 2  # as `stored` asks: half of a complex matrix, in whole tiles
         room = kept_room(np.float32().itemsize * entries).view(np.float32)
-        W, DW, found = compiled().iterate(
-            table.single.ratio, table.double.ratio, self._distortion, self._G_rows, self._noise, self._error, room
+        W, DW, found = run_kernel(
+            "iterate",
+            table.single.ratio,
+            table.double.ratio,
+            self._distortion,
+            self._G_rows,
+            self._noise,
+            self._error,
+            room,
         )
         return (W.T, DW.T) if found else self._mmse_by_cholesky()
 
@@ -96,13 +85,13 @@ class Distortion:
             Its growth per unit of dX = g_l g_l^H, as (k, l), and as `slopes_by_antenna` gives it.
         """
         rows = rows_of(W)
-        TW, by_ue = compiled().products_and_forms(self._slope, self._G_rows, rows, rows, rows, len(rows))
+        TW, by_ue = run_kernel("products_and_forms", self._slope, self._G_rows, rows, rows, rows, len(rows))
         return by_ue, (rows.conj() * TW).real.T
 
     def slopes_by_antenna(self, W: Array) -> Array:
         """The growth of each w_k^H E w_k per unit of scaling row i and column i of X by a half each, as (i, k)."""
         rows = rows_of(W)
-        TW, _ = compiled().products_and_forms(self._slope, self._G_rows, rows, self._no_vectors, self._no_vectors, 0)
+        TW, _ = run_kernel("products_and_forms", self._slope, self._G_rows, rows, self._no_vectors, self._no_vectors, 0)
         return (rows.conj() * TW).real.T
 
     def weighted_slopes(self, U: Array, W: Array) -> Array:
@@ -111,5 +100,7 @@ class Distortion:
         U W^H must be Hermitian. U = W diag(λ) gives a weighted sum of the rows of `slopes`; [U W] with [W U] gives
         2 Re Σ u_k^H E w_k for any U.
         """
-        _, by_ue = compiled().products_and_forms(self._slope, self._G_rows, self._no_vectors, rows_of(U), rows_of(W), 1)
+        _, by_ue = run_kernel(
+            "products_and_forms", self._slope, self._G_rows, self._no_vectors, rows_of(U), rows_of(W), 1
+        )
         return by_ue[0]

@@ -5,25 +5,20 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from onebit_mc.axes import dims_of
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.links.arrays import AXES, channel_array
-from onebit_mc.radio.links.averaged_point import Fusion
-from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
-from onebit_mc.radio.links.link import Link, averaged_point, has_own_slopes
-from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
+from onebit_mc.radio.links.arrays import AXES
+from onebit_mc.radio.links.combining import ZERO_FORCING, Combiner
+from onebit_mc.radio.links.evaluation import Fusion
+from onebit_mc.radio.links.link import Link, with_all_axes
 from onebit_mc.radio.reassignment import reassignable
-from onebit_mc.units import Array
 
-RANK_DRAWS = 10  # in one of which the channel will have its full rank
-# A sketch's draws. More cost time and fewer miss peaks; `benchmarks/run.py ergodic_quality` measures both.
-SKETCH_DRAWS = 16  # which the kernel takes at once
-MOST_SPREAD = 1.0  # of a gain, as variance over |mean|²; with more, 16 draws misjudge a SINDR by over 2 dB
-DRAWS_OF_LARGE_CLUSTERS = 8  # which the kernel takes one by one, and which vary less from draw to draw
+RANK_DRAWS = 10  # the channel will have its full rank in one of so many draws
 
 
 class UnsettledBound(UserWarning):
-    """The mean over the draws has no finite limit."""
+    """A warning that the mean over the fading draws has no finite limit."""
 
 
 class ErgodicUplink(Link):
@@ -35,13 +30,17 @@ class ErgodicUplink(Link):
         SINDR_k = |mean w_k^H g_k|² / (mean w_k^H C w_k - |mean w_k^H g_k|²).
 
     log2(1 + SINDR) is an achievable rate, also behind a quantiser, up to the sampling error of the draws. Powers that
-    were chosen on some draws look a little too good there, so score them on a link with fresh ones.
+    were chosen on some draws look a little too good there, so score them on a link with fresh ones. With OFDM, the
+    means are over the draws and the used subcarriers together, and LSFD has one weight per BS for the whole band.
 
     Args:
-        h: The true channel, (draw, bs, antenna, ue), path loss included. It is copied.
+        h: The true channel, (draw, bs, antenna, ue), path loss included. It is copied. With OFDM it is
+            (draw, subcarrier, bs, antenna, ue), with the subcarriers as for `WidebandUplink`.
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
         estimate: What the receiver takes the channel to be, in the same shape. With None it knows the channel.
-        error: The covariance of the estimate's error, as `Estimator.error` gives it.
+        error: The covariance of the estimate's error, as `Estimator.error` or `WidebandEstimator.error` gives it.
+        oversampling: With OFDM, as for `WidebandUplink`.
+        unused: With OFDM, as for `WidebandUplink`.
         combiner: As for `Uplink`.
         fusion: `central` combines all antennas jointly. Otherwise each BS combines its own, and their results are
             weighed by large-scale fading decoding (`lsfd`), which is fitted on these draws, or just added (`sum`).
@@ -61,6 +60,8 @@ class ErgodicUplink(Link):
         True
     """
 
+    _is_ergodic = True
+
     @reassignable
     def __init__(
         self,
@@ -69,6 +70,8 @@ class ErgodicUplink(Link):
         *,
         estimate: ArrayLike | None = None,
         error: ArrayLike | None = None,
+        oversampling: float = 1,
+        unused: ArrayLike = (),
         combiner: Combiner = "mmse",
         fusion: Fusion = "central",
         serving: ArrayLike | None = None,
@@ -76,9 +79,16 @@ class ErgodicUplink(Link):
     ) -> None:
         if estimate is None and error is not None:
             raise ValueError("error belongs to an estimate: pass the true channel as h, and estimate= as well")
+        named_axes = dims_of(h)
+        has_subcarriers = "subcarrier" in named_axes if named_axes else np.ndim(h) == len(AXES)
+        if not has_subcarriers and (oversampling != 1 or len(np.atleast_1d(unused))):
+            raise ValueError(f"oversampling and unused need OFDM: give h the axes ({', '.join(AXES)})")
         super().__init__(
-            channel_array("h", h, AXES[4]),
+            h,
             adc,
+            axes=AXES if has_subcarriers else ("draw", "bs", "antenna", "ue"),
+            oversampling=oversampling,
+            unused=unused,
             estimate=estimate,
             error=error,
             combiner=combiner,
@@ -86,16 +96,18 @@ class ErgodicUplink(Link):
             serving=serving,
             path_gain=path_gain,
         )
+        self.oversampling = oversampling
+        self.unused = self._grid.unused
         if combiner in ZERO_FORCING:
             self._check_spare_antennas()
 
     def _check_spare_antennas(self) -> None:
-        """With M antennas, zero forcing of K Rayleigh channels lets noise through with a mean power ∝ 1 / (M - K)."""
-        known = self.h if self.estimate is None else self.estimate
-        for cell in self._processing.cells:
-            if len(cell.bs) * self.num_antennas > self.num_ues:
+        """Warn if ZF has no spare antenna: on Rayleigh channels it passes noise with a mean power ∝ 1 / (M - K)."""
+        known = with_all_axes(self, self.h if self.estimate is None else self.estimate)
+        for group in self._processing.groups:
+            if len(group.bs) * self.num_antennas > self.num_ues:
                 continue
-            H = known[:RANK_DRAWS, cell.bs].reshape(-1, self.num_ues, self.num_ues)
+            H = known[:RANK_DRAWS, :, group.bs].reshape(-1, self.num_ues, self.num_ues)
             unit_columns = H / np.maximum(np.linalg.norm(H, axis=1, keepdims=True), 1e-300)
             if np.linalg.matrix_rank(unit_columns, rtol=1e-6).max() == self.num_ues:  # shared pilots can lower it
                 warnings.warn(
@@ -106,45 +118,3 @@ class ErgodicUplink(Link):
                     stacklevel=1,  # so that it shows once, whoever makes the link
                 )
                 return
-
-
-class _Sketch(Link):
-    """The first draws of a link. Its evaluations are counted on that link, by their share of the draws."""
-
-    def __init__(self, whole: ErgodicUplink) -> None:
-        is_large = whole._streams.clusters.most_bs * whole.num_antennas > CACHED_ANTENNAS
-        draws = DRAWS_OF_LARGE_CLUSTERS if is_large else SKETCH_DRAWS
-        super().__init__(
-            whole.h[:draws],
-            whole.adc,
-            estimate=None if whole.estimate is None else whole.estimate[:draws],
-            error=whole.error,
-            combiner=whole.combiner,
-            fusion=whole.fusion,
-            serving=whole.serving,
-            path_gain=None,
-        )
-        self._whole = whole
-        self._draws_paid_for = 0
-
-    def _count_evaluation(self) -> None:
-        """Counts are whole, so one of the whole link is paid in advance, and lasts for as many draws as that has."""
-        if self._draws_paid_for < len(self.h):
-            self._whole.evaluations += 1
-            self._draws_paid_for += len(self._whole.h)
-        self._draws_paid_for -= len(self.h)
-
-
-def sketch_of(link: Link) -> Link | None:
-    """A much cheaper link with nearly the same SINDRs, on which a solver can explore; None if there is none."""
-    if not isinstance(link, ErgodicUplink) or has_own_slopes(link) or len(link.h) < 2 * SKETCH_DRAWS:
-        return None
-    return _Sketch(link)
-
-
-def few_draws_suffice(link: Link, power_mw: Array, noise_mw: Array, sindr: Array) -> bool:
-    """Whether they tell each UE's mean gain, at levels that give these SINDRs. Poor estimates prevent that."""
-    if sindr.min() * MOST_SPREAD > 1:  # the gain's variance is a part of the unwanted power
-        return True
-    gains = np.hstack([batch.gains for batch in averaged_point(link, power_mw, noise_mw, rough=True).batches])
-    return bool((gains.var(axis=1) <= MOST_SPREAD * abs(gains.mean(axis=1)) ** 2).all())

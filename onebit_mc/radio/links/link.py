@@ -1,8 +1,8 @@
-"""What all links share: their checked arguments, the SINDR and its Jacobian."""
+"""What all links share: their checked arguments, and the choice between the general model and the fast path."""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, get_args
+from typing import ClassVar, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,6 @@ from onebit_mc.radio.adcs.adc import ADC, OneBit
 from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import (
-    AXES,
     channel_array,
     fitting_covariance,
     path_gain_array,
@@ -19,50 +18,57 @@ from onebit_mc.radio.links.arrays import (
     split_errors,
     without_rounding,
 )
-from onebit_mc.radio.links.averaged_point import AveragedPoint, Fusion, Processing
-from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.operating_point import OperatingPoint
-from onebit_mc.radio.links.received import Channel, Errors, Received
-from onebit_mc.radio.links.rules import TEXTBOOK, ZERO_FORCING, Combiner
-from onebit_mc.radio.links.streams import Streams
+from onebit_mc.radio.links.combining import TEXTBOOK, ZERO_FORCING, Combiner
+from onebit_mc.radio.links.evaluation import Channels, Evaluation, Fusion, Processing
+from onebit_mc.radio.links.grid import NARROW_BAND, Grid
+from onebit_mc.radio.links.pairs import Pairs
+from onebit_mc.radio.links.paper_model import PaperEvaluation
+from onebit_mc.radio.links.precision import Accuracy
+from onebit_mc.radio.links.received import Channel, Errors
 from onebit_mc.radio.reassignment import Reassignable
 from onebit_mc.units import Array, BadKey, levels
 
-Point = OperatingPoint | AveragedPoint
-PACK = 16  # draws that the kernel takes at once, at most
+PACK = 16  # the most draws that the kernel takes at once
 BATCH_ENTRIES = 2**14  # of the combiners in one batch, which then stay in the CPU's cache from one step to the next
 
 
 class Link(Reassignable):
     """The base of `Uplink`, `ErgodicUplink` and `WidebandUplink`, which describe the arguments.
 
-    A solver needs only what is here.
-
-    `h` is always the channel on which combiners are judged. They are made from `estimate` if there is one, and else
-    from `h` itself, which is then known or, if it comes with an `error`, only believed.
+    A solver needs only what is here. `h` is the channel on which the combiners are scored. They are computed from
+    `estimate` if there is one. Otherwise they are computed from `h` itself, which is then the true channel or, if it
+    comes with an `error`, an estimate.
     """
 
     _derived = ("num_bs", "num_antennas", "num_ues", "num_subcarriers", "fft_size", "mean_gain")
     _kept = ("evaluations",)
+    _is_ergodic: ClassVar[bool] = False
 
     def __init__(
         self,
-        h: Array,
+        h: ArrayLike,
         adc: ADC | Mixed | None,
         *,
+        axes: tuple[str, ...],
         estimate: ArrayLike | None,
         error: ArrayLike | None,
         combiner: Combiner,
         fusion: Fusion,
         serving: ArrayLike | None,
         path_gain: ArrayLike | None,
+        oversampling: float = 1,
+        unused: ArrayLike = (),
     ) -> None:
-        self.h = h
-        self.num_bs, self.num_antennas, self.num_ues = h.shape[-3:]
+        self.h = channel_array("h", h, axes, unused)
+        self.num_bs, self.num_antennas, self.num_ues = self.h.shape[-3:]
+        self._axes = axes
+        has_subcarriers = "subcarrier" in axes
+        self._grid = Grid(self.h.shape[-4], oversampling, unused) if has_subcarriers else NARROW_BAND
         self.adc = OneBit() if adc is None else adc
         self._front = FrontEnd(self.adc, self.num_bs, self.num_antennas)
-        self.estimate = None if estimate is None else channel_array("estimate", estimate, AXES[h.ndim])
-        self.error = None if error is None else fitting_covariance("error", error, h.shape[-3:])
+        self.estimate = None if estimate is None else channel_array("estimate", estimate, axes, unused)
+        one_draw = self.h.shape[-4:] if has_subcarriers else self.h.shape[-3:]
+        self.error = None if error is None else fitting_covariance("error", error, one_draw)
         self.combiner = combiner
         self.fusion = fusion
         self.serving = None if serving is None else serving_array(serving, (self.num_bs, self.num_ues))
@@ -83,21 +89,27 @@ class Link(Reassignable):
             raise BadKey("combiner", f"={self.combiner} must be one of {', '.join(get_args(Combiner))}")
         if self.fusion not in get_args(Fusion):
             raise ValueError(f"fusion={self.fusion} must be one of {', '.join(get_args(Fusion))}")
+        if self.fusion == "lsfd" and not self._is_ergodic:
+            raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
         if self.combiner in TEXTBOOK and front.quantises and not front.is_quantised.all():
             raise BadKey(
                 "combiner",
                 f"={self.combiner} would add the outputs of ideal ADCs, in mW, to those of quantisers, which gain "
-                f"control has made equally loud: use combiner={TEXTBOOK[self.combiner]}",
+                f"control has scaled to unit power: use combiner={TEXTBOOK[self.combiner]}",
             )
         if self.combiner in ZERO_FORCING:
             self._check_separable()
 
     def _check_separable(self) -> None:
-        """In the first draw. Estimates may be parallel by chance, so for them only the antennas are counted."""
-        first = self.h.reshape(-1, *self.h.shape[-3:])[0]
+        """Refuse zero forcing with too low a rank, on the strongest subcarrier of the first draw.
+
+        Estimates may be parallel by chance, so for them only the antennas are counted.
+        """
+        subcarriers = self._grid.used_part(with_all_axes(self, self.h)[0], 0)
+        strongest = subcarriers[abs(subcarriers).sum(axis=(1, 2, 3)).argmax()]
         is_known = self.estimate is None and self.error is None
-        for cell in self._processing.cells:
-            H = first[cell.bs].reshape(-1, self.num_ues)
+        for group in self._processing.groups:
+            H = strongest[group.bs].reshape(-1, self.num_ues)
             # Unit columns, so that a far UE is not taken for rounding error. The floor is for a column of zeros.
             norms = np.maximum(np.linalg.norm(H, axis=0), 1e-300)
             rank = np.linalg.matrix_rank(H / norms) if is_known else min(H.shape)
@@ -110,9 +122,9 @@ class Link(Reassignable):
 
     @cached_property
     def mean_gain(self) -> Array:
-        """The mean of |h|² over each BS's antennas and over any draws, (bs, ue)."""
-        per_draw = np.mean(abs(self.h) ** 2, axis=-2)
-        return per_draw.reshape(-1, self.num_bs, self.num_ues).mean(axis=0)
+        """The mean of |h|² over each BS's antennas, the used subcarriers and any draws, (bs, ue)."""
+        per_sample = np.mean(abs(self._grid.used_part(with_all_axes(self, self.h), 1)) ** 2, axis=-2)
+        return per_sample.reshape(-1, self.num_bs, self.num_ues).mean(axis=0)
 
     @property
     def path_gain(self) -> Array:
@@ -120,7 +132,7 @@ class Link(Reassignable):
         return self.mean_gain if self._path_gain is None else self._path_gain
 
     def sindr(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Array:
-        """The SINDR of each UE.
+        """Return the SINDR of each UE.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -129,15 +141,15 @@ class Link(Reassignable):
         Returns:
             Linear ratios, (ue,).
         """
-        return self._at(power_mw, noise_mw).sindr
+        return self._evaluate(power_mw, noise_mw).sindr
 
     def sindr_and_jacobian(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False
     ) -> tuple[Array, Array]:
-        """The SINDR of each UE, and its derivatives, with combiners that follow the powers.
+        """Return the SINDR of each UE, and its derivatives, with combiners that follow the powers.
 
-        In the paper's model the derivatives are exact to rounding. With estimates, clusters, local combining or several
-        draws they have about five digits.
+        For one narrowband draw the derivatives are exact to rounding. With several draws or subcarriers they have about
+        five digits.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -148,15 +160,33 @@ class Link(Reassignable):
             The linear SINDRs, (ue,), and their Jacobian in dB per dB, (ue, ue + bs). Row k holds the derivatives of
             SINDR_k by each power, and then by each noise level.
         """
-        point = self._at(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.combiners)
-        return point.sindr, point.jacobian()
+        evaluation = self._evaluate(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.derivatives)
+        return evaluation.sindr, evaluation.jacobian()
 
-    def _at(self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr) -> Point:
-        """Evaluate the model in the quickest way."""
-        return averaged_point(self, power_mw, noise_mw, rough=accuracy is Accuracy.rough)
+    def _evaluate(
+        self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr
+    ) -> Evaluation | PaperEvaluation:
+        """Evaluate the link, by the fast path if it has the paper's receiver."""
+        if self._paper_channel is None or not front_end(self).correlated:
+            return full_evaluation(self, power_mw, noise_mw, accuracy)
+        return PaperEvaluation(*self._paper_channel, self._front, self._levels(power_mw, noise_mw), accuracy)
+
+    @cached_property
+    def _paper_channel(self) -> tuple[Array, Array | None] | None:
+        """The channel and the error variances (antenna, ue) for `PaperEvaluation`; None if that does not apply."""
+        is_one_sample = self._axes == ("bs", "antenna", "ue")
+        serves_all = self.serving is None or bool(self.serving.all())
+        is_central_mmse = self.combiner == "mmse" and self.fusion == "central" and serves_all
+        if not (is_one_sample and is_central_mmse and self.estimate is None):
+            return None
+        H = self.h.reshape(-1, self.num_ues).copy(order="F")  # the kernel reads each UE's channel in one piece
+        if self.error is None:
+            return H, None
+        variances = self._errors.diagonal[..., 0].mT.reshape(-1, self.num_ues)
+        return (H, variances) if self._errors.blocks is None else None
 
     def _levels(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> tuple[Array, Array]:
-        """Check the arguments of a call, and count it."""
+        """Check the arguments of a call, and count it as an evaluation."""
         power = levels("power_mw", power_mw, self.num_ues, "UE", zero_ok=True)
         noise = levels("noise_mw", noise_mw, self.num_bs, "BS")
         self._count_evaluation()
@@ -165,80 +195,83 @@ class Link(Reassignable):
     def _count_evaluation(self) -> None:
         self.evaluations += 1
 
-    def _sides(self, power: Array, noise: Array) -> list[tuple[Received, Received]]:
-        """For each batch of draws, the signal on which combiners are judged, and the one for which they are made."""
-        front = front_end(self)
-        sides = []
-        for true_channel, known_channel in self._batches:
-            believed = Received(known_channel, front, power, noise)
-            true = believed if true_channel is known_channel else Received(true_channel, front, power, noise)
-            sides.append((true, believed))
-        return sides
-
     @cached_property
-    def _batches(self) -> list[tuple[Channel, Channel]]:
-        """The true and the known channel."""
-        streams = self._streams
-        h = self.h.reshape(-1, *self.h.shape[-3:])
-        packs = max(BATCH_ENTRIES // (PACK * len(streams.ue) * self.num_antennas), 1)
-        batches = [slice(first, first + PACK * packs) for first in range(0, len(h), PACK * packs)]
-        if self.estimate is None:
-            return [(Channel(h[batch], self._errors, streams),) * 2 for batch in batches]
-        estimate, no_errors = self.estimate.reshape(h.shape), split_errors(None, h.shape[1:])
-        return [
-            (Channel(h[batch], no_errors, streams), Channel(estimate[batch], self._errors, streams))
-            for batch in batches
-        ]
+    def _batches(self) -> list[Channels]:
+        """The true and the believed channel, in batches of draws."""
+        pairs, grid, h = self._pairs, self._grid, with_all_axes(self, self.h)
+        entries_per_draw = len(pairs.ue) * self.num_antennas * len(grid.used)
+        size = PACK * max(BATCH_ENTRIES // (PACK * entries_per_draw), 1)
+        no_errors = split_errors(None, h.shape[2:], grid)
+        known = h if self.estimate is None else with_all_axes(self, self.estimate)
+        is_estimate = self.estimate is not None or self.error is not None
+        batches = []
+        for first in range(0, len(h), size):
+            true = believed = Channel(known[first : first + size], self._errors, pairs, grid, is_estimate=is_estimate)
+            if self.estimate is not None:
+                true = Channel(h[first : first + size], no_errors, pairs, grid, is_estimate=False)
+            batches.append(Channels(true, believed))
+        return batches
 
     @cached_property
     def _errors(self) -> Errors:
-        return split_errors(self.error, self.h.shape[-3:])
+        return split_errors(self.error, self.h.shape[-3:], self._grid)
 
     @cached_property
-    def _streams(self) -> Streams:
-        return Streams(np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving)
+    def _pairs(self) -> Pairs:
+        return Pairs(np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving)
 
     @property
     def _processing(self) -> Processing:
-        return Processing(self.combiner, self._streams, self.fusion)
+        return Processing(self.combiner, self._pairs, self.fusion, self._is_ergodic)
+
+
+def with_all_axes(link: Link, channel: Array) -> Array:
+    """Return the link's `h` or `estimate` as (draw, subcarrier, bs, antenna, ue)."""
+    return channel.reshape(-1, link._grid.num_subcarriers, *channel.shape[-3:])
+
+
+def grid_of(link: Link) -> Grid:
+    """Return the link's subcarriers and FFT size."""
+    return link._grid
+
+
+def has_subcarriers(link: Link) -> bool:
+    """Return whether the link uses OFDM, which it may do with a single subcarrier."""
+    return "subcarrier" in link._axes
 
 
 def front_end(link: Link) -> FrontEnd:
-    """Its ADCs, antenna by antenna."""
+    """Return the link's ADCs, antenna by antenna. A user's model is read again, since it may have changed."""
     if not link._front.is_frozen:
         link._front = FrontEnd(link.adc, link.num_bs, link.num_antennas)
     return link._front
 
 
-def averaged_point(link: Link, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False) -> AveragedPoint:
-    """One evaluation, in the way that suits every link."""
-    return AveragedPoint(link._sides(*link._levels(power_mw, noise_mw)), link._processing, rough=rough)
+def full_evaluation(
+    link: Link, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr
+) -> Evaluation:
+    """Evaluate a link by the general model, which also gives its combiners and each subcarrier's SINDR."""
+    return Evaluation(link._batches, front_end(link), link._processing, link._levels(power_mw, noise_mw), accuracy)
 
 
-class Evaluation(NamedTuple):
-    """What a solver steers by. Slopes have about five digits, and are computed only when they are called for."""
+class SolverView(NamedTuple):
+    """The SINDRs at one point, and functions that compute their derivatives as those of `Evaluation` do."""
 
     sindr: Array  # linear, (ue,)
     jacobian: Callable[[], Array]
-    steering: Callable[[Callable[[Array], Array]], Array]  # see `OperatingPoint.steering`
-    gradient: Callable[[Array], Array]  # λᵀ J, for weights λ (ue,)
+    steering: Callable[[Callable[[Array], Array]], Array]
+    gradient: Callable[[Array], Array]
 
 
-def evaluate(link: Link, power_mw: Array, noise_mw: Array, *, rough: bool) -> Evaluation:
-    """One evaluation. A link with a `sindr_and_jacobian` of its own is asked through that."""
-    if has_own_slopes(link):
+def evaluate(link: Link, power_mw: Array, noise_mw: Array, *, rough: bool) -> SolverView:
+    """Evaluate a link for a solver. If a user has replaced `sindr_and_jacobian`, that method is called."""
+    if has_own_derivatives(link):
         sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
-        return Evaluation(sindr, lambda: jacobian, lambda weigh: jacobian, lambda weights: weights @ jacobian)
-    point = link._at(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.sindr)
-    return Evaluation(point.sindr, point.jacobian, point.steering, point.gradient)
+        return SolverView(sindr, lambda: jacobian, lambda weigh: jacobian, lambda weights: weights @ jacobian)
+    point = link._evaluate(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.sindr)
+    return SolverView(point.sindr, point.jacobian, point.steering, point.gradient)
 
 
-def has_own_slopes(link: Link) -> bool:
-    """Whether a user has replaced its `sindr_and_jacobian`."""
+def has_own_derivatives(link: Link) -> bool:
+    """Return whether a user has replaced the link's `sindr_and_jacobian`."""
     return getattr(link.sindr_and_jacobian, "__func__", None) is not Link.sindr_and_jacobian
-
-
-def refuse_lsfd(fusion: str) -> None:
-    """For a link that holds only one fading draw."""
-    if fusion == "lsfd":
-        raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")

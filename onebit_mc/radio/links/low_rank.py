@@ -1,114 +1,174 @@
-"""The covariance behind ADCs without correlated distortion: C = G G^H + D, where D has no entries between BSs.
+"""The covariance behind ADCs whose distortion is uncorrelated: C = G G^H + D, where D has no entries between BSs.
 
-Nothing here makes C, so the cost is linear in the antennas, and nothing cancels however high the SNR.
+C itself is never formed, so the cost is linear in the number of BSs, and nothing cancels however high the SNR. All work
+is in double precision and needs no compiled kernel. The methods are those of `DenseCovariance`.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from onebit_mc.radio.links.band_covariance import BandCovariance
-from onebit_mc.radio.links.covariance import Covariance
+from onebit_mc.radio.links.pairs import Groups
 from onebit_mc.radio.links.received import Received, inner_products, real_products
-from onebit_mc.radio.links.streams import Cells, Streams
 from onebit_mc.units import Array
 
-MANY_ANTENNAS = 64  # in a cell, beyond which this is quicker than the kernel
-FAINT_NOISE = 1e-6  # of an antenna's power, below which C itself would leave fewer than nine digits
+WELL_CONDITIONED = 1e4  # a condition number of G^H D⁻¹ G up to which inverting it leaves twelve digits
 
 
-def covariance_of(received: Received, cells: Cells) -> Covariance:
-    """In the form that suits the ADCs and the cells."""
-    if received.channel.bins is not None:  # a subcarrier's diagonal is not 1, as the kernel for draws takes it to be
-        return BandCovariance(received, cells) if received.front.correlated else LowRankCovariance(received, cells)
-    antennas = cells.most_bs * received.scale.shape[1]
-    if received.front.correlated or antennas <= len(received.power_mw):
-        return Covariance(received, cells)
-    is_nearly_singular = received.front.least_distortion + received.least_noise_share < FAINT_NOISE
-    if antennas > MANY_ANTENNAS or is_nearly_singular:
-        return LowRankCovariance(received, cells)
-    return Covariance(received, cells)
+class LowRankCovariance:
+    """C as a block-diagonal matrix plus the outer products of the UEs' channels."""
 
+    has_cheap_jacobian = True
 
-class LowRankCovariance(Covariance):
-    """Always in double precision."""
+    def __init__(self, received: Received, groups: Groups) -> None:
+        self.received = received
+        self.groups = groups
+        self._pairs = received.pairs
 
-    def __init__(self, received: Received, cells: Cells) -> None:
-        super().__init__(received, cells)
-        self.has_cheap_jacobian = True
+    @cached_property
+    def _channels(self) -> list[Array]:
+        """Each group's G, (sample, ue, antenna)."""
+        return [group.channels(self.received.G) for group in self.groups]
 
     def mmse(self, *, rough: bool) -> Array:
-        """C⁻¹ g_k."""
+        """Return the MMSE combiners C⁻¹ g_k."""
         W = np.empty(self.received.channel.own.shape, complex)
-        for cell, combiners in zip(self.cells, self._combiners, strict=True):
-            cell.write(combiners[:, cell.ues], W)
+        for group, combiners in zip(self.groups, self._combiners, strict=True):
+            group.write(combiners[:, group.ues], W)
         return W
 
     def solve(self, V: Array, *, rough: bool) -> Array:
-        """C⁻¹ V."""
-        solved = self._streams.own(self._whitened(self._streams.spread(V)))
-        for cell, combiners in zip(self.cells, self._combiners, strict=True):
-            whitened = cell.vectors(solved)
-            cell.write(whitened - inner_products(cell.channels(self.received.G), whitened).mT @ combiners, solved)
+        """Return C⁻¹ V, by Woodbury's identity."""
+        solved = self._pairs.own(self._divided(self._pairs.spread(V)))
+        for group, G, combiners in zip(self.groups, self._channels, self._combiners, strict=True):
+            divided = group.vectors(solved)
+            group.write(divided - inner_products(G, divided).mT @ combiners, solved)
         return solved
 
     @cached_property
     def _combiners(self) -> list[Array]:
-        """Each cell's, for all UEs. By Woodbury's identity, they are D⁻¹ G (I + G^H D⁻¹ G)⁻¹."""
-        G = self.received.G
-        whitened = self._whitened(G)
+        """Each group's MMSE combiners for all UEs. By Woodbury's identity they are D⁻¹ G (I + G^H D⁻¹ G)⁻¹."""
+        divided = self._divided(self.received.G)
         combiners = []
-        for cell in self.cells:
-            in_cell = cell.channels(whitened)
-            gram = np.eye(G.shape[1]) + inner_products(cell.channels(G), in_cell).mT
-            combiners.append(np.linalg.solve(gram, in_cell))
+        for group, G in zip(self.groups, self._channels, strict=True):
+            in_group = group.channels(divided)
+            gram = np.eye(G.shape[1]) + inner_products(G, in_group).mT
+            has_diagonal_d = not len(self.received.error_blocks)
+            if has_diagonal_d and gram.real.max() > WELL_CONDITIONED:
+                combiners.append(weighted_inverse(G, group.channels(1 / self._diagonal[:, None]), ridge=1))
+            else:
+                combiners.append(np.linalg.solve(gram, in_group))
         return combiners
 
-    def _whitened(self, V: Array) -> Array:
-        """D⁻¹ V, for V (bs, ue, antenna, draw)."""
-        diagonal = self.received.floor_share + self.received.distortion
-        if not len(self.received.error_blocks):
-            return V / diagonal[:, None]
-        everywhere = Streams(np.ones(V.shape[:2], bool))
-        errors_alone = self._signal._replace(amplitude=np.empty(0), diagonal=diagonal)
-        return self._solve(errors_alone, everywhere.local_cells, everywhere.own(V), rough=False).reshape(V.shape)
+    @cached_property
+    def _diagonal(self) -> Array:
+        """The diagonal of D, (bs, antenna, subcarrier, draw)."""
+        return self.received.floor_share + self.received.distortion
+
+    def _divided(self, V: Array) -> Array:
+        """Return D⁻¹ V, for V (bs, ue, antenna, subcarrier, draw)."""
+        received = self.received
+        if not len(received.error_blocks):
+            return V / self._diagonal[:, None]
+        # Before gain control, a BS's block of D depends on the draw only through the distortion.
+        unscaled = V / received.scale[:, None]
+        diagonal_mw = self._diagonal * received.level_mw
+        for bs, s in np.ndindex(received.error_blocks.shape[:2]):
+            vectors = unscaled[bs, :, :, s]  # (ue, antenna, draw)
+            if received.front.is_quantised[bs].any():
+                blocks = received.error_blocks[bs, s] + diagonal_mw[bs, :, s].T[..., None] * np.eye(V.shape[2])
+                vectors[...] = np.linalg.solve(blocks, vectors.T).T
+            else:
+                block = received.error_blocks[bs, s] + np.diag(received.floor_mw[bs, :, s, 0])
+                by_antenna = vectors.swapaxes(0, 1)
+                by_antenna[...] = np.linalg.solve(block, by_antenna.reshape(len(block), -1)).reshape(by_antenna.shape)
+        return unscaled / received.scale[:, None]
 
     def _noise_times(self, W: Array) -> Array:
-        """(X - G G^H) W."""
-        received, bs = self.received, self._streams.bs
+        """Return the covariance of noise and estimation errors times W."""
+        received, bs = self.received, self._pairs.bs
         product = received.floor_share[bs] * W
         if len(received.error_blocks):
             scale = received.scale[bs]
-            product += scale * (received.error_blocks[bs] @ (scale * W))
+            product += scale * (received.error_blocks[bs] @ (scale * W).swapaxes(1, 2)).swapaxes(1, 2)
         return product
 
-    def without_own(self, W: Array, gains: Array, *, rough: bool) -> Array:
-        """(C - g_k g_k^H) w_k, term by term."""
+    def _d_times(self, W: Array) -> Array:
+        return self._noise_times(W) + self.received.distortion[self._pairs.bs] * W
+
+    def without_own(self, W: Array, gains: Array, *, rough: bool, is_mmse: bool) -> Array:
+        """Return (C - g_k g_k^H) w_k, as a sum over the other UEs and the noise."""
         interference = np.empty_like(W)
-        for cell in self.cells:
-            G = cell.channels(self.received.G)
-            leaks = inner_products(cell.vectors(W), G)
-            leaks[:, np.arange(len(cell.ues)), cell.ues] = 0
-            cell.write(leaks.conj() @ G, interference)
-        return interference + self._noise_times(W) + self.received.distortion[self._streams.bs] * W
+        for group, G in zip(self.groups, self._channels, strict=True):
+            leaks = inner_products(group.vectors(W), G)
+            leaks[:, np.arange(len(group.ues)), group.ues] = 0
+            group.write(leaks.conj() @ G, interference)
+        return interference + self._d_times(W)
+
+    def forms_by_bs(self, W: Array, *, rough: bool) -> Array:
+        """Return w_b^H C_bc w_c for each UE and each two BSs of its cluster, summed over all samples, (ue, b, c)."""
+        pairs, size = self._pairs, self.groups.most_bs
+        forms = np.zeros((pairs.num_ues, size, size), complex)
+        for group, G in zip(self.groups, self._channels, strict=True):
+            num_bs = len(group.bs)
+            w_by_bs, g_by_bs = (V.reshape(*V.shape[:2], num_bs, -1).swapaxes(1, 2) for V in (group.vectors(W), G))
+            leaks = inner_products(w_by_bs, g_by_bs)  # (sample, bs, ue, other ue)
+            by_ue = leaks.transpose(2, 1, 0, 3).reshape(len(group.ues), num_bs, -1)
+            forms[group.ues, :num_bs, :num_bs] = by_ue @ by_ue.conj().mT
+        forms[pairs.ue, pairs.place, pairs.place] += real_products(W, self._d_times(W)).sum(axis=(1, 2, 3))
+        return forms
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:
-        """As for any covariance, with law'(X) = 1. It costs NK² per draw."""
-        received, num_ues = self.received, self._streams.num_ues
-        by_power = np.zeros((num_ues, num_ues))
-        signal_u, signal_w = np.empty_like(U), np.empty_like(W)
-        for cell in self.cells:
-            G = cell.channels(received.G)
-            u_leaks, w_leaks = (inner_products(cell.vectors(V), G) for V in (U, W))
-            by_power[cell.ues] += real_products(u_leaks, w_leaks).sum(axis=0)
-            cell.write(u_leaks.conj() @ G, signal_u)
-            cell.write(w_leaks.conj() @ G, signal_w)
+        """Return the Jacobian of Re u_k^H C w_k for fixed vectors. It costs NK² per subcarrier and draw."""
+        received, num_ues = self.received, self._pairs.num_ues
+        by_power, by_antenna = signal_growth(self.groups, self._channels, U, W)
         if len(received.error_blocks):
-            scale = received.scale[self._streams.bs]
-            by_power += received.through_error_blocks((scale * U) @ (scale * W).conj().mT)
+            scaled_u, scaled_w = ((received.scale[self._pairs.bs] * V).swapaxes(1, 2) for V in (U, W))
+            by_power += received.through_error_blocks(scaled_u @ scaled_w.conj().mT)
 
-        XU, XW = signal_u + self._noise_times(U), signal_w + self._noise_times(W)
-        by_level = -(real_products(U, XW) + real_products(XU, W)) / 2
+        by_level = -by_antenna - (real_products(U, self._noise_times(W)) + real_products(self._noise_times(U), W)) / 2
         jacobian = received.through_levels(by_level) + received.through_floor(real_products(U, W))
         jacobian[:, :num_ues] += by_power
         return jacobian
+
+    def guessed_growth(self, U: Array, W: Array, *, parallel: bool, rough: bool) -> Array:
+        """Return `growth`, which is cheap enough to need no approximation."""
+        return self.growth(U, W, parallel=parallel, rough=rough)
+
+
+def signal_growth(groups: Groups, channels: list[Array], U: Array, W: Array) -> tuple[Array, Array]:
+    """Split Re u_k^H G G^H w_k into its terms, given each group's G.
+
+    Returns:
+        The term of each UE l, as (k, l); and half of the terms in each antenna's row and column, in the shape of W.
+    """
+    num_ues = channels[0].shape[1]
+    by_power = np.zeros((num_ues, num_ues))
+    signal_u, signal_w = np.empty_like(U), np.empty_like(W)
+    for group, G in zip(groups, channels, strict=True):
+        u_leaks, w_leaks = (inner_products(group.vectors(V), G) for V in (U, W))
+        by_power[group.ues] += real_products(u_leaks, w_leaks).sum(axis=0)
+        group.write(u_leaks.conj() @ G, signal_u)
+        group.write(w_leaks.conj() @ G, signal_w)
+    return by_power, (real_products(U, signal_w) + real_products(signal_u, W)) / 2
+
+
+def weighted_inverse(G: Array, weight: Array, *, ridge: float, rtol: float = 0.0) -> Array:
+    """Return Λ G (G^H Λ G + ridge · I)⁻¹ for Λ = diag(weight): the MMSE combiners with ridge 1, and ZF with ridge 0.
+
+    Forming G^H Λ G would square the condition number. So Λ^(1/2) G, stacked on √ridge · I, is factorised as Q R. With
+    Q₁ the antennas' rows of Q, the result is Λ^(1/2) Q₁ R^(-H).
+
+    Args:
+        G: The channels, (sample, ue, antenna). The result has the same shape.
+        weight: Each antenna's, (sample, 1, antenna).
+        rtol: Without a ridge, singular values of R below this fraction of the largest are taken as zero.
+    """
+    num_samples, num_ues, num_antennas = G.shape
+    root = np.sqrt(weight)
+    stacked = root * G
+    if ridge:
+        stacked = np.concatenate([stacked, np.tile(np.sqrt(ridge) * np.eye(num_ues), (num_samples, 1, 1))], axis=2)
+    Q, R = np.linalg.qr(stacked.mT)
+    inverse = np.linalg.inv(R) if ridge else np.linalg.pinv(R, rtol=rtol)
+    return root * (inverse.conj() @ Q[:, :num_antennas].mT)

@@ -1,36 +1,36 @@
-"""The received signal in a batch of draws, as it truly is or as the receiver believes it to be.
+"""The received signal and its gain control, as it truly is or as the receiver believes it to be.
 
-For a channel H and the covariances E_k of its errors, the antennas receive
+For a channel H_s and the covariances E_ks of its estimation errors, subcarrier s has the covariance
 
-    Y = H diag(ρ) H^H + blockdiag(Σ ρ_k E_k) + σ².
+    Y_s = H_s diag(ρ) H_s^H + blockdiag(Σ_k ρ_k E_ks) + σ².
 
-The gain control scales that to a unit diagonal, X. This module has what needs no matrix, and `covariance` the rest.
-Vectors are (stream, antenna, draw), as in `streams`. A Jacobian is by ln(ρ_1 … ρ_K, σ²_1 … σ²_B), with one row per UE,
-and summed over the draws.
+The gain control scales each antenna's time samples to unit power. It follows each fading draw, and is the same for all
+subcarriers. Vectors are (pair, antenna, subcarrier, draw), as in `pairs`. A Jacobian has one row per UE, is taken with
+respect to ln(ρ_1 … ρ_K, σ²_1 … σ²_B), and is summed over subcarriers and draws.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from onebit_mc.radio.adcs.front_end import FrontEnd
-from onebit_mc.radio.links.streams import Streams
+from onebit_mc.radio.links.grid import Grid
+from onebit_mc.radio.links.pairs import Pairs
 from onebit_mc.units import Array
 
 HEADROOM = 1 + 1e-14  # keeps rounded correlations below 1, as in the kernel's `unit_power`
-NO_BLOCKS = np.zeros((0, 1, 1), complex)
+NO_BLOCKS = np.zeros((0, 1, 1, 1), complex)
 
 
 @dataclass(frozen=True)
 class Errors:
-    """The covariances E_k, per mW of each UE's power.
+    """The covariances E_ks of the estimation errors on the used subcarriers, per mW and times the grid's boost.
 
     Attributes:
-        diagonal: (bs, ue, antenna).
-        blocks: The rest, (bs, ue, antenna, antenna); None where the antennas' errors are independent.
+        diagonal: (bs, ue, antenna, subcarrier).
+        blocks: The other entries, (bs, ue, subcarrier, antenna, antenna); None if the antennas' errors are independent.
     """
 
     diagonal: Array
@@ -38,126 +38,141 @@ class Errors:
 
 
 class Channel:
-    """What stays the same from one evaluation to the next, for draws h (draw, bs, antenna, ue).
-
-    With `bins`, the draws are the subcarriers of an OFDM symbol. They then share one gain control.
+    """A batch of draws h (draw, subcarrier, bs, antenna, ue), prepared for evaluations at any powers.
 
     Attributes:
-        H: (bs, ue, antenna, draw).
-        squared: What a mW of each UE adds to the level: |H|², or with `bins` its mean over all of them.
-        own: Each stream's H.
+        H: The used subcarriers, with the grid's boost, (bs, ue, antenna, subcarrier, draw).
+        own: Each pair's H.
         errors: Zero for a true channel.
+        level_per_mw: What 1 mW from each UE adds to the power of a time sample, (bs, ue, antenna, 1, draw).
     """
 
-    def __init__(self, h: Array, errors: Errors, streams: Streams, bins: Any = None) -> None:
-        self.H = h.transpose(1, 3, 2, 0).copy()
-        self.squared = self.H.real**2 + self.H.imag**2
-        if bins is not None:
-            self.squared[...] = self.squared.sum(axis=3, keepdims=True) / len(bins.twiddles)
-        self.bins = bins
-        self.own = streams.own(self.H)
+    def __init__(self, h: Array, errors: Errors, pairs: Pairs, grid: Grid, *, is_estimate: bool) -> None:
+        self.is_estimate = is_estimate
+        self.H = np.multiply(grid.used_part(h, 1).transpose(2, 4, 3, 1, 0), np.sqrt(grid.boost), order="C")
+        self.own = pairs.own(self.H)
         self.errors = errors
-        self.streams = streams
+        self.pairs = pairs
+        self.grid = grid
+        self.level_per_mw = self._spectrum().sum(axis=3, keepdims=True) / grid.fft_size
+
+    @cached_property
+    def spectrum_per_mw(self) -> Array:
+        """What 1 mW from each UE adds to the diagonal of Y_s, in the shape of H."""
+        return self._spectrum()
+
+    def _spectrum(self) -> Array:
+        return HEADROOM * (self.H.real**2 + self.H.imag**2) + self.errors.diagonal[..., None]
 
 
 def inner_products(A: Array, B: Array) -> Array:
-    """a_k^H b_l as (draw, k, l), for a cell's vectors (draw, vector, antenna)."""
+    """Return a_k^H b_l as (sample, k, l), for stacks of vectors (sample, vector, antenna)."""
     return A.conj() @ B.mT
 
 
 def real_products(A: Array, B: Array) -> Array:
-    """Re(conj(a) · b), entry by entry."""
+    """Return Re(conj(a) · b), entry by entry."""
     return (A.conj() * B).real
 
 
+def sum_over_ues(power_mw: Array, table: Array) -> Array:
+    """Return Σ_k ρ_k table[:, k] for a real or complex table (bs, ue, ...)."""
+    summed = power_mw @ table.reshape(*table.shape[:2], -1).view(float)
+    return summed.view(table.dtype).reshape(len(table), *table.shape[2:])
+
+
 class Received:
-    """At one choice of powers (ue,) and noise levels (bs,).
+    """The signal of a `Channel` at given powers (ue,) and noise levels within the band (bs,), after gain control.
 
     Attributes:
-        distortion: Its power, over that of the ADC's input, (bs, antenna, 1).
-        floor_mw: What is independent between antennas before the ADCs, (bs, antenna, 1).
-        level_mw: The diagonal of Y, (bs, antenna, draw).
-        scale: The gain control diag(Y)^(-1/2), in the same shape.
+        noise_mw: The noise power of a time sample, (bs,).
+        level_mw: The total power of a time sample, (bs, antenna, 1, draw).
+        scale: The gain control, 1 / √level, in the same shape.
+        distortion: The distortion's power over that of the ADC's input, (bs, antenna, 1, 1).
     """
 
-    def __init__(self, channel: Channel, front: FrontEnd, power_mw: Array, noise_mw: Array) -> None:
+    def __init__(self, channel: Channel, front: FrontEnd, power_mw: Array, band_noise_mw: Array) -> None:
         self.channel = channel
-        self.streams = channel.streams
+        self.pairs = channel.pairs
         self.front = front
-        self.distortion = front.distortion[..., None]
+        self.distortion = front.distortion[..., None, None]
         self.power_mw = power_mw
-        self.noise_mw = noise_mw
-        self.kept: dict[Any, list[tuple[Array, Array]]] = {}  # matrices that its covariances share
         self.amplitude = np.sqrt(power_mw)
-
-        num_bs, num_ues, num_antennas, num_draws = channel.H.shape
-        signal_mw = (HEADROOM * power_mw) @ channel.squared.reshape(num_bs, num_ues, -1)
-        self.floor_mw = (noise_mw[:, None] + power_mw @ channel.errors.diagonal)[..., None]
-        self.level_mw = signal_mw.reshape(num_bs, num_antennas, num_draws) + self.floor_mw
+        self.band_noise_mw = band_noise_mw
+        self.noise_mw = band_noise_mw * channel.grid.sampling_ratio
+        self.level_mw = sum_over_ues(power_mw, channel.level_per_mw) + self.noise_mw[:, None, None, None]
         self.scale = 1 / np.sqrt(self.level_mw)
 
     @cached_property
     def own_g(self) -> Array:
-        """Each stream's channel with its UE's power in it, behind the gain control."""
-        streams = self.streams
-        return self.channel.own * (self.amplitude[streams.ue, None, None] * self.scale[streams.bs])
+        """Each pair's effective channel g, which includes the UE's power and the gain control."""
+        return self.channel.own * (self.amplitude[self.pairs.ue, None, None, None] * self.scale[self.pairs.bs])
 
     @cached_property
     def G(self) -> Array:
-        """The same for all UEs at all BSs, (bs, ue, antenna, draw)."""
-        return self.channel.H * (self.amplitude[:, None, None] * self.scale[:, None])
+        """The effective channels of all UEs at all BSs, (bs, ue, antenna, subcarrier, draw)."""
+        return self.channel.H * (self.amplitude[:, None, None, None] * self.scale[:, None])
+
+    @cached_property
+    def floor_mw(self) -> Array:
+        """The power of noise and estimation errors on each subcarrier, (bs, antenna, subcarrier, 1)."""
+        return (self.noise_mw[:, None, None] + sum_over_ues(self.power_mw, self.channel.errors.diagonal))[..., None]
+
+    @property
+    def sample_floor_mw(self) -> Array:
+        """The power of noise and estimation errors in a time sample, (bs, antenna, 1, 1)."""
+        errors_mw = sum_over_ues(self.power_mw, self.channel.errors.diagonal).sum(axis=2) / self.channel.grid.fft_size
+        return (self.noise_mw[:, None] + errors_mw)[..., None, None]
 
     @cached_property
     def floor_share(self) -> Array:
-        """The floor's share of each antenna's power, (bs, antenna, draw)."""
+        """`floor_mw` after gain control, (bs, antenna, subcarrier, draw)."""
         return self.floor_mw / self.level_mw
 
     @cached_property
     def least_noise_share(self) -> float:
-        """Of any antenna's power in any draw, without the estimation errors."""
-        return float((self.noise_mw / self.level_mw.max(axis=(1, 2))).min())
+        """The smallest fraction of any antenna's power that is noise, not counting estimation errors."""
+        return float((self.noise_mw / self.level_mw.max(axis=(1, 2, 3))).min())
 
     @cached_property
     def error_blocks(self) -> Array:
-        """Σ ρ_k E_k off the diagonal, (bs, antenna, antenna); with no BS if that is zero."""
+        """Σ_k ρ_k E_ks off the diagonal, (bs, subcarrier, antenna, antenna); with no BS if that is zero."""
         blocks = self.channel.errors.blocks
-        if blocks is None:
-            return NO_BLOCKS
-        summed = self.power_mw @ blocks.reshape(*blocks.shape[:2], -1).view(float)
-        return summed.view(complex).reshape(len(blocks), *blocks.shape[2:])
+        return NO_BLOCKS if blocks is None else sum_over_ues(self.power_mw, blocks)
 
-    def correlations(self, draw: int) -> Array:
-        """X itself, over all N antennas, (N, N)."""
-        G = self.G[..., draw].swapaxes(1, 2).reshape(-1, len(self.power_mw))
+    def correlations(self) -> Array:
+        """Return the correlation matrix X (N, N) of all antennas, for one narrowband draw."""
+        G = self.G.swapaxes(1, 2).reshape(-1, len(self.power_mw))
         X = G @ G.conj().T
         if len(self.error_blocks):
-            X += block_diag(*self.error_blocks) * np.outer(self.scale[..., draw], self.scale[..., draw])
+            X += block_diag(*self.error_blocks[:, 0]) * np.outer(self.scale, self.scale)
         np.fill_diagonal(X, 1)
         return X
 
     def through_levels(self, by_level: Array) -> Array:
-        """The Jacobian of something with these slopes by each antenna's ln level, (stream, antenna, draw)."""
-        by_mw = by_level / self.level_mw[self.streams.bs]
-        jacobian = self._through_floor_mw(by_mw)
-        jacobian[:, : len(self.power_mw)] += self.streams.products_by_ue(self.channel.squared, by_mw) * self.power_mw
-        return jacobian
+        """Return the Jacobian of a quantity, given its derivatives with respect to each antenna's ln level."""
+        if by_level.shape[2] > 1:
+            by_level = by_level.sum(axis=2, keepdims=True)
+        return self._through_mw(self.channel.level_per_mw, by_level / self.level_mw[self.pairs.bs])
 
     def through_floor(self, by_share: Array) -> Array:
-        """The same, for slopes by the floor's share of each antenna's power."""
-        return self._through_floor_mw(by_share / self.level_mw[self.streams.bs])
+        """Return the Jacobian of a quantity, given its derivatives with respect to `floor_share` at fixed levels."""
+        by_mw = (by_share / self.level_mw[self.pairs.bs]).sum(axis=3)
+        return self._through_mw(self.channel.errors.diagonal, by_mw)
 
-    def _through_floor_mw(self, by_mw: Array) -> Array:
-        streams = self.streams
-        by_antenna = by_mw @ np.ones(by_mw.shape[2])
-        by_power = streams.products_by_ue(self.channel.errors.diagonal, by_antenna) * self.power_mw
-        by_noise = streams.spread(by_antenna.sum(axis=1)).T * self.noise_mw
+    def _through_mw(self, per_mw: Array, by_mw: Array) -> Array:
+        """Apply the chain rule to powers that are the noise plus Σ_k ρ_k per_mw[:, k]."""
+        by_power = self.pairs.products_by_ue(per_mw, by_mw) * self.power_mw
+        by_noise = self.pairs.spread(by_mw.reshape(len(by_mw), -1).sum(axis=1)).T * self.noise_mw
         return np.hstack([by_power, by_noise])
 
     def through_error_blocks(self, outer_products: Array) -> Array:
-        """The growth of Re tr(A^H X) by each power through the errors off the diagonal, (ue, ue).
+        """Return the derivatives (ue, ue) of Re tr(A^H X) by each ln power, through the errors off the diagonal.
 
-        `outer_products` are A's blocks, scaled by the gain control and summed over the draws, (stream, M, M).
+        Args:
+            outer_products: The diagonal blocks of A, scaled by the gain control and summed over the draws,
+                (pair, subcarrier, antenna, antenna).
         """
         blocks = self.channel.errors.blocks
         assert blocks is not None
-        return self.streams.products_by_ue(blocks, outer_products) * self.power_mw
+        return self.pairs.products_by_ue(blocks, outer_products) * self.power_mw

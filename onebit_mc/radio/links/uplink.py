@@ -1,6 +1,5 @@
 """The paper's system model, as users and solvers see it."""
 
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,14 +7,13 @@ from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.links.arrays import AXES, as_columns, channel_array
-from onebit_mc.radio.links.averaged_point import AveragedPoint, Processing
-from onebit_mc.radio.links.distortion import Accuracy
-from onebit_mc.radio.links.link import Link, Point, averaged_point, front_end, refuse_lsfd
-from onebit_mc.radio.links.operating_point import OperatingPoint
+from onebit_mc.radio.links.arrays import as_columns, split_errors
+from onebit_mc.radio.links.combining import Combiner
+from onebit_mc.radio.links.evaluation import Channels, Evaluation, Processing
+from onebit_mc.radio.links.grid import NARROW_BAND
+from onebit_mc.radio.links.link import Link, front_end, full_evaluation
+from onebit_mc.radio.links.pairs import Pairs
 from onebit_mc.radio.links.received import Channel, Received
-from onebit_mc.radio.links.rules import ZERO_FORCING, Combiner
-from onebit_mc.radio.links.streams import Streams
 from onebit_mc.radio.reassignment import reassignable
 from onebit_mc.units import Array, as_array
 
@@ -84,10 +82,10 @@ class Uplink(Link):
         serving: ArrayLike | None = None,
         path_gain: ArrayLike | None = None,
     ) -> None:
-        refuse_lsfd(fusion)
         super().__init__(
-            channel_array("h", h, AXES[3]),
+            h,
             adc,
+            axes=("bs", "antenna", "ue"),
             estimate=estimate,
             error=error,
             combiner=combiner,
@@ -97,7 +95,7 @@ class Uplink(Link):
         )
 
     def sindr(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
-        """The SINDR of each UE.
+        """Return the SINDR of each UE.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -112,7 +110,7 @@ class Uplink(Link):
         return self._with_weights(power_mw, noise_mw, weights).sindr
 
     def weights(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Array:
-        """The combining vectors w_k, each at the scale that the receiver expects to give w_k^H r the least MSE.
+        """Return the combining vectors w_k, each at the scale that the receiver expects to give w_k^H r the least MSE.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -121,19 +119,15 @@ class Uplink(Link):
         Returns:
             One complex column per UE, (bs · antenna, ue), with the antennas of the first BS first.
         """
-        if self._is_classic:
-            point = self._classic(power_mw, noise_mw, self.combiner, Accuracy.combiners)
-            best_scale = point.wanted / (abs(point.wanted) ** 2 + point.unwanted)
-            return point.W * best_scale / point.output_scale[:, None]
-        delivered = averaged_point(self, power_mw, noise_mw)
-        expected = delivered.as_believed()
+        achieved = full_evaluation(self, power_mw, noise_mw)
+        expected = achieved.as_believed()
         best_scale = expected.wanted / (abs(expected.wanted) ** 2 + expected.unwanted)
-        (batch,) = delivered.batches
-        W = as_columns(self._streams.spread(batch.W))[0]
-        return W * best_scale / batch.true.front.output_scale(batch.true.level_mw.ravel())[:, None]
+        (batch,) = achieved.batches
+        W = as_columns(self._pairs.spread(batch.W))[0, 0]
+        return W * best_scale.ravel() / batch.true.front.output_scale(batch.true.level_mw.ravel())[:, None]
 
     def mse(self, power_mw: ArrayLike, noise_mw: ArrayLike, *, weights: ArrayLike | None = None) -> Array:
-        """The mean squared error E|w_k^H r - d_k|² of each UE's estimate.
+        """Return the mean squared error E|w_k^H r - d_k|² of each UE's estimate.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -150,11 +144,11 @@ class Uplink(Link):
             weights = self.weights(power_mw, noise_mw)
         point = self._with_weights(power_mw, noise_mw, weights)
         listening = np.any(as_array(weights), axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
-        unwanted = np.where(listening, point.unwanted, 0)
-        return abs(point.wanted - 1) ** 2 + unwanted
+        unwanted = np.where(listening, point.unwanted.ravel(), 0)
+        return abs(point.wanted.ravel() - 1) ** 2 + unwanted
 
     def bussgang(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Bussgang:
-        """The Bussgang gain and the N×N covariances of the paper, for inspection.
+        """Return the Bussgang gain and the N×N covariances of the paper, for inspection.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -164,8 +158,8 @@ class Uplink(Link):
             A named tuple of `gain`, the diagonal of A, (N,), and of `received`, `quantized` and `distortion`, which
             are C_y, C_r and C_q, (N, N).
         """
-        ((received, _),) = self._sides(*self._levels(power_mw, noise_mw))
-        X = received.correlations(draw=0)
+        received = Received(self._batches[0].true, front_end(self), *self._levels(power_mw, noise_mw))
+        X = received.correlations()
         real, imag = X.real.copy(), X.imag.copy()
         self.adc.law(real)
         self.adc.law(imag)
@@ -181,51 +175,17 @@ class Uplink(Link):
             distortion=(C - X) * np.outer(scale_out, scale_out),
         )
 
-    @cached_property
-    def _H(self) -> Array:
-        """(bs · antenna, ue), with each UE's channel in one piece, as the kernel reads it."""
-        return self.h.reshape(-1, self.num_ues).copy(order="F")
-
-    @cached_property
-    def _is_classic(self) -> bool:
-        """Whether this is the paper's receiver, which knows the channel and combines all antennas jointly."""
-        return self._combines_h_jointly and self.error is None
-
-    @cached_property
-    def _combines_h_jointly(self) -> bool:
-        """Whether one combiner spans all antennas, and is made from the very channel that it is judged on."""
-        serves_all = self.serving is None or bool(self.serving.all())
-        return self.estimate is None and self.fusion == "central" and serves_all
-
-    def _at(self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr) -> Point:
-        if self._is_classic:
-            return self._classic(power_mw, noise_mw, self.combiner, accuracy)
-        # Zero forcing on estimates may need a pseudo-inverse.
-        error_acts_as_noise = self._errors.blocks is None and self.combiner not in ZERO_FORCING
-        if self._combines_h_jointly and error_acts_as_noise:
-            power, noise = self._levels(power_mw, noise_mw)
-            errors = self._errors.diagonal.mT.reshape(-1, self.num_ues)
-            return OperatingPoint(self._H, front_end(self), self.combiner, power, noise, accuracy, errors)
-        return super()._at(power_mw, noise_mw, accuracy)
-
-    def _classic(
-        self, power_mw: ArrayLike, noise_mw: ArrayLike, combiner: Combiner | Array, accuracy: Accuracy
-    ) -> OperatingPoint:
-        power, noise = self._levels(power_mw, noise_mw)
-        return OperatingPoint(self._H, front_end(self), combiner, power, noise, accuracy)
-
-    def _with_weights(
-        self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike
-    ) -> OperatingPoint | AveragedPoint:
+    def _with_weights(self, power_mw: ArrayLike, noise_mw: ArrayLike, weights: ArrayLike) -> Evaluation:
+        """Evaluate the link with a user's combiners, which may reach beyond the clusters."""
         W = np.ascontiguousarray(as_array(weights), complex)
         shape = (self.num_bs * self.num_antennas, self.num_ues)
         if W.shape != shape or not np.isfinite(W).all():
             raise ValueError(f"weights must be finite and of shape (bs · antenna, ue) = {shape}")
-        if self.error is None or self.estimate is not None:  # then h is the true channel, and nothing else matters
-            return self._classic(power_mw, noise_mw, W, Accuracy.sindr)
-        everywhere = Streams(np.ones((self.num_bs, self.num_ues), bool))  # the weights may reach beyond the clusters
-        channel = Channel(self.h[None], self._errors, everywhere)
-        believed = Received(channel, front_end(self), *self._levels(power_mw, noise_mw))
-        at_unit_power = W * believed.front.output_scale(believed.level_mw.ravel())[:, None]
-        by_stream = at_unit_power.reshape(self.h.shape).mT.reshape(-1, self.num_antennas, 1).copy()
-        return AveragedPoint([(believed, believed)], Processing(by_stream, everywhere, "central"), rough=False)
+        pairs = Pairs(np.ones((self.num_bs, self.num_ues), bool))
+        errors = split_errors(self.error if self.estimate is None else None, self.h.shape, NARROW_BAND)
+        channel = Channel(self.h[None, None], errors, pairs, NARROW_BAND, is_estimate=False)
+        front, levels = front_end(self), self._levels(power_mw, noise_mw)
+        at_unit_power = W * front.output_scale(Received(channel, front, *levels).level_mw.ravel())[:, None]
+        by_pair = at_unit_power.reshape(self.h.shape).mT.reshape(-1, self.num_antennas, 1, 1).copy()
+        processing = Processing(by_pair, pairs, "central", is_ergodic=False)
+        return Evaluation([Channels(channel, channel)], front, processing, levels)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from onebit_mc.radio.kernel import compiled_for_detectors
+from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.radio.symbols.block import Block
 from onebit_mc.radio.symbols.exhaustive import most_likely
 from onebit_mc.radio.symbols.likelihood import Likelihood
@@ -36,7 +36,7 @@ class NearML:
         cells = likelihood.A.T.copy(), likelihood.lower, likelihood.upper
         ideal = likelihood.ideal_precision, likelihood.ideal_pull
         found = np.empty(likelihood.ideal_pull.shape)
-        compiled_for_detectors().detect(*cells, *ideal, likelihood.levels, found)
+        run_kernel("detect", *cells, *ideal, likelihood.levels, found)
         return found.view(complex)
 
 

@@ -1,5 +1,6 @@
-"""The way from the symbols to the ADCs' outputs and on to the combiner's estimates, in a narrow band."""
+"""The way of one fading draw's symbols through the channel, the noise, the ADCs and the combiners."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,27 +8,29 @@ import numpy as np
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.links.arrays import as_columns
-from onebit_mc.radio.links.averaged_point import Batch
-from onebit_mc.radio.links.link import Link, averaged_point, front_end
-from onebit_mc.radio.links.uplink import Uplink
+from onebit_mc.radio.links.evaluation import Batch, Evaluation
+from onebit_mc.radio.links.grid import Grid
+from onebit_mc.radio.links.link import Link, full_evaluation
 from onebit_mc.radio.symbols.block import Block
-from onebit_mc.units import Array, column_products, complex_normal
+from onebit_mc.units import Array, complex_normal
 
 
 @dataclass(frozen=True)
 class Path:
-    """In one draw. As `OfdmPath`, with one subcarrier. Channels are (antenna, ue), with the powers in them.
+    """One draw at given powers. Matrices are (used subcarrier, antenna, ue), and include the powers and gain control.
 
     Attributes:
         adc: The ADC model.
-        channel: At the ADCs' input.
-        noise_rms: There too, (antenna,).
-        combiner: Conjugated, and divided by the gain that the receiver expects.
+        grid: The subcarriers. A narrow band has one, and its FFT does nothing.
+        channel: The true channel, up to the ADCs' inputs.
+        noise_rms: The noise's standard deviation there, (antenna,).
+        combiner: The conjugated combiners, divided by the gain that the receiver expects.
         believed_channel: What the receiver takes `channel` to be.
-        believed_noise: And the noise's variance, with that of the estimation errors, (antenna,).
+        believed_noise: The variance of noise and estimation errors that it expects in a time sample, (antenna,).
     """
 
     adc: ADC | Mixed
+    grid: Grid
     channel: Array
     noise_rms: Array
     combiner: Array
@@ -36,72 +39,51 @@ class Path:
 
     @property
     def is_heard(self) -> Array:
-        """Whether each UE is, (1, ue)."""
-        return np.count_nonzero(self.channel, axis=0, keepdims=True) > 0
+        """Whether any antenna receives the UE, (subcarrier, ue)."""
+        return np.count_nonzero(self.channel, axis=1) > 0
 
     def outputs(self, sent: Array, rng: np.random.Generator) -> Array:
-        """Of the ADCs, (symbol, antenna), for symbols (symbol, 1, ue)."""
-        noise = self.noise_rms * complex_normal(rng, (len(sent), len(self.channel)))
-        return self.adc.quantize(sent[:, 0] @ self.channel.T + noise)
+        """Return the ADCs' outputs (sample, symbol, antenna) for symbols (symbol, subcarrier, ue).
+
+        The cyclic prefix makes the channel a product on each subcarrier.
+        """
+        signal = self.grid.to_time(sent.swapaxes(0, 1) @ self.channel.mT, axis=0, norm="ortho")
+        received = signal + self.noise_rms * complex_normal(rng, signal.shape)
+        return self.adc.quantize(received.reshape(-1, received.shape[2])).reshape(received.shape)
 
     def estimates(self, outputs: Array) -> Array:
-        """The combiner's, (symbol, 1, ue)."""
-        return (outputs @ self.combiner)[:, None]
+        """Return the combiners' estimates of the symbols, (symbol, subcarrier, ue)."""
+        return (self.grid.to_subcarriers(outputs, axis=0, norm="ortho") @ self.combiner).swapaxes(0, 1)
 
     def block(self, outputs: Array, points: Array) -> Block:
-        """With copies of what is used again, as a user's detector may write into them."""
-        return Block(outputs, self.believed_channel.copy(), self.believed_noise.copy(), self.adc, points)
+        """Return what a detector is given. It holds copies, because a user's detector may write into them."""
+        return Block(outputs[0], self.believed_channel[0].copy(), self.believed_noise.copy(), self.adc, points)
 
 
-def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> list[Path]:
-    """One for each of the link's draws."""
+def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> Iterator[Path]:
+    """Compute the link's combiners, and return an iterator over the paths of its draws."""
     if link.error is not None and link.estimate is None:
-        raise ValueError("symbols need the true channel, and this link holds only the receiver's belief")
-    if isinstance(link, Uplink) and link.estimate is None:
-        return [_known_path(link, power_mw, noise_mw)]
-
-    point = averaged_point(link, power_mw, noise_mw)
-    expected = point.as_believed() if isinstance(link, Uplink) else point  # an ergodic link expects its mean gain
-    adc_gain = front_end(link).gain.reshape(-1, 1)
-    paths = []
-    for batch in point.batches:
-        true = batch.true
-        noise_rms = _by_draw(np.sqrt(true.noise_mw)[:, None, None] * true.scale)
-        combiners = _unbiased(as_columns(true.streams.spread(batch.W)) / adc_gain, expected.wanted)
-        believed_channels, believed_noise = _beliefs(batch)
-        for draw, channel in enumerate(as_columns(true.G)):
-            beliefs = believed_channels[draw], believed_noise[draw]
-            paths.append(Path(link.adc, channel, noise_rms[draw], combiners[draw], *beliefs))
-    return paths
+        raise ValueError("symbols need the true channel, and this link holds only the receiver's estimate")
+    achieved = full_evaluation(link, power_mw, noise_mw)
+    expected = achieved if achieved.processing.is_ergodic else achieved.as_believed()
+    return (path for batch in achieved.batches for path in _paths_in(batch, expected))
 
 
-def _known_path(link: Uplink, power_mw: Array, noise_mw: Array) -> Path:
-    front = front_end(link)
-    channel = link.h.reshape(-1, link.num_ues) * np.sqrt(power_mw)
-    noise_rms = np.sqrt(noise_mw).repeat(link.num_antennas)
-    received_rms = np.sqrt(np.vecdot(channel, channel).real + noise_rms**2)
-    channel, noise_rms = channel / received_rms[:, None], noise_rms / received_rms
-    # The link's weights take an ideal ADC's output as it was received.
-    W = link.weights(power_mw, noise_mw) * np.where(front.is_quantised.ravel(), 1, received_rms)[:, None]
-    combiner = _unbiased(W, column_products(W, front.gain.reshape(-1, 1) * channel))
-    return Path(link.adc, channel, noise_rms, combiner, channel, noise_rms**2)
+def _paths_in(batch: Batch, expected: Evaluation) -> Iterator[Path]:
+    true, believed, front = batch.true, batch.believed, batch.true.front
+    expected_gain = np.where(expected.wanted == 0, 1, expected.wanted).T[0, :, None]  # (subcarrier, 1, ue)
+    combiners = as_columns(true.pairs.spread(batch.W)).conj() / (front.gain.reshape(-1, 1) * expected_gain)
+    noise_rms = _by_draw(np.sqrt(true.noise_mw)[:, None, None, None] * true.scale)
 
-
-def _beliefs(batch: Batch) -> tuple[Array, Array]:
-    """The channels and noise variances, by draw.
-
-    The receiver knows the scale that its gain control has set. A 1-bit ADC has no gain control to tell it that.
-    """
-    true, believed = batch.true, batch.believed
-    scale = np.where(true.front.has_gain_control[..., None], true.scale, believed.scale)
-    channels = as_columns(believed.G * (scale / believed.scale)[:, None])
-    return channels, _by_draw(believed.floor_mw * scale**2)
+    # The receiver knows the scale that its gain control has set. A 1-bit ADC has no gain control to tell it that.
+    scale = np.where(front.has_gain_control[..., None, None], true.scale, believed.scale)
+    believed_channels = as_columns(believed.G * (scale / believed.scale)[:, None])
+    believed_noise = _by_draw(believed.sample_floor_mw * scale**2)
+    for draw, channel in enumerate(as_columns(true.G)):
+        beliefs = believed_channels[draw], believed_noise[draw]
+        yield Path(front.adc, true.channel.grid, channel, noise_rms[draw], combiners[draw], *beliefs)
 
 
 def _by_draw(values: Array) -> Array:
-    """From (bs, antenna, draw) to (draw, bs · antenna)."""
-    return values.reshape(-1, values.shape[2]).T
-
-
-def _unbiased(W: Array, gain: Array) -> Array:
-    return W.conj() / np.where(gain == 0, 1, gain)
+    """Convert (bs, antenna, 1, draw) to (draw, bs · antenna)."""
+    return values.reshape(-1, values.shape[3]).T

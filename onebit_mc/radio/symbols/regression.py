@@ -6,10 +6,14 @@ from onebit_mc.units import Array, column_products
 
 
 class Regression:
-    """Its sums are (subcarrier, ue). They are over the error, as those over the estimate cancel at a high SINDR."""
+    """Accumulates the sums of one regression per UE and subcarrier, or per UE if the subcarriers are pooled.
 
-    def __init__(self, num_subcarriers: int, num_ues: int) -> None:
-        shape = num_subcarriers, num_ues
+    The sums are taken over the estimates' errors, because those over the estimates cancel at a high SINDR.
+    """
+
+    def __init__(self, num_subcarriers: int, num_ues: int, *, is_pooled: bool) -> None:
+        self._is_pooled = is_pooled
+        shape = 1 if is_pooled else num_subcarriers, num_ues
         self._count = 0
         self._sent_energy = np.zeros(shape, complex)  # Σ |d|²
         self._cross = np.zeros(shape, complex)  # Σ d* · error
@@ -17,7 +21,10 @@ class Regression:
         self._is_heard = np.zeros(shape, bool)
 
     def add(self, sent: Array, estimates: Array, is_heard: Array) -> None:
-        """A block (symbol, subcarrier, ue) of both, and which UEs are heard in it."""
+        """Add symbols and their estimates (symbol, subcarrier, ue), and which UEs are received (subcarrier, ue)."""
+        if self._is_pooled:
+            sent, estimates = (each.reshape(-1, 1, each.shape[2]) for each in (sent, estimates))
+            is_heard = is_heard.max(axis=0)
         error = estimates - sent
         self._count += len(sent)
         self._sent_energy += column_products(sent, sent).T

@@ -1,7 +1,6 @@
 """Real symbols through the channel, the noise, the quantiser, and the combiner or a detector."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -9,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from onebit_mc.axes import in_order
-from onebit_mc.radio.links.link import Link
-from onebit_mc.radio.links.wideband import WidebandUplink
+from onebit_mc.radio.kernel import working_seconds
+from onebit_mc.radio.links.ergodic import ErgodicUplink
+from onebit_mc.radio.links.link import Link, grid_of, has_subcarriers, with_all_axes
 from onebit_mc.radio.symbols.block import Block
-from onebit_mc.radio.symbols.ofdm import OfdmPath
-from onebit_mc.radio.symbols.paths import paths_of
+from onebit_mc.radio.symbols.paths import Path, paths_of
 from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.radio.symbols.regression import Regression
 from onebit_mc.radio.symbols.scale_check import ScaleCheck
@@ -47,7 +46,7 @@ class Symbols:
     Each UE sends independent symbols d_k of unit mean power. The estimate is w_k^H Q(y), divided by the gain that the
     receiver expects, and QAM is detected by the nearest point. An ergodic link shares the symbols among its draws, and
     expects their mean gain. The model assumes Gaussian symbols, so QAM may measure a higher SINDR than predicted.
-    A wideband link shares the symbols among its subcarriers, and measures the effective SINDR.
+    A wideband link shares the symbols among its used subcarriers, and measures the effective SINDR.
 
     Args:
         alphabet: `gaussian`, `qpsk`, `qam16` or `qam64`.
@@ -82,15 +81,16 @@ class Symbols:
     ) -> Reception:
         """As `measure`. The errors are the detector's, if there is one; all else stays the combiner's."""
         qam = ALPHABETS.get(self.alphabet)
-        shape = link.num_subcarriers if isinstance(link, WidebandUplink) else 1, link.num_ues
-        regression = Regression(*shape)
+        carries_data = _carries_data(link)
+        shape = len(carries_data), link.num_ues
+        regression = Regression(*shape, is_pooled=isinstance(link, ErgodicUplink))
         symbol_errors, bit_errors = np.zeros(link.num_ues), np.zeros(link.num_ues)
         soft = np.empty((0, link.num_ues), complex)
         scale_check = ScaleCheck(qam) if qam and detector is not None else None
         done = 0
         combining, detecting = _Stopwatch(), _Stopwatch()
         with combining:
-            blocks = self._blocks(link, power_mw, noise_mw)
+            blocks = self._blocks(link, paths_of(link, power_mw, noise_mw), int(carries_data.sum()))
         for path, length in blocks:
             sent = qam.draw(rng, (length, *shape)) if qam else complex_normal(rng, (length, *shape))
             outputs = path.outputs(sent, rng)
@@ -99,7 +99,8 @@ class Symbols:
             regression.add(sent, estimates, path.is_heard)
 
             # The last OFDM symbol may have more than are asked for.
-            sent, estimates = (each.reshape(-1, link.num_ues)[: self.count - done] for each in (sent, estimates))
+            sent, estimates = (each[:, carries_data].reshape(-1, link.num_ues) for each in (sent, estimates))
+            sent, estimates = sent[: self.count - done], estimates[: self.count - done]
             done += len(sent)
             if len(soft) < self.keep:
                 soft = np.vstack([soft, estimates[: self.keep - len(soft)]])
@@ -115,21 +116,21 @@ class Symbols:
         stopwatch = combining if detector is None else detecting
         return Reception(measurement, bit_errors, stopwatch.seconds, scale_check.notices() if scale_check else ())
 
-    def _blocks(self, link: Link, power_mw: Array, noise_mw: Array) -> Iterator[tuple[Any, int]]:
-        """Through which path to send, and how many symbols at once."""
-        if isinstance(link, WidebandUplink):
-            band = OfdmPath(link, power_mw, noise_mw)
-            return _shared([band], math.ceil(self.count / link.num_subcarriers), max(BLOCK // band.samples, 1))
-        paths = paths_of(link, power_mw, noise_mw)
-        return _shared(paths, self.count, max(BLOCK // len(paths[0].channel), MIN_BLOCK))
+    def _blocks(self, link: Link, paths: Iterator[Path], num_subcarriers: int) -> Iterator[tuple[Path, int]]:
+        """Share the symbols among the draws, and yield each block's path and its number of (OFDM) symbols."""
+        samples_per_symbol = grid_of(link).fft_size * link.num_bs * link.num_antennas
+        most = max(BLOCK // samples_per_symbol, 1 if has_subcarriers(link) else MIN_BLOCK)
+        each, left_over = divmod(math.ceil(self.count / num_subcarriers), len(with_all_axes(link, link.h)))
+        for index, path in enumerate(paths):
+            share = each + 1 if index < left_over else each
+            for first in range(0, share, most):
+                yield path, min(most, share - first)
 
 
-def _shared(paths: list[Any], count: int, most: int) -> Iterator[tuple[Any, int]]:
-    each, left_over = divmod(count, len(paths))
-    for index, path in enumerate(paths):
-        share = each + 1 if index < left_over else each
-        for first in range(0, share, most):
-            yield path, min(most, share - first)
+def _carries_data(link: Link) -> Array:
+    """Return whether each used subcarrier carries symbols. One whose channel is zero throughout does not."""
+    is_nonzero = np.array([with_all_axes(link, link.h)[:, s].any() for s in grid_of(link).used])
+    return is_nonzero if is_nonzero.any() else ~is_nonzero
 
 
 def _detected(detector: Any, block: Block) -> Array:
@@ -152,10 +153,10 @@ class _Stopwatch:
     seconds = 0.0
 
     def __enter__(self) -> None:
-        self._started = time.perf_counter()
+        self._started = working_seconds()
 
     def __exit__(self, *_: object) -> None:
-        self.seconds += time.perf_counter() - self._started
+        self.seconds += working_seconds() - self._started
 
 
 def is_built_in_sender(symbols: object) -> bool:

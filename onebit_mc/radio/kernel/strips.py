@@ -1,7 +1,7 @@
-"""Loops over one band of a Hermitian matrix: ROWS rows, from the first column up to the diagonal.
+"""Loops over one strip of a Hermitian matrix: ROWS rows, from the first column up to the diagonal.
 
-A band is an array of tiles, and `top` is its first row. Entries on and above the diagonal are zero. Each step works on
-a whole band, which stays in the CPU's fastest cache until the next one reads it.
+A strip is an array of tiles, and `top` is its first row. Entries on and above the diagonal are zero. Each step works on
+a whole strip, which stays in the CPU's fastest cache until the next one reads it.
 """
 
 from onebit_mc.radio.kernel.options import inner
@@ -31,63 +31,63 @@ def width_of(vectors: Array) -> int:
 
 
 @inner
-def tiles_in_band(top: int, vectors: Array) -> int:
+def tiles_in_strip(top: int, vectors: Array) -> int:
     """Up to the last one that holds the diagonal."""
     return (top + ROWS - 1) // width_of(vectors) + 1
 
 
 @inner
-def correlate(A: Array, B: Array, first: int, last: int, top: int, band: Array) -> None:
-    """band = Σ a_k b_k^H over the vectors first ≤ k < last."""
+def correlate(A: Array, B: Array, first: int, last: int, top: int, strip: Array) -> None:
+    """strip = Σ a_k b_k^H over the vectors first ≤ k < last."""
     width = width_of(B)
-    for tile in range(len(band)):
-        real, imag = zeros(band)
+    for tile in range(len(strip)):
+        real, imag = zeros(strip)
         for k in range(first, last):
             a_real, a_imag = down(A, k, top)
             b_real, b_imag = across(B, k, tile * width)
             real = real + a_real * b_real + a_imag * b_imag
             imag = imag + a_imag * b_real - a_real * b_imag
-        store(band, tile, real, imag)
+        store(strip, tile, real, imag)
 
 
 @inner
-def keep_below_diagonal(top: int, width: int, band: Array, masks: Array) -> None:
+def keep_below_diagonal(top: int, width: int, strip: Array, masks: Array) -> None:
     """`masks` has ones below the diagonal, for each way in which that may cross a tile."""
     first, place = divmod(top, width)
-    for tile in range(first, len(band)):
-        real, imag = load(band, tile)
+    for tile in range(first, len(strip)):
+        real, imag = load(strip, tile)
         mask, _ = load(masks, place // ROWS + tile - first)
-        store(band, tile, real * mask, imag * mask)
+        store(strip, tile, real * mask, imag * mask)
 
 
 @inner
-def scale_parts(band: Array, factors: Array) -> None:
+def scale_parts(strip: Array, factors: Array) -> None:
     """Multiply real parts by real parts and imaginary by imaginary, in place."""
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
+    for tile in range(len(strip)):
+        real, imag = load(strip, tile)
         real_factor, imag_factor = load(factors, tile)
-        store(band, tile, real * real_factor, imag * imag_factor)
+        store(strip, tile, real * real_factor, imag * imag_factor)
 
 
 @inner
-def add_column_sums(band: Array, top: int, V: Array, k: int, out: Array) -> None:
-    """out_k += M^H v_k, where M is the band alone."""
+def add_column_sums(strip: Array, top: int, V: Array, k: int, out: Array) -> None:
+    """out_k += M^H v_k, where M is the strip alone."""
     width = width_of(V)
     v_real, v_imag = down(V, k, top)
-    for tile in range(len(band)):
-        real, imag = load(band, tile)
+    for tile in range(len(strip)):
+        real, imag = load(strip, tile)
         add_column_products(out, k, tile * width, real, imag, v_real, v_imag)
 
 
 @inner
-def add_products(band: Array, top: int, V: Array, out: Array) -> None:
-    """out_k += M v_k for each vector, where M is the band and its mirror image above the diagonal."""
+def add_products(strip: Array, top: int, V: Array, out: Array) -> None:
+    """out_k += M v_k for each vector, where M is the strip and its mirror image above the diagonal."""
     width = width_of(V)
     for k in range(len(V)):
         mirror_real, mirror_imag = down(V, k, top)
-        row_real, row_imag = zeros(band)
-        for tile in range(len(band)):
-            real, imag = load(band, tile)
+        row_real, row_imag = zeros(strip)
+        for tile in range(len(strip)):
+            real, imag = load(strip, tile)
             v_real, v_imag = across(V, k, tile * width)
             row_real = row_real + real * v_real - imag * v_imag
             row_imag = row_imag + real * v_imag + imag * v_real
@@ -96,13 +96,13 @@ def add_products(band: Array, top: int, V: Array, out: Array) -> None:
 
 
 @inner
-def add_forms(band: Array, top: int, V: Array, out: Array) -> None:
-    """out_k += v_k^H M v_k for each vector, with M as above. The mirror image adds as much as the band."""
+def add_forms(strip: Array, top: int, V: Array, out: Array) -> None:
+    """out_k += v_k^H M v_k for each vector, with M as above. The mirror image adds as much as the strip."""
     width = width_of(V)
     for k in range(len(V)):
-        row_real, row_imag = zeros(band)
-        for tile in range(len(band)):
-            real, imag = load(band, tile)
+        row_real, row_imag = zeros(strip)
+        for tile in range(len(strip)):
+            real, imag = load(strip, tile)
             v_real, v_imag = across(V, k, tile * width)
             row_real = row_real + real * v_real - imag * v_imag
             row_imag = row_imag + real * v_imag + imag * v_real

@@ -1,0 +1,48 @@
+"""The diagonal of the output covariance under OFDM: the power spectrum behind each antenna's ADC.
+
+An antenna's samples are correlated in time, so its distortion is not white. Its spectrum follows from its
+autocorrelation x(τ) = IFFT(input spectrum) as FFT(law(x(τ))), with law(x(0)) = 1 + distortion.
+"""
+
+import numpy as np
+
+from onebit_mc.radio.links.received import Received, sum_over_ues
+from onebit_mc.units import Array
+
+LAG_AXIS = 2  # of (bs, antenna, subcarrier or lag, draw)
+
+
+class AntennaSpectra:
+    """The spectra of one received signal, and their derivatives."""
+
+    def __init__(self, received: Received) -> None:
+        self._received = received
+        self._grid = received.channel.grid
+        self._input = sum_over_ues(received.power_mw, received.channel.spectrum_per_mw) / received.level_mw
+        self._correlation = self._grid.to_time(self._input, LAG_AXIS)
+        self._correlation[:, :, 0] = 0  # gain control holds it at 1
+        self._kinds = received.front.kind_of
+
+    def output(self) -> Array:
+        """Return the diagonal of each C_s, (bs, antenna, subcarrier, draw)."""
+        front = self._received.front
+        lags = self._correlation + front.excess(self._correlation, self._kinds, self._kinds)
+        return 1 + self._received.distortion + self._grid.to_subcarriers(lags, LAG_AXIS).real
+
+    def growth(self, weights: Array) -> tuple[Array, Array]:
+        """Differentiate the sum of the output spectra times `weights` (pair, antenna, subcarrier, draw).
+
+        Returns:
+            The derivatives with respect to each antenna's ln level, in the shape of `weights`; and those with respect
+            to each ln power at fixed levels, (ue, ue).
+        """
+        received, grid, bs = self._received, self._grid, self._received.pairs.bs
+        slopes = received.front.excess_slopes(self._correlation, self._kinds, self._kinds)[bs]
+        by_lag = grid.to_time(weights, LAG_AXIS)
+        by_lag.real += by_lag.real * slopes.real
+        by_lag.imag += by_lag.imag * slopes.imag
+        by_lag[:, :, 0] = 0
+        by_input = grid.to_subcarriers(by_lag, LAG_AXIS).real
+        by_mw = np.divide(by_input, received.level_mw[bs], order="C")
+        by_power = received.pairs.products_by_ue(received.channel.spectrum_per_mw, by_mw) * received.power_mw
+        return -by_input * self._input[bs], by_power

@@ -1,0 +1,224 @@
+"""One evaluation of any link, from the channel to the SINDRs.
+
+Every link has a channel (draw, subcarrier, bs, antenna, ue). A narrowband link has one subcarrier, and an instantaneous
+link has one draw. The evaluation has five stages, which `Evaluation` runs in this order:
+
+1. Gain control scales each antenna to unit power, and gives the effective channels g_k (`received`).
+2. The ADCs' correlation function gives the covariance C of their outputs (`covariance`).
+3. A combiner rule gives the vectors w_k, from the channel and the covariance that the receiver believes (`combining`).
+4. Fusion weighs the results of the BSs, if each has combined its own antennas.
+5. Averaging gives SINDR_k = |a_k|² / (mean(w_k^H C w_k) - |a_k|²), with a_k = mean(w_k^H g_k) and the true g_k and C.
+
+An ergodic link takes those means over all draws and subcarriers, which is the use-and-then-forget bound. An
+instantaneous link has one SINDR per subcarrier, and its effective SINDR is the one that gives their mean rate.
+
+Draws are processed in batches, so that temporary arrays stay small. Arrays are as in `received`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from onebit_mc.radio.adcs.front_end import FrontEnd
+from onebit_mc.radio.links.combining import Combiner, Combining
+from onebit_mc.radio.links.covariance import covariance_of
+from onebit_mc.radio.links.derivatives import Derivatives
+from onebit_mc.radio.links.pairs import Groups, Pairs
+from onebit_mc.radio.links.precision import MAX_SINDR, ROUGH_SINDR, Accuracy
+from onebit_mc.radio.links.received import Channel, Received
+from onebit_mc.units import Array
+
+Fusion = Literal["central", "lsfd", "sum"]
+
+
+class Channels(NamedTuple):
+    """A batch of draws: the channel on which combiners are scored, and the one from which they are computed."""
+
+    true: Channel
+    believed: Channel  # the same object with perfect CSI
+
+
+@dataclass(frozen=True)
+class Processing:
+    """What the receiver does with the ADCs' outputs, and how its SINDRs are averaged."""
+
+    combiner: Combiner | Array  # a rule, or fixed combiners
+    pairs: Pairs
+    fusion: Fusion
+    is_ergodic: bool
+
+    @property
+    def groups(self) -> Groups:
+        """The groups of BSs whose antennas are combined jointly."""
+        return self.pairs.clusters if self.fusion == "central" else self.pairs.local_groups
+
+
+class Batch:
+    """Stages 1 to 3 for one batch of draws.
+
+    Attributes:
+        true: The received signal.
+        believed: The signal as the receiver believes it, which is the same object with perfect CSI.
+        covariance: The true output covariance, within each UE's cluster.
+        W: The combiners, for the true signal after gain control.
+        factors: What the rule's combiners have been multiplied by to give W; None for 1.
+        gains: w_k^H g_k, (ue, subcarrier, draw), after `score`.
+        others: (C - g_k g_k^H) w_k, after `score`.
+    """
+
+    def __init__(
+        self, channels: Channels, front: FrontEnd, processing: Processing, levels: tuple[Array, Array], *, rough: bool
+    ) -> None:
+        knows_channel = channels.believed is channels.true
+
+        # 1. Gain control.
+        self.true = Received(channels.true, front, *levels)
+        self.believed = self.true if knows_channel else Received(channels.believed, front, *levels)
+
+        # 2. Output covariance.
+        self.covariance = covariance_of(self.true, processing.pairs.clusters)
+
+        # 3. Combiners.
+        self.factors: Array | None = None
+        self.undoes_gain = not knows_channel and bool(front.has_gain_control.any())
+        self.is_true_mmse = False
+        if not isinstance(processing.combiner, str):
+            self.W = processing.combiner
+            return
+        self.is_true_mmse = knows_channel and processing.combiner == "mmse" and processing.fusion == "central"
+        shared = self.covariance if self.is_true_mmse else None
+        self.combining = Combining(processing.combiner, self.believed, processing.groups, shared, rough=rough)
+        self.W = self.combining.W
+        if self.undoes_gain:  # the receiver knows what its gain control did, and undoes what it had not expected
+            factors = np.where(front.has_gain_control[..., None, None], self.believed.scale / self.true.scale, 1)
+            self.multiply(factors[processing.pairs.bs])
+
+    def multiply(self, factors: Array) -> None:
+        """Multiply the combiners by these factors, entry by entry."""
+        self.factors = factors if self.factors is None else factors * self.factors
+        self.W = factors * self.W
+
+    def pair_gains(self) -> Array:
+        """Return each pair's part of w_k^H g_k, (pair, subcarrier, draw)."""
+        return (self.W.conj() * self.true.own_g).sum(axis=1)
+
+    def score(self, *, rough: bool) -> None:
+        """Apply the final combiners to the true signal."""
+        self.gains = self.true.pairs.sum_by_ue(self.pair_gains())
+        self.others = self.covariance.without_own(self.W, self.gains, rough=rough, is_mmse=self.is_true_mmse)
+
+
+class Evaluation:
+    """The SINDRs of a link at given powers (ue,) and noise levels (bs,), and on request their derivatives.
+
+    The arrays of shape (ue, subcarrier, 1) below have only one subcarrier if the link is ergodic.
+
+    Attributes:
+        sindr: The link's SINDRs, linear, (ue,).
+        wanted: The gains a_k, (ue, subcarrier, 1).
+        unwanted: The power of interference, noise, distortion and gain fluctuation, (ue, subcarrier, 1).
+        subcarrier_sindr: |wanted|² / unwanted.
+        num_averaged: The number of samples in each mean.
+    """
+
+    def __init__(
+        self,
+        channels: list[Channels],
+        front: FrontEnd,
+        processing: Processing,
+        levels: tuple[Array, Array],
+        accuracy: Accuracy = Accuracy.sindr,
+    ) -> None:
+        self.processing = processing
+        self.accuracy = accuracy
+        self._channels, self._front, self._levels = channels, front, levels
+        self._run(rough=accuracy is Accuracy.rough)
+        if accuracy is Accuracy.rough and not self.allows_single_precision:
+            self._run(rough=False)
+
+    def _run(self, *, rough: bool) -> None:
+        self.batches = [Batch(each, self._front, self.processing, self._levels, rough=rough) for each in self._channels]
+
+        # 4. Fusion.
+        if self.processing.fusion == "lsfd":
+            weights = self._lsfd_weights(rough=rough)
+            for batch in self.batches:
+                batch.multiply(weights[:, None, None, None])
+
+        # 5. Averaging.
+        for batch in self.batches:
+            batch.score(rough=rough)
+        self._average()
+        is_lost_in_rounding = self.subcarrier_sindr.max() > MAX_SINDR or self.subcarrier_sindr.min() < 0
+        if is_lost_in_rounding and self._front.correlated and not rough:
+            raise np.linalg.LinAlgError("with ideal ADCs beside quantisers, this SNR is too high for double precision")
+
+    def _lsfd_weights(self, *, rough: bool) -> Array:
+        """Return the weights S⁻¹ a of large-scale fading decoding (LSFD) over each UE's BSs, (pair,)."""
+        pairs = self.processing.pairs
+        S = np.sum([batch.covariance.forms_by_bs(batch.W, rough=rough) for batch in self.batches], axis=0)
+        a = np.zeros(S.shape[:2], complex)
+        for batch in self.batches:
+            a[pairs.ue, pairs.place] += batch.pair_gains().sum(axis=(1, 2))
+        diagonal = np.arange(S.shape[1])
+        S[:, diagonal, diagonal] += S[:, diagonal, diagonal] == 0  # beyond a small cluster, or for an inactive UE
+        return np.linalg.solve(S, a[..., None])[pairs.ue, pairs.place, 0]
+
+    def _average(self) -> None:
+        axes = (1, 2) if self.processing.is_ergodic else (2,)
+        gains = np.concatenate([batch.gains for batch in self.batches], axis=2)
+        self.wanted = gains.mean(axis=axes, keepdims=True)
+        self.num_averaged = gains.size // self.wanted.size
+
+        impairment = np.sum([_real_sums(each.W, each.others, self.wanted.shape[1]) for each in self.batches], axis=0)
+        fluctuation = (abs(gains - self.wanted) ** 2).sum(axis=axes, keepdims=True)
+        unwanted = (self.processing.pairs.sum_by_ue(impairment)[..., None] + fluctuation) / self.num_averaged
+        self.unwanted = np.where(unwanted == 0, 1, unwanted)  # an inactive UE has the SINDR 0, not 0/0
+        self.subcarrier_sindr = abs(self.wanted) ** 2 / self.unwanted
+        self.sindr = effective_sindr(self.subcarrier_sindr[..., 0])
+
+    @property
+    def allows_single_precision(self) -> bool:
+        """Whether the SINDRs are low enough to keep five digits in single precision."""
+        return bool(self.subcarrier_sindr.min() >= 0 and self.subcarrier_sindr.max() <= ROUGH_SINDR)
+
+    def as_believed(self) -> "Evaluation":
+        """Return what the receiver expects of its combiners, which is the evaluation on its own estimates."""
+        if self._channels[0].true is self._channels[0].believed:
+            return self
+        believed = [Channels(each.believed, each.believed) for each in self._channels]
+        return Evaluation(believed, self._front, self.processing, self._levels)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives(self)
+
+    def jacobian(self) -> Array:
+        """Return ∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs)."""
+        return self._derivatives.jacobian()
+
+    def gradient(self, weights: Array) -> Array:
+        """Return the weighted sum of the Jacobian's rows, λᵀ J, for weights λ (ue,)."""
+        return self._derivatives.gradient(weights)
+
+    def steering(self, weigh: Callable[[Array], Array]) -> Array:
+        """Return an approximate Jacobian for a solver to steer by, as `Derivatives.steering` describes."""
+        return self._derivatives.steering(weigh)
+
+
+def effective_sindr(by_subcarrier: Array) -> Array:
+    """Return the SINDR (ue,) whose rate is the mean rate of the SINDRs (ue, subcarrier)."""
+    if by_subcarrier.shape[1] == 1:
+        return by_subcarrier[:, 0]
+    with np.errstate(invalid="ignore"):  # single precision may give a SINDR below -1, and is then not used
+        return np.expm1(np.log1p(by_subcarrier).mean(axis=1))
+
+
+def _real_sums(W: Array, V: Array, num_subcarriers: int) -> Array:
+    """Return Re w^H v summed over the draws, and over the subcarriers if only one is wanted, (pair, subcarrier)."""
+    if num_subcarriers > 1:
+        return np.einsum("pmsd,pmsd->ps", W.view(float), V.view(float))
+    return np.vecdot(W.reshape(len(W), 1, -1).view(float), V.reshape(len(V), 1, -1).view(float))
