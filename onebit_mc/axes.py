@@ -86,6 +86,11 @@ def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
             dims = dims[:place] + dims[place + 1 :]
             break
 
+    if "tap" in dims and "tap" not in axes and "subcarrier" in axes:
+        raise ValueError(
+            f"{name} has a dimension `tap`, and must be a frequency response: from taps on the first axis, "
+            "that is np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0)"
+        )
     wanted = ["realization" if axis == "draw" else axis for axis in axes]
     further = {"draw": "realization"} | {axis: axis for axis in wanted}
     meant = [meaning(dim) or further.get(dim) for dim in dims]

@@ -55,7 +55,8 @@ class Channel(Protocol):
     (bs, antenna, antenna, ue). Without it, the antennas are taken as independent, with the gains of the layout.
 
     With `waveform=ofdm` each tap is a draw. A model with a line of sight should have `draw_scattered(layout, rng)` too,
-    with the same gain but without that line: it then gives the later taps.
+    with the same gain but without that line: it then gives the later taps. With `csi=estimated`, their
+    covariance comes from `covariance_scattered(layout)`.
     """
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:

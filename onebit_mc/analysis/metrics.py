@@ -9,11 +9,10 @@ import xarray as xr
 from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
+from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.variables import OF_QAM, VARIABLES
 from onebit_mc.text import suggestion
-
-POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts only if the targets are met
 
 
 def has_metric(results: xr.Dataset, metric: str) -> bool:
@@ -111,7 +110,7 @@ def compares_detectors(results: xr.Dataset) -> bool:
 
 def has_other_detector(results: xr.Dataset) -> bool:
     """Whether a selected point has one that is not the linear one."""
-    return any(point["detector"] != "linear" for point in selected_points(results))
+    return any(not describe_point(point).has_linear_detector for point in selected_points(results))
 
 
 def goes_by_errors(results: xr.Dataset) -> bool:

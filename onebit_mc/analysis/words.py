@@ -110,14 +110,13 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "mmse": "MMSE",
         "textbook_mr": "Textbook maximum ratio",
         "textbook_zf": "Textbook zero forcing",
-        "mr": "Maximum ratio",
-        "zf": "Zero forcing",
+        "mr": "Bussgang MRC",
+        "zf": "Bussgang ZF",
         "mmse_unaware": "Distortion-unaware MMSE",
     },
     "quantizer": {"lloyd_max": "Lloyd-Max", "uniform": "Uniform"},
     "placement": {"grid": "BSs on a grid", "random": "BSs at random"},
 }
-LINEAR_SINDRS = ("sindr", "min_sindr", "promised_sindr", "promised_min_sindr", "measured_sindr", "trace_min_sindr")
 NAMES = ("Rayleigh", "Rician", "Gaussian", "Lloyd", "K-factor")  # keep their capital
 SAY_NOTHING_ALONE = ("none", "true", "false", "null")
 

@@ -13,7 +13,7 @@ from onebit_mc.catalog import GROUPS, built_in_options, closest_option, departur
 from onebit_mc.config.overrides import Overrides, parse_overrides
 from onebit_mc.config.plain import plain_data
 from onebit_mc.config.sources import Study
-from onebit_mc.network.files.axis_names import AXES, SUBCARRIER, WIDEBAND_AXES, check_subcarrier_labels
+from onebit_mc.network.files.axis_names import AXES, SUBCARRIER, TAP, WIDEBAND_AXES, check_subcarrier_labels
 from onebit_mc.results.points import OBJECT, is_reference
 from onebit_mc.text import brief
 from onebit_mc.trials.metrics import Metric
@@ -204,7 +204,8 @@ def _axes_of(array: Any) -> Sequence[str]:
     has_subcarriers = SUBCARRIER in dims_of(array) and array.sizes[SUBCARRIER] > 1
     if has_subcarriers:
         check_subcarrier_labels(array[SUBCARRIER].values, "the channel array")
-    return WIDEBAND_AXES if has_subcarriers else AXES
+    has_taps = TAP in dims_of(array) and array.sizes[TAP] > 1  # which `in_order` refuses with the conversion
+    return WIDEBAND_AXES if has_subcarriers or has_taps else AXES
 
 
 def _label(value: Any, setting: Any) -> str:

@@ -136,7 +136,7 @@ def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
         draw = setup.draw(realization, from_file)
         if len(_draws) >= MAX_DRAWS:
             _draws.clear()
-        if (draw.h if draw.band is None else draw.band).nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
+        if (draw.h if draw.band is None else draw.band.h).nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
             _draws[key] = draw
     return draw
 

@@ -18,6 +18,7 @@ from onebit_mc.results.own_code import OwnPart
 from onebit_mc.results.plan import Plan
 from onebit_mc.results.points import METRICS, Choice, references_in
 from onebit_mc.trials.setup import NETWORK_GROUPS, Draw, FromFile, Setup
+from onebit_mc.trials.waveforms import band_of_subcarriers, band_of_taps
 from onebit_mc.units import Array
 from onebit_mc.usercode.modules import Sources, install
 from onebit_mc.usercode.objects import Objects, look_up
@@ -37,7 +38,7 @@ class Workload(ExitStack):
         self._setups: dict[int, Setup] = {}
         self._first_points: dict[str, str] = {}  # the first point's id, by the id of each solver and user's part
         self._options: dict[tuple[str, str], object] = {}  # by group and the choice's id
-        self._arrays: dict[tuple[str, bool], ChannelArray] = {}  # by the choice's id, and whether it is wideband
+        self._arrays: dict[tuple[Any, ...], ChannelArray] = {}  # by the choice's id, and how its band is read
         self._files: dict[str, FileDraws] = {}  # by network id
         self._shapes: dict[str, Shape] = {}  # by network id
 
@@ -90,17 +91,22 @@ class Workload(ExitStack):
         setup = self.setup(index)
         choice = self.plan.points[index].choices["channel"]
         is_wideband = setup.waveform is not None
-        key = choice.id, is_wideband
+        unused = getattr(built(setup.waveform), "unused", None)
+        key = choice.id, is_wideband, str(unused)
         if key not in self._arrays:
             in_memory = look_up(choice.reference, self._objects, "channel").channels if choice.reference else None
-            self._arrays[key] = ChannelArray(setup.channel, self, in_memory, is_wideband=is_wideband)
+            self._arrays[key] = ChannelArray(setup.channel, self, in_memory, is_wideband=is_wideband, unused=unused)
         self._files[setup.network_id] = FileDraws(self._arrays[key], num_ues, setup.seed)
         return self._files[setup.network_id]
 
     def subcarriers(self, index: int) -> int:
         """Of the point's channel; 1 in a narrow band."""
         waveform, file = built(self.setup(index).waveform), self.file(index)
-        return 1 if waveform is None else waveform.count(file.array.subcarriers if file else None)
+        if waveform is None:
+            return 1
+        if file and file.array.holds_taps:
+            return waveform.count_for_taps(file.array.subcarriers)
+        return waveform.count(file.array.subcarriers if file else None)
 
     def widest(self) -> Shape:
         """The most BSs, antennas and UEs that any point has."""
@@ -125,9 +131,12 @@ class Workload(ExitStack):
         file, waveform = self.file(index), built(self.setup(index).waveform)
         assert file is not None
         h, ues = file.draw(realization)
-        return FromFile(
-            h if waveform is None else waveform.thinned(h), ues, int(file.snapshots(np.asarray(realization)))
-        )
+        snapshot, array = int(file.snapshots(np.asarray(realization))), file.array
+        if waveform is None:
+            return FromFile(h, ues, snapshot)
+        if array.holds_taps:
+            return FromFile(band_of_taps(waveform, h), ues, snapshot)
+        return FromFile(band_of_subcarriers(waveform, h, array.used, array.subcarriers), ues, snapshot)
 
     def task(self, index: int, realizations: Array, step: Step, stored: Callable[[int], Outcome] | None) -> Task:
         """All that a worker needs for those trials. The last two are as in `Job`."""

@@ -119,6 +119,10 @@ class Rician:
         """As `draw`, with all the power in the scattering, for the later taps of a wideband channel."""
         return self._scattering().draw(layout, rng)
 
+    def covariance_scattered(self, layout: Layout) -> Array:
+        """Return the covariance of `draw_scattered` for the `layout`, in the form of `covariance`."""
+        return self._scattering().covariance(layout)
+
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
         """Draw one channel.
 
@@ -138,7 +142,7 @@ class Rician:
 
     def covariance(self, layout: Layout) -> Array:
         """For each BS and UE of the `layout`, (bs, antenna, antenna, ue). The line of sight's phase is not known."""
-        scattered = self._scattering().covariance(layout)
+        scattered = self.covariance_scattered(layout)
         if scattered.ndim == 2:
             scattered = scattered[:, None, None] * np.eye(layout.num_antennas)[..., None]
         direct = _from_first_columns(layout, _steering(layout.angle_rad.T, layout.num_antennas))

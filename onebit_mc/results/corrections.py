@@ -17,6 +17,7 @@ from onebit_mc.network.files.axis_names import Contradiction, resolve
 from onebit_mc.network.files.channel_axes import check_pair, survey
 from onebit_mc.network.files.channel_source import Source
 from onebit_mc.network.files.position_files import numbers_its_rows
+from onebit_mc.results.description import describe_point
 from onebit_mc.results.environments import environments_from_attrs, releases
 from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.points import Point
@@ -107,7 +108,7 @@ def _has_identical_snapshots(points: Sequence[Point], results: xr.Dataset) -> bo
     """
     if not {"snapshot", "file_ue"} <= results.data_vars.keys():
         return False
-    has_pilots = any(point["csi"] != "perfect" for point in points)
+    has_pilots = any(describe_point(point).is_estimated for point in points)
     names = ["snapshot", "file_ue", "gain_db", *([] if has_pilots else ["sindr"])]
     status = results["status"]
     columns = [results[name].transpose(*status.dims, ...).values.reshape(*status.shape, -1) for name in names]
@@ -126,7 +127,9 @@ def _may_have_read_out_of_bounds(points: Sequence[Point], results: xr.Dataset) -
             has_several_adcs = point.choices[group].built_in in ("mixed", "own", None)
             is_approximated = point.get(f"{group}.distortion") == "uncorrelated"
             is_approximated |= "Uncorrelated" in str(point.get(f"{group}.model"))
-            has_correlated_errors = point["csi"] != "perfect" and point.choices["channel"].built_in != "rayleigh"
+            has_correlated_errors = (
+                describe_point(point).is_estimated and point.choices["channel"].built_in != "rayleigh"
+            )
             if has_several_adcs and is_approximated and has_correlated_errors:
                 return True
     return False
@@ -137,7 +140,7 @@ def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> b
 
     Zero forcing then went wrong in any draw. Under other rules it took all of a UE's BSs, which shows in its belief.
     """
-    estimated = [point for point in points if point["csi"] != "perfect"]
+    estimated = [point for point in points if describe_point(point).is_estimated]
     if not estimated or "promised_sindr" not in results:
         return False
     for point in estimated:

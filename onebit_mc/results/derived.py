@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.results.names import our_variable, with_dim
-from onebit_mc.results.variables import Better
+from onebit_mc.results.variables import VARIABLES, Better
 from onebit_mc.units import decibels, rate
 
 Variables = Any  # a dataset; workers never import xarray
 HELPERS = ("data_share", "symbols_sent", "bits_sent")  # what a derived metric may use beside its source
+LINEAR_SINDRS = ("sindr", "min_sindr", "promised_sindr", "promised_min_sindr", "measured_sindr", "trace_min_sindr")
+POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts only if the targets are met
 ERROR_RATES = {"symbol_error_rate": "symbol", "bit_error_rate": "bit"}  # and what each counts
 
 
@@ -69,3 +71,4 @@ DERIVED = {
     "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Fronthaul rate of all BSs", "lower"),
     **{name: _error_rate(unit) for name, unit in ERROR_RATES.items()},
 }
+RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}

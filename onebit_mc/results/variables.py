@@ -60,7 +60,7 @@ WHERE_RECORDED = {
     "estimation_error": Variable(("bs", "ue"), "1", "Estimation error over the gain", "lower"),
     "measured_estimation_error": Variable(("bs", "ue"), "1", "Measured estimation error over the gain", "lower"),
     "pilot_noise_dbm": Variable(("bs",), "dBm", "Noise level during the pilots"),
-    "data_share": Variable((), "1", "Share of the symbols that are not pilots"),
+    "data_share": Variable((), "1", "Fraction of the time and band that carries data"),
     "promised_sindr": Variable(("ue",), "1", "Promised SINDR", "higher"),
     "promised_min_sindr": Variable((), "1", "Promised least SINDR", "higher"),
     "measured_sindr": Variable(("ue",), "1", "Measured SINDR", "higher"),

@@ -2,16 +2,20 @@
 
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from onebit_mc.engines.workload import Workload
 from onebit_mc.network.fading import Rayleigh
-from onebit_mc.network.files.channel_file import ChannelFile
+from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.radio.adcs.mixed import antennas_listed
-from onebit_mc.results.points import Point
-from onebit_mc.trials.receivers import as_receiver
+from onebit_mc.results.description import describe_point
+from onebit_mc.rules.memory import Size
+from onebit_mc.rules.table import peak_bytes
+from onebit_mc.trials.receivers import ExactScoring, as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES
 from onebit_mc.usercode.plugins import built
 
@@ -35,21 +39,14 @@ def check_results_fit(work: Workload) -> float:
 
 def fit_workers(work: Workload, wanted: int, spare_bytes: float) -> int:
     """As many of the `wanted` local workers as fit; an error if none does."""
-    largest = max(range(len(work.plan.points)), key=lambda index: _solve_bytes(work, index))
-    needed = _solve_bytes(work, largest)
+    largest = max(range(len(work.plan.points)), key=lambda index: solve_bytes(work, index))
+    needed = solve_bytes(work, largest)
     available = min(spare_bytes - INTERPRETER, _address_room())
     if needed > available:
         num_bs, num_antennas, num_ues = work.shape(largest)
-        key = "channel.path" if work.file(largest) else f"scenario.num_antennas={num_antennas}"
-        or_draws = ", or lower timescale.draws and timescale.scoring_draws" if _draws(work.plan.points[largest]) else ""
-        if (subcarriers := work.subcarriers(largest)) > 1:
-            raise ValueError(
-                f"a solve on {subcarriers:,} subcarriers with {num_bs * num_antennas:,} antennas needs about "
-                f"{_gb(needed)}, and {_gb(available)} is free: set waveform.subcarriers to fewer, such as 64"
-            )
         raise ValueError(
-            f"{key}: a solve with {num_bs * num_antennas:,} antennas in all and {num_ues} UEs needs about "
-            f"{_gb(needed)}, and {_gb(available)} is free: use fewer antennas or UEs{or_draws}"
+            f"a solve with {num_bs * num_antennas:,} antennas in all and {num_ues:,} UEs needs about {_gb(needed)}, "
+            f"and {_gb(available)} is free. Most of that is due to {_dominant_key(work, largest)}: lower it"
         )
     fitting = int(spare_bytes // (needed + INTERPRETER))
     if fitting < wanted:
@@ -62,7 +59,7 @@ def _trial_bytes(work: Workload) -> float:
     points = work.plan.points
     num_bs, _, num_ues = work.widest()
     numbers = 10 + 4 * num_bs + 8 * num_ues + num_bs * num_ues  # per trial, per BS, per UE, and the gains
-    if any(point["csi"] != "perfect" for point in points):
+    if any(describe_point(point).is_estimated for point in points):
         numbers += 2 * num_bs * num_ues + num_bs  # the estimation errors, and the pilots' noise
     numbers += num_bs * len(work.plan.option_variables)
     numbers += 2 * num_ues * max(point.get("symbols.keep", 0) for point in points)
@@ -71,44 +68,60 @@ def _trial_bytes(work: Workload) -> float:
     return 8 * numbers
 
 
-def _solve_bytes(work: Workload, index: int) -> float:
-    """A worker's peak, with N antennas in all and K UEs."""
-    num_bs, num_antennas, K = work.shape(index)
-    N = num_bs * num_antennas
-    setup = work.setup(index)
-    point = work.plan.points[index]
-
-    total = 300.0 * N * K  # channels, combiners and their copies
-    total += 200 * N * K * _draws(point)  # channels and estimates in two layouts, and combiners
-    adc = as_receiver(built(setup.receiver), work.shape(index)).adc
-    antennas_differ = antennas_listed(adc) or point.get("scoring.fine_antennas")
-    if setup.csi is not None and (antennas_differ or not isinstance(setup.channel, Rayleigh | ChannelFile)):
-        total += 200 * N * num_antennas * K  # covariances, errors and the estimator's filters
-    if setup.scoring is not None or adc.correlated:
-        total += 16 * N**2  # the distortion's covariance, where it is factorised in double precision
-    if setup.waveform is not None:
-        total += _band_bytes(work, index, correlated=setup.scoring is not None or adc.correlated)
-    variables = K + num_bs if point.get("problem.dithering") == "optimized" else K
-    total += 100 * variables**2  # SLSQP's work space
-    if point.get("channel.spread_deg"):
-        total += 80 * (num_antennas + num_bs * K) * (num_antennas + 200)  # the plane waves of correlated fading
-    return total
+def solve_bytes(work: Workload, index: int) -> float:
+    """Return a worker's peak memory for a trial of the point with that index."""
+    return peak_bytes(describe_point(work.plan.points[index]), _size(work, index))
 
 
-def _band_bytes(work: Workload, index: int, *, correlated: bool) -> float:
-    """Each subcarrier's vectors and, in both precisions, its matrices. Clusters may overlap."""
-    num_bs, num_antennas, K = work.shape(index)
-    point, S = work.plan.points[index], work.subcarriers(index)
-    N = num_bs * num_antennas
-    clusters = [point.get(f"{group}.serving_bs") or num_bs for group in ("receiver", "scoring")]
-    entries = max(N**2 if size >= num_bs else K * (size * num_antennas) ** 2 for size in clusters)
-    fft_size = S * built(work.setup(index).waveform).oversampling
-    return 400 * S * N * K + (32 * S * entries + 200 * fft_size * (N + 16) if correlated else 0)
+def _size(work: Workload, index: int) -> Size:
+    shape, setup, point = work.shape(index), work.setup(index), work.plan.points[index]
+    description, file = describe_point(point), work.file(index)
+    receivers = [as_receiver(built(getattr(setup, each.group)), shape) for each in description.receivers]
+    adcs = [receiver.adc for receiver in receivers]
+    may_be_exact = isinstance(setup.scoring, ExactScoring) and not description.receiver.is_ideal
+    waveform, subcarriers = built(setup.waveform), work.subcarriers(index)
+    taps = 1 if waveform is None else min(file.array.subcarriers, subcarriers) if file else waveform.taps
+    has_independent_antennas = file is not None or isinstance(setup.channel, Rayleigh)
+    return Size(
+        *shape,
+        subcarriers=subcarriers,
+        taps=taps,
+        oversampling=1 if waveform is None else waveform.oversampling,
+        draws=description.draws or 1,
+        scoring_draws=description.scoring_draws or 1,
+        pilot_length=point.get("csi.pilot_length") or shape[2],
+        serving_bs=max(receiver.serving_bs or shape[0] for receiver in description.receivers),
+        is_correlated=may_be_exact or any(FrontEnd(adc, *shape[:2]).correlated for adc in adcs),
+        has_antenna_covariance=not has_independent_antennas or any(map(antennas_listed, adcs)),
+        has_dft_pilots=True,
+        optimises_noise=description.dithering == "optimized",
+        has_angular_spread=bool(point.get("channel.spread_deg")),
+    )
 
 
-def _draws(point: Point) -> int:
-    """The fading draws that an ergodic trial holds."""
-    return point.get("timescale.draws", 0) + point.get("timescale.scoring_draws", 0)
+def _dominant_key(work: Workload, index: int) -> str:
+    """Return the setting that would save the most memory if it had its usual value."""
+    size, description = _size(work, index), describe_point(work.plan.points[index])
+    in_file = work.file(index) is not None
+    usual = {
+        "num_antennas": ("the antennas in channel.path" if in_file else "scenario.num_antennas", 128),
+        "num_bs": ("the BSs in channel.path" if in_file else "the scenario's number of BSs", 4),
+        "num_ues": ("scenario.num_ues", 4),
+        "subcarriers": ("waveform.subcarriers", 16),
+        "taps": ("waveform.subcarriers" if in_file else "waveform.taps", 4),
+        "oversampling": ("waveform.oversampling", 1),
+        "draws": ("timescale.draws", 100),
+        "scoring_draws": ("timescale.scoring_draws", 400),
+        "pilot_length": ("csi.pilot_length", 4),
+    }
+
+    def bytes_without(field: str) -> float:
+        usual_value: Any = min(usual[field][1], getattr(size, field))
+        return peak_bytes(description, replace(size, **{field: usual_value}))
+
+    field = min(usual, key=bytes_without)
+    key, value = usual[field][0], getattr(size, "subcarriers" if in_file and field == "taps" else field)
+    return f"{key} ({value:,})" if " " in key else f"{key}={value}"
 
 
 def _free_bytes() -> float:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from joblib import cpu_count
 
-from onebit_mc.analysis.caveats import receiver_notes
 from onebit_mc.config.planner import Request
 from onebit_mc.control.base import BaseSolver
 from onebit_mc.control.problems import Solution, Status
@@ -18,10 +17,12 @@ from onebit_mc.engines.workload import Shape, Workload
 from onebit_mc.radio.kernel import require_compiler
 from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
+from onebit_mc.results.description import describe_point
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.points import Point
-from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, OF_QAM, VARIABLES, RecordError
-from onebit_mc.study import band_checks, combinations, detector_checks, memory, network_notices
+from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, OF_QAM, VARIABLES, RecordError, name_is_taken
+from onebit_mc.rules.rule import RunCase, Stage, TrialCase
+from onebit_mc.rules.table import apply_rules
+from onebit_mc.study import memory
 from onebit_mc.text import counted, suggestion
 from onebit_mc.trials.assumptions import Ergodic
 from onebit_mc.trials.setup import Setup
@@ -54,7 +55,9 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
     if request.launcher and not isinstance(engine, Local):
         raise ValueError(f"choose either engine={request.engine.name} or hydra/launcher, not both")
     workers = _wanted_workers(request)
-    combinations.check(work)
+    _check_names(request.plan)
+    cases = _cases(request, work)
+    notices = apply_rules(Stage.SETTINGS, cases)
     spare_bytes = memory.check_results_fit(work)
     where = f"in up to {counted(workers, 'job')}" if request.launcher else "on the cluster"
     if isinstance(engine, Inline):
@@ -67,11 +70,28 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
     _check_precision_metric(request.plan)
     require_compiler()
     with Inline().open(1):
-        snr_db = _pose_first_trials(request, work)
+        snr_db, trial_notices = _pose_first_trials(cases)
+    for notice in dict.fromkeys(notices + trial_notices):
+        warnings.warn(notice, stacklevel=2)
     shapes = [work.shape(index) for index in range(len(work.plan.points))]
     arrays = {file.array: None for index in range(len(work.plan.points)) if (file := work.file(index))}
     files = [(array.name, array.shape[0], array.shape[3]) for array in arrays]
     return Checked(workers, where, shapes, files, snr_db)
+
+
+def _cases(request: Request, work: Workload) -> list[RunCase]:
+    descriptions = [describe_point(point) for point in work.plan.points]
+    study = list(dict.fromkeys(descriptions))
+    return [
+        RunCase(point, description, study, request=request, work=work, index=index)
+        for index, (point, description) in enumerate(zip(work.plan.points, descriptions, strict=True))
+    ]
+
+
+def _check_names(plan: Plan) -> None:
+    for name in plan.option_variables:
+        if name in (*plan.dims, *plan.points[0].own_metrics):
+            raise ValueError(name_is_taken(name))
 
 
 def _check_option_metrics(plan: Plan) -> None:
@@ -93,7 +113,11 @@ def _check_precision_metric(plan: Plan) -> None:
     metric = plan.run.precision_metric
     needs_qam = metric in (*ERROR_RATES, *OF_QAM, "symbol_errors") and metric not in plan.points[0].own_metrics
     has_only_our_solvers = all(point.choices["solver"].built_in for point in plan.points)
-    if needs_qam and has_only_our_solvers and all(point["symbols"] in ("none", "gaussian") for point in plan.points):
+    if (
+        needs_qam
+        and has_only_our_solvers
+        and all(describe_point(point).alphabet in ("none", "gaussian") for point in plan.points)
+    ):
         raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
     if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
@@ -110,25 +134,23 @@ def _wanted_workers(request: Request) -> int:
     return min(wanted, len(plan.points) * plan.run.realizations)
 
 
-def _pose_first_trials(request: Request, work: Workload) -> list[Array]:
-    snr_db = []
-    notices = receiver_notes(work.plan.points) + detector_checks.notices(work.plan)
+def _pose_first_trials(cases: list[RunCase]) -> tuple[list[Array], list[str]]:
+    """Return each point's SNR per antenna at full power, and the warnings that its first trial gives."""
+    snr_db, notices = [], []
     network_id = None
-    for index, point in enumerate(work.plan.points):
-        setup = work.setup(index)
-        if setup.network_id != network_id:
+    for case in cases:
+        setup = case.work.setup(case.index)
+        is_new_network = setup.network_id != network_id
+        if is_new_network:
             network_id = setup.network_id
-            draw = work.draw(index, 0)
-            notices += network_notices.notices(request, work, index, draw) + band_checks.notices(work, index)
+            draw = case.work.draw(case.index, 0)
         trial = Trial(_with_few_draws(setup), draw)
+        with_trial = [TrialCase(**vars(case), trial=trial)]
+        if is_new_network:
+            notices += apply_rules(Stage.NETWORK, with_trial)
         snr_db.append(_full_power_snr_db(trial))
-        detector_checks.check(trial, point)
-        notices += combinations.notices(trial, point)
-        notices += _solver_notices(work.plan, point)
-        notices += _try_metrics(trial)
-    for notice in dict.fromkeys(notices):
-        warnings.warn(notice, stacklevel=2)
-    return snr_db
+        notices += apply_rules(Stage.FIRST_TRIAL, with_trial) + _try_metrics(trial)
+    return snr_db, notices
 
 
 def _with_few_draws(setup: Setup) -> Setup:
@@ -152,7 +174,6 @@ def _full_power_snr_db(trial: Trial) -> Array:
         raise
     with explained("energy") if isinstance(setup.energy, Plugin) else nullcontext():
         trial.energy_record(np.ones(len(problem.max_power_mw)), problem.max_power_mw)
-    combinations.check_problem(setup, problem)
     if isinstance(setup.solver, BaseSolver):
         setup.solver.check(problem)
     received_mw = draw.path_gain @ problem.max_power_mw
@@ -181,10 +202,3 @@ def _try_metrics(trial: Trial) -> list[str]:
         if number.variable.dims and is_ambiguous:
             notices.append(f"there are as many UEs as BSs, and {name} is taken as one per UE: say per='ue' or 'bs'")
     return notices
-
-
-def _solver_notices(plan: Plan, point: Point) -> list[str]:
-    is_fixed = point.choices["problem"].built_in == "fixed_power" and point["problem.dithering"] != "optimized"
-    if is_fixed and any(axis.key == "solver" for axis in plan.axes):
-        return ["problem=fixed_power calls no solver unless its dithering is optimized"]
-    return []

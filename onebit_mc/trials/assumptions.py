@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
-from onebit_mc.radio.estimation.estimator import Estimator
+from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator
 from onebit_mc.radio.estimation.pilots import assign_pilots, with_best_noise
 from onebit_mc.trials.problems import check_length, power_dbm_for
 from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
@@ -47,8 +47,13 @@ class Estimated:
             check_range("pilot_snr_db", self.pilot_snr_db, -MAX_DB, MAX_DB)
         check_range("coherence_length", self.coherence_length, 2, whole=True)
 
-    def estimator(self, covariance: ArrayLike, path_gain: Array, noise_floor_mw: Array, adc: ADC) -> Estimator:
-        """For one drop, with its linear gains (bs, ue)."""
+    def estimator(
+        self, covariance: ArrayLike, path_gain: Array, noise_floor_mw: Array, adc: ADC, **band: Any
+    ) -> Estimator | WidebandEstimator:
+        """Return the estimator of one drop with linear gains (bs, ue).
+
+        With OFDM, `band` has the `subcarriers` and the `oversampling` of a `WidebandEstimator`.
+        """
         num_ues = path_gain.shape[1]
         check_length("csi.pilot_power_dbm", self.pilot_power_dbm, num_ues, "UE")
         length = self.pilot_length or num_ues
@@ -61,7 +66,8 @@ class Estimated:
         power_dbm: Any = self.pilot_power_dbm
         if self.pilot_snr_db is not None:
             power_dbm = power_dbm_for("csi.pilot_snr_db", self.pilot_snr_db, path_gain, decibels(noise_floor_mw))
-        estimator = Estimator(covariance, pilots, power_mw=linear(power_dbm), noise_mw=noise_floor_mw, adc=adc)
+        kind = WidebandEstimator if band else Estimator
+        estimator = kind(covariance, pilots, power_mw=linear(power_dbm), noise_mw=noise_floor_mw, adc=adc, **band)
         return with_best_noise(estimator) if self.pilot_dithering == "optimized" else estimator
 
 

@@ -8,12 +8,13 @@
 """
 
 import copy
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.estimation.estimator import Estimator
+from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator
 from onebit_mc.radio.links.arrays import variance_of
 from onebit_mc.radio.links.ergodic import ErgodicUplink
 from onebit_mc.radio.links.link import Link
@@ -59,15 +60,15 @@ class Links:
         return any(option is not None for option in (self._setup.scoring, self._csi, self._ergodic))
 
     def for_solver(self) -> Link:
-        """All that the receiver can know when the powers are chosen."""
-        receiver = self._receiver()
-        options = link_options(receiver, self._draw.path_gain)
+        """Return the link that the solver sees, with only what the receiver can know when it chooses the powers."""
+        return self._solvers_link(self._receiver())
+
+    def _solvers_link(self, receiver: Any) -> Link:
         if self._csi is None:
-            return self._link(self._h, receiver.adc, **options)
-        error = self._estimator.error
+            return self._link(receiver, self._h)
         if self._ergodic is None:
-            return Uplink(self._estimate, receiver.adc, error=error, **options)
-        return ErgodicUplink(self._h, receiver.adc, estimate=self._estimate, error=error, **options)
+            return self._link(receiver, self._estimate, error=self._estimator.error)
+        return self._link(receiver, self._h, estimate=self._estimate, error=self._estimator.error)
 
     @property
     def bits_precede_pilots(self) -> bool:
@@ -78,71 +79,87 @@ class Links:
         """The solver's link with other bits, as far as that can be known before they are chosen."""
         if self.bits_precede_pilots:
             return self.with_bits(bits).for_solver()
-        receiver = self.with_bits(bits)._receiver()
-        options = link_options(receiver, self._draw.path_gain)
-        return Uplink(self._estimate, receiver.adc, error=self._estimator.error, **options)
+        return self._solvers_link(self.with_bits(bits)._receiver())
 
     def for_steering(self, bits: Array) -> Link:
-        """A cheap likeness of `for_choosing`, on its first draws. A BS's estimates depend on its own bits alone."""
+        """Return `for_choosing` on its first few draws. A BS's estimates depend only on its own bits."""
         if self._ergodic is None:
             return self.for_choosing(bits)
-        receiver = self.with_bits(bits)._receiver()
-        options = link_options(receiver, self._draw.path_gain)
-        if self._csi is not None:
-            by_bs = [self._first_estimates(each) for each in bits.tolist()]
-            options["estimate"] = np.stack([estimate[:, bs] for bs, (estimate, _) in enumerate(by_bs)], axis=1)
-            options["error"] = np.stack([error[bs] for bs, (_, error) in enumerate(by_bs)])
-        return ErgodicUplink(self._h[:SUBSET_SAMPLES], receiver.adc, **options)
+        receiver, h = self.with_bits(bits)._receiver(), self._h[: self._steering_draws]
+        if self._csi is None:
+            return self._link(receiver, h)
+        by_bs = [self._first_estimates(each) for each in bits.tolist()]
+        bs_axis = 0 if self._draw.band is None else 1
+        estimate = np.stack([estimates[..., bs, :, :] for bs, (estimates, _) in enumerate(by_bs)], axis=-3)
+        error = np.stack([errors.take(bs, bs_axis) for bs, (_, errors) in enumerate(by_bs)], axis=bs_axis)
+        return self._link(receiver, h, estimate=estimate, error=error)
+
+    @property
+    def _steering_draws(self) -> int:
+        band = self._draw.band
+        return SUBSET_SAMPLES if band is None else math.ceil(SUBSET_SAMPLES * np.sum(band.tap_powers**2) - 1e-9)
 
     @property
     def steering_share(self) -> float:
-        """The share of the solver's draws that `for_steering` has."""
-        return 1.0 if self._ergodic is None else min(SUBSET_SAMPLES / self._ergodic.draws, 1.0)
+        """The fraction of the solver's draws that `for_steering` has."""
+        return 1.0 if self._ergodic is None else min(self._steering_draws / self._ergodic.draws, 1.0)
 
     def _first_estimates(self, bits: int) -> tuple[Array, Array]:
-        """The estimates of the first draws, and their error, with so many bits at every BS."""
+        """Return the estimates of the first draws, and their error covariance, with so many bits at every BS."""
         if bits not in self._by_bits:
             estimator = self.with_bits(np.full(len(self._draw.h), bits))._estimator
             rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
-            self._by_bits[bits] = estimator.estimate(self._h[:SUBSET_SAMPLES], rng), estimator.error
+            self._by_bits[bits] = estimator.estimate(self._h[: self._steering_draws], rng), estimator.error
         return self._by_bits[bits]
 
     def for_scoring(self) -> Link:
-        """What the powers deliver."""
+        """Return the link on which the solver's powers are scored."""
         receiver = self._scoring_receiver()
-        options = link_options(receiver, self._draw.path_gain)
-        if self._csi is not None:
-            options |= {"estimate": self._scoring_estimate, "error": self._scoring_estimator.error}
-        return self._link(self._scoring_h, receiver.adc, **options)
+        if self._csi is None:
+            return self._link(receiver, self._scoring_h)
+        return self._link(
+            receiver, self._scoring_h, estimate=self._scoring_estimate, error=self._scoring_estimator.error
+        )
 
     def record(self) -> Record:
-        """Of the scoring link's pilots, if there are any."""
+        """Return the variables that describe the scoring link's pilots and unused subcarriers."""
+        band = self._draw.band
         if self._csi is None:
-            return {}
-        estimator = self._scoring_estimator
-        gain = variance_of(estimator.covariance)
-        h, estimate = (each.reshape(-1, *self._draw.h.shape) for each in (self._scoring_h, self._scoring_estimate))
-        by_draw = [np.mean(abs(true - known) ** 2, axis=1) for true, known in zip(h, estimate, strict=True)]
-        measured = np.mean(by_draw, axis=0)
+            return {"data_share": self.data_share} if band and band.used_share < 1 else {}
+        estimator, shape = self._scoring_estimator, self._draw.h.shape
+        gain = variance_of(estimator.covariance).reshape(-1, *self._draw.path_gain.shape).sum(axis=0)
         heard_gain = np.where(gain > 0, gain, np.nan)
+        predicted = variance_of(estimator.error).reshape(-1, *gain.shape)  # (subcarrier, bs, ue)
+        h, estimate = (each.reshape(-1, len(predicted), *shape) for each in (self._scoring_h, self._scoring_estimate))
+        by_draw = [np.mean(abs(true - known) ** 2, axis=2) for true, known in zip(h, estimate, strict=True)]
+        used = np.delete(np.arange(len(predicted)), band.unused if band else ())
         return {
-            "estimation_error": variance_of(estimator.error) / heard_gain,
-            "measured_estimation_error": measured / heard_gain,
+            "estimation_error": predicted[used].mean(axis=0) / heard_gain,
+            "measured_estimation_error": np.mean(by_draw, axis=0)[used].mean(axis=0) / heard_gain,
             "pilot_noise_dbm": decibels(estimator.noise_mw),
             "data_share": self.data_share,
         }
 
     @property
     def data_share(self) -> float:
-        """Of the symbols, that are not pilots."""
-        return 1.0 if self._csi is None else 1 - len(self._estimator.pilots) / self._csi.coherence_length
+        """The fraction of the time and the band that carries data."""
+        used_share = 1.0 if self._draw.band is None else self._draw.band.used_share
+        pilot_share = 0.0 if self._csi is None else len(self._estimator.pilots) / self._csi.coherence_length
+        return used_share * (1 - pilot_share)
 
-    def _link(self, h: Array, adc: Any, **options: Any) -> Link:
-        if self._draw.band is not None:
-            return WidebandUplink(
-                self._draw.band, adc, oversampling=built(self._setup.waveform).oversampling, **options
-            )
-        return Uplink(h, adc, **options) if self._ergodic is None else ErgodicUplink(h, adc, **options)
+    def _link(self, receiver: Any, h: Array, **knowledge: Any) -> Link:
+        """Build a link of the kind that the study asks for. Every link of a trial comes from here."""
+        options = link_options(receiver, self._draw.path_gain) | knowledge
+        band = self._draw.band
+        if band is not None:
+            options |= {"oversampling": self._oversampling, "unused": band.unused}
+        if self._ergodic is not None:
+            return ErgodicUplink(h, receiver.adc, **options)
+        return Uplink(h, receiver.adc, **options) if band is None else WidebandUplink(h, receiver.adc, **options)
+
+    @cached_property
+    def _oversampling(self) -> float:
+        return built(self._setup.waveform).oversampling
 
     def _receiver(self) -> Any:
         return as_receiver(built(self._setup.receiver), self._draw.h.shape, self.bits)
@@ -158,27 +175,28 @@ class Links:
     @cached_property
     def _h(self) -> Array:
         if self._ergodic is None:
-            return self._draw.h
-        return _frozen(self._setup.fading_draws(self._draw, Stream.FADING, self._ergodic.draws))
+            return self._draw.h if self._draw.band is None else self._draw.band.h
+        return _frozen(self._setup.fading_draws(self._draw, self._ergodic.draws, for_scoring=False))
 
     @cached_property
     def _scoring_h(self) -> Array:
         if self._ergodic is None:
-            return self._draw.h
-        return _frozen(self._setup.fading_draws(self._draw, Stream.SCORING_FADING, self._ergodic.scoring_draws))
+            return self._h
+        return _frozen(self._setup.fading_draws(self._draw, self._ergodic.scoring_draws, for_scoring=True))
 
     @cached_property
-    def _estimator(self) -> Estimator:
+    def _estimator(self) -> Estimator | WidebandEstimator:
         return self._estimator_of(self._receiver())
 
     @cached_property
-    def _scoring_estimator(self) -> Estimator:
+    def _scoring_estimator(self) -> Estimator | WidebandEstimator:
         return self._estimator if self._setup.scoring is None else self._estimator_of(self._scoring_receiver())
 
-    def _estimator_of(self, receiver: Any) -> Estimator:
+    def _estimator_of(self, receiver: Any) -> Estimator | WidebandEstimator:
         draw = self._draw
         check_length("scenario.noise_floor_dbm", draw.noise_floor_dbm, len(draw.h), "BS")
-        return self._csi.estimator(self._covariance, draw.path_gain, linear(draw.noise_floor_dbm), receiver.adc)
+        band = {} if draw.band is None else {"subcarriers": len(draw.band.h), "oversampling": self._oversampling}
+        return self._csi.estimator(self._covariance, draw.path_gain, linear(draw.noise_floor_dbm), receiver.adc, **band)
 
     @cached_property
     def _covariance(self) -> Array:

@@ -187,11 +187,6 @@ def fusion_of(receiver: Any) -> Fusion:
     return getattr(receiver, "fusion", "central")
 
 
-def splits_the_bs(receiver: Any) -> bool:
-    """Whether it combines locally or in clusters."""
-    return fusion_of(receiver) != "central" or getattr(receiver, "serving_bs", None) is not None
-
-
 def link_options(receiver: Any, path_gain: Array) -> dict[str, Any]:
     """A link's keyword arguments, for a drop with these gains (bs, ue)."""
     options = {"combiner": receiver.combiner, "fusion": fusion_of(receiver), "path_gain": path_gain}

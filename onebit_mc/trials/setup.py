@@ -1,6 +1,6 @@
 """One sweep point as objects, and its random draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
@@ -11,7 +11,8 @@ import numpy as np
 from onebit_mc.axes import in_order
 from onebit_mc.network.gain_table import Unplaced
 from onebit_mc.network.scenarios import Layout
-from onebit_mc.radio.links.arrays import fitting_covariance
+from onebit_mc.radio.links.arrays import fitting_covariance, holds_matrices
+from onebit_mc.trials.waveforms import Band, whole_band
 from onebit_mc.units import Array, as_array, decibels, linear
 from onebit_mc.usercode.generators import seed_all
 from onebit_mc.usercode.plugins import Plugin, built
@@ -36,13 +37,14 @@ class Stream(IntEnum):
     ENERGY = 10
     TAPS = 11
     DETECTOR = 12
+    SCORING_TAPS = 13
 
 
 @dataclass(frozen=True)
 class FromFile:
-    """A channel ([subcarrier,] bs, antenna, ue) read from a file, and the indices there of its UEs and its snapshot."""
+    """A channel (bs, antenna, ue) or a band from a file, with the file's indices of its UEs and its snapshot."""
 
-    h: Array
+    h: Array | Band
     ues: Array
     snapshot: int
 
@@ -52,7 +54,7 @@ class Draw:
     """One realization of the network: h (bs, antenna, ue), its linear large-scale gains (bs, ue), and their record.
 
     Of the layout, only the noise floor counts if the channel is from a file. With OFDM the channel is `band`,
-    (subcarrier, bs, antenna, ue), and h is only its first tap or its carrier.
+    and h is only its first tap or its carrier.
     """
 
     realization: int
@@ -60,7 +62,7 @@ class Draw:
     h: Array
     path_gain: Array
     record: Record
-    band: Array | None = None
+    band: Band | None = None
 
     @property
     def noise_floor_dbm(self) -> float | list[float]:
@@ -127,9 +129,12 @@ class Setup:
         """The realization's channel: the one from a file if given, or else layout, path loss and fading in turn."""
         layout = self.layout(realization)
         if from_file is not None:
-            band = None if self.waveform is None else from_file.h
-            h = from_file.h if band is None else band[len(band) // 2]
-            path_gain = np.mean(abs(h) ** 2, axis=1) if band is None else np.mean(abs(band) ** 2, axis=(0, 2))
+            h, band = from_file.h, None
+            if isinstance(h, Band):
+                path_gain, band = h.mean_gain, h._replace(h=h.h * np.sqrt(h.power_correction))
+                h = band.h[len(band.h) // 2]
+            else:
+                path_gain = np.mean(abs(h) ** 2, axis=1)
             record = {"gain_db": decibels(path_gain), "file_ue": from_file.ues, "snapshot": from_file.snapshot}
             return Draw(realization, layout, h, path_gain, record, band)
 
@@ -142,33 +147,64 @@ class Setup:
             for column, axis in enumerate("xyz"):
                 record[f"bs_{axis}_m"] = layout.bs_m[:, column]
                 record[f"ue_{axis}_m"] = layout.ue_m[:, column]
-        return Draw(realization, layout, h, linear(gain_db), record, self._band(h, layout, realization))
+        band = None
+        if self.waveform is not None:
+            waveform = built(self.waveform)
+            (response,) = self._responses(h[None], layout, realization, Stream.TAPS)
+            band = whole_band(
+                waveform, response, getattr(waveform, "tap_powers", np.ones(waveform.taps) / waveform.taps)
+            )
+        return Draw(realization, layout, h, linear(gain_db), record, band)
 
-    def _band(self, first_tap: Array, layout: Layout, realization: int) -> Array | None:
-        if self.waveform is None:
-            return None
+    def _responses(self, first_taps: Array, layout: Layout, realization: int, stream: Stream) -> Iterator[Array]:
+        """Draw the later taps for each of the first taps (draw, bs, antenna, ue), and yield the frequency responses."""
         waveform = built(self.waveform)
-        channel = self.fresh(self.channel, realization, Stream.TAPS)
-        rng = self.rng(realization, Stream.TAPS)
+        channel = self.fresh(self.channel, realization, stream)
+        rng = self.rng(realization, stream)
         draw = getattr(channel, "draw_scattered", channel.draw)
-        later_taps = [_checked_fading(draw, layout, rng).copy() for _ in range(waveform.taps - 1)]
-        return waveform.from_taps(np.array([first_tap, *later_taps]))
+        for first_tap in first_taps:
+            later_taps = [_checked_fading(draw, layout, rng).copy() for _ in range(waveform.taps - 1)]
+            yield waveform.from_taps(np.array([first_tap, *later_taps]))
 
-    def fading_draws(self, draw: Draw, stream: Stream, count: int) -> Array:
-        """That many channels of the same drop, (draw, bs, antenna, ue)."""
+    def fading_draws(self, draw: Draw, count: int, *, for_scoring: bool) -> Array:
+        """Return that many channels of the same drop, (draw, [subcarrier,] bs, antenna, ue)."""
+        stream = Stream.SCORING_FADING if for_scoring else Stream.FADING
         channel = self.fresh(self.channel, draw.realization, stream)
         rng = self.rng(draw.realization, stream)
         h = np.empty((count, *draw.h.shape), complex)
         for index in range(count):
             h[index] = _checked_fading(channel.draw, draw.layout, rng)
-        return h
+        if draw.band is None:
+            return h
+        responses = self._responses(
+            h, draw.layout, draw.realization, Stream.SCORING_TAPS if for_scoring else Stream.TAPS
+        )
+        wideband = np.empty((count, *draw.band.h.shape), complex)
+        for index, response in enumerate(responses):
+            wideband[index] = response
+        return wideband
 
     def covariance(self, draw: Draw) -> Array:
-        """Of the drop's fading, as `Estimator` takes it. A model that gives none has independent antennas."""
+        """Return the covariance of the drop's fading as the estimators take it, with a tap axis under OFDM.
+
+        A model that gives none has independent antennas.
+        """
         channel = self.fresh(self.channel, draw.realization, Stream.FADING)
-        if not has_covariance(channel):
-            return draw.path_gain
-        return fitting_covariance("the channel's covariance()", channel.covariance(draw.layout), draw.h.shape)
+        first = later = draw.path_gain
+        if has_covariance(channel):
+            first = later = fitting_covariance(
+                "the channel's covariance()", channel.covariance(draw.layout), draw.h.shape
+            )
+        if draw.band is None:
+            return first
+        if hasattr(channel, "covariance_scattered"):
+            given = channel.covariance_scattered(draw.layout)
+            later = fitting_covariance("the channel's covariance_scattered()", given, draw.h.shape)
+        if holds_matrices(first) != holds_matrices(later):
+            identity = np.eye(draw.h.shape[1])[..., None]
+            first, later = (each if holds_matrices(each) else each[:, None, None] * identity for each in (first, later))
+        powers = draw.band.tap_powers * draw.band.power_correction
+        return np.array([powers[0] * first, *(power * later for power in powers[1:])])
 
     def _gain_db(self, layout: Layout, realization: int) -> Array:
         if layout.gain_db is not None:

@@ -84,7 +84,7 @@ class Collector:
                 f"{array.shape}: add an axis of length 1 with h[None] or h[:, None]"
             )
         for realization, h in enumerate(array):
-            if not np.isfinite(h).all():
+            if array.ndim == 4 and not np.isfinite(h).all():  # unused subcarriers may hold NaN, and are checked later
                 raise ValueError(
                     f"channel[{realization}] holds NaN, infinity or masked entries: leave that realization out"
                 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 from plain_links import by_antenna, of_each
+from scipy.linalg import block_diag
 
 import onebit_mc as ob
 
@@ -32,3 +33,34 @@ def mmse_sindr(h, adc, power, noise, fft_size):
     G = scale[:, None] * H * np.sqrt(fft_size / S)
     t = (G.conj() * np.linalg.solve(C, G)).sum(axis=1).real
     return np.expm1(-np.log1p(-t).mean(axis=0))
+
+
+def ergodic_sindr(h, estimate, error, adc, power, noise, fft_size, *, unused=(), fusion="central", serving=None):
+    """The use-and-then-forget SINDR of MMSE combining on estimates, over draws and used subcarriers."""
+    _, S, B, M, K = h.shape
+    adcs, thermal = by_antenna(adc, B, M).ravel(), np.repeat(noise, M)
+    has_gain_control = ~np.isclose(of_each(adcs, "distortion"), np.pi / 2 - 1)
+    serving = np.ones((B, K), bool) if serving is None else serving
+    used = np.setdiff1d(np.arange(S), unused)
+    powers = np.isin(np.arange(S), used)[:, None] * power * S / len(used)  # (subcarrier, ue)
+    errors = np.array([block_diag(*(error[s] @ powers[s])) for s in range(S)])
+    of_bs = np.eye(B).repeat(M, axis=0)
+    a, forms = np.zeros((K, B), complex), np.zeros((K, B, B), complex)
+    for true, known in zip(h, estimate, strict=True):
+        H, H_known = (each.reshape(S, B * M, K) * np.sqrt(powers)[:, None] for each in (true, known))
+        C, scale = bin_covariances(adcs, H @ H.conj().mT, thermal, fft_size)
+        C_known, scale_known = bin_covariances(adcs, H_known @ H_known.conj().mT + errors, thermal, fft_size)
+        for s, ue in np.ndindex(S, K):
+            w, served = np.zeros(B * M, complex), np.flatnonzero(serving[:, ue])
+            for group in [served] if fusion == "central" else served[:, None]:
+                rows = np.flatnonzero(of_bs[:, group].any(axis=1))
+                w[rows] = np.linalg.solve(C_known[s][np.ix_(rows, rows)], (scale_known * H_known[s, :, ue])[rows])
+            parts = of_bs * (w * np.where(has_gain_control, scale_known / scale, 1))[:, None]
+            a[ue] += parts.conj().T @ (scale * H[s, :, ue]) * np.sqrt(fft_size / S)
+            forms[ue] += parts.conj().T @ C[s] @ parts
+    if fusion == "lsfd":
+        t = np.einsum("kb,kbc,kc->k", a.conj(), np.linalg.pinv(forms), a).real
+    else:
+        t = abs(a.sum(axis=1)) ** 2 / forms.sum(axis=(1, 2)).real
+    t /= len(h) * len(used)
+    return t / (1 - t)

@@ -9,14 +9,14 @@ import itertools
 import numpy as np
 import pytest
 from plain_links import ADCS, IDEAL, ONE, TWO, bound, channels, covariances, dft
-from plain_ofdm import mmse_sindr
+from plain_ofdm import ergodic_sindr, mmse_sindr
 
 import onebit_mc as ob
 from onebit_mc.radio.kernel.checked import IS_CHECKED, new_buffer
 from onebit_mc.radio.links.link import evaluate
 from onebit_mc.radio.symbols.sending import Symbols
 
-# (bs, antenna, ue, draw). The paths change at 16, 64 and 128 antennas, 12 UEs, 12 antennas per draw and 16 draws.
+# (bs, antenna, ue, draw). The paths change at 16, 64 and 128 antennas, 12 UEs, 16 antennas per draw and 16 draws.
 SIZES = [
     (1, 1, 1, 2),
     (3, 1, 2, 3),
@@ -119,6 +119,34 @@ def test_ofdm_links(seed, size, kind):
     check_derivatives(link, power, noise, rng)
     options = {"fusion": rng.choice(["central", "sum"]), "serving": random_clusters(rng, num_bs, num_ues)}
     check_derivatives(ob.WidebandUplink(h, adc, oversampling=oversampling, **options), power, noise, rng)
+
+
+@pytest.mark.parametrize(
+    ("seed", "size", "kind"), [(n, *case) for n, case in enumerate(itertools.product(SIZES, KINDS))]
+)
+def test_ofdm_links_with_estimates(seed, size, kind):
+    num_bs, num_antennas, num_ues, num_draws = size
+    rng = np.random.default_rng(seed)
+    adc = random_adc(kind, rng, num_bs, num_antennas)
+    power, noise = random_levels(rng, num_bs, num_ues)
+    num_subcarriers = int(rng.choice([2, 3, 5]))
+    R = np.array([covariances(seed + tap, num_bs, num_antennas, num_ues) for tap in range(2)])
+    taps = np.stack([channels(rng, each, num_draws) for each in R], axis=1)
+    h = np.fft.fftshift(np.fft.fft(taps, num_subcarriers, axis=1), axes=1)
+    pilots = dft(num_ues + 1, np.arange(num_ues))
+    estimator = ob.WidebandEstimator(R, pilots, subcarriers=num_subcarriers, power_mw=1.0, noise_mw=noise, adc=IDEAL)
+    estimate, error = estimator.estimate(h, rng), estimator.error
+    band = {"oversampling": rng.choice([1, 1.4]), "unused": [0] if rng.random() < 0.5 else []}
+    options = {"fusion": rng.choice(["central", "central", "lsfd", "sum"])}
+    options["serving"] = random_clusters(rng, num_bs, num_ues) if rng.random() < 0.4 else None
+    link = ob.ErgodicUplink(h, adc, estimate=estimate, error=error, **band, **options)
+    fft_size = round(num_subcarriers * band["oversampling"])
+    expected = ergodic_sindr(h, estimate, error, adc, power, noise, fft_size, unused=band["unused"], **options)
+    np.testing.assert_allclose(link.sindr(power, noise), expected, 1e-7)
+    check_derivatives(link, power, noise, rng)
+    combiner = rng.choice(["mmse", "textbook_mr", "mmse_unaware", "textbook_zf" if num_antennas > num_ues else "mmse"])
+    known = {"estimate": estimate[0]} if rng.random() < 0.5 else {}
+    check_derivatives(ob.WidebandUplink(h[0], adc, error=error, combiner=combiner, **known, **band), power, noise, rng)
 
 
 @pytest.mark.parametrize("kind", ["one_bit", "two_bits", "ideal", "mixed"])

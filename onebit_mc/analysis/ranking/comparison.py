@@ -12,12 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.caveats import (
-    blind_notes,
     count_notes,
     margin_notes,
     metric_notes,
     pilot_notes,
-    receiver_notes,
     silence_notes,
 )
 from onebit_mc.analysis.free_names import free_name, with_free_names
@@ -29,6 +27,7 @@ from onebit_mc.analysis.metrics import (
     per_realization,
     shortfall_db,
 )
+from onebit_mc.analysis.ranking.findings import no_effect_words
 from onebit_mc.analysis.ranking.sides import Side, default_dim, meetings, sides_of
 from onebit_mc.analysis.ranking.verdicts import Rules
 from onebit_mc.analysis.statistics import significance
@@ -36,10 +35,12 @@ from onebit_mc.analysis.statistics.proportions import wilson
 from onebit_mc.analysis.statistics.significance import Difference, Draws, holm, holm_level, mean_or_nan
 from onebit_mc.analysis.statistics.snapshots import are_known, samples_of, snapshot_notes
 from onebit_mc.analysis.sweep import pending_notes, plan_of, selected_points, swept_dims
-from onebit_mc.analysis.words import averaging, name_of, scale_of, unit_of
+from onebit_mc.analysis.words import averaging, describe, name_of, scale_of, unit_of
 from onebit_mc.results.names import our_variable
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
+from onebit_mc.rules.rule import Stage
+from onebit_mc.rules.table import notes_on
 from onebit_mc.text import suggestion, worded
 from onebit_mc.units import Array, check_range
 
@@ -53,6 +54,7 @@ class _Row:
     point: dict[str, Any]  # a label for each swept dimension
     difference: Difference
     columns: dict[str, Any]
+    is_identical: bool  # whether both sides have the same value in every realization
 
 
 def compare(
@@ -145,9 +147,10 @@ def compare(
         "scale": scale_of(values, of_difference=True),
         "units": {dim: unit_of(run[dim]) for run in runs for dim in [*dims, by] if dim in run.coords},
         "notes": all(plan is None or plan.run.plot.get("notes", True) for plan in map(plan_of, runs)),
+        "has_no_effect": all(row.is_identical for row in rows),
         "level": 1 - holm_level(table["p_value"].to_numpy(float)),
     }
-    for notice in _notices(table, runs, sides, rules):
+    for notice in _no_effect_notices(table, rows) + _notices(table, runs, sides, rules):
         warnings.warn(notice, stacklevel=2)
     return table
 
@@ -178,6 +181,20 @@ def _with_verdicts(rows: Sequence[_Row], rules: Rules) -> list[dict[str, Any]]:
     return records
 
 
+def _no_effect_notices(table: pd.DataFrame, rows: Sequence[_Row]) -> list[str]:
+    """Say where all schemes have identical values, which a tie would hide."""
+    is_identical: dict[str, bool] = {}
+    for row in rows:
+        where = describe(row.point, table.attrs["units"])
+        is_identical[where] = is_identical.get(where, True) and row.is_identical
+    places = [where for where, identical in is_identical.items() if identical]
+    if not places:
+        return []
+    if len(places) == len(is_identical):
+        return [no_effect_words(table)]
+    return [f"{no_effect_words(table)} at {len(places)} of the {len(is_identical)} sweep points, such as: {places[0]}"]
+
+
 def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Side], rules: Rules) -> list[str]:
     metric = table["metric"].iloc[0]
     notices = []
@@ -193,10 +210,10 @@ def _notices(table: pd.DataFrame, runs: Sequence[xr.Dataset], sides: Sequence[Si
             f"{metric} is infinite on some draws, as where a UE is silent: no mean difference exists there, "
             "so those pairs are tested by ranks"
         )
-    notices += blind_notes({group for side in sides for group in side.groups}, metric)
+    points = [point for run in runs for point in selected_points(run)]
+    notices += notes_on(points, Stage.COMPARISON, [metric], {group for side in sides for group in side.groups})
     notices += pilot_notes([side.results for side in sides], metric)
     notices += count_notes([side.results for side in sides], metric)
-    notices += receiver_notes([point for run in runs for point in selected_points(run)])
     for run in runs:
         notices += snapshot_notes(run) + pending_notes(run) + metric_notes(run, [metric])
         notices += margin_notes(run) + silence_notes(run, metric)
@@ -245,14 +262,16 @@ def _rows(sides: Sequence[Side], baseline: Side | None, metric: str, rules: Rule
                 b = b.select(common_in_b[both_finished])
                 difference = significance.paired_difference(a, b)
                 columns = _paired_columns(a, b, rules)
+                is_identical = columns["n_pairs"] > 0 and np.array_equal(a.value, b.value, equal_nan=True)
             else:
                 a = a.select(a.finished)
                 b = b.select(b.finished)
                 difference = significance.unpaired_difference(a, b)
                 columns = _unpaired_columns(a, b)
+                is_identical = False
             columns |= _side_columns(a, "a", rules) | _side_columns(b, "b", rules) | _difference_columns(difference)
             columns |= {"a": side_a.label, "b": side_b.label, "reliable": difference.reliable and snapshots_known}
-            yield _Row(meeting.labels, difference, columns)
+            yield _Row(meeting.labels, difference, columns, is_identical and not rules.saw_no_errors(columns))
 
 
 def _common_realizations(a: xr.Dataset, b: xr.Dataset) -> tuple[Array, Array]:

@@ -38,6 +38,13 @@ def point_words(table: pd.DataFrame, row: pd.Series) -> str:
     return describe(labels, table.attrs.get("units", {}))
 
 
+def no_effect_words(table: pd.DataFrame) -> str:
+    """Return the statement that the compared setting does not change the metric."""
+    return (
+        f"{table.attrs['by']} has no effect on {table['metric'].iloc[0]}: the values are identical in every realization"
+    )
+
+
 def tie_words(table: pd.DataFrame) -> str:
     """The tolerance with its unit. A ratio of anything but SINDRs is plainer in percent."""
     is_ratio = table["tolerance_unit"].iloc[0] == "dB" and table.attrs["unit"] != "dB"

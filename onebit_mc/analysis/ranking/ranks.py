@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from onebit_mc.analysis.metrics import POWER_METRICS
 from onebit_mc.analysis.ranking.findings import miss_words, point_columns, point_words, tie_words
 from onebit_mc.analysis.ranking.gaps import Gap
 from onebit_mc.analysis.ranking.verdicts import TIE_DB, Verdict
 from onebit_mc.analysis.words import percent
+from onebit_mc.results.derived import POWER_METRICS
 
 SHARE_MARGIN = 0.05  # of the draws, that a side may solve fewer than another without that being a flaw
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from onebit_mc.analysis.metrics import POWER_METRICS
 from onebit_mc.analysis.statistics.significance import SIGNIFICANCE_LEVEL, Draws, gaps
 from onebit_mc.analysis.words import is_in_decibels, unit_of
+from onebit_mc.results.derived import POWER_METRICS
 from onebit_mc.results.variables import Better
 from onebit_mc.units import Array, linear
 

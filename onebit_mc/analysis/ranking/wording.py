@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebit_mc.analysis.ranking.findings import level_words, point_columns, tie_words
+from onebit_mc.analysis.ranking.findings import level_words, no_effect_words, point_columns, tie_words
 from onebit_mc.analysis.ranking.ranks import Case, Entry, Flaws, times_first
 from onebit_mc.analysis.tables import UNRELIABLE_MARK, UNRELIABLE_NOTE
 from onebit_mc.analysis.words import inside_a_sentence, number, percent
@@ -17,6 +17,8 @@ from onebit_mc.text import counted
 
 def headline(table: pd.DataFrame, cases: list[Case]) -> str:
     """The ranking in a few sentences, with whatever speaks against its first side."""
+    if table.attrs.get("has_no_effect"):
+        return f"The setting {no_effect_words(table)}."
     counts = times_first(cases)
     most = max(counts.values(), default=0)
     if most == 0:

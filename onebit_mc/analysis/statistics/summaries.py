@@ -15,7 +15,6 @@ import xarray as xr
 from onebit_mc.analysis.caveats import silence_notes
 from onebit_mc.analysis.free_names import with_free_names
 from onebit_mc.analysis.metrics import (
-    POWER_METRICS,
     default_metric,
     error_counts,
     is_error_rate,
@@ -28,7 +27,7 @@ from onebit_mc.analysis.statistics.order_statistics import Quantile, quantiles_o
 from onebit_mc.analysis.statistics.snapshots import are_known, snapshot_notes, snapshots_like
 from onebit_mc.analysis.sweep import swept_dims
 from onebit_mc.analysis.words import averaging, is_in_decibels
-from onebit_mc.results.derived import DERIVED, ERROR_RATES
+from onebit_mc.results.derived import DERIVED, ERROR_RATES, POWER_METRICS
 from onebit_mc.results.intervals import (
     MIN_SAMPLES,
     MISS_PROBABILITY,

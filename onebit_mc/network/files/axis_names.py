@@ -13,6 +13,7 @@ from onebit_mc.units import Array
 
 AXES = ("realization", "bs", "antenna", "ue")
 SUBCARRIER = "subcarrier"  # one more of the model's, with OFDM
+TAP = "tap"  # in its place, for an impulse response
 WIDEBAND_AXES = ["realization", SUBCARRIER, "bs", "antenna", "ue"]  # of an array
 PART = "part"  # the user's name for an axis of real and imaginary parts
 PAIR = "real and imaginary"  # ours, which no further axis of a user's can have
@@ -152,13 +153,13 @@ def _example(form: Form) -> list[str]:
     return ["?"] * form.stars + (own[:-1] if form.may_end_in_a_pair else own)
 
 
-def check_subcarrier_labels(labels: Array, name: str) -> None:
-    """Subcarriers are taken by their position, so any labels must say the same."""
+def check_subcarrier_labels(labels: Array, name: str, axis: str = SUBCARRIER) -> None:
+    """Refuse uneven labels on the subcarrier or tap axis, whose entries are taken by their position."""
     steps = np.diff(labels.astype(float)) if labels.dtype.kind in "iuf" else np.zeros(1)
     if len(steps) and (steps.min() <= 0 or np.ptp(steps) > UNEVEN * steps.mean()):
         raise ValueError(
-            f"the subcarriers of {name} are labelled {brief(labels.tolist())}, and must be numbers that rise evenly "
-            "over the band: sort them, and fill any gap with zeros"
+            f"the {axis}s of {name} are labelled {brief(labels.tolist())}, and must be numbers that rise evenly"
+            ": sort them, and fill any gap with zeros"
         )
 
 
@@ -166,9 +167,11 @@ def advice_on_further_axis(axis: str, size: int) -> str:
     """For one that is neither picked from nor summed."""
     if axis == SUBCARRIER:
         return f"use its {size} entries with waveform=ofdm, or take one as a narrow band with channel.index.{axis}=0"
+    if axis == TAP:
+        return f"use its {size} entries with waveform=ofdm, or add channel.sum_over={axis}"
     if PATHS.fullmatch(axis):
         return f"the narrowband channel is the sum of its {size} entries: add channel.sum_over={axis}"
     return (
-        f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` too. Or pick "
+        f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` or a `tap` too. Or pick "
         f"one of its {size} entries with channel.index.{axis}=0; add up paths with channel.sum_over={axis}"
     )

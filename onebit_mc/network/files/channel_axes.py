@@ -12,6 +12,7 @@ from onebit_mc.network.files.axis_names import (
     AXES,
     PAIR,
     SUBCARRIER,
+    TAP,
     Form,
     advice_on_further_axis,
     check_subcarrier_labels,
@@ -35,11 +36,14 @@ class _Outline(NamedTuple):
 class OrderedChannel:
     """Reads blocks of a file as complex arrays (realization, bs, antenna, ue, subcarrier), with gaps as NaN.
 
-    The arguments after `source` are `ChannelFile`'s. Unless `is_wideband`, a file's subcarriers are a further axis.
+    The arguments after `source` are `ChannelFile`'s. Unless `is_wideband`, a file's subcarriers or taps are a further
+    axis.
 
     Attributes:
         shape: Of the whole channel, after `num_bs` has split the antennas.
-        subcarriers: 1 in a narrow band.
+        holds_taps: Whether the last axis of a block is an impulse response, in place of subcarriers.
+        subcarriers: The length of that axis in the file; 1 in a narrow band.
+        used: The indices along it that blocks contain. The caller may narrow them down.
         terms: How many values of the file are added up for each of the channel's.
     """
 
@@ -53,13 +57,15 @@ class OrderedChannel:
         num_bs: int | None,
         is_wideband: bool,
     ) -> None:
-        self._whole = (*AXES, PAIR, SUBCARRIER) if is_wideband else (*AXES, PAIR)  # the axes that are read whole
         self._index = index
         self._summed = sum_over
         outlines, form = survey(source)
         names, front = resolve(form, axes, picked={*index, *sum_over})
+        self.holds_taps = is_wideband and TAP in names and SUBCARRIER not in names
+        self._band_axis = TAP if self.holds_taps else SUBCARRIER
+        self._whole = (*AXES, PAIR, self._band_axis) if is_wideband else (*AXES, PAIR)  # the axes that are read whole
         if is_wideband:
-            self._check_subcarriers(source, names, front)
+            self._check_band_axis(source, names, front)
         self._check_further_names(names)
         check_pair(source, names[front:])
         if front:
@@ -72,7 +78,8 @@ class OrderedChannel:
 
         sizes = list(zip(self._axes, self._stored.shape, strict=False))
         self.terms = math.prod(size for axis, size in sizes if axis in sum_over)
-        self.subcarriers = math.prod(size for axis, size in sizes if axis == SUBCARRIER and is_wideband)
+        self.subcarriers = math.prod(size for axis, size in sizes if axis == self._band_axis and is_wideband)
+        self.used = np.arange(self.subcarriers)
         count, file_bs, file_antennas, num_ues = (math.prod(n for axis, n in sizes if axis == own) for own in AXES)
         if not num_bs:
             self.shape = (count, file_bs, file_antennas, num_ues)
@@ -86,7 +93,7 @@ class OrderedChannel:
 
     def block(self, realizations: slice, ues: slice) -> Array:
         """Those realizations and UEs at all antennas: (realization, bs, antenna, ue, subcarrier)."""
-        order = (*AXES, SUBCARRIER)
+        order = (*AXES, self._band_axis)
         data, axes = self._reduced(self._stored, self._axes, {"realization": realizations, "ue": ues})
         if PAIR in axes:
             real, imag = np.moveaxis(data, axes.index(PAIR), 0)
@@ -98,6 +105,8 @@ class OrderedChannel:
         data = data.reshape(*data.shape, *[1] * len(absent))
         data = data.transpose(sorted(range(len(axes)), key=lambda place: order.index(axes[place])))
         _, num_bs, num_antennas, _ = self.shape
+        if len(self.used) < self.subcarriers:
+            data = data[..., self.used]
         return data.reshape(len(data), num_bs, num_antennas, *data.shape[-2:])
 
     def _remaining(self, axes: list[str]) -> list[str]:
@@ -117,22 +126,29 @@ class OrderedChannel:
         summed = tuple(place for place, axis in enumerate(read_axes) if axis in self._summed)
         return data.sum(axis=summed) if summed else data, self._remaining(axes)
 
-    def _check_subcarriers(self, source: Source, names: list[str], front: int) -> None:
-        if SUBCARRIER in (*self._index, *self._summed):
+    def _check_band_axis(self, source: Source, names: list[str], front: int) -> None:
+        axis = self._band_axis
+        if axis in (*self._index, *self._summed):
+            narrow = f"channel.sum_over: {TAP}" if self.holds_taps else f"channel.index.{SUBCARRIER}: 0"
             raise ValueError(
-                "waveform=ofdm needs the subcarriers that channel.index or channel.sum_over takes away. To compare "
-                "with a narrow band, sweep named cases: {narrow: {channel.index.subcarrier: 0}, wide: {waveform: ofdm}}"
+                f"waveform=ofdm needs the {axis}s that channel.index or channel.sum_over takes away. To compare "
+                f"with a narrow band, sweep named cases: {{narrow: {{{narrow}}}, wide: {{waveform: ofdm}}}}"
             )
-        if SUBCARRIER not in names:
+        if axis not in names:
             found = ", ".join(name for name in names if name != PAIR)
             raise ValueError(
-                f"waveform=ofdm needs the subcarriers of {source.name}, on an axis that is called {SUBCARRIER}, but "
-                f"its axes are {found}: rename one, or give the frequency response"
+                f"waveform=ofdm needs the subcarriers of {source.name}, or its taps, but its axes are {found}. In "
+                f"channel.axes, call a frequency response `{SUBCARRIER}`, and an impulse response with one entry per "
+                f"sample of the band `{TAP}`. Paths that have delays of their own are neither: convert them first"
             )
         stored = next(source.pieces()).stored
         for dim, name in zip(stored.dims, names[front:], strict=False):
-            if name == SUBCARRIER and dim in stored.labels:
-                check_subcarrier_labels(stored.labels[dim](), source.name)
+            if name == SUBCARRIER and dim == TAP:
+                raise ValueError(
+                    f"channel.axes calls the file's axis `{TAP}` {SUBCARRIER}: call an impulse response {TAP}"
+                )
+            if name == axis and dim in stored.labels:
+                check_subcarrier_labels(stored.labels[dim](), source.name, axis)
 
     def _check_further_names(self, names: list[str]) -> None:
         further = [axis for axis in names if axis not in (*AXES, PAIR)]

@@ -10,9 +10,10 @@ import numpy as np
 
 from onebit_mc.network.files.axis_names import AXES, WIDEBAND_AXES
 from onebit_mc.network.files.channel_axes import OrderedChannel
-from onebit_mc.network.files.channel_scan import scan
+from onebit_mc.network.files.channel_scan import empty_subcarriers, scan
 from onebit_mc.network.files.channel_source import Source
-from onebit_mc.units import MAX_DB, Array, check_range, linear
+from onebit_mc.radio.links.grid import used_subcarriers
+from onebit_mc.units import MAX_DB, Array, BadKey, check_range, linear
 
 Subset = tuple[int, ...]  # of a file's UEs, in rising order
 
@@ -31,7 +32,8 @@ class ChannelFile:
         variable: The array's name, if the file has several; or two names, for the real and imaginary halves. A / leads
             into a struct, a cell array or a group, and a * makes one more axis in front.
         axes: The names of the axes in the file's order, out of `realization`, `bs`, `antenna`, `ue` and `part`, for the
-            real and imaginary parts. One that is left out has length 1, `antenna` may repeat, and a trailing `part`
+            real and imaginary parts. OFDM also needs `subcarrier` or `tap`.
+            One that is left out has length 1, `antenna` may repeat, and a trailing `part`
             need not be named. Only a file that names its own axes does without.
         index: The entry to take on each further axis, by the name that it has in `axes`, such as {"subcarrier": 3}.
         sum_over: The further axis or axes to add up, such as that of the paths.
@@ -67,11 +69,14 @@ class ChannelFile:
 class ChannelArray:
     """The file seen as a complex array (realization, bs, antenna, ue), scaled and without gaps. `stack` closes it.
 
-    An array `in_memory`, with those axes, takes the place of the file.
+    An array `in_memory`, with those axes, takes the place of the file. `unused` is the key of `waveform=ofdm`.
 
     Attributes:
         shape: Of that array.
-        subcarriers: How many it has if it `is_wideband`, on one more axis; and else 1.
+        subcarriers: The number of its subcarriers or taps if it `is_wideband`, on one more axis; and otherwise 1.
+        holds_taps: Whether that axis is an impulse response.
+        used: The indices along that axis which `read` returns.
+        empty: Those of them whose subcarrier is zero throughout.
         dropped: How many entries were left out along `spec.drop_nan`.
         is_heard: Whether any antenna hears a UE, (realization, ue).
         silent_bs: The indices of the BSs whose channel is zero throughout.
@@ -80,7 +85,13 @@ class ChannelArray:
     """
 
     def __init__(
-        self, spec: ChannelFile, stack: ExitStack, in_memory: Array | None = None, *, is_wideband: bool = False
+        self,
+        spec: ChannelFile,
+        stack: ExitStack,
+        in_memory: Array | None = None,
+        *,
+        is_wideband: bool = False,
+        unused: list[int] | str | None = None,
     ) -> None:
         self.spec = spec
         self.is_in_memory = in_memory is not None
@@ -98,6 +109,9 @@ class ChannelArray:
         )
         self._is_wideband = is_wideband
         self.subcarriers = self._channel.subcarriers
+        self.holds_taps = self._channel.holds_taps
+        self.empty = self._leave_out(unused) if is_wideband and not self.holds_taps else np.arange(0)
+        self.used = self._channel.used
         found = scan(self._channel, self.name, spec.drop_nan)
         self._kept = found.kept
         self.dropped = found.dropped
@@ -109,6 +123,17 @@ class ChannelArray:
         reference_gain = mean_gain if spec.normalize else 1
         self._scale = math.sqrt(linear(spec.gain_db) / reference_gain)
         self.mean_gain = mean_gain * self._scale**2
+
+    def _leave_out(self, unused: list[int] | str | None) -> Array:
+        """Stop reading the unused subcarriers, and return the indices of the empty ones that remain."""
+        empty = empty_subcarriers(self._channel)
+        if len(empty) == self.subcarriers:  # the scan says what is wrong
+            return empty
+        try:
+            self._channel.used = used_subcarriers(self.subcarriers, empty if unused == "empty" else unused or ())
+        except BadKey as error:
+            raise ValueError(f"waveform.{error}") from None
+        return np.intersect1d(empty, self._channel.used)
 
     def read(self, realization: int, ues: Array) -> tuple[Array, Array]:
         """h ([subcarrier,] bs, antenna, ue) for those UEs, and their indices in the file. Only kept entries count."""

@@ -37,7 +37,9 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
     can_drop = drop_nan is not None and intact[axis].any()
     if first_gap is not None and not can_drop:
         where = ", ".join(f"{label} {i}" for label, i in zip(AXES, first_gap, strict=True))
-        raise ValueError(f"{name} has NaN gaps, first at {where}; {_advice(intact)}")
+        has_empty = channel.subcarriers > 1 and not channel.holds_taps and len(empty_subcarriers(channel))
+        advice = "waveform.unused=empty leaves out its subcarriers without values" if has_empty else _advice(intact)
+        raise ValueError(f"{name} has NaN gaps, first at {where}; {advice}")
 
     kept = [np.arange(size) for size in channel.shape]
     kept[axis] = np.flatnonzero(intact[axis])
@@ -53,6 +55,16 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
     )
 
 
+def empty_subcarriers(channel: OrderedChannel) -> Array:
+    """Return the indices of the subcarriers that are 0 or NaN throughout the channel."""
+    has_value = np.zeros(len(channel.used), bool)
+    for _, block in _blocks(channel):
+        has_value |= (abs(block) > 0).any(axis=(0, 1, 2, 3))
+        if has_value.all():
+            break
+    return channel.used[~has_value]
+
+
 def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None, Array]:
     """Read the whole channel once.
 
@@ -65,7 +77,8 @@ def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | 
     sums = [np.zeros(size) for size in channel.shape]
     first_gap = None
     for corner, block in _blocks(channel):
-        power = np.mean(block.real**2 + block.imag**2, axis=-1)
+        over_the_band = np.sum if channel.holds_taps else np.mean
+        power = over_the_band(block.real**2 + block.imag**2, axis=-1)
         for axis, start in enumerate(corner):
             other_axes = tuple(other for other in range(len(AXES)) if other != axis)
             totals = power.sum(axis=other_axes)

@@ -1,16 +1,14 @@
-"""Warnings about a network that comes from a file: its scale, its gaps, and the keys that it makes pointless."""
+"""The checks of `table.RULES` on a network from a file: its scale, its gaps, and the keys that it overrides."""
 
 import numpy as np
 
 from onebit_mc.catalog import DEFAULT_OPTIONS, built_in_options
-from onebit_mc.config.planner import Request
-from onebit_mc.engines.workload import Workload
 from onebit_mc.network.files.axis_names import PATHS, SUBCARRIER
 from onebit_mc.network.files.channel_file import ChannelArray, FileDraws
 from onebit_mc.network.gain_table import GainTable
-from onebit_mc.results.points import Choice, Point
+from onebit_mc.results.points import Choice
+from onebit_mc.rules.rule import RunCase, TrialCase
 from onebit_mc.text import counted
-from onebit_mc.trials.setup import Draw
 from onebit_mc.units import decibels, linear
 
 TYPICAL_POWER_DBM = 20
@@ -20,26 +18,27 @@ USED_WITH_A_FILE = ("scenario.num_ues", "scenario.noise_floor_dbm")
 OVER_THE_NOISE = "if its values are divided by the noise, as in the cell-free book, set scenario.noise_floor_dbm=0"
 
 
-def notices(request: Request, work: Workload, index: int, draw: Draw) -> list[str]:
-    """For the point with that index, and its first draw."""
-    point = work.plan.points[index]
+def notices(case: TrialCase) -> list[str]:
+    """Warn of what is probably not meant in a channel file or a gain table."""
+    work, index, draw = case.work, case.index, case.trial.draw
     noise_floor_dbm = float(np.mean(draw.noise_floor_dbm))
     file = work.file(index)
     if file is not None:
         file.check_count(work.plan.run.realizations)
-        pointless = _given_keys(request, point, ("scenario", "pathloss")) - set(USED_WITH_A_FILE)
-        pointless |= _given_keys(request, point, ("waveform",)) & {"waveform.taps", "waveform.decay_db"}
-        found = _scale_notices(file.array, noise_floor_dbm) + _gap_notices(file) + _reuse_notices(request, file)
+        pointless = _given_keys(case, ("scenario", "pathloss")) - set(USED_WITH_A_FILE)
+        pointless |= _given_keys(case, ("waveform",)) & {"waveform.taps", "waveform.decay_db"}
+        found = _scale_notices(file.array, noise_floor_dbm) + _gap_notices(file) + _reuse_notices(case, file)
         return found + _without_effect(pointless, f"{file.array.name} decides the network")
     scenario = work.setup(index).scenario
     if isinstance(scenario, GainTable):
-        pointless = _given_keys(request, point, ("pathloss",))
+        pointless = _given_keys(case, ("pathloss",))
         return _table_notices(scenario, noise_floor_dbm) + _without_effect(pointless, "the table gives the gains")
     return []
 
 
-def _given_keys(request: Request, point: Point, groups: tuple[str, ...]) -> set[str]:
+def _given_keys(case: RunCase, groups: tuple[str, ...]) -> set[str]:
     """The options and keys in those groups that the user has typed or swept, or that are not at their defaults."""
+    request, point = case.request, case.point
     typed = {*request.overridden, *(key for axis in request.plan.axes for key in axis.keys)}
     keys = {key for key in typed if key.partition(".")[0] in groups and key in point}
     for group in groups:
@@ -135,9 +134,9 @@ def _gap_notices(file: FileDraws) -> list[str]:
     return found
 
 
-def _reuse_notices(request: Request, file: FileDraws) -> list[str]:
+def _reuse_notices(case: RunCase, file: FileDraws) -> list[str]:
     array = file.array
-    plan = request.plan
+    plan = case.request.plan
     found = []
     if array.is_in_memory and file.num_ues < array.shape[3]:
         found.append(f"each trial takes scenario.num_ues={file.num_ues} of the {array.shape[3]} UEs of {array.name}")

@@ -1,0 +1,138 @@
+"""The checks of `table.RULES` that need only a study's settings, and the metrics that are shown."""
+
+from onebit_mc.radio.links.combining import TEXTBOOK
+from onebit_mc.results.derived import ERROR_RATES, LINEAR_SINDRS, POWER_METRICS, RATES
+from onebit_mc.rules.rule import Case, RunCase
+from onebit_mc.trials.receivers import MixedScoring
+
+OF_THE_COMBINER = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS, *RATES}
+BUSSGANG_NAMES = {"mr": "MRC", "zf": "ZF"}
+
+
+def lsfd_without_draws(case: Case) -> list[str]:
+    """Refuse LSFD in either receiver of a point that is not ergodic."""
+    return [
+        f"{receiver.group}.fusion=lsfd weighs the BSs by their statistics over fading: add timescale=ergodic, "
+        f"or use {receiver.group}.fusion=sum"
+        for receiver in case.description.receivers
+        if receiver.fusion == "lsfd"
+    ]
+
+
+def dithering_without_a_solver(case: Case) -> list[str]:
+    """Warn of a baseline that ignores the dithering."""
+    return [
+        f"solver={case.point['solver']} never dithers, so problem.dithering=optimized has no effect on it. To optimise "
+        "only the dithering, use problem=fixed_power with solver=joint"
+    ]
+
+
+def solver_that_is_never_called(case: RunCase) -> list[str]:
+    """Warn of a sweep over solvers that have nothing to choose."""
+    is_swept = any(axis.key == "solver" for axis in case.work.plan.axes)
+    return ["problem=fixed_power calls no solver unless its dithering is optimized"] if is_swept else []
+
+
+def fronthaul_of_local_combining(case: Case) -> list[str]:
+    """Warn that local combining and clusters save no fronthaul in the energy model."""
+    receiver = case.description.scoring_receiver
+    is_split = {"fusion": receiver.fusion != "central", "serving_bs": receiver.serving_bs is not None}
+    shows_energy = not case.metrics or any(word in case.metrics[0] for word in ("fronthaul", "consumed", "energy"))
+    return [
+        f"{receiver.group}.{key} has no effect on the fronthaul rate or its power: the energy model charges every "
+        "antenna's samples, as for central combining"
+        for key, applies in is_split.items()
+        if applies and shows_energy
+    ]
+
+
+def fine_bits_without_antennas(case: Case) -> list[str]:
+    """Warn of `fine_bits` in a group that has high-resolution antennas at no sweep point."""
+    with_antennas = {each.group for point in case.study for each in point.receivers if each.fine_antennas}
+    return [
+        f"{receiver.group}.fine_bits has no effect without {receiver.group}.fine_antennas"
+        for receiver in case.description.receivers
+        if receiver.fine_bits and receiver.group not in with_antennas
+    ]
+
+
+def keys_that_scoring_ignores(case: Case) -> list[str]:
+    """Warn of each key that is set for the receiver, and left at its default for the scoring receiver."""
+    point, found = case.point, []
+    for key in ("combiner", "fusion", "serving_bs", "bits", "quantizer", "fine_antennas", "fine_bits"):
+        default = getattr(MixedScoring, key)
+        chosen = point.get(f"receiver.{key}", default)
+        scored = point.get(f"scoring.{key}", chosen)
+        if scored != chosen and scored == default:
+            found.append(
+                f"scoring={point['scoring']} ignores receiver.{key}={chosen}: set scoring.{key} too if it should not"
+            )
+    return found
+
+
+def bussgang_combiners(case: Case) -> list[str]:
+    """Warn where `mr` or `zf` would credit a quantiser or dithering with the effect of other antenna weights."""
+    found = []
+    for receiver in case.description.receivers:
+        rule = receiver.combiner
+        if rule not in TEXTBOOK or receiver.is_ideal:
+            continue
+        what = (
+            f"combiner={rule} is the Bussgang {BUSSGANG_NAMES[rule]} receiver, which also weighs each antenna by its "
+            "gain control"
+        )
+        keep_or_change = f"Keep it if you study that receiver; combiner={TEXTBOOK[rule]} leaves those weights out"
+        on_ideal = {each.combiner for point in case.study for each in point.receivers if each.is_ideal}
+        if on_ideal & {rule, TEXTBOOK[rule]}:
+            found.append(f"{what}, so its difference from ideal ADCs is not due to the ADCs alone. {keep_or_change}")
+        if case.description.dithering != "none":
+            found.append(f"{what}. Dithering changes those weights, and takes the credit for that. {keep_or_change}")
+    return found
+
+
+def precision_that_ignores_errors(case: RunCase) -> list[str]:
+    """Warn that `precision` does not look at the error rates unless it is told to."""
+    run = case.work.plan.run
+    if not run.precision or run.precision_metric:
+        return []
+    return [
+        "precision goes by what the problem optimises, which no detector changes: "
+        "set precision_metric=bit_error_rate to draw until there are enough errors"
+    ]
+
+
+def rate_that_is_not_achievable(case: Case) -> list[str]:
+    """Note that instantaneous rates with estimated channels are not achievable."""
+    shows_efficiency = case.description.has_energy_model and "energy_efficiency" in case.metrics
+    if RATES.isdisjoint(case.metrics) and not shows_efficiency:
+        return []
+    return ["with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"]
+
+
+def metric_that_ignores_the_detector(case: Case) -> list[str]:
+    """Note that none of the metrics shown depends on the detector."""
+    return [_unchanged("detector", case.metrics[0])] if case.metrics and {*case.metrics} <= OF_THE_COMBINER else []
+
+
+def metric_that_ignores_the_compared_group(case: Case) -> list[str]:
+    """Note that the compared schemes differ only in a group on which the metric does not depend."""
+    (metric,) = case.metrics
+    if case.compared_groups == {"detector"} and metric in (*OF_THE_COMBINER, "seconds", "evaluations"):
+        return [_unchanged("detector", metric)]
+    if case.compared_groups == {"symbols"} and metric in OF_THE_COMBINER - {"measured_sindr"}:
+        return [_unchanged("alphabet", metric)]
+    return []
+
+
+def _unchanged(part: str, metric: str) -> str:
+    return f"no {part} changes {metric}: the errors are in bit_error_rate and symbol_error_rate"
+
+
+def detectors_with_unequal_knowledge(case: Case) -> list[str]:
+    """Note that the linear detector of an ergodic link knows less than the others."""
+    if ERROR_RATES.keys().isdisjoint(case.metrics) or all(point.has_linear_detector for point in case.study):
+        return []
+    return [
+        "with timescale=ergodic the linear detector knows only its mean gain, and the others know each draw's channel: "
+        "timescale=instant compares them on equal terms"
+    ]

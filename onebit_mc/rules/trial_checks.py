@@ -1,0 +1,142 @@
+"""The checks of `table.RULES` that need a sweep point's network size or its first trial."""
+
+import numpy as np
+
+from onebit_mc.control.allocation import KNOWN_OBJECTIVES
+from onebit_mc.radio.symbols.qam import ALPHABETS
+from onebit_mc.radio.symbols.sending import is_built_in_sender
+from onebit_mc.rules.rule import RunCase, TrialCase
+from onebit_mc.trials.receivers import as_receiver
+from onebit_mc.trials.setup import has_covariance
+from onebit_mc.units import BadKey, decibels
+from onebit_mc.usercode.plugins import Plugin, built
+
+FEW_SCORING_DRAWS = 100  # below which the bound is noticeably too high
+DRAWS_PER_WEIGHT = 10  # of LSFD, which keeps its excess near 1 % of the rate even with ideal ADCs
+GAIN_MISMATCH_DB = 3  # more than fading explains in one draw
+ENOUGH_ENTRIES = 32  # of h, for that to hold
+THERMAL_DBM_PER_MHZ = -114
+
+
+def mixed_adcs_that_do_not_fit(case: RunCase) -> list[str]:
+    """Refuse lists of bits, or high-resolution antennas, that do not fit the network's size."""
+    for receiver in case.description.receivers:
+        try:
+            if receiver.is_mixed:
+                as_receiver(getattr(case.work.setup(case.index), receiver.group), case.work.shape(case.index))
+        except BadKey as error:
+            return [f"{receiver.group}.{error}"]
+    return []
+
+
+def unknown_objective(case: TrialCase) -> list[str]:
+    """Refuse a search over bits for a problem whose objective is not known."""
+    problem = case.trial.pose()
+    if isinstance(problem, KNOWN_OBJECTIVES):
+        return []
+    return [
+        f"receiver.allocation=optimized cannot tell what a {type(problem).__name__} is meant to achieve: "
+        "derive it from onebit_mc.Utility, MaxMin or MinPower"
+    ]
+
+
+def detector_without_alphabet(case: TrialCase) -> list[str]:
+    """Refuse a detector that would never be called, or that has no points to decide among."""
+    name, sender = f"detector={case.point['detector']}", f"symbols={case.point['symbols']}"
+    symbols = built(case.trial.setup.symbols)
+    if symbols is not None and not is_built_in_sender(symbols):
+        return [f"{name} would never be called, as {sender} detects for itself"]
+    if symbols is None or symbols.alphabet not in ALPHABETS:
+        return [f"{name} needs an alphabet to decide among, and {sender} has none: use symbols=qpsk, qam16 or qam64"]
+    return []
+
+
+def detector_without_all_antennas(case: TrialCase) -> list[str]:
+    """Refuse a detector behind local combining or clusters."""
+    name, group = f"detector={case.point['detector']}", case.description.scoring_receiver.group
+    link = case.trial.links.for_scoring()
+    if link.fusion != "central":
+        return [
+            f"{name} needs every antenna's output in one place, and {group}.fusion={link.fusion} combines them at "
+            f"each BS: use {group}.fusion=central, or detector=linear"
+        ]
+    if link.serving is not None and not link.serving.all():
+        return [
+            f"{name} detects all UEs together from all antennas, which {group}.serving_bs rules out: "
+            f"use {group}.serving_bs=null, or detector=linear"
+        ]
+    return []
+
+
+def detector_beyond_its_limits(case: TrialCase) -> list[str]:
+    """Refuse `ml` or `near_ml` behind an ADC with unknown thresholds, and `ml` with too many symbol vectors."""
+    from onebit_mc.radio.symbols.detectors import check_vectors  # slow to import
+    from onebit_mc.radio.symbols.likelihood import quantisers
+
+    link, alphabet = case.trial.links.for_scoring(), built(case.trial.setup.symbols).alphabet
+    try:
+        quantisers(link.adc, link.num_bs * link.num_antennas)
+        if case.description.detector == "ml":
+            check_vectors(len(ALPHABETS[alphabet].points), link.num_ues)
+    except ValueError as error:
+        return [f"detector={case.point['detector']}: {error}"]
+    return []
+
+
+def noise_below_thermal(case: TrialCase) -> list[str]:
+    """Warn of a wider band that brings no more noise, and so would raise the rate for nothing."""
+    bandwidth_mhz = built(case.trial.setup.energy).bandwidth_mhz
+    thermal_dbm = THERMAL_DBM_PER_MHZ + decibels(bandwidth_mhz)
+    floor_dbm = np.min(case.trial.draw.noise_floor_dbm)
+    if floor_dbm >= thermal_dbm:
+        return []
+    return [
+        f"energy.bandwidth_mhz={bandwidth_mhz:g} does not change the noise, and scenario.noise_floor_dbm={floor_dbm:g} "
+        f"is below that band's thermal noise of {thermal_dbm:.0f} dBm: raise it to that, plus a noise figure"
+    ]
+
+
+def too_few_draws(case: RunCase) -> list[str]:
+    """Warn of an ergodic bound that is biased. LSFD fits one weight per serving BS on the draws that score it."""
+    point, num_bs = case.description, case.work.shape(case.index)[0]
+    weights, scoring_weights = (
+        min(receiver.serving_bs or num_bs, num_bs) if receiver.fusion == "lsfd" else 0
+        for receiver in (point.receiver, point.scoring_receiver)
+    )
+    per_draw = 1.0  # independent samples
+    if point.is_wideband and not point.has_stored_channel:
+        per_draw /= np.sum(getattr(built(case.work.setup(case.index).waveform), "tap_powers", 1.0) ** 2)
+    found = []
+    enough = round(max(FEW_SCORING_DRAWS, DRAWS_PER_WEIGHT * scoring_weights) / per_draw)
+    if point.scoring_draws < enough:
+        found.append(
+            f"timescale.scoring_draws={point.scoring_draws} makes the SINDRs somewhat too high, and more "
+            f"realizations do not average that away: use {enough} or more here"
+        )
+    if point.draws < round(weights / per_draw):
+        found.append(
+            f"timescale.draws={point.draws} is too few to fit LSFD over {weights} BSs, so the solver sees "
+            f"SINDRs that may be far too high: use {round(2 * weights / per_draw)} or more"
+        )
+    return found
+
+
+def channel_without_covariance(case: TrialCase) -> list[str]:
+    """Warn where the estimator must guess the statistics of a user's fading model."""
+    option, draw = case.trial.setup.channel, case.trial.draw
+    if not isinstance(option, Plugin):
+        return []
+    name, channel = f"channel={case.point['channel']}", built(option)
+    if has_covariance(channel):
+        has_later_taps = draw.band is not None and len(draw.band.tap_powers) > 1 and hasattr(channel, "draw_scattered")
+        if has_later_taps and not hasattr(channel, "covariance_scattered"):
+            return [f"{name} has no covariance_scattered(layout), so the estimator takes all taps to be like the first"]
+        return []
+    found = [f"{name} has no covariance(layout), so the estimator takes its antennas as independent"]
+    mismatch_db = decibels(np.mean(abs(draw.h) ** 2 / draw.path_gain[:, None]))
+    if draw.h.size >= ENOUGH_ENTRIES and abs(mismatch_db) > GAIN_MISMATCH_DB:
+        found.append(
+            f"the first draw of {name} is {mismatch_db:+.0f} dB from layout.gain_db, which the estimator relies on: "
+            "apply that gain in draw(), or add covariance(layout)"
+        )
+    return found
