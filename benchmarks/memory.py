@@ -18,10 +18,10 @@ STUDIES = {
     "The same with ten times the draws": f"{OFDM} timescale.draws=250 timescale.scoring_draws=1000",
     "Ergodic, with symbols": f"{ERGODIC} timescale.scoring_draws=2000 symbols=qpsk solver=full_power",
     "Ergodic OFDM, with symbols": f"{OFDM} timescale.draws=4 symbols=qpsk solver=full_power",
-    "OFDM, 200 UEs on 4 antennas": "waveform=ofdm waveform.subcarriers=256 scenario.num_antennas=4 "
-    "scenario.num_ues=200 solver=full_power",
-    "The same with ideal ADCs": "waveform=ofdm waveform.subcarriers=256 scenario.num_antennas=4 "
-    "scenario.num_ues=200 solver=full_power receiver=ideal",
+    "OFDM, 200 UEs on 4 antennas": "waveform=ofdm waveform.subcarriers=64 scenario.num_antennas=4 "
+    "scenario.num_ues=200 solver.max_iterations=1 solver.start_snr_db=[7]",
+    "The same with ideal ADCs": "waveform=ofdm waveform.subcarriers=64 scenario.num_antennas=4 "
+    "scenario.num_ues=200 solver.max_iterations=1 solver.start_snr_db=[7] receiver=ideal",
     "OFDM, 256 antennas": "waveform=ofdm waveform.subcarriers=64 scenario=two_bs",
     "OFDM estimates of correlated channels": "waveform=ofdm channel=correlated csi=estimated scenario.num_antennas=64",
 }

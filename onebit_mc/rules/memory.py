@@ -14,6 +14,7 @@ class Size:
         serving_bs: The most BSs that serve a UE, in either receiver.
         is_correlated: Whether the distortion of either receiver is correlated between antennas.
         has_antenna_covariance: Whether the estimator works on matrices over a BS's antennas.
+        keeps_combiners: Whether scoring needs the combiners of all draws at once, as LSFD and symbols do.
         has_dft_pilots: Whether the estimator can solve for each pilot separately.
     """
 
@@ -30,6 +31,7 @@ class Size:
     is_correlated: bool
     has_antenna_covariance: bool
     has_dft_pilots: bool
+    keeps_combiners: bool
     optimises_noise: bool
     has_angular_spread: bool
 
@@ -46,7 +48,8 @@ class Size:
 
 def vectors(size: Size) -> float:
     """Return the memory of channels and estimates in two layouts, combiners, and one batch's temporary arrays."""
-    return size.channel_entries * (200 * (size.draws + size.scoring_draws) + 150 * size.batch_draws)
+    per_scoring_draw = 200 if size.keeps_combiners else 120
+    return size.channel_entries * (300 * size.draws + per_scoring_draw * size.scoring_draws + 200 * size.batch_draws)
 
 
 def ue_matrices(size: Size) -> float:

@@ -16,7 +16,7 @@ from onebit_mc.radio.kernel.checked import IS_CHECKED, new_buffer
 from onebit_mc.radio.links.link import evaluate
 from onebit_mc.radio.symbols.sending import Symbols
 
-# (bs, antenna, ue, draw). The paths change at 16, 64 and 128 antennas, 12 UEs, 16 antennas per draw and 16 draws.
+# (bs, antenna, ue, draw). The paths change at 16, 64 and 128 antennas, 12 UEs, 12 antennas per draw and 16 draws.
 SIZES = [
     (1, 1, 1, 2),
     (3, 1, 2, 3),

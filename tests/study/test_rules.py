@@ -48,7 +48,7 @@ def test_ideal_receivers_need_no_memory_for_matrices():
     [
         ("waveform=ofdm scenario.num_antennas=60000", "scenario.num_antennas=60000"),
         ("waveform=ofdm waveform.subcarriers=65536 scenario.num_antennas=512", "waveform.subcarriers=65536"),
-        ("waveform=ofdm waveform.subcarriers=512 scenario.num_antennas=2 scenario.num_ues=9000", "num_ues=9000"),
+        ("waveform=ofdm waveform.subcarriers=512 scenario.num_antennas=2 scenario.num_ues=2000", "num_ues=2000"),
         ("waveform=ofdm timescale=ergodic timescale.scoring_draws=1000000", "timescale.scoring_draws=1000000"),
     ],
 )

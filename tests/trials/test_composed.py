@@ -103,7 +103,7 @@ def test_estimates_from_a_file_ignore_what_unused_subcarriers_hold():
     study = FROM_FILE | {"csi": "estimated", "waveform.unused": GUARDS, "waveform.subcarriers": 32}
     first, second = (run(study, {"channel": with_guards(filling)}) for filling in (0, 1.0))
     np.testing.assert_array_equal(first.sindr, second.sindr)
-    assert first.measured_estimation_error.mean() == pytest.approx(first.estimation_error.mean(), rel=0.1)
+    assert first.measured_estimation_error.mean().item() == pytest.approx(first.estimation_error.mean().item(), rel=0.1)
 
 
 def test_a_file_of_taps_is_its_frequency_response():

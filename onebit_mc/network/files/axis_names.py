@@ -172,6 +172,6 @@ def advice_on_further_axis(axis: str, size: int) -> str:
     if PATHS.fullmatch(axis):
         return f"the narrowband channel is the sum of its {size} entries: add channel.sum_over={axis}"
     return (
-        f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` or a `tap` too. Or pick "
-        f"one of its {size} entries with channel.index.{axis}=0; add up paths with channel.sum_over={axis}"
+        f"if it means one of those, call it so in channel.axes; waveform=ofdm takes a `subcarrier` or a `tap`. "
+        f"Or pick one of its {size} entries with channel.index.{axis}=0; add up paths with channel.sum_over={axis}"
     )

@@ -22,7 +22,7 @@ from onebit_mc.radio.links.room import kept_room
 from onebit_mc.units import Array
 
 # The sizes below count the antennas of a group. They change only the run time, and come from measurements.
-ANTENNAS_PER_DRAW = 16  # up to this, one draw per vector lane is faster, although few draws leave lanes empty
+ANTENNAS_PER_DRAW = 12  # up to this, one draw per vector lane is faster, although few draws leave lanes empty
 CACHED_ANTENNAS = 128  # beyond this, one matrix for each lane no longer fits in the CPU's cache
 CACHED_ENTRIES = 2**18  # the same for the matrices of all subcarriers together
 FEW_ANTENNAS = 16  # up to this, the exact Jacobian costs no more than the rest of an evaluation

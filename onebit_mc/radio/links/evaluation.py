@@ -15,7 +15,7 @@ instantaneous link has one SINDR per subcarrier, and its effective SINDR is the 
 Draws are processed in batches, so that temporary arrays stay small. Arrays are as in `received`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -105,15 +105,25 @@ class Batch:
         """Return each pair's part of w_k^H g_k, (pair, subcarrier, draw)."""
         return (self.W.conj() * self.true.own_g).sum(axis=1)
 
-    def score(self, *, rough: bool) -> None:
-        """Apply the final combiners to the true signal."""
+    def score(self, *, is_ergodic: bool, rough: bool) -> tuple[Array, Array]:
+        """Apply the final combiners to the true signal.
+
+        Returns:
+            The `gains`; and each pair's power of interference, noise and distortion, (pair, subcarrier), summed over
+            the draws, and also over the subcarriers if the link is ergodic.
+        """
         self.gains = self.true.pairs.sum_by_ue(self.pair_gains())
         self.others = self.covariance.without_own(self.W, self.gains, rough=rough, is_mmse=self.is_true_mmse)
+        W, others = self.W.view(float), self.others.view(float)
+        if is_ergodic or W.shape[2] == 1:
+            return self.gains, np.vecdot(W.reshape(len(W), 1, -1), others.reshape(len(W), 1, -1))
+        return self.gains, np.einsum("pmsd,pmsd->ps", W, others)
 
 
 class Evaluation:
     """The SINDRs of a link at given powers (ue,) and noise levels (bs,), and on request their derivatives.
 
+    With `sindr_only`, each batch is forgotten once it is scored, which saves memory. There are then no derivatives.
     The arrays of shape (ue, subcarrier, 1) below have only one subcarrier if the link is ergodic.
 
     Attributes:
@@ -131,7 +141,10 @@ class Evaluation:
         processing: Processing,
         levels: tuple[Array, Array],
         accuracy: Accuracy = Accuracy.sindr,
+        *,
+        sindr_only: bool = False,
     ) -> None:
+        self._sindr_only = sindr_only
         self.processing = processing
         self.accuracy = accuracy
         self._channels, self._front, self._levels = channels, front, levels
@@ -140,7 +153,12 @@ class Evaluation:
             self._run(rough=False)
 
     def _run(self, *, rough: bool) -> None:
-        self.batches = [Batch(each, self._front, self.processing, self._levels, rough=rough) for each in self._channels]
+        # 1 to 3. Gain control, output covariance and combiners.
+        batches: Iterable[Batch] = (
+            Batch(channels, self._front, self.processing, self._levels, rough=rough) for channels in self._channels
+        )
+        if self.processing.fusion == "lsfd" or not self._sindr_only:
+            batches = self.batches = list(batches)
 
         # 4. Fusion.
         if self.processing.fusion == "lsfd":
@@ -149,9 +167,9 @@ class Evaluation:
                 batch.multiply(weights[:, None, None, None])
 
         # 5. Averaging.
-        for batch in self.batches:
-            batch.score(rough=rough)
-        self._average()
+        scores = [batch.score(is_ergodic=self.processing.is_ergodic, rough=rough) for batch in batches]
+        gains, impairments = zip(*scores, strict=True)
+        self._average(np.concatenate(gains, axis=2), np.sum(impairments, axis=0))
         is_lost_in_rounding = self.subcarrier_sindr.max() > MAX_SINDR or self.subcarrier_sindr.min() < 0
         if is_lost_in_rounding and self._front.correlated and not rough:
             raise np.linalg.LinAlgError("with ideal ADCs beside quantisers, this SNR is too high for double precision")
@@ -167,13 +185,11 @@ class Evaluation:
         S[:, diagonal, diagonal] += S[:, diagonal, diagonal] == 0  # beyond a small cluster, or for an inactive UE
         return np.linalg.solve(S, a[..., None])[pairs.ue, pairs.place, 0]
 
-    def _average(self) -> None:
+    def _average(self, gains: Array, impairment: Array) -> None:
         axes = (1, 2) if self.processing.is_ergodic else (2,)
-        gains = np.concatenate([batch.gains for batch in self.batches], axis=2)
         self.wanted = gains.mean(axis=axes, keepdims=True)
         self.num_averaged = gains.size // self.wanted.size
 
-        impairment = np.sum([_real_sums(each.W, each.others, self.wanted.shape[1]) for each in self.batches], axis=0)
         fluctuation = (abs(gains - self.wanted) ** 2).sum(axis=axes, keepdims=True)
         unwanted = (self.processing.pairs.sum_by_ue(impairment)[..., None] + fluctuation) / self.num_averaged
         self.unwanted = np.where(unwanted == 0, 1, unwanted)  # an inactive UE has the SINDR 0, not 0/0
@@ -215,10 +231,3 @@ def effective_sindr(by_subcarrier: Array) -> Array:
         return by_subcarrier[:, 0]
     with np.errstate(invalid="ignore"):  # single precision may give a SINDR below -1, and is then not used
         return np.expm1(np.log1p(by_subcarrier).mean(axis=1))
-
-
-def _real_sums(W: Array, V: Array, num_subcarriers: int) -> Array:
-    """Return Re w^H v summed over the draws, and over the subcarriers if only one is wanted, (pair, subcarrier)."""
-    if num_subcarriers > 1:
-        return np.einsum("pmsd,pmsd->ps", W.view(float), V.view(float))
-    return np.vecdot(W.reshape(len(W), 1, -1).view(float), V.reshape(len(V), 1, -1).view(float))

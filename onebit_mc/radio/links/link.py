@@ -141,7 +141,7 @@ class Link(Reassignable):
         Returns:
             Linear ratios, (ue,).
         """
-        return self._evaluate(power_mw, noise_mw).sindr
+        return self._evaluate(power_mw, noise_mw, sindr_only=True).sindr
 
     def sindr_and_jacobian(
         self, power_mw: ArrayLike, noise_mw: ArrayLike, *, rough: bool = False
@@ -164,12 +164,13 @@ class Link(Reassignable):
         return evaluation.sindr, evaluation.jacobian()
 
     def _evaluate(
-        self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr
+        self, power_mw: ArrayLike, noise_mw: ArrayLike, accuracy: Accuracy = Accuracy.sindr, *, sindr_only: bool = False
     ) -> Evaluation | PaperEvaluation:
         """Evaluate the link, by the fast path if it has the paper's receiver."""
-        if self._paper_channel is None or not front_end(self).correlated:
-            return full_evaluation(self, power_mw, noise_mw, accuracy)
-        return PaperEvaluation(*self._paper_channel, self._front, self._levels(power_mw, noise_mw), accuracy)
+        front, levels = front_end(self), self._levels(power_mw, noise_mw)
+        if self._paper_channel is not None and front.correlated:
+            return PaperEvaluation(*self._paper_channel, front, levels, accuracy)
+        return Evaluation(self._batches, front, self._processing, levels, accuracy, sindr_only=sindr_only)
 
     @cached_property
     def _paper_channel(self) -> tuple[Array, Array | None] | None:

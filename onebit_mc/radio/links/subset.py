@@ -1,72 +1,96 @@
-"""An ergodic link on its first few draws, on which a solver can explore cheaply.
+"""An ergodic link on its first few draws and on few subcarriers, on which a solver can explore cheaply.
 
 More draws cost time, and fewer miss peaks; `benchmarks/run.py ergodic_quality` measures both.
 """
+
+import math
 
 import numpy as np
 
 from onebit_mc.radio.links.covariance import CACHED_ANTENNAS
 from onebit_mc.radio.links.ergodic import ErgodicUplink
-from onebit_mc.radio.links.link import Link, full_evaluation, has_own_derivatives, with_all_axes
+from onebit_mc.radio.links.link import (
+    Link,
+    full_evaluation,
+    grid_of,
+    has_own_derivatives,
+    has_subcarriers,
+    with_all_axes,
+)
 from onebit_mc.radio.links.precision import Accuracy
 from onebit_mc.units import Array
 
 SUBSET_SAMPLES = 16  # independent ones; the kernel takes that many draws at once
 SAMPLES_OF_LARGE_CLUSTERS = 8  # which vary less from draw to draw
+FAINT_TAP = 1e-3  # of the power, below which a tap does not count towards the delay spread
 MOST_SPREAD = 1.0  # of a gain, as variance over |mean|²; with more, 16 samples misjudge a SINDR by over 2 dB
 
 
 class _Subset(Link):
-    """The first draws of a link. Its evaluations are counted on that link, by their share of the draws."""
+    """The first draws of a link, on every `step`-th subcarrier. Its evaluations count on that link by their size."""
 
     _is_ergodic = True
 
-    def __init__(self, whole: ErgodicUplink, draws: int) -> None:
+    def __init__(self, whole: ErgodicUplink, draws: int, step: int) -> None:
+        carrier = grid_of(whole).num_subcarriers // 2
+        subcarriers = (slice(carrier % step, None, step),) if has_subcarriers(whole) else ()
+        samples = (slice(draws), *subcarriers)
         super().__init__(
-            whole.h[:draws],
+            whole.h[samples],
             whole.adc,
             axes=whole._axes,
-            oversampling=whole.oversampling,
+            oversampling=grid_of(whole).sampling_ratio,
             unused=whole.unused,
-            estimate=None if whole.estimate is None else whole.estimate[:draws],
-            error=whole.error,
+            estimate=None if whole.estimate is None else whole.estimate[samples],
+            error=None if whole.error is None else whole.error[subcarriers],
             combiner=whole.combiner,
             fusion=whole.fusion,
             serving=whole.serving,
             path_gain=None,
         )
         self._whole = whole
-        self._draws_paid_for = 0
+        self._paid_for = 0
 
     def _count_evaluation(self) -> None:
-        """Count one evaluation of the whole link in advance, which then covers as many draws as that link has."""
-        if self._draws_paid_for < len(self.h):
+        """Count one evaluation of the whole link in advance, which then covers as many channel entries as it has."""
+        if self._paid_for < self.h.size:
             self._whole.evaluations += 1
-            self._draws_paid_for += len(self._whole.h)
-        self._draws_paid_for -= len(self.h)
+            self._paid_for += self._whole.h.size
+        self._paid_for -= self.h.size
 
 
 def subset_of(link: Link) -> Link | None:
     """Return a much cheaper link with nearly the same SINDRs; None if the link is not ergodic or has few draws."""
     if not isinstance(link, ErgodicUplink) or has_own_derivatives(link):
         return None
-    per_draw = independent_subcarriers(with_all_axes(link, link.h)[:SUBSET_SAMPLES])
-    if len(link.h) * per_draw < 2 * SUBSET_SAMPLES or len(link.h) < 2:
+    tap_powers = _tap_powers(with_all_axes(link, link.h)[:SUBSET_SAMPLES])
+    samples_per_draw = round(1 / np.sum(tap_powers**2))
+    if len(link.h) * samples_per_draw < 2 * SUBSET_SAMPLES:
         return None
     is_large = link._pairs.clusters.most_bs * link.num_antennas > CACHED_ANTENNAS
     samples = SAMPLES_OF_LARGE_CLUSTERS if is_large else SUBSET_SAMPLES
-    return _Subset(link, -(-samples // per_draw))
+    return _Subset(link, math.ceil(samples / samples_per_draw), _thinning_step(link, tap_powers))
 
 
-def independent_subcarriers(h: Array) -> int:
-    """Return about how many independent samples one draw of h (draw, subcarrier, ...) holds: its number of taps.
+def _tap_powers(h: Array) -> Array:
+    """Return the fraction of the power in each tap of channels (draw, subcarrier, ...)."""
+    if h.shape[1] == 1 or not h.any():
+        return np.ones(1)
+    powers = (abs(np.fft.ifft(h, axis=1)) ** 2).reshape(*h.shape[:2], -1).sum(axis=(0, 2))
+    return powers / powers.sum()
 
-    For tap powers p_l that sum to 1, this is 1 / Σ p_l².
+
+def _thinning_step(link: ErgodicUplink, tap_powers: Array) -> int:
+    """Return the largest step that leaves one subcarrier per tap, and a whole FFT size.
+
+    That overestimates the distortion a little, which a solver corrects on the whole link.
     """
-    if h.shape[1] == 1:
+    grid = grid_of(link)
+    if grid.used_share < 1:
         return 1
-    profile = (abs(np.fft.ifft(h, axis=1)) ** 2).reshape(*h.shape[:2], -1).sum(axis=(0, 2))
-    return round(1 / np.sum((profile / profile.sum()) ** 2)) if profile.any() else 1
+    needed = np.count_nonzero(tap_powers > FAINT_TAP) * (1 if grid.sampling_ratio == 1 else 2)
+    whole_steps = math.gcd(grid.num_subcarriers, grid.fft_size)
+    return max((step for step in range(1, grid.num_subcarriers // needed + 1) if whole_steps % step == 0), default=1)
 
 
 def few_draws_suffice(link: Link, power_mw: Array, noise_mw: Array, sindr: Array) -> bool:
