@@ -5,6 +5,7 @@ defaults:
   - channel: rayleigh
   - waveform: narrowband
   - csi: perfect
+  - estimator: lmmse
   - timescale: instant
   - receiver: one_bit
   - scoring: same

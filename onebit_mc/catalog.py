@@ -20,7 +20,8 @@ INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")  # keys that count 
 # Keys that name files in any form for that built-in option. A user's class may mean something else by them.
 OWN_INPUT_FILES = {"channel.path": "file", "scenario.path": "gain_table"}
 CODE_KEYS = ("problem.function", "receiver.model", "scoring.model", "metrics.function")  # may hold a dotted name
-GROUPS_OF_FUNCTIONS = ("solver", "detector")  # in which a function may stand for the one method
+NAME_OR_CODE_KEYS = ("csi.pilots",)  # the same, or the name of something built in, which has no dot
+GROUPS_OF_FUNCTIONS = ("solver", "detector", "estimator")  # in which a function may stand for the one method
 # Options that need the user's code or another option, and that glob(*) therefore leaves out.
 NOT_BY_THEMSELVES = ("problem=utility", "problem=energy_efficiency", "receiver=own", "scoring=own")
 PATH_KEYS = (*INPUT_FILES, "output")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from onebit_mc.control.problems import Problem, Solution
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.radio.adcs.adc import ADC
+from onebit_mc.radio.estimation.pilot_block import PilotBlock
 from onebit_mc.radio.symbols.block import Block
 from onebit_mc.trials.energy import Hardware
 from onebit_mc.units import Array
@@ -16,10 +17,12 @@ __all__ = [
     "ADC",
     "Block",
     "Channel",
+    "ChannelEstimator",
     "Detector",
     "Energy",
     "MetricFunction",
     "PathLoss",
+    "PilotBlock",
     "Problem",
     "Scenario",
     "Solver",
@@ -63,14 +66,22 @@ class Channel(Protocol):
         """A complex channel of shape `layout.shape`, (bs, antenna, ue), with `layout.gain_db` applied."""
 
 
+class ChannelEstimator(Protocol):
+    """For the group `estimator`. `estimate` is called for one block of fading draws after another."""
+
+    def estimate(self, block: PilotBlock) -> Array:
+        """Return complex estimates (draw, bs, antenna, ue); with OFDM those of the taps, (draw, tap, bs, antenna, ue)."""
+
+
 class Energy(Protocol):
     """For the group `energy`. It may also have `ideal_bits`, which an ideal ADC is charged as; by default 12."""
 
     bandwidth_mhz: float
 
     def consumed_power_w(self, hardware: Hardware, power_mw: Array) -> float:
-        """Of the whole network, at the transmit powers (ue,), in which it should be smooth.
+        """Return the power of the whole network, which should be smooth in `power_mw`.
 
+        `power_mw` is each UE's transmit power averaged over pilots and data, (ue,).
         `hardware` has `bits` (bs, antenna), `sampling_mhz` and `fronthaul_gbps` (bs,).
         """
 

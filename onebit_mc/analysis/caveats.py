@@ -15,13 +15,33 @@ from onebit_mc.results.names import our_variable
 from onebit_mc.rules.rule import Stage
 from onebit_mc.rules.table import notes_on
 
-BLIND_TO_OVERHEAD = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS}
+BLIND_TO_OVERHEAD = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS} - {"mean_power_dbm"}
+DOMINATING_DB = 3  # by which the pilots raise the mean power
 MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 
 def metric_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
     """Return notes if these metrics, shown together, do not mean what they seem to."""
-    return notes_on(selected_points(results), Stage.DISPLAY, metrics)
+    return notes_on(selected_points(results), Stage.DISPLAY, metrics) + _pilot_power_notes(results, metrics)
+
+
+def _pilot_power_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
+    """Return a note if only the data's power is shown, and the pilots take more than the data somewhere."""
+    shows_data_power = "mean_power_dbm" not in metrics and not {"total_power_dbm", "power_dbm"}.isdisjoint(metrics)
+    has_pilots = any(describe_point(point).is_estimated for point in selected_points(results))
+    if not (shows_data_power and has_pilots and "power_dbm" in results) or "mean_power_dbm" in results:
+        return []
+    try:
+        excess_db = metric_values(results, "mean_power_dbm") - metric_values(results, "total_power_dbm")
+    except ValueError:  # the pilots' powers are not known
+        return []
+    largest_db = float(excess_db.where(excess_db < math.inf).fillna(0).mean("realization").max())
+    if largest_db < DOMINATING_DB:
+        return []
+    return [
+        f"the data's transmit power leaves out the pilots, which dominate here: with them the total is up to "
+        f"{number(largest_db, 3)} dB higher. Use the metric mean_power_dbm"
+    ]
 
 
 def silence_notes(results: xr.Dataset, metric: str) -> list[str]:

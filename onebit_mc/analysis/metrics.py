@@ -8,7 +8,7 @@ import xarray as xr
 
 from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
-from onebit_mc.results.derived import DERIVED, ERROR_RATES
+from onebit_mc.results.derived import DERIVED, ERROR_RATES, Derived
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.variables import OF_QAM, VARIABLES
@@ -35,7 +35,7 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
         values = _with_own_attributes(results[metric])
     elif metric in derivable:
         derived = DERIVED[metric]
-        values = derived.function(results)
+        values = _by_point(results, derived) if derived.needs_settings else derived.function(results)
         values = values.assign_attrs(units=derived.units, long_name=derived.long_name, better=derived.better)
     elif metric in ERROR_RATES:
         raise _no_errors(results, metric)
@@ -43,6 +43,14 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
         raise ValueError(f"unknown metric {metric}; {suggestion(metric, stored + derivable)}")
     solved = values.where(results["status"] == "solved")
     return solved.rename(metric).assign_attrs(values.attrs)
+
+
+def _by_point(results: xr.Dataset, metric: Derived) -> xr.DataArray:
+    """Return a derived metric that depends on each sweep point's settings."""
+    values = xr.full_like(results["status"], np.nan, float)
+    for labels, trials in each_point(results, swept_dims(results)):
+        values.loc[labels] = metric.function(trials, settings_of(results, labels))
+    return values
 
 
 def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -94,6 +102,8 @@ def per_realization(results: xr.Dataset, metric: str, keep: Sequence[str] = ()) 
 def main_metrics(results: xr.Dataset) -> list[str]:
     """What the problems at the selected points optimise, that of the first point first."""
     metrics = [point.metric for point in selected_points(results)]
+    if "mean_power_dbm" in metrics:  # min-power points are comparable only if all count their pilots
+        metrics = ["mean_power_dbm" if metric == "total_power_dbm" else metric for metric in metrics]
     return list(dict.fromkeys(metrics)) or ["min_sindr"]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from onebit_mc.catalog import CODE_KEYS, GROUPS_OF_FUNCTIONS
+from onebit_mc.catalog import GROUPS_OF_FUNCTIONS
 from onebit_mc.config import hydra_api
 from onebit_mc.config.schema import signature_of
 from onebit_mc.network.files.axis_names import AXES
@@ -66,7 +66,7 @@ def _metric(function: Any = None, **description: Any) -> Metric:
 def _plugin(choice: Choice, kind: Callable[..., Any], objects: Objects) -> Plugin:
     arguments = {}
     for key, value in choice.keys.items():
-        if f"{choice.group}.{key}" in CODE_KEYS and isinstance(value, str):
+        if key in choice.code_keys and isinstance(value, str):
             arguments[key] = locate(value, must_be_callable=False)
         elif any(references_in(value)):
             arguments[key] = _with_plugins(value, objects, key)

@@ -256,7 +256,9 @@ class Planner:
 
     def _point(self, draft: _Draft, own_metrics: dict[str, Choice]) -> Point:
         choices = {group: self._choice(draft, group) for group in TRIAL_GROUPS}
-        return Point(checked_seed(draft.config["seed"]), choices, _main_metric(choices["problem"]), own_metrics)
+        return Point(
+            checked_seed(draft.config["seed"]), choices, _main_metric(choices["problem"], choices["csi"]), own_metrics
+        )
 
 
 def _copy(data: Any) -> Any:
@@ -301,7 +303,14 @@ def _unknown_key(schema: Schema, group: str, name: str, key: str) -> ValueError:
     return ValueError(f"unknown key {group}.{key} for {name}; {'; '.join(hints)}")
 
 
-def _main_metric(problem: Choice) -> str:
+def _main_metric(problem: Choice, csi: Choice) -> str:
+    """Return what the point optimises. With optimised pilots, min-power counts their power too."""
+    metric = _problems_metric(problem)
+    counts_pilots = metric == "total_power_dbm" and csi.keys.get("pilot_control") == "optimized"
+    return "mean_power_dbm" if counts_pilots else metric
+
+
+def _problems_metric(problem: Choice) -> str:
     if problem.reference:
         return problem.reference[OBJECT].get("main_metric", ProblemConfig.main_metric)
     kind = locate(problem.target) if problem.target else ProblemConfig

@@ -6,25 +6,20 @@ what two BSs achieve only together, so a search by real evaluations goes on from
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from onebit_mc.control.joint import Joint
-from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Problem, Solution, Status
+from onebit_mc.control.outer_search import ROUNDING, Bits, levels_to_steer_by, multipliers, trades_between_ues
+from onebit_mc.control.problems import MinPower, Problem, Solution, Status
 from onebit_mc.control.utility import Utility
 from onebit_mc.radio.links.link import evaluate, front_end
 from onebit_mc.units import Array
 
 NEIGHBOURS = 5  # of one candidate, before the best so far is looked for again
 BALANCING_STEPS = 6
-BALANCED = 1.01  # a solver whose two worst UEs are this near trades between them
 NEARLY_BALANCED = 1.15  # UEs this near need no further step, as their prices tell where it would end
-WORTHLESS = 1e-9  # a relative gain for which no bit is moved
 HOPELESS = 0.3  # a relative loss by evaluations that no solve will make up for
 TINY = 1e-300
-
-Bits = tuple[int, ...]
 
 
 class Guide:
@@ -38,17 +33,17 @@ class Guide:
         self._pose = pose
         problem = pose(bits)
         self._saves_power = isinstance(problem, MinPower) and solution.status == Status.solved
-        self._solution = solution if solution.status == Status.solved else _stand_in(problem)
+        self._solution = levels_to_steer_by(problem, solution)
         self._prices = None  # only for a solver that trades between the UEs
         if self._solution.status != Status.solved:
             return
         self._distortion = front_end(problem.link).distortion.max(axis=1)
         likeness = problem.link.sindr(self._solution.power_mw, self._solution.noise_mw)
         self._correction = self._solution.sindr / np.maximum(likeness, TINY)  # for the luck of a few draws
-        if not isinstance(problem, Utility | FixedPower):
-            margins = np.sort(self._solution.sindr / getattr(problem, "target", 1))
-            if margins[:2].max() < BALANCED * margins[0]:
-                self._prices = _prices(problem, self._solution, saves_power=self._saves_power)
+        if trades_between_ues(problem, self._solution):
+            # Other bits make other UEs the expensive ones, so half of the weight is shared evenly.
+            prices = multipliers(problem, self._solution, saves_power=self._saves_power)
+            self._prices = (prices / prices.sum() + 1 / len(prices)) / 2
 
     def proposals(self, total: int, max_bits: int, count: int) -> list[Bits]:
         """Of about `count` candidates with at most `total` bits in all, the most promising first."""
@@ -108,37 +103,15 @@ class Guide:
         for _ in range(BALANCING_STEPS):
             if terms.max() < NEARLY_BALANCED * terms.min():
                 break
-            power_mw = power_mw / np.maximum(terms, WORTHLESS)
+            power_mw = power_mw / np.maximum(terms, ROUNDING)
             if self._saves_power:
                 power_mw = np.minimum(power_mw, problem.max_power_mw)
             else:
                 power_mw *= loudest / (power_mw / problem.max_power_mw).max()
             terms = self._terms(problem, power_mw)
         if self._saves_power:
-            return 1 / (power_mw / np.maximum(terms, WORTHLESS)).sum()
+            return 1 / (power_mw / np.maximum(terms, ROUNDING)).sum()
         return float(self._judge(terms))
-
-
-def _stand_in(problem: Problem) -> Solution:
-    """Levels to steer by where the solver has found none: those that serve all UEs alike."""
-    limits: dict[str, Any] = {"noise_floor_mw": problem.noise_floor_mw, "optimize_noise": problem.optimize_noise}
-    return Joint().solve(MaxMin(problem.link, max_power_mw=problem.max_power_mw, **limits))
-
-
-def _prices(problem: Problem, solution: Solution, *, saves_power: bool) -> Array:
-    """What each UE's ln SINDR is worth, summing to 1.
-
-    Here that is the multipliers λ which make Jᵀ λ what each power costs. Other bits make other UEs the dear ones, so
-    half of the whole is shared evenly.
-    """
-    _, jacobian = problem.link.sindr_and_jacobian(solution.power_mw, solution.noise_mw, rough=True)
-    share_of_cap = solution.power_mw / problem.max_power_mw
-    is_capped = share_of_cap == share_of_cap.max()  # under max-min, only the power at its cap is scarce
-    costs = solution.power_mw if saves_power else is_capped.astype(float)
-    by_power = jacobian[:, : len(costs)]
-    ridge = 1e-6 * np.eye(len(costs))  # at a peak J is singular, and λ is its null vector
-    prices = abs(np.linalg.solve(by_power.T + ridge, costs))
-    return (prices / prices.sum() + 1 / len(prices)) / 2
 
 
 class _Model:
@@ -154,7 +127,7 @@ class _Model:
         """Take the best move while one gains."""
         while neighbours := self.neighbours(bits, 1):
             before, after = (self._judge(self._predicted(each)) for each in (bits, neighbours[0]))
-            if after <= before + WORTHLESS * abs(before):
+            if after <= before + ROUNDING * abs(before):
                 break
             bits = neighbours[0]
         return bits

@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from onebit_mc import __version__
 from onebit_mc.engines.threads import one_accelerate_thread
 from onebit_mc.garbage import collect_rarely
+from onebit_mc.radio.estimation.pilots import RescaledPilots
 from onebit_mc.radio.links.ergodic import UnsettledBound
 from onebit_mc.results.agreement import COMPARED, differing_variables
 from onebit_mc.results.batch import Batch, Outcome, have_same_dims
@@ -144,7 +145,8 @@ def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
 @cache
 def _prepare() -> None:
     threadpool_limits(1)  # the number of BLAS threads changes the rounding, so it is always one
-    warnings.filterwarnings("ignore", category=UnsettledBound)  # the run has said it before it began
+    for category in (UnsettledBound, RescaledPilots):  # the run has given these warnings before it began
+        warnings.filterwarnings("ignore", category=category)
 
 
 def start_worker(driver_pid: int) -> None:

@@ -158,6 +158,10 @@ def _scored_an_approximation_as_exact(points: Sequence[Point], results: xr.Datas
     return any("Uncorrelated" in str(point.get("receiver.model")) for point in scored_exactly)
 
 
+def _left_the_pilots_energy_out(points: Sequence[Point], results: xr.Dataset) -> bool:
+    return any(each.is_estimated and each.has_energy_model for each in map(describe_point, points))
+
+
 CORRECTIONS = [
     Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
@@ -174,6 +178,7 @@ CORRECTIONS = [
     Correction(
         "0.4.0", "an out-of-bounds read with mixed ADCs and uncorrelated distortion", _may_have_read_out_of_bounds
     ),
+    Correction("0.4.0", "the consumed power, which now includes the pilots' power", _left_the_pilots_energy_out),
 ]
 
 

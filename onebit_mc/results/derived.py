@@ -6,26 +6,35 @@ from typing import Any
 
 import numpy as np
 
+from onebit_mc.results import mean_power
 from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.variables import VARIABLES, Better
 from onebit_mc.units import decibels, rate
 
 Variables = Any  # a dataset; workers never import xarray
-HELPERS = ("data_share", "symbols_sent", "bits_sent")  # what a derived metric may use beside its source
+HELPERS = ("symbols_sent", "bits_sent", *mean_power.NEEDED)  # what a derived metric may use beside its source
 LINEAR_SINDRS = ("sindr", "min_sindr", "promised_sindr", "promised_min_sindr", "measured_sindr", "trace_min_sindr")
-POWER_METRICS = ("total_power_dbm", "power_dbm")  # a saving in these counts only if the targets are met
+POWER_METRICS = (
+    "total_power_dbm",
+    "power_dbm",
+    "mean_power_dbm",
+)  # a saving in these counts only if the targets are met
 ERROR_RATES = {"symbol_error_rate": "symbol", "bit_error_rate": "bit"}  # and what each counts
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A metric that is computed from the stored variable `source`. A user's variable of its name comes first."""
+    """A metric that is computed from the stored variable `source`. A user's variable of its name comes first.
+
+    If it `needs_settings`, its function takes the trials of one sweep point, and that point.
+    """
 
     source: str
-    function: Callable[[Variables], Any]
+    function: Callable[..., Any]
     units: str
     long_name: str
     better: Better = "higher"
+    needs_settings: bool = False
 
     def is_in(self, variables: Variables) -> bool:
         """Whether they have its source."""
@@ -67,6 +76,14 @@ DERIVED = {
     "sum_spectral_efficiency": Derived("sindr", _summed_efficiency, "bit/s/Hz", "Summed spectral efficiency"),
     "fair_spectral_efficiency": Derived(
         "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
+    ),
+    "mean_power_dbm": Derived(
+        "power_dbm",
+        mean_power.mean_power_dbm,
+        "dBm",
+        "Total transmit power, pilots included",
+        "lower",
+        needs_settings=True,
     ),
     "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Fronthaul rate of all BSs", "lower"),
     **{name: _error_rate(unit) for name, unit in ERROR_RATES.items()},

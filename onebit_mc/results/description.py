@@ -51,6 +51,7 @@ class Description:
         scoring: `same`, `exact`, or `other` for a scoring receiver with ADCs of its own.
         draws: The fading draws on which the solver chooses; 0 unless the point is ergodic.
         scoring_draws: Likewise, those on which its choice is scored.
+        dithering: The key `problem.dithering`, or `fixed` for a level that is set by hand.
         alphabet: `none`, `gaussian`, a QAM alphabet, or `own` for a user's way of sending symbols.
         detector: `linear`, `near_ml`, `ml`, or `own` for a user's.
     """
@@ -58,6 +59,8 @@ class Description:
     has_stored_channel: bool
     is_wideband: bool
     is_estimated: bool
+    pilot_control: str
+    has_lmmse_estimator: bool
     is_ergodic: bool
     draws: int
     scoring_draws: int
@@ -118,6 +121,8 @@ def describe_point(point: Point) -> Description:
         has_stored_channel=point.choices["channel"].is_stored_channel,
         is_wideband=kind["waveform"] != "narrowband",
         is_estimated=kind["csi"] != "perfect",
+        pilot_control=point.get("csi.pilot_control", "fixed"),
+        has_lmmse_estimator=kind["estimator"] == "lmmse",
         is_ergodic=kind["timescale"] != "instant",
         draws=point.get("timescale.draws", 0),
         scoring_draws=point.get("timescale.scoring_draws", 0),
@@ -127,7 +132,7 @@ def describe_point(point: Point) -> Description:
         has_fixed_powers=has_fixed_powers,
         data_follow_snr=has_fixed_powers and point.get("problem.snr_db") is not None,
         pilots_follow_snr=point.get("csi.pilot_snr_db") is not None,
-        dithering=point.get("problem.dithering", "none"),
+        dithering="fixed" if point.get("problem.dithering_db") else point.get("problem.dithering", "none"),
         solver_can_dither=kind["solver"] not in NEVER_DITHER,
         alphabet="none" if kind["symbols"] == "none" else point.get("symbols.alphabet", "own"),
         detector=kind["detector"] or "own",

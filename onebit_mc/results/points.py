@@ -15,6 +15,7 @@ from typing import Any
 from onebit_mc.catalog import (
     CODE_KEYS,
     DEFAULT_OPTIONS,
+    NAME_OR_CODE_KEYS,
     TRIAL_GROUPS,
     built_in_options,
     closest_option,
@@ -22,7 +23,7 @@ from onebit_mc.catalog import (
 )
 from onebit_mc.network.files.patterns import matching_files
 from onebit_mc.results.own_code import Code, OwnPart, file_fingerprint
-from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS
+from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS, OF_PILOT_CONTROL
 from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
@@ -88,7 +89,12 @@ class Choice:
     @property
     def code_keys(self) -> dict[str, Any]:
         """Those that name or refer to a function or a model of the user's."""
-        return {key: value for key, value in self.keys.items() if f"{self.group}.{key}" in CODE_KEYS}
+        found = {}
+        for key, value in self.keys.items():
+            is_code = is_reference(value) or (isinstance(value, str) and "." in value)
+            if f"{self.group}.{key}" in CODE_KEYS or (f"{self.group}.{key}" in NAME_OR_CODE_KEYS and is_code):
+                found[key] = value
+        return found
 
     @cached_property
     def id(self) -> str:
@@ -161,6 +167,8 @@ class Point(Mapping[str, Any]):
     def option_variables(self) -> list[str]:
         """The names that its options store, and that are free for users in other studies."""
         names = list(OF_MIXED_ADCS) if self.choices["receiver"].built_in == "mixed" else []
+        if self.get("csi.pilot_control", "fixed") != "fixed":
+            names += OF_PILOT_CONTROL
         return names if self.choices["energy"].built_in == "none" else [*names, *OF_ENERGY]
 
     def own_parts(self, code: Mapping[str, Code]) -> dict[str, OwnPart]:

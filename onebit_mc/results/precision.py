@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from onebit_mc.results.derived import DERIVED, HELPERS
+from onebit_mc.results.derived import DERIVED, HELPERS, Derived
 from onebit_mc.results.intervals import COCHRAN, estimate_mean, sample_labels
 from onebit_mc.results.names import stored_name
 from onebit_mc.results.plan import Plan
@@ -52,8 +52,15 @@ def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Var
         variables[stored_name(name, (), values)] = dims, values[name], described[name].attrs
     for metric in {_metric(plan, row) for row in range(len(plan.points))} & DERIVED.keys():
         if metric not in variables and DERIVED[metric].is_in(variables):  # a user's variable keeps its name
-            variables[metric] = DERIVED[metric].function(variables).assign_attrs(units=DERIVED[metric].units)
+            variables[metric] = _derived(plan, variables, DERIVED[metric]).assign_attrs(units=DERIVED[metric].units)
     return variables
+
+
+def _derived(plan: Plan, variables: xr.Dataset, metric: Derived) -> xr.DataArray:
+    if not metric.needs_settings:
+        return metric.function(variables)
+    by_point = [metric.function(variables.isel(point=row), point) for row, point in enumerate(plan.points)]
+    return xr.concat(by_point, "point")
 
 
 def _metric(plan: Plan, row: int) -> str:
@@ -96,10 +103,10 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
 
 
 def _paired_points(plan: Plan) -> list[list[int]]:
-    """The points in sets that differ only in their solver or detector. Each set draws together, to stay paired."""
+    """The points in sets that differ only in their solver, detector or estimator. Each set draws together, to stay paired."""
     rival_axes = []
     for number, axis in enumerate(plan.axes):
-        if {"solver", "detector"} & {key.partition(".")[0] for key in axis.keys}:
+        if {"solver", "detector", "estimator"} & {key.partition(".")[0] for key in axis.keys}:
             rival_axes.append(number)
     grid = np.arange(len(plan.points)).reshape(plan.shape)
     rivals_last = np.moveaxis(grid, rival_axes, range(-len(rival_axes), 0))

@@ -90,7 +90,13 @@ OF_ENERGY = {
     "fronthaul_gbps": Variable(("bs",), "Gbit/s", "Fronthaul rate per BS", "lower"),
     "energy_efficiency": Variable((), "Mbit/J", "Energy efficiency", "higher"),
 }
-OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY
+OF_PILOT_CONTROL = {"ue_pilot_power_dbm": Variable(("ue",), "dBm", "Pilot power", "lower")}
+OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY | OF_PILOT_CONTROL
+STORED_BY = {  # the setting that stores each of them
+    **dict.fromkeys(OF_MIXED_ADCS, "receiver=mixed"),
+    **dict.fromkeys(OF_ENERGY, "energy=walden"),
+    **dict.fromkeys(OF_PILOT_CONTROL, "csi.pilot_control"),
+}
 
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}
 
@@ -112,7 +118,7 @@ class RecordError(ValueError):
 
 def name_is_taken(name: str) -> str:
     """Why a user's variable or dimension cannot have the name of one in `OF_OPTIONS`."""
-    option = "receiver=mixed" if name in OF_MIXED_ADCS else "the energy model"
+    option = "the energy model" if name in OF_ENERGY else STORED_BY[name]
     return f"{option} stores a variable {name}, and so no metric, info or sweep of yours can have that name beside it"
 
 

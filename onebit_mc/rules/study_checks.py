@@ -136,3 +136,14 @@ def detectors_with_unequal_knowledge(case: Case) -> list[str]:
         "with timescale=ergodic the linear detector knows only its mean gain, and the others know each draw's channel: "
         "timescale=instant compares them on equal terms"
     ]
+
+
+def error_of_another_estimator(case: Case) -> list[str]:
+    """Note that the closed-form error, and what is predicted from it, is not that of the study's estimator."""
+    is_predicted = not case.description.is_ergodic and any(metric.startswith("promised") for metric in case.metrics)
+    if "estimation_error" not in case.metrics and not is_predicted:
+        return []
+    return [
+        "estimation_error is that of the LMMSE estimator, and the receiver assumes it whatever the estimator is: "
+        "compare estimators by measured_estimation_error, and by sindr or the rates"
+    ]

@@ -45,9 +45,16 @@ RULES: list[Rule | MemoryTerm] = [
         "be scored: use scoring=same or exact",
     ),
     Refusal(
-        "`receiver.allocation=optimized` with a problem class of your own",
+        "`csi.pilot_control=optimized` with `timescale=instant`",
+        SETTINGS,
+        lambda point: point.pilot_control == "optimized" and not point.is_ergodic,
+        "csi.pilot_control=optimized chooses the pilots before any fade is known, on the solver's fading draws: add "
+        "timescale=ergodic, or use csi.pilot_control=fractional",
+    ),
+    Refusal(
+        "Optimised bits or pilots, with a problem class of your own",
         FIRST_TRIAL,
-        lambda point: point.allocates_bits,
+        lambda point: point.allocates_bits or point.pilot_control == "optimized",
         "the problem must derive from Utility, MaxMin or MinPower, so that its objective is known",
         trial_checks.unknown_objective,
     ),
@@ -164,6 +171,19 @@ RULES: list[Rule | MemoryTerm] = [
         "csi.pilot_snr_db sets only the pilots' power. The data go by the problem's levels in dBm",
     ),
     Rule(
+        "An `estimator` with `csi=perfect`",
+        SETTINGS,
+        lambda point: not point.is_estimated and not point.has_lmmse_estimator,
+        "the estimator has no effect, because the receiver knows the channel: add csi=estimated",
+    ),
+    Rule(
+        "Pilots above the data's power limit",
+        FIRST_TRIAL,
+        lambda point: point.is_estimated and not point.has_fixed_powers,
+        "`problem.max_power_dbm` does not limit the pilots",
+        trial_checks.pilots_above_the_limit,
+    ),
+    Rule(
         "`precision` with a detector other than `linear`",
         SETTINGS,
         lambda point: not point.has_linear_detector,
@@ -242,6 +262,13 @@ RULES: list[Rule | MemoryTerm] = [
         lambda point: point.has_linear_detector and point.is_ergodic,
         "the linear detector knows only its mean gain, and the others know each draw's channel",
         study_checks.detectors_with_unequal_knowledge,
+    ),
+    Rule(
+        "Predicted errors or SINDRs, with an `estimator` other than `lmmse`",
+        DISPLAY,
+        lambda point: point.is_estimated and not point.has_lmmse_estimator,
+        "`estimation_error` is that of the LMMSE estimator, which the combiners also assume",
+        study_checks.error_of_another_estimator,
     ),
     Rule(
         "A comparison of detectors or alphabets by SINDR, rate or power",

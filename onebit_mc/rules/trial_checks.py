@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from onebit_mc.control.allocation import KNOWN_OBJECTIVES
+from onebit_mc.control.outer_search import KNOWN_OBJECTIVES
+from onebit_mc.control.problems import FixedPower
 from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.radio.symbols.sending import is_built_in_sender
 from onebit_mc.rules.rule import RunCase, TrialCase
@@ -30,12 +31,13 @@ def mixed_adcs_that_do_not_fit(case: RunCase) -> list[str]:
 
 
 def unknown_objective(case: TrialCase) -> list[str]:
-    """Refuse a search over bits for a problem whose objective is not known."""
+    """Refuse a search over bits or pilots for a problem whose objective is not known."""
     problem = case.trial.pose()
     if isinstance(problem, KNOWN_OBJECTIVES):
         return []
+    search = "receiver.allocation" if case.description.allocates_bits else "csi.pilot_control"
     return [
-        f"receiver.allocation=optimized cannot tell what a {type(problem).__name__} is meant to achieve: "
+        f"{search}=optimized cannot tell what a {type(problem).__name__} is meant to achieve: "
         "derive it from onebit_mc.Utility, MaxMin or MinPower"
     ]
 
@@ -81,6 +83,19 @@ def detector_beyond_its_limits(case: TrialCase) -> list[str]:
     except ValueError as error:
         return [f"detector={case.point['detector']}: {error}"]
     return []
+
+
+def pilots_above_the_limit(case: TrialCase) -> list[str]:
+    """Warn of pilots that a UE with the problem's power limit could not send."""
+    problem = case.trial.pose()
+    excess_db = decibels(case.trial.links.pilot_cost.power_mw / problem.max_power_mw).max()
+    if isinstance(problem, FixedPower) or not excess_db > 0.01:
+        return []
+    key = "csi.pilot_snr_db" if case.description.pilots_follow_snr else "csi.pilot_power_dbm"
+    return [
+        f"{key} puts the pilots above the data's power limit, which does not apply to them, so the SINDRs are better "
+        "than such UEs could achieve: lower it, as with 'csi.pilot_power_dbm=${problem.max_power_dbm}'"
+    ]
 
 
 def noise_below_thermal(case: TrialCase) -> list[str]:

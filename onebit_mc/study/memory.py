@@ -93,7 +93,7 @@ def _size(work: Workload, index: int) -> Size:
         serving_bs=max(receiver.serving_bs or shape[0] for receiver in description.receivers),
         is_correlated=may_be_exact or any(FrontEnd(adc, *shape[:2]).correlated for adc in adcs),
         has_antenna_covariance=not has_independent_antennas or any(map(antennas_listed, adcs)),
-        has_dft_pilots=True,
+        has_dft_pilots=point.get("csi.pilots", "dft") == "dft",
         keeps_combiners=description.scoring_receiver.fusion == "lsfd" or description.alphabet != "none",
         optimises_noise=description.dithering == "optimized",
         has_angular_spread=bool(point.get("channel.spread_deg")),

@@ -19,7 +19,7 @@ from onebit_mc.radio.links.ergodic import RANK_DRAWS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.plan import Plan
-from onebit_mc.results.variables import OF_ENERGY, OF_OPTIONS, OF_QAM, VARIABLES, RecordError, name_is_taken
+from onebit_mc.results.variables import OF_OPTIONS, OF_QAM, STORED_BY, VARIABLES, RecordError, name_is_taken
 from onebit_mc.rules.rule import RunCase, Stage, TrialCase
 from onebit_mc.rules.table import apply_rules
 from onebit_mc.study import memory
@@ -103,7 +103,7 @@ def _check_option_metrics(plan: Plan) -> None:
         name = DERIVED[metric].source if metric in DERIVED else metric
         is_users = not {metric, name}.isdisjoint(plan.points[0].own_metrics)
         if name in OF_OPTIONS and not is_users and not at_enough(name in each.option_variables for each in plan.points):
-            option = "energy=walden" if name in OF_ENERGY else "receiver=mixed"
+            option = STORED_BY[name]
             raise ValueError(f"{key}={metric} needs {option}{' at every sweep point' if at_enough is all else ''}")
 
 
@@ -164,6 +164,9 @@ def _full_power_snr_db(trial: Trial) -> Array:
     setup, draw = trial.setup, trial.draw
     group = "receiver"
     try:
+        is_own_estimation = isinstance(setup.estimator, Plugin) or isinstance(setup.csi, Plugin)
+        with explained("channel estimation") if is_own_estimation else nullcontext():
+            trial.links.record()
         with explained("problem") if isinstance(setup.problem, Plugin) else nullcontext():
             problem = trial.pose()
         group = "receiver" if setup.scoring is None else "scoring"

@@ -16,7 +16,6 @@ from onebit_mc.results.formats import plan_from_attrs
 from onebit_mc.results.namesakes import may_be_the_same
 from onebit_mc.results.points import Choice, code_changes, default_choice, input_fingerprint
 from onebit_mc.results.store import load_plan, read
-from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.trial import Trial
 from onebit_mc.units import Array, check_range, linear
 from onebit_mc.usercode.generators import generators_restored
@@ -42,7 +41,7 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
         The problem as the solver saw it, in mW and plain ratios. Its channel is `problem.link.h`, of shape
         (bs, antenna, ue). With `csi=estimated` that is the estimate; with `timescale=ergodic` it is the solver's true
         draws, on one more axis in front, and with `waveform=ofdm` the subcarriers.
-        Its ADCs have the bits that an allocation chose.
+        It has the bits that an allocation chose, and the estimates from the pilots that pilot control chose.
 
     Example:
         >>> import onebit_mc as ob
@@ -75,8 +74,7 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     with Workload(replace(plan, points=[point], code=code), chooser.sources, objects={}) as work:
         again = Trial(work.setup(0), work.draw(0, int(realization)))
         labels |= {"realization": realization}
-        if allocates(again.setup.receiver):
-            again.take_bits(_stored_bits(_dataset(results), labels))
+        again.take_design({name: _stored_choice(_dataset(results), name, labels) for name in again.chosen_variables})
         problem = again.pose()
     if point.own_parts(code):
         _check_numbers(problem, _dataset(results), labels, _changed("something that your code reads"))
@@ -89,14 +87,14 @@ def _dataset(results: xr.Dataset | str | Path) -> xr.Dataset:
     return results if isinstance(results, xr.Dataset) else read(results).results
 
 
-def _stored_bits(results: xr.Dataset, labels: dict[str, Any]) -> Array:
-    """Those that the trial's allocation chose; NaN if it has not run."""
+def _stored_choice(results: xr.Dataset, name: str, labels: dict[str, Any]) -> Array:
+    """Return the bits or the pilot levels that the trial's search chose; NaN if it has not run."""
     with suppress(KeyError):
-        bits = results["adc_bits"].sel({dim: label for dim, label in labels.items() if dim in results.dims})
-        has_all_bs = bits.dims == ("bs",) and (bits["bs"] == np.arange(len(bits))).all()
-        if has_all_bs and bits["realization"] == labels["realization"]:
-            return bits.values
-    raise ValueError("this selection has lost the trial's adc_bits, which its allocation chose: use the whole results")
+        values = results[name].sel({dim: label for dim, label in labels.items() if dim in results.dims})
+        is_whole = values.dims in (("bs",), ("ue",)) and (values[values.dims[0]] == np.arange(len(values))).all()
+        if is_whole and values["realization"] == labels["realization"]:
+            return values.values
+    raise ValueError(f"this selection has lost the trial's {name}, which a search chose: use the whole results")
 
 
 def _check_files(choice: Choice) -> None:

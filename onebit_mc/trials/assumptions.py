@@ -1,15 +1,16 @@
 """The options of the `csi` and `timescale` groups that lift the paper's assumptions. The defaults have no class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator
-from onebit_mc.radio.estimation.pilots import assign_pilots, with_best_noise
+from onebit_mc.radio.estimation.pilots import SEQUENCES, assign_pilots, fractional_powers, user_pilots, with_best_noise
+from onebit_mc.text import brief
 from onebit_mc.trials.problems import check_length, power_dbm_for
-from onebit_mc.units import MAX_DB, Array, check_range, decibels, linear
+from onebit_mc.units import MAX_DB, Array, BadKey, check_range, decibels, linear
 
 MAX_PILOT_LENGTH = 4096
 MAX_DRAWS = 10**6
@@ -17,13 +18,17 @@ MAX_DRAWS = 10**6
 
 @dataclass(frozen=True, kw_only=True)
 class Estimated:
-    """Channel knowledge from DFT pilots.
+    """Channel knowledge from pilots that pass through the noise and the ADCs.
 
     Args:
         pilot_length: in symbols; None for one per UE.
         pilot_power_dbm: for all UEs, or for each.
         pilot_snr_db: in its place, each UE's mean SNR per antenna at its strongest BS, before any dithering.
-        pilot_dithering: `none`, or `optimized` for the noise level that gives each BS the least error.
+        pilot_control: `fixed` for those powers. `fractional` makes them proportional to (Σ_b δ_bk)^-0.5, and
+            `optimized` chooses them for the problem's objective. Both keep each UE at or below its given power.
+        pilot_dithering: `none`, or `optimized` for the noise level that gives each BS the least error. With optimised
+            pilot powers, it serves the problem's objective instead.
+        pilots: `dft`, `zadoff_chu`, or a function `(path_gain, length)` that returns the pilots (length, ue).
         coherence_length: the symbols for which a channel lasts, pilots included.
     """
 
@@ -32,6 +37,8 @@ class Estimated:
     pilot_snr_db: float | list[float] | None = None
     pilot_dithering: Literal["none", "optimized"] = "none"
     coherence_length: int = 200
+    pilot_control: Literal["fixed", "fractional", "optimized"] = "fixed"
+    pilots: Any = "dft"
     alternatives: ClassVar[dict[str, str]] = {"pilot_snr_db": "pilot_power_dbm"}
 
     def __post_init__(self) -> None:
@@ -46,6 +53,15 @@ class Estimated:
         else:
             check_range("pilot_snr_db", self.pilot_snr_db, -MAX_DB, MAX_DB)
         check_range("coherence_length", self.coherence_length, 2, whole=True)
+        if not callable(self.pilots) and self.pilots not in list(SEQUENCES):
+            raise BadKey(
+                "pilots", f"={brief(self.pilots)} must be dft, zadoff_chu, or a function as in my_file.my_pilots"
+            )
+
+    def with_powers(self, power_dbm: list[float]) -> "Estimated":
+        """Return the same pilots with fixed powers, one per UE, and without dithering of their own."""
+        fixed: dict[str, Any] = {"pilot_control": "fixed", "pilot_dithering": "none", "pilot_snr_db": None}
+        return replace(self, pilot_power_dbm=power_dbm, **fixed)
 
     def estimator(
         self, covariance: ArrayLike, path_gain: Array, noise_floor_mw: Array, adc: ADC, **band: Any
@@ -62,12 +78,19 @@ class Estimated:
                 f"csi.coherence_length={self.coherence_length} leaves no room for data after {length} pilot symbols: "
                 "raise it, or lower csi.pilot_length"
             )
-        pilots = assign_pilots(path_gain, length)
+        pilots = (
+            user_pilots(self.pilots, path_gain, length)
+            if callable(self.pilots)
+            else assign_pilots(path_gain, length, self.pilots)
+        )
         power_dbm: Any = self.pilot_power_dbm
         if self.pilot_snr_db is not None:
             power_dbm = power_dbm_for("csi.pilot_snr_db", self.pilot_snr_db, path_gain, decibels(noise_floor_mw))
+        power_mw = linear(power_dbm)
+        if self.pilot_control == "fractional":
+            power_mw = fractional_powers(path_gain, power_mw)
         kind = WidebandEstimator if band else Estimator
-        estimator = kind(covariance, pilots, power_mw=linear(power_dbm), noise_mw=noise_floor_mw, adc=adc, **band)
+        estimator = kind(covariance, pilots, power_mw=power_mw, noise_mw=noise_floor_mw, adc=adc, **band)
         return with_best_noise(estimator) if self.pilot_dithering == "optimized" else estimator
 
 

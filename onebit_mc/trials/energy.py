@@ -67,7 +67,7 @@ class Walden:
             raise BadKey("amplifier_efficiency", f"={self.amplifier_efficiency:g} must be above 0 and at most 1")
 
     def consumed_power_w(self, hardware: Hardware, power_mw: Array) -> float:
-        """Of the whole network, with these transmit powers (ue,)."""
+        """Return the power of the whole network, given each UE's transmit power averaged over pilots and data (ue,)."""
         steps_per_second = 2 * np.exp2(hardware.bits).sum() * hardware.sampling_mhz * 1e6
         adcs_w = self.adc_fj_per_step * 1e-15 * steps_per_second
         fronthaul_w = self.fronthaul_w_per_gbps * hardware.fronthaul_gbps.sum()

@@ -9,12 +9,14 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator
+from onebit_mc.control.outer_search import Design, PilotCost, PilotLevels
+from onebit_mc.radio.estimation.estimator import Estimator, WidebandEstimator, estimate_with
 from onebit_mc.radio.links.arrays import variance_of
 from onebit_mc.radio.links.ergodic import ErgodicUplink
 from onebit_mc.radio.links.link import Link
@@ -32,7 +34,7 @@ class Links:
     """Channels and estimates are drawn once. Each link is new, so that no solver can change what it is judged on.
 
     Attributes:
-        bits: Of a mixed receiver's BSs, (bs,); None for any other.
+        design: The bits of a mixed receiver, and the pilot levels if a search has chosen them.
     """
 
     def __init__(self, setup: Setup, draw: Draw) -> None:
@@ -40,18 +42,25 @@ class Links:
         self._draw = draw
         self._csi = built(setup.csi)
         self._ergodic = built(setup.timescale)
-        self.bits: Any = setup.receiver.given_bits(len(draw.h)) if isinstance(setup.receiver, MixedReceiver) else None
-        self._by_bits: dict[int, tuple[Array, Array]] = {}  # of `_first_estimates`, which copies share
+        is_mixed = isinstance(setup.receiver, MixedReceiver)
+        self.design = Design(bits=tuple(setup.receiver.given_bits(len(draw.h)).tolist()) if is_mixed else None)
+        self._by_bits: dict[Design, tuple[Array, Array]] = {}  # of `_first_estimates`, which copies share
 
-    def with_bits(self, bits: Array) -> "Links":
-        """On the same draws, and with the same noise in the pilots, which pass through the new ADCs."""
-        if np.array_equal(bits, self.bits):
+    def with_design(self, design: Design) -> "Links":
+        """Return the links with other bits or pilots, on the same draws and with the same noise in the pilots."""
+        if design == self.design:
             return self
-        self._h  # noqa: B018  # drawn now, so that the copy shares it
-        other = copy.copy(self)
-        other.bits = bits
+        other = self._copy_with(design)
         for name in ("_estimator", "_estimate", "_scoring_estimator", "_scoring_estimate"):
-            vars(other).pop(name, None)  # these pass through the ADCs, and are made anew
+            vars(other).pop(name, None)
+        return other
+
+    def _copy_with(self, design: Design) -> "Links":
+        self._h  # noqa: B018  # drawn now, so that the copy shares it
+        if self._csi is not None:
+            self._covariance  # noqa: B018
+        other = copy.copy(self)
+        other.design = design
         return other
 
     @property
@@ -59,58 +68,102 @@ class Links:
         """Whether the solver's SINDRs are only a promise."""
         return any(option is not None for option in (self._setup.scoring, self._csi, self._ergodic))
 
-    def for_solver(self) -> Link:
-        """Return the link that the solver sees, with only what the receiver can know when it chooses the powers."""
-        return self._solvers_link(self._receiver())
+    @property
+    def optimizes_pilots(self) -> bool:
+        """Whether a search chooses the pilots' powers."""
+        return getattr(self._csi, "pilot_control", "fixed") == "optimized"
 
-    def _solvers_link(self, receiver: Any) -> Link:
+    @property
+    def may_dither_pilots(self) -> bool:
+        """Whether the BSs may add noise during the pilots."""
+        return self._csi.pilot_dithering == "optimized"
+
+    @property
+    def pilot_levels(self) -> PilotLevels:
+        """The pilots' powers and noise levels, whatever rule or search has set them."""
+        if isinstance(self.design.pilots, PilotLevels):
+            return self.design.pilots
+        return PilotLevels(
+            *(tuple(decibels(mw).tolist()) for mw in (self._estimator.power_mw, self._estimator.noise_mw))
+        )
+
+    @property
+    def pilot_cost(self) -> PilotCost:
+        """The time and the power that the pilots take."""
+        if self._csi is None:
+            return PilotCost()
+        pilots = self._estimator.pilots
+        return PilotCost(
+            len(pilots) / self._csi.coherence_length, self._estimator.power_mw * np.mean(abs(pilots) ** 2, 0)
+        )
+
+    def for_solver(self, first_draws: int | None = None) -> Link:
+        """Return the link that the solver sees, with only what the receiver can know when it chooses the powers.
+
+        With `first_draws`, an ergodic link with estimates has no more draws than that.
+        """
+        receiver = self._receiver()
         if self._csi is None:
             return self._link(receiver, self._h)
+        error = self._estimator.error
         if self._ergodic is None:
-            return self._link(receiver, self._estimate, error=self._estimator.error)
-        return self._link(receiver, self._h, estimate=self._estimate, error=self._estimator.error)
+            return self._link(receiver, self._estimate, error=error)
+        if first_draws is None or first_draws >= len(self._h):
+            return self._link(receiver, self._h, estimate=self._estimate, error=error)
+        h = self._h[:first_draws]
+        return self._link(receiver, h, estimate=self._estimated(self._estimator, h, Stream.PILOTS), error=error)
 
     @property
     def bits_precede_pilots(self) -> bool:
         """False where bits are chosen for one fade, which is known only by its estimate through the bits as given."""
         return self._csi is None or self._ergodic is not None
 
-    def for_choosing(self, bits: Array) -> Link:
-        """The solver's link with other bits, as far as that can be known before they are chosen."""
+    def for_choosing_bits(self, design: Design) -> "Links":
+        """Return the links with other bits, as far as those can be known before the bits are chosen."""
         if self.bits_precede_pilots:
-            return self.with_bits(bits).for_solver()
-        return self._solvers_link(self.with_bits(bits)._receiver())
+            return self.with_design(design)
+        self._estimate  # noqa: B018  # computed now, so that the copy keeps it
+        return self._copy_with(design)
 
-    def for_steering(self, bits: Array) -> Link:
-        """Return `for_choosing` on its first few draws. A BS's estimates depend only on its own bits."""
+    def for_steering_bits(self, design: Design) -> Link:
+        """Return the solver's link with other bits, on its first few draws. A BS's estimates depend on its own bits."""
         if self._ergodic is None:
-            return self.for_choosing(bits)
-        receiver, h = self.with_bits(bits)._receiver(), self._h[: self._steering_draws]
+            return self.for_choosing_bits(design).for_solver()
+        receiver, h = self._copy_with(design)._receiver(), self._h[: self.steering_draws]
         if self._csi is None:
             return self._link(receiver, h)
-        by_bs = [self._first_estimates(each) for each in bits.tolist()]
+        bits = np.array(design.bits)
+        estimate, error = (each.copy() for each in self._first_estimates(int(bits[0])))
         bs_axis = 0 if self._draw.band is None else 1
-        estimate = np.stack([estimates[..., bs, :, :] for bs, (estimates, _) in enumerate(by_bs)], axis=-3)
-        error = np.stack([errors.take(bs, bs_axis) for bs, (_, errors) in enumerate(by_bs)], axis=bs_axis)
-        return self._link(receiver, h, estimate=estimate, error=error)
+        for level in set(bits.tolist()) - {bits[0]}:
+            estimates_at_level, errors_at_level = self._first_estimates(level)
+            estimate[..., bits == level, :, :] = estimates_at_level[..., bits == level, :, :]
+            error.swapaxes(0, bs_axis)[bits == level] = errors_at_level.swapaxes(0, bs_axis)[bits == level]
+        return self._link(receiver, h, estimate=_frozen(estimate), error=error)
 
     @property
-    def _steering_draws(self) -> int:
+    def num_draws(self) -> int:
+        """The number of fading draws on which the solver chooses."""
+        return 1 if self._ergodic is None else self._ergodic.draws
+
+    @property
+    def steering_draws(self) -> int:
+        """The number of draws that hold enough independent samples to steer a search."""
         band = self._draw.band
         return SUBSET_SAMPLES if band is None else math.ceil(SUBSET_SAMPLES * np.sum(band.tap_powers**2) - 1e-9)
 
-    @property
-    def steering_share(self) -> float:
-        """The fraction of the solver's draws that `for_steering` has."""
-        return 1.0 if self._ergodic is None else min(self._steering_draws / self._ergodic.draws, 1.0)
+    def share_of_draws(self, link: Link) -> float:
+        """Return the fraction of the solver's draws that a link has."""
+        return 1.0 if self._ergodic is None else len(link.h) / self._ergodic.draws
 
     def _first_estimates(self, bits: int) -> tuple[Array, Array]:
         """Return the estimates of the first draws, and their error covariance, with so many bits at every BS."""
-        if bits not in self._by_bits:
-            estimator = self.with_bits(np.full(len(self._draw.h), bits))._estimator
-            rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
-            self._by_bits[bits] = estimator.estimate(self._h[: self._steering_draws], rng), estimator.error
-        return self._by_bits[bits]
+        design = self.design._replace(bits=(bits,) * len(self._draw.h))
+        if design not in self._by_bits:
+            estimator = self.with_design(design)._estimator
+            estimates = self._estimated(estimator, self._h[: self.steering_draws], Stream.PILOTS)
+            self._by_bits[design] = estimates, estimator.error
+        return self._by_bits[design]
 
     def for_scoring(self) -> Link:
         """Return the link on which the solver's powers are scored."""
@@ -133,19 +186,19 @@ class Links:
         h, estimate = (each.reshape(-1, len(predicted), *shape) for each in (self._scoring_h, self._scoring_estimate))
         by_draw = [np.mean(abs(true - known) ** 2, axis=2) for true, known in zip(h, estimate, strict=True)]
         used = np.delete(np.arange(len(predicted)), band.unused if band else ())
-        return {
+        is_controlled = getattr(self._csi, "pilot_control", "fixed") != "fixed"
+        return ({"ue_pilot_power_dbm": np.array(self.pilot_levels.power_dbm)} if is_controlled else {}) | {
             "estimation_error": predicted[used].mean(axis=0) / heard_gain,
             "measured_estimation_error": np.mean(by_draw, axis=0)[used].mean(axis=0) / heard_gain,
             "pilot_noise_dbm": decibels(estimator.noise_mw),
             "data_share": self.data_share,
         }
 
-    @property
+    @cached_property
     def data_share(self) -> float:
         """The fraction of the time and the band that carries data."""
         used_share = 1.0 if self._draw.band is None else self._draw.band.used_share
-        pilot_share = 0.0 if self._csi is None else len(self._estimator.pilots) / self._csi.coherence_length
-        return used_share * (1 - pilot_share)
+        return used_share * (1 - self.pilot_cost.share)
 
     def _link(self, receiver: Any, h: Array, **knowledge: Any) -> Link:
         """Build a link of the kind that the study asks for. Every link of a trial comes from here."""
@@ -162,7 +215,8 @@ class Links:
         return built(self._setup.waveform).oversampling
 
     def _receiver(self) -> Any:
-        return as_receiver(built(self._setup.receiver), self._draw.h.shape, self.bits)
+        bits = None if self.design.bits is None else np.array(self.design.bits)
+        return as_receiver(built(self._setup.receiver), self._draw.h.shape, bits)
 
     def _scoring_receiver(self) -> Any:
         scoring = self._setup.scoring
@@ -196,7 +250,13 @@ class Links:
         draw = self._draw
         check_length("scenario.noise_floor_dbm", draw.noise_floor_dbm, len(draw.h), "BS")
         band = {} if draw.band is None else {"subcarriers": len(draw.band.h), "oversampling": self._oversampling}
-        return self._csi.estimator(self._covariance, draw.path_gain, linear(draw.noise_floor_dbm), receiver.adc, **band)
+        csi = self._setup.fresh(self._setup.csi, draw.realization, Stream.PILOTS)
+        noise_dbm, pilots = draw.noise_floor_dbm, self.design.pilots
+        if isinstance(pilots, PilotLevels):
+            csi, noise_dbm = csi.with_powers(list(pilots.power_dbm)), list(pilots.noise_dbm)
+        elif pilots is not None:
+            csi = replace(csi, pilot_control=pilots)
+        return csi.estimator(self._covariance, draw.path_gain, linear(noise_dbm), receiver.adc, **band)
 
     @cached_property
     def _covariance(self) -> Array:
@@ -204,17 +264,23 @@ class Links:
 
     @cached_property
     def _estimate(self) -> Array:
-        rng = self._setup.rng(self._draw.realization, Stream.PILOTS)
-        return _frozen(self._estimator.estimate(self._h, rng))
+        return self._estimated(self._estimator, self._h, Stream.PILOTS)
 
     @cached_property
     def _scoring_estimate(self) -> Array:
         stream = Stream.PILOTS if self._ergodic is None else Stream.SCORING_PILOTS
-        rng = self._setup.rng(self._draw.realization, stream)
-        return _frozen(self._scoring_estimator.estimate(self._scoring_h, rng))
+        return self._estimated(self._scoring_estimator, self._scoring_h, stream)
+
+    def _estimated(self, estimator: Estimator | WidebandEstimator, h: Array, noise_stream: Stream) -> Array:
+        """Send the pilots through those channels, and return the estimates of the study's `estimator`."""
+        setup, realization = self._setup, self._draw.realization
+        rng = setup.rng(realization, noise_stream)
+        if setup.estimator is None:
+            return _frozen(estimator.estimate(h, rng))
+        return _frozen(estimate_with(setup.fresh(setup.estimator, realization, Stream.ESTIMATOR), estimator, h, rng))
 
 
 def _frozen(draws: Array) -> Array:
-    """Links then share these in place of copying them."""
+    """Return the draws as read-only, so that links share them in place of copying them."""
     draws.flags.writeable = False
     return draws

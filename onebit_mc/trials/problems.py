@@ -26,12 +26,23 @@ class ProblemConfig(ABC):
 
     Args:
         dithering: `none`, `pathloss` for the paper's rule, or `optimized` to let the solver choose the noise levels.
+        dithering_db: In its place, a fixed noise level above the floor, for all BSs or for each.
     """
 
     dithering: Literal["none", "pathloss", "optimized"] = "none"
+    dithering_db: float | list[float] | None = None
     main_metric: ClassVar[str] = "min_sindr"
     main_metric_with: ClassVar[dict[str, str]] = {}  # keys that, where they are set, bring another main metric
     alternatives: ClassVar[dict[str, str]] = {}  # keys that, where they are set, take the place of others
+
+    def __post_init__(self) -> None:
+        if self.dithering_db is None:
+            return
+        check_range("dithering_db", self.dithering_db, 0, MAX_DB)
+        if self.dithering != "none":
+            raise BadKey(
+                "dithering_db", f" sets the dithering by hand, and so excludes problem.dithering={self.dithering}"
+            )
 
     @abstractmethod
     def _problem(self, link: Link, **noise: Any) -> Problem: ...
@@ -43,6 +54,9 @@ class ProblemConfig(ABC):
     def _noise(self, link: Link, noise_floor_dbm: OneOrEach) -> dict[str, Any]:
         check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
         floor_mw = linear(noise_floor_dbm)
+        if self.dithering_db is not None:
+            check_length("problem.dithering_db", self.dithering_db, link.num_bs, "BS")
+            floor_mw = floor_mw * linear(self.dithering_db)
         if self.dithering == "pathloss":
             floor_mw = pathloss_noise(link.path_gain, floor_mw)
         return {"noise_floor_mw": floor_mw, "optimize_noise": self.dithering == "optimized"}
@@ -62,6 +76,7 @@ class FixedPowerConfig(ProblemConfig):
     alternatives: ClassVar[dict[str, str]] = {"snr_db": "power_dbm"}
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.snr_db is None:
             check_range("power_dbm", self.power_dbm, -MAX_DB, MAX_DB)
         else:
@@ -94,6 +109,7 @@ class MaxMinConfig(ProblemConfig):
     cap: Literal["per_ue", "shared"] = "per_ue"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_range("max_power_dbm", self.max_power_dbm, -MAX_DB, MAX_DB)
 
     def _cap_mw(self, num_ues: int) -> Array:
@@ -185,7 +201,7 @@ class EnergyEfficiencyConfig(MaxMinConfig):
 
     main_metric: ClassVar[str] = "energy_efficiency"
 
-    def pose(self, link: Link, noise_floor_dbm: OneOrEach, energy: Any = None) -> Problem:
+    def pose(self, link: Link, noise_floor_dbm: OneOrEach, energy: Any = None) -> EnergyEfficiency:
         """The problem on this link, with a noise floor for all BSs or for each, under an energy model."""
         if energy is None:
             raise ValueError("problem=energy_efficiency needs a model of the consumed power: add energy=walden")

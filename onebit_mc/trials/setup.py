@@ -38,6 +38,7 @@ class Stream(IntEnum):
     TAPS = 11
     DETECTOR = 12
     SCORING_TAPS = 13
+    ESTIMATOR = 14
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Setup:
     channel: Any = field(metadata={"needs": ("draw",)})
     waveform: Any = field(metadata={"needs": ("from_taps",)})
     csi: Any = field(metadata={"needs": ("estimator",)})
+    estimator: Any = field(metadata={"needs": ("estimate", "__call__")})
     timescale: Any = field(metadata={"needs": ("scoring_draws",)})
     receiver: Any = field(metadata={"needs": ("adc", "law")})
     scoring: Any = field(metadata={"needs": ("adc", "law")})

@@ -1,35 +1,48 @@
-"""Calling a trial's solver: once, or for each allocation of bits that is worth a try."""
+"""Calling a trial's solver: once, or for each design that a search over the bits or the pilots proposes."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from onebit_mc.control.allocation import Attempt, allocate
-from onebit_mc.control.problems import FixedPower, Problem, Status, rescore
+import numpy as np
+
+from onebit_mc.control.bit_search import allocate_bits
+from onebit_mc.control.outer_search import Attempt, Design, PilotCost, PilotLevels
+from onebit_mc.control.pilot_search import control_pilots
+from onebit_mc.control.problems import FixedPower, Problem, rescore
 from onebit_mc.radio.kernel import working_seconds
 from onebit_mc.radio.links.link import Link
 from onebit_mc.trials.links import Links
 from onebit_mc.trials.problems import EnergyEfficiencyConfig
 from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.setup import Draw, Setup, Stream
-from onebit_mc.units import Array
+from onebit_mc.units import linear
+
+PREVIEW_COST = 0.08  # of a solve's evaluations, that one step of the pilot search may take
 
 
-def pose_on(link: Link, setup: Setup, draw: Draw, data_share: float) -> Problem:
-    """The study's problem on that link."""
+def pose_on(link: Link, setup: Setup, draw: Draw, data_share: float, pilot_cost: PilotCost) -> Problem:
+    """Return the study's problem on that link."""
     option = setup.fresh(setup.problem, draw.realization, Stream.PROBLEM)
     if isinstance(option, EnergyEfficiencyConfig):
-        problem = option.pose(link, draw.noise_floor_dbm, setup.fresh(setup.energy, draw.realization, Stream.ENERGY))
+        energy = setup.fresh(setup.energy, draw.realization, Stream.ENERGY)
+        problem = option.pose(link, draw.noise_floor_dbm, energy)
+        problem.consumed_power_w = _with_pilots(problem.consumed_power_w, pilot_cost)
     else:
         problem = option.pose(link, draw.noise_floor_dbm)
     vars(problem).setdefault("data_share", data_share)  # a user's problem may have its own
     return problem
 
 
+def _with_pilots(consumed_power_w: Callable[..., float], pilot_cost: PilotCost) -> Callable[..., float]:
+    return lambda data_power_mw: consumed_power_w(pilot_cost.mean_power_mw(data_power_mw))
+
+
 class Solving:
-    """For one trial.
+    """The solves of one trial.
 
     Attributes:
-        seconds: What `run` took in the solver or, with an allocation, in all.
-        evaluations: Likewise. One on a few of the draws counts by their share.
+        seconds: What `run` took in the solver or, with a search over bits or pilots, in all.
     """
 
     def __init__(self, setup: Setup, draw: Draw, links: Links) -> None:
@@ -37,36 +50,80 @@ class Solving:
         self._draw = draw
         self._links = links
         self.seconds = 0.0
-        self.evaluations = 0.0
-        self._steering_link: Link | None = None  # the last one, which is not counted yet
+        self._counted = 0.0
+        self._previewed: Link | None = None  # the last one, whose evaluations are not in `_counted` yet
+        self._preview_draws = 1
+        self._levels: dict[Design, PilotLevels] = {}
+
+    @property
+    def evaluations(self) -> float:
+        """The SINDR evaluations so far. One on a few of the draws counts by their share."""
+        if self._previewed is None:
+            return self._counted
+        return self._counted + self._previewed.evaluations * self._links.share_of_draws(self._previewed)
 
     def run(self) -> Attempt:
-        """The attempt that is to be scored."""
+        """Return the attempt that is to be scored."""
         links = self._links
-        if not allocates(self._setup.receiver):
-            return self._solve(links.bits, lambda bits: links.for_solver())
+        if not allocates(self._setup.receiver) and not links.optimizes_pilots:
+            return self.solve(links.design)
         links.for_solver()  # draws the fading and the pilots, which are no part of a solve's time
         start = working_seconds()
-        as_given = self._solve(links.bits, links.for_choosing)
-        best = allocate(
-            as_given,
-            self._setup.receiver.max_bits,
-            solve=lambda bits: self._solve(bits, links.for_choosing),
-            pose=self._pose_for_steering,
-        )
-        if best is not as_given and not links.bits_precede_pilots:  # the pilots now pass through the new bits
-            best = self._solve(best.bits, lambda bits: links.with_bits(bits).for_solver())
-            if as_given.beats(best) and best.solution.status != Status.failed:
-                best = as_given
-        self._count_steering()
+        best = self._with_best_pilots() if links.optimizes_pilots else self._with_best_bits(self.solve(links.design))
         self.seconds = working_seconds() - start
         return best
 
-    def _pose(self, link: Link) -> Problem:
-        return pose_on(link, self._setup, self._draw, self._links.data_share)
+    def _with_best_pilots(self) -> Attempt:
+        links = self._links
+        fixed = self.solve(links.design)
+        unit_cost = max(self.evaluations, 1)
+        fractional = self.solve(links.design._replace(pilots="fractional"))
+        baselines = [self._with_best_bits(fixed), self._with_best_bits(fractional)]
+        self._preview_draws = max(math.ceil(PREVIEW_COST * unit_cost * links.num_draws), links.steering_draws)
+        floor_mw = np.broadcast_to(linear(self._draw.noise_floor_dbm), len(self._draw.h))
+        best = control_pilots(baselines, self, floor_mw if links.may_dither_pilots else None, unit_cost)
+        return replace(best, design=best.design._replace(pilots=self.levels_of(best.design)))
 
-    def _solve(self, bits: Array, new_link: Callable[[Array], Link]) -> Attempt:
-        problem = self._pose(new_link(bits))
+    def _with_best_bits(self, as_given: Attempt) -> Attempt:
+        if not allocates(self._setup.receiver):
+            return as_given
+        links = self._links.with_design(as_given.design)
+        best = allocate_bits(
+            as_given,
+            self._setup.receiver.max_bits,
+            solve=lambda design: self._solve(links.for_choosing_bits(design)),
+            pose=lambda design: self._previewing(links.for_steering_bits(design), links.pilot_cost),
+        )
+        if best is not as_given and not links.bits_precede_pilots:  # the pilots now pass through the new bits
+            best = self.solve(best.design)
+            if as_given.beats(best) and not best.has_failed:
+                return as_given
+        return best
+
+    def solve(self, design: Design) -> Attempt:
+        """Build the design's link, and call the solver on it."""
+        return self._solve(self._links.with_design(design))
+
+    def preview(self, design: Design) -> tuple[Problem, PilotCost]:
+        """Pose the problem on the first draws of the design's link, for the pilot search."""
+        links = self._links.with_design(design)
+        return self._previewing(links.for_solver(self._preview_draws), links.pilot_cost), links.pilot_cost
+
+    def levels_of(self, design: Design) -> PilotLevels:
+        """Return the pilot levels that a design stands for."""
+        return self._levels[design]
+
+    def _pose(self, link: Link, pilot_cost: PilotCost) -> Problem:
+        return pose_on(link, self._setup, self._draw, self._links.data_share, pilot_cost)
+
+    def _previewing(self, link: Link, pilot_cost: PilotCost) -> Problem:
+        """Pose a problem whose evaluations count. A search is done with one such problem before it asks for the next."""
+        self._counted = self.evaluations
+        self._previewed = link
+        return self._pose(link, pilot_cost)
+
+    def _solve(self, links: Links) -> Attempt:
+        problem = self._pose(links.for_solver(), links.pilot_cost)
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
             start = working_seconds()
             solution = answer = problem.solution(problem.max_power_mw)
@@ -77,19 +134,9 @@ class Solving:
             start = working_seconds()
             answer = getattr(solver, "solve", solver)(problem)
             self.seconds += working_seconds() - start
-            judged_on = self._pose(new_link(bits))  # which the solver cannot have changed
+            judged_on = self._pose(links.for_solver(), links.pilot_cost)  # which the solver cannot have changed
             solution = rescore(judged_on, answer)
-        self.evaluations += problem.link.evaluations
-        return Attempt(bits, judged_on, answer, solution)
-
-    def _pose_for_steering(self, bits: Array) -> Problem:
-        """A guide is done with one such problem before it asks for the next."""
-        self._count_steering()
-        problem = self._pose(self._links.for_steering(bits))
-        self._steering_link = problem.link
-        return problem
-
-    def _count_steering(self) -> None:
-        if self._steering_link is not None:
-            self.evaluations += self._links.steering_share * self._steering_link.evaluations
-        self._steering_link = None
+        self._counted += problem.link.evaluations
+        if links.optimizes_pilots:
+            self._levels[links.design] = links.pilot_levels
+        return Attempt(links.design, judged_on, links.pilot_cost, answer, solution)

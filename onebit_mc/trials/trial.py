@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from onebit_mc.control.energy_efficiency import EnergyEfficiency
+from onebit_mc.control.outer_search import PilotLevels
 from onebit_mc.control.problems import MinPower, Problem, Solution, Status, shortfall_in_db
 from onebit_mc.control.rates import ProportionalFair, SumRate
 from onebit_mc.control.utility import Utility
@@ -38,19 +39,35 @@ class Trial:
 
     def pose(self) -> Problem:
         """The problem as the solver sees it."""
-        return pose_on(self.links.for_solver(), self.setup, self.draw, self.links.data_share)
+        return pose_on(self.links.for_solver(), self.setup, self.draw, self.links.data_share, self.links.pilot_cost)
 
-    def take_bits(self, stored_bits: Array) -> None:
-        """Those that an allocation has chosen, as the results hold them."""
-        bits = stored_bits[: len(self.draw.h)]
-        if allocates(self.setup.receiver) and np.isfinite(bits).all():
-            self.links = self.links.with_bits(bits.astype(int))
+    @property
+    def chosen_variables(self) -> list[str]:
+        """The variables in which the results hold what a search over the bits or the pilots chose."""
+        names = ["adc_bits"] if allocates(self.setup.receiver) else []
+        return [*names, "ue_pilot_power_dbm", "pilot_noise_dbm"] if self.links.optimizes_pilots else names
+
+    def take_design(self, stored: Record) -> None:
+        """Use the bits and the pilots in a stored record, which may be padded with NaN or lack them."""
+        num_bs, _, num_ues = self.draw.h.shape
+        chosen = {}
+        for name in self.chosen_variables:
+            values = stored.get(name, np.array([np.nan]))[: num_ues if name.startswith("ue") else num_bs]
+            if np.isnan(values).any():
+                return
+            chosen[name] = tuple(values.tolist())
+        design = self.links.design
+        if "adc_bits" in chosen:
+            design = design._replace(bits=tuple(map(int, chosen["adc_bits"])))
+        if "pilot_noise_dbm" in chosen:
+            design = design._replace(pilots=PilotLevels(chosen["ue_pilot_power_dbm"], chosen["pilot_noise_dbm"]))
+        self.links = self.links.with_design(design)
 
     def run(self) -> Outcome:
         """Solve and score it."""
         solving = Solving(self.setup, self.draw, self.links)
         attempt = solving.run()
-        self.links = self.links.with_bits(attempt.bits)
+        self.links = self.links.with_design(attempt.design)
         record: Record = {"seconds": solving.seconds, "evaluations": round(solving.evaluations)}
         solution = attempt.solution
         record |= _trace_record(attempt.answer)
@@ -92,8 +109,7 @@ class Trial:
         return own_numbers(self._metrics(), self.setup.dims, problem, scored)
 
     def _pose_as_stored(self, stored: Outcome) -> Problem:
-        if "adc_bits" in stored.record and allocates(self.setup.receiver):
-            self.take_bits(stored.record["adc_bits"])
+        self.take_design(stored.record)
         return self.pose()
 
     def _margin_db(self) -> float:
@@ -111,8 +127,8 @@ class Trial:
 
     def _scores(self, problem: Problem, solution: Solution) -> Record:
         record = self.draw.record | self.links.record()
-        if self.links.bits is not None:
-            record["adc_bits"] = self.links.bits
+        if self.links.design.bits is not None:
+            record["adc_bits"] = np.array(self.links.design.bits)
         if solution.status == Status.solved:
             record |= self._solution_record(solution)
             record |= _objective_record(problem, solution, record, self._margin_db())
@@ -125,7 +141,7 @@ class Trial:
         if self.setup.energy is None:
             return {}
         meter = Meter(self._fresh(self.setup.energy, Stream.ENERGY), self.links.for_scoring())
-        return meter.record(sindr, power_mw, self.links.data_share)
+        return meter.record(sindr, self.links.pilot_cost.mean_power_mw(power_mw), self.links.data_share)
 
     def _solution_record(self, solution: Solution) -> Record:
         record: Record = {}

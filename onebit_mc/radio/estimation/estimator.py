@@ -1,16 +1,19 @@
 """Channel estimation from pilots that pass through the noise and the ADCs."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from onebit_mc.axes import in_order
 from onebit_mc.radio.adcs.adc import ADC, OneBit
 from onebit_mc.radio.adcs.mixed import Mixed
-from onebit_mc.radio.estimation.pilot_phase import PilotPhase
+from onebit_mc.radio.estimation.pilot_block import PilotBlock
+from onebit_mc.radio.estimation.pilot_phase import Method, PilotPhase
 from onebit_mc.radio.links.arrays import AXES, covariance_array, holds_matrices, without_rounding
 from onebit_mc.radio.links.grid import MAX_OVERSAMPLING, frequency_response, wrapped
 from onebit_mc.radio.reassignment import Reassignable, reassignable
-from onebit_mc.units import Array, as_array, check_range, levels
+from onebit_mc.units import Array, UnusableAnswer, as_array, check_range, levels
 
 
 class BaseEstimator(Reassignable):
@@ -109,9 +112,12 @@ class Estimator(BaseEstimator):
         Returns:
             The estimates ĥ, in the same shape.
         """
+        return self._estimate(h, rng)
+
+    def _estimate(self, h: ArrayLike, rng: np.random.Generator, method: Method | None = None) -> Array:
         h = self._checked_channel(h, ("draw", "bs", "antenna", "ue"))
         estimates = np.empty(h.shape, complex)
-        self._phase.estimate(h.reshape(-1, 1, *h.shape[-3:]), rng, out=estimates.reshape(-1, 1, *h.shape[-3:]))
+        self._phase.estimate(h.reshape(-1, 1, *h.shape[-3:]), rng, estimates.reshape(-1, 1, *h.shape[-3:]), method)
         return without_rounding(estimates, self.error)
 
 
@@ -184,15 +190,41 @@ class WidebandEstimator(BaseEstimator):
         Returns:
             The estimated frequency responses, in the same shape.
         """
+        return self._estimate(h, rng)
+
+    def _estimate(self, h: ArrayLike, rng: np.random.Generator, method: Method | None = None) -> Array:
         h = self._checked_channel(h, AXES)
         if h.shape[-4] != self.subcarriers:
             raise ValueError(f"h has {h.shape[-4]} subcarriers, and the estimator has subcarriers={self.subcarriers}")
         draws = h.reshape(-1, *h.shape[-4:])
         taps = wrapped(np.fft.ifft(np.fft.ifftshift(draws, axes=1), axis=1), len(self.covariance), axis=1)
         estimated_taps = np.empty(taps.shape, complex)
-        self._phase.estimate(taps, rng, out=estimated_taps)
+        self._phase.estimate(taps, rng, estimated_taps, method)
         estimates = frequency_response(estimated_taps.reshape(*h.shape[:-4], *taps.shape[1:]), self.subcarriers, -4)
         return without_rounding(np.ascontiguousarray(estimates), self.error)
+
+
+def estimate_with(own: Any, estimator: Estimator | WidebandEstimator, h: Array, rng: np.random.Generator) -> Array:
+    """Return what `estimator.estimate` does, but with another estimator's method `estimate(block)` for the LMMSE."""
+    is_wideband = isinstance(estimator, WidebandEstimator)
+    axes = ("draw", "tap", "bs", "antenna", "ue") if is_wideband else ("draw", "bs", "antenna", "ue")
+
+    def method(outputs: Array, pilots: Array, scale: Array) -> Array:
+        (num_draws, num_bs, _, num_antennas), (_, num_ues, num_taps) = outputs.shape, pilots.shape
+        shape = (num_draws, *([num_taps] if is_wideband else []), num_bs, num_antennas, num_ues)
+        known = estimator.covariance.copy(), estimator.noise_mw.copy(), estimator.adc
+        block = PilotBlock(outputs, pilots if is_wideband else pilots[..., 0], scale, *known)
+        estimates = in_order("the estimator's result", getattr(own, "estimate", own)(block), axes)
+        if estimates.shape != shape or estimates.dtype.kind != "c":
+            raise UnusableAnswer(
+                f"the estimator must return complex estimates ({', '.join(axes)}) = {shape}, not {estimates.dtype} of "
+                f"shape {estimates.shape}"
+            )
+        if not np.isfinite(estimates).all():
+            raise ValueError("the estimator's estimates must be finite, but they hold NaN or infinity")
+        return estimates if is_wideband else estimates[:, None]
+
+    return estimator._estimate(h, rng, method)
 
 
 def _pilot_array(value: ArrayLike, num_ues: int) -> Array:

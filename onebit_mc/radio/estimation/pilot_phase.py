@@ -4,6 +4,8 @@ Each pilot symbol is an OFDM symbol on L subcarriers, one per coherence band. It
 orthogonal, so the taps can be told apart. A narrow band is the case of one tap and one time sample per symbol.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC
@@ -15,6 +17,7 @@ from onebit_mc.radio.links.grid import frequency_response
 from onebit_mc.units import Array, complex_normal
 
 BLOCK = 2**17  # received samples held at once
+Method = Callable[[Array, Array, Array], Array]  # from the results of `_by_sample` to the estimated taps
 
 
 def chirp(length: int) -> Array:
@@ -88,14 +91,29 @@ class PilotPhase:
         by_subcarrier = error.transpose(2, 0, 3, 4, 1)
         return by_subcarrier[:, :, 0, 0].real if self._has_one_antenna else by_subcarrier
 
-    def estimate(self, taps: Array, rng: np.random.Generator, out: Array) -> None:
-        """Send the pilots through channels (draw, tap, bs, antenna, ue), and write their estimates into `out`."""
+    def estimate(self, taps: Array, rng: np.random.Generator, out: Array, method: Method | None = None) -> None:
+        """Send the pilots through channels (draw, tap, bs, antenna, ue), and write their estimates into `out`.
+
+        Without a `method`, they are the LMMSE estimates.
+        """
         _, _, num_bs, num_antennas, _ = taps.shape
         front = FrontEnd(self._adc, num_bs, num_antennas)
         step = max(BLOCK // (num_bs * num_antennas * len(self._pulses) * len(self._sent)), 1)
         for first in range(0, len(taps), step):
             outputs = self._outputs(taps[first : first + step], front, rng)
-            out[first : first + step] = self._lmmse(outputs / front.gain[..., None, None])
+            if method is None:
+                out[first : first + step] = self._lmmse(outputs / front.gain[..., None, None])
+            else:
+                out[first : first + step] = method(*self._by_sample(outputs))
+
+    def _by_sample(self, outputs: Array) -> tuple[Array, Array, Array]:
+        """Return fresh arrays of the outputs, the pilots and the gain control, with the axes of a `PilotBlock`."""
+        scale = np.broadcast_to(self._scale, outputs.shape[1:])
+        pilots = self._sent[:, None, :, None] * self._pulses[:, None]
+        outputs, scale = (
+            each.swapaxes(-1, -3).copy().reshape(*each.shape[:-3], -1, each.shape[-3]) for each in (outputs, scale)
+        )
+        return outputs, pilots.reshape(-1, *pilots.shape[2:]), scale
 
     def _outputs(self, taps: Array, front: FrontEnd, rng: np.random.Generator) -> Array:
         """Return the ADCs' outputs, (draw, bs, antenna, sample, symbol)."""

@@ -1,33 +1,78 @@
-"""Which pilot each UE sends, and how much noise suits the pilots."""
+"""Which pilot each UE sends and at what power, and how much noise suits the pilots."""
 
 import copy
-from typing import TypeVar
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
+from onebit_mc.axes import in_order
 from onebit_mc.radio.estimation.estimator import BaseEstimator
 from onebit_mc.radio.estimation.pilot_filters import dft_columns
+from onebit_mc.radio.estimation.pilot_phase import chirp
 from onebit_mc.radio.links.arrays import variance_of
-from onebit_mc.units import Array, decibels, linear
+from onebit_mc.units import Array, UnusableAnswer, decibels, linear
 
 LOWEST_SNR_DB = -15  # per antenna: no pilot is so long that more noise than this helps
 GRID_STEP_DB = 6
+POWER_TOLERANCE = 0.01  # of a user's pilot, within which it is scaled to unit power without a warning
 HALVINGS = 4  # of that step, to 0.4 dB, where the error is flat
 AnyEstimator = TypeVar("AnyEstimator", bound=BaseEstimator)
 
 
-def assign_pilots(path_gain: Array, length: int) -> Array:
-    """Pilots (length, ue), for gains (bs, ue).
+class RescaledPilots(UserWarning):
+    """A warning that a user's pilots did not have unit power."""
 
-    UE k sends column k of the DFT matrix while they last. Each further UE then joins the pilot whose UEs so far are the
-    weakest at its own strongest BS.
+
+def zadoff_chu_shifts(length: int, shifts: Array) -> Array:
+    """Return those cyclic shifts of the Zadoff-Chu sequence, (length, shift)."""
+    return chirp(length)[(np.arange(length)[:, None] - shifts) % length]
+
+
+SEQUENCES = {"dft": dft_columns, "zadoff_chu": zadoff_chu_shifts}
+
+
+def assign_pilots(path_gain: Array, length: int, sequence: str = "dft") -> Array:
+    """Return pilots (length, ue) of one of the `SEQUENCES`, for gains (bs, ue).
+
+    UE k sends pilot k while they last. Each further UE then joins the pilot whose UEs so far are the weakest at its own
+    strongest BS.
     """
     num_ues = path_gain.shape[1]
     columns = np.arange(num_ues)
     for ue in range(length, num_ues):
         gain_there = path_gain[path_gain[:, ue].argmax(), :ue]
         columns[ue] = np.bincount(columns[:ue], weights=gain_there).argmin()
-    return dft_columns(length, columns)
+    return SEQUENCES[sequence](length, columns)
+
+
+def user_pilots(function: Callable[[Array, int], Any], path_gain: Array, length: int) -> Array:
+    """Return the checked pilots (length, ue) of a user's function, each scaled to unit mean power."""
+    shape = length, path_gain.shape[1]
+    pilots = in_order("csi.pilots", function(path_gain.copy(), length), ("symbol", "ue"))
+    if pilots.shape != shape or pilots.dtype.kind not in "biufc":
+        raise UnusableAnswer(f"csi.pilots must return numbers of shape (length, ue) = {shape}, not {pilots.shape}")
+    pilots = pilots.astype(complex)
+    powers = np.mean(abs(pilots) ** 2, axis=0)
+    is_usable = np.isfinite(powers) & (powers > 0)
+    if not is_usable.all():
+        raise ValueError(f"csi.pilots gives UE {is_usable.argmin()} a pilot that is all zero, or holds NaN or infinity")
+    if (abs(powers - 1) > POWER_TOLERANCE).any():
+        warnings.warn(
+            "each pilot of csi.pilots is scaled to unit mean power, so that csi.pilot_power_dbm is what its UE sends",
+            RescaledPilots,
+            stacklevel=1,
+        )
+    return pilots / np.sqrt(powers)
+
+
+def fractional_powers(path_gain: Array, limit_mw: Array) -> Array:
+    """Return pilot powers (ue,) proportional to (Σ_b δ_bk)^-0.5, as high as the limits allow."""
+    gain = path_gain.sum(axis=0)
+    weakest = np.min(gain, where=gain > 0, initial=gain.max()) or 1.0
+    shares = np.sqrt(weakest / np.maximum(gain, weakest))
+    return shares * np.min(limit_mw / shares)
 
 
 def with_best_noise(undithered: AnyEstimator) -> AnyEstimator:

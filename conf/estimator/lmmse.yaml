@@ -1,0 +1,2 @@
+# The Bussgang LMMSE channel estimator, which knows the channel's covariance.
+_target_: null

@@ -1,0 +1,235 @@
+"""Choosing the pilots' powers and noise levels for a problem's objective, with any solver.
+
+Quantised estimates jump as the pilots change, so there is no useful gradient. The search is a pattern search with few,
+large steps, on common random numbers. In each round it holds the data's levels at the best solution so far, and judges
+each step by one evaluation of the SINDRs. Lagrange multipliers predict what the solver would make of those. The best
+candidate is then solved. The search ends when a round gains nothing, or when its budget of evaluations is spent.
+
+`benchmarks/pilot_control.py` measures the result against a grid search.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from onebit_mc.control.outer_search import (
+    Attempt,
+    Design,
+    OuterSearch,
+    PilotCost,
+    PilotLevels,
+    levels_to_steer_by,
+    multipliers,
+    trades_between_ues,
+)
+from onebit_mc.control.problems import MinPower, Problem, Status
+from onebit_mc.control.utility import Utility
+from onebit_mc.radio.links.link import evaluate, front_end
+from onebit_mc.units import Array, decibels, linear
+
+BUDGET = 11  # in solves with fixed pilots; the last solve may cost a little more than was expected
+ROUNDS = 4
+STEP_DB = 4.0  # of the common level, of one UE's power and of the dithering
+TILT = 0.15  # a step in the exponent of the large-scale gain
+LOWEST_DB = 80  # below its limit, where a pilot is as good as switched off
+DITHER_PER_DISTORTION = 0.3  # the noise over the received power and the ADC's distortion, where dithering starts
+LEAST_GAIN = 1e-3  # relative; a smaller gain of a step is mostly the luck of the draws
+TINY = 1e-300
+
+
+class Trials(Protocol):
+    """What the search needs of a trial. `evaluations` counts those that it has spent so far."""
+
+    evaluations: float
+
+    def solve(self, design: Design) -> Attempt:
+        """Build the design's link, and call the solver."""
+
+    def preview(self, design: Design) -> tuple[Problem, PilotCost]:
+        """Pose the problem on the design's link, perhaps with fewer draws."""
+
+    def levels_of(self, design: Design) -> PilotLevels:
+        """Return the pilot levels that a design stands for."""
+
+
+class _Pilots(NamedTuple):
+    """A candidate. The dithering is relative to the received pilot power, so that it follows the UEs' powers."""
+
+    power_mw: Array  # (ue,)
+    dither: Array  # (bs,): the noise over the received power per antenna, unless the floor is higher
+
+
+def control_pilots(baselines: list[Attempt], trials: Trials, noise_floor_mw: Array | None, unit_cost: float) -> Attempt:
+    """Return the best attempt that the search finds, which is at least as good as the baselines.
+
+    Args:
+        baselines: The attempts with fixed and with fractional pilots. The first one's powers are the limits.
+        noise_floor_mw: The noise during the pilots without dithering, (bs,); None if they may not be dithered.
+        unit_cost: The evaluations that one solve takes.
+    """
+    budget = trials.evaluations + (BUDGET - len(baselines)) * unit_cost
+    search = OuterSearch(baselines[0], trials.solve)
+    for attempt in baselines[1:]:
+        search.add(attempt)
+    limits_mw = linear(trials.levels_of(baselines[0].design).power_dbm)
+    centre = search.best
+    for rounds_left in range(ROUNDS, 0, -1):
+        available = budget - trials.evaluations
+        if available < unit_cost or search.best.has_failed:
+            break
+        explorer = _Explorer(centre, trials, limits_mw, noise_floor_mw)
+        design = explorer.explore(until=trials.evaluations + max(available / rounds_left - unit_cost, unit_cost / 2))
+        if design is None or design in search.attempts or budget - trials.evaluations < unit_cost:
+            break
+        search.try_design(design)
+        centre = search.attempts[design]  # even if it is worse, its solution tells where to go from there
+        if centre.solution.status != Status.solved and search.best.solution.status == Status.solved:
+            break
+    return search.best
+
+
+class _Explorer:
+    """One round of the pattern search, around one attempt."""
+
+    def __init__(self, centre: Attempt, trials: Trials, limits_mw: Array, noise_floor_mw: Array | None) -> None:
+        self._centre = centre
+        self._trials = trials
+        self._limits_mw = limits_mw
+        self._may_dither = noise_floor_mw is not None
+        self._gain = centre.problem.link.path_gain
+        levels = trials.levels_of(centre.design)
+        power_mw, noise_mw = linear(levels.power_dbm), linear(levels.noise_dbm)
+        self._floor_mw = noise_mw if noise_floor_mw is None else noise_floor_mw
+        self._best = _Pilots(power_mw, self._dither_of(power_mw, noise_mw, self._floor_mw))
+
+        problem, _ = trials.preview(centre.design)
+        self._distortion = front_end(problem.link).distortion.mean(axis=1)
+        self._solution = levels_to_steer_by(problem, centre.solution)
+        self._saves_power = isinstance(problem, MinPower) and centre.solution.status == Status.solved
+        self._multipliers = None
+        if self._solution.status != Status.solved:
+            return
+        previewed = evaluate(problem.link, self._solution.power_mw, self._solution.noise_mw, rough=True).sindr
+        self._correction = self._solution.sindr / np.maximum(previewed, TINY)  # for the luck of fewer draws
+        self._sindr = self._solution.sindr
+        if trades_between_ues(problem, self._solution):
+            self._multipliers = multipliers(problem, self._solution, saves_power=self._saves_power)
+        self._value = self._predicted(problem, centre.pilot_cost, self._sindr)
+
+    def explore(self, until: float) -> Design | None:
+        """Take steps while they gain and the evaluations last, and return the design reached; None if none gained."""
+        if self._solution.status != Status.solved:
+            return None
+        start = self._best
+        has_gained = True
+        while has_gained:
+            has_gained = False
+            for directions in self._steps():
+                if self._trials.evaluations >= until:
+                    return None if self._best is start else self._design(self._best)
+                has_gained |= self._try_any(directions, until)
+        return None if self._best is start else self._design(self._best)
+
+    def _try_any(self, directions: list[Callable[[_Pilots], _Pilots]], until: float) -> bool:
+        """Follow the first direction that gains for as long as it does, and return whether there was one."""
+        for step in directions:
+            has_gained = False
+            while self._trials.evaluations < until and self._try(step(self._best)):
+                has_gained = True
+            if has_gained:
+                return True
+        return False
+
+    def _try(self, candidate: _Pilots) -> bool:
+        power_mw = np.clip(candidate.power_mw, self._limits_mw / linear(LOWEST_DB), self._limits_mw)
+        candidate = candidate._replace(power_mw=power_mw)
+        design, current = self._design(candidate), self._design(self._best)
+        if np.allclose(np.concatenate(design.pilots), np.concatenate(current.pilots), atol=0.1, rtol=0):  # type: ignore[arg-type]
+            return False
+        problem, pilot_cost = self._trials.preview(design)
+        levels = self._solution.power_mw, self._solution.noise_mw
+        sindr = self._correction * evaluate(problem.link, *levels, rough=True).sindr
+        value = self._predicted(problem, pilot_cost, sindr)
+        if not value > self._value + LEAST_GAIN * abs(self._value):
+            return False
+        self._best, self._value, self._sindr = candidate, value, sindr
+        return True
+
+    def _predicted(self, problem: Problem, pilot_cost: PilotCost, sindr: Array) -> float:
+        """Return the objective that the solver would reach, if the data's present levels give these SINDRs."""
+        power_mw = self._solution.power_mw
+        if isinstance(problem, Utility):
+            return np.nan_to_num(problem.value(sindr, power_mw), nan=-1 / TINY, neginf=-1 / TINY)
+        margins = np.maximum(sindr, TINY) / getattr(problem, "target", 1)
+        if self._saves_power and self._multipliers is None:
+            return -pilot_cost.mean_power_mw(power_mw).sum() if margins.min() >= 1 else -1 / TINY
+        if self._multipliers is None:
+            return margins.min()
+        weights = self._multipliers / self._multipliers.sum()
+        if not self._saves_power:
+            return 1 / ((weights + 1 / len(weights)) / 2 @ (1 / margins))  # a weighted harmonic mean
+        elasticity = self._multipliers.sum() / power_mw.sum()  # of the total power, as all SINDRs must rise
+        with np.errstate(over="ignore"):
+            return -pilot_cost.mean_power_mw(power_mw * (weights @ (1 / margins)) ** elasticity).sum()
+
+    def _steps(self) -> Iterator[list[Callable[[_Pilots], _Pilots]]]:
+        """Yield sets of alternative steps: first those that move all UEs, and then those of single UEs and BSs."""
+        up = float(linear(STEP_DB))
+        yield [self._scaling(1 / up), self._scaling(up)]
+        yield [self._towards_the_data, self._towards_weak_ues]
+        if self._may_dither:
+            yield [self._with_more_dither, self._dither_scaling(1 / up), self._with_the_datas_dither]
+        total_gain = np.maximum(self._gain.sum(axis=0), TINY)
+        yield [self._reshaping(total_gain**-TILT), self._reshaping(total_gain**TILT)]
+        yield [self._scaling(up**-0.5), self._scaling(up**0.5)]
+        for ue in np.argsort(-self._gain.max(axis=0) * self._best.power_mw):  # the strongest interferer first
+            is_this_ue = np.arange(len(total_gain)) == ue
+            yield [self._scaling(np.where(is_this_ue, 1 / up, 1)), self._scaling(np.where(is_this_ue, up, 1))]
+        for bs in np.flatnonzero(self._best.dither):
+            is_this_bs = np.arange(len(self._gain)) == bs
+            yield [
+                self._dither_scaling(np.where(is_this_bs, 1 / up, 1)),
+                self._dither_scaling(np.where(is_this_bs, up, 1)),
+            ]
+
+    def _scaling(self, factors: Array | float) -> Callable[[_Pilots], _Pilots]:
+        return lambda pilots: pilots._replace(power_mw=pilots.power_mw * factors)
+
+    def _dither_scaling(self, factors: Array | float) -> Callable[[_Pilots], _Pilots]:
+        return lambda pilots: pilots._replace(dither=pilots.dither * factors)
+
+    def _reshaping(self, factors: Array) -> Callable[[_Pilots], _Pilots]:
+        """Return a step that changes the ratios of the powers, and keeps the one nearest to its limit as near."""
+
+        def step(pilots: _Pilots) -> _Pilots:
+            power_mw = pilots.power_mw * factors
+            scale = (pilots.power_mw / self._limits_mw).max() / (power_mw / self._limits_mw).max()
+            return pilots._replace(power_mw=scale * power_mw)
+
+        return step
+
+    def _towards_the_data(self, pilots: _Pilots) -> _Pilots:
+        """Move half way, in dB, to the ratios of the data's powers. An inactive UE's pilot falls steeply."""
+        ratios = self._solution.power_mw / pilots.power_mw
+        return self._reshaping(np.sqrt(np.maximum(ratios / max(ratios.max(), TINY), 1e-6)))(pilots)
+
+    def _towards_weak_ues(self, pilots: _Pilots) -> _Pilots:
+        return self._reshaping(1 / np.clip(self._sindr / max(self._sindr.mean(), TINY), 0.1, 10))(pilots)
+
+    def _with_more_dither(self, pilots: _Pilots) -> _Pilots:
+        more = np.maximum(pilots.dither * linear(STEP_DB), DITHER_PER_DISTORTION * self._distortion)
+        return pilots._replace(dither=more)
+
+    def _with_the_datas_dither(self, pilots: _Pilots) -> _Pilots:
+        data = self._solution
+        return pilots._replace(dither=self._dither_of(data.power_mw, data.noise_mw, self._floor_mw))
+
+    def _dither_of(self, power_mw: Array, noise_mw: Array, floor_mw: Array) -> Array:
+        is_dithered = noise_mw > 1.01 * floor_mw
+        return np.where(is_dithered, noise_mw / np.maximum(self._gain @ power_mw, TINY), 0)
+
+    def _design(self, pilots: _Pilots) -> Design:
+        noise_mw = np.maximum(pilots.dither * (self._gain @ pilots.power_mw), self._floor_mw)
+        levels = PilotLevels(tuple(decibels(pilots.power_mw).tolist()), tuple(decibels(noise_mw).tolist()))
+        return self._centre.design._replace(pilots=levels)
