@@ -17,6 +17,8 @@ sweep:
   hardware:
     20 MHz, the defaults: {}
     400 MHz: {energy.bandwidth_mhz: 400, scenario.noise_floor_dbm: -82}
+    400 MHz, a tenth of the fronthaul power:
+      {energy.bandwidth_mhz: 400, scenario.noise_floor_dbm: -82, energy.fronthaul_w_per_gbps: 0.025}
     400 MHz, 500 fJ per step, 10 mW per antenna:
       {energy.bandwidth_mhz: 400, scenario.noise_floor_dbm: -82, energy.adc_fj_per_step: 500, energy.antenna_mw: 10}
   receiver.bits: range(1,7)

@@ -16,4 +16,5 @@ sweep:
     fractional: {solver: fractional}
     max-min: {problem: max_min, problem.dithering: optimized}
     sum-rate: {problem: sum_rate, problem.dithering: optimized}
+    max-min with pilot control: {problem: max_min, problem.dithering: optimized, csi.pilot_control: optimized}
 plot: {kind: cdf, y: spectral_efficiency, col: fusion}

@@ -21,4 +21,4 @@ sweep:
     2: {waveform.taps: 2, waveform.subcarriers: 4, timescale.draws: 64, timescale.scoring_draws: 192}
     4: {waveform.taps: 4, waveform.subcarriers: 8, timescale.draws: 32, timescale.scoring_draws: 96}
     8: {waveform.taps: 8, waveform.subcarriers: 16, timescale.draws: 16, timescale.scoring_draws: 48}
-plot: {x: taps, y: spectral_efficiency, log_x: true}
+plot: {x: taps, y: spectral_efficiency, x_label: Number of taps}

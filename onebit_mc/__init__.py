@@ -7,6 +7,7 @@ from onebit_mc.moved import forward_old_paths
 
 if TYPE_CHECKING:
     from onebit_mc import adc, detectors, plots, protocols, solvers, summary
+    from onebit_mc.analysis.metrics import metric
     from onebit_mc.analysis.ranking.comparison import compare
     from onebit_mc.control.conformance import check_solver
     from onebit_mc.control.problems import FixedPower, MaxMin, MinPower, Solution, Status
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "detectors",
     "load",
+    "metric",
     "plots",
     "protocols",
     "run",
@@ -72,6 +74,7 @@ _HOMES = {
     "check_solver": "control.conformance",
     "compare": "analysis.ranking.comparison",
     "load": "results.store",
+    "metric": "analysis.metrics",
     "run": "study.runner",
     "trial": "study.replay",
 }

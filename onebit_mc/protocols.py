@@ -70,7 +70,7 @@ class ChannelEstimator(Protocol):
     """For the group `estimator`. `estimate` is called for one block of fading draws after another."""
 
     def estimate(self, block: PilotBlock) -> Array:
-        """Return complex estimates (draw, bs, antenna, ue); with OFDM those of the taps, (draw, tap, bs, antenna, ue)."""
+        """Return complex estimates (draw, bs, antenna, ue), or with OFDM (draw, tap, bs, antenna, ue)."""
 
 
 class Energy(Protocol):

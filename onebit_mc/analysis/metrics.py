@@ -25,8 +25,23 @@ def is_error_rate(results: xr.Dataset, metric: str) -> bool:
     return metric in ERROR_RATES and metric not in results.data_vars
 
 
+def metric(results: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a stored or derived metric for each trial, with its `units` and `long_name` as attributes.
+
+    Args:
+        results: A dataset from `run` or `load`, or a selection from one.
+        name: A stored variable, or a derived metric such as `spectral_efficiency` or `bit_error_rate`. docs/results.md
+            lists them with their formulas.
+
+    Returns:
+        An array over the swept dimensions, `realization`, and `ue` or `bs` where the metric has them. Trials that are
+        not solved hold NaN. xarray's `mean` skips those, so check `results.status` before you compare means.
+    """
+    return metric_values(results, name)
+
+
 def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
-    """The metric, with NaN for every trial that is not solved."""
+    """Return the values of a metric, with NaN for every trial that is not solved."""
     if not isinstance(results, xr.Dataset) or "status" not in results or "realization" not in results.dims:
         raise ValueError("results must be a dataset with a `status` variable and a `realization` dimension")
     stored = [str(name) for name, array in results.items() if array.dtype.kind in "fiu" and "realization" in array.dims]

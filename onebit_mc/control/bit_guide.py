@@ -1,8 +1,11 @@
-"""Which allocations of bits are worth solving, by evaluations around one solution.
+"""Proposing allocations of ADC bits that are worth solving, from evaluations around one solution.
 
-With the powers held still, each BS in turn is given each other number of bits. BSs add to a SINDR nearly independently,
-so those effects add up to a model of every allocation. Bits are moved in that model while it gains. The model misses
-what two BSs achieve only together, so a search by real evaluations goes on from there, the model's best moves first.
+With the powers fixed, each BS in turn is given each other number of bits. BSs contribute to a SINDR almost
+independently, so those effects add up to a model of every allocation. Bits are moved greedily in that model. The model
+misses what two BSs achieve only together, so a local search with real evaluations continues from there.
+
+In a large network, one evaluation for each BS would take longer than many solves. The effects are then predicted from
+each BS's ratio of signal to noise and distortion.
 """
 
 from collections.abc import Callable
@@ -19,6 +22,7 @@ NEIGHBOURS = 5  # of one candidate, before the best so far is looked for again
 BALANCING_STEPS = 6
 NEARLY_BALANCED = 1.15  # UEs this near need no further step, as their prices tell where it would end
 HOPELESS = 0.3  # a relative loss by evaluations that no solve will make up for
+MANY_BS = 24  # above which the effects are predicted, and only this many moves of each size are combined
 TINY = 1e-300
 
 
@@ -64,21 +68,57 @@ class Guide:
         return sorted(promising, key=lambda bits: -values[bits])
 
     def _model(self, total: int, max_bits: int) -> "_Model":
-        bits, power_mw = self._bits, self._solution.power_mw
-        here = self._terms(self._pose(bits), power_mw)
-        effects = np.zeros((len(bits), max_bits + 1, len(here)))
-        for bs in range(len(bits)):
-            for level in set(range(1, max_bits + 1)) - {bits[bs]}:
-                changed = np.where(np.arange(len(bits)) == bs, level, bits)
-                effects[bs, level] = self._terms(self._pose(changed), power_mw) - here
+        problem = self._pose(self._bits)
+        sindr = self._sindr(problem, self._solution.power_mw)
+        here = self._terms_of(problem, sindr, self._solution.power_mw)
+        effects = np.zeros((len(self._bits), max_bits + 1, len(here)))
+        for old in set(self._bits.tolist()):
+            for new in set(range(1, max_bits + 1)) - {old}:
+                stations = np.flatnonzero(self._bits == old)
+                if len(self._bits) > MANY_BS:
+                    terms = self._predicted_terms(stations, new, sindr)
+                else:
+                    terms = [self._terms(self._pose_with(bs, new), self._solution.power_mw) for bs in stations]
+                effects[stations, new] = np.array(terms) - here
         return _Model(here, effects, total, self._judge)
 
-    def _terms(self, problem: Problem, power_mw: Array) -> Array:
-        """By one evaluation. A BS that has gained bits needs less of its dithering."""
-        distortion = front_end(problem.link).distortion.max(axis=1)
+    def _pose_with(self, bs: int, bits: int) -> Problem:
+        return self._pose(np.where(np.arange(len(self._bits)) == bs, bits, self._bits))
+
+    def _predicted_terms(self, stations: Array, bits: int, sindr: Array) -> list[Array]:
+        """Return the terms with each of these BSs in turn at so many bits. They all have the same bits at present.
+
+        A UE's SINDR is taken as proportional to the sum, over the BSs, of its power over the noise and distortion.
+        """
+        problem = self._pose_with(stations[0], bits)  # its energy consumption stands for that of the others
+        power_mw, gain = self._solution.power_mw, problem.link.path_gain
+        signal_mw = gain * power_mw
+        if problem.link.serving is not None:
+            signal_mw = signal_mw * problem.link.serving
+
+        def shares(distortion: Array) -> Array:
+            noise_mw = self._noise_mw(problem, distortion)
+            return signal_mw / (noise_mw + distortion * (gain @ power_mw + noise_mw))[:, None]
+
+        before = shares(self._distortion)
+        after = shares(np.full(len(gain), front_end(problem.link).distortion[stations[0]].max()))
+        factors = 1 + (after - before)[stations] / np.maximum(before.sum(axis=0), TINY)
+        return [self._terms_of(problem, sindr * factor, power_mw) for factor in factors]
+
+    def _noise_mw(self, problem: Problem, distortion: Array) -> Array:
+        """Return the noise levels for ADCs with that distortion (bs,). A BS with more bits needs less dithering."""
         share = np.minimum(distortion / np.maximum(self._distortion, TINY), 1)
-        noise_mw = np.maximum(share * self._solution.noise_mw, problem.noise_floor_mw)
-        sindr = self._correction * evaluate(problem.link, power_mw, noise_mw, rough=True).sindr
+        return np.maximum(share * self._solution.noise_mw, problem.noise_floor_mw)
+
+    def _sindr(self, problem: Problem, power_mw: Array) -> Array:
+        noise_mw = self._noise_mw(problem, front_end(problem.link).distortion.max(axis=1))
+        return self._correction * evaluate(problem.link, power_mw, noise_mw, rough=True).sindr
+
+    def _terms(self, problem: Problem, power_mw: Array) -> Array:
+        return self._terms_of(problem, self._sindr(problem, power_mw), power_mw)
+
+    @staticmethod
+    def _terms_of(problem: Problem, sindr: Array, power_mw: Array) -> Array:
         if isinstance(problem, Utility):
             return np.nan_to_num([problem.value(sindr, power_mw)], neginf=-1 / TINY)
         return sindr / getattr(problem, "target", 1)
@@ -144,15 +184,17 @@ class _Model:
 
         # A move is a BS that gives and another that takes. One step of 0 stands for no BS.
         nobody = np.flatnonzero(steps == 0)[0]
-        givers = np.append(np.flatnonzero(steps < 0), nobody)
-        takers = np.append(np.flatnonzero(steps > 0), nobody)
+        predicted = self._predicted(bits)
+        is_considered = _is_among_the_best(self._judge(predicted + changes), steps)
+        givers = np.append(np.flatnonzero(is_considered & (steps < 0)), nobody)
+        takers = np.append(np.flatnonzero(is_considered & (steps > 0)), nobody)
         spent = steps[givers, None] + steps[takers]
         is_one_sided = (steps[givers, None] == 0) != (steps[takers] == 0)
         is_between_two = (spent == 0) & (holder[givers, None] != holder[takers])
         rows, columns = np.nonzero(is_between_two | (is_one_sided & (spent <= unspent)))
         giver, taker = givers[rows], takers[columns]
 
-        values = self._judge(self._predicted(bits) + changes[giver] + changes[taker])
+        values = self._judge(predicted + changes[giver] + changes[taker])
         moved = []
         for move in np.argsort(-values, kind="stable")[:count]:
             after = list(bits)
@@ -163,3 +205,11 @@ class _Model:
 
     def _predicted(self, bits: Bits) -> Array:
         return self._here + self._effects[np.arange(len(bits)), bits].sum(axis=0)
+
+
+def _is_among_the_best(values: Array, steps: Array) -> Array:
+    """Return whether each value is among the MANY_BS highest of those whose step has the same size."""
+    order = np.lexsort((-values, steps))
+    ranks = np.empty(len(values), int)
+    ranks[order] = np.arange(len(values)) - np.searchsorted(steps[order], steps[order])
+    return ranks < MANY_BS

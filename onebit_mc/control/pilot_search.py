@@ -39,9 +39,11 @@ TINY = 1e-300
 
 
 class Trials(Protocol):
-    """What the search needs of a trial. `evaluations` counts those that it has spent so far."""
+    """What the search needs of a trial."""
 
-    evaluations: float
+    @property
+    def evaluations(self) -> float:
+        """The number of SINDR evaluations spent so far."""
 
     def solve(self, design: Design) -> Attempt:
         """Build the design's link, and call the solver."""

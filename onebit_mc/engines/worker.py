@@ -4,10 +4,12 @@ import bdb
 import math
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache, partial
@@ -84,7 +86,9 @@ def run_trials(task: Task) -> Batch:
         attempt = partial(_attempt, task, row)
         outcome = session.watch(attempt, task.point_id, task.setup.plugins) if session else attempt()
         if session and task.step == Step.RUN and task.is_first_with_users_code and task.realizations[row] == 0:
-            outcome = _with_repeat_check(task, outcome, session.watch(attempt, task.point_id, task.setup.plugins))
+            with _without_breakpoints():
+                repeated = session.watch(attempt, task.point_id, task.setup.plugins)
+            outcome = _with_repeat_check(task, outcome, repeated)
         if not have_same_dims(shaped, outcome.shaped):
             break
         outcomes.append(outcome)
@@ -93,6 +97,17 @@ def run_trials(task: Task) -> Batch:
             break
     batch = Batch.of(task.point_id, task.realizations[: len(outcomes)], outcomes, [this_environment()])
     return replace(batch, reads=session.reads(task.setup.plugins)) if session else batch
+
+
+@contextmanager
+def _without_breakpoints() -> Iterator[None]:
+    """Make `breakpoint()` do nothing, so that a user who is debugging meets each trial only once."""
+    users_hook = sys.breakpointhook
+    sys.breakpointhook = lambda *arguments, **keywords: None
+    try:
+        yield
+    finally:
+        sys.breakpointhook = users_hook
 
 
 def _with_repeat_check(task: Task, first: Outcome, second: Outcome) -> Outcome:

@@ -103,7 +103,7 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
 
 
 def _paired_points(plan: Plan) -> list[list[int]]:
-    """The points in sets that differ only in their solver, detector or estimator. Each set draws together, to stay paired."""
+    """Group the points that differ only in their solver, detector or estimator. A group stops together."""
     rival_axes = []
     for number, axis in enumerate(plan.axes):
         if {"solver", "detector", "estimator"} & {key.partition(".")[0] for key in axis.keys}:

@@ -15,15 +15,18 @@ from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built
 
 SYMBOLS_PER_SUBCARRIER = 100  # with fewer, the measured SINDR would be over 0.5 % off
-LEAST_COHERENCE = 0.63  # of neighbouring subcarriers: that of equal taps, half as many as there are subcarriers
-MOST_WRAPPED = 0.05  # of `_share_beyond`: that of equal taps that span 1.3 times the lag
+LEAST_COHERENCE = 0.63  # the correlation of neighbouring subcarriers, when half as many equal taps fill the band
+MOST_WRAPPED = 0.05  # the value of `_share_beyond` for equal taps that span 1.3 times the lag
 LEAST_OVERSAMPLED = 16  # subcarriers, even for one tap
 FAINT_TAP = 1e-3  # of the power, which does not count towards the delay spread
+FAINT_SUBCARRIER = 1e-4  # of the median subcarrier's power, which is probably a guard with rounding errors or noise
+MAIN_TAPS_SHARE = 0.95  # of the power, which the taps that make up the delay spread hold
+FEW_FOR_QAM = 64  # with fewer subcarriers, the time samples of QAM symbols are noticeably not Gaussian
 OFF_RATIO = 0.01  # by which a whole FFT size may change the oversampling without a word
 
 
 def impossible_sizes(case: RunCase) -> list[str]:
-    """Refuse a number of subcarriers that does not fit the taps, the file or the number of symbols."""
+    """Refuse a number of subcarriers that does not fit the taps or the file."""
     setup, file, count = case.work.setup(case.index), case.work.file(case.index), case.work.subcarriers(case.index)
     if file and not file.array.holds_taps and count > file.array.subcarriers:
         array = file.array
@@ -36,13 +39,62 @@ def impossible_sizes(case: RunCase) -> list[str]:
     taps = built(setup.waveform).taps
     if not file and taps > count:
         return [f"waveform.taps={taps} is more than the {count} subcarriers: set waveform.subcarriers={2 * taps}"]
-    is_measured_by_subcarrier = isinstance(setup.symbols, Symbols) and not case.description.is_ergodic
-    if is_measured_by_subcarrier and setup.detector is None and setup.symbols.count < SYMBOLS_PER_SUBCARRIER * count:
-        return [
-            f"symbols.count={setup.symbols.count} is too few to measure the SINDRs of {count} subcarriers: "
-            f"use {SYMBOLS_PER_SUBCARRIER * count} or more"
-        ]
     return []
+
+
+def too_few_symbols(case: TrialCase) -> list[str]:
+    """Refuse a number of symbols that is too small to measure the SINDR of each used subcarrier."""
+    setup, band = case.trial.setup, case.trial.draw.band
+    assert band is not None
+    num_used = len(band.h) - len(band.unused)
+    enough = SYMBOLS_PER_SUBCARRIER * num_used
+    if not isinstance(setup.symbols, Symbols) or setup.symbols.count >= enough:
+        return []
+    return [
+        f"symbols.count={setup.symbols.count} is too few to measure the SINDRs of {num_used} subcarriers: "
+        f"use {enough} or more"
+    ]
+
+
+def qam_on_few_subcarriers(case: TrialCase) -> list[str]:
+    """Warn that QAM results behind a quantiser depend on the number of subcarriers, unlike the SINDR."""
+    count = case.work.subcarriers(case.index)
+    if count >= FEW_FOR_QAM or case.description.scoring_receiver.is_ideal:
+        return []
+    return [
+        f"with {counted(count, 'subcarrier')}, the time samples of QAM symbols are less Gaussian than in a real OFDM "
+        f"system, which can make the error rates too low: set waveform.subcarriers={FEW_FOR_QAM} or more"
+    ]
+
+
+def pilots_on_powerless_taps(case: TrialCase) -> list[str]:
+    """Warn that taps without power lengthen the pilot symbols at no cost."""
+    band = case.trial.draw.band
+    assert band is not None
+    num_taps = len(band.tap_powers)
+    num_main = 1 + int(np.searchsorted(np.cumsum(band.tap_powers), MAIN_TAPS_SHARE))
+    if num_main > num_taps / 2:
+        return []
+    return [
+        f"{100 * MAIN_TAPS_SHARE:.0f} % of the power is in the first {counted(num_main, 'tap')} of waveform.taps="
+        f"{num_taps}. A pilot symbol has one sample for each tap, so the weak taps make the pilots longer at no cost, "
+        "and the estimates better. Compare delay profiles only at equal waveform.taps"
+    ]
+
+
+def unused_on_another_grid(case: RunCase) -> list[str]:
+    """Warn of one list of unused subcarriers at sweep points whose numbers of subcarriers differ."""
+    listed, file = case.point.get("waveform.unused"), case.work.file(case.index)
+    if listed in (None, "empty") or (file and not file.array.holds_taps):
+        return []
+    points = case.work.plan.points
+    counts = {case.work.subcarriers(i) for i, point in enumerate(points) if point.get("waveform.unused") == listed}
+    if len(counts) == 1:
+        return []
+    return [
+        f"waveform.unused lists the same indices among {' and '.join(map(str, sorted(counts)))} subcarriers, so they "
+        "are different parts of the band. Give each number of subcarriers its own list, or fix waveform.subcarriers"
+    ]
 
 
 def narrowband_estimator(case: RunCase) -> list[str]:
@@ -104,18 +156,34 @@ def _empty_subcarriers(waveform: Ofdm, file: FileDraws | None) -> list[str]:
         is_pointless = waveform.unused == "empty"
         return ["waveform.unused=empty has no effect on a channel of taps: list the indices"] if is_pointless else []
     array = file.array
-    if waveform.unused == "empty" and len(array.used) == array.subcarriers:
-        return [f"waveform.unused=empty has no effect: no subcarrier is 0 or NaN throughout {array.name}"]
-    if not len(array.empty):
-        return []
-    return [
-        f"{array.name} is zero on the subcarriers {brief(array.empty.tolist())}. They carry no symbols, but they take "
-        "their share of the power and lower the SINDR, and thinning may widen them: set waveform.unused=empty"
-    ]
+    power = np.mean(abs(file.draw(0)[0]) ** 2, axis=(1, 2, 3))
+    faint = np.setdiff1d(array.used[power < FAINT_SUBCARRIER * np.median(power)], array.empty)
+    found = []
+    if len(array.empty):
+        found.append(
+            f"{array.name} is zero on the subcarriers {brief(array.empty.tolist())}. They carry no symbols, but they "
+            "take their share of the power and lower the SINDR, and thinning may widen them: set waveform.unused=empty"
+        )
+    if len(faint):
+        found.append(
+            f"{array.name} is almost zero on the subcarriers {brief(faint.tolist())}. They carry symbols, which raises "
+            "the error rates and lowers the SINDR. If they are guards, list them in waveform.unused"
+        )
+    elif waveform.unused == "empty" and len(array.used) == array.subcarriers:
+        found.append(f"waveform.unused=empty has no effect: no subcarrier is 0 or NaN throughout {array.name}")
+    carrying = np.setdiff1d(array.used, [*array.empty, *faint])
+    middle = array.subcarriers // 2
+    has_gap_in_the_middle = not np.isin([middle - 1, middle, middle + 1], carrying).any()
+    if has_gap_in_the_middle and np.isin([1, array.subcarriers - 1], carrying).all():
+        found.append(
+            f"{array.name} has its guard band in the middle, so it is probably in FFT order. The subcarriers must be "
+            "in rising frequency, or oversampling and thinning give wrong results: save it after numpy.fft.fftshift"
+        )
+    return found
 
 
 def _fix_for_taps(tap_powers: Array, count: int, room_per_tap: int) -> str | None:
-    """Return the setting that avoids wrap-around on a channel with these tap powers; None if there is none."""
+    """Return the setting that avoids wrap-around with these tap powers, or None if `count` subcarriers avoid it."""
     strong = np.flatnonzero(tap_powers > FAINT_TAP * tap_powers.sum())
     taps = int(np.ptp(strong)) + 1 if len(strong) else 1
     lags = 2 * taps - 1  # between any two taps
@@ -124,11 +192,14 @@ def _fix_for_taps(tap_powers: Array, count: int, room_per_tap: int) -> str | Non
 
 
 def _fix_for_file(file: FileDraws, count: int, room_per_tap: int) -> str | None:
-    """Return the same for a file of subcarriers, judged on its first draw without thinning."""
-    h = band_of_subcarriers(Ofdm(), file.draw(0)[0], file.array.used, file.array.subcarriers).h
+    """Return how to avoid wrap-around in a file of subcarriers, or None if its first draw shows no wrap-around."""
+    h = file.draw(0)[0]
+    power = np.mean(abs(h) ** 2, axis=(1, 2, 3))
+    is_kept = power >= FAINT_SUBCARRIER * np.median(power)  # the edges of guard bands would look like delay spread
+    h = band_of_subcarriers(Ofdm(), h[is_kept], file.array.used[is_kept], file.array.subcarriers).h
     least = LEAST_OVERSAMPLED if room_per_tap > 2 else 2
     if len(h) < least or _coherence(h) < LEAST_COHERENCE:
-        return f"save {file.array.name} with more"
+        return f"save {file.array.name} with more subcarriers"
     if count < len(h) and (count < least or _share_beyond(h, lag=count / room_per_tap) > MOST_WRAPPED):
         return "raise waveform.subcarriers"
     return None

@@ -19,6 +19,13 @@ def lsfd_without_draws(case: Case) -> list[str]:
     ]
 
 
+def metric_named_as_the_objective(case: Case) -> list[str]:
+    """Refuse a user's metric that would be taken for the objective of min-power with optimised pilots."""
+    if case.point.choices["problem"].built_in != "min_power" or "mean_power_dbm" not in case.point.own_metrics:
+        return []
+    return ["with csi.pilot_control=optimized, mean_power_dbm is the objective of min-power: rename your metric"]
+
+
 def dithering_without_a_solver(case: Case) -> list[str]:
     """Warn of a baseline that ignores the dithering."""
     return [

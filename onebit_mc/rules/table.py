@@ -52,6 +52,13 @@ RULES: list[Rule | MemoryTerm] = [
         "timescale=ergodic, or use csi.pilot_control=fractional",
     ),
     Refusal(
+        "Min-power with optimised pilots, and your own metric named `mean_power_dbm`",
+        SETTINGS,
+        lambda point: point.pilot_control == "optimized",
+        "that name stands for the objective",
+        study_checks.metric_named_as_the_objective,
+    ),
+    Refusal(
         "Optimised bits or pilots, with a problem class of your own",
         FIRST_TRIAL,
         lambda point: point.allocates_bits or point.pilot_control == "optimized",
@@ -69,8 +76,15 @@ RULES: list[Rule | MemoryTerm] = [
         "OFDM with too few or too many subcarriers",
         SETTINGS,
         lambda point: point.is_wideband,
-        "there must be a subcarrier for each tap, no more than a file has, and 100 symbols for each",
+        "there must be a subcarrier for each tap, and no more subcarriers than a file has",
         band_checks.impossible_sizes,
+    ),
+    Refusal(
+        "OFDM with too few symbols",
+        FIRST_TRIAL,
+        lambda point: point.is_wideband and point.has_linear_detector and not point.is_ergodic,
+        "measuring the SINDRs takes 100 symbols for each used subcarrier",
+        band_checks.too_few_symbols,
     ),
     Refusal(
         "OFDM with a `csi` class of your own",
@@ -210,8 +224,29 @@ RULES: list[Rule | MemoryTerm] = [
         "`csi=estimated` with OFDM and a channel file or array",
         SETTINGS,
         lambda point: point.is_estimated and point.has_stored_channel and point.is_wideband,
-        "a channel file or array has no tap statistics, so the estimator takes each of its subcarriers or taps as "
-        "independent, with equal powers. A receiver that knows the delay spread would estimate better",
+        "a channel file or array has no tap statistics, so the estimator assumes as many taps of equal power as the "
+        "file has taps or subcarriers. A receiver that knows the power delay profile would estimate better",
+    ),
+    Rule(
+        "`csi=estimated` with OFDM and taps that have almost no power",
+        FIRST_TRIAL,
+        lambda point: point.is_estimated and point.is_wideband,
+        "a pilot symbol has one sample for each tap, so such taps lengthen the pilots at no cost",
+        band_checks.pilots_on_powerless_taps,
+    ),
+    Rule(
+        "QAM symbols on fewer than 64 subcarriers",
+        FIRST_TRIAL,
+        lambda point: point.is_wideband and point.sends_qam,
+        "behind a quantiser, the error rates can be lower than in a real OFDM system",
+        band_checks.qam_on_few_subcarriers,
+    ),
+    Rule(
+        "One `waveform.unused` list with several numbers of subcarriers",
+        SETTINGS,
+        lambda point: point.is_wideband,
+        "the same indices are then different parts of the band",
+        band_checks.unused_on_another_grid,
     ),
     Rule(
         "`csi=estimated` with a fading model of your own",
@@ -231,7 +266,7 @@ RULES: list[Rule | MemoryTerm] = [
         "OFDM",
         NETWORK,
         lambda point: point.is_wideband,
-        "the run reports a delay spread that wraps around, empty subcarriers, and a rounded oversampling factor",
+        "the run reports a delay spread that wraps around, empty subcarriers, FFT order, and rounded oversampling",
         band_checks.notices,
     ),
     Rule(

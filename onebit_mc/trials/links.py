@@ -65,7 +65,7 @@ class Links:
 
     @property
     def differ(self) -> bool:
-        """Whether the solver's SINDRs are only a promise."""
+        """Whether the scoring link differs from the solver's link, whose SINDRs are then only a prediction."""
         return any(option is not None for option in (self._setup.scoring, self._csi, self._ergodic))
 
     @property

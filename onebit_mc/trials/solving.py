@@ -117,7 +117,7 @@ class Solving:
         return pose_on(link, self._setup, self._draw, self._links.data_share, pilot_cost)
 
     def _previewing(self, link: Link, pilot_cost: PilotCost) -> Problem:
-        """Pose a problem whose evaluations count. A search is done with one such problem before it asks for the next."""
+        """Pose a problem whose evaluations are counted. A search uses only one such problem at a time."""
         self._counted = self.evaluations
         self._previewed = link
         return self._pose(link, pilot_cost)

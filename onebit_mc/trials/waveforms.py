@@ -65,7 +65,11 @@ class Ofdm:
         if self.subcarriers is not None:
             check_range("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS, whole=True)
         if self.unused not in (None, "empty"):
-            check_range("unused", self.unused, 0, whole=True)
+            check_range("unused", self.unused, -MAX_SUBCARRIERS, whole=True)
+            if np.any(np.less(self.unused, 0)):  # type: ignore[arg-type]
+                raise BadKey(
+                    "unused", " has a negative index: count from 0 at the band's lower edge, not from the carrier"
+                )
 
     def count(self, in_file: int | None) -> int:
         """Return the number of subcarriers, for a file with so many or for a fading model."""

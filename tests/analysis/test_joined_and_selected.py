@@ -116,9 +116,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numba, onebit_mc as ob
 from onebit_mc.radio import kernel
 users_folder = numba.config.CACHE_DIR
-loaders = [kernel.compiled, kernel.compiled_for_draws, kernel.compiled_for_spectra, kernel.compiled_for_detectors]
 with ThreadPoolExecutor(4) as pool:
-    list(pool.map(lambda load: load(), loaders))
+    list(pool.map(kernel.load_kernel, ["solve", "products", "unit_power", "detect"], 4 * [False]))
     assert len({results.min_sindr.sum().item() for results in pool.map(ob.load, 80 * ["run"])}) == 1
 assert numba.config.CACHE_DIR == users_folder
 """

@@ -38,7 +38,7 @@ def test_the_old_combiners_against_ideal_adcs_are_warned_of_and_the_textbook_one
 
 
 def test_dithering_under_the_old_combiners_is_warned_of():
-    with pytest.warns(UserWarning, match="dithering changes"):
+    with pytest.warns(UserWarning, match="Dithering changes"):
         ob.run(overrides=TINY | {"receiver.combiner": "zf", "problem.dithering": "optimized"})
 
 

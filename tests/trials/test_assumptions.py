@@ -44,7 +44,7 @@ def test_the_solver_sees_the_estimate_and_is_scored_on_the_channel_that_known_cs
     assert (results.data_share.T == [1, 1 - 3 / 200]).all()
     with pytest.warns(UserWarning, match="achievable rate only under timescale=ergodic"):
         ob.compare(results, by="csi", metric="sum_spectral_efficiency")
-    with pytest.warns(UserWarning, match="different shares on pilots, which min_sindr ignores"):
+    with pytest.warns(UserWarning, match="different shares on pilots or unused subcarriers, which min_sindr ignores"):
         ob.compare(results, by="csi")
 
 
@@ -140,7 +140,10 @@ def test_a_channel_without_a_covariance_gets_a_notice_and_another_if_its_gain_is
         ("csi=estimated csi.pilot_power_dbm=[1,2]", "csi.pilot_power_dbm"),
         ("csi.pilot_length=8", "csi=estimated"),
         ("receiver.serving_bs=0", "receiver.serving_bs=0 must be"),
-        ("timescale=ergodic timescale.scoring_draws=1000000 scenario.num_antennas=9000", "lower timescale.draws"),
+        (
+            "timescale=ergodic timescale.scoring_draws=1000000 scenario.num_antennas=9000",
+            "due to timescale.scoring_draws",
+        ),
     ],
 )
 def test_what_cannot_work_is_refused_before_the_run(cli, tmp_path, words, message):

@@ -21,6 +21,10 @@ def band(subcarriers, taps=3):
     return np.fft.fftshift(np.fft.fft(drawn, subcarriers, axis=1), axes=1)
 
 
+def gains(subcarriers, indices, gain):
+    return np.where(np.isin(np.arange(subcarriers), indices), gain, 1)[:, None, None, None]
+
+
 def at_full_power(h):
     return np.array([ob.WidebandUplink(each).sindr(100, FLOOR_MW) for each in h])
 
@@ -134,6 +138,10 @@ def test_a_gap_on_one_subcarrier_drops_its_ue():
         ),
         (OFDM | {"waveform.taps": 2, "waveform.subcarriers": 4, "waveform.oversampling": 4}, "waveform.subcarriers=16"),
         (OFDM | {"channel": "rician", "channel.k_factor_db": 40}, "gives the whole channel -4.8 dB"),
+        (OFDM | {"csi": "estimated", "waveform.decay_db": 20}, "make the pilots longer at no cost"),
+        (OFDM | {"symbols": "qam16"}, "less Gaussian"),
+        (GIVEN | {"channel": band(32) * gains(32, [0, 1, 31], 1e-4)}, r"almost zero on the subcarriers \[0, 1, 31\]"),
+        (GIVEN | {"channel": band(32) * gains(32, range(13, 20), 0), "waveform.unused": "empty"}, "in FFT order"),
         (GIVEN | {"channel": band(16), "waveform.taps": 2}, "waveform.taps has no effect"),
         (OFDM | {"waveform.oversampling": 1.1, "waveform.subcarriers": 8}, "becomes 1.12"),
         (FILE | {"waveform": "narrowband", "channel.axes": AXES, "channel.index.subcarrier": 0}, "answer differently"),
@@ -152,12 +160,13 @@ def test_what_may_mislead_is_warned_of(study, words):
 @pytest.mark.parametrize(
     ("study", "words"),
     [
-        (OFDM | {"csi": "estimated"}, "csi=estimated cannot go with waveform=ofdm"),
-        (OFDM | {"timescale": "ergodic"}, "timescale=ergodic cannot go with waveform=ofdm"),
         (OFDM | {"waveform.taps": 17}, "waveform.taps=17 is more than the 16 subcarriers"),
         (OFDM | {"waveform.oversampling": 0.5}, "waveform.oversampling=0.5 must be"),
         (OFDM | {"symbols": "qpsk", "symbols.count": 100}, "use 1600 or more"),
-        (OFDM | {"waveform.subcarriers": 2**16, "scenario.num_antennas": 4096}, "set waveform.subcarriers to fewer"),
+        (OFDM | {"waveform.subcarriers": 2**16, "scenario.num_antennas": 4096}, "due to waveform.subcarriers"),
+        (OFDM | {"waveform.unused": [1] + 14 * [0] + [1]}, "looks like a mask"),
+        (OFDM | {"waveform.unused": [-8, 0]}, "negative index"),
+        (GIVEN | {"channel": band(8) * gains(8, [5], np.nan)}, "subcarrier 5"),
         (GIVEN | {"channel": band(8), "waveform.subcarriers": 16}, "more than the 8 of"),
         (GIVEN | {"channel": xr.DataArray(band(4), {"subcarrier": [0, 1, -2, -1]}, AXES)}, "rise evenly"),
         (FILE | {"channel.path": "gap.nc"}, "rise evenly"),
@@ -174,3 +183,10 @@ def test_what_has_no_meaning_is_refused_before_the_run(study, words, tmp_path):
     with pytest.raises(ValueError, match=words):
         ob.run(overrides=study)
     assert not (tmp_path / "outputs").exists()
+
+
+def test_one_unused_list_on_two_grids_is_warned_of():
+    with pytest.warns(UserWarning, match="different parts of the band"):
+        ob.run(
+            overrides=OFDM | {"waveform.unused": [0], "solver": "full_power"}, sweep={"waveform.subcarriers": [8, 16]}
+        )

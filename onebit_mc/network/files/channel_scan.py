@@ -37,7 +37,12 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
     can_drop = drop_nan is not None and intact[axis].any()
     if first_gap is not None and not can_drop:
         where = ", ".join(f"{label} {i}" for label, i in zip(AXES, first_gap, strict=True))
-        has_empty = channel.subcarriers > 1 and not channel.holds_taps and len(empty_subcarriers(channel))
+        has_subcarriers = channel.subcarriers > 1 and not channel.holds_taps
+        if has_subcarriers:
+            row, bs, antenna, ue = first_gap
+            values = channel.block(slice(row, row + 1), slice(ue, ue + 1))[0, bs, antenna, 0]
+            where += f", subcarrier {channel.used[np.argmin(np.isfinite(values))]}"
+        has_empty = has_subcarriers and len(empty_subcarriers(channel))
         advice = "waveform.unused=empty leaves out its subcarriers without values" if has_empty else _advice(intact)
         raise ValueError(f"{name} has NaN gaps, first at {where}; {advice}")
 

@@ -136,7 +136,7 @@ class DftPilots:
 
     def apply(self, output: Array) -> Array:
         """Return ĥ_k = F_k Ψ⁻¹ z, where z is the output correlated with the UE's pilot."""
-        unit_waves = self._waves.conj() / np.sqrt(len(self._waves))
-        correlated = np.tensordot(output, unit_waves, 1).transpose(0, 3, 2, 1)  # (bs, pilot, row, draw)
+        correlated = np.tensordot(output, self._waves.conj(), 1) / np.sqrt(len(self._waves))
+        correlated = correlated.transpose(0, 3, 2, 1)  # (bs, pilot, row, draw)
         samples = _whiten(self._factors, correlated)[:, self._pilot_of_ue]
         return (self.whitened.conj().mT @ samples).transpose(0, 3, 2, 1)

@@ -53,7 +53,7 @@ class PilotPhase:
         self._noise_mw = noise_mw * num_samples / num_taps
 
         listed = antennas_listed(adc)
-        self._has_one_antenna = not holds_matrices(covariance) and not listed  # which stands for all, as they are alike
+        self._has_iid_antennas = not holds_matrices(covariance) and not listed  # one antenna then stands for all
         if not holds_matrices(covariance):
             covariance = covariance[:, :, None, None] * np.eye(listed or 1)[..., None]
         self._R = covariance.transpose(1, 4, 0, 2, 3).astype(complex)  # (bs, ue, tap, antenna, antenna)
@@ -89,7 +89,7 @@ class PilotPhase:
         antennas = np.arange(M)  # rounding can leave a negative variance where the estimate is all but perfect
         error[..., antennas, antennas] = np.maximum(error[..., antennas, antennas].real, 0)
         by_subcarrier = error.transpose(2, 0, 3, 4, 1)
-        return by_subcarrier[:, :, 0, 0].real if self._has_one_antenna else by_subcarrier
+        return by_subcarrier[:, :, 0, 0].real if self._has_iid_antennas else by_subcarrier
 
     def estimate(self, taps: Array, rng: np.random.Generator, out: Array, method: Method | None = None) -> None:
         """Send the pilots through channels (draw, tap, bs, antenna, ue), and write their estimates into `out`.

@@ -12,7 +12,8 @@ link has one draw. The evaluation has five stages, which `Evaluation` runs in th
 An ergodic link takes those means over all draws and subcarriers, which is the use-and-then-forget bound. An
 instantaneous link has one SINDR per subcarrier, and its effective SINDR is the one that gives their mean rate.
 
-Draws are processed in batches, so that temporary arrays stay small. Arrays are as in `received`.
+Draws are processed in batches, so that temporary arrays stay small. Within a batch, vectors such as g_k and w_k
+are arrays (pair, antenna, subcarrier, draw), where a pair is a UE and one of the BSs that serve it.
 """
 
 from collections.abc import Callable, Iterable
@@ -114,6 +115,7 @@ class Batch:
         """
         self.gains = self.true.pairs.sum_by_ue(self.pair_gains())
         self.others = self.covariance.without_own(self.W, self.gains, rough=rough, is_mmse=self.is_true_mmse)
+        # Re(w^H x) is the real dot product of the interleaved real and imaginary parts, which needs no conjugate.
         W, others = self.W.view(float), self.others.view(float)
         if is_ergodic or W.shape[2] == 1:
             return self.gains, np.vecdot(W.reshape(len(W), 1, -1), others.reshape(len(W), 1, -1))

@@ -83,6 +83,8 @@ def used_subcarriers(count: int, unused: ArrayLike) -> Array:
             "carrier",
         )
     used = np.setdiff1d(np.arange(count), indices)
+    if len(indices) == count > 2 and indices.max() <= 1:
+        raise BadKey("unused", " looks like a mask of zeros and ones: list the indices of the unused subcarriers")
     if not len(used):
         raise BadKey("unused", f" lists all {count} subcarriers: leave at least one in use")
     return used

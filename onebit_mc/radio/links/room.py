@@ -11,7 +11,7 @@ _kept = threading.local()
 
 
 def kept_room(size: int) -> Array:
-    """That many bytes, until this thread asks again."""
+    """Return a buffer of `size` bytes, which stays valid until this thread calls the function again."""
     if len(getattr(_kept, "room", ())) < size:
         _kept.room = None  # freed first, so that both never exist at once
         _kept.room = np.empty(size, np.uint8)
