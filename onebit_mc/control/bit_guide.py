@@ -78,7 +78,7 @@ class Guide:
                 if len(self._bits) > MANY_BS:
                     terms = self._predicted_terms(stations, new, sindr)
                 else:
-                    terms = [self._terms(self._pose_with(bs, new), self._solution.power_mw) for bs in stations]
+                    terms = [self._terms(self._pose_with(bs, new), self._solution.power_mw) for bs in stations.tolist()]
                 effects[stations, new] = np.array(terms) - here
         return _Model(here, effects, total, self._judge)
 

@@ -158,7 +158,8 @@ def test_the_consumed_power_adds_up_for_the_scoring_receiver():
     results = ob.run(overrides=SMALL | ESTIMATED | scoring | energy)
     fronthaul_gbps = 2 * 0.05 * np.array([10, 12, 14, 16])
     adcs_w = 2 * 200e-15 * 50e6 * (4 * 256 + 2 * (2 + 4 + 8 + 16))
-    consumed_w = 0.084 + 0.12 + 0.033 + adcs_w + 0.25 * 5.2 + 10 ** (results.total_power_dbm / 10) / 400
+    transmitted_mw = 0.97 * 10 ** (results.total_power_dbm / 10) + 0.03 * 3 * 100
+    consumed_w = 0.084 + 0.12 + 0.033 + adcs_w + 0.25 * 5.2 + transmitted_mw / 400
     rate_mbps = 50 * 0.97 * np.log2(1 + results.sindr).sum("ue")
     assert results.fronthaul_gbps[0].values == pytest.approx(fronthaul_gbps)
     assert results.consumed_power_w.values == pytest.approx(consumed_w.values)

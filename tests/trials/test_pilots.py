@@ -149,7 +149,7 @@ class Returning:
     [
         ({"csi.pilot_control": "optimized"}, "timescale=ergodic"),
         ({"estimator": Returning((1, 2, 16), 1j)}, "shape"),
-        ({"estimator": Returning((1, 16, 2), np.nan)}, "NaN"),
+        ({"estimator": Returning((1, 16, 2), 1j * np.nan)}, "NaN"),
         ({"csi.pilots": lambda gain, length: np.ones((2, length))}, "shape"),
         ({"csi.pilots": lambda gain, length: np.zeros((length, 2))}, "all zero"),
         ({"csi.pilots": "walsh"}, "zadoff_chu"),
