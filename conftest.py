@@ -27,8 +27,9 @@ def pytest_sessionstart(session):
     if session.config.getoption("numprocesses", None):  # xdist's workers do it
         return
     in_both = ["solve", "products", "growth", "forms_by_bs", "fill", "products_and_forms"]
+    detectors = ["detect", "score_groups", "sample_scores"]
     singles = [(name, True) for name in (*in_both, "iterate")]
-    doubles = [(name, False) for name in (*in_both, "unit_power", "combined", "curve_values", "detect")]
+    doubles = [(name, False) for name in (*in_both, "unit_power", "combined", "curve_values", *detectors)]
     is_odd = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 2
     for name, is_single in singles + doubles if is_odd else doubles + singles:  # two workers share the work
         load_kernel(name, is_single)

@@ -40,3 +40,32 @@ def symbol_errors(size: tuple[int, int, str], adc: str, snr_db: float, seed: int
             reception = Symbols(alphabet=alphabet, count=300).send(link, *levels, same_rng, detector)
             errors[place] += reception.measurement.errors.sum()
     return errors
+
+
+UNTUNED_SIZES = [  # antennas, UEs and their alphabet, none of which played a part in designing the LLRs
+    *((antennas, ues, "qpsk") for antennas, ues in ((2, 6), (6, 7), (12, 5), (48, 8))),
+    *((antennas, ues, "qam16") for antennas, ues in ((3, 3), (6, 4), (24, 4), (200, 2))),
+    *((antennas, ues, "qam64") for antennas, ues in ((5, 2), (24, 2), (300, 1))),
+    *((antennas, ues, "qam256") for antennas, ues in ((8, 1), (6, 2), (100, 2))),
+]
+SOFT_SNRS_DB = (-10, 0, 10, 20, 30, 45, 60)
+
+
+def gmi_ratio(size: tuple[int, int, str], adc: str, snr_db: float, seed: int) -> float:
+    """Return the GMI of `near_ml` over that of `ml`, on the same symbols."""
+    antennas, ues, alphabet = size
+    rng = np.random.default_rng(seed)
+    sums = np.zeros(2)
+    for draw in range(DRAWS // 2):
+        link = ob.Uplink(channel(rng, antennas, ues), ADCS[adc](antennas))
+        levels = 10 ** ((snr_db - rng.uniform(0, SPREAD_DB, ues)) / 10), np.ones(1)
+        for place, detector in enumerate((ob.detectors.NearML(), ob.detectors.ML())):
+            symbols = Symbols(alphabet=alphabet, count=300, soft=True)
+            sums[place] += symbols.send(link, *levels, np.random.default_rng([seed, draw]), detector).gmi.sum()
+    return sums[0] / sums[1]
+
+
+def ofdm_link(rng: np.random.Generator, antennas: int, ues: int, subcarriers: int, adc: str) -> ob.WidebandUplink:
+    """Return a link with four Rayleigh taps of equal power."""
+    taps = np.array([channel(rng, antennas, ues) / 2 for _ in range(4)])
+    return ob.WidebandUplink(np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0), ADCS[adc](antennas))

@@ -87,10 +87,14 @@ class Energy(Protocol):
 
 
 class Detector(Protocol):
-    """For the group `detector`. `detect` is called for one block after another, of one draw or of several."""
+    """For the group `detector`. `detect` is called for one block after another, and each may have another channel.
+
+    For `symbols.soft` it also needs `llrs(block)`, which returns ln P(1) / P(0) for the bits in `block.labels`, with
+    the axes of the estimates and then one for the bits.
+    """
 
     def detect(self, block: Block) -> Array:
-        """Complex estimates (symbol, ue) of what was sent, which are rounded to the nearest of `block.points`."""
+        """Return complex estimates (symbol, ue), or with OFDM (symbol, subcarrier, ue), on the scale of the points."""
 
 
 class UtilityFunction(Protocol):

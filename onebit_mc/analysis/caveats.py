@@ -13,16 +13,38 @@ from onebit_mc.results.derived import ERROR_RATES, LINEAR_SINDRS, POWER_METRICS
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable
 from onebit_mc.rules.rule import Stage
+from onebit_mc.rules.study_checks import OF_LLRS
 from onebit_mc.rules.table import notes_on
 
 BLIND_TO_OVERHEAD = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS} - {"mean_power_dbm"}
 DOMINATING_DB = 3  # by which the pilots raise the mean power
+NEAR_THE_LIMIT = 0.95  # of an alphabet's bits per symbol
+MANY_LIMITED = 0.25  # the fraction of a sweep point's UEs that must be so near for a note
 MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
 
 
 def metric_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
     """Return notes if these metrics, shown together, do not mean what they seem to."""
-    return notes_on(selected_points(results), Stage.DISPLAY, metrics) + _pilot_power_notes(results, metrics)
+    from_settings = notes_on(selected_points(results), Stage.DISPLAY, metrics)
+    return from_settings + _pilot_power_notes(results, metrics) + _alphabet_notes(results, metrics)
+
+
+def _alphabet_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
+    """Return a note if the GMI is shown, and many UEs of some sweep point reach the limit of their alphabet."""
+    is_soft = any(describe_point(point).is_soft for point in selected_points(results))
+    bits_sent, symbols_sent = (our_variable(results, name) for name in ("bits_sent", "symbols_sent"))
+    if not is_soft or OF_LLRS.isdisjoint(metrics) or "gmi" not in results or bits_sent is None or symbols_sent is None:
+        return []
+    gmi = metric_values(results, "gmi")
+    pooled = [dim for dim in ("realization", "ue") if dim in gmi.dims]
+    is_limited = gmi > NEAR_THE_LIMIT * bits_sent / symbols_sent
+    share = float((is_limited.sum(pooled) / gmi.count(pooled).clip(min=1)).max())
+    if share < MANY_LIMITED:
+        return []
+    return [
+        f"the alphabet limits the GMI: at some sweep point, {percent(share)} of the UEs reach "
+        f"{percent(NEAR_THE_LIMIT)} of its bits per symbol. A larger alphabet could give a higher rate"
+    ]
 
 
 def _pilot_power_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:

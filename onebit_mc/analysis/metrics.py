@@ -78,7 +78,7 @@ def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.Dat
 
 
 def _no_errors(results: xr.Dataset, metric: str) -> ValueError:
-    fix = "run with symbols=qpsk, qam16 or qam64"
+    fix = "run with symbols=qpsk, qam16, qam64 or qam256"
     if "status" in results and not (results["status"] == "solved").any():
         fix = "no trial is solved, and only those send symbols"
     elif "symbol_errors" in results:

@@ -15,9 +15,10 @@ from onebit_mc.analysis.metrics import compares_detectors, has_metric, main_metr
 from onebit_mc.analysis.ranking.findings import level_words, point_columns
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
-from onebit_mc.analysis.sweep import plan_of, swept_dims
+from onebit_mc.analysis.sweep import plan_of, selected_points, swept_dims
 from onebit_mc.analysis.words import averaging, number, percent
 from onebit_mc.results.derived import ERROR_RATES
+from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable
 from onebit_mc.text import counted
 
@@ -89,6 +90,8 @@ def _shown_metrics(results: xr.Dataset) -> list[str]:
         wanted += ["shortfall_db", "min_sindr", "promised_min_sindr"]
     if "data_share" in results.data_vars:  # an SINDR alone hides what the pilots cost
         wanted.append("sum_spectral_efficiency")
+    if any(describe_point(point).is_soft for point in selected_points(results)):
+        wanted += ["gmi", "qam_spectral_efficiency"] if "data_share" in results.data_vars else ["gmi"]
     wanted += ["measured_sindr", *ERROR_RATES]
     plan = plan_of(results)
     if plan:

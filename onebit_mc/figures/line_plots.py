@@ -74,7 +74,7 @@ def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = 
     A point with no errors at all shows as an upper bound. For bits, use `curves(results, y="bit_error_rate")`.
 
     Args:
-        results: A run made with `symbols=qpsk`, `qam16` or `qam64`, or a selection of its sweep points.
+        results: A run made with QAM symbols, or a selection of its sweep points.
         ax: The Axes to draw on. If left out: a new one.
         x: The swept dimension on the x axis. If left out: the longest, with numeric ones first.
 

@@ -41,11 +41,18 @@ class Derived:
         return our_variable(variables, self.source) is not None
 
 
-def _efficiency(variables: Variables) -> Any:
-    """Pilots carry no data. A trial without pilots has no `data_share`."""
-    efficiency = rate(variables["sindr"])
+def _after_overhead(per_symbol: Any, variables: Variables) -> Any:
+    """Return a rate per data symbol as one per channel use. A trial without overhead has no `data_share`."""
     share = our_variable(variables, "data_share")
-    return efficiency if share is None else efficiency * share.fillna(1)
+    return per_symbol if share is None else per_symbol * share.fillna(1)
+
+
+def _efficiency(variables: Variables) -> Any:
+    return _after_overhead(rate(variables["sindr"]), variables)
+
+
+def _qam_efficiency(variables: Variables) -> Any:
+    return _after_overhead(variables["gmi"], variables)
 
 
 def _error_rate(unit: str) -> Derived:
@@ -77,6 +84,7 @@ DERIVED = {
     "fair_spectral_efficiency": Derived(
         "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
     ),
+    "qam_spectral_efficiency": Derived("gmi", _qam_efficiency, "bit/s/Hz", "Spectral efficiency with QAM"),
     "mean_power_dbm": Derived(
         "power_dbm",
         mean_power.mean_power_dbm,

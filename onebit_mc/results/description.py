@@ -73,6 +73,7 @@ class Description:
     dithering: str
     solver_can_dither: bool
     alphabet: str
+    is_soft: bool
     detector: str
     has_energy_model: bool
 
@@ -135,6 +136,7 @@ def describe_point(point: Point) -> Description:
         dithering="fixed" if point.get("problem.dithering_db") else point.get("problem.dithering", "none"),
         solver_can_dither=kind["solver"] not in NEVER_DITHER,
         alphabet="none" if kind["symbols"] == "none" else point.get("symbols.alphabet", "own"),
+        is_soft="gmi" in point.option_variables,
         detector=kind["detector"] or "own",
         has_energy_model=kind["energy"] != "none",
     )

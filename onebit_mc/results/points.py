@@ -23,7 +23,7 @@ from onebit_mc.catalog import (
 )
 from onebit_mc.network.files.patterns import matching_files
 from onebit_mc.results.own_code import Code, OwnPart, file_fingerprint
-from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS, OF_PILOT_CONTROL
+from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS, OF_PILOT_CONTROL, OF_SOFT_DETECTION
 from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
@@ -169,6 +169,8 @@ class Point(Mapping[str, Any]):
         names = list(OF_MIXED_ADCS) if self.choices["receiver"].built_in == "mixed" else []
         if self.get("csi.pilot_control", "fixed") != "fixed":
             names += OF_PILOT_CONTROL
+        if self.get("symbols.soft") and "symbols.alphabet" in self:
+            names += OF_SOFT_DETECTION
         return names if self.choices["energy"].built_in == "none" else [*names, *OF_ENERGY]
 
     def own_parts(self, code: Mapping[str, Code]) -> dict[str, OwnPart]:

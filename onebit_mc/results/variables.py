@@ -91,11 +91,13 @@ OF_ENERGY = {
     "energy_efficiency": Variable((), "Mbit/J", "Energy efficiency", "higher"),
 }
 OF_PILOT_CONTROL = {"ue_pilot_power_dbm": Variable(("ue",), "dBm", "Pilot power", "lower")}
-OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY | OF_PILOT_CONTROL
+OF_SOFT_DETECTION = {"gmi": Variable(("ue",), "bit/symbol", "GMI", "higher")}
+OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY | OF_PILOT_CONTROL | OF_SOFT_DETECTION
 STORED_BY = {  # the setting that stores each of them
     **dict.fromkeys(OF_MIXED_ADCS, "receiver=mixed"),
     **dict.fromkeys(OF_ENERGY, "energy=walden"),
     **dict.fromkeys(OF_PILOT_CONTROL, "csi.pilot_control"),
+    **dict.fromkeys(OF_SOFT_DETECTION, "symbols.soft=true"),
 }
 
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}

@@ -79,8 +79,9 @@ def estimator(size: Size) -> float:
 
 
 def symbols(size: Size) -> float:
-    """Return the memory of the true and the believed channel of each scoring draw, and of one block of samples."""
-    return 50 * size.channel_entries * size.scoring_draws + 200 * size.subcarriers * 100 * size.num_ues + 2e7
+    """Return the memory of the true and the believed channel of each scoring draw, and of a detector's block."""
+    channels = (50 * size.scoring_draws + 80) * size.channel_entries
+    return channels + 200 * size.subcarriers * 100 * size.num_ues + 1.5e8
 
 
 def solver(size: Size) -> float:

@@ -5,7 +5,10 @@ from onebit_mc.results.derived import ERROR_RATES, LINEAR_SINDRS, POWER_METRICS,
 from onebit_mc.rules.rule import Case, RunCase
 from onebit_mc.trials.receivers import MixedScoring
 
-OF_THE_COMBINER = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS, *RATES}
+OF_LLRS = {"gmi", "qam_spectral_efficiency"}
+OF_THE_DETECTOR = {*ERROR_RATES, "symbol_errors", "bit_errors", *OF_LLRS}
+FEW_SYMBOLS = 100  # below which the GMI is too high by more than about 0.01 bit
+OF_THE_COMBINER = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS, *RATES} - OF_LLRS
 BUSSGANG_NAMES = {"mr": "MRC", "zf": "ZF"}
 
 
@@ -111,6 +114,8 @@ def precision_that_ignores_errors(case: RunCase) -> list[str]:
 def rate_that_is_not_achievable(case: Case) -> list[str]:
     """Note that instantaneous rates with estimated channels are not achievable."""
     shows_efficiency = case.description.has_energy_model and "energy_efficiency" in case.metrics
+    if "gmi" in case.metrics and case.description.is_soft:
+        return ["with csi=estimated, the GMI is an achievable rate only under timescale=ergodic"]
     if RATES.isdisjoint(case.metrics) and not shows_efficiency:
         return []
     return ["with csi=estimated, spectral efficiency is an achievable rate only under timescale=ergodic"]
@@ -137,7 +142,7 @@ def _unchanged(part: str, metric: str) -> str:
 
 def detectors_with_unequal_knowledge(case: Case) -> list[str]:
     """Note that the linear detector of an ergodic link knows less than the others."""
-    if ERROR_RATES.keys().isdisjoint(case.metrics) or all(point.has_linear_detector for point in case.study):
+    if OF_THE_DETECTOR.isdisjoint(case.metrics) or all(point.has_linear_detector for point in case.study):
         return []
     return [
         "with timescale=ergodic the linear detector knows only its mean gain, and the others know each draw's channel: "
@@ -153,4 +158,27 @@ def error_of_another_estimator(case: Case) -> list[str]:
     return [
         "estimation_error is that of the LMMSE estimator, and the receiver assumes it whatever the estimator is: "
         "compare estimators by measured_estimation_error, and by sindr or the rates"
+    ]
+
+
+def gmi_from_few_symbols(case: Case) -> list[str]:
+    """Warn of the GMI's bias, which comes from fitting the LLRs' scale on the same symbols."""
+    count = case.point["symbols.count"]
+    if count >= FEW_SYMBOLS:
+        return []
+    return [
+        f"symbols.count={count} makes the GMI too high, and more realizations do not average that away: "
+        f"use {FEW_SYMBOLS} or more"
+    ]
+
+
+def qam_in_both_waveforms(case: Case) -> list[str]:
+    """Note that QAM results differ between OFDM and a narrow band for another reason than the delay spread."""
+    has_narrow_band = any(point.sends_qam and not point.is_wideband for point in case.study)
+    shows_qam = not {*OF_THE_DETECTOR, "measured_sindr"}.isdisjoint(case.metrics)
+    if not (has_narrow_band and shows_qam) or case.description.scoring_receiver.is_ideal:
+        return []
+    return [
+        "OFDM makes the ADCs' inputs nearly Gaussian, so its QAM error rates and GMI differ from those of a narrow "
+        "band even with one tap. To see the effect of delay spread alone, compare with waveform=ofdm waveform.taps=1"
     ]

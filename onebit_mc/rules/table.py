@@ -101,11 +101,18 @@ RULES: list[Rule | MemoryTerm] = [
         trial_checks.detector_without_alphabet,
     ),
     Refusal(
-        "A detector other than `linear`, with OFDM",
+        "`detector=ml` with OFDM",
         SETTINGS,
-        lambda point: point.is_wideband and not point.has_linear_detector,
-        "this detector takes one symbol vector at a time, but with waveform=ofdm each quantised sample holds all "
-        "subcarriers: use waveform=narrowband, or detector=linear",
+        lambda point: point.is_wideband and point.detector == "ml",
+        "with waveform=ofdm each quantised sample holds the symbols of all subcarriers, and detector=ml cannot try all "
+        "their combinations: use detector=near_ml",
+    ),
+    Refusal(
+        "`symbols.soft` with a detector of your own",
+        FIRST_TRIAL,
+        lambda point: point.is_soft and point.detector == "own",
+        "the detector needs a method llrs(block)",
+        trial_checks.detector_without_llrs,
     ),
     Refusal(
         "A detector other than `linear`, with local combining or clusters",
@@ -263,6 +270,13 @@ RULES: list[Rule | MemoryTerm] = [
         trial_checks.too_few_draws,
     ),
     Rule(
+        "`symbols.soft` with few symbols",
+        SETTINGS,
+        lambda point: point.is_soft,
+        "with fewer than 100 symbols, the GMI is noticeably too high",
+        study_checks.gmi_from_few_symbols,
+    ),
+    Rule(
         "OFDM",
         NETWORK,
         lambda point: point.is_wideband,
@@ -297,6 +311,13 @@ RULES: list[Rule | MemoryTerm] = [
         lambda point: point.has_linear_detector and point.is_ergodic,
         "the linear detector knows only its mean gain, and the others know each draw's channel",
         study_checks.detectors_with_unequal_knowledge,
+    ),
+    Rule(
+        "QAM results with and without OFDM",
+        DISPLAY,
+        lambda point: point.is_wideband and point.sends_qam,
+        "even with one tap they differ behind a quantiser, because OFDM makes the samples nearly Gaussian",
+        study_checks.qam_in_both_waveforms,
     ),
     Rule(
         "Predicted errors or SINDRs, with an `estimator` other than `lmmse`",

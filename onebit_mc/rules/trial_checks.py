@@ -49,8 +49,20 @@ def detector_without_alphabet(case: TrialCase) -> list[str]:
     if symbols is not None and not is_built_in_sender(symbols):
         return [f"{name} would never be called, as {sender} detects for itself"]
     if symbols is None or symbols.alphabet not in ALPHABETS:
-        return [f"{name} needs an alphabet to decide among, and {sender} has none: use symbols=qpsk, qam16 or qam64"]
+        return [
+            f"{name} needs an alphabet to decide among, and {sender} has none: use symbols=qpsk, qam16, qam64 or qam256"
+        ]
     return []
+
+
+def detector_without_llrs(case: TrialCase) -> list[str]:
+    """Refuse soft output from a user's detector that gives only decisions."""
+    if callable(getattr(built(case.trial.setup.detector), "llrs", None)):
+        return []
+    return [
+        f"symbols.soft=true needs LLRs, and detector={case.point['detector']} has no method llrs(block): add one that "
+        "returns ln P(1) / P(0) as (symbol, ue, bit), or use symbols.soft=false"
+    ]
 
 
 def detector_without_all_antennas(case: TrialCase) -> list[str]:

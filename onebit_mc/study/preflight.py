@@ -118,7 +118,7 @@ def _check_precision_metric(plan: Plan) -> None:
         and has_only_our_solvers
         and all(describe_point(point).alphabet in ("none", "gaussian") for point in plan.points)
     ):
-        raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16 or qam64")
+        raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16, qam64 or qam256")
     if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 

@@ -165,7 +165,8 @@ class Trial:
         arguments = self.links.for_scoring(), solution.power_mw, solution.noise_mw, rng
         record = {"symbols_sent": symbols.count}
         if is_built_in_sender(symbols) and symbols.alphabet in ALPHABETS:
-            measured, bit_errors, seconds, self._notices = symbols.send(*arguments, self._detector())
+            measured, bit_errors, seconds, self._notices, gmi = symbols.send(*arguments, self._detector())
+            record |= {} if gmi is None else {"gmi": gmi}
             record |= {"trial_bit_errors": bit_errors, "trial_detector_seconds": seconds}
             record["trial_bits_sent"] = symbols.count * ALPHABETS[symbols.alphabet].bits
         else:

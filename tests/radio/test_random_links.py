@@ -156,7 +156,9 @@ def test_near_ml_makes_about_as_few_errors_as_ml(num_antennas, num_ues, kind):
     link = ob.Uplink(rng.normal(size=(1, num_antennas, num_ues, 2)) @ [1, 1j], random_adc(kind, rng, 1, num_antennas))
     levels = np.full(num_ues, 2 / num_antennas), np.ones(1)
     near_ml, ml = (
-        Symbols(alphabet="qpsk", count=100).send(link, *levels, np.random.default_rng(0), detector).bit_errors.sum()
+        Symbols(alphabet="qpsk", count=100, soft=True)
+        .send(link, *levels, np.random.default_rng(0), detector)
+        .bit_errors.sum()
         for detector in (ob.detectors.NearML(), ob.detectors.ML())
     )
     assert near_ml == pytest.approx(ml, rel=0.1, abs=1)

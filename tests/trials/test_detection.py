@@ -71,7 +71,7 @@ class OnlyALaw(ob.adc.OneBit):
         ({"symbols": "none", "symbols.count": None}, "symbols=none has none"),
         ({"scenario": "two_bs", "receiver.fusion": "sum"}, "receiver.fusion=sum"),
         ({"scenario": "two_bs", "scoring": "one_bit", "scoring.serving_bs": 1}, "scoring.serving_bs"),
-        ({"waveform": "ofdm"}, "waveform=narrowband"),
+        ({"waveform": "ofdm", "detector": "ml"}, "use detector=near_ml"),
         ({"receiver": OnlyALaw()}, "OnlyALaw does not say where its steps are"),
         ({"receiver": ob.adc.Quantizer([-2, -1, 0, 1, 2], [-1, -2, -1, 1, 2, 1])}, "same level"),
     ],

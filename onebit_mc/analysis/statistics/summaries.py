@@ -219,7 +219,7 @@ def symbol_error_rate(results: xr.Dataset) -> xr.Dataset:
     """Errors per symbol, over all UEs of the solved trials.
 
     Args:
-        results: A run made with `symbols=qpsk`, `qam16` or `qam64`, or a selection from it that keeps the
+        results: A run made with QAM symbols, or a selection from it that keeps the
             `realization` dimension.
 
     Returns:

@@ -11,7 +11,9 @@
 | `transforms` | The FFT between subcarriers and time lags, applied to strips |
 | `error_blocks`, `cholesky`, `covariances` | The output covariance of any link: solved, multiplied and differentiated |
 | `matrix`, `preconditioner`, `iteration`, `scaling` | The fast path for the paper's receiver, by conjugate gradients |
-| `shortlist` | The detector `near_ml` |
+| `intervals` | A Gaussian input that lies in a quantiser's interval |
+| `soft_list`, `shortlist` | The detector `near_ml` in a narrow band |
+| `enumeration` | The detector `ml` |
 | `cache`, `entries` | The functions that Python calls, each compiled on its first use and then kept on disk |
 """
 

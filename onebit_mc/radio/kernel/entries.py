@@ -7,7 +7,7 @@ from typing import Any
 from numba import boolean, complex64, complex128, float32, float64, intp, njit, types, uint8
 
 from onebit_mc.radio.adcs.law_table import Curve
-from onebit_mc.radio.kernel import covariances, iteration, laws, matrix, scaling, shortlist
+from onebit_mc.radio.kernel import covariances, enumeration, intervals, iteration, laws, matrix, scaling, shortlist
 from onebit_mc.radio.kernel.arguments import Bins, GroupTable, Signal
 from onebit_mc.radio.kernel.cache import compiled_once, forget
 from onebit_mc.radio.kernel.options import COMMON_OPTIONS
@@ -25,6 +25,8 @@ def _curve(real: Any) -> Any:
 
 REALS = _array(float64, 1)
 MATRIX = _array(float64, 2)
+CUBE = _array(float64, 3)
+INDICES = _array(intp, 2)
 ROWS = _array(complex128, 2)  # (vector, antenna)
 VECTORS = _array(complex128, 4)  # (pair, antenna, subcarrier, draw)
 KINDS = types.Array(intp, 2, "A", readonly=True)
@@ -48,7 +50,9 @@ def _signatures(is_single: bool) -> dict[Callable[..., Any], tuple[Any, ...]]:
         iteration.iterate: (curve, _curve(float64), REALS, ROWS, REALS, float64, _array(float32, 1)),
         scaling.unit_power: (ROWS, REALS, REALS),
         scaling.combined: (ROWS, ROWS, ROWS),
-        shortlist.detect: (MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, REALS, MATRIX),
+        shortlist.detect: (MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, REALS, MATRIX, CUBE),
+        enumeration.score_groups: (CUBE, INDICES, CUBE, MATRIX, MATRIX, INDICES, REALS, _array(intp, 1), CUBE, MATRIX),
+        intervals.sample_scores: (CUBE, CUBE, CUBE, MATRIX, CUBE, MATRIX),
     }
 
 

@@ -1,13 +1,13 @@
-"""Nearly maximum likelihood: a Gaussian fit to the posterior names a few candidates, and the true one decides.
+"""Near-ML detection in a narrow band: a Gaussian posterior proposes candidates, and the true likelihood decides.
 
-1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are taken as Gaussian
-   meanwhile. That makes the posterior log-concave, so the rounds are steady at any SNR.
-2. A beam search finds the symbol vectors that are most likely under those factors. Its beam is wider where many
-   candidates look alike until the last steps, as with more UEs than antennas.
-3. The true likelihood picks the best of them.
+1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are treated as Gaussian
+   here. That makes the posterior log-concave, so the iteration is stable at any SNR.
+2. A beam search (the K-best algorithm) finds the symbol vectors that are most likely under those factors. The beam is
+   wider where many candidates look alike until the last steps, as with more UEs than antennas.
+3. The true likelihood picks the best candidate. `soft_list` turns the same search into probabilities.
 
 Arrays are as in `radio/symbols/likelihood.py`: P real symbols, Q quantised outputs, and noise of unit variance.
-`benchmarks/run.py detectors detector_quality` measures what the constants trade.
+The constants trade time against errors, which the benchmarks `detectors` and `detector_quality` measure.
 """
 
 import math
@@ -15,7 +15,9 @@ import math
 import numpy as np
 
 from onebit_mc.radio.kernel.checked import new_buffer
+from onebit_mc.radio.kernel.intervals import interval_mass, log_mass, truncated_moments
 from onebit_mc.radio.kernel.options import inner
+from onebit_mc.radio.kernel.soft_list import PRIOR_PRECISION, add_dropped_branches, combine_probabilities
 from onebit_mc.units import Array
 
 LEAST_ROUNDS = 4
@@ -28,30 +30,43 @@ MOST_WORK = 2**22  # the widest beam times P²
 MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
 HALVINGS = 50  # after which costs count as equal
 LEAST_PRODUCT = 1e-8  # of masses, before its logarithm is taken
-PRIOR_PRECISION = 2.0  # of a real symbol
 LEAST_VARIANCE = 1e-15  # rounding may leave less
-FAR_TAIL = -35.0  # Φ underflows soon below this
-SURE = 8.0  # and is 1 to rounding above this
-LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
 def detect(
-    A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array, levels: Array, found: Array
+    A_T: Array,
+    lower: Array,
+    upper: Array,
+    ideal_precision: Array,
+    ideal_pull: Array,
+    levels: Array,
+    found: Array,
+    weights: Array,
 ) -> None:
-    """Fill `found` (symbol, P). `A_T` is A, transposed."""
+    """Write the decisions into `found`, (symbol, P). `A_T` is the transpose of A.
+
+    Unless `weights` (symbol, P, level) is empty, each level's unnormalised posterior probability is added to it.
+    """
+    num_reals, is_soft = len(A_T), len(weights) > 0
     for symbol in range(len(found)):
         evidence = A_T, lower[symbol], upper[symbol], ideal_precision, ideal_pull[symbol]
         mean, covariance = _gaussian_posterior(*evidence)
-        candidates, costs = _beam_search(mean, covariance, levels)
-        num_close = (costs[:MOST_TRIED] < costs[0] + MARGIN).sum()
-        best, best_score = 0, -np.inf
-        if num_close > 1:
-            for place in range(num_close):
-                score = _log_likelihood(candidates[place], best_score, *evidence)
-                if score > best_score:
-                    best, best_score = place, score
-        for real in range(len(mean)):
+        dropped = np.zeros((num_reals * is_soft, num_reals, len(levels)))
+        log_scales = np.zeros(num_reals + 1)
+        candidates, costs = _beam_search(mean, covariance, levels, dropped, log_scales)
+
+        scores = np.zeros((costs[:MOST_TRIED] < costs[0] + MARGIN).sum())
+        best = 0
+        if len(scores) > 1:
+            for place in range(len(scores)):
+                to_beat = scores[best] - MARGIN * is_soft if place else -np.inf
+                scores[place] = _log_likelihood(candidates[place], to_beat, *evidence)
+                if scores[place] > scores[best]:
+                    best = place
+        for real in range(num_reals):
             found[symbol, real] = candidates[best, real]
+        if is_soft:
+            combine_probabilities(candidates, costs, scores, dropped, log_scales, levels, weights[symbol])
 
 
 @inner
@@ -91,27 +106,25 @@ def _gaussian_posterior(
 
 @inner
 def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[float, float]:
-    """The precision and the pull that move a Gaussian z as its cell does."""
+    """Return the precision and the pull of the Gaussian factor that changes z as its quantiser interval does."""
     rms = math.sqrt(variance + 1)
-    low, high = (lower - mean) / rms, (upper - mean) / rms
-    log_norm = _log_mass(low, high) + LOG_ROOT_2PI  # of the Gaussian density within the cell
-    at_low, at_high = math.exp(-low * low / 2 - log_norm), math.exp(-high * high / 2 - log_norm)
-    shift = at_low - at_high
-    tilt = (high * at_high if at_high else 0.0) - (low * at_low if at_low else 0.0)
-    shrinkage = min(max(shift * shift + tilt, 0.0), 1.0)  # far out in a tail, the sum is all rounding
+    shift, shrinkage = truncated_moments((lower - mean) / rms, (upper - mean) / rms)
     left = 1 + (1 - shrinkage) * variance
     return shrinkage / left, (shift * rms + shrinkage * mean) / left
 
 
 @inner
-def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, Array]:
-    """Candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
+def _beam_search(
+    mean: Array, covariance: Array, levels: Array, dropped: Array, log_scales: Array
+) -> tuple[Array, Array]:
+    """Return the candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
 
     Each step gives one symbol every level, and conditions the others on that. So a candidate holds the levels of its
-    decided symbols, and the means of its open ones. Costs leave out the Gaussian prior, as all levels are as likely.
+    decided symbols, and the means of its open ones. Costs leave out the Gaussian prior, as all levels are equally
+    likely. Unless `dropped` is empty, it and `log_scales` are filled as `soft_list` describes.
     """
     num_reals = len(mean)
-    order, variances, gains = _surest_first(covariance)
+    order, variances, gains, left_variances = _surest_first(covariance)
     width = _width(variances, levels)
     candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
     for step, decided in enumerate(order):
@@ -121,6 +134,10 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
             surprise = level - candidates[parent, decided]
             grown[child] = costs[parent] + (surprise**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
         kept = _least(grown, width)
+        if len(dropped):
+            log_scales[-1] -= math.log(2 * variances[step]) / 2 + math.log(len(levels))
+            branches = candidates, grown, kept, decided, gains[step], left_variances[step]
+            log_scales[step] = log_scales[-1] - add_dropped_branches(*branches, levels, dropped[step])
 
         children = new_buffer((len(kept), num_reals))
         for place, child in enumerate(kept):
@@ -134,15 +151,17 @@ def _beam_search(mean: Array, covariance: Array, levels: Array) -> tuple[Array, 
 
 
 @inner
-def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
-    """By step: the symbol to decide, its variance given the earlier ones, and how all means follow it, (P, P).
+def _surest_first(covariance: Array) -> tuple[Array, Array, Array, Array]:
+    """Order the symbols so that each step decides the one with the least variance. The covariance is overwritten.
 
-    The covariance is overwritten.
+    Returns:
+        For each step: the symbol to decide; its variance given the earlier ones; how all means follow it, (P, P); and
+        the variances that are left afterwards, (P, P), which are 0 for the decided symbols.
     """
     num_reals = len(covariance)
     order = np.zeros(num_reals, np.intp)
     variances = new_buffer(num_reals)
-    gains = new_buffer(covariance.shape)
+    gains, left_variances = new_buffer(covariance.shape), new_buffer(covariance.shape)
     is_open = np.ones(num_reals, np.bool_)
     for step in range(num_reals):
         surest = -1
@@ -158,7 +177,8 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array]:
             explained = covariance[row, surest]
             for column in range(num_reals):
                 covariance[row, column] -= explained * gains[step, column]
-    return order, variances, gains
+            left_variances[step, row] = max(covariance[row, row], LEAST_VARIANCE) if is_open[row] else 0.0
+    return order, variances, gains, left_variances
 
 
 @inner
@@ -204,35 +224,15 @@ def _log_likelihood(
     product = 1.0  # of the masses that are not yet in the total. It saves most logarithms
     for output in range(len(z)):
         low, high = lower[output] - z[output], upper[output] - z[output]
-        mass = _mass(low, high)
+        mass = interval_mass(low, high)
         if product * mass > LEAST_PRODUCT:
             product *= mass
         else:
-            total += math.log(product) + _log_mass(low, high)
+            total += math.log(product) + log_mass(low, high)
             product = 1.0
             if total < to_beat:
                 break
     return total + math.log(product)
-
-
-@inner
-def _mass(lower: float, upper: float) -> float:
-    """Φ(upper) - Φ(lower). The cell is mirrored onto the lower tail, where Φ keeps its digits."""
-    near, far = min(upper, -lower), min(lower, -upper)
-    if near > SURE:
-        return 1.0
-    below_far = math.erfc(-far / math.sqrt(2)) if far > -np.inf else 0.0
-    return (math.erfc(-near / math.sqrt(2)) - below_far) / 2
-
-
-@inner
-def _log_mass(lower: float, upper: float) -> float:
-    """Its logarithm, which far out in the tail is an asymptotic series."""
-    near, far = min(upper, -lower), min(lower, -upper)
-    if near > FAR_TAIL:
-        return math.log(_mass(lower, upper))
-    below_near = -near * near / 2 - math.log(-near) - LOG_ROOT_2PI - 1 / near**2 + 2.5 / near**4
-    return below_near + math.log1p(-near / far * math.exp((near * near - far * far) / 2))
 
 
 @inner

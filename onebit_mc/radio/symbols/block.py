@@ -1,4 +1,4 @@
-"""What a detector is given."""
+"""The block of received samples that a detector is given."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,21 +7,29 @@ import numpy as np
 
 from onebit_mc.radio.adcs.adc import ADC
 from onebit_mc.radio.adcs.mixed import Mixed, kinds_at, mixture_in
-from onebit_mc.units import Array
+from onebit_mc.radio.symbols.qam import gray_labels
+from onebit_mc.units import Array, as_array
 
 
 @dataclass(frozen=True)
 class Block:
-    """Received samples of one channel draw, and all that the receiver knows about them.
+    """The received samples of one channel realization, and all that the receiver knows about them.
 
-    The antennas of the first BS come first. With a known channel, the ADCs' inputs have unit power.
+    The antennas of the first BS come first. With perfect CSI, the ADCs' inputs have unit power.
+
+    In a narrow band the ADCs' inputs are x = symbols @ channel.T + noise. With OFDM, subcarrier s puts
+    symbols[:, s] @ channel[s].T into the FFT bin `bins[s]`, and x is the unitary inverse FFT of that, plus noise.
 
     Attributes:
-        outputs: `adc.quantize(x)`, (symbol, antenna), for x = symbols @ channel.T + noise.
-        channel: As the receiver believes it, with the powers and the gain control in it, (antenna, ue).
-        noise: Its variance at each antenna, with that of the estimation errors, (antenna,).
+        outputs: `adc.quantize(x)`, (symbol, antenna); with OFDM (symbol, sample, antenna).
+        channel: The channel as the receiver knows it, including the powers and the gain control, (antenna, ue); with
+            OFDM (subcarrier, antenna, ue), for the used subcarriers.
+        noise: The variance of the noise and of the estimation errors in a sample, (antenna,).
         adc: The ADC model.
         points: The alphabet, complex and of unit mean power, (point,).
+        labels: Each point's bits as 0 and 1, (point, bit). By default square QAM gets Gray labels, with the bits of the
+            real part first.
+        bins: With OFDM, each subcarrier's FFT index, (subcarrier,). It is None in a narrow band.
     """
 
     outputs: Array
@@ -29,12 +37,56 @@ class Block:
     noise: Array
     adc: Any
     points: Array
+    labels: Any = None
+    bins: Any = None
+
+    def __post_init__(self) -> None:
+        for name in ("outputs", "channel", "noise", "points"):
+            object.__setattr__(self, name, _finite(name, getattr(self, name)))
+        self._check_shapes()
+        if not self.noise.ndim:
+            object.__setattr__(self, "noise", np.full(self.channel.shape[-2], self.noise))
+        labels = gray_labels(self.points) if self.labels is None else as_array(self.labels)
+        object.__setattr__(self, "labels", labels)
+        if self.bins is not None:
+            object.__setattr__(self, "bins", _checked_bins(self.bins, len(self.channel), self.outputs.shape[1]))
+
+    def _check_shapes(self) -> None:
+        num_axes = 2 if self.bins is None else 3
+        has_axes = self.outputs.ndim == self.channel.ndim == num_axes
+        if not has_axes or self.outputs.shape[-1] != self.channel.shape[-2]:
+            raise ValueError(
+                "a Block needs outputs (symbol, antenna) and a channel (antenna, ue); or, with bins, outputs (symbol, "
+                f"sample, antenna) and a channel (subcarrier, antenna, ue). Its shapes are {self.outputs.shape} and "
+                f"{self.channel.shape}"
+            )
+        if self.noise.shape not in ((), self.channel.shape[-2:-1]) or (self.noise < 0).any():
+            raise ValueError(f"block.noise must hold a variance of 0 or more for {self.channel.shape[-2]} antennas")
+        if self.points.ndim != 1 or not len(self.points):
+            raise ValueError(f"block.points must have the shape (point,), not {self.points.shape}")
 
     @property
     def gain(self) -> Array:
-        """Each antenna's Bussgang gain, (antenna,): an output is that times its input, plus distortion."""
-        kinds, kind_of = kinds_in_a_row(self.adc, len(self.channel))
+        """Each antenna's Bussgang gain, (antenna,). An output is that gain times its input, plus distortion."""
+        kinds, kind_of = kinds_in_a_row(self.adc, len(self.noise))
         return np.array([kind.gain for kind in kinds])[kind_of]
+
+
+def _finite(name: str, values: Any) -> Array:
+    """Return a block's field in double precision, or raise if it holds anything but finite numbers."""
+    array = as_array(values)
+    is_real = name == "noise"
+    if array.dtype.kind not in ("iuf" if is_real else "iufc") or not np.isfinite(array).all():
+        raise ValueError(f"block.{name} must hold finite {'real ' * is_real}numbers, without NaN")
+    return array.astype(float if is_real else complex, copy=False)
+
+
+def _checked_bins(values: Any, num_subcarriers: int, fft_size: int) -> Array:
+    bins = as_array(values)
+    are_indices = bins.shape == (num_subcarriers,) and bins.dtype.kind in "iu" and abs(bins).max() < fft_size
+    if not are_indices or len(np.unique(bins % fft_size)) < num_subcarriers:
+        raise ValueError(f"block.bins must hold {num_subcarriers} different indices into an FFT of size {fft_size}")
+    return bins % fft_size
 
 
 def kinds_in_a_row(adc: ADC | Mixed, num_antennas: int) -> tuple[tuple[ADC, ...], Array]:

@@ -1,4 +1,4 @@
-"""Detectors that know the quantiser's true likelihood."""
+"""The detectors that use the quantiser's true likelihood."""
 
 from dataclasses import dataclass
 
@@ -8,36 +8,69 @@ from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.radio.symbols.block import Block
 from onebit_mc.radio.symbols.exhaustive import most_likely
 from onebit_mc.radio.symbols.likelihood import Likelihood
+from onebit_mc.radio.symbols.ofdm_detection import detect_ofdm
+from onebit_mc.radio.symbols.qam import Qam, gray_labels, levels_of, llrs_of
 from onebit_mc.units import Array
 
 MAX_VECTORS = 2**16
 
 
-@dataclass(frozen=True)
-class ML:
-    """Maximum likelihood: it tries every symbol vector, and refuses if there are more than 65,536."""
+class _LikelihoodDetector:
+    """What `ML` and `NearML` share. One search gives both their decisions and their LLRs."""
 
     def detect(self, block: Block) -> Array:
-        """The points that were most likely sent, complex, (symbol, ue)."""
-        check_vectors(len(block.points), block.channel.shape[1])
-        return most_likely(Likelihood(block)).view(complex)
+        """Return the points that were most likely sent, (symbol, ue); with OFDM (symbol, subcarrier, ue)."""
+        return self._search(block, is_soft=False)[0].view(complex)
+
+    def llrs(self, block: Block) -> Array:
+        """Return ln P(1) / P(0) for the bits of `block.labels`, on one more axis than `detect`, clipped at ±50."""
+        return detect_with_llrs(self, block)[1]
+
+    def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
+        """Return the real symbols (..., P), and if `is_soft` the posterior weight of each level, (..., P, level)."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class NearML:
-    """Nearly maximum likelihood, at a cost of about N K² + K³ per symbol vector, for N antennas and K UEs.
+class ML(_LikelihoodDetector):
+    """The maximum-likelihood detector. It tries every symbol vector, and refuses more than 65,536 of them, or OFDM."""
 
-    Expectation propagation and a beam search name up to 32 candidates, and the true likelihood picks one.
+    def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
+        if block.bins is not None:
+            raise ValueError("ML cannot try every combination of symbols on all subcarriers: use NearML with OFDM")
+        check_vectors(len(block.points), block.channel.shape[1])
+        return most_likely(Likelihood(block), is_soft=is_soft)
+
+
+@dataclass(frozen=True)
+class NearML(_LikelihoodDetector):
+    """A near-ML detector, which costs about N K² + K³ operations per symbol vector for N antennas and K UEs.
+
+    In a narrow band, expectation propagation and a beam search propose up to 32 candidates, and the true likelihood
+    picks one. With OFDM, expectation propagation alternates between the time samples and the subcarriers.
     """
 
-    def detect(self, block: Block) -> Array:
-        """The points that were probably sent, complex, (symbol, ue)."""
+    def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
+        if block.bins is not None:
+            return detect_ofdm(block)
         likelihood = Likelihood(block)
-        cells = likelihood.A.T.copy(), likelihood.lower, likelihood.upper
+        intervals = likelihood.A.T.copy(), likelihood.lower, likelihood.upper
         ideal = likelihood.ideal_precision, likelihood.ideal_pull
         found = np.empty(likelihood.ideal_pull.shape)
-        run_kernel("detect", *cells, *ideal, likelihood.levels, found)
-        return found.view(complex)
+        weights = np.zeros((len(found) * is_soft, found.shape[1], len(likelihood.levels)))
+        run_kernel("detect", *intervals, *ideal, likelihood.levels, found, weights)
+        return found, weights
+
+
+def detect_with_llrs(detector: _LikelihoodDetector, block: Block) -> tuple[Array, Array]:
+    """Return a built-in detector's decisions and LLRs, from one search."""
+    qam = Qam(len(levels_of(block.points)))
+    labels = gray_labels(block.points)
+    if labels is None or not np.array_equal(labels, block.labels):
+        raise ValueError("the LLRs of ML and NearML need evenly spaced square QAM with its default block.labels")
+    found, weights = detector._search(block, is_soft=True)
+    decisions = found.view(complex)
+    return decisions, llrs_of(weights.reshape(*decisions.shape, 2, qam.size), qam.axis_labels)
 
 
 def check_vectors(num_points: int, num_ues: int) -> None:

@@ -1,53 +1,63 @@
-"""Maximum likelihood, by trying every symbol vector. Arrays are as in `likelihood`."""
+"""Maximum-likelihood (ML) detection, by trying every symbol vector. Arrays are as in `likelihood`.
+
+Many symbols see the same interval at an output. So each such event gets its log-probability under every vector once,
+and a kernel adds up the events that each symbol has seen. The tables serve all symbols of a block, however many.
+"""
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.radio.symbols.likelihood import Likelihood
 from onebit_mc.units import Array
 
 ENTRIES = 2**17  # of the tables that are held at once
-MIN_VECTORS = 64  # in one table
+LEAST_GROUP = 32  # vectors that the kernel scores together
 
 
-def most_likely(likelihood: Likelihood) -> Array:
-    """The real symbols (symbol, P).
-
-    Many symbols see the same cell at an output. So each cell that occurs gets its log-probability under every vector
-    once, and a matrix product adds up those that a symbol has seen.
-    """
-    num_symbols, num_outputs = likelihood.cell.shape
-    events = likelihood.cell * num_outputs + np.arange(num_outputs)  # one number for a cell at an output
-    distinct, first_place, index = np.unique(events, return_index=True, return_inverse=True)
-    has_seen = np.zeros((num_symbols, len(distinct)))
-    np.put_along_axis(has_seen, index.reshape(events.shape), 1, axis=1)
-    output_of_event = distinct % num_outputs
+def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]:
+    """Return the most likely real symbols (symbol, P), and if `is_soft` each level's weight, (symbol, P, level)."""
+    num_symbols, num_outputs = likelihood.interval.shape
+    num_levels, num_reals = len(likelihood.levels), likelihood.A.shape[1]
+    keys = likelihood.interval * num_outputs + np.arange(num_outputs)  # one number for an interval at an output
+    distinct, first_place, events = np.unique(keys, return_index=True, return_inverse=True)
+    to_inputs = likelihood.A[distinct % num_outputs]
     lower, upper = likelihood.lower.ravel()[first_place, None], likelihood.upper.ravel()[first_place, None]
+    has_ideal = bool(likelihood.ideal_precision.any())
+    ideal_pull = likelihood.ideal_pull[:, : num_reals * has_ideal].copy()
 
-    best = np.zeros(num_symbols, int)
-    best_score = np.full(num_symbols, -np.inf)
-    count = len(likelihood.levels) ** likelihood.A.shape[1]
-    step = max(ENTRIES // max(has_seen.shape), MIN_VECTORS)
-    for start in range(0, count, step):
-        x = _vectors(likelihood, np.arange(start, min(start + step, count))).T
-        z = (likelihood.A @ x)[output_of_event]
-        scores = has_seen @ _log_mass(lower - z, upper - z)
-        scores += likelihood.ideal_pull @ x - (x * (likelihood.ideal_precision @ x)).sum(axis=0) / 2
-        top_score = scores.max(axis=1)
-        is_better = top_score > best_score
-        best[is_better] = start + scores[is_better].argmax(axis=1)
-        best_score[is_better] = top_score[is_better]
-    return _vectors(likelihood, best)
+    num_trailing = next(n for n in range(1, num_reals + 1) if num_levels**n >= LEAST_GROUP or n == num_reals)
+    num_leading, width = num_reals - num_trailing, num_levels**num_trailing
+    best_scores, best_numbers = np.full(num_symbols, -np.inf), np.zeros(num_symbols, np.intp)
+    leading = np.zeros((num_symbols * is_soft, num_leading, num_levels))
+    trailing = np.zeros((num_symbols * is_soft, width))
+    order = np.random.default_rng(0).permutation(
+        num_levels**num_leading
+    )  # finds a good bound early; any order is exact
+    step = max(ENTRIES // (width * max(len(distinct), num_reals)), 1)
+    for first in range(0, len(order), step):
+        groups = order[first : first + step]
+        digits = _digits(groups[:, None] * width + np.arange(width), num_levels, num_reals)
+        x = likelihood.levels[digits].mT.copy()  # (group, P, vector)
+        z = to_inputs @ x
+        tables = np.ascontiguousarray(_log_mass(lower - z, upper - z))
+        ideal = ideal_pull, -(x * (likelihood.ideal_precision @ x)).sum(axis=1) / 2
+        labels = np.column_stack([groups, digits[:, 0, :num_leading]]).astype(np.intp)
+        results = best_scores, best_numbers, leading, trailing
+        run_kernel("score_groups", tables, events.reshape(keys.shape), x, *ideal, labels, *results)
+
+    has_level = np.eye(num_levels)[_digits(np.arange(width), num_levels, num_trailing)]  # (vector, real, level)
+    weights = np.concatenate([leading, np.tensordot(trailing, has_level, 1)], axis=1)
+    return likelihood.levels[_digits(best_numbers, num_levels, num_reals)], weights
 
 
-def _vectors(likelihood: Likelihood, numbers: Array) -> Array:
-    """(number, P)."""
-    digits = np.unravel_index(numbers, [len(likelihood.levels)] * likelihood.A.shape[1])
-    return likelihood.levels[np.stack(digits, axis=1)]
+def _digits(numbers: Array, base: int, count: int) -> Array:
+    """Return the index of each real symbol's level in the vectors with these numbers, on a new last axis."""
+    return np.stack(np.unravel_index(numbers, [base] * count), axis=-1)
 
 
 def _log_mass(lower: Array, upper: Array) -> Array:
-    """ln(Φ(upper) - Φ(lower)). The cell is mirrored onto the lower tail, where Φ keeps its digits."""
+    """Return ln(Φ(upper) - Φ(lower)). The interval is mirrored onto the lower tail, where Φ keeps its digits."""
     near, far = np.minimum(upper, -lower), np.minimum(lower, -upper)
     below_near = log_ndtr(near)
     if np.isinf(far).all():  # as at one bit

@@ -1,7 +1,7 @@
-"""A block in real numbers and in units of the noise's standard deviation, as its likelihood needs it.
+"""A block's likelihood, in real numbers and in units of the noise's standard deviation.
 
-A quantised output says that its input lay in a cell (l, u]. For the noiseless input z that has the probability
-Φ(u - z) - Φ(l - z). An ideal output is z plus noise. Complex numbers become pairs, the real part first.
+A quantised output says that its input lay in an interval (l, u]. For the noiseless input z, that has the probability
+Φ(u - z) - Φ(l - z). An ideal ADC's output is z plus noise. Complex numbers become pairs, with the real part first.
 """
 
 import numpy as np
@@ -10,20 +10,21 @@ from onebit_mc.radio.adcs.adc import ADC, Ideal, Uncorrelated
 from onebit_mc.radio.adcs.few_bit import Cells, cells_of
 from onebit_mc.radio.adcs.mixed import Mixed
 from onebit_mc.radio.symbols.block import Block, kinds_in_a_row
+from onebit_mc.radio.symbols.qam import levels_of
 from onebit_mc.units import Array
 
 TIMES_J = np.array([[0, -1], [1, 0]])
-LEAST_NOISE = 1e-12  # of an antenna's power. Below that, rounding would outweigh it
+LEAST_NOISE = 1e-12  # of an antenna's power. Below that, rounding errors would outweigh the noise
 
 
 class Likelihood:
-    """Of P real symbols x, from Q quantised real outputs and any ideal ones.
+    """The likelihood of P real symbols x in a narrow band, from Q quantised real outputs and any ideal ones.
 
     Attributes:
-        levels: That a real symbol may have, in rising order.
-        A: From x to the quantisers' inputs z, (Q, P).
-        cell: The index of each output's cell, (symbol, Q).
-        lower, upper: Its edges, likewise.
+        levels: The values that a real symbol may have, in rising order.
+        A: The matrix from x to the quantisers' inputs z, (Q, P).
+        interval: The index of each output's interval, (symbol, Q).
+        lower, upper: The edges of that interval, (symbol, Q).
         ideal_pull, ideal_precision: The ideal outputs add x · pull - x · precision · x / 2 to the log-likelihood;
             (symbol, P) and (P, P).
     """
@@ -31,26 +32,35 @@ class Likelihood:
     def __init__(self, block: Block) -> None:
         signal = np.vecdot(block.channel, block.channel).real
         noise_rms = np.sqrt(np.maximum(block.noise, LEAST_NOISE * signal) / 2).repeat(2)
-        outputs = np.ascontiguousarray(block.outputs, complex).view(float)
+        noise_rms[noise_rms == 0] = 1  # an antenna without signal or noise carries no information
+        outputs = np.ascontiguousarray(block.outputs).view(float)
         real_channel = np.kron(block.channel.real, np.eye(2)) + np.kron(block.channel.imag, TIMES_J)
         whitened = real_channel / noise_rms[:, None]
 
-        is_quantised = np.zeros(len(noise_rms), bool)
-        cell = np.zeros(outputs.shape, int)
-        lower, upper = np.zeros((2, *outputs.shape))
-        for cells, antennas in quantisers(block.adc, len(block.channel)):
-            columns = antennas.repeat(2)
-            is_quantised |= columns
-            cell[:, columns] = index = cells.index_of(outputs[:, columns])
-            lower[:, columns] = cells.edges[index] / noise_rms[columns]
-            upper[:, columns] = cells.edges[index + 1] / noise_rms[columns]
-
-        self.levels = np.unique(block.points.real)
+        is_quantised, self.interval, lower, upper = intervals_of(block)
+        self.lower, self.upper = lower / noise_rms[is_quantised], upper / noise_rms[is_quantised]
+        self.levels = levels_of(block.points)
         self.A = whitened[is_quantised]
-        self.cell, self.lower, self.upper = (each.compress(is_quantised, axis=1) for each in (cell, lower, upper))
         to_ideal = whitened[~is_quantised]
         self.ideal_pull = (outputs / noise_rms)[:, ~is_quantised] @ to_ideal
         self.ideal_precision = to_ideal.T @ to_ideal
+
+
+def intervals_of(block: Block) -> tuple[Array, Array, Array, Array]:
+    """Return which real outputs are quantised, and the index and the two edges of their intervals, (..., Q)."""
+    outputs = np.ascontiguousarray(block.outputs).view(float)
+    is_quantised = np.zeros(outputs.shape[-1], bool)
+    interval = np.zeros(outputs.shape, np.intp)
+    lower, upper = np.zeros((2, *outputs.shape))
+    for cells, antennas in quantisers(block.adc, len(block.noise)):
+        columns = slice(None) if antennas.all() else antennas.repeat(2)
+        is_quantised[columns] = True
+        interval[..., columns] = index = cells.index_of(outputs[..., columns])
+        if len(cells.outputs) > 2 and not np.allclose(cells.outputs[index], outputs[..., columns], rtol=0, atol=1e-3):
+            raise ValueError("block.outputs must be the levels that block.adc.quantize gives, without any scaling")
+        lower[..., columns], upper[..., columns] = cells.edges[index], cells.edges[index + 1]
+    interval, lower, upper = (each.compress(is_quantised, axis=-1) for each in (interval, lower, upper))
+    return is_quantised, interval, lower, upper
 
 
 def quantisers(adc: ADC | Mixed, num_antennas: int) -> list[tuple[Cells, Array]]:

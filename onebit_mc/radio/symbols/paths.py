@@ -12,6 +12,7 @@ from onebit_mc.radio.links.evaluation import Batch, Evaluation
 from onebit_mc.radio.links.grid import Grid
 from onebit_mc.radio.links.link import Link, full_evaluation
 from onebit_mc.radio.symbols.block import Block
+from onebit_mc.radio.symbols.qam import Qam
 from onebit_mc.units import Array, complex_normal
 
 
@@ -27,6 +28,7 @@ class Path:
         combiner: The conjugated combiners, divided by the gain that the receiver expects.
         believed_channel: What the receiver takes `channel` to be.
         believed_noise: The variance of noise and estimation errors that it expects in a time sample, (antenna,).
+        expected_sindr: The SINDR that it expects of the combiners' estimates, (subcarrier or 1, ue).
     """
 
     adc: ADC | Mixed
@@ -36,6 +38,7 @@ class Path:
     combiner: Array
     believed_channel: Array
     believed_noise: Array
+    expected_sindr: Array
 
     @property
     def is_heard(self) -> Array:
@@ -55,9 +58,13 @@ class Path:
         """Return the combiners' estimates of the symbols, (symbol, subcarrier, ue)."""
         return (self.grid.to_subcarriers(outputs, axis=0, norm="ortho") @ self.combiner).swapaxes(0, 1)
 
-    def block(self, outputs: Array, points: Array) -> Block:
+    def block(self, outputs: Array, qam: Qam, *, is_ofdm: bool) -> Block:
         """Return what a detector is given. It holds copies, because a user's detector may write into them."""
-        return Block(outputs[0], self.believed_channel[0].copy(), self.believed_noise.copy(), self.adc, points)
+        knowledge = self.believed_noise.copy(), self.adc, qam.points, qam.labels(qam.points)
+        if is_ofdm:
+            samples = outputs.swapaxes(0, 1).copy()
+            return Block(samples, self.believed_channel.copy(), *knowledge, bins=self.grid.bins.used)
+        return Block(outputs[0].copy(), self.believed_channel[0].copy(), *knowledge)
 
 
 def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> Iterator[Path]:
@@ -80,7 +87,7 @@ def _paths_in(batch: Batch, expected: Evaluation) -> Iterator[Path]:
     believed_channels = as_columns(believed.G * (scale / believed.scale)[:, None])
     believed_noise = _by_draw(believed.sample_floor_mw * scale**2)
     for draw, channel in enumerate(as_columns(true.G)):
-        beliefs = believed_channels[draw], believed_noise[draw]
+        beliefs = believed_channels[draw], believed_noise[draw], expected.subcarrier_sindr[..., 0].T
         yield Path(front.adc, true.channel.grid, channel, noise_rms[draw], combiners[draw], *beliefs)
 
 

@@ -1,51 +1,121 @@
-"""Square QAM with unit mean power, and Gray's mapping on each axis."""
+"""Square QAM with unit mean power and Gray mapping on each axis, and the LLRs of its bits."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from onebit_mc.units import Array
 
+SAME_LEVEL = 1e-6  # of the largest point: the rounding error of points in single precision
+MAX_LLR = 50.0  # a larger magnitude is clipped; it stands for an error probability below 1e-21
+UNDERFLOW = -300.0  # lower exponents are raised to this one, because exp is slow near underflow
+
 
 @dataclass(frozen=True)
 class Qam:
-    """With `size` levels in each real dimension."""
+    """A square QAM alphabet with `size` levels in each real dimension."""
 
     size: int
 
     @property
     def spacing(self) -> float:
-        """Between neighbouring points."""
+        """The distance between neighbouring points."""
         return math.sqrt(6 / (self.size**2 - 1))
 
     @property
     def bits(self) -> int:
-        """Per symbol."""
+        """The number of bits per symbol."""
         return 2 * int(math.log2(self.size))
 
     @property
+    def levels(self) -> Array:
+        """The values of the real or the imaginary part, in rising order, (size,)."""
+        return self.spacing * (np.arange(self.size) - (self.size - 1) / 2)
+
+    @property
     def points(self) -> Array:
-        """Complex, (size²,)."""
-        levels = self.spacing * (np.arange(self.size) - (self.size - 1) / 2)
-        return np.add.outer(levels, 1j * levels).ravel()
+        """The complex points, (size²,)."""
+        return np.add.outer(self.levels, 1j * self.levels).ravel()
+
+    @cached_property
+    def axis_labels(self) -> Array:
+        """The Gray code of each level, with the most significant bit first, (size, bits / 2)."""
+        index = np.arange(self.size)
+        return (index ^ (index >> 1))[:, None] >> np.arange(self.bits // 2)[::-1] & 1
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Independent points."""
+        """Return independent, equally likely points."""
         centred = rng.integers(self.size, size=(*shape, 2)) - (self.size - 1) / 2
         return self.spacing * centred.view(complex)[..., 0]
 
+    def labels(self, symbols: Array) -> Array:
+        """Return the bits of the nearest points on a new last axis, with those of the real part first."""
+        return self.axis_labels[self._indices(symbols)].reshape(*symbols.shape, self.bits)
+
     def errors(self, sent: Array, estimates: Array) -> tuple[Array, Array]:
-        """How many symbols, and how many bits, of each UE the nearest points get wrong. Arrays are (symbol, ue)."""
-        wrong_bits = np.bitwise_count(self._labels(sent) ^ self._labels(estimates))
-        return np.count_nonzero(wrong_bits, axis=0), wrong_bits.sum(axis=0, dtype=int)
+        """Return each UE's numbers of symbol errors and bit errors, for arrays (symbol, ue)."""
+        wrong = self._indices(sent) ^ self._indices(estimates)
+        wrong_bits = np.bitwise_count(wrong ^ (wrong >> 1))  # the Gray code is linear in the bits
+        by_symbol = wrong_bits[:, ::2] + wrong_bits[:, 1::2]
+        return np.count_nonzero(by_symbol, axis=0), by_symbol.sum(axis=0, dtype=int)
 
-    def _labels(self, estimates: Array) -> Array:
-        """The bits of the nearest points, as whole numbers."""
-        parts = np.ascontiguousarray(estimates).view(float)
-        index = np.clip(np.floor(parts / self.spacing + self.size / 2), 0, self.size - 1).astype(np.uint8)
-        gray = index ^ (index >> 1)
-        return gray[:, ::2] * self.size + gray[:, 1::2]
+    def gaussian_llrs(self, estimates: Array, sindr: Array) -> Array:
+        """Return the LLRs (..., bit) of unbiased estimates whose errors are Gaussian with the variance 1 / `sindr`."""
+        weights = level_weights(estimates * sindr, np.broadcast_to(sindr, estimates.shape), self.levels)
+        return llrs_of(np.moveaxis(weights, 0, -1), self.axis_labels)
+
+    def _indices(self, symbols: Array) -> Array:
+        """Return the indices of the nearest levels. The last axis doubles, with real and imaginary parts in turn."""
+        parts = np.ascontiguousarray(symbols).view(float)
+        return np.clip(np.floor(parts / self.spacing + self.size / 2), 0, self.size - 1).astype(np.uint8)
 
 
-ALPHABETS = {"qpsk": Qam(2), "qam16": Qam(4), "qam64": Qam(8)}
+ALPHABETS = {"qpsk": Qam(2), "qam16": Qam(4), "qam64": Qam(8), "qam256": Qam(16)}
+QAM_OPTIONS = "symbols=qpsk, qam16, qam64 or qam256"
+
+
+def level_weights(pull: Array, precision: Array, levels: Array) -> Array:
+    """Return the likelihood exp(2 Re(pull* x) - precision |x|²) at each level of each axis, scaled to a peak of 1.
+
+    `pull` is complex and `precision` real, both (...). The result is (level, ..., 2).
+    """
+    parts = np.ascontiguousarray(pull).view(float)
+    exponents = np.multiply.outer(2 * levels, parts)
+    exponents -= np.multiply.outer(levels**2, precision.repeat(2, axis=-1))
+    exponents -= exponents.max(axis=0)
+    return np.exp(np.maximum(exponents, UNDERFLOW, out=exponents), out=exponents).reshape(-1, *pull.shape, 2)
+
+
+def llrs_of(weights: Array, axis_labels: Array) -> Array:
+    """Return ln P(1) / P(0), (..., bit), from the weights of each axis's levels, (..., 2, level)."""
+    by_level = weights.reshape(-1, weights.shape[-1])
+    ones, zeros = by_level @ axis_labels.astype(float), by_level @ (1.0 - axis_labels)
+    with np.errstate(divide="ignore", over="ignore"):
+        llrs = np.log(ones / zeros).clip(-MAX_LLR, MAX_LLR)
+    return llrs.reshape(*weights.shape[:-2], 2 * axis_labels.shape[1])
+
+
+def levels_of(points: Array) -> Array:
+    """Return the rising levels whose pairs form these points, or raise if they do not form a square grid."""
+    tolerance = SAME_LEVEL * abs(points).max()
+    parts = np.sort(points.real)
+    levels = parts[np.r_[True, np.diff(parts) > tolerance]]
+    grid = np.add.outer(levels, 1j * levels).ravel()
+    if not 1 < len(grid) == len(points) or abs(grid[:, None] - points).min(axis=1).max() > 2 * tolerance:
+        raise ValueError(
+            "ML and NearML need block.points to be square QAM, with the same levels for the real and the imaginary "
+            "part. They cannot detect BPSK, PSK or other alphabets"
+        )
+    return levels
+
+
+def gray_labels(points: Array) -> Array | None:
+    """Return the Gray labels (point, bit) of evenly spaced square QAM at any scale, and None for other alphabets."""
+    qam = Qam(math.isqrt(len(points)))
+    if qam.size < 2 or len(points) != 2**qam.bits or not points.any():
+        return None
+    scaled = points / np.sqrt(np.mean(abs(points) ** 2))
+    is_qam = abs(qam.points[:, None] - scaled).min(axis=1).max() < 10 * SAME_LEVEL
+    return qam.labels(scaled) if is_qam else None

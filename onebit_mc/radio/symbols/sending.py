@@ -1,4 +1,4 @@
-"""Real symbols through the channel, the noise, the quantiser, and the combiner or a detector."""
+"""Sending real symbols through the channel, the noise, the ADCs, and the combiner or a detector."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from onebit_mc.axes import in_order
-from onebit_mc.radio.kernel import working_seconds
 from onebit_mc.radio.links.ergodic import ErgodicUplink
 from onebit_mc.radio.links.link import Link, grid_of, has_subcarriers, with_all_axes
-from onebit_mc.radio.symbols.block import Block
 from onebit_mc.radio.symbols.paths import Path, paths_of
-from onebit_mc.radio.symbols.qam import ALPHABETS
+from onebit_mc.radio.symbols.qam import ALPHABETS, QAM_OPTIONS
+from onebit_mc.radio.symbols.receiving import QamReceiver, Stopwatch, Transmission
 from onebit_mc.radio.symbols.regression import Regression
-from onebit_mc.radio.symbols.scale_check import ScaleCheck
-from onebit_mc.units import Array, UnusableAnswer, check_range, complex_normal
+from onebit_mc.units import Array, BadKey, check_range, complex_normal
 
 BLOCK = 2**16  # received samples held at once
 MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas there are
@@ -36,7 +33,8 @@ class Reception(NamedTuple):
     measurement: Measurement
     bit_errors: Array  # (ue,)
     seconds: float  # of the detector alone. The linear one's include making the combiners
-    notices: tuple[str, ...]  # warnings about the detector
+    notices: tuple[str, ...] = ()  # warnings about the detector
+    gmi: Array | None = None  # (ue,), in bit/symbol, with `soft`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,18 +47,22 @@ class Symbols:
     A wideband link shares the symbols among its used subcarriers, and measures the effective SINDR.
 
     Args:
-        alphabet: `gaussian`, `qpsk`, `qam16` or `qam64`.
+        alphabet: `gaussian`, `qpsk`, `qam16`, `qam64` or `qam256`.
         count: How many symbols each UE sends.
         keep: How many of each UE's first estimates are returned, to draw a constellation.
+        soft: Whether to compute LLRs, and from them each UE's generalised mutual information (GMI).
     """
 
-    alphabet: Literal["gaussian", "qpsk", "qam16", "qam64"]
+    alphabet: Literal["gaussian", "qpsk", "qam16", "qam64", "qam256"]
     count: int = 10_000
     keep: int = 0
+    soft: bool = False
 
     def __post_init__(self) -> None:
         check_range("count", self.count, 10, 10**10, whole=True)
         check_range("keep", self.keep, 0, min(self.count, 10_000), whole=True)
+        if self.soft and self.alphabet not in ALPHABETS:
+            raise BadKey("soft", f"=true needs bits to compute LLRs for: use {QAM_OPTIONS}")
 
     def measure(self, link: Link, power_mw: Array, noise_mw: Array, rng: np.random.Generator) -> Measurement:
         """Send the symbols, and measure the SINDR by regressing each UE's estimates on what it sent.
@@ -79,16 +81,15 @@ class Symbols:
     def send(
         self, link: Link, power_mw: Array, noise_mw: Array, rng: np.random.Generator, detector: Any = None
     ) -> Reception:
-        """As `measure`. The errors are the detector's, if there is one; all else stays the combiner's."""
+        """Send the symbols as `measure` does. A `detector` decides the errors and the GMI, but not the SINDR."""
         qam = ALPHABETS.get(self.alphabet)
         carries_data = _carries_data(link)
         shape = len(carries_data), link.num_ues
         regression = Regression(*shape, is_pooled=isinstance(link, ErgodicUplink))
-        symbol_errors, bit_errors = np.zeros(link.num_ues), np.zeros(link.num_ues)
-        soft = np.empty((0, link.num_ues), complex)
-        scale_check = ScaleCheck(qam) if qam and detector is not None else None
-        done = 0
-        combining, detecting = _Stopwatch(), _Stopwatch()
+        kinds = {"is_soft": self.soft, "is_ofdm": has_subcarriers(link)}
+        receiver = QamReceiver(qam, detector, self.count, carries_data, link.num_ues, **kinds) if qam else None
+        kept = np.empty((0, link.num_ues), complex)
+        combining = Stopwatch()
         with combining:
             blocks = self._blocks(link, paths_of(link, power_mw, noise_mw), int(carries_data.sum()))
         for path, length in blocks:
@@ -97,24 +98,19 @@ class Symbols:
             with combining:
                 estimates = path.estimates(outputs)
             regression.add(sent, estimates, path.is_heard)
+            if len(kept) < self.keep:
+                kept = np.vstack([kept, estimates[:, carries_data].reshape(-1, link.num_ues)])[: self.keep]
+            if receiver:
+                receiver.add(Transmission(path, sent, outputs, estimates))
 
-            # The last OFDM symbol may have more than are asked for.
-            sent, estimates = (each[:, carries_data].reshape(-1, link.num_ues) for each in (sent, estimates))
-            sent, estimates = sent[: self.count - done], estimates[: self.count - done]
-            done += len(sent)
-            if len(soft) < self.keep:
-                soft = np.vstack([soft, estimates[: self.keep - len(soft)]])
-            if qam:
-                with detecting:
-                    decided = estimates if detector is None else _detected(detector, path.block(outputs, qam.points))
-                if scale_check:
-                    scale_check.add(sent, decided)
-                wrong_symbols, wrong_bits = qam.errors(sent, decided)
-                symbol_errors += wrong_symbols
-                bit_errors += wrong_bits
-        measurement = Measurement(regression.effective_sindr(), symbol_errors if qam else None, soft.T)
-        stopwatch = combining if detector is None else detecting
-        return Reception(measurement, bit_errors, stopwatch.seconds, scale_check.notices() if scale_check else ())
+        if receiver is None:
+            measurement = Measurement(regression.effective_sindr(), None, kept.T)
+            return Reception(measurement, np.zeros(link.num_ues), combining.seconds)
+        receiver.finish()
+        measurement = Measurement(regression.effective_sindr(), receiver.symbol_errors, kept.T)
+        seconds = receiver.stopwatch.seconds + (combining.seconds if detector is None else 0)
+        gmi = receiver.meter.gmi() if receiver.meter else None
+        return Reception(measurement, receiver.bit_errors, seconds, receiver.notices(), gmi)
 
     def _blocks(self, link: Link, paths: Iterator[Path], num_subcarriers: int) -> Iterator[tuple[Path, int]]:
         """Share the symbols among the draws, and yield each block's path and its number of (OFDM) symbols."""
@@ -131,32 +127,6 @@ def _carries_data(link: Link) -> Array:
     """Return whether each used subcarrier carries symbols. One whose channel is zero throughout does not."""
     is_nonzero = np.array([with_all_axes(link, link.h)[:, s].any() for s in grid_of(link).used])
     return is_nonzero if is_nonzero.any() else ~is_nonzero
-
-
-def _detected(detector: Any, block: Block) -> Array:
-    shape = len(block.outputs), block.channel.shape[1]
-    estimates = in_order("the detector's answer", getattr(detector, "detect", detector)(block), ("symbol", "ue"))
-    if estimates.shape != shape:
-        raise UnusableAnswer(f"the detector must return estimates (symbol, ue) = {shape}, not {estimates.shape}")
-    if estimates.dtype.kind != "c":
-        raise UnusableAnswer(
-            f"the detector must return complex estimates, such as block.points[index], not {estimates.dtype}"
-        )
-    if not np.isfinite(estimates).all():
-        raise ValueError("the detector's estimates must be finite, also those of a silent UE")
-    return estimates.astype(complex)
-
-
-class _Stopwatch:
-    """Adds up the time that is spent within it."""
-
-    seconds = 0.0
-
-    def __enter__(self) -> None:
-        self._started = working_seconds()
-
-    def __exit__(self, *_: object) -> None:
-        self.seconds += working_seconds() - self._started
 
 
 def is_built_in_sender(symbols: object) -> bool:

@@ -1,0 +1,155 @@
+"""Near-ML detection of quantised OFDM, by expectation propagation (also called GEC-SR, or generalised VAMP).
+
+Each quantised time sample depends on the symbols of all subcarriers, so no search is possible. Three steps take turns,
+and each passes on a Gaussian message that leaves out what it was told by its receiver:
+
+1. The quantiser's posterior on each time sample, with one variance per antenna.
+2. An LMMSE estimate of the K symbols on each subcarrier.
+3. The posterior of each QAM symbol, with one variance per UE.
+
+A message exp(2 Re(pull* x) - precision |x|²) is kept as its pull and its precision, which stay finite where it carries
+no information. A round costs N S (log S + K²) operations. The constants were tuned on Rayleigh channels with 1 to 15
+taps, from -20 to 60 dB.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from onebit_mc.radio.kernel import run_kernel
+from onebit_mc.radio.symbols.block import Block, kinds_in_a_row
+from onebit_mc.radio.symbols.likelihood import LEAST_NOISE, intervals_of
+from onebit_mc.radio.symbols.qam import level_weights, levels_of
+from onebit_mc.units import Array
+
+ROUNDS = 12
+DAMPING = 0.8
+LEAST_SHARE = 0.1  # of a posterior's precision that is credited to the prior, so that no variance turns negative
+# Two floors keep the iteration from becoming overconfident at a high SNR, where it would oscillate.
+LEAST_NOISE_PER_DISTORTION = 0.01  # the noise that is assumed at a quantiser's input, over its distortion
+LEAST_SYMBOL_VARIANCE = 0.3  # of a QAM symbol's posterior, over that of a Gaussian symbol
+
+
+class _Message(NamedTuple):
+    pull: Array  # (symbol, subcarrier, antenna or ue)
+    precision: Array  # (symbol, 1 or subcarrier, antenna or ue)
+
+    def moved_towards(self, new: "_Message") -> "_Message":
+        """Return the damped update."""
+        return _Message(*(old + DAMPING * (value - old) for old, value in zip(self, new, strict=True)))
+
+
+def detect_ofdm(block: Block) -> tuple[Array, Array]:
+    """Return the real symbols (symbol, subcarrier, P), and each level's posterior weight on one more axis."""
+    levels = levels_of(block.points)
+    quantisers, channel = _Quantisers(block), _Channel(block)
+    num_symbols, (num_subcarriers, num_antennas, num_ues) = len(block.outputs), block.channel.shape
+    mean = np.zeros((num_symbols, num_subcarriers, num_ues), complex)
+    variance = np.full((num_symbols, 1, num_ues), np.mean(abs(block.points) ** 2))
+
+    no_pull = np.zeros((num_symbols, num_subcarriers, num_antennas), complex)
+    channel.weigh(_Message(no_pull, np.zeros((num_symbols, 1, num_antennas))))
+    evidence = None
+    for number in range(ROUNDS):
+        new = quantisers.evidence(*channel.antenna_priors(mean, variance))
+        evidence = new if evidence is None else evidence.moved_towards(new)
+        channel.weigh(evidence)
+        likelihood = channel.symbol_likelihoods(mean, variance)
+        weights = level_weights(*likelihood, levels)
+        if number < ROUNDS - 1:
+            new_mean, new_variance = _symbol_priors(weights, levels, likelihood)
+            mean, variance = mean + DAMPING * (new_mean - mean), variance + DAMPING * (new_variance - variance)
+    by_real = np.moveaxis(weights, 0, -1).reshape(num_symbols, num_subcarriers, -1, len(levels))
+    return levels[by_real.argmax(axis=-1)], by_real
+
+
+class _Quantisers:
+    """Step 1, on the time samples of one block."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        is_quantised, _, self._lower, self._upper = intervals_of(block)
+        self._is_ideal = ~is_quantised[::2]
+        self._antennas = ~self._is_ideal if self._is_ideal.any() else slice(None)  # a slice saves copies
+        self._ideal_spectrum = fft.fft(block.outputs[..., self._is_ideal], axis=1, norm="ortho")[:, block.bins]
+        signal = (abs(block.channel) ** 2).sum(axis=(0, 2)) / block.outputs.shape[1]
+        kinds, kind_of = kinds_in_a_row(block.adc, len(block.noise))
+        distortion = np.array([kind.distortion for kind in kinds])[kind_of]
+        least_noise = signal * np.maximum(LEAST_NOISE_PER_DISTORTION * distortion, LEAST_NOISE)
+        self._noise = np.maximum(block.noise, np.where(signal > 0, least_noise, 1.0))
+
+    def evidence(self, spectrum: Array, variance: Array) -> _Message:
+        """Return what the outputs say about the antennas' signals on each subcarrier, beyond this Gaussian prior."""
+        block, antennas = self._block, self._antennas
+        bins = np.zeros(block.outputs.shape, complex)
+        bins[:, block.bins] = spectrum
+        mean = fft.ifft(bins, axis=1, norm="ortho", overwrite_x=True)
+
+        # The derivatives of each sample's log-likelihood by its mean, with the second one averaged over the samples.
+        total = variance + self._noise
+        rms = np.sqrt(total[:, 0, antennas] / 2).repeat(2, axis=1)
+        scores, curvature = np.empty(self._lower.shape), np.zeros(rms.shape)
+        real_mean = np.ascontiguousarray(mean[..., antennas]).view(float)
+        run_kernel("sample_scores", self._lower, self._upper, real_mean, np.ascontiguousarray(rms), scores, curvature)
+        slope = np.zeros(total.shape)
+        slope[:, 0, antennas] = (curvature[:, ::2] + curvature[:, 1::2]) / (4 * mean.shape[1])
+        innovation = np.zeros(mean.shape, complex)
+        innovation[..., antennas] = scores.view(complex) / 2
+
+        # Dividing the posterior by the prior leaves the message.
+        left = np.maximum(1 - variance * slope, self._noise / total)
+        innovation = fft.fft(innovation, axis=1, norm="ortho", overwrite_x=True)[:, block.bins]
+        pull, precision = (innovation + slope * spectrum) / left, slope / left
+        precision[..., self._is_ideal] = 1 / self._noise[self._is_ideal]
+        pull[..., self._is_ideal] = self._ideal_spectrum / self._noise[self._is_ideal]
+        return _Message(pull, precision)
+
+
+class _Channel:
+    """Step 2, which links the symbols and the antennas' signals on each subcarrier."""
+
+    def __init__(self, block: Block) -> None:
+        self._H = block.channel
+        self._H_conj = block.channel.conj()
+        self._fft_size = block.outputs.shape[1]
+
+    def weigh(self, evidence: _Message) -> None:
+        """Take in the quantisers' evidence."""
+        self._evidence = evidence
+        self._gram = (self._H_conj.mT * evidence.precision[:, None]) @ self._H  # (symbol, subcarrier, ue, ue)
+        self._matched = (evidence.pull.swapaxes(0, 1) @ self._H_conj).swapaxes(0, 1)
+
+    def _posterior(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Return the symbols' Gaussian posterior for this prior: its mean, and its covariance on each subcarrier."""
+        covariance = np.linalg.inv(self._gram + np.eye(mean.shape[2]) / variance[..., None])
+        return (covariance @ (self._matched + mean / variance)[..., None])[..., 0], covariance
+
+    def symbol_likelihoods(self, mean: Array, variance: Array) -> _Message:
+        """Return what the evidence and the other symbols' priors say about each symbol."""
+        posterior_mean, covariance = self._posterior(mean, variance)
+        posterior_variance = np.diagonal(covariance, axis1=2, axis2=3).real
+        precision = np.maximum(1 / posterior_variance - 1 / variance, 0)
+        return _Message(posterior_mean / posterior_variance - mean / variance, precision)
+
+    def antenna_priors(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Return each antenna's signal on each subcarrier, and its variance per sample, without its own evidence."""
+        posterior_mean, covariance = self._posterior(mean, variance)
+        signal = (posterior_mean.swapaxes(0, 1) @ self._H.mT).swapaxes(0, 1)
+        spread = np.vecdot(self._H, self._H @ covariance).real.sum(axis=1, keepdims=True) / self._fft_size
+        pull, precision = self._evidence
+        left = np.maximum(1 - spread * precision, LEAST_SHARE)
+        return (signal - spread * pull) / left, spread / left
+
+
+def _symbol_priors(weights: Array, levels: Array, likelihood: _Message) -> tuple[Array, Array]:
+    """Return the Gaussian prior of step 3, which gives the symbols' posterior moments together with the likelihood."""
+    total = weights.sum(axis=0)
+    parts = np.tensordot(levels, weights, 1) / total
+    variances = np.maximum(np.tensordot(levels**2, weights, 1) / total - parts**2, 0).sum(axis=-1)
+    mean = np.ascontiguousarray(parts).view(complex)[..., 0]
+    variance = variances.mean(axis=1, keepdims=True)
+    precision = likelihood.precision.mean(axis=1, keepdims=True)
+    variance = np.maximum(variance, LEAST_SYMBOL_VARIANCE / (precision + 1 / np.mean(2 * levels**2)))
+    left = np.maximum(1 - variance * precision, LEAST_SHARE)
+    return mean + variance / left * (likelihood.precision * mean - likelihood.pull), variance / left

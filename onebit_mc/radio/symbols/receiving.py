@@ -1,0 +1,163 @@
+"""From the ADCs' outputs to error counts and the GMI, with the linear combiner or with a detector."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from onebit_mc.axes import in_order
+from onebit_mc.radio.kernel import working_seconds
+from onebit_mc.radio.symbols.block import Block
+from onebit_mc.radio.symbols.paths import Path
+from onebit_mc.radio.symbols.qam import Qam
+from onebit_mc.radio.symbols.scale_check import ScaleCheck
+from onebit_mc.units import Array, UnusableAnswer
+
+ML_SAMPLES = 2**20  # received samples that share one computation of ML's likelihood tables
+REVERSED_LLRS = (
+    "the detector's LLRs mostly favour the wrong bit, so its GMI is 0: they must be ln P(1) / P(0), for the bits in "
+    "block.labels"
+)
+
+
+class Stopwatch:
+    """A context manager that adds up the time spent within it, without any time for compiling kernels."""
+
+    seconds = 0.0
+
+    def __enter__(self) -> None:
+        self._started = working_seconds()
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds += working_seconds() - self._started
+
+
+class Transmission(NamedTuple):
+    """Some symbols that have passed through one path."""
+
+    path: Path
+    sent: Array  # (symbol, subcarrier, ue)
+    outputs: Array  # (sample, symbol, antenna)
+    estimates: Array  # of the linear combiner, (symbol, subcarrier, ue)
+
+
+class QamReceiver:
+    """Decides the first `count` symbols on the subcarriers that carry data, and counts the errors.
+
+    Attributes:
+        symbol_errors, bit_errors: The counts so far, (ue,).
+        meter: Collects the LLRs, if the receiver is soft.
+        stopwatch: The time spent on decisions and LLRs.
+    """
+
+    def __init__(
+        self, qam: Qam, detector: Any, count: int, carries_data: Array, num_ues: int, *, is_soft: bool, is_ofdm: bool
+    ) -> None:
+        self._qam, self._detector, self._carries_data, self._is_ofdm = qam, detector, carries_data, is_ofdm
+        self._remaining = count
+        self.symbol_errors, self.bit_errors = np.zeros((2, num_ues))
+        self.meter = None
+        self.stopwatch = Stopwatch()
+        self._scale_check = ScaleCheck(qam)
+        self._waiting: list[Transmission] = []
+        self._is_built_in, self._samples_at_once = False, 0
+        if is_soft:
+            from onebit_mc.radio.symbols.gmi import GmiMeter  # SciPy is slow to import
+
+            self.meter = GmiMeter(num_ues, qam.bits)
+        if detector is not None:
+            from onebit_mc.radio.symbols.detectors import ML, NearML
+
+            self._is_built_in = type(detector) in (ML, NearML)
+            self._samples_at_once = ML_SAMPLES if type(detector) is ML else 0
+
+    def add(self, transmission: Transmission) -> None:
+        """Take in a transmission. For ML, those of one path are gathered before they are detected."""
+        if self._waiting and transmission.path is not self._waiting[0].path:
+            self.finish()
+        self._waiting.append(transmission)
+        if len(self._waiting) * transmission.outputs.size >= self._samples_at_once:
+            self.finish()
+
+    def finish(self) -> None:
+        """Detect the transmissions that are waiting."""
+        if not self._waiting:
+            return
+        transmission, self._waiting = _joined(self._waiting), []
+        with self.stopwatch:
+            decided, llrs = self._decide(transmission)
+        sent, decided = self._counted(transmission.sent), self._counted(decided)
+        wrong_symbols, wrong_bits = self._qam.errors(sent, decided)
+        self.symbol_errors += wrong_symbols
+        self.bit_errors += wrong_bits
+        if self._detector is not None:
+            self._scale_check.add(sent, decided)
+        if self.meter and llrs is not None:
+            self.meter.add(self._counted(llrs), self._qam.labels(sent))
+        self._remaining -= len(sent)
+
+    def notices(self) -> tuple[str, ...]:
+        """Return the warnings about a user's detector."""
+        if self._detector is None or self._is_built_in:
+            return ()
+        return self._scale_check.notices() + ((REVERSED_LLRS,) if self.meter and self.meter.has_reversed_sign else ())
+
+    def _counted(self, values: Array) -> Array:
+        """Merge the axes (symbol, subcarrier) of the symbols that count. The last OFDM symbol may have spare ones."""
+        return values[:, self._carries_data].reshape(-1, *values.shape[2:])[: self._remaining]
+
+    def _decide(self, transmission: Transmission) -> tuple[Array, Array | None]:
+        """Return estimates (symbol, subcarrier, ue), and if the receiver is soft their LLRs, with one more axis."""
+        path, sent, outputs, estimates = transmission
+        qam, detector, llrs = self._qam, self._detector, None
+        if detector is None:
+            return estimates, qam.gaussian_llrs(estimates, path.expected_sindr) if self.meter else None
+        block = path.block(outputs, qam, is_ofdm=self._is_ofdm)
+        if self._is_built_in and self.meter:
+            from onebit_mc.radio.symbols.detectors import detect_with_llrs
+
+            decided, llrs = detect_with_llrs(detector, block)
+        else:
+            decided = _checked_estimates(detector, block)
+            if self.meter:
+                llrs = _checked_llrs(detector, path.block(outputs, qam, is_ofdm=self._is_ofdm))
+        return decided.reshape(sent.shape), None if llrs is None else llrs.reshape(*sent.shape, qam.bits)
+
+
+def _joined(parts: list[Transmission]) -> Transmission:
+    if len(parts) == 1:
+        return parts[0]
+    paths, sent, outputs, estimates = zip(*parts, strict=True)
+    return Transmission(paths[0], np.concatenate(sent), np.concatenate(outputs, axis=1), np.concatenate(estimates))
+
+
+def _expected_axes(block: Block) -> dict[str, int]:
+    subcarriers = {} if block.bins is None else {"subcarrier": len(block.bins)}
+    return {"symbol": len(block.outputs), **subcarriers, "ue": block.channel.shape[-1]}
+
+
+def _with_axes(what: str, answer: Any, axes: dict[str, int]) -> Array:
+    """Return a user's answer as an array with those axes, or raise."""
+    array, shape = in_order("the detector's answer", answer, tuple(axes)), tuple(axes.values())
+    if array.shape != shape:
+        raise UnusableAnswer(f"the detector must return {what} ({', '.join(axes)}) = {shape}, not {array.shape}")
+    return array
+
+
+def _checked_estimates(detector: Any, block: Block) -> Array:
+    estimates = _with_axes("estimates", getattr(detector, "detect", detector)(block), _expected_axes(block))
+    if estimates.dtype.kind != "c":
+        raise UnusableAnswer(
+            f"the detector must return complex estimates, such as block.points[index], not {estimates.dtype}"
+        )
+    if not np.isfinite(estimates).all():
+        raise ValueError("the detector's estimates must be finite, also those of an inactive UE")
+    return estimates.astype(complex)
+
+
+def _checked_llrs(detector: Any, block: Block) -> Array:
+    llrs = _with_axes("LLRs", detector.llrs(block), _expected_axes(block) | {"bit": block.labels.shape[1]})
+    if llrs.dtype.kind not in "if":
+        raise UnusableAnswer(f"the detector must return real LLRs, ln P(1) / P(0), not {llrs.dtype}")
+    if np.isnan(llrs).any():
+        raise ValueError("the detector's LLRs hold NaN. A bit about which nothing is known has the LLR 0")
+    return llrs.astype(float)
