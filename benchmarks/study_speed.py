@@ -1,5 +1,6 @@
 """The speed of whole studies and of the commands."""
 
+import os
 import subprocess
 import sys
 import tempfile

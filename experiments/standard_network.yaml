@@ -14,7 +14,7 @@ sweep:
   scheme:
     full power: {solver: full_power}
     fractional: {solver: fractional}
-    fractional with pilot control: {solver: fractional, csi.pilot_control: fractional}
+    fractional data and pilots: {solver: fractional, csi.pilot_control: fractional}
     max-min: {problem: max_min, problem.dithering: optimized}
-    max-min with pilot control: {problem: max_min, problem.dithering: optimized, csi.pilot_control: fractional}
+    max-min with fractional pilots: {problem: max_min, problem.dithering: optimized, csi.pilot_control: fractional}
 plot: {kind: cdf, y: spectral_efficiency}

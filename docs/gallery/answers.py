@@ -195,29 +195,73 @@ def pilots(results: xr.Dataset) -> str:
     )
 
 
+def pilot_power(results: xr.Dataset) -> str:
+    """How much does pilot power control gain?"""
+    fixed, fractional, optimized = mean(results, "spectral_efficiency")
+    assert (
+        (optimized >= fractional - 1e-9).all() and (fractional >= fixed).all() and optimized.min() > 0.98 * optimized[0]
+    )
+    return (
+        f"Pilot power control removes the near-far loss of 1-bit ADCs. When the farthest UE is {fixed.spread[-1]:g} "
+        f"times as far away as the nearest, max-min power control gives each UE {fixed[-1]:.2f} bit/s/Hz with fixed "
+        f"pilots, {fractional[-1]:.2f} with fractional pilots and {optimized[-1]:.2f} with optimised pilots. At equal "
+        f"distances, all three give {fixed[0]:.2f} bit/s/Hz."
+    )
+
+
 def ergodic(results: xr.Dataset) -> str:
-    """What does power control buy in achievable rates?"""
-    full, _, max_min, best = mean(results, "sum_spectral_efficiency", fusion="central")
+    """How much does power control raise the achievable rates?"""
+    full, _, _, best, _ = mean(results, "sum_spectral_efficiency", fusion="central")
     least = mean(results, "min_sindr", fusion="central")
     fifth = fifth_percentile(results, fusion="central")
     local = mean(results, "sum_spectral_efficiency", fusion="lsfd", scheme="full power")
-    assert best < 1.05 * full and fifth[2] < 1.01 * fifth[0]
+    assert best < 1.05 * full and fifth[2] < 1.01 * fifth[0] and fifth[4] > 1.1 * fifth[0]
     return (
-        f"Little: the best summed rate is {100 * (best / full - 1):.0f} % above full power's, and local combining "
-        f"costs {100 * (1 - local / full):.0f} %. Max-min raises the least SINDR from {least[0]:.1f} to {least[2]:.1f} "
-        f"for {100 * (1 - max_min / full):.0f} % of the summed rate, but not the 5th percentile of the rates "
-        f"({fifth[2]:.2f} against {fifth[0]:.2f} bit/s/Hz): one bad UE pulls its whole drop down."
+        "Power control helps the weak UEs only if it includes the pilots. The 5th percentile of the rates is "
+        f"{fifth[0]:.2f} bit/s/Hz at full power, {fifth[2]:.2f} with max-min control of the data, and {fifth[4]:.2f} "
+        f"with optimised pilots too. The minimum SINDR rises from {least[0]:.1f} to {least[2]:.1f} and {least[4]:.1f}. "
+        f"Sum-rate control of the data adds only {100 * (best / full - 1):.0f} % to the sum rate, and local combining "
+        f"costs {100 * (1 - local / full):.0f} %."
     )
 
 
 def standard_network(results: xr.Dataset) -> str:
     """Which powers give the usual cell-free network its best 5th percentile?"""
-    full, fractional, max_min = fifth_percentile(results)
-    assert fractional > max(full, max_min) and mean(results, "min_sindr").idxmax() == "max-min"
+    full, fractional, both_fractional, max_min, with_pilots = fifth_percentile(results)
+    assert both_fractional > max(full, fractional, max_min, with_pilots) and with_pilots > max_min
     return (
-        f"Fractional ones, with {fractional:.2f} bit/s/Hz, against {full:.2f} at full power and {max_min:.2f} under "
-        "max-min. That last figure rests on the worst one or two of the 20 drops, and max-min does serve the very "
-        "weakest UE best."
+        f"Fractional power control of both data and pilots gives the best 5th percentile, {both_fractional:.2f} "
+        f"bit/s/Hz. It is {fractional:.2f} with fixed pilots and {full:.2f} at full power. Max-min control gives "
+        f"{max_min:.2f} with fixed pilots and {with_pilots:.2f} with fractional ones. Those two figures rest on the "
+        "worst one or two of the 20 drops, and max-min control does serve the very weakest UE best."
+    )
+
+
+def wideband_rates(results: xr.Dataset) -> str:
+    """How does delay spread change the achievable rates?"""
+    rate = mean(results, "spectral_efficiency", scheme="full power")
+    full, max_min = mean(results, "min_sindr", bits=1, taps=8)
+    assert (rate[:, -1] > rate[:, 0]).all() and max_min > 1.2 * full
+    return (
+        f"Delay spread raises the achievable rates slightly. From one tap to eight, the mean rate at full power grows "
+        f"from {rate[0, 0]:.2f} to {rate[0, -1]:.2f} bit/s/Hz with 1-bit ADCs, and from {rate[1, 0]:.2f} to "
+        f"{rate[1, -1]:.2f} with 3-bit ADCs. Power control still matters: with eight taps and one bit, it raises the "
+        f"minimum SINDR from {full:.1f} to {max_min:.1f}."
+    )
+
+
+def qam_rates(results: xr.Dataset) -> str:
+    """Do the paper's conclusions survive a better receiver?"""
+    (linear, linear_dithered), (near, near_dithered) = mean(results, "gmi", band="Narrowband")
+    (wide_linear, wide_dithered), (wide_near, _) = mean(results, "gmi", band="OFDM with four taps", snr_db=30)
+    assert linear[-1] < linear_dithered[-1] < linear.max() and (near.diff("snr_db") > 0).all()
+    assert near_dithered[-1] < near[-1] - 1 and abs(wide_dithered - wide_linear) < 0.01
+    return (
+        "The loss at high power and the gain from dithering both disappear with a near-ML receiver. With 64-QAM in a "
+        f"narrow band, the linear receiver's GMI peaks at {linear.max():.2f} bit/symbol and falls to {linear[-1]:.2f} "
+        f"at 30 dB, where dithering restores {linear_dithered[-1]:.2f}. The near-ML receiver's GMI keeps rising, to "
+        f"{near[-1]:.2f}, and the same dithering lowers it to {near_dithered[-1]:.2f}. With four taps, dithering has "
+        f"no effect, and the two receivers reach {wide_linear:.2f} and {wide_near:.2f}, which is the limit of 64-QAM."
     )
 
 
@@ -250,17 +294,18 @@ def bits(results: xr.Dataset) -> str:
 
 def energy(results: xr.Dataset) -> str:
     """Is one bit ever the most efficient?"""
-    usual, wide, costly = mean(results, "energy_efficiency").idxmax("bits")
-    assert costly == 1 < wide < 5 <= usual
+    usual, wide, cheap_fronthaul, costly = mean(results, "energy_efficiency").idxmax("bits")
+    assert costly == 1 < wide < cheap_fronthaul < 5 <= usual
     return (
-        "Only where the ADCs and the fronthaul take most of the power: 5 or 6 bits are best at 20 MHz, "
-        f"{wide:.0f} at 400 MHz, and one if the ADCs there are also costly and the rest of an antenna is frugal."
+        "One bit is the most efficient resolution only where the ADCs and the fronthaul take most of the power. At "
+        f"20 MHz, 5 or 6 bits are best. At 400 MHz, {wide:.0f} bits are best, or {cheap_fronthaul:.0f} if the fronthaul "
+        "takes a tenth of the power. One bit wins there if the ADCs need 500 fJ per step and an antenna only 10 mW."
     )
 
 
 SECTIONS = {
     "The paper": [fig1, fig2, fig3, fig4, fig5, fig6, fig5_bcd, fig6_bcd, solvers],
-    "Beyond its assumptions": [delay_spread, fig6_estimated, fading, approximation, symbols, detectors],
-    "Cell-free networks": [cell_free, pilots, ergodic, standard_network],
+    "Beyond its assumptions": [delay_spread, fig6_estimated, fading, approximation, symbols, detectors, qam_rates],
+    "Cell-free networks": [cell_free, pilots, pilot_power, ergodic, standard_network, wideband_rates],
     "Hardware": [resolution, oversampling, bits, energy],
 }

@@ -43,7 +43,7 @@ class EnergyEfficiency(Utility):
     ) -> None:
         super().__init__(
             link,
-            self._efficiency,
+            self.function,
             max_power_mw=max_power_mw,
             noise_floor_mw=noise_floor_mw,
             optimize_noise=optimize_noise,
@@ -55,7 +55,8 @@ class EnergyEfficiency(Utility):
         """The efficiency at linear SINDRs (ue,) and powers (ue,)."""
         return self.bandwidth_mhz * self.data_share * rate(sindr).sum() / self.consumed_power_w(power_mw)
 
-    def _efficiency(self, sindr: Array, power_mw: Array) -> tuple[float, Array, Array]:
+    def function(self, sindr: Array, power_mw: Array) -> tuple[float, Array, Array]:
+        """Return the energy efficiency, and its derivatives by each SINDR and by each power."""
         consumed_w = self.consumed_power_w(power_mw)
         per_rate = self.bandwidth_mhz * self.data_share / consumed_w
         efficiency = per_rate * rate(sindr).sum()

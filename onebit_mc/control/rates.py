@@ -47,7 +47,7 @@ class SumRate(Utility):
     ) -> None:
         super().__init__(
             link,
-            self._sum_rate,
+            self.function,
             max_power_mw=max_power_mw,
             noise_floor_mw=noise_floor_mw,
             optimize_noise=optimize_noise,
@@ -56,7 +56,8 @@ class SumRate(Utility):
         if not self.weights.any():
             raise ValueError("weights are all 0: give at least one UE a positive weight")
 
-    def _sum_rate(self, sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
+    def function(self, sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
+        """Return the weighted sum rate, and its derivatives by each SINDR and by each power."""
         return self.weights @ rate(sindr), self.weights * rate_slope(sindr), 0.0
 
 

@@ -57,7 +57,8 @@ class Utility(Problem):
         optimize_noise: bool = False,
     ) -> None:
         super().__init__(link, max_power_mw=max_power_mw, noise_floor_mw=noise_floor_mw, optimize_noise=optimize_noise)
-        self.function = function
+        if getattr(function, "__self__", None) is not self:  # storing a subclass's own method would make a cycle
+            self.function = function
         if self.needs_checking:
             for sindr in CHECKED_SINDRS:
                 self._check_gradient(sindr)

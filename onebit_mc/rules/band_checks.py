@@ -7,14 +7,13 @@ import numpy as np
 from onebit_mc.network.fading import Rician
 from onebit_mc.network.files.channel_file import FileDraws
 from onebit_mc.radio.links.grid import Grid
-from onebit_mc.radio.symbols.sending import Symbols
+from onebit_mc.radio.symbols.sending import SYMBOLS_PER_SUBCARRIER, Symbols
 from onebit_mc.rules.rule import RunCase, TrialCase
 from onebit_mc.text import brief, counted
 from onebit_mc.trials.waveforms import Ofdm, band_of_subcarriers, subcarriers_per_tap
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built
 
-SYMBOLS_PER_SUBCARRIER = 100  # with fewer, the measured SINDR would be over 0.5 % off
 LEAST_COHERENCE = 0.63  # the correlation of neighbouring subcarriers, when half as many equal taps fill the band
 MOST_WRAPPED = 0.05  # the value of `_share_beyond` for equal taps that span 1.3 times the lag
 LEAST_OVERSAMPLED = 16  # subcarriers, even for one tap

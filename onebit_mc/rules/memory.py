@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from onebit_mc.radio.links.link import PACK
+from onebit_mc.radio.symbols.receiving import ML_SAMPLES
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,12 @@ def estimator(size: Size) -> float:
 def symbols(size: Size) -> float:
     """Return the memory of the true and the believed channel of each scoring draw, and of a detector's block."""
     channels = (50 * size.scoring_draws + 80) * size.channel_entries
-    return channels + 200 * size.subcarriers * 100 * size.num_ues + 1.5e8
+    return channels + 200 * size.subcarriers * 100 * size.num_ues + 4e7
+
+
+def gathered_symbols(size: Size) -> float:
+    """Return the memory of the received samples that the ML detector takes at once, and of their intervals."""
+    return 300 * ML_SAMPLES
 
 
 def solver(size: Size) -> float:

@@ -80,9 +80,9 @@ RULES: list[Rule | MemoryTerm] = [
         band_checks.impossible_sizes,
     ),
     Refusal(
-        "OFDM with too few symbols",
+        "OFDM with too few symbols for the linear detector",
         FIRST_TRIAL,
-        lambda point: point.is_wideband and point.has_linear_detector and not point.is_ergodic,
+        lambda point: point.is_wideband and not point.is_ergodic and point.has_linear_detector and not point.is_soft,
         "measuring the SINDRs takes 100 symbols for each used subcarrier",
         band_checks.too_few_symbols,
     ),
@@ -346,6 +346,7 @@ RULES: list[Rule | MemoryTerm] = [
     MemoryTerm("The output covariance, and the kernels' buffers", _always, memory.covariance_matrices),
     MemoryTerm("The estimator's filters and error covariances", lambda point: point.is_estimated, memory.estimator),
     MemoryTerm("Sending symbols", lambda point: point.alphabet != "none", memory.symbols),
+    MemoryTerm("The symbols that share ML's tables", lambda point: point.detector == "ml", memory.gathered_symbols),
     MemoryTerm("The solver's work space", _always, memory.solver),
     MemoryTerm("The plane waves of correlated fading", _always, memory.plane_waves),
 ]

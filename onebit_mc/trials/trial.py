@@ -171,7 +171,8 @@ class Trial:
             record["trial_bits_sent"] = symbols.count * ALPHABETS[symbols.alphabet].bits
         else:
             measured = symbols.measure(*arguments)
-        record["measured_sindr"] = measured.sindr
+        if not is_built_in_sender(symbols) or symbols.can_measure_sindr(arguments[0]):
+            record["measured_sindr"] = measured.sindr
         if measured.errors is not None:
             record["symbol_errors"] = measured.errors
         if measured.soft.size:

@@ -1,5 +1,6 @@
 """Studies in which OFDM meets estimated channels, ergodic rates, unused subcarriers and files of taps."""
 
+import gc
 import tempfile
 
 import numpy as np
@@ -132,3 +133,29 @@ def test_a_file_of_taps_is_its_frequency_response():
 def test_mistakes_are_refused_with_the_fix(overrides, words):
     with pytest.raises(ValueError, match=words):
         run(FROM_FILE, overrides)
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {},
+        {"waveform": "ofdm", "problem": "sum_rate", "symbols": "qpsk", "symbols.soft": True, "detector": "near_ml"},
+        {"csi": "estimated", "timescale": "ergodic", "csi.pilot_control": "optimized", "receiver.fusion": "lsfd"},
+        {"receiver": "mixed", "receiver.allocation": "optimized", "problem": "energy_efficiency", "energy": "walden"},
+    ],
+)
+def test_a_trial_leaves_no_link_for_the_garbage_collector(extra):
+    """Workers collect rarely, so a reference cycle would keep the arrays of many trials in memory."""
+    study = {"scenario": "two_bs", "scenario.num_antennas": 4, "problem.dithering": "optimized", "realizations": 1}
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        ob.run(overrides=study | extra | {"engine": "inline"})
+        gc.collect()
+        leaked = {
+            type(each).__name__ for each in gc.garbage if str(type(each).__module__).startswith("onebit_mc.radio")
+        }
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not leaked

@@ -57,7 +57,7 @@ def test_a_users_detector_gets_the_gmi_of_the_one_that_it_wraps(extra):
 def test_linear_llrs_at_a_low_snr_give_the_gaussian_rate_also_with_local_combining(local):
     network = {"scenario": "cell_free", "scenario.num_bs": 4, "scenario.num_antennas": 2, "problem.snr_db": -8}
     results = ob.run(overrides=SOFT | ERGODIC | network | local | {"symbols": "qpsk", "symbols.count": 20_000})
-    assert results.gmi.values.mean() == pytest.approx(np.log2(1 + results.sindr.values).mean(), rel=0.05)
+    assert results.gmi.values.mean() == pytest.approx(np.log2(1 + results.measured_sindr.values).mean(), rel=0.05)
 
 
 @pytest.mark.parametrize(

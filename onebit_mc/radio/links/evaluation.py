@@ -16,6 +16,7 @@ Draws are processed in batches, so that temporary arrays stay small. Within a ba
 are arrays (pair, antenna, subcarrier, draw), where a pair is a UE and one of the BSs that serve it.
 """
 
+import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -212,7 +213,7 @@ class Evaluation:
 
     @cached_property
     def _derivatives(self) -> Derivatives:
-        return Derivatives(self)
+        return Derivatives(weakref.proxy(self))  # a reference cycle would keep all arrays until Python next collects
 
     def jacobian(self) -> Array:
         """Return ∂ ln SINDR_k / ∂ ln(ρ_1 … ρ_K, σ²_1 … σ²_B), of shape (ue, ue + bs)."""

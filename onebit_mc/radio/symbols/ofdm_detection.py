@@ -23,11 +23,13 @@ from onebit_mc.radio.symbols.likelihood import LEAST_NOISE, intervals_of
 from onebit_mc.radio.symbols.qam import level_weights, levels_of
 from onebit_mc.units import Array
 
-ROUNDS = 12
+MOST_ROUNDS = 12
+SETTLED = 1e-3  # the iteration ends once each UE's estimates change by this fraction of their variance
+CERTAIN = 1e-7  # or by this much, where the symbols are known
 DAMPING = 0.8
 LEAST_SHARE = 0.1  # of a posterior's precision that is credited to the prior, so that no variance turns negative
 # Two floors keep the iteration from becoming overconfident at a high SNR, where it would oscillate.
-LEAST_NOISE_PER_DISTORTION = 0.01  # the noise that is assumed at a quantiser's input, over its distortion
+LEAST_NOISE_PER_DISTORTION = 0.02  # the noise that is assumed at a quantiser's input, over its distortion
 LEAST_SYMBOL_VARIANCE = 0.3  # of a QAM symbol's posterior, over that of a Gaussian symbol
 
 
@@ -46,20 +48,26 @@ def detect_ofdm(block: Block) -> tuple[Array, Array]:
     quantisers, channel = _Quantisers(block), _Channel(block)
     num_symbols, (num_subcarriers, num_antennas, num_ues) = len(block.outputs), block.channel.shape
     mean = np.zeros((num_symbols, num_subcarriers, num_ues), complex)
-    variance = np.full((num_symbols, 1, num_ues), np.mean(abs(block.points) ** 2))
+    symbol_power = float(np.mean(abs(block.points) ** 2))
+    variance = np.full((num_symbols, 1, num_ues), symbol_power)
 
     no_pull = np.zeros((num_symbols, num_subcarriers, num_antennas), complex)
     channel.weigh(_Message(no_pull, np.zeros((num_symbols, 1, num_antennas))))
-    evidence = None
-    for number in range(ROUNDS):
+    evidence, estimates = None, mean
+    for _ in range(MOST_ROUNDS):
         new = quantisers.evidence(*channel.antenna_priors(mean, variance))
         evidence = new if evidence is None else evidence.moved_towards(new)
         channel.weigh(evidence)
         likelihood = channel.symbol_likelihoods(mean, variance)
         weights = level_weights(*likelihood, levels)
-        if number < ROUNDS - 1:
-            new_mean, new_variance = _symbol_priors(weights, levels, likelihood)
-            mean, variance = mean + DAMPING * (new_mean - mean), variance + DAMPING * (new_variance - variance)
+
+        previous = estimates
+        estimates, errors = _posterior_moments(weights, levels)
+        change = np.mean(abs(estimates - previous) ** 2, axis=(0, 1))
+        if (change <= SETTLED * errors.mean(axis=(0, 1)) + CERTAIN).all():
+            break
+        new_mean, new_variance = _symbol_priors(estimates, errors, likelihood, symbol_power)
+        mean, variance = mean + DAMPING * (new_mean - mean), variance + DAMPING * (new_variance - variance)
     by_real = np.moveaxis(weights, 0, -1).reshape(num_symbols, num_subcarriers, -1, len(levels))
     return levels[by_real.argmax(axis=-1)], by_real
 
@@ -142,14 +150,17 @@ class _Channel:
         return (signal - spread * pull) / left, spread / left
 
 
-def _symbol_priors(weights: Array, levels: Array, likelihood: _Message) -> tuple[Array, Array]:
-    """Return the Gaussian prior of step 3, which gives the symbols' posterior moments together with the likelihood."""
+def _posterior_moments(weights: Array, levels: Array) -> tuple[Array, Array]:
+    """Return each symbol's posterior mean and variance, from the weights (level, ..., 2) of its axes' levels."""
     total = weights.sum(axis=0)
     parts = np.tensordot(levels, weights, 1) / total
-    variances = np.maximum(np.tensordot(levels**2, weights, 1) / total - parts**2, 0).sum(axis=-1)
-    mean = np.ascontiguousarray(parts).view(complex)[..., 0]
-    variance = variances.mean(axis=1, keepdims=True)
+    variances = np.maximum(np.tensordot(levels**2, weights, 1) / total - parts**2, 0)
+    return np.ascontiguousarray(parts).view(complex)[..., 0], variances.sum(axis=-1)
+
+
+def _symbol_priors(mean: Array, variances: Array, likelihood: _Message, symbol_power: float) -> tuple[Array, Array]:
+    """Return the Gaussian prior of step 3, which together with the likelihood gives these posterior moments."""
     precision = likelihood.precision.mean(axis=1, keepdims=True)
-    variance = np.maximum(variance, LEAST_SYMBOL_VARIANCE / (precision + 1 / np.mean(2 * levels**2)))
-    left = np.maximum(1 - variance * precision, LEAST_SHARE)
-    return mean + variance / left * (likelihood.precision * mean - likelihood.pull), variance / left
+    variance = np.maximum(variances.mean(axis=1, keepdims=True), LEAST_SYMBOL_VARIANCE / (precision + 1 / symbol_power))
+    prior_variance = variance / np.maximum(1 - variance * precision, LEAST_SHARE)
+    return mean + prior_variance * (likelihood.precision * mean - likelihood.pull), prior_variance

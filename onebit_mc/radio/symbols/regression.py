@@ -37,7 +37,7 @@ class Regression:
         # What the regression leaves is interference, noise and distortion. Its slope takes one degree of freedom.
         slope = 1 + self._cross / self._sent_energy
         residual_energy = (self._error_energy - abs(self._cross) ** 2 / self._sent_energy).real
-        unwanted = residual_energy / (self._count - 1)
+        unwanted = residual_energy / max(self._count - 1, 1)
         sindr = np.divide(abs(slope) ** 2, unwanted, out=np.zeros(slope.shape), where=self._is_heard & (unwanted > 0))
         if len(sindr) > 1:  # each subcarrier has few symbols, so the slope's own variance would add noticeably
             sindr -= self._is_heard / np.maximum(self._sent_energy.real, 2)

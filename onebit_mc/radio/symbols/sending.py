@@ -16,6 +16,7 @@ from onebit_mc.radio.symbols.regression import Regression
 from onebit_mc.units import Array, BadKey, check_range, complex_normal
 
 BLOCK = 2**16  # received samples held at once
+SYMBOLS_PER_SUBCARRIER = 100  # with fewer, the measured SINDR of an instantaneous link would be over 0.5 % off
 MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas there are
 
 
@@ -111,6 +112,11 @@ class Symbols:
         seconds = receiver.stopwatch.seconds + (combining.seconds if detector is None else 0)
         gmi = receiver.meter.gmi() if receiver.meter else None
         return Reception(measurement, receiver.bit_errors, seconds, receiver.notices(), gmi)
+
+    def can_measure_sindr(self, link: Link) -> bool:
+        """Return whether each subcarrier gets enough symbols for its own regression, where the link needs those."""
+        is_by_subcarrier = has_subcarriers(link) and not isinstance(link, ErgodicUplink)
+        return not is_by_subcarrier or self.count >= SYMBOLS_PER_SUBCARRIER * len(grid_of(link).used)
 
     def _blocks(self, link: Link, paths: Iterator[Path], num_subcarriers: int) -> Iterator[tuple[Path, int]]:
         """Share the symbols among the draws, and yield each block's path and its number of (OFDM) symbols."""
