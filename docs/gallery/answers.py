@@ -228,12 +228,12 @@ def ergodic(results: xr.Dataset) -> str:
 def standard_network(results: xr.Dataset) -> str:
     """Which powers give the usual cell-free network its best 5th percentile?"""
     full, fractional, both_fractional, max_min, with_pilots = fifth_percentile(results)
-    assert both_fractional > max(full, fractional, max_min, with_pilots) and with_pilots > max_min
+    assert min(both_fractional, with_pilots) > fractional > max(full, max_min)
     return (
-        f"Fractional power control of both data and pilots gives the best 5th percentile, {both_fractional:.2f} "
-        f"bit/s/Hz. It is {fractional:.2f} with fixed pilots and {full:.2f} at full power. Max-min control gives "
-        f"{max_min:.2f} with fixed pilots and {with_pilots:.2f} with fractional ones. Those two figures rest on the "
-        "worst one or two of the 20 drops, and max-min control does serve the very weakest UE best."
+        "Controlling the pilots matters more than the rule for the data. With fixed pilots, the 5th percentile is "
+        f"{full:.2f} bit/s/Hz at full power, {fractional:.2f} with fractional power control and {max_min:.2f} with "
+        f"max-min control. Fractional pilots raise the last two to {both_fractional:.2f} and {with_pilots:.2f}. The "
+        "max-min figures rest on the worst one or two of the 20 drops."
     )
 
 
@@ -298,8 +298,9 @@ def energy(results: xr.Dataset) -> str:
     assert costly == 1 < wide < cheap_fronthaul < 5 <= usual
     return (
         "One bit is the most efficient resolution only where the ADCs and the fronthaul take most of the power. At "
-        f"20 MHz, 5 or 6 bits are best. At 400 MHz, {wide:.0f} bits are best, or {cheap_fronthaul:.0f} if the fronthaul "
-        "takes a tenth of the power. One bit wins there if the ADCs need 500 fJ per step and an antenna only 10 mW."
+        f"20 MHz, 5 or 6 bits are best. At 400 MHz, {wide:.0f} bits are best, or {cheap_fronthaul:.0f} if the "
+        "fronthaul takes a tenth of the power. One bit wins there if the ADCs need 500 fJ per step and "
+        "an antenna needs only 10 mW."
     )
 
 
