@@ -24,7 +24,7 @@ NAME_OR_CODE_KEYS = ("csi.pilots",)  # the same, or the name of something built 
 GROUPS_OF_FUNCTIONS = ("solver", "detector", "estimator")  # in which a function may stand for the one method
 # Options that need the user's code or another option, and that glob(*) therefore leaves out.
 NOT_BY_THEMSELVES = ("problem=utility", "problem=energy_efficiency", "receiver=own", "scoring=own")
-PATH_KEYS = (*INPUT_FILES, "output")
+PATH_KEYS = (*INPUT_FILES, "output", "plot.style")
 
 
 def _read_base() -> tuple[dict[str, str], dict[str, Any]]:

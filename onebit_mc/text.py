@@ -2,8 +2,11 @@
 
 import codecs
 import difflib
+import os
 import re
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
@@ -12,6 +15,7 @@ from pathlib import Path
 # UTF-32's mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 DOS_END_OF_FILE = "\x1a"
+NARROWEST_TERMINAL = 40
 MAX_SHOWN = 80  # characters of a value in a message
 UNITS = ("dB", "dBm", "dBW", "mW", "W", "m", "km", "deg", "rad", "Hz", "kHz", "MHz", "GHz")
 UNIT_ENDINGS = {unit.lower(): unit for unit in UNITS}
@@ -106,8 +110,22 @@ def brief(value: object) -> str:
     return text if len(text) <= MAX_SHOWN else f"{text[:MAX_SHOWN]}..."
 
 
+def terminal_width() -> int:
+    """Return the number of columns to print in: the terminal's, or $COLUMNS, or 120 in a file or a pipe."""
+    return max(shutil.get_terminal_size((120, 24)).columns, NARROWEST_TERMINAL)
+
+
+def fitted(text: str, indent: str = "") -> str:
+    """Return text that is wrapped to the terminal's width. Paths and keys stay in one piece."""
+    return textwrap.fill(
+        text, terminal_width(), subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
 def say(line: str) -> None:
-    """Print it, also where the output cannot take every character."""
+    """Print a line, wrapped for a terminal, and with a replacement for any character that the output cannot encode."""
+    if "COLUMNS" in os.environ or sys.stdout.isatty():
+        line = fitted(line, indent="  ")
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not "×".encode(encoding, errors="ignore"):
         line = line.replace("×", "x")

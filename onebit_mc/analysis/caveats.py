@@ -59,7 +59,9 @@ def _pilot_power_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]
         return []
     largest_db = float(excess_db.where(excess_db < math.inf).fillna(0).mean("realization").max())
     if largest_db < DOMINATING_DB:
-        return []
+        have_same_pilots = len({point.choices["csi"].id for point in selected_points(results)}) == 1
+        note = "the data's transmit power leaves out the pilots, which differ here. Use the metric mean_power_dbm"
+        return [] if have_same_pilots else [note]
     return [
         f"the data's transmit power leaves out the pilots, which dominate here: with them the total is up to "
         f"{number(largest_db, 3)} dB higher. Use the metric mean_power_dbm"
@@ -120,6 +122,7 @@ def margin_notes(results: xr.Dataset) -> list[str]:
     if not math.isfinite(needed_db):
         return [text]
     margin = f"problem.margin_db={math.ceil(10 * needed_db) / 10:g}"
-    if any(describe_point(point).scoring != "same" for point in selected_points(results)):
-        return [f"{text}: that takes at least about {margin}, if the scoring receiver can reach the target at all"]
-    return [f"{text}: about {margin} would have met them all, on these draws"]
+    points = map(describe_point, selected_points(results))
+    if any(point.scoring != "same" or not point.has_lmmse_estimator for point in points):
+        return [f"{text}: that takes at least about {margin}, if the receiver can reach the target at all"]
+    return [f"{text}: about {margin} would have met them all, on these realizations"]

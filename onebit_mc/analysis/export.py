@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from onebit_mc.analysis.metrics import with_derived_metrics
 from onebit_mc.results.atomic import write_atomically
 from onebit_mc.units import Array
 
@@ -43,6 +44,7 @@ def _never_a_formula(value: Any) -> Any:
 
 def to_csv(results: xr.Dataset, stem: Path) -> list[Path]:
     """One table per kind of row: per trial, per UE, per BS, and so on. Each repeats the trial's status."""
+    results = with_derived_metrics(results)
     trial_dims = results["status"].dims
     names_by_inner_dims: dict[tuple[str, ...], list[Hashable]] = defaultdict(list)
     for name, variable in results.data_vars.items():
@@ -62,6 +64,7 @@ def to_mat(results: xr.Dataset, stem: Path) -> list[Path]:
     """Each variable and coordinate under its own name; `dims` and `units` name each one's axes and unit."""
     from scipy.io import savemat
 
+    results = with_derived_metrics(results)
     names = _matlab_names([str(name) for name in results.variables])
     variables = {names[str(name)]: variable for name, variable in results.variables.items()}
     if any(variable.nbytes >= MAT_LIMIT_BYTES for variable in variables.values()):

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from onebit_mc.control.problems import shortfall_in_db
 from onebit_mc.results.derived import DERIVED, ERROR_RATES, Derived
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable, with_dim
-from onebit_mc.results.variables import OF_QAM, VARIABLES
+from onebit_mc.results.variables import OF_OPTIONS, OF_QAM, SHOWN_NAMES, VARIABLES
 from onebit_mc.text import suggestion
 
 
@@ -52,12 +53,26 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
         derived = DERIVED[metric]
         values = _by_point(results, derived) if derived.needs_settings else derived.function(results)
         values = values.assign_attrs(units=derived.units, long_name=derived.long_name, better=derived.better)
+    elif metric in ("gmi", "qam_spectral_efficiency"):
+        raise ValueError(f"these results hold no {metric}: run with QAM symbols and symbols.soft=true")
     elif metric in ERROR_RATES:
         raise _no_errors(results, metric)
     else:
         raise ValueError(f"unknown metric {metric}; {suggestion(metric, stored + derivable)}")
     solved = values.where(results["status"] == "solved")
     return solved.rename(metric).assign_attrs(values.attrs)
+
+
+def with_derived_metrics(results: xr.Dataset) -> xr.Dataset:
+    """Return the results with every derived metric that they allow, except where a user's variable has its name."""
+    from_options = {name for point in selected_points(results) for name in point.option_variables}
+    derived = {}
+    for name, each in DERIVED.items():
+        has_users_source = each.source in OF_OPTIONS and each.source not in from_options
+        if name not in results.variables and each.is_in(results) and not has_users_source:
+            with suppress(ValueError):  # mean_power_dbm needs pilot powers that some results do not hold
+                derived[name] = metric_values(results, name)
+    return results.assign(derived)
 
 
 def _by_point(results: xr.Dataset, metric: Derived) -> xr.DataArray:
@@ -92,7 +107,7 @@ def _with_own_attributes(values: xr.DataArray) -> xr.DataArray:
         return values.assign_attrs(VARIABLES[str(values.name)].attrs | values.attrs)
     if values.name in OF_QAM:
         return values
-    long_names = [each.long_name for each in VARIABLES.values()]
+    long_names = [*(each.long_name for each in VARIABLES.values()), *SHOWN_NAMES]
     if values.attrs.get("long_name") in long_names:  # xarray's arithmetic hands attributes on
         warnings.warn(
             f"{values.name} has the attributes of the variable that it was computed from ({values.attrs}): "
@@ -136,6 +151,13 @@ def compares_detectors(results: xr.Dataset) -> bool:
 def has_other_detector(results: xr.Dataset) -> bool:
     """Whether a selected point has one that is not the linear one."""
     return any(not describe_point(point).has_linear_detector for point in selected_points(results))
+
+
+def detector_metric(results: xr.Dataset) -> str:
+    """Return the metric by which detectors are judged: the GMI if every selected point has it, or the bit error rate."""
+    points = selected_points(results)
+    is_soft = bool(points) and all(describe_point(point).is_soft for point in points)
+    return "gmi" if is_soft and "gmi" in results else "bit_error_rate"
 
 
 def goes_by_errors(results: xr.Dataset) -> bool:

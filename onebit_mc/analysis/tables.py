@@ -11,12 +11,19 @@ import xarray as xr
 
 from onebit_mc.analysis.caveats import margin_notes, metric_notes
 from onebit_mc.analysis.free_names import with_free_names
-from onebit_mc.analysis.metrics import compares_detectors, has_metric, main_metrics, metric_values
-from onebit_mc.analysis.ranking.findings import level_words, point_columns
+from onebit_mc.analysis.metrics import (
+    compares_detectors,
+    detector_metric,
+    goes_by_errors,
+    has_metric,
+    main_metrics,
+    metric_values,
+)
+from onebit_mc.analysis.ranking.findings import interval_words, point_columns
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import plan_of, selected_points, swept_dims
-from onebit_mc.analysis.words import averaging, number, percent
+from onebit_mc.analysis.words import number, percent, scale_of
 from onebit_mc.results.derived import ERROR_RATES
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable
@@ -25,15 +32,16 @@ from onebit_mc.text import counted
 MAX_MESSAGES = 3
 MAX_REASON = 60  # characters
 UNRELIABLE_MARK = "*"
-UNRELIABLE_NOTE = f"{UNRELIABLE_MARK} The draws are too few or too skewed to rely on this interval."
+UNRELIABLE_NOTE = f"{UNRELIABLE_MARK} The realizations are too few or too skewed to rely on this confidence interval."
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells of text, and the sentences that say what they are."""
+    """Cells of text, and the sentences that explain them. The first `num_keys` columns identify a row."""
 
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    num_keys: int = 0
 
 
 def run_table(results: xr.Dataset) -> TextTable:
@@ -47,7 +55,8 @@ def run_table(results: xr.Dataset) -> TextTable:
     for metric in _shown_metrics(results):
         means = _row_per_point(summaries.mean(results, metric), dims)
         cells[metric] = [_mean_cell(row) for row in means.itertuples()]
-        meanings.append(f"{metric}: {averaging(metric_values(results, metric))}")
+        scale = scale_of(metric_values(results, metric))
+        meanings += [f"{metric} is {'linear' if scale == 'linear' else f'in {scale}'}"] if scale else []
         any_unreliable |= bool((means["mean"].notna() & ~means["reliable"]).any())
     counts = zip(shares["n_solved"], shares["n_finished"], strict=True)
     cells["solved"] = [f"{solved} of {finished}" for solved, finished in counts]
@@ -58,15 +67,19 @@ def run_table(results: xr.Dataset) -> TextTable:
         means = our_variable(results, "detector_seconds").mean("realization").transpose(*dims)
         cells["detector_seconds"] = [number(value, digits=3) for value in means.values.ravel()]
     if "message" in results:
-        cells["commonest reason"] = _commonest_reasons(results, dims)
+        cells["most common reason"] = _commonest_reasons(results, dims)
     if "stop_reason" in results:
         cells["stopped by"] = results["stop_reason"].transpose(*dims).values.ravel()
 
-    notes = [f"Over the solved draws, with 95 % intervals. {'; '.join(meanings)}. Costs are means over all draws."]
+    scales = f" Each is averaged as it is given: {', '.join(meanings)}." if meanings else ""
+    notes = [
+        f"The metrics are means over the solved realizations, with 95 % confidence intervals.{scales} Costs are means "
+        "over all realizations."
+    ]
     if any_unreliable:
         notes.append(UNRELIABLE_NOTE)
     caveats = snapshot_notes(results) + metric_notes(results, _shown_metrics(results)) + margin_notes(results)
-    return TextTable(cells, notes + [sentence(note) for note in caveats])
+    return TextTable(cells, notes + [sentence(note) for note in caveats], len(dims))
 
 
 def sentence(text: str) -> str:
@@ -85,7 +98,15 @@ def _commonest_reasons(results: xr.Dataset, dims: list[str]) -> list[str]:
 
 
 def _shown_metrics(results: xr.Dataset) -> list[str]:
-    wanted = list(main_metrics(results))
+    """Return the table's metrics. The one in the study's figure comes first, and then the problem's objective."""
+    plan = plan_of(results)
+    plotted = (plan.run.plot.get("y") if plan else None) or []
+    wanted = [plotted] if isinstance(plotted, str) else list(plotted)
+    if compares_detectors(results) or goes_by_errors(results):
+        wanted.append(detector_metric(results))
+    wanted += main_metrics(results)
+    if any(describe_point(point).has_energy_model for point in selected_points(results)):
+        wanted.append("energy_efficiency")
     if "promised_sindr" in results:
         wanted += ["shortfall_db", "min_sindr", "promised_min_sindr"]
     if "data_share" in results.data_vars:  # an SINDR alone hides what the pilots cost
@@ -93,7 +114,6 @@ def _shown_metrics(results: xr.Dataset) -> list[str]:
     if any(describe_point(point).is_soft for point in selected_points(results)):
         wanted += ["gmi", "qam_spectral_efficiency"] if "data_share" in results.data_vars else ["gmi"]
     wanted += ["measured_sindr", *ERROR_RATES]
-    plan = plan_of(results)
     if plan:
         wanted += [*plan.points[0].own_metrics, plan.run.precision_metric or ""]
     return [metric for metric in dict.fromkeys(wanted) if has_metric(results, metric)]
@@ -126,7 +146,7 @@ def pairs_table(table: pd.DataFrame) -> TextTable:
     marks = np.where(table["reliable"] | table["holm_low"].isna(), "", UNRELIABLE_MARK)
     short = table[[*point_columns(table), "a", "b", "verdict"]].copy()
     short[f"mean of a - b ({scale})" if scale else "mean of a - b"] = cells("{}", "mean_diff")
-    short[f"{level_words(table)} interval"] = np.char.add(cells("{} to {}", "holm_low", "holm_high"), marks)
+    short["confidence interval"] = np.char.add(cells("{} to {}", "holm_low", "holm_high"), marks)
     short["p (Holm)"] = cells("{}", "p_value", show=lambda value: number(value, 2))
     short["pairs"] = table["n_pairs"]
     short[counts] = cells("{}/{}/{}", "wins", "ties", "losses")
@@ -134,7 +154,8 @@ def pairs_table(table: pd.DataFrame) -> TextTable:
     short["p (solved)"] = cells("{}", "share_p_value", show=lambda value: number(value, 2))
     if (table[["missed_a", "missed_b"]] > 0).any(axis=None):
         short["mean shortfall (dB)"] = cells("{} / {}", "shortfall_db_a", "shortfall_db_b")
-    return TextTable(short, [UNRELIABLE_NOTE] if UNRELIABLE_MARK in marks else [])
+    notes = [f"The table gives {interval_words(table)}."]
+    return TextTable(short, [*notes, UNRELIABLE_NOTE] if UNRELIABLE_MARK in marks else notes)
 
 
 def failures(results: xr.Dataset) -> list[str]:

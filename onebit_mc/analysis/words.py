@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.catalog import GROUPS
-from onebit_mc.results.variables import is_decibels, units_by_ending
+from onebit_mc.results.variables import SHOWN_NAMES, is_decibels, units_by_ending
 
 
 @dataclass(frozen=True)
@@ -24,23 +24,23 @@ class KeyWords:
 
 KEY_WORDS = {  # by a key's last name
     "power_dbm": KeyWords("Transmit power", "Power {}"),
-    "max_power_dbm": KeyWords("Power cap", "Cap {}"),
+    "max_power_dbm": KeyWords("Power limit", "Limit {}"),
     "target": KeyWords("Target SINDR (linear)", "Target SINDR {}"),
     "target_db": KeyWords("Target SINDR", "Target SINDR {}"),
     "snr_db": KeyWords("SNR per antenna", "SNR {}"),
     "num_antennas": KeyWords("Antennas per BS", "{} antennas per BS"),
-    "num_ues": KeyWords("UEs", "{} UEs"),
-    "num_bs": KeyWords("BSs", "{} BSs"),
-    "bits": KeyWords("ADC bits", "{} bits"),
-    "fine_antennas": KeyWords("Fine antennas per BS", "{} antennas of each BS with fine ADCs"),
-    "fine_bits": KeyWords("Bits of the fine antennas", "{} bits at the fine antennas"),
-    "max_bits": KeyWords("Most bits at a BS", "At most {} bits"),
+    "num_ues": KeyWords("Number of UEs", "{} UEs"),
+    "num_bs": KeyWords("Number of BSs", "{} BSs"),
+    "bits": KeyWords("ADC resolution (bits)", "{} bits"),
+    "fine_antennas": KeyWords("High-resolution antennas per BS", "{} high-resolution antennas per BS"),
+    "fine_bits": KeyWords("Bits of the high-resolution ADCs", "{} bits at the high-resolution ADCs"),
+    "max_bits": KeyWords("Maximum bits per BS", "At most {} bits"),
     "bandwidth_mhz": KeyWords("Bandwidth (MHz)", "{} MHz"),
     "adc_fj_per_step": KeyWords("ADC energy (fJ per step)", "{} fJ per step"),
-    "taps": KeyWords("Taps", "{} taps"),
+    "taps": KeyWords("Number of taps", "{} taps"),
     "decay_db": KeyWords("Decay per tap", "Decay {} per tap"),
-    "subcarriers": KeyWords("Subcarriers", "{} subcarriers"),
-    "oversampling": KeyWords("Oversampling", "Oversampling {}"),
+    "subcarriers": KeyWords("Number of subcarriers", "{} subcarriers"),
+    "oversampling": KeyWords("Oversampling factor", "Oversampling {}"),
     "distance_m": KeyWords("Distance", "At {}"),
     "k_factor_db": KeyWords("Rician K-factor", "K-factor {}"),
     "spread_deg": KeyWords("Angular spread", "Angular spread {}"),
@@ -49,7 +49,7 @@ KEY_WORDS = {  # by a key's last name
     "pilot_snr_db": KeyWords("Pilot SNR per antenna", "Pilot SNR {}"),
     "dithering_db": KeyWords("Dithering above the noise floor", "Dithering {}"),
     "margin_db": KeyWords("Margin above the target", "Margin {}"),
-    "serving_bs": KeyWords("BSs that serve a UE", "{} BSs per UE"),
+    "serving_bs": KeyWords("Serving BSs per UE", "{} BSs per UE"),
     "bs": KeyWords("BS", "BS {}"),
 }
 RECEIVER_WORDS = {"one_bit": "1-bit ADCs", "few_bit": "Few-bit ADCs", "mixed": "Mixed ADCs", "ideal": "Ideal ADCs"}
@@ -77,14 +77,14 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
         "mixed": "Scored with mixed ADCs",
         "ideal": "Scored with ideal ADCs",
     },
-    "waveform": {"narrowband": "Narrow band", "ofdm": "OFDM"},
-    "csi": {"perfect": "Known channels", "estimated": "Estimated channels"},
-    "timescale": {"instant": "Instant power control", "ergodic": "Ergodic power control"},
+    "waveform": {"narrowband": "Narrowband", "ofdm": "OFDM"},
+    "csi": {"perfect": "Perfect CSI", "estimated": "Estimated CSI"},
+    "timescale": {"instant": "Instantaneous power control", "ergodic": "Ergodic power control"},
     "problem": {
         "max_min": "Max-min SINDR",
         "min_power": "Minimum power",
         "fixed_power": "Fixed power",
-        "sum_rate": "Sum-rate",
+        "sum_rate": "Sum rate",
         "proportional_fair": "Proportional fairness",
         "energy_efficiency": "Energy efficiency",
     },
@@ -106,21 +106,21 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     },
     "detector": {"linear": "Linear", "near_ml": "Near-ML", "ml": "ML"},
     "dithering": {"none": "No dithering", "pathloss": "Dithering by path loss", "optimized": "Optimised dithering"},
-    "allocation": {"none": "Bits as given", "optimized": "Allocated bits"},
-    "fine_bits": {"null": "Ideal fine antennas"},
+    "allocation": {"none": "Fixed bits", "optimized": "Allocated bits"},
+    "fine_bits": {"null": "Ideal high-resolution ADCs"},
     "estimator": {"lmmse": "LMMSE", "least_squares": "Least squares"},
     "pilot_control": {"fixed": "Fixed pilots", "fractional": "Fractional pilots", "optimized": "Optimised pilots"},
     "pilots": {"dft": "DFT pilots", "zadoff_chu": "Zadoff-Chu pilots"},
-    "pilot_dithering": {"none": "Plain pilots", "optimized": "Dithered pilots"},
+    "pilot_dithering": {"none": "Undithered pilots", "optimized": "Dithered pilots"},
     "fusion": {"central": "Central combining", "lsfd": "Local combining with LSFD", "sum": "Local combining, summed"},
     "serving_bs": {"null": "All BSs per UE"},
     "pilot_length": {"null": "One pilot per UE"},
-    "cap": {"per_ue": "Cap per UE", "shared": "Shared cap"},
+    "cap": {"per_ue": "Limit per UE", "shared": "Limit on the total power"},
     "distortion": {"exact": "Exact distortion", "uncorrelated": "Uncorrelated distortion"},
     "combiner": {
         "mmse": "MMSE",
-        "textbook_mr": "Textbook maximum ratio",
-        "textbook_zf": "Textbook zero forcing",
+        "textbook_mr": "MRC",
+        "textbook_zf": "ZF",
         "mr": "Bussgang MRC",
         "zf": "Bussgang ZF",
         "mmse_unaware": "Distortion-unaware MMSE",
@@ -159,12 +159,13 @@ def name_of(values: xr.DataArray) -> str:
     """A metric or a coordinate in words, without its unit."""
     name = str(values.name)
     if name not in values.coords:
-        return values.attrs.get("long_name", name)
+        long_name = values.attrs.get("long_name", name)
+        return SHOWN_NAMES.get(long_name, long_name)
     key = _last_name(name)
     if key in KEY_WORDS:
         return KEY_WORDS[key].axis
     if name == "csi":
-        return "Channel knowledge"
+        return "CSI"
     ends_in_its_unit = unit_of(values) and "_" in name
     if ends_in_its_unit:
         name = name.rpartition("_")[0]
@@ -191,9 +192,12 @@ def averaging(values: xr.DataArray) -> str:
     return f"mean, {scale}" if scale else "mean"
 
 
-def mean_label(values: xr.DataArray) -> str:
-    """For an axis or a column that shows the metric's mean."""
-    return f"{name_of(values)} ({averaging(values)})"
+def averaging_note(values: xr.DataArray) -> str:
+    """Return the sentence that tells how the points of a figure were averaged."""
+    is_ambiguous = is_in_decibels(values) or is_linear_sindr(values)
+    what = f"the mean of the {scale_of(values)} values" if is_ambiguous else "the mean"
+    within = "the UEs and " if values.sizes.get("ue", 1) > 1 else ""
+    return f"Each point is {what} over {within}the solved realizations."
 
 
 def inside_a_sentence(name: str) -> str:

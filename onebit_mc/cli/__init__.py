@@ -13,7 +13,7 @@ from typing import Any
 
 from onebit_mc.cli.parser import parse
 from onebit_mc.garbage import collect_rarely
-from onebit_mc.text import on_command_line
+from onebit_mc.text import fitted, on_command_line
 
 BAD_INPUT = 2  # the exit code; 1 means that some trials failed
 KILLED_BY_SIGNAL = 128  # plus the signal's number, as in a shell
@@ -52,4 +52,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _show_once(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
     if str(message) not in shown:
         shown.add(str(message))
-        print(f"warning: {message}", file=sys.stderr)
+        text = f"warning: {message}"
+        print(fitted(text, indent="  ") if sys.stderr.isatty() else text, file=sys.stderr)

@@ -9,7 +9,7 @@ from onebit_mc.config.paths import anchored
 from onebit_mc.config.schema import Schema, refuse_missing
 from onebit_mc.results.plan import PlotConfig, RunConfig
 from onebit_mc.results.points import METRICS
-from onebit_mc.text import key_suggestion
+from onebit_mc.text import key_suggestion, suggestion
 from onebit_mc.units import check_range
 
 RUN_KEYS = [each.name for each in fields(RunConfig)]
@@ -41,4 +41,19 @@ def run_config(config: dict[str, Any]) -> RunConfig:
         raise ValueError(f"plot={plot} must hold keys, as in plot.x=distance_m")
     refuse_missing(plot, "plot.")
     values["plot"] = Schema(PlotConfig).check(plot, "plot.")
+    style = PlotConfig(**values["plot"]).style
+    if style is not None:
+        check_style(style)
     return RunConfig(**values)
+
+
+def check_style(style: str) -> None:
+    """Raise unless `plot.style` is a file or the name of an installed Matplotlib style."""
+    if Path(style).is_file():
+        return
+    from matplotlib.style import available  # slow to import
+
+    if Path(style).suffix == ".mplstyle":
+        raise ValueError(f"plot.style={style}: no such file")
+    if style not in (*available, "default"):
+        raise ValueError(f"plot.style={style} is neither a file nor a Matplotlib style; {suggestion(style, available)}")

@@ -40,7 +40,7 @@ def allocate_bits(
     """
     assert first.design.bits is not None
     total = sum(first.design.bits)
-    most = THOROUGH if len(first.design.bits) <= FEW_BS else THRIFTY
+    limit = THOROUGH if len(first.design.bits) <= FEW_BS else THRIFTY
     search = OuterSearch(first, solve)
 
     def with_bits(bits: Array) -> Design:
@@ -49,10 +49,10 @@ def allocate_bits(
     guides = misses = 0
     has_moved = True
     proposals: list[Design] = []
-    while len(search.attempts) < most.solves and misses < most.misses and not search.best.has_failed:
-        if has_moved and guides < most.guides:
+    while len(search.attempts) < limit.solves and misses < limit.misses and not search.best.has_failed:
+        if has_moved and guides < limit.guides:
             guide = Guide(np.array(search.best.design.bits), search.best.solution, lambda bits: pose(with_bits(bits)))
-            proposals = [with_bits(np.array(bits)) for bits in guide.proposals(total, max_bits, most.candidates)]
+            proposals = [with_bits(np.array(bits)) for bits in guide.proposals(total, max_bits, limit.candidates)]
             guides += 1
         design = next((design for design in proposals if design not in search.attempts), None)
         if design is None:

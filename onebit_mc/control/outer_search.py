@@ -80,7 +80,10 @@ class Attempt:
 
 
 class OuterSearch:
-    """The attempts of one search, and the best of them. An attempt in which the solver fails becomes the result."""
+    """The attempts of one search, and the best of them.
+
+    If the solver raises an error in any attempt, that attempt becomes the result, so that the user sees the error.
+    """
 
     def __init__(self, first: Attempt, solve: Callable[[Design], Attempt]) -> None:
         self._solve = solve
@@ -117,11 +120,14 @@ def trades_between_ues(problem: Problem, solution: Solution) -> bool:
 
 
 def multipliers(problem: Problem, solution: Solution, *, saves_power: bool) -> Array:
-    """Return the Lagrange multipliers λ (ue,) of the UEs' ln SINDRs, for which Jᵀ λ is what each power costs."""
+    """Return the Lagrange multipliers λ (ue,) of the UEs' ln SINDRs at a solution.
+
+    They solve Jᵀ λ = c, where J is the Jacobian of the ln SINDRs by the ln powers, and c is the cost of each ln power.
+    """
     _, jacobian = problem.link.sindr_and_jacobian(solution.power_mw, solution.noise_mw, rough=True)
     share_of_limit = solution.power_mw / problem.max_power_mw
     is_at_limit = share_of_limit == share_of_limit.max()  # under max-min, only the power at its limit is scarce
     costs = solution.power_mw if saves_power else is_at_limit.astype(float)
     by_power = jacobian[:, : len(costs)]
-    ridge = 1e-6 * np.eye(len(costs))  # at a peak J is singular, and λ is its null vector
+    ridge = 1e-6 * np.eye(len(costs))  # where the SINDRs peak in the common power, J is singular
     return abs(np.linalg.solve(by_power.T + ridge, costs))

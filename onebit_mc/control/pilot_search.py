@@ -28,7 +28,7 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.radio.links.link import evaluate, front_end
 from onebit_mc.units import Array, decibels, linear
 
-BUDGET = 11  # in solves with fixed pilots; the last solve may cost a little more than was expected
+BUDGET = 11  # in solves with fixed pilots. It leaves one of the promised 12 spare, as a solve's cost is not known ahead
 ROUNDS = 4
 STEP_DB = 4.0  # of the common level, of one UE's power and of the dithering
 TILT = 0.15  # a step in the exponent of the large-scale gain
@@ -36,6 +36,7 @@ LOWEST_DB = 80  # below its limit, where a pilot is as good as switched off
 DITHER_PER_DISTORTION = 0.3  # the noise over the received power and the ADC's distortion, where dithering starts
 LEAST_GAIN = 1e-3  # relative; a smaller gain of a step is mostly the luck of the draws
 TINY = 1e-300
+WORST = -1e300  # stands for an objective of -inf, but can still be added to and compared
 
 
 class Trials(Protocol):
@@ -81,7 +82,9 @@ def control_pilots(baselines: list[Attempt], trials: Trials, noise_floor_mw: Arr
         if available < unit_cost or search.best.has_failed:
             break
         explorer = _Explorer(centre, trials, limits_mw, noise_floor_mw)
-        design = explorer.explore(until=trials.evaluations + max(available / rounds_left - unit_cost, unit_cost / 2))
+        design = explorer.explore(
+            evaluation_limit=trials.evaluations + max(available / rounds_left - unit_cost, unit_cost / 2)
+        )
         if design is None or design in search.attempts or budget - trials.evaluations < unit_cost:
             break
         search.try_design(design)
@@ -119,7 +122,7 @@ class _Explorer:
             self._multipliers = multipliers(problem, self._solution, saves_power=self._saves_power)
         self._value = self._predicted(problem, centre.pilot_cost, self._sindr)
 
-    def explore(self, until: float) -> Design | None:
+    def explore(self, evaluation_limit: float) -> Design | None:
         """Take steps while they gain and the evaluations last, and return the design reached; None if none gained."""
         if self._solution.status != Status.solved:
             return None
@@ -128,16 +131,16 @@ class _Explorer:
         while has_gained:
             has_gained = False
             for directions in self._steps():
-                if self._trials.evaluations >= until:
+                if self._trials.evaluations >= evaluation_limit:
                     return None if self._best is start else self._design(self._best)
-                has_gained |= self._try_any(directions, until)
+                has_gained |= self._try_any(directions, evaluation_limit)
         return None if self._best is start else self._design(self._best)
 
-    def _try_any(self, directions: list[Callable[[_Pilots], _Pilots]], until: float) -> bool:
+    def _try_any(self, directions: list[Callable[[_Pilots], _Pilots]], evaluation_limit: float) -> bool:
         """Follow the first direction that gains for as long as it does, and return whether there was one."""
         for step in directions:
             has_gained = False
-            while self._trials.evaluations < until and self._try(step(self._best)):
+            while self._trials.evaluations < evaluation_limit and self._try(step(self._best)):
                 has_gained = True
             if has_gained:
                 return True
@@ -162,15 +165,17 @@ class _Explorer:
         """Return the objective that the solver would reach, if the data's present levels give these SINDRs."""
         power_mw = self._solution.power_mw
         if isinstance(problem, Utility):
-            return np.nan_to_num(problem.value(sindr, power_mw), nan=-1 / TINY, neginf=-1 / TINY)
+            return np.nan_to_num(problem.value(sindr, power_mw), nan=WORST, neginf=WORST)
         margins = np.maximum(sindr, TINY) / getattr(problem, "target", 1)
         if self._saves_power and self._multipliers is None:
-            return -pilot_cost.mean_power_mw(power_mw).sum() if margins.min() >= 1 else -1 / TINY
+            return -pilot_cost.mean_power_mw(power_mw).sum() if margins.min() >= 1 else WORST
         if self._multipliers is None:
             return margins.min()
         weights = self._multipliers / self._multipliers.sum()
         if not self._saves_power:
-            return 1 / ((weights + 1 / len(weights)) / 2 @ (1 / margins))  # a weighted harmonic mean
+            # Other pilots make other UEs the expensive ones, so half of the weight is shared evenly.
+            blended = (weights + 1 / len(weights)) / 2
+            return 1 / (blended @ (1 / margins))  # the weighted harmonic mean
         elasticity = self._multipliers.sum() / power_mw.sum()  # of the total power, as all SINDRs must rise
         with np.errstate(over="ignore"):
             return -pilot_cost.mean_power_mw(power_mw * (weights @ (1 / margins)) ** elasticity).sum()

@@ -1,19 +1,18 @@
 """One panel on its own Axes, or on the user's, with its legend and notes below it, where they hide no data."""
 
 import math
-import textwrap
-from contextlib import nullcontext
 from typing import Any
 
-from matplotlib import rcParams
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import ScaledTranslation
 
-from onebit_mc.figures.drawing import Legend, draw
-from onebit_mc.figures.notes import with_notes_printed
+from onebit_mc.figures.drawing import Legend, add_legend_inside, draw
+from onebit_mc.figures.finishing import finished
 from onebit_mc.figures.panel import Panel
-from onebit_mc.figures.style import SMALL_FONT_PT, axes_or_new, house_style, plain
+from onebit_mc.figures.style import LINE_PARAMS, SMALL_FONT_PT, axes_or_new, house_style, plain, styled_as, wrapped
+from onebit_mc.results.plan import PlotConfig
 
 POINTS_PER_INCH = 72
 GAP_IN = 0.04
@@ -22,19 +21,24 @@ HANDLE_EM = 4  # of a legend entry's line, with its padding
 MOST_OF_AXES = 0.6  # of their height, that they give up in a figure which has no layout engine
 
 
-def draw_alone(panel: Panel, ax: Axes | None, *, notes: bool = True) -> Axes:
-    """A new figure gets the house style, and grows to hold the legend. The user's Axes keep their style and room."""
+def draw_alone(panel: Panel, ax: Axes | None, spec: PlotConfig) -> Axes:
+    """Draw one panel with its legend and notes, under a study's `plot` keys.
+
+    A new figure gets our style, and grows to hold the legend. The user's Axes keep their own fonts, colours and size.
+    """
     is_new = ax is None
-    if not notes:
-        (panel,) = with_notes_printed([panel])
-    with house_style() if is_new else nullcontext():
+    with styled_as(spec), house_style() if is_new else rc_context(LINE_PARAMS):
+        (panel,), footnote = finished([panel])
         ax = axes_or_new(ax)
         legend = draw(panel, ax)
         top_in = depth_in = _depth_in(ax, ax.xaxis.get_tightbbox())
-        if legend:
+        if spec.legend == "inside":
+            add_legend_inside(ax, legend)
+        elif legend and spec.legend == "below":
             depth_in = _depth_in(ax, _add_legend(ax, legend, depth_in).get_window_extent())
-        if panel.notes:
-            depth_in = _depth_in(ax, _add_notes(ax, panel.notes, depth_in).get_window_extent())
+        notes = footnote and " ".join([panel.averaging, *(f"Note: {note}." for note in panel.notes)]).strip()
+        if notes:
+            depth_in = _depth_in(ax, _add_notes(ax, notes, depth_in).get_window_extent())
     _make_room(ax, depth_in - top_in, may_grow=is_new)
     return ax
 
@@ -66,7 +70,7 @@ def _add_legend(ax: Axes, legend: Legend, depth_in: float) -> Any:
 
 def _legend_in_rows(ax: Axes, legend: Legend, depth_in: float, size_pt: float) -> Any:
     """In as few as fit the width of the Axes."""
-    labels = [plain(textwrap.fill(label, _width_in_letters(ax, size_pt, less_em=HANDLE_EM))) for label in legend]
+    labels = [plain(wrapped(label, _width_in_letters(ax, size_pt, less_em=HANDLE_EM))) for label in legend]
     place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": _below(ax, depth_in)}
     for rows in range(1, len(labels) + 1):
         columns = math.ceil(len(labels) / rows)
@@ -76,9 +80,9 @@ def _legend_in_rows(ax: Axes, legend: Legend, depth_in: float, size_pt: float) -
     return drawn
 
 
-def _add_notes(ax: Axes, notes: list[str], depth_in: float) -> Any:
+def _add_notes(ax: Axes, notes: str, depth_in: float) -> Any:
     size_pt = SMALL_FONT_PT - 1
-    text = textwrap.fill(f"Note: {'; '.join(notes)}.", _width_in_letters(ax, size_pt))
+    text = wrapped(notes, _width_in_letters(ax, size_pt))
     return ax.text(0.5, 0, plain(text), transform=_below(ax, depth_in), ha="center", va="top", size=size_pt)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from onebit_mc.analysis.ranking.findings import level_words, point_columns, point_words
+from onebit_mc.analysis.ranking.findings import interval_words, point_columns, point_words
 from onebit_mc.analysis.ranking.gaps import Gap
 from onebit_mc.analysis.ranking.ranks import Case, Entry
 from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words
@@ -16,9 +16,9 @@ from onebit_mc.units import Array, linear
 
 MIN_CURVE_POINTS = 3  # a shorter sweep is shown as categories
 COST_LABELS = {
-    "evaluations": "SINDR evaluations (mean of all draws)",
-    "seconds": "Solve time (mean of all draws, s)",
-    "detector_seconds": "The detector's time (mean of solved draws, s)",
+    "evaluations": "SINDR evaluations",
+    "seconds": "Solve time (s)",
+    "detector_seconds": "Detection time (s)",
 }
 
 
@@ -55,7 +55,7 @@ def differences(table: pd.DataFrame, baseline: Any = None, *, in_db: bool = Fals
         lines.append(_line(look, rows.sort_values("position")))
     subject = "Difference" if baseline is None else f"Difference from {_side_words(table, baseline)}"
     y_label = _gap_label(table, subject, in_db=in_db)
-    panel = Panel(x_label, y_label, lines, ticks, zero_line=True, band=f"{level_words(table)} intervals")
+    panel = Panel(x_label, y_label, lines, ticks, zero_line=True, band=interval_words(table))
     return _on_a_fitting_scale(replace(panel, strip_label="Left out"), _tie(table, in_db=in_db))
 
 
@@ -116,7 +116,7 @@ def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, 
         solved = np.array([entry.facts.solved for entry in entries])
         look = Look(color=color, color_label=_side_words(table, side) + _missing_words(table, side))
         lines.append(Line(look, np.where(costs > 0, costs, np.nan), gaps, solved=solved))
-    subject = "Gap to the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
+    subject = "Difference from the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
     x_label = COST_LABELS[cost]
     panel = Panel(x_label, _gap_label(table, subject, in_db=in_db), lines, scatter=True, log_x=True, zero_line=True)
     return _on_a_fitting_scale(panel, _tie(table, in_db=in_db))
@@ -167,8 +167,8 @@ def _gap_label(table: pd.DataFrame, subject: str, *, in_db: bool) -> str:
     name = inside_a_sentence(table.attrs.get("name", table["metric"].iloc[0]))
     scale = table.attrs.get("scale")
     if in_db:
-        return f"{subject} in {name} (ratio of means, dB)"
-    return f"{subject} in {name} (mean, {scale})" if scale else f"{subject} in {name} (mean)"
+        return f"{subject} in mean {name} (dB)"
+    return f"{subject} in {name} ({scale})" if scale else f"{subject} in {name}"
 
 
 def _longest_numeric_sweep(table: pd.DataFrame) -> str | None:

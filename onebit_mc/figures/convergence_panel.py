@@ -49,7 +49,7 @@ def convergence(results: xr.Dataset, y: str | None = None, realization: int | No
 
     notes = []
     if never_feasible:
-        notes.append(f"no feasible iterate on most draws: {', '.join(never_feasible)}")
+        notes.append(f"no feasible iterate in most realizations: {', '.join(never_feasible)}")
     return Panel(
         "SINDR evaluations",
         f"Best feasible {inside_a_sentence(axis_label(results[trace]))}",
@@ -58,7 +58,7 @@ def convergence(results: xr.Dataset, y: str | None = None, realization: int | No
         log_x=True,
         share_y=False,
         marks_starts=True,
-        band="the middle half of the draws, around their median",
+        band="the middle half of the realizations, and lines their median",
         notes=notes,
     )
 

@@ -18,7 +18,7 @@ from onebit_mc.units import Array
 MAX_CORNERS = 2000  # of a CDF: finer steps cannot be seen
 MIN_COST = 1e-9  # keeps a ratio of costs finite
 MAX_COST = 1e300  # keeps inf / inf out of the ratios where no side solves a case
-POOLED = {"ue": "UEs in solved draws", "bs": "BSs in solved draws"}
+POOLED = {"ue": "all UEs of ", "bs": "all BSs of "}
 
 
 def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
@@ -30,11 +30,11 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
         values = values[~np.isnan(values)]
         line = _staircase(look, values, total=len(values))
         lines.append(replace(line, note=_cdf_note(point, values)))
-    pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "solved draws")
-    y_label = f"Cumulative share (of {pooled})"
+    pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "")
+    averaging = f"The CDF is taken over {pooled}the solved realizations."
     log_x = is_linear_sindr(all_values) and spans_decades([line.x for line in lines])
     notes = snapshot_notes(results) + metric_notes(results, [metric])
-    return Panel(axis_label(all_values), y_label, lines, steps=True, log_x=log_x, notes=notes)
+    return Panel(axis_label(all_values), "CDF", lines, steps=True, log_x=log_x, notes=notes, averaging=averaging)
 
 
 def _cdf_note(point: xr.Dataset, values: Array) -> str:
@@ -46,7 +46,7 @@ def _cdf_note(point: xr.Dataset, values: Array) -> str:
     elif share < 1:
         notes.append(f"{percent(share)} solved")
     if np.isneginf(values).any():
-        notes.append(f"{percent(np.isneginf(values).mean())} silent")
+        notes.append(f"{percent(np.isneginf(values).mean())} inactive")
     return f"({', '.join(notes)})" if notes else ""
 
 
@@ -86,5 +86,5 @@ def performance_profile(results: xr.Dataset, by: str = "solver", cost: str = "ev
             line = replace(line, x=np.ones(1), y=np.zeros(1))
         lines.append(replace(line, x=np.append(line.x, right_edge), y=np.append(line.y, line.y[-1])))
     return Panel(
-        f"{name_of(values)}, relative to the least", "Share of all draws solved", lines, steps=True, log_x=True
+        f"{name_of(values)}, relative to the best", "Fraction of realizations solved", lines, steps=True, log_x=True
     )

@@ -1,6 +1,5 @@
 """A panel onto matplotlib Axes."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,16 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from onebit_mc.analysis.words import percent
 from onebit_mc.figures.panel import BOUND_KEY, INFINITE_KEY, UNRELIABLE_KEY, Line, Panel, Stroke
-from onebit_mc.figures.style import GREY, SMALL_FONT_PT, TINY_FONT_PT, line_color, line_style, plain
+from onebit_mc.figures.style import GREY, SMALL_FONT_PT, TINY_FONT_PT, line_color, line_style, plain, wrapped
 from onebit_mc.units import Array
 
 STRIP_BOX = (0, 1.05, 1, 0.2)  # left, bottom, width and height, in units of the main Axes
 MAX_LEVEL_TICK_CHARACTERS = 34  # categories with more, all told, are slanted
-MAX_Y_LABEL_CHARACTERS = 31  # on one line
+MAX_Y_LABEL_CHARACTERS = 35  # on one line
 MAX_TITLE_CHARACTERS = 40
 MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too few labels
+WIDENING = 1.4  # line widths that a line gains for each one on top of it
+WIDENED_ALPHA = 0.55
 TIE_KEY = "Within a tie"
 TIE_GREY = "0.88"
 TIE_ROOM = 2  # the y axis reaches at least so many ties each way, so that it never magnifies what does not matter
@@ -59,15 +60,26 @@ def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
         legend[TIE_KEY] = Line2D([], [], color=TIE_GREY, linewidth=6, solid_capstyle="butt")
 
     _label_and_scale(panel, ax)
+    if panel.x_range:
+        ax.set_xlim(*panel.x_range)
+    if panel.y_range:
+        ax.set_ylim(*panel.y_range)
     _draw_open_bands(panel, ax)
     _set_x_ticks(panel, ax)
     _set_y_ticks(panel, ax)
     if strip:
         _label_strip(strip, panel.strip_label)
     topmost = strip or ax
-    title = textwrap.fill(panel.title, MAX_TITLE_CHARACTERS)
+    title = wrapped(panel.title, MAX_TITLE_CHARACTERS)
     topmost.set_title(plain(title) or (" " if strip else ""))  # the layout leaves no room for an untitled strip
     return legend
+
+
+def add_legend_inside(ax: Axes, legend: Legend) -> None:
+    """Put a legend into the Axes, where it covers the least data."""
+    if legend:
+        labels = [plain(wrapped(label, MAX_TITLE_CHARACTERS)) for label in legend]
+        ax.legend(legend.values(), labels, frameon=True, framealpha=0.85).set_in_layout(False)
 
 
 def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
@@ -79,7 +91,7 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
         ax.bar(x, y, width=panel.slot_width, color=style["color"], linewidth=0)
     else:
         drawstyle = "steps-post" if panel.steps else "default"
-        ax.plot(x, y, drawstyle=drawstyle, label=plain(line.look.label) or None, **style)
+        ax.plot(x, y, drawstyle=drawstyle, label=plain(line.look.label) or None, **_widened(style, line.covered_by))
 
     has_neighbour = _follows(np.isfinite(y)) | _follows(np.isfinite(y)[::-1])[::-1]
     stands_alone = np.isfinite(y) & ~(has_neighbour & panel.joins_points)
@@ -101,6 +113,18 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
             _fill(panel, line, x, low, line.high, ax)
         bar_color = GREY if panel.bars else style["color"]
         ax.vlines(x[stands_alone], low[stands_alone], line.high[stands_alone], color=bar_color, linewidth=0.8)
+
+
+def _widened(style: dict[str, Any], covered_by: int) -> dict[str, Any]:
+    """Return the style of a line that must show from under so many others. Its dashes keep their length."""
+    if not covered_by:
+        return style
+    factor = 1 + WIDENING * covered_by
+    linestyle = style["linestyle"]
+    if isinstance(linestyle, tuple):
+        linestyle = (0, tuple(length / factor for length in linestyle[1]))
+    sizes = {"linewidth": factor * style["linewidth"], "markersize": (1 + covered_by / 2) * style["markersize"]}
+    return style | sizes | {"linestyle": linestyle, "alpha": WIDENED_ALPHA}
 
 
 def _follows(is_marked: Array) -> Array:
@@ -162,11 +186,18 @@ def _note_unsolved(ax: Axes, x: float, y: float, solved: float) -> None:
 
 
 def _label_and_scale(panel: Panel, ax: Axes) -> None:
-    ax.set(xlabel=plain(panel.x_label), ylabel=plain(_wrapped(panel.y_label)))
+    ax.set(xlabel=plain(panel.x_label), ylabel=plain(_y_label_in_lines(panel.y_label)))
     if panel.log_x and any((line.x > 0).any() for line in panel.lines):
         ax.set_xscale("log")
     if not panel.has_points:
-        ax.text(0.5, 0.5, "nothing to show: no solved draws", transform=ax.transAxes, ha="center", size=SMALL_FONT_PT)
+        ax.text(
+            0.5,
+            0.5,
+            "nothing to show: no realization is solved",
+            transform=ax.transAxes,
+            ha="center",
+            size=SMALL_FONT_PT,
+        )
         ax.set_yticks([])
     elif panel.log_y:
         ax.set_yscale("log")
@@ -176,14 +207,14 @@ def _label_and_scale(panel: Panel, ax: Axes) -> None:
     ax.margins(y=0.05 + EDGE * (1 + max(flag_rows, default=-1)))
 
 
-def _wrapped(label: str) -> str:
+def _y_label_in_lines(label: str) -> str:
     """Within the height of the Axes, and broken before its brackets if that is enough."""
-    if len(label) <= MAX_Y_LABEL_CHARACTERS:
+    if wrapped(label, MAX_Y_LABEL_CHARACTERS) == label:
         return label
     name, bracket, rest = label.partition(" (")
     if len(name) <= MAX_Y_LABEL_CHARACTERS and bracket:
         return f"{name}\n({rest}"
-    return textwrap.fill(label, MAX_Y_LABEL_CHARACTERS)
+    return wrapped(label, MAX_Y_LABEL_CHARACTERS)
 
 
 def _set_x_ticks(panel: Panel, ax: Axes) -> None:
@@ -191,15 +222,15 @@ def _set_x_ticks(panel: Panel, ax: Axes) -> None:
         text_style: dict[str, Any] = {}
         if sum(len(tick) for tick in panel.ticks) > MAX_LEVEL_TICK_CHARACTERS:
             text_style = {"rotation": 25, "ha": "right", "rotation_mode": "anchor"}
-        labels = [plain(textwrap.fill(tick, MAX_Y_LABEL_CHARACTERS)) for tick in panel.ticks]
+        labels = [plain(wrapped(tick, MAX_Y_LABEL_CHARACTERS)) for tick in panel.ticks]
         ax.set_xticks(range(len(panel.ticks)), labels, **text_style)
-        ax.set_xlim(-0.5, len(panel.ticks) - 0.5)
+        ax.set_xlim(*(panel.x_range or (-0.5, len(panel.ticks) - 0.5)))
         ax.grid(False, axis="x")
         for border in range(1, len(panel.ticks)):
             ax.axvline(border - 0.5, color="0.8", linewidth=0.4)
     elif ax.get_xscale() == "log":
         _label_log_axis(ax.xaxis, ax.get_xlim(), min_decades=1.8)
-    elif all((line.x % 1 == 0).all() for line in panel.lines):
+    elif not panel.x_range and all((line.x % 1 == 0).all() for line in panel.lines):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, steps=[1, 2, 5, 10]))
 
 

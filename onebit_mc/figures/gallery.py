@@ -32,7 +32,7 @@ from onebit_mc.figures.main_figure import (
 )
 from onebit_mc.figures.panel import Panel
 from onebit_mc.figures.sheets import add_title, grid, panel_figure
-from onebit_mc.figures.style import PAGE_IN, house_style, plain
+from onebit_mc.figures.style import PAGE_IN, house_style, plain, styled_as
 from onebit_mc.figures.sweep_panels import MAX_BS_LINES, default_x
 from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.plan import PlotConfig
@@ -95,14 +95,14 @@ def _main(run: Run) -> Figure:
         return _heatmap_figure(run.results, run.spec)
     plan = plan_of(run.results)
     title = plan.run.title if plan else ""
-    return panel_figure(main_panels(run.results, run.spec), title, notes=run.spec.notes)
+    return panel_figure(main_panels(run.results, run.spec), title)
 
 
 def _objective(run: Run) -> Figure | None:
     """What the problem optimises, where the main figure shows the costs."""
     if run.spec.kind != "costs":
         return None
-    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None)), notes=run.spec.notes)
+    return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None, y_range=None)))
 
 
 def _cdf(run: Run) -> Figure | None:
@@ -193,7 +193,7 @@ def _heatmap(run: Run) -> Figure | None:
         return None
     if min(run.results.sizes[dim] for dim in run.dims) < MIN_HEATMAP_SIDE:
         return None
-    return _heatmap_figure(run.results, replace(run.spec, kind="heatmap", y_label=None))
+    return _heatmap_figure(run.results, replace(run.spec, kind="heatmap", y_label=None, x_range=None, y_range=None))
 
 
 def _constellations(run: Run) -> Figure | None:
@@ -238,7 +238,7 @@ def _network_map(run: Run) -> Figure | None:
         figure, (ax,) = grid(1, height_in=MAP_HEIGHT_IN)
         maps.network_map(run.results.sel(last_point), ax)
         where = describe(last_point, units_of(run.results))
-        add_title(figure, f"The first draw: {where}" if where else "The first draw")
+        add_title(figure, f"The first realization: {where}" if where else "The first realization")
     return figure
 
 
@@ -252,14 +252,14 @@ class Kind:
 
 FIGURES = {
     "figure": Kind(_main, "The study's main figure"),
-    "objective": Kind(_objective, "What the problem optimises"),
-    "cdf": Kind(_cdf, "The distribution over the solved draws"),
+    "objective": Kind(_objective, "The problem's objective"),
+    "cdf": Kind(_cdf, "The distribution over the solved realizations"),
     "convergence": Kind(_convergence, "The best feasible objective so far"),
     "noise_levels": Kind(_noise_levels, "The noise levels, dithering included"),
     "error_rates": Kind(partial(_error_rates, metric="symbol_error_rate"), "Symbol error rates"),
     "bit_error_rates": Kind(partial(_error_rates, metric="bit_error_rate"), "Bit error rates"),
-    "heatmap": Kind(_heatmap, "Over both sweeps"),
-    "constellations": Kind(_constellations, "Received symbols of the first UE in the first draw"),
+    "heatmap": Kind(_heatmap, "The metric over both sweeps"),
+    "constellations": Kind(_constellations, "Received symbols of the first UE in the first realization"),
     "map": Kind(_network_map, "The network from above"),
 }
 
@@ -271,7 +271,8 @@ def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
     figures = {}
     for name, kind in FIGURES.items():
         try:
-            figure = kind.make(run)
+            with styled_as(run.spec):
+                figure = kind.make(run)
         except ValueError as error:
             if name == "figure":
                 raise
@@ -289,7 +290,7 @@ def _split_figure(
     selections = split(run.results, panel_dims(run.results, x, max_lines=max_lines))
     panels = [replace(build(selection), title=title) for title, selection in selections]
     telling = [panel for panel in panels if _says_something(panel)]
-    return panel_figure(telling, notes=run.spec.notes) if telling else None
+    return panel_figure(telling) if telling else None
 
 
 def _says_something(panel: Panel) -> bool:
@@ -307,12 +308,14 @@ def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
     def suitability(dim: str) -> tuple[bool, bool, int]:
         return dim == spec.x, is_numeric(results, dim), results.sizes[dim]
 
+    if spec.x_range or spec.y_range:
+        warnings.warn("plot.x_range and plot.y_range have no effect on a heat map: narrow the sweep", stacklevel=1)
     best_last = sorted(varied_dims(results), key=suitability)
     selections = split(results, best_last[:-2])
     with house_style():
         figure, axes = grid(len(selections), height_in=HEATMAP_HEIGHT_IN)
         for (title, selection), ax in zip(selections, axes, strict=True):
-            maps.draw_heatmap(selection, ax, spec.x, first_metric(spec), notes=spec.notes)
+            maps.draw_heatmap(selection, ax, spec.x, first_metric(spec))
             ax.set_title(plain(title))
             if spec.x_label is not None:
                 ax.set_xlabel(plain(spec.x_label))

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.figures import comparison_panels, convergence_panel, distribution_panels, sweep_panels
 from onebit_mc.figures.alone import draw_alone
-from onebit_mc.figures.main_figure import curves_panel
-from onebit_mc.figures.notes import shows_notes
+from onebit_mc.figures.main_figure import cdf_panel, curves_panel, stored_plot
+from onebit_mc.results.plan import PlotConfig
 
 
 def curves(
@@ -35,7 +35,7 @@ def curves(
         The Axes drawn on.
     """
     panel = curves_panel(with_free_names(results), free_name(results, x), y, against)
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -> Axes:
@@ -49,8 +49,8 @@ def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -
     Returns:
         The Axes drawn on.
     """
-    panel = distribution_panels.cdf(with_free_names(results), metric)
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    panel = cdf_panel(with_free_names(results), metric)
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -65,7 +65,7 @@ def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
         The Axes drawn on.
     """
     panel = sweep_panels.solved_share(with_free_names(results), free_name(results, x))
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -82,7 +82,7 @@ def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = 
         The Axes drawn on.
     """
     panel = sweep_panels.error_rates(with_free_names(results), free_name(results, x))
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
@@ -98,7 +98,7 @@ def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
         The Axes drawn on.
     """
     panel = sweep_panels.noise_levels(with_free_names(results), free_name(results, x))
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def performance_profile(
@@ -118,7 +118,7 @@ def performance_profile(
         The Axes drawn on.
     """
     panel = distribution_panels.performance_profile(with_free_names(results), free_name(results, by), cost)
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def convergence(
@@ -138,7 +138,7 @@ def convergence(
         The Axes drawn on.
     """
     panel = convergence_panel.convergence(with_free_names(results), y, realization)
-    return draw_alone(panel, ax, notes=shows_notes(results))
+    return draw_alone(panel, ax, stored_plot(results))
 
 
 def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -153,4 +153,5 @@ def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     Returns:
         The Axes drawn on.
     """
-    return draw_alone(comparison_panels.differences(table), ax, notes=table.attrs.get("notes", True))
+    spec = PlotConfig(**table.attrs.get("plot", {}) | {"notes": table.attrs.get("notes", True)})
+    return draw_alone(comparison_panels.differences(table), ax, spec)

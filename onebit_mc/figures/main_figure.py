@@ -6,7 +6,13 @@ from typing import Any
 import xarray as xr
 
 from onebit_mc.analysis.free_names import IN_SUMMARIES
-from onebit_mc.analysis.metrics import compares_detectors, default_metric, goes_by_errors, metric_values
+from onebit_mc.analysis.metrics import (
+    compares_detectors,
+    default_metric,
+    detector_metric,
+    goes_by_errors,
+    metric_values,
+)
 from onebit_mc.analysis.sweep import count_points, each_point, is_numeric, plan_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import describe, is_in_decibels, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
@@ -16,6 +22,7 @@ from onebit_mc.results.plan import PlotConfig
 
 MAX_LINES = 8  # that one panel shows well
 MAX_PANELS = 24
+APPEARANCE_KEYS = {"notes", "style", "math", "legend", "bands"}  # which leave the choice of axes to us
 
 
 def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
@@ -23,7 +30,11 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     dims = swept_dims(results)
     given = {key: value for key, value in asked.items() if value is not None}
     given |= {key: _dim_called(results, given[key]) for key in ("x", "col") if key in given}
-    stored = _stored_plot(results)
+    stored = _applicable_keys(results)
+    for axis, keys in (("x", ("x", "against", "kind")), ("y", ("y", "kind"))):  # another quantity needs another label
+        if any(key in given and given[key] != stored.get(key) for key in keys):
+            stored.pop(f"{axis}_range", None)
+            stored.pop(f"{axis}_label", None)
     if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
         del stored["kind"]
     if "against" in given:
@@ -36,7 +47,7 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
             raise ValueError(f"{name}={dim} is not a swept dimension; these results have {dims}")
     shows_errors = compares_detectors(results) or goes_by_errors(results)
     if spec.y is None and spec.kind in (None, "curves", "heatmap") and shows_errors:
-        spec = replace(spec, y="bit_error_rate")
+        spec = replace(spec, y=detector_metric(results))
     if spec.kind:
         return spec
     long_sweeps = [dim for dim in dims if is_numeric(results, dim) and results.sizes[dim] > MAX_LINES]
@@ -45,13 +56,19 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
     return replace(spec, kind="curves" if varied_dims(results) else "cdf")  # a curve would be one dot
 
 
+def stored_plot(results: xr.Dataset) -> PlotConfig:
+    """Return the study's `plot` keys, for the appearance of any figure."""
+    plan = plan_of(results)
+    return PlotConfig(**plan.run.plot) if plan else PlotConfig()
+
+
 def _dim_called(results: xr.Dataset, name: str | None) -> str | None:
     """The user's name for it, or the one that `with_free_names` has given it instead."""
     renamed = [dim for dim in swept_dims(results) if name in IN_SUMMARIES and dim.endswith(f"_{name}")]
     return renamed[0] if renamed else name
 
 
-def _stored_plot(results: xr.Dataset) -> dict[str, Any]:
+def _applicable_keys(results: xr.Dataset) -> dict[str, Any]:
     """The study's `plot`, less any dimension that an override or a selection has left with one value."""
     plan = plan_of(results)
     stored = dict(plan.run.plot) if plan else {}
@@ -84,17 +101,25 @@ def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
 
 def curves_panel(results: xr.Dataset, x: str | None, y: str | None, against: str | None = None) -> Panel:
     """One panel of curves. An axis that shows what the study's `plot` meant it to takes its scale and label."""
-    stored = PlotConfig(**_stored_plot(results))
+    stored = PlotConfig(**_applicable_keys(results))
     if against:
         return sweep_panels.against(results, x or stored.x, y, against)
     panel = sweep_panels.curves(results, x or stored.x, y)
     if stored.kind not in (None, "curves") or stored.against:
         return panel
     if x is not None and x != (stored.x or default_x(results)):
-        stored = replace(stored, log_x=False, x_label=None)
+        stored = replace(stored, log_x=False, x_label=None, x_range=None)
     if (y or default_metric(results)) != (stored.y or default_metric(results)):
-        stored = replace(stored, y_label=None)
+        stored = replace(stored, y_label=None, y_range=None)
     return _as_asked(panel, stored)
+
+
+def cdf_panel(results: xr.Dataset, metric: str) -> Panel:
+    """Return the CDF of a metric. If that is the study's main figure, it takes the study's labels and ranges."""
+    stored = PlotConfig(**_applicable_keys(results))
+    is_main_figure = stored.kind == "cdf" and metric == (first_metric(stored) or cdf_metric(results))
+    panel = distribution_panels.cdf(results, metric)
+    return _as_asked(panel, stored) if is_main_figure else panel
 
 
 def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
@@ -104,7 +129,11 @@ def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
         raise ValueError(f"plot.log_x needs positive values along the x axis, but {panel.x_label} has others")
     x_label = panel.x_label if spec.x_label is None else spec.x_label
     y_label = panel.y_label if spec.y_label is None else spec.y_label
-    return replace(panel, x_label=x_label, y_label=y_label, log_x=log_x)
+    for axis, is_log, limits in (("x", log_x, spec.x_range), ("y", panel.log_y, spec.y_range)):
+        if is_log and limits and limits[0] <= 0:
+            raise ValueError(f"plot.{axis}_range={limits} must be positive, because the {axis} axis is logarithmic")
+    ranges: dict[str, Any] = {"x_range": spec.x_range, "y_range": spec.y_range}
+    return replace(panel, x_label=x_label, y_label=y_label, log_x=log_x, **ranges)
 
 
 def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Panel]:
@@ -113,13 +142,14 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
     if spec.kind == "costs":
         return [sweep_panels.cost(results, x), sweep_panels.solved_share(results, x)]
     if spec.kind == "cdf":
-        return [distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))]
+        panel = distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))
+        return [replace(panel, log_x=panel.log_x and not (spec.x_range and spec.x_range[0] <= 0))]
     if spec.against:
         panel = sweep_panels.against(results, x, first_metric(spec), spec.against)
     else:
         panel = sweep_panels.curves(results, x, spec.y)
     already_logarithmic = is_in_decibels(metric_values(results, first_metric(spec) or default_metric(results)))
-    is_left_to_us = _stored_plot(results).keys() <= {"notes"}
+    is_left_to_us = _applicable_keys(results).keys() <= APPEARANCE_KEYS
     log_y = spec.log_y or panel.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
     return [replace(panel, log_y=log_y and not already_logarithmic)]
 

@@ -13,9 +13,9 @@ from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import default_metric, metric_values
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import axis_label, label_words, mean_label, percent
-from onebit_mc.figures.notes import shows_notes
-from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain
+from onebit_mc.analysis.words import averaging_note, axis_label, label_words, percent
+from onebit_mc.figures.main_figure import stored_plot
+from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, chosen, line_color, plain, styled_as, wrapped
 from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.text import say
 from onebit_mc.units import Array
@@ -25,6 +25,7 @@ UE_MARKER = "o"
 NODE_AREA_PT2 = 34
 OUTLINE_COLOR = "0.2"
 MIN_DITHERING_SCALE_DB = 1  # so that a trace of dithering does not take the darkest colour
+HEATMAP_NOTE_CHARACTERS = 45
 CONSTELLATION_LIMITS = (-2, 2)
 
 
@@ -40,11 +41,13 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
     Returns:
         The Axes drawn on.
     """
-    return draw_heatmap(with_free_names(results), ax, free_name(results, x), metric, notes=shows_notes(results))
+    with styled_as(stored_plot(results)):
+        return draw_heatmap(with_free_names(results), ax, free_name(results, x), metric)
 
 
-def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: str | None, *, notes: bool) -> Axes:
-    """As `heatmap`. Without `notes`, the cells that are not reliable are counted in print, and not marked."""
+def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: str | None) -> Axes:
+    """Draw a heat map as `heatmap` does. With `plot.notes=false`, its notes are printed and not drawn."""
+    notes = chosen().notes
     dims = varied_dims(results)
     metric = metric or default_metric(results)
     if len(dims) != 2 or x not in (None, *dims):
@@ -63,7 +66,7 @@ def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: st
     color_limits = {}
     if summary["mean"].count() == 0:  # seaborn has no values to take them from
         color_limits = {"vmin": 0, "vmax": 1}
-    color_bar = {"label": plain(mean_label(metric_values(results, metric)))}
+    color_bar = {"label": plain(axis_label(metric_values(results, metric)))}
     sns.heatmap(summary["mean"].to_pandas(), ax=ax, cmap="viridis", cbar_kws=color_bar, **color_limits)
 
     x_label = plain(axis_label(results[x]))
@@ -72,12 +75,16 @@ def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: st
         _write_unsolved(ax, unsolved)
         x_label += "\nnumbers: % of trials unsolved"
     is_unreliable = ~summary["reliable"].values & summary["mean"].notnull().values
-    if is_unreliable.any() and not notes:
-        say(f"For the caption: {is_unreliable.sum()} of {is_unreliable.size} cells have too few or too skewed draws.")
+    averaging = averaging_note(metric_values(results, metric))
+    if not notes:
+        count = f" {is_unreliable.sum()} of the {is_unreliable.size} points have too few or too skewed realizations."
+        say(f"For the caption: {averaging}{count if is_unreliable.any() else ''}")
     elif is_unreliable.any():
         rows, columns = np.nonzero(is_unreliable)
         ax.plot(columns + 0.5, rows + 0.15, linestyle="none", marker=".", markersize=1.5, color="white")
-        x_label += "\ndots: too few or too skewed draws for an interval"
+        x_label += "\ndots: too few or too skewed realizations"
+    if notes:
+        x_label += "\n" + wrapped(averaging, HEATMAP_NOTE_CHARACTERS)
     for row, column in np.argwhere(is_infinite):
         ax.text(column + 0.5, row + 0.7, "−∞", ha="center", va="center", size=TINY_FONT_PT)
     ax.set(xlabel=x_label, ylabel=plain(axis_label(results[y])))

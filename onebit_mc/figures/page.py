@@ -19,20 +19,22 @@ from onebit_mc.results.atomic import write_atomically
 
 Html = NewType("Html", str)
 MAX_ROWS = 2000  # of a table or a list
-PIXELS_PER_INCH = 150  # of a figure on the page
+PIXELS_PER_INCH = 125  # of a figure on the page
 HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; max-width: 84rem; margin: 1rem auto; padding: 0 1rem }
 h1 { font-size: 1.4rem; margin: 0 }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ddd }
 p { margin: .4rem 0 }
+.answer { font-size: 1.1rem; background: #e8f3ea; padding: .5rem .8rem }
+section { flex: 1 1 38rem; min-width: 0 }
 li { margin: .3rem 0; overflow-wrap: anywhere }
 figure { display: inline-block; margin: .5rem 1rem 1rem 0; vertical-align: top; max-width: 100% }
 figcaption, .note { color: #555; font-size: .82rem }
 img { max-width: 100%; height: auto }
 .wide, pre { overflow-x: auto }
 .cards { display: flex; flex-wrap: wrap; gap: 0 1.4rem }
-table { border-collapse: collapse; font-size: .74rem; font-variant-numeric: tabular-nums; margin: .3rem 0 }
+table { border-collapse: collapse; font-size: .8rem; font-variant-numeric: tabular-nums; margin: .3rem 0 }
 caption { text-align: left; font-weight: 600; font-size: .85rem }
 th, td { padding: .06rem .4rem; text-align: left; border-bottom: 1px solid #e4e4e4; white-space: nowrap }
 th { color: #555; font-weight: 500 }
@@ -59,6 +61,16 @@ def heading(text: str) -> Html:
 def paragraph(text: str) -> Html:
     """In the normal size."""
     return Html(f"<p>{escape(text)}</p>")
+
+
+def answer(text: str) -> Html:
+    """Return the paragraph that gives the page's main result."""
+    return Html(f'<p class="answer">{escape(text)}</p>')
+
+
+def section(blocks: Iterable[Html]) -> Html:
+    """Return blocks as one unit, which takes the rest of a row beside a figure."""
+    return Html(f"<section>{''.join(blocks)}</section>")
 
 
 def note(text: str) -> Html:
@@ -92,9 +104,9 @@ def table(cells: pd.DataFrame, caption: str = "", *, num_highlighted: int = 0) -
     return Html(f'<div class="wide"><table>{title}{"".join(rows)}</table>{_left_out(len(cells))}</div>')
 
 
-def table_with_notes(text_table: TextTable) -> Html:
+def table_with_notes(text_table: TextTable, caption: str = "") -> Html:
     """The notes come under the cells."""
-    return Html(table(text_table.cells) + "".join(map(note, text_table.notes)))
+    return Html(table(text_table.cells, caption) + "".join(map(note, text_table.notes)))
 
 
 def _left_out(count: int) -> str:
@@ -121,5 +133,5 @@ def configs(runs: Mapping[str, xr.Dataset]) -> list[Html]:
         versions = "environments" if "environments" in results.attrs else "versions"
         stored = {key: json.loads(results.attrs[key]) for key in ("config", versions) if key in results.attrs}
         text = yaml.safe_dump(stored, sort_keys=False, allow_unicode=True, default_flow_style=None)
-        blocks.append(folded(name, Html(f"<pre>{escape(text)}</pre>")))
+        blocks.append(folded(f"The settings of {name}", Html(f"<pre>{escape(text)}</pre>")))
     return blocks

@@ -6,11 +6,11 @@ import numpy as np
 
 from onebit_mc.units import Array
 
-COLORS = ("0173B2", "D55E00", "029E73", "CC78BC", "DE8F05", "56B4E9", "CA9161", "949494")  # seaborn's colorblind
+MAX_COLUMNS = 3
 CATEGORY_WIDTH = 0.7  # that the lines share at one category; categories are 1 apart
 MAX_MARKED_POINTS = 12  # a line with more has no markers
 WIDE_RANGE = 100  # a ratio beyond which a linear axis hides the small values
-UNRELIABLE_KEY = "Interval not reliable"
+UNRELIABLE_KEY = "Unreliable confidence interval"
 BOUND_KEY = "No errors: upper bound"
 INFINITE_KEY = "Mean is infinite"
 
@@ -57,6 +57,7 @@ class Line:
     bound: Array | None = None  # true where y is only an upper bound
     unreliable: Array | None = None  # true where the band may be too narrow
     note: str = ""  # that its legend entry must carry
+    covered_by: int = 0  # how many later lines would hide it, so that it must be drawn wider
     tags: list[str] = field(default_factory=list)  # a few characters beside each point
 
     @property
@@ -106,7 +107,10 @@ class Panel:
     share_y: bool = True  # with the other panels of its figure that have its y label
     title: str = ""
     strip_label: str = "Unsolved"
-    band: str = "95 % intervals"
+    band: str = "95 % confidence intervals"
+    averaging: str = ""  # a sentence on what each point is
+    x_range: list[float] | None = None
+    y_range: list[float] | None = None
     notes: list[str] = field(default_factory=list)  # what a reader must be told beside the figure
     marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same look
 
@@ -173,3 +177,17 @@ class Panel:
                 colors[line.look.color_label] = Stroke(own.color, None, 0)
                 dashes[line.look.dash_label] = Stroke(None, None, own.marker)
         return {label: stroke for label, stroke in (colors | dashes).items() if label}
+
+
+def have_conflicting_legends(panels: list[Panel]) -> bool:
+    """Return whether one line style means different things in different panels, so that they cannot share a legend."""
+    labels_by_stroke: dict[Stroke, set[str]] = {}
+    for panel in panels:
+        for label, stroke in panel.legend().items():
+            labels_by_stroke.setdefault(stroke, set()).add(label)
+    return any(len(labels) > 1 for labels in labels_by_stroke.values())
+
+
+def count_columns(num_panels: int) -> int:
+    """Return how many panels stand side by side. Four make a square."""
+    return 2 if num_panels == 4 else min(num_panels, MAX_COLUMNS)

@@ -1,6 +1,6 @@
-"""The main figure as LaTeX source: the same panels that matplotlib draws, written for pgfplots."""
+"""The main figure as LaTeX source for pgfplots. It is as wide as an IEEE column, or as the page for several panels."""
 
-import re
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,28 +10,49 @@ import pandas as pd
 import xarray as xr
 
 from onebit_mc.analysis.free_names import with_free_names
+from onebit_mc.figures.finishing import finished
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
-from onebit_mc.figures.notes import with_notes_printed
-from onebit_mc.figures.panel import BOUND_KEY, COLORS, INFINITE_KEY, UNRELIABLE_KEY, Line, Panel, Stroke
+from onebit_mc.figures.panel import (
+    BOUND_KEY,
+    INFINITE_KEY,
+    UNRELIABLE_KEY,
+    Line,
+    Panel,
+    Stroke,
+    count_columns,
+    have_conflicting_legends,
+)
+from onebit_mc.figures.style import chosen, house_style, line_color, styled_as
+from onebit_mc.figures.tex import tex
 from onebit_mc.results.atomic import write_atomically
 
 PREAMBLE = [
     r"\documentclass{article}",
     r"\usepackage{pgfplots}",
     r"\pgfplotsset{compat=1.17}",
-    r"\pagestyle{empty}",
     r"\usepgfplotslibrary{fillbetween}",
-    *(rf"\definecolor{{line{index}}}{{HTML}}{{{color}}}" for index, color in enumerate(COLORS)),
+    r"\pagestyle{empty}",
+    r"\setlength{\textwidth}{516pt}\setlength{\oddsidemargin}{-24pt}\setlength{\parindent}{0pt}",
 ]
+# Lengths in points. The first two are those of IEEEtran's journal layout.
+COLUMN_PT = 252
+PAGE_PT = 516
+LEFT_PT = 50  # for the y label and the ticks
+RIGHT_PT = 10  # for half of the last x tick's label
+HEIGHT_PT = 125
+STRIP_PT = 26
+TEXT_LINE_PT = 10
+CHARACTER_PT = 4.4  # a generous mean width of a letter
+LEGEND_IMAGE_PT = 30
 STRIP_OPTIONS = [
     "at={(main.north)}",
     "anchor=south",
-    "yshift=2mm",
-    "height=1cm",
+    "yshift=5pt",
+    f"height={STRIP_PT - 5}pt",
     "xticklabels={}",
     "ymin=-15, ymax=115",
     "ytick={0,100}",
-    r"ylabel={Unsolved (\%)}",
+    r"ylabel={Unsolved\\(\%)}, ylabel style={align=center, font=\scriptsize}",
 ]
 DASHES = ("solid", "dashed", "dotted", "dashdotted", "densely dashed", "densely dotted", "dashdotdotted")
 MARKERS = ("*", "square*", "diamond*", "triangle*", "oplus*", "otimes*", "pentagon*")
@@ -41,18 +62,6 @@ FLAG_STYLES = {
     INFINITE_KEY: r"only marks, mark=text, text mark={$\infty$}",
 }
 X_MARGIN = 0.03  # of the range of x, on either side
-
-ESCAPES = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    **{character: rf"\symbol{{{ord(character)}}}" for character in '^~"'},
-    "\\": r"\textbackslash{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "−": "$-$",
-    "\n": " ",
-}
-KNOWN_TO_PDFLATEX = re.compile(r"[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿŒœŠšŽž×°µ±]")
 
 
 @dataclass(frozen=True)
@@ -65,24 +74,99 @@ class _Series:
 
 
 def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
-    """Write the main figure as a .tex document, in a folder with a table per line. Returns the document's path."""
-    files = {}
-    pictures = []
+    """Write the main figure into a folder, and return the path of `figure.tex`, which is a complete document.
+
+    The folder also has `picture.tex`, which is the picture alone, and a table of numbers for each line.
+    """
     results = with_free_names(results)
     spec = chosen_plot(results)
-    panels = main_panels(results, spec)
-    for number, panel in enumerate(panels if spec.notes else with_notes_printed(panels), start=1):
-        all_series = [_series(panel, number, index) for index in range(len(panel.lines))]
-        for series in all_series:
-            files[series.file] = _table(series.line)
-        pictures += [r"\begin{tikzpicture}", *_axes(panel, all_series), r"\end{tikzpicture}", ""]
-        pictures += [f"{_tex(f'Note: {note}.')}\n" for note in panel.notes]
-    files["figure.tex"] = "\n".join([*PREAMBLE, r"\begin{document}", *pictures, r"\end{document}", ""])
+    with styled_as(spec), house_style():
+        panels, footnote = finished(main_panels(results, spec))
+        series = [
+            [_series(panel, number, index) for index in range(len(panel.lines))]
+            for number, panel in enumerate(panels, 1)
+        ]
+        picture = _picture(panels, series)
+        document = [*PREAMBLE, r"\begin{document}", *picture, "", _tex(footnote), r"\end{document}"]
+    files = {each.file: _table(each.line) for of_panel in series for each in of_panel}
+    files |= {"picture.tex": "\n".join(picture) + "%\n", "figure.tex": "\n".join(document) + "\n"}
 
     folder = stem.with_name(f"{stem.name}_pgfplots")
     for name, text in files.items():
         write_atomically(folder / name, partial(Path.write_text, data=text, encoding="utf-8"))
     return [folder / "figure.tex"]
+
+
+def _picture(panels: list[Panel], series: list[list[_Series]]) -> list[str]:
+    """Return one picture, with the panels in rows and their common legend."""
+    columns = count_columns(len(panels))
+    total_pt = COLUMN_PT if len(panels) == 1 else PAGE_PT
+    step_pt = total_pt // columns
+    width_pt = step_pt - LEFT_PT - RIGHT_PT
+    title_lines = max(math.ceil(len(panel.title) * CHARACTER_PT / width_pt) for panel in panels)
+    headroom_pt = 10 + TEXT_LINE_PT * title_lines + STRIP_PT * any(panel.has_unsolved for panel in panels)
+
+    place = chosen().legend
+    has_own_legends = place != "none" and have_conflicting_legends(panels)
+    common = {} if place == "none" or has_own_legends else _legend_entries(panels)
+    colors = sorted({line.look.color for panel in panels for line in panel.lines})
+    commands = [r"\begin{tikzpicture}[font=\footnotesize]"]
+    commands += [rf"\definecolor{{line{color}}}{{HTML}}{{{line_color(color)[1:].upper()}}}" for color in colors]
+    for index, panel in enumerate(panels):
+        if index % columns == 0:
+            top = f"([yshift=-{headroom_pt}pt] 0,0 |- current bounding box.south)" if index else "(0,0)"
+            commands.append(rf"\coordinate (row) at {top};")
+        position = f"at={{([xshift={index % columns * step_pt}pt] row)}}, anchor=north west"
+        inside = _legend_entries([panel]) if has_own_legends else common if place == "inside" and not index else {}
+        commands += _axes(panel, series[index], position, width_pt, inside)
+    if place == "below" and common:
+        commands += _legend_below(common, total_pt)
+    return [*commands, r"\end{tikzpicture}"]
+
+
+def _legend_entries(panels: list[Panel]) -> dict[str, str]:
+    """Return the style of each label, with the marks for special points last."""
+    entries = {label: _style(stroke) for panel in panels for label, stroke in panel.legend().items()}
+    flags = [key for panel in panels for line in panel.lines for key in line.flags]
+    return entries | {key: f"darkgray, {FLAG_STYLES[key]}" for key in flags}
+
+
+def _legend(entries: dict[str, str], room_pt: float) -> list[str]:
+    """Return a legend that is made of images, since one entry may stand for several lines. Long labels are wrapped."""
+    text_pt = room_pt - LEGEND_IMAGE_PT - 10
+    commands = []
+    for label, style in entries.items():
+        text = _tex(label)
+        if len(label) * CHARACTER_PT > text_pt:
+            text = rf"{{\parbox{{{text_pt:.0f}pt}}{{\raggedright{text}}}}}"
+        commands += [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{text}"]
+    return commands
+
+
+def _legend_below(entries: dict[str, str], total_pt: int) -> list[str]:
+    """Return an invisible axis under all panels, which holds the legend in as many columns as fit."""
+    widths = [LEGEND_IMAGE_PT + CHARACTER_PT * len(label) for label in entries]
+    fitting = [n for n in range(1, len(widths) + 1) if sum(max(widths[i::n]) for i in range(n)) < total_pt - 15]
+    options = [
+        "hide axis, scale only axis, width=1pt, height=1pt, xmin=0, xmax=1, ymin=0, ymax=1",
+        "at={(below)}, anchor=north",
+        f"legend columns={max(fitting, default=1)}, legend cell align=left",
+        r"legend style={at={(0.5,0)}, anchor=north, draw=none, /tikz/every even column/.append style={column sep=4pt}}",
+    ]
+    return [r"\coordinate (below) at (current bounding box.south);", *_axis(options, _legend(entries, total_pt))]
+
+
+def _emptiest_corner(panel: Panel) -> str:
+    """Return the corner of the axes that has the fewest points near it."""
+    x, y = (np.concatenate([getattr(line, name) for line in panel.lines]) for name in "xy")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        points = np.array([np.log(x) if panel.log_x else x, np.log(y) if panel.log_y else y])
+    points = points[:, np.isfinite(points).all(axis=0)]
+    if not points.size:
+        return "north east"
+    is_east, is_north = points > (points.min(axis=1, keepdims=True) + points.max(axis=1, keepdims=True)) / 2
+    counts = np.bincount(2 * is_north + is_east, minlength=4)
+    return ("south west", "south east", "north west", "north east")[counts.argmin()]
 
 
 def _series(panel: Panel, panel_number: int, index: int) -> _Series:
@@ -105,7 +189,7 @@ def _table(line: Line) -> str:
 
 
 def _color(stroke: Stroke) -> str:
-    return "darkgray" if stroke.color is None else f"line{stroke.color % len(COLORS)}"
+    return "darkgray" if stroke.color is None else f"line{stroke.color}"
 
 
 def _style(stroke: Stroke, *, hollow: bool = False) -> str:
@@ -119,12 +203,15 @@ def _style(stroke: Stroke, *, hollow: bool = False) -> str:
     return ", ".join(options)
 
 
-def _axes(panel: Panel, all_series: list[_Series]) -> list[str]:
-    """The main axis and, if trials are unsolved, the strip above it. The upper one carries the title."""
-    shared = _shared_options(panel)
-    main_options = shared + _main_options(panel)
-    title = f"title={_tex(panel.title)}"
-    plots = _legend(panel)
+def _axes(panel: Panel, all_series: list[_Series], position: str, width_pt: int, legend: dict[str, str]) -> list[str]:
+    """Return the main axis and, if trials are unsolved, the strip above it. The upper one carries the title."""
+    shared = [f"width={width_pt}pt", *_shared_options(panel)]
+    main_options = [position, *shared, *_main_options(panel, width_pt)]
+    if legend:
+        style = r"font=\scriptsize, fill opacity=0.85, text opacity=1, draw=lightgray"
+        main_options.append(f"legend pos={_emptiest_corner(panel)}, legend cell align=left, legend style={{{style}}}")
+    title = f"title={_tex(panel.title)}, title style={{align=center, text width={width_pt}pt, yshift=-5pt}}"
+    plots = _legend(legend, width_pt)
     for series in all_series:
         if np.isfinite(series.line.y).any():
             plots += _line_plots(panel, series)
@@ -144,20 +231,9 @@ def _tags(series: _Series) -> list[str]:
     return [f"{node} at (axis cs:{x:.10g},{y:.10g}) {_tex(tag)};" for tag, x, y in points if np.isfinite([x, y]).all()]
 
 
-def _legend(panel: Panel) -> list[str]:
-    """Made of images, since one entry may stand for several lines."""
-    entries = {label: _style(stroke) for label, stroke in panel.legend().items()}
-    for line in panel.lines:
-        entries |= {key: f"darkgray, {FLAG_STYLES[key]}" for key in line.flags}
-    commands = []
-    for label, style in entries.items():
-        commands += [rf"\addlegendimage{{{style}}}", rf"\addlegendentry{_tex(label)}"]
-    return commands
-
-
 def _shared_options(panel: Panel) -> list[str]:
     """What the main axis and the strip must have in common to line up."""
-    options = ["width=7cm", "scale only axis", "grid=major", "unbounded coords=jump", r"font=\footnotesize"]
+    options = ["scale only axis", "grid=major, grid style={black!12}", "unbounded coords=jump", "scaled x ticks=false"]
     finite_x = [x for line in panel.lines for x in line.x if np.isfinite(x)]
     if panel.log_x:
         options.append("xmode=log")
@@ -170,21 +246,23 @@ def _shared_options(panel: Panel) -> list[str]:
         if panel.ticks is not None or least == greatest:
             margin = 0.5
         options.append(f"xmin={least - margin:.10g}, xmax={greatest + margin:.10g}")
+    if panel.x_range:
+        options.append("xmin={:.10g}, xmax={:.10g}".format(*panel.x_range))  # the later setting wins
     if panel.ticks is not None:
         positions = ",".join(str(index) for index in range(len(panel.ticks)))
         options.append(f"xtick={{{positions}}}")
     return options
 
 
-def _main_options(panel: Panel) -> list[str]:
+def _main_options(panel: Panel, width_pt: int) -> list[str]:
     options = [
         "name=main",
-        "height=4.5cm",
+        f"height={HEIGHT_PT}pt",
         f"xlabel={_tex(panel.x_label)}",
         f"ylabel={_tex(panel.y_label)}",
-        "ylabel style={align=center, text width=4.5cm}",
-        "legend pos=outer north east",
-        "legend cell align=left",
+        f"xlabel style={{align=center, text width={width_pt}pt, inner ysep=1pt}}",
+        f"ylabel style={{align=center, text width={HEIGHT_PT + 20}pt, inner sep=0pt}}",
+        "y tick label style={/pgf/number format/fixed, /pgf/number format/precision=3}",
     ]
     if panel.bars:
         options.append("ymin=0")
@@ -192,9 +270,12 @@ def _main_options(panel: Panel) -> list[str]:
         options.append("ymode=log")
     if panel.ticks is not None:
         labels = ",".join(_tex(tick) for tick in panel.ticks)
-        options.append(f"xticklabels={{{labels}}}, x tick label style={{rotate=25, anchor=east}}")
+        slanted = "rotate=35, anchor=north east, inner sep=1pt, align=flush right, text width=60pt"
+        options.append(f"xticklabels={{{labels}}}, x tick label style={{{slanted}}}")
     if not panel.has_points:  # an empty axis needs limits, and these suit a log axis too
         options.append("ymin=0.1, ymax=1")
+    if panel.y_range:
+        options.append("ymin={:.10g}, ymax={:.10g}".format(*panel.y_range))
     return options
 
 
@@ -223,6 +304,8 @@ def _line_plots(panel: Panel, series: _Series) -> list[str]:
         return [_add_plot(f"{bars}, forget plot", "y=y", series)]
     y = "y=y" if line.bound is None else _y_where("bound", "== 0")
     steps = ", const plot" if panel.steps else ""
+    if line.covered_by:
+        steps += f", line width={0.8 + 1.4 * line.covered_by:g}pt, mark size={1.5 + line.covered_by:g}pt, opacity=0.55"
     plots = [_add_plot(f"{_style(series.stroke)}{steps}, forget plot", y, series)]
     if (line.partly_solved & np.isfinite(line.y)).any():
         dots = Stroke(series.stroke.color, None, panel.marker(line.look))
@@ -258,13 +341,4 @@ def _axis(options: list[str], plots: list[str]) -> list[str]:
 
 
 def _tex(text: str) -> str:
-    """A user's text in braces, with nothing left in it that TeX would act on."""
-    return "{" + "".join(_tex_character(character) for character in text) + "}"
-
-
-def _tex_character(character: str) -> str:
-    if character in ESCAPES:
-        return ESCAPES[character]
-    if KNOWN_TO_PDFLATEX.match(character):
-        return character
-    return f"U+{ord(character):04X}"
+    return "{" + tex(text, math=chosen().math) + "}"

@@ -14,14 +14,17 @@ from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_
 from onebit_mc.analysis.words import number
 from onebit_mc.figures import comparison_panels, distribution_panels, page
 from onebit_mc.figures.gallery import FIGURES, MAX_CURVES, all_figures
+from onebit_mc.figures.main_figure import stored_plot
 from onebit_mc.figures.page import Html
 from onebit_mc.figures.sheets import panel_figure
+from onebit_mc.figures.style import styled_as
 from onebit_mc.text import counted
 
-MAX_OPEN_ROWS = 48  # of the ranking, with each case's title and header: two columns of them fill a screen
+MAX_OPEN_ROWS = 24  # of the ranking, with each case's title and header, which fill a laptop's screen
 METHOD = (
     "Means are compared by Student's method with Hall's correction for skewness, and by ranks where a mean does not "
-    "exist. Holm's correction covers the whole table. Solved shares are tested by McNemar's exact test."
+    "exist. Holm's correction covers the whole table. The fractions of solved realizations are compared "
+    "by McNemar's exact test."
 )
 
 
@@ -33,22 +36,30 @@ def write_report(
     notices: list[str],
     runs: Mapping[str, xr.Dataset],
 ) -> Path:
-    """From the table of `compare`, its ranking, the baseline if one was given, its warnings, and the runs by name."""
+    """Write the report, from the table of `compare`, its ranking, the baseline if any, its warnings and the runs."""
+    figures = {name: _run_figures(results, table.attrs["by"]) for name, results in runs.items()}
+
+    def of_run(name: str) -> str:
+        return f" of {name}" if len(runs) > 1 else ""
+
+    main_figures = [blocks[0] for blocks in figures.values()]
     blocks = [
-        page.paragraph(headline(table, cases)),
+        page.answer(headline(table, cases)),
         *(page.paragraph(tables.sentence(notice)) for notice in notices),
-        *_ranking(table, cases, baseline),
-        page.heading("Quality and cost"),
+        page.side_by_side([*main_figures, page.section(_ranking(table, cases, baseline))]),
+        page.heading("Means at each sweep point"),
+        *(page.table_with_notes(tables.run_table(run), f"The run {name}") for name, run in runs.items()),
+        page.heading("Differences and costs"),
         _overview(table, cases, baseline),
-        page.heading("Findings for all pairs"),
-        page.folded(counted(len(table), "sentence"), page.bullets(findings(table))),
-        page.folded("As a table", page.table_with_notes(tables.pairs_table(table))),
+    ]
+    for name, (_, *others) in figures.items():
+        blocks += [page.heading(f"More figures{of_run(name)}"), page.side_by_side(others)] if others else []
+    blocks += [
+        page.heading("All pairs of schemes"),
+        page.table_with_notes(tables.pairs_table(table)),
         page.note(METHOD),
-        page.heading("Figures of the study"),
-        *(page.folded(name, *_run_figures(results, table.attrs["by"])) for name, results in runs.items()),
-        page.heading("Tables"),
-        page.folded("Every column of the comparison", page.table(table.map(_rounded))),
-        *(page.folded(f"Means: {name}", page.table_with_notes(tables.run_table(run))) for name, run in runs.items()),
+        page.folded("Each comparison in words", page.bullets(findings(table))),
+        page.folded("Every column of comparison.csv", page.table(table.map(_rounded))),
         *page.configs(runs),
     ]
     return page.write_page(path, f"{table.attrs['name']}, compared by {table.attrs['by']}", blocks)
@@ -63,7 +74,12 @@ def _ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> list[Html
     num_open = max(MAX_OPEN_ROWS // rows_per_case, 1)
     blocks = [page.side_by_side(cards[:num_open])]
     if cards[num_open:]:
-        blocks.append(page.folded(counted(len(cards) - num_open, "more case"), page.side_by_side(cards[num_open:])))
+        blocks.append(
+            page.folded(
+                f"The ranking at {counted(len(cards) - num_open, 'more sweep point')}",
+                page.side_by_side(cards[num_open:]),
+            )
+        )
     return [*blocks, *map(page.note, ranking_notes(table, cases))]
 
 
@@ -74,14 +90,20 @@ def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
     cost = _telling_cost(table)
     if cost:
         drawn = panel_figure([comparison_panels.quality_against_cost(table, cases, baseline, cost)])
-        blocks.append(page.figure("A point for each side in each case. Hollow points leave out unsolved draws.", drawn))
+        blocks.append(
+            page.figure(
+                "Each point is one scheme at one sweep point. Hollow points leave out unsolved realizations.", drawn
+            )
+        )
     if baseline is None:
         baseline = next(iter(times_first(cases)))
     panel = comparison_panels.differences(table, baseline, in_db=comparison_panels.needs_decibels(table))
     if len(panel.lines) > MAX_CURVES:
         blocks.append(page.note(f"The differences would need {len(panel.lines)} lines; the tables have them."))
     elif sum(len(line.x) for line in panel.lines) > 1:  # the ranking says all that one dot could
-        caption = f"Differences from {baseline}, on the draws that both solved. Hollow points leave some out."
+        caption = (
+            f"Differences from {baseline}, on the realizations that both schemes solved. Hollow points leave some out."
+        )
         blocks.append(page.figure(caption, panel_figure([panel])))
     return page.side_by_side(blocks)
 
@@ -102,7 +124,8 @@ def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
         figures = all_figures(results, notes=True)
     except ValueError as error:  # a sweep too large to draw still gets its tables
         return [page.note(f"No figures: {error}.")]
-    blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
+    with styled_as(stored_plot(results)):
+        blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
     if by in results.dims and "evaluations" in results and (results["evaluations"] > 1).any():
         profiles = [distribution_panels.performance_profile(results, by, cost) for cost in ("evaluations", "seconds")]
         blocks.append(page.figure("Performance profiles, which count cost and not quality", panel_figure(profiles)))

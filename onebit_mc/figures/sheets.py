@@ -1,7 +1,6 @@
 """Panels side by side as one figure, with its title, legend and notes; and that figure as files."""
 
 import math
-import textwrap
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from onebit_mc.figures.drawing import FLAG_STYLES, Legend, draw
-from onebit_mc.figures.notes import footnote, with_notes_printed
-from onebit_mc.figures.panel import Panel
-from onebit_mc.figures.style import COLUMN_IN, DPI, GREY, PAGE_IN, SMALL_FONT_PT, house_style, plain
+from onebit_mc.figures.drawing import FLAG_STYLES, Legend, add_legend_inside, draw
+from onebit_mc.figures.finishing import finished
+from onebit_mc.figures.panel import Panel, count_columns, have_conflicting_legends
+from onebit_mc.figures.style import COLUMN_IN, DPI, GREY, PAGE_IN, SMALL_FONT_PT, chosen, house_style, plain, wrapped
 from onebit_mc.results.atomic import write_atomically
 
-MAX_COLUMNS = 3
 PANEL_HEIGHT_IN = 2.3
 STRIP_HEIGHT_IN = 0.5
 SLANTED_TICKS_IN = 0.3
@@ -29,19 +27,16 @@ MARGIN_IN = 0.04
 
 def grid(count: int, *, height_in: float) -> tuple[Figure, list[Axes]]:
     """A figure with `count` Axes in rows of `height_in`. One fills a column of the paper, and more fill its width."""
-    columns = min(count, MAX_COLUMNS)
-    if count == 4:  # a square, not three and one
-        columns = 2
+    columns = count_columns(count)
     rows = math.ceil(count / columns)
     width_in = COLUMN_IN if count == 1 else PAGE_IN
     figure = Figure(figsize=(width_in, height_in * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def panel_figure(panels: list[Panel], title: str = "", *, notes: bool = True) -> Figure:
+def panel_figure(panels: list[Panel], title: str = "") -> Figure:
     """Panels in a grid, over one legend. Those with the first one's y label share its y axis."""
-    if not notes:
-        panels = with_notes_printed(panels)
+    panels, footnote = finished(panels)
     any_unsolved = any(panel.has_unsolved for panel in panels)
     height_in = PANEL_HEIGHT_IN
     if any_unsolved:
@@ -55,9 +50,9 @@ def panel_figure(panels: list[Panel], title: str = "", *, notes: bool = True) ->
             legends.append(draw(panel, ax, show_unsolved=any_unsolved))
             if panel.share_y and panel.y_label == panels[0].y_label and ax is not axes[0] and panel.has_points:
                 ax.sharey(axes[0])
-                ax.autoscale(axis="y")
+                ax.autoscale(not panel.y_range, axis="y")
         add_title(figure, title)
-        _add_footer(figure, _common_legend(panels, axes, legends), footnote(panels) if notes else "")
+        _add_footer(figure, _common_legend(panels, axes, legends), footnote)
     return figure
 
 
@@ -66,27 +61,32 @@ def add_title(figure: Figure, title: str) -> None:
     if not title:
         return
     width_in, height_in = figure.get_size_inches()
-    lines = textwrap.wrap(title, int(TITLE_CHARACTERS_PER_INCH * width_in))
+    lines = wrapped(title, int(TITLE_CHARACTERS_PER_INCH * width_in)).splitlines()
     figure.suptitle(plain("\n".join(lines)))
     figure.set_size_inches(width_in, height_in + TITLE_LINE_IN * len(lines))
 
 
 def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend]) -> Legend:
-    """All entries once. If one style means different things in different panels, each keeps its lines' entries."""
-    labels_by_stroke: dict[Any, set[str]] = {}
-    for panel in panels:
-        for label, stroke in panel.legend().items():
-            labels_by_stroke.setdefault(stroke, set()).add(label)
-    is_ambiguous = any(len(labels) > 1 for labels in labels_by_stroke.values())
+    """Return the entries that go below the panels, each once, and put the others into the panels.
 
+    If one line style means different things in different panels, each panel keeps the entries of its own lines.
+    """
+    place = chosen().legend
+    if place == "none":
+        return {}
+    has_conflicts = have_conflicting_legends(panels)
     common: Legend = {}
     for panel, ax, legend in zip(panels, axes, legends, strict=True):
-        own = list(panel.legend()) if is_ambiguous else []
-        if own:
-            ax.legend([legend[label] for label in own], [plain(label) for label in own], fontsize=SMALL_FONT_PT - 1)
-        common |= {label: handle for label, handle in legend.items() if label not in own and label not in common}
-    flags_last = sorted(common, key=lambda label: label in FLAG_STYLES)
-    return {label: common[label] for label in flags_last}
+        own = list(panel.legend()) if has_conflicts else []
+        if place == "inside":
+            own = list(legend)
+        if has_conflicts:
+            add_legend_inside(ax, {label: legend[label] for label in own})
+        common |= {label: handle for label, handle in legend.items() if not (has_conflicts and label in own)}
+    common = {label: common[label] for label in sorted(common, key=lambda label: label in FLAG_STYLES)}
+    if place == "inside":
+        add_legend_inside(axes[0], common)
+    return common if place == "below" else {}
 
 
 def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:
@@ -96,12 +96,12 @@ def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:
     inches = figure.dpi_scale_trans
     footer_in = MARGIN_IN
     if notes:
-        text = plain(textwrap.fill(notes, int(NOTE_CHARACTERS_PER_INCH * width_in)))
+        text = plain(wrapped(notes, int(NOTE_CHARACTERS_PER_INCH * width_in)))
         style: Any = {"ha": "center", "va": "bottom", "size": SMALL_FONT_PT - 1, "color": GREY}
         written = figure.text(width_in / 2, footer_in, text, transform=inches, **style)
         footer_in += written.get_window_extent(renderer).height / figure.dpi
     if legend:
-        labels = [plain(textwrap.fill(label, int(TITLE_CHARACTERS_PER_INCH * (width_in - 0.5)))) for label in legend]
+        labels = [plain(wrapped(label, int(TITLE_CHARACTERS_PER_INCH * (width_in - 0.5)))) for label in legend]
         place: Any = {"loc": "lower center", "bbox_to_anchor": (width_in / 2, footer_in), "bbox_transform": inches}
         for rows in range(1, len(labels) + 1):
             columns = math.ceil(len(labels) / rows)

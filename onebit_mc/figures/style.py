@@ -1,14 +1,24 @@
-"""How every figure looks: fonts, line styles and the sizes of a paper."""
+"""How every figure looks: its fonts, line styles and sizes, and the study's own style on top of those."""
 
+import os
+import shutil
+import textwrap
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib as mpl
 import seaborn as sns
+from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.mathtext import MathTextParser
 
-from onebit_mc.figures.panel import COLORS, Stroke
+from onebit_mc.figures.panel import Stroke
+from onebit_mc.figures.tex import has_math, tex
+from onebit_mc.results.plan import PlotConfig
 
 # The widths of a two-column IEEE paper.
 COLUMN_IN = 3.5
@@ -19,7 +29,20 @@ GREY = "0.25"
 FONT_PT = 8
 SMALL_FONT_PT = 7
 TINY_FONT_PT = 5
+COLORS = (
+    "#0173B2",
+    "#D55E00",
+    "#029E73",
+    "#CC78BC",
+    "#DE8F05",
+    "#56B4E9",
+    "#CA9161",
+    "#949494",
+)  # for colour blindness
+LINE_PARAMS: Any = {"lines.linewidth": 1.2, "lines.markersize": 3.4, "lines.markeredgewidth": 0.7}
 RC_PARAMS: Any = {
+    **LINE_PARAMS,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS),
     "font.size": FONT_PT,
     "axes.labelsize": FONT_PT,
     "axes.titlesize": FONT_PT,
@@ -39,21 +62,64 @@ DASHES = [(), (4, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.2, 2.2), (8, 1.5), (3, 1, 1
 MARKERS = "osD^PXp"
 
 
+_chosen: ContextVar[PlotConfig | None] = ContextVar("chosen", default=None)
+
+
+@contextmanager
+def styled_as(spec: PlotConfig) -> Iterator[None]:
+    """Make all figures that are drawn or saved in this block follow a study's `plot` keys."""
+    token = _chosen.set(spec)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def chosen() -> PlotConfig:
+    """Return the `plot` keys that are in force."""
+    return _chosen.get() or PlotConfig()
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Apply the style inside a `with` block only, so that the user's own settings stay as they are."""
+    """Apply our style, and then `plot.style`, in this block only. The user's own settings stay as they are."""
     with sns.axes_style("whitegrid"), sns.plotting_context("paper"), mpl.rc_context(RC_PARAMS):
+        style = chosen().style
+        if style in (*mpl_style.available, "default") or (style and os.path.isfile(style)):
+            mpl_style.use(style)
+            if mpl.rcParams["text.usetex"] and not shutil.which("latex"):
+                raise ValueError(
+                    f"plot.style={style} sets text.usetex, but LaTeX is not installed: remove that setting"
+                )
+        elif style:
+            warnings.warn(f"plot.style={style} is not found here, so the figure has the default style", stacklevel=1)
         yield
 
 
 def plain(text: str) -> str:
-    """A user's text, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+    """Return a label for Matplotlib. A user's text stays text, except for $...$ under `plot.math`."""
+    if mpl.rcParams["text.usetex"]:
+        return "\n".join(tex(line, math=chosen().math) for line in text.split("\n"))
+    if not (chosen().math and has_math(text)):
+        return text.replace("$", r"\$")
+    try:
+        for line in filter(has_math, text.split("\n")):
+            MathTextParser("path").parse(line)
+    except ValueError as error:
+        reason = str(error).strip().splitlines()[-1]
+        raise ValueError(f"plot.math=true cannot render the label {text}: {reason}") from None
+    return text
+
+
+def wrapped(text: str, width: int) -> str:
+    """Return text with line breaks after about so many characters. A label with mathematics is never broken."""
+    return text if chosen().math and has_math(text) else textwrap.fill(text, width)
 
 
 def line_color(number: int | None) -> str:
-    """Grey for None."""
-    return GREY if number is None else f"#{COLORS[number % len(COLORS)]}"
+    """Return that colour of the current style as #rrggbb, or grey for None."""
+    colors = mpl.rcParams["axes.prop_cycle"].by_key().get("color", COLORS)
+    return to_hex(GREY if number is None else colors[number % len(colors)])
 
 
 def line_style(stroke: Stroke) -> dict[str, Any]:
@@ -65,10 +131,9 @@ def line_style(stroke: Stroke) -> dict[str, Any]:
     return {
         "color": line_color(stroke.color),
         "linestyle": linestyle,
-        "linewidth": 1.2,
+        "linewidth": mpl.rcParams["lines.linewidth"],
         "marker": "" if stroke.marker is None else MARKERS[stroke.marker % len(MARKERS)],
-        "markersize": 3.4,
-        "markeredgewidth": 0.7,
+        "markersize": mpl.rcParams["lines.markersize"],
     }
 
 

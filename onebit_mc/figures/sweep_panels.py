@@ -11,7 +11,15 @@ from onebit_mc.analysis.ranking.verdicts import TIE_DB
 from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.statistics.snapshots import snapshot_notes
 from onebit_mc.analysis.sweep import is_numeric, labels_of, swept_dims, varied_dims
-from onebit_mc.analysis.words import axis_label, inside_a_sentence, label_words, mean_label, name_of, number, unit_of
+from onebit_mc.analysis.words import (
+    averaging_note,
+    axis_label,
+    inside_a_sentence,
+    label_words,
+    name_of,
+    number,
+    unit_of,
+)
 from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel
 from onebit_mc.results.derived import DERIVED
@@ -37,13 +45,13 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
     """The mean of the metric `y` against the sweep `x`. Several metrics with one unit share the panel, a dash each."""
     metrics = y if isinstance(y, list) else [y or default_metric(results)]
     first_values = metric_values(results, metrics[0])
-    y_label = mean_label(first_values)
+    y_label, averaging = axis_label(first_values), averaging_note(first_values)
     caveats = metric_notes(results, metrics)
     if len(metrics) == 1 and is_error_rate(results, metrics[0]):
         return error_rates(results, x, metrics[0])
     if len(metrics) == 1:
         panel = _along(results, summaries.mean(results, metrics[0]), x, "mean", y_label)
-        return replace(panel, notes=panel.notes + caveats)
+        return replace(panel, notes=panel.notes + caveats, averaging=averaging)
 
     lines = []
     for dash, metric in enumerate(metrics):
@@ -53,7 +61,7 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
         panel = _along(results, summaries.mean(results, metric), x, "mean", y_label, dash_is_free=False)
         for line in panel.lines:
             lines.append(replace(line, look=replace(line.look, dash=dash, dash_label=name_of(values))))
-    return replace(panel, lines=lines, notes=panel.notes + caveats)
+    return replace(panel, lines=lines, notes=panel.notes + caveats, averaging=averaging)
 
 
 def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> Panel:
@@ -61,7 +69,7 @@ def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> P
     heights, places = curves(results, x, y), curves(results, x, metric)
     notes = [*heights.notes, *places.notes]
     if heights.ticks is None:
-        notes.append(f"each point is tagged with its {inside_a_sentence(heights.x_label)}")
+        notes.append(f"each point is labelled with its {inside_a_sentence(heights.x_label)}")
     lines = []
     for height, place in zip(heights.lines, places.lines, strict=True):
         tags = heights.ticks or [f"{value:g}" for value in height.x]
@@ -70,7 +78,7 @@ def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> P
         if unplaced:
             of_line = f" of {height.look.label}" if height.look.label else ""
             notes.append(
-                f"no solved draw has {metric} at the points {', '.join(unplaced)}{of_line}, which are left out"
+                f"no solved realization has {metric} at the points {', '.join(unplaced)}{of_line}, which are left out"
             )
     is_scatter = heights.ticks is not None
     notes = list(dict.fromkeys(notes))
@@ -79,7 +87,7 @@ def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> P
 
 def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:
     """The share of the finished trials that are solved, against the sweep `x`; as bars where that is not a number."""
-    panel = _along(results, summaries.solved_share(results), x, "solved_share", "Share of draws solved")
+    panel = _along(results, summaries.solved_share(results), x, "solved_share", "Fraction of realizations solved")
     has_one_key = all(line.look.dash is None for line in panel.lines)
     return replace(panel, bars=panel.ticks is not None and has_one_key)
 
@@ -89,15 +97,16 @@ def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations
     values = results[variable].where(results["status"] != "pending").assign_attrs(results[variable].attrs)
     summary = xr.Dataset(summaries.mean_columns(results, values))
     summary = summary.assign_coords({dim: results[dim] for dim in swept_dims(results)})
-    label = f"{axis_label(values)} (mean of all draws)"
-    return replace(_along(results, summary, x, "mean", label), log_y=True)
+    panel = _along(results, summary, x, "mean", axis_label(values))
+    return replace(panel, log_y=True, averaging="Costs are means over all realizations, solved or not.")
 
 
 def error_rates(results: xr.Dataset, x: str | None = None, metric: str = "symbol_error_rate") -> Panel:
     """The symbol or the bit error rate against the sweep `x`."""
-    label = f"{DERIVED[metric].long_name} (all UEs and draws)"
+    label = "BER" if metric == "bit_error_rate" else "SER"
+    averaging = f"The {inside_a_sentence(DERIVED[metric].long_name)} ({label}) counts all UEs and solved realizations."
     panel = _along(results, summaries.error_rate(results, metric), x, "value", label)
-    return replace(panel, log_y=True, notes=panel.notes + metric_notes(results, [metric]))
+    return replace(panel, log_y=True, averaging=averaging, notes=panel.notes + metric_notes(results, [metric]))
 
 
 def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
@@ -107,7 +116,8 @@ def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
         summary = with_dim(summary, "bs")
     if x is None and (results.sizes.get("bs", 1) > MAX_BS_LINES or not varied_dims(results)):
         x = "bs"
-    return _along(results, summary, x, "mean", mean_label(metric_values(results, "noise_dbm")))
+    values = metric_values(results, "noise_dbm")
+    return replace(_along(results, summary, x, "mean", axis_label(values)), averaging=averaging_note(values))
 
 
 def _along(
@@ -146,7 +156,9 @@ def _along(
     # A mark at every point would only clutter.
     if results.sizes["realization"] < MIN_SAMPLES and variable != "solved_share":
         lines = [replace(line, unreliable=None) for line in lines]
-        notes.append(f"no interval is reliable with only {counted(results.sizes['realization'], 'draw')} per point")
+        notes.append(
+            f"the confidence intervals are unreliable with only {counted(results.sizes['realization'], 'realization')}"
+        )
     return Panel(x_label, y_label, lines, ticks, notes=notes)
 
 

@@ -78,22 +78,22 @@ def _geometric_mean_efficiency(variables: Variables) -> Any:
 
 DERIVED = {
     "sindr_db": Derived("sindr", lambda variables: decibels(variables["sindr"]), "dB", "SINDR"),
-    "min_sindr_db": Derived("min_sindr", lambda variables: decibels(variables["min_sindr"]), "dB", "Least SINDR"),
+    "min_sindr_db": Derived("min_sindr", lambda variables: decibels(variables["min_sindr"]), "dB", "Minimum SINDR"),
     "spectral_efficiency": Derived("sindr", _efficiency, "bit/s/Hz", "Spectral efficiency"),
-    "sum_spectral_efficiency": Derived("sindr", _summed_efficiency, "bit/s/Hz", "Summed spectral efficiency"),
+    "sum_spectral_efficiency": Derived("sindr", _summed_efficiency, "bit/s/Hz", "Sum spectral efficiency"),
     "fair_spectral_efficiency": Derived(
-        "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean of spectral efficiencies"
+        "sindr", _geometric_mean_efficiency, "bit/s/Hz", "Geometric mean spectral efficiency"
     ),
     "qam_spectral_efficiency": Derived("gmi", _qam_efficiency, "bit/s/Hz", "Spectral efficiency with QAM"),
     "mean_power_dbm": Derived(
         "power_dbm",
         mean_power.mean_power_dbm,
         "dBm",
-        "Total transmit power, pilots included",
+        "Total transmit power with pilots",
         "lower",
         needs_settings=True,
     ),
-    "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Fronthaul rate of all BSs", "lower"),
+    "total_fronthaul_gbps": Derived("fronthaul_gbps", _total_fronthaul, "Gbit/s", "Total fronthaul rate", "lower"),
     **{name: _error_rate(unit) for name, unit in ERROR_RATES.items()},
 }
 RATES = {name for name, each in (VARIABLES | DERIVED).items() if each.units == "bit/s/Hz"}

@@ -11,7 +11,7 @@ from onebit_mc.results.names import our_variable, with_dim
 from onebit_mc.results.points import Point
 from onebit_mc.units import decibels
 
-NEEDED = ("power_dbm", "data_share", "ue_pilot_power_dbm", "gain_db", "pilot_noise_dbm")
+NEEDED = ("power_dbm", "data_share", "ue_pilot_power_dbm", "gain_db", "pilot_noise_dbm")  # the stored inputs
 Variables = Any  # a dataset; workers never import xarray
 
 
@@ -49,4 +49,5 @@ def _by_index(setting: float | list[float], indices: Any) -> Any:
     """Return a setting that is one number, or one per UE or BS, along that coordinate."""
     if not isinstance(setting, list):
         return setting
-    return indices.copy(data=np.append(setting, np.nan)[np.minimum(indices.values, len(setting))])
+    padded = np.append(setting, np.nan)  # for the spare entries, where another sweep point has more UEs or BSs
+    return indices.copy(data=padded[np.minimum(indices.values, len(setting))])

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -32,6 +33,17 @@ class PlotConfig:
     x_label: str | None = None
     y_label: str | None = None
     notes: bool = True
+    style: str | None = None  # a Matplotlib style, by name or file
+    math: bool = False  # whether $...$ in labels is rendered as mathematics
+    x_range: list[float] | None = None
+    y_range: list[float] | None = None
+    legend: Literal["below", "inside", "none"] = "below"
+    bands: bool = True
+
+    def __post_init__(self) -> None:
+        for key, limits in (("x_range", self.x_range), ("y_range", self.y_range)):
+            if limits is not None and not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
+                raise ValueError(f"plot.{key}={limits} must be two rising numbers, as in 'plot.{key}=[0,30]'")
 
 
 @dataclass(frozen=True, kw_only=True)

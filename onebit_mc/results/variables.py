@@ -39,8 +39,8 @@ ALWAYS = {
     "sindr": Variable(("ue",), "1", "SINDR", "higher"),
     "power_dbm": Variable(("ue",), "dBm", "Transmit power", "lower"),
     "noise_dbm": Variable(("bs",), "dBm", "Noise level"),
-    "min_sindr": Variable((), "1", "Least SINDR", "higher"),
-    "total_power_dbm": Variable((), "dBm", "Summed power", "lower"),
+    "min_sindr": Variable((), "1", "Minimum SINDR", "higher"),
+    "total_power_dbm": Variable((), "dBm", "Total transmit power", "lower"),
     "evaluations": Variable((), "1", "SINDR evaluations", "lower"),
     "seconds": Variable((), "s", "Solve time", "lower"),
     "gain_db": Variable(("bs", "ue"), "dB", "Large-scale gain"),
@@ -56,21 +56,21 @@ WHERE_RECORDED = {
     "snapshot": Variable((), "1", "The snapshot's index in the channel file"),
     "shortfall_db": Variable((), "dB", "Shortfall below the target", "lower"),
     "utility": Variable((), "1", "Utility", "higher"),
-    "weighted_spectral_efficiency": Variable((), "bit/s/Hz", "Weighted sum of spectral efficiencies", "higher"),
-    "estimation_error": Variable(("bs", "ue"), "1", "Estimation error over the gain", "lower"),
-    "measured_estimation_error": Variable(("bs", "ue"), "1", "Measured estimation error over the gain", "lower"),
+    "weighted_spectral_efficiency": Variable((), "bit/s/Hz", "Weighted sum spectral efficiency", "higher"),
+    "estimation_error": Variable(("bs", "ue"), "1", "Normalised estimation error", "lower"),
+    "measured_estimation_error": Variable(("bs", "ue"), "1", "Measured normalised estimation error", "lower"),
     "pilot_noise_dbm": Variable(("bs",), "dBm", "Noise level during the pilots"),
     "data_share": Variable((), "1", "Fraction of the time and band that carries data"),
-    "promised_sindr": Variable(("ue",), "1", "Promised SINDR", "higher"),
-    "promised_min_sindr": Variable((), "1", "Promised least SINDR", "higher"),
+    "promised_sindr": Variable(("ue",), "1", "Predicted SINDR", "higher"),
+    "promised_min_sindr": Variable((), "1", "Predicted minimum SINDR", "higher"),
     "measured_sindr": Variable(("ue",), "1", "Measured SINDR", "higher"),
     "symbols_sent": Variable((), "1", "Symbols sent per UE"),
     "symbol_errors": Variable(("ue",), "1", "Symbol errors", "lower"),
     "soft_real": Variable(("ue", "symbol"), "1", "In-phase"),
     "soft_imag": Variable(("ue", "symbol"), "1", "Quadrature"),
     "trace_evaluations": Variable(("iterate",), "1", "SINDR evaluations"),
-    "trace_total_power_dbm": Variable(("iterate",), "dBm", "Summed power"),
-    "trace_min_sindr": Variable(("iterate",), "1", "Least SINDR"),
+    "trace_total_power_dbm": Variable(("iterate",), "dBm", "Total transmit power"),
+    "trace_min_sindr": Variable(("iterate",), "1", "Minimum SINDR"),
     "trace_feasible": Variable(("iterate",), "1", "1 where the iterate meets the targets"),
 }
 # A user's variable in a study with QAM may have had one of these names first. So trials record them as trial_NAME, and
@@ -98,6 +98,19 @@ STORED_BY = {  # the setting that stores each of them
     **dict.fromkeys(OF_ENERGY, "energy=walden"),
     **dict.fromkeys(OF_PILOT_CONTROL, "csi.pilot_control"),
     **dict.fromkeys(OF_SOFT_DETECTION, "symbols.soft=true"),
+}
+
+# Stored results may have these long names. Figures and tables show the second form in their place.
+SHOWN_NAMES = {
+    "Least SINDR": "Minimum SINDR",
+    "Summed power": "Total transmit power",
+    "Promised SINDR": "Predicted SINDR",
+    "Promised least SINDR": "Predicted minimum SINDR",
+    "Estimation error over the gain": "Normalised estimation error",
+    "Measured estimation error over the gain": "Measured normalised estimation error",
+    "Weighted sum of spectral efficiencies": "Weighted sum spectral efficiency",
+    "Bit errors by Gray's mapping": "Bit errors",
+    "The detector's time": "Detection time",
 }
 
 UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degree"}

@@ -1,14 +1,17 @@
 """The checks of `table.RULES` on OFDM: its sizes, its delay spread and its empty subcarriers."""
 
 import inspect
+import math
 
 import numpy as np
 
 from onebit_mc.network.fading import Rician
 from onebit_mc.network.files.channel_file import FileDraws
 from onebit_mc.radio.links.grid import Grid
-from onebit_mc.radio.symbols.sending import SYMBOLS_PER_SUBCARRIER, Symbols
+from onebit_mc.radio.symbols.receiving import SYMBOLS_PER_SUBCARRIER
+from onebit_mc.radio.symbols.sending import Symbols
 from onebit_mc.rules.rule import RunCase, TrialCase
+from onebit_mc.rules.trial_checks import FEW_SCORING_DRAWS
 from onebit_mc.text import brief, counted
 from onebit_mc.trials.waveforms import Ofdm, band_of_subcarriers, subcarriers_per_tap
 from onebit_mc.units import Array, decibels, linear
@@ -52,6 +55,21 @@ def too_few_symbols(case: TrialCase) -> list[str]:
     return [
         f"symbols.count={setup.symbols.count} is too few to measure the SINDRs of {num_used} subcarriers: "
         f"use {enough} or more"
+    ]
+
+
+def symbols_on_few_draws(case: TrialCase) -> list[str]:
+    """Warn where the OFDM symbols are so few that most scoring draws carry none."""
+    symbols, band = case.trial.setup.symbols, case.trial.draw.band
+    assert band is not None
+    num_used = len(band.h) - len(band.unused)
+    enough_draws = min(case.description.scoring_draws, math.ceil(FEW_SCORING_DRAWS * np.sum(band.tap_powers**2) - 1e-9))
+    if not isinstance(symbols, Symbols) or symbols.count > num_used * (enough_draws - 1):
+        return []
+    return [
+        f"symbols.count={symbols.count} fills the {num_used} subcarriers of only "
+        f"{counted(math.ceil(symbols.count / num_used), 'fading draw')}, which makes the ergodic GMI and measured_sindr "
+        f"too high: use {num_used * enough_draws} or more"
     ]
 
 

@@ -137,7 +137,7 @@ def metric_that_ignores_the_compared_group(case: Case) -> list[str]:
 
 
 def _unchanged(part: str, metric: str) -> str:
-    return f"no {part} changes {metric}: the errors are in bit_error_rate and symbol_error_rate"
+    return f"no {part} changes {metric}: use bit_error_rate or symbol_error_rate, or gmi with symbols.soft"
 
 
 def detectors_with_unequal_knowledge(case: Case) -> list[str]:
@@ -146,7 +146,7 @@ def detectors_with_unequal_knowledge(case: Case) -> list[str]:
         return []
     return [
         "with timescale=ergodic the linear detector knows only its mean gain, and the others know each draw's channel: "
-        "timescale=instant compares them on equal terms"
+        "part of their advantage comes from that. With csi=perfect, timescale=instant compares them on equal terms"
     ]
 
 

@@ -242,6 +242,27 @@ RULES: list[Rule | MemoryTerm] = [
         band_checks.pilots_on_powerless_taps,
     ),
     Rule(
+        "Symbols with OFDM and `timescale=ergodic`",
+        FIRST_TRIAL,
+        lambda point: point.is_wideband and point.is_ergodic,
+        "the symbols must fill an OFDM symbol in enough fading draws, or the GMI is too high",
+        band_checks.symbols_on_few_draws,
+    ),
+    Rule(
+        "An `estimator` other than `lmmse`, with `timescale=instant` and a solver",
+        SETTINGS | COMPARISON,
+        lambda point: point.is_estimated and not (point.has_lmmse_estimator or point.is_ergodic) and point.calls_solver,
+        "with timescale=instant the solver takes any estimate for an LMMSE estimate, so another estimator can mislead "
+        "it: its powers and its status may be far too optimistic. With timescale=ergodic it sees the achieved SINDRs",
+    ),
+    Rule(
+        "`csi.pilot_control=fractional` with a pilot power for each UE",
+        FIRST_TRIAL,
+        lambda point: point.pilot_control == "fractional",
+        "no UE exceeds its own power, so the weakest UE may stay far below that",
+        trial_checks.fractional_pilots_with_unequal_limits,
+    ),
+    Rule(
         "QAM symbols on fewer than 64 subcarriers",
         FIRST_TRIAL,
         lambda point: point.is_wideband and point.sends_qam,

@@ -103,10 +103,23 @@ def pilots_above_the_limit(case: TrialCase) -> list[str]:
     excess_db = decibels(case.trial.links.pilot_cost.power_mw / problem.max_power_mw).max()
     if isinstance(problem, FixedPower) or not excess_db > 0.01:
         return []
-    key = "csi.pilot_snr_db" if case.description.pilots_follow_snr else "csi.pilot_power_dbm"
+    if case.description.pilots_follow_snr:
+        key, fix = "csi.pilot_snr_db", "lower it, or set csi.pilot_power_dbm in its place"
+    else:
+        key, fix = "csi.pilot_power_dbm", "lower it, as with 'csi.pilot_power_dbm=${problem.max_power_dbm}'"
     return [
         f"{key} puts the pilots above the data's power limit, which does not apply to them, so the SINDRs are better "
-        "than such UEs could achieve: lower it, as with 'csi.pilot_power_dbm=${problem.max_power_dbm}'"
+        f"than such UEs could achieve: {fix}"
+    ]
+
+
+def fractional_pilots_with_unequal_limits(case: TrialCase) -> list[str]:
+    """Warn that fractional pilot control scales all pilots down until none exceeds its own given power."""
+    if not case.description.pilots_follow_snr and np.ptp(case.point.get("csi.pilot_power_dbm", 0)) == 0:
+        return []
+    return [
+        "the given pilot powers can differ between UEs, and csi.pilot_control=fractional keeps each UE at or below its "
+        "own. The weakest UE may then send far less than with fixed pilots: give one csi.pilot_power_dbm for all UEs"
     ]
 
 

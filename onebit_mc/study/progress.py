@@ -11,6 +11,7 @@ from onebit_mc.study.preflight import Checked
 from onebit_mc.text import counted, say
 from onebit_mc.units import Array
 
+MOST_LISTED_BS = 4
 TERMINAL_REFRESH_S = 0.2
 LOG_REFRESH_S = 10  # a log file needs few lines
 
@@ -29,7 +30,7 @@ def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     if ledger.done():
         line += f"; {ledger.done():,} already done"
     say(line)
-    say(f"per-antenna SNR at each BS, at full power in the first draw (dB): {_spans(checked.snr_db)}")
+    say(f"per-antenna SNR at the BSs, at full power in the first realization (dB): {_spans(checked.snr_db)}")
     if ledger.holds_more:
         say(f"{RESULTS} also keeps earlier trials that this run does not ask for")
 
@@ -40,7 +41,9 @@ def _range(counts: tuple[int, ...], noun: str) -> str:
 
 
 def _spans(snr_db: list[Array]) -> str:
-    """For each BS, the lowest and the highest over the points that have it."""
+    """Return each BS's range of SNRs over the sweep points, or one range for all BSs if they are many."""
+    if max(map(len, snr_db)) > MOST_LISTED_BS:
+        return f"{min(map(min, snr_db)):.1f} to {max(map(max, snr_db)):.1f}"
     spans = []
     for bs in range(max(len(per_bs) for per_bs in snr_db)):
         values = [per_bs[bs] for per_bs in snr_db if bs < len(per_bs)]

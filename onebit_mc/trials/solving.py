@@ -92,7 +92,7 @@ class Solving:
             as_given,
             self._setup.receiver.max_bits,
             solve=lambda design: self._solve(links.for_choosing_bits(design)),
-            pose=lambda design: self._previewing(links.for_steering_bits(design), links.pilot_cost),
+            pose=lambda design: self._pose_and_count(links.for_steering_bits(design), links.pilot_cost),
         )
         if best is not as_given and not links.bits_precede_pilots:  # the pilots now pass through the new bits
             best = self.solve(best.design)
@@ -107,7 +107,7 @@ class Solving:
     def preview(self, design: Design) -> tuple[Problem, PilotCost]:
         """Pose the problem on the first draws of the design's link, for the pilot search."""
         links = self._links.with_design(design)
-        return self._previewing(links.for_solver(self._preview_draws), links.pilot_cost), links.pilot_cost
+        return self._pose_and_count(links.for_solver(self._preview_draws), links.pilot_cost), links.pilot_cost
 
     def levels_of(self, design: Design) -> PilotLevels:
         """Return the pilot levels that a design stands for."""
@@ -116,7 +116,7 @@ class Solving:
     def _pose(self, link: Link, pilot_cost: PilotCost) -> Problem:
         return pose_on(link, self._setup, self._draw, self._links.data_share, pilot_cost)
 
-    def _previewing(self, link: Link, pilot_cost: PilotCost) -> Problem:
+    def _pose_and_count(self, link: Link, pilot_cost: PilotCost) -> Problem:
         """Pose a problem whose evaluations are counted. A search uses only one such problem at a time."""
         self._counted = self.evaluations
         self._previewed = link

@@ -163,3 +163,22 @@ def test_a_block_in_single_precision_gives_the_same_decisions(detector):
 def test_an_unusable_block_is_refused(detector, changes, words):
     with pytest.raises(ValueError, match=words):
         detector.detect(replace(block_of(ob.adc.LloydMax(2)), **changes))
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.parametrize("adc", [ONE_BIT, ob.adc.LloydMax(3), IDEAL])
+@pytest.mark.parametrize("detector", [ML, NEAR_ML])
+def test_llrs_stay_finite_when_the_noise_is_understated(detector, adc, noise):
+    assert np.isfinite(detector.llrs(replace(block_of(adc), noise=noise))).all()
+
+
+def test_a_subcarrier_without_a_channel_has_no_rate():
+    h = np.ones((8, 1, 1, 1), complex) * (np.arange(8) < 2)[:, None, None, None]
+    assert measured(ob.WidebandUplink(h, IDEAL), 30, None, "qpsk").gmi == pytest.approx(2 / 4)
+
+
+@pytest.mark.parametrize("count", [20, 96])
+def test_a_partial_ofdm_symbol_samples_the_whole_band(count):
+    h = np.where(np.arange(64) < 32, 1, 1e-4j)[:, None, None, None]
+    errors = measured(ob.WidebandUplink(h, IDEAL), 40, None, "qam256", count).measurement.errors
+    assert errors == pytest.approx(count / 2, abs=2)

@@ -184,3 +184,13 @@ def test_a_users_metric_cannot_replace_the_objective_of_pilot_control():
         ob.run(
             overrides=OPTIMIZED | {"problem": "min_power"}, metrics={"mean_power_dbm": lambda problem, solution: 7.0}
         )
+
+
+def test_settings_that_mislead_the_solver_or_the_comparison_are_warned_of():
+    with pytest.warns(UserWarning, match="another estimator can mislead"):
+        ob.run(overrides=NEAR_FAR | {"estimator": "least_squares"})
+    with pytest.warns(UserWarning, match="keeps each UE at or below its own"):
+        ob.run(overrides=NEAR_FAR | {"csi.pilot_control": "fractional", "csi.pilot_snr_db": -5})
+    study = NEAR_FAR | {"problem": "min_power", "problem.target": 1, "scenario.distance_m": 80}
+    with pytest.warns(UserWarning, match="pilots, which differ here"):
+        ob.compare(ob.run(overrides=study, sweep={"csi.pilot_power_dbm": [15, 17]}), by="pilot_power_dbm")

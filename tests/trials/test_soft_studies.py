@@ -75,7 +75,12 @@ def test_what_cannot_give_llrs_is_refused(extra, words):
 
 
 @pytest.mark.parametrize(
-    ("extra", "words"), [({"symbols.count": 20}, "GMI too high"), ({"detector": Wrapped(-1)}, "favour the wrong bit")]
+    ("extra", "words"),
+    [
+        ({"symbols.count": 20}, "GMI too high"),
+        (OFDM | ERGODIC | {"symbols.count": 160}, "only 10 fading draws"),
+        ({"detector": Wrapped(-1)}, "favour the wrong bit"),
+    ],
 )
 def test_a_wrong_gmi_is_warned_of(extra, words):
     with pytest.warns(UserWarning, match=words):

@@ -20,6 +20,7 @@ from onebit_mc.analysis.caveats import (
 )
 from onebit_mc.analysis.free_names import free_name, with_free_names
 from onebit_mc.analysis.metrics import (
+    detector_metric,
     error_counts,
     goes_by_errors,
     is_error_rate,
@@ -145,7 +146,9 @@ def compare(
         "name": name_of(values),
         "unit": unit_of(values, of_difference=True),
         "scale": scale_of(values, of_difference=True),
+        "own_scale": scale_of(values),
         "units": {dim: unit_of(run[dim]) for run in runs for dim in [*dims, by] if dim in run.coords},
+        "plot": next((dict(plan.run.plot) for plan in map(plan_of, runs) if plan), {}),
         "notes": all(plan is None or plan.run.plot.get("notes", True) for plan in map(plan_of, runs)),
         "has_no_effect": all(row.is_identical for row in rows),
         "level": 1 - holm_level(table["p_value"].to_numpy(float)),
@@ -229,7 +232,9 @@ def _loaded(results: Results | Sequence[Results]) -> list[xr.Dataset]:
 
 def _default_metric(results: xr.Dataset, sides: Sequence[Side]) -> str:
     if all(side.groups == {"detector"} for side in sides) or goes_by_errors(results):
-        return "bit_error_rate"
+        return detector_metric(results)
+    if all(side.groups == {"symbols"} for side in sides) and detector_metric(results) == "gmi":
+        return "gmi"
     metrics = main_metrics(results)
     if len(metrics) > 1:
         raise ValueError(f"these problems optimise different things: name the metric, such as {metrics[0]}")
@@ -365,6 +370,7 @@ def _side_columns(draws: Draws, letter: str, rules: Rules) -> dict[str, Any]:
     return {
         f"n_{letter}": len(draws.solved),
         f"n_values_{letter}": int(np.count_nonzero(~np.isnan(draws.value))),
+        f"own_mean_{letter}": mean_or_nan(draws.value[~np.isnan(draws.value)]),
         f"solved_{letter}": share,
         f"solved_{letter}_low": float(low),
         f"solved_{letter}_high": float(high),

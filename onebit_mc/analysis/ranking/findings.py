@@ -10,7 +10,7 @@ import pandas as pd
 from onebit_mc.analysis.ranking.verdicts import Verdict
 from onebit_mc.analysis.words import describe, inside_a_sentence, number, percent
 
-UNRELIABLE = "the draws are too few or too skewed to rely on this"
+UNRELIABLE = "the realizations are too few or too skewed to rely on this"
 
 
 def findings(table: pd.DataFrame) -> list[str]:
@@ -53,10 +53,10 @@ def tie_words(table: pd.DataFrame) -> str:
     return f"{table['tolerance'].iloc[0]:g} {table['tolerance_unit'].iloc[0]}".strip()
 
 
-def level_words(table: pd.DataFrame) -> str:
-    """The confidence of each interval, once the whole table is allowed for."""
-    miss_percent = 100 * (1 - table.attrs.get("level", 0.95))
-    return f"{100 - float(f'{miss_percent:.2g}'):.10g} %"
+def interval_words(table: pd.DataFrame) -> str:
+    """Return what the table's confidence intervals are, for a note."""
+    is_adjusted = table.attrs.get("level", 0.95) > 0.95 + 1e-9
+    return "confidence intervals at 95 %" + (", adjusted for multiple comparisons" if is_adjusted else "")
 
 
 def ratio_db(mean_a: float, mean_b: float) -> float:
@@ -66,7 +66,7 @@ def ratio_db(mean_a: float, mean_b: float) -> float:
 
 def miss_words(share: float, mean_shortfall_db: float) -> str:
     """Both are over the solved draws, as in every table and legend."""
-    return f"misses its target on {percent(share)} (mean shortfall {number(mean_shortfall_db, 3)} dB)"
+    return f"misses its target in {percent(share)} (mean shortfall {number(mean_shortfall_db, 3)} dB)"
 
 
 def _shortfall_clauses(row: pd.Series) -> list[str]:
@@ -77,20 +77,20 @@ def _shortfall_clauses(row: pd.Series) -> list[str]:
 def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
     a, b = row["a"], row["b"]
     name = inside_a_sentence(table.attrs["name"])
-    basis = f"on the {row['n_pairs']} draws that both solved" if row["paired"] else "unpaired"
+    basis = f"on the {row['n_pairs']} realizations that both solved" if row["paired"] else "unpaired"
     if row["verdict"] == Verdict.no_data:
-        return f"{a} and {b} have no solved draws to compare"
+        return f"{a} and {b} have no solved realizations to compare"
     if row["verdict"] == Verdict.undecided and row["mean_a"] == row["mean_b"] == 0:
         return f"the {name} is 0 with both {a} and {b}, which does not tell them apart, {basis}"
     if row["verdict"] == Verdict.same:
         return f"{a} and {b} give the same {name} to within {tie_words(table)}, {basis}"
     if row["tested_by"] == "ranks":
-        shares = f"{percent(row['infinite_a'])} of the draws with {a} and {percent(row['infinite_b'])} with {b}"
+        shares = f"{percent(row['infinite_a'])} of the realizations with {a} and {percent(row['infinite_b'])} with {b}"
         return f"the {name} is infinite on {shares}, and so has no mean; {_rank_words(row)}, {basis}"
 
     size = _size_words(table, row)
     if math.isnan(row["holm_low"]):
-        return f"the {name} with {a} is {size} than with {b}, on too few draws for an interval"
+        return f"the {name} with {a} is {size} than with {b}, on too few realizations for a confidence interval"
     if row["holm_low"] <= 0 <= row["holm_high"]:
         interval = f"{number(row['holm_low'], 3)} to {number(row['holm_high'], 3)} {table.attrs['unit']}".strip()
         return f"{a} and {b} cannot be told apart in {name} ({a} minus {b} lies within {interval}), {basis}"
@@ -119,7 +119,7 @@ def _rank_words(row: pd.Series) -> str:
     text += f" ({_p_words(row['p_value'])})"
     if row["paired"]:
         ahead, behind = ("better", "worse") if isinstance(row["better"], str) else ("higher", "lower")
-        text += f", and {row['a']} is {ahead} on {row['wins']:.0f} draws and {behind} on {row['losses']:.0f}"
+        text += f", and {row['a']} is {ahead} on {row['wins']:.0f} realizations and {behind} on {row['losses']:.0f}"
     return text
 
 
@@ -130,4 +130,6 @@ def _p_words(p_value: float) -> str:
 def _share_clause(row: pd.Series) -> str:
     share_a = percent(row["solved_a"])
     share_b = percent(row["solved_b"])
-    return f"{row['a']} solves {share_a} of the draws and {row['b']} {share_b} ({_p_words(row['share_p_value'])})"
+    return (
+        f"{row['a']} solves {share_a} of the realizations and {row['b']} {share_b} ({_p_words(row['share_p_value'])})"
+    )

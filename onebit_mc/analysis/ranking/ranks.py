@@ -26,6 +26,7 @@ class Facts:
 
     n: int
     n_values: int
+    own_mean: float
     solved: float
     missed: float
     shortfall_db: float
@@ -215,7 +216,7 @@ class _Contest:
         if self._shown_up_by(side):
             words.append("solves fewer" if flaws.solves_fewer else "solves fewer, maybe by chance")
         if flaws.silences_ues:
-            words.append(f"silences a UE on {percent(facts.infinite)}")
+            words.append(f"switches a UE off in {percent(facts.infinite)}")
         return "; ".join(words)
 
     def _against_the_first(self, side: Any, first: Any) -> str:
@@ -223,7 +224,7 @@ class _Contest:
             return "best" if self._has_direction else "highest"
         gap = self._gaps[side].get(first)
         if gap is None or math.isnan(gap.mean):
-            return "no draws in common"
+            return "no realizations in common"
         if gap.is_same:
             return f"within {self._tie}"
         if not gap.is_decided:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onebit_mc.analysis.ranking.findings import level_words, no_effect_words, point_columns, tie_words
+from onebit_mc.analysis.ranking.findings import interval_words, no_effect_words, point_columns, tie_words
 from onebit_mc.analysis.ranking.ranks import Case, Entry, Flaws, times_first
 from onebit_mc.analysis.tables import UNRELIABLE_MARK, UNRELIABLE_NOTE
 from onebit_mc.analysis.words import inside_a_sentence, number, percent
@@ -22,7 +22,7 @@ def headline(table: pd.DataFrame, cases: list[Case]) -> str:
     counts = times_first(cases)
     most = max(counts.values(), default=0)
     if most == 0:
-        return "No side has a solved draw, or an error, to compare."
+        return "No scheme has a solved realization, or an error, to compare."
     leaders = [side for side, count in counts.items() if count == most]
     first = "first" if isinstance(table["better"].iloc[0], str) else "highest"
     text = f"{_listed(table, leaders)} {'ranks' if len(leaders) == 1 else 'rank'} {first}"
@@ -56,11 +56,15 @@ def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     undecided = Counter(each.side for each in at_the_top if not each.is_first)
     if undecided:
         where = " in some cases" if len(cases) > 1 else ""
-        sentences.append(f"The draws do not settle how the first compares with {_listed(table, undecided)}{where}.")
+        sentences.append(
+            f"The realizations do not settle how the best scheme compares with {_listed(table, undecided)}{where}."
+        )
     for side in dict.fromkeys(each.side for each in entries if _is_passed_over(each)):
         sentences.append(_price(table, [each for each in entries if each.side == side and _is_passed_over(each)]))
     if any(each.is_first and each.flaws != Flaws() for each in entries):
-        sentences.append("Where every side has a flaw, so has the first.")
+        sentences.append(
+            "In some cases even the first scheme misses targets, solves fewer realizations or switches UEs off."
+        )
     return sentences
 
 
@@ -80,7 +84,7 @@ def _price(table: pd.DataFrame, passed_over: list[Entry]) -> str:
     most = "up to " if len(passed_over) > 1 else ""
     direction = "higher" if entry.to_first.mean < 0 else "lower"
     return (
-        f"That has a price: the first's {inside_a_sentence(table.attrs['name'])} is {most}{size} {direction} than that "
+        f"The first scheme's {inside_a_sentence(table.attrs['name'])} is {most}{size} {direction} than that "
         f"of {_name(table, entry.side)}, which ranks lower only because it {entry.standing}."
     )
 
@@ -95,9 +99,10 @@ def _listed(table: pd.DataFrame, sides: Iterable[Any]) -> str:
 
 
 def ranking_cells(table: pd.DataFrame, case: Case, baseline: Any = None) -> pd.DataFrame:
-    """One case. Where the sides have finished different numbers of draws, each says how many."""
-    scale = table.attrs["scale"]
-    gap_column = f"gap to {'the first' if baseline is None else _name(table, baseline)}"
+    """Return the ranking of one case as a table of text, with each scheme's mean and its difference from the best."""
+    scale, own_scale = table.attrs["scale"], table.attrs.get("own_scale")
+    mean_column = f"mean ({own_scale})" if own_scale else "mean"
+    gap_column = f"difference from {'the first' if baseline is None else _name(table, baseline)}"
     if scale:
         gap_column += f" ({scale})"
     counts_differ = len({entry.facts.n for entry in case.entries}) > 1
@@ -106,11 +111,12 @@ def ranking_cells(table: pd.DataFrame, case: Case, baseline: Any = None) -> pd.D
         facts = entry.facts
         rank = f"={entry.rank}" if entry.shares_rank else str(entry.rank)
         solved = f"{percent(facts.solved)} of {facts.n:,}" if counts_differ else percent(facts.solved)
+        values = [number(facts.own_mean), _gap_cell(entry, scale)]
         costs = [number(facts.evaluations, 3), number(facts.seconds, 2), number(facts.detector_seconds, 2)]
-        rows.append([rank, str(entry.side), entry.standing, solved, _gap_cell(entry, scale), *costs])
-    columns = ["rank", table.attrs["by"], "standing", "solved", gap_column, "evaluations", "seconds"]
+        rows.append([rank, str(entry.side), *values, entry.standing, solved, *costs])
+    columns = ["rank", table.attrs["by"], mean_column, gap_column, "standing", "solved", "evaluations", "seconds"]
     cells = pd.DataFrame(rows, columns=[*columns, "detector seconds"])
-    return cells if "detector_seconds_a" in table else cells[columns]
+    return cells if "detector_seconds_a" in table else cells.iloc[:, :-1]
 
 
 def _gap_cell(entry: Entry, scale: str) -> str:
@@ -140,13 +146,12 @@ def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     better = table["better"].iloc[0]
     direction = f"; {better} is better" if isinstance(better, str) else ""
     most_draws = max((entry.facts.n for case in cases for entry in case.entries), default=0)
-    level = f"Intervals are at {level_words(table)}"
-    if len(table) > 1:
-        level += f", after Holm's correction for {len(table):,} comparisons"
     notes = [
-        f"A gap is in the {name} ({table['averaging'].iloc[0]}{direction}), on those of up to "
-        f"{counted(most_draws, 'draw')} that both sides solved. {level}. Sides share a rank if they cannot be told "
-        f"apart, or surely lie within {tie_words(table)}. Costs are means over all draws."
+        f"The metric is the {name} ({table['averaging'].iloc[0]}{direction}), from up to "
+        f"{counted(most_draws, 'realization')}. A scheme's mean is over the realizations that it solved, and a "
+        f"difference is over those that both schemes solved. Brackets hold {interval_words(table)}. Schemes share a "
+        f"rank if they cannot be told apart, or surely lie within {tie_words(table)}. Costs are means over all "
+        "realizations."
     ]
     gaps = [entry.gap for case in cases for entry in case.entries if entry.gap]
     if any(not gap.reliable and math.isfinite(gap.mean) for gap in gaps):
@@ -155,5 +160,8 @@ def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     num_points = len(table[dims].drop_duplicates()) if dims else 1
     if len(cases) < num_points:
         left_out = counted(num_points - len(cases), "case")
-        notes.append(f"Left out: {left_out} with no draw that two sides have finished, or with no error on any side.")
+        notes.append(
+            f"The ranking leaves out {left_out} in which no two schemes have finished the same realization, or no "
+            "scheme has made an error."
+        )
     return notes

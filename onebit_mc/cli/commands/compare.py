@@ -1,6 +1,5 @@
 """`onebit-mc compare`: print the ranking, and write the comparison as a CSV table and a report."""
 
-import textwrap
 import warnings
 from functools import partial
 from pathlib import Path
@@ -12,10 +11,13 @@ from onebit_mc.analysis.export import write_csv
 from onebit_mc.analysis.ranking.comparison import compare, side_named
 from onebit_mc.analysis.ranking.ranks import Case, ranking
 from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_notes
-from onebit_mc.cli.commands.output import LINE_WIDTH, announce, beside
+from onebit_mc.analysis.tables import TextTable
+from onebit_mc.cli.commands.output import announce, beside
+from onebit_mc.cli.commands.terminal import print_table
 from onebit_mc.figures.report import write_report
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
+from onebit_mc.text import fitted
 
 
 def main(
@@ -51,7 +53,7 @@ def main(
 def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> None:
     for case in cases:
         if case.title:
-            print(case.title)
-        print(ranking_cells(table, case, baseline).to_string(index=False), end="\n\n")
+            print(fitted(case.title))
+        print_table(TextTable(ranking_cells(table, case, baseline), num_keys=2))
     for note in [*ranking_notes(table, cases), headline(table, cases)]:
-        print(textwrap.fill(note, LINE_WIDTH), flush=True)
+        print(fitted(note), flush=True)

@@ -5,21 +5,29 @@ from typing import Any
 from onebit_mc.catalog import DEFAULT_OPTIONS, EXPERIMENTS, GROUPS, TOP_LEVEL, built_in_options, names_in
 from onebit_mc.config.yaml_files import read_yaml
 from onebit_mc.results.plan import label_of
+from onebit_mc.text import fitted
+
+NAME_WIDTH = 27
 
 
 def main() -> int:
     """Print the built-in studies, and each option with its keys."""
-    print("studies")
+    print("Studies")
     for name in names_in(EXPERIMENTS):
-        title = read_yaml(EXPERIMENTS / f"{name}.yaml").content["title"]
-        print(f"  {name:<27}{title}")
-    print(f"\ntop level\n  {_as_overrides(TOP_LEVEL)}")
-    print("\noptions (* is the default), with their keys")
+        _print_entry(name, read_yaml(EXPERIMENTS / f"{name}.yaml").content["title"])
+    print("\nTop-level keys")
+    print(fitted(f"  {_as_overrides(TOP_LEVEL)}", indent="  "))
+    print("\nOptions and their keys (* marks the default)")
     for group in GROUPS:
         for name, option in built_in_options(group).items():
-            override = f"{group}={name}*" if name == DEFAULT_OPTIONS[group] else f"{group}={name}"
-            print(f"  {override:<27}{option.about} {_as_overrides(option.keys)}".rstrip())
+            _print_entry(f"{group}={name}*" if name == DEFAULT_OPTIONS[group] else f"{group}={name}", option.about)
+            if option.keys:
+                _print_entry("", _as_overrides(option.keys))
     return 0
+
+
+def _print_entry(name: str, text: str) -> None:
+    print(fitted(f"  {name:<{NAME_WIDTH}}{text}", indent=" " * (NAME_WIDTH + 2)))
 
 
 def _as_overrides(keys: dict[str, Any]) -> str:

@@ -1,17 +1,18 @@
 """Where commands put their files, and what they print."""
 
-import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
 from onebit_mc.analysis.export import write_csv
 from onebit_mc.analysis.tables import run_table
+from onebit_mc.cli.commands.terminal import print_table
 from onebit_mc.results.store import RESULTS
+from onebit_mc.text import say
 
 MAX_PRINTED_ROWS = 100
-LINE_WIDTH = 120
 
 
 def beside(results: xr.Dataset, name: str) -> Path:
@@ -25,13 +26,11 @@ def beside(results: xr.Dataset, name: str) -> Path:
 def print_run_table(results: xr.Dataset) -> None:
     """A row per sweep point. A table too long for a terminal goes to a file, and a line says so."""
     table = run_table(results)
-    print(table.cells.iloc[:MAX_PRINTED_ROWS].to_string(index=False))
+    print_table(replace(table, cells=table.cells.iloc[:MAX_PRINTED_ROWS]))
     if len(table.cells) > MAX_PRINTED_ROWS:
         path = write_csv(table.cells, beside(results, "summary.csv"))
-        print(f"These are the first {MAX_PRINTED_ROWS} of {len(table.cells):,} rows; {path.name} has all.")
+        say(f"These are the first {MAX_PRINTED_ROWS} of {len(table.cells):,} rows; {path.name} has all of them.")
         announce([path])
-    for note in table.notes:
-        print(textwrap.fill(note, LINE_WIDTH))
 
 
 def announce(paths: Iterable[Path]) -> None:

@@ -8,7 +8,9 @@ import xarray as xr
 from onebit_mc.analysis.sweep import pending_notes
 from onebit_mc.cli.commands.output import announce, beside
 from onebit_mc.figures.gallery import all_figures
+from onebit_mc.figures.main_figure import stored_plot
 from onebit_mc.figures.sheets import save
+from onebit_mc.figures.style import styled_as
 from onebit_mc.results.store import load
 
 
@@ -24,5 +26,5 @@ def main(path: str, kind: str | None, x: str | None, metric: str | None, against
 def draw_all(results: xr.Dataset, **asked: Any) -> None:
     """Save every figure that the results get beside their file, and print the paths."""
     for name, figure in all_figures(results, **asked).items():
-        written = save(figure, beside(results, name))
-        announce(written)
+        with styled_as(stored_plot(results)):
+            announce(save(figure, beside(results, name)))

@@ -19,9 +19,11 @@ from onebit_mc.figures import page
 from onebit_mc.figures.main_figure import chosen_plot, main_panels
 from onebit_mc.figures.panel import Line, Panel
 from onebit_mc.figures.sheets import panel_figure, save
+from onebit_mc.figures.style import styled_as
 from onebit_mc.results.points import digest
 from onebit_mc.study.folders import OUTPUTS, TAG_LENGTH
 from onebit_mc.study.runner import execute
+from onebit_mc.text import fitted
 
 FIGURES = ("fig1", "fig2", "fig3", "fig4", "fig5", "fig6")
 BCD_MARKS = {"fig5": "fig5_bcd", "fig6": "fig6_bcd"}  # the studies that mark BCD's results on a figure
@@ -29,8 +31,8 @@ HOW_MUCH = ("realizations", "precision", "min_realizations")
 WHERE = ("n_jobs", "engine", "hydra")
 MARGIN = "A claim that is `within margin` holds as one would read it off a plot, but not to the letter."
 NOTE = (
-    f"Each verdict comes from the data below. {MARGIN} The paper's problem caps each UE, but some of its text on "
-    "Fig. 6 fits a cap shared by the four UEs, so both readings are shown."
+    f"Each verdict comes from the data below. {MARGIN} The paper's problem limits each UE's power, but some of its "
+    "text on Fig. 6 fits a limit on their total, so both readings are shown."
 )
 
 
@@ -49,9 +51,10 @@ def main(words: list[str]) -> int:
         marks = BCD_MARKS.get(study)
         for name in [study, marks] if marks else [study]:
             runs[name] = execute(planners[name], requests[name], progress=True)
-        figure = _figure(runs[study], runs[marks] if marks else None)
+        with styled_as(chosen_plot(runs[study])):
+            figure = _figure(runs[study], runs[marks] if marks else None)
+            announce(save(figure, folder / study))
         figures[requests[study].plan.run.title] = figure
-        announce(save(figure, folder / study))
         print()
 
     verdicts = judge(runs)
@@ -110,7 +113,6 @@ def _write_report(
 
 
 def _print_verdicts(verdicts: list[ClaimVerdict]) -> None:
-    width = max(len(each.claim) for each in verdicts)
     for each in verdicts:
-        print(f"{each.figure}  {each.claim:<{width}}  {each.verdict:<13}  {each.measured}")
-    print(MARGIN)
+        print(fitted(f"{each.figure}  {each.verdict:<13}  {each.claim}: {each.measured}", indent=" " * 23))
+    print(fitted(MARGIN))

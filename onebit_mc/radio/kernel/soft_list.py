@@ -2,11 +2,11 @@
 
 A short list of candidates alone gives poor LLRs at a low SNR, where most of the probability lies outside the list. So
 every branch that the search drops is counted too. Under the Gaussian posterior, a branch has a known probability, and
-its open symbols have known means and variances. The dropped branches and the final candidates together cover each
+its undecided symbols have known means and variances. The dropped branches and the final candidates together cover each
 symbol vector exactly once. The true likelihood then corrects the probabilities of the best candidates.
 
-`dropped` (step, P, level) holds the probabilities that each step has dropped, and `log_scales` (step + 1,) the
-logarithm of each step's unit. The last entry is the unit of exp(-cost) for a complete candidate.
+Probabilities span too many decades for plain numbers. So step s has dropped `dropped[s]`, of shape (P, level), times
+exp(`log_scales[s]`), and a complete candidate has the probability exp(`log_scales[-1]` - cost).
 """
 
 import math
@@ -31,9 +31,16 @@ def add_dropped_branches(
     levels: Array,
     dropped: Array,
 ) -> float:
-    """Add one step's dropped branches to `dropped` (P, level), and return the cost that has the probability 1 there.
+    """Add one step's dropped branches to `dropped` (P, level), as exp(least cost - cost), and return the least cost.
 
-    `costs` has one entry for each parent and level. The branches' open symbols are merged into one Gaussian each.
+    The values of each undecided symbol in those branches are approximated by one Gaussian.
+
+    Args:
+        parents: The beam before this step, with the levels of decided symbols and the means of the others, (beam, P).
+        costs: One for each parent and each level of the symbol `decided`, (beam · level,).
+        kept: The indices of those that stay in the beam.
+        gains: How far each mean moves per unit by which the decided symbol differs from its mean, (P,).
+        left_variances: The variances after this step, which are 0 for decided symbols, (P,).
     """
     num_reals, least = len(gains), costs.min()
     is_dropped = costs < least + NEGLIGIBLE
@@ -87,7 +94,8 @@ def combine_probabilities(
     """Add the probabilities of the candidates and of the dropped branches to `weights`, (P, level).
 
     `scores` holds the true log-likelihoods of the first candidates. All else has only Gaussian probabilities. Those are
-    multiplied by the ratio of true to Gaussian probability that the worse half of the scored candidates shows.
+    multiplied by the ratio of true to Gaussian probability in the worse half of the scored candidates, which
+    resembles the unscored rest more than the best candidates do.
     """
     worse = len(scores) // 2
     true_peak, true_sum, gaussian_sum = scores[worse:].max(), 0.0, 0.0
@@ -95,17 +103,20 @@ def combine_probabilities(
         true_sum += math.exp(scores[place] - true_peak)
         gaussian_sum += math.exp(costs[worse] - costs[place])
     log_ratio = true_peak + costs[worse] + math.log(true_sum / gaussian_sum)
-    peak = max(scores.max(), log_ratio + log_scales[:-1].max() - log_scales[-1] - NEGLIGIBLE)
+    peak = scores.max()
+    for step in range(len(dropped)):
+        if dropped[step, 0].any():
+            peak = max(peak, log_ratio + log_scales[step] - log_scales[-1])
 
     for place in range(len(costs)):
         weight = math.exp((scores[place] if place < len(scores) else log_ratio - costs[place]) - peak)
         for real in range(len(weights)):
             weights[real, _index_of(candidates[place, real], levels)] += weight
     for step in range(len(dropped)):
-        unit = math.exp(log_ratio + log_scales[step] - log_scales[-1] - peak)
+        scale = math.exp(min(log_ratio + log_scales[step] - log_scales[-1] - peak, 0.0))
         for real in range(len(weights)):
             for index in range(len(levels)):
-                weights[real, index] += unit * dropped[step, real, index]
+                weights[real, index] += scale * dropped[step, real, index]
 
 
 @inner

@@ -2,6 +2,9 @@
 
 Many symbols see the same interval at an output. So each such event gets its log-probability under every vector once,
 and a kernel adds up the events that each symbol has seen. The tables serve all symbols of a block, however many.
+
+The kernel takes the vectors in groups, which share their first (leading) real symbols and run through all levels of the
+last (trailing) ones. A group's size is its width.
 """
 
 import numpy as np
@@ -23,8 +26,7 @@ def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]
     distinct, first_place, events = np.unique(keys, return_index=True, return_inverse=True)
     to_inputs = likelihood.A[distinct % num_outputs]
     lower, upper = likelihood.lower.ravel()[first_place, None], likelihood.upper.ravel()[first_place, None]
-    has_ideal = bool(likelihood.ideal_precision.any())
-    ideal_pull = likelihood.ideal_pull[:, : num_reals * has_ideal].copy()
+    ideal_pull = likelihood.ideal_pull if likelihood.ideal_precision.any() else np.empty((num_symbols, 0))
 
     num_trailing = next(n for n in range(1, num_reals + 1) if num_levels**n >= LEAST_GROUP or n == num_reals)
     num_leading, width = num_reals - num_trailing, num_levels**num_trailing
@@ -42,9 +44,9 @@ def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]
         z = to_inputs @ x
         tables = np.ascontiguousarray(_log_mass(lower - z, upper - z))
         ideal = ideal_pull, -(x * (likelihood.ideal_precision @ x)).sum(axis=1) / 2
-        labels = np.column_stack([groups, digits[:, 0, :num_leading]]).astype(np.intp)
+        group_digits = np.column_stack([groups, digits[:, 0, :num_leading]]).astype(np.intp)
         results = best_scores, best_numbers, leading, trailing
-        run_kernel("score_groups", tables, events.reshape(keys.shape), x, *ideal, labels, *results)
+        run_kernel("score_groups", tables, events.reshape(keys.shape), x, *ideal, group_digits, *results)
 
     has_level = np.eye(num_levels)[_digits(np.arange(width), num_levels, num_trailing)]  # (vector, real, level)
     weights = np.concatenate([leading, np.tensordot(trailing, has_level, 1)], axis=1)

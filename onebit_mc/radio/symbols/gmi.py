@@ -16,7 +16,9 @@ from onebit_mc.units import Array
 BINS_PER_OCTAVE = 16
 OCTAVES = 32  # on either side of 1; an LLR beyond that range is clipped
 BINS_PER_SIGN = 2 * OCTAVES * BINS_PER_OCTAVE + 1
-WAITING = 2**15  # LLRs that are gathered before they enter the histogram
+BATCH_SIZE = 2**15  # LLRs that are gathered before they enter the histogram
+FIRST_STEP = 20  # octaves; the steps that follow add up to as much again, which covers the LLRs' range
+SIGNIFICANT = 6  # standard deviations
 BISECTIONS = 13  # of log2 s, which leave it within 1 %
 
 
@@ -33,7 +35,7 @@ class GmiMeter:
         """Add LLRs and the bits that were sent, both (symbol, ue, bit)."""
         self._waiting.append(llrs * (2 * sent_bits - 1))
         self._num_waiting += llrs.size
-        if self._num_waiting >= WAITING:
+        if self._num_waiting >= BATCH_SIZE:
             self._flush()
 
     def _flush(self) -> None:
@@ -51,8 +53,8 @@ class GmiMeter:
     def has_reversed_sign(self) -> bool:
         """Whether significantly more LLRs favour the wrong bit than the right one."""
         self._flush()
-        right, wrong = self._counts.reshape(-1, 2, BINS_PER_SIGN)[..., 1:].sum(axis=(0, 2))
-        return bool(wrong - right > 6 * np.sqrt(right + wrong))
+        right, wrong = self._counts.reshape(-1, 2, BINS_PER_SIGN)[..., 1:].sum(axis=(0, 2))  # the first bin holds 0
+        return bool(wrong - right > SIGNIFICANT * np.sqrt(right + wrong))
 
     def gmi(self) -> Array:
         """Return each UE's GMI in bit/symbol, (ue,)."""
@@ -63,7 +65,7 @@ class GmiMeter:
         llrs = sums / counts
 
         # The rate is concave in s, so the sign of its derivative tells on which side the best s lies.
-        log_scale, step = np.zeros(self._num_ues), OCTAVES / 2 + 4
+        log_scale, step = np.zeros(self._num_ues), float(FIRST_STEP)
         for _ in range(BISECTIONS):
             slope = np.bincount(ue, sums * expit(-np.exp2(log_scale)[ue] * llrs))
             log_scale += np.where(slope < 0, -step, step)

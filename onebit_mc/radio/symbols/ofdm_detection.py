@@ -1,15 +1,15 @@
 """Near-ML detection of quantised OFDM, by expectation propagation (also called GEC-SR, or generalised VAMP).
 
-Each quantised time sample depends on the symbols of all subcarriers, so no search is possible. Three steps take turns,
-and each passes on a Gaussian message that leaves out what it was told by its receiver:
+Each quantised time sample depends on the symbols of all subcarriers, so no search is possible. Three steps take turns.
+Each passes on only extrinsic information: a Gaussian fit to its posterior, divided by the message that it came from.
 
 1. The quantiser's posterior on each time sample, with one variance per antenna.
 2. An LMMSE estimate of the K symbols on each subcarrier.
 3. The posterior of each QAM symbol, with one variance per UE.
 
-A message exp(2 Re(pull* x) - precision |x|²) is kept as its pull and its precision, which stay finite where it carries
-no information. A round costs N S (log S + K²) operations. The constants were tuned on Rayleigh channels with 1 to 15
-taps, from -20 to 60 dB.
+A message exp(2 Re(conj(pull) x) - precision |x|²) is kept as its pull and its precision, which stay finite where it has
+no information. For N antennas and S subcarriers, a round costs N S (log S + K²) operations. The constants were tuned on
+Rayleigh channels with 1 to 15 taps, from -20 to 60 dB.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ MOST_ROUNDS = 12
 SETTLED = 1e-3  # the iteration ends once each UE's estimates change by this fraction of their variance
 CERTAIN = 1e-7  # or by this much, where the symbols are known
 DAMPING = 0.8
-LEAST_SHARE = 0.1  # of a posterior's precision that is credited to the prior, so that no variance turns negative
+LEAST_SHARE = 0.1  # an extrinsic precision is at least this fraction of the posterior's, and so never negative
 # Two floors keep the iteration from becoming overconfident at a high SNR, where it would oscillate.
 LEAST_NOISE_PER_DISTORTION = 0.02  # the noise that is assumed at a quantiser's input, over its distortion
 LEAST_SYMBOL_VARIANCE = 0.3  # of a QAM symbol's posterior, over that of a Gaussian symbol
@@ -43,7 +43,7 @@ class _Message(NamedTuple):
 
 
 def detect_ofdm(block: Block) -> tuple[Array, Array]:
-    """Return the real symbols (symbol, subcarrier, P), and each level's posterior weight on one more axis."""
+    """Return the real symbols (symbol, subcarrier, 2 K), and each level's posterior weight on one more axis."""
     levels = levels_of(block.points)
     quantisers, channel = _Quantisers(block), _Channel(block)
     num_symbols, (num_subcarriers, num_antennas, num_ues) = len(block.outputs), block.channel.shape
@@ -100,15 +100,15 @@ class _Quantisers:
         scores, curvature = np.empty(self._lower.shape), np.zeros(rms.shape)
         real_mean = np.ascontiguousarray(mean[..., antennas]).view(float)
         run_kernel("sample_scores", self._lower, self._upper, real_mean, np.ascontiguousarray(rms), scores, curvature)
-        slope = np.zeros(total.shape)
-        slope[:, 0, antennas] = (curvature[:, ::2] + curvature[:, 1::2]) / (4 * mean.shape[1])
+        mean_curvature = np.zeros(total.shape)
+        mean_curvature[:, 0, antennas] = (curvature[:, ::2] + curvature[:, 1::2]) / (4 * mean.shape[1])
         innovation = np.zeros(mean.shape, complex)
         innovation[..., antennas] = scores.view(complex) / 2
 
         # Dividing the posterior by the prior leaves the message.
-        left = np.maximum(1 - variance * slope, self._noise / total)
+        shrinkage = np.maximum(1 - variance * mean_curvature, self._noise / total)
         innovation = fft.fft(innovation, axis=1, norm="ortho", overwrite_x=True)[:, block.bins]
-        pull, precision = (innovation + slope * spectrum) / left, slope / left
+        pull, precision = (innovation + mean_curvature * spectrum) / shrinkage, mean_curvature / shrinkage
         precision[..., self._is_ideal] = 1 / self._noise[self._is_ideal]
         pull[..., self._is_ideal] = self._ideal_spectrum / self._noise[self._is_ideal]
         return _Message(pull, precision)
@@ -144,10 +144,10 @@ class _Channel:
         """Return each antenna's signal on each subcarrier, and its variance per sample, without its own evidence."""
         posterior_mean, covariance = self._posterior(mean, variance)
         signal = (posterior_mean.swapaxes(0, 1) @ self._H.mT).swapaxes(0, 1)
-        spread = np.vecdot(self._H, self._H @ covariance).real.sum(axis=1, keepdims=True) / self._fft_size
+        signal_variance = np.vecdot(self._H, self._H @ covariance).real.sum(axis=1, keepdims=True) / self._fft_size
         pull, precision = self._evidence
-        left = np.maximum(1 - spread * precision, LEAST_SHARE)
-        return (signal - spread * pull) / left, spread / left
+        shrinkage = np.maximum(1 - signal_variance * precision, LEAST_SHARE)
+        return (signal - signal_variance * pull) / shrinkage, signal_variance / shrinkage
 
 
 def _posterior_moments(weights: Array, levels: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from onebit_mc.radio.symbols.qam import Qam
 from onebit_mc.radio.symbols.scale_check import ScaleCheck
 from onebit_mc.units import Array, UnusableAnswer
 
+SYMBOLS_PER_SUBCARRIER = 100  # with fewer, the measured SINDR of an instantaneous link would be over 0.5 % off
 ML_SAMPLES = 2**20  # received samples that share one computation of ML's likelihood tables
 REVERSED_LLRS = (
     "the detector's LLRs mostly favour the wrong bit, so its GMI is 0: they must be ln P(1) / P(0), for the bits in "
@@ -54,6 +55,8 @@ class QamReceiver:
     ) -> None:
         self._qam, self._detector, self._carries_data, self._is_ofdm = qam, detector, carries_data, is_ofdm
         self._remaining = count
+        # With few OFDM symbols, counting only the last one's lowest subcarriers would favour that part of the band.
+        self._spreads_last_symbol = count < SYMBOLS_PER_SUBCARRIER * carries_data.sum()
         self.symbol_errors, self.bit_errors = np.zeros((2, num_ues))
         self.meter = None
         self.stopwatch = Stopwatch()
@@ -73,12 +76,12 @@ class QamReceiver:
     def add(self, transmission: Transmission) -> None:
         """Take in a transmission. For ML, those of one path are gathered before they are detected."""
         if self._waiting and transmission.path is not self._waiting[0].path:
-            self.finish()
+            self.flush()
         self._waiting.append(transmission)
         if len(self._waiting) * transmission.outputs.size >= self._samples_at_once:
-            self.finish()
+            self.flush()
 
-    def finish(self) -> None:
+    def flush(self) -> None:
         """Detect the transmissions that are waiting."""
         if not self._waiting:
             return
@@ -103,7 +106,17 @@ class QamReceiver:
 
     def _counted(self, values: Array) -> Array:
         """Merge the axes (symbol, subcarrier) of the symbols that count. The last OFDM symbol may have spare ones."""
-        return values[:, self._carries_data].reshape(-1, *values.shape[2:])[: self._remaining]
+        merged = values[:, self._carries_data].reshape(-1, *values.shape[2:])
+        if len(merged) <= self._remaining or not self._spreads_last_symbol:
+            return merged[: self._remaining]
+        num_subcarriers = int(self._carries_data.sum())
+        num_whole, num_left = len(merged) - num_subcarriers, self._remaining % num_subcarriers
+        across_the_band = ((np.arange(num_left) + 0.5) * num_subcarriers / num_left).astype(int)
+        return merged[np.r_[:num_whole, num_whole + across_the_band]]
+
+    def gmi(self) -> Array | None:
+        """Return each UE's GMI if the receiver is soft. A used subcarrier whose channel is zero counts with the rate 0."""
+        return self.meter.gmi() * self._carries_data.mean() if self.meter else None
 
     def _decide(self, transmission: Transmission) -> tuple[Array, Array | None]:
         """Return estimates (symbol, subcarrier, ue), and if the receiver is soft their LLRs, with one more axis."""
@@ -119,6 +132,7 @@ class QamReceiver:
         else:
             decided = _checked_estimates(detector, block)
             if self.meter:
+                # A fresh block, because `detect` may have written into the first.
                 llrs = _checked_llrs(detector, path.block(outputs, qam, is_ofdm=self._is_ofdm))
         return decided.reshape(sent.shape), None if llrs is None else llrs.reshape(*sent.shape, qam.bits)
 

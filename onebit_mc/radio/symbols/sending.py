@@ -11,12 +11,11 @@ from onebit_mc.radio.links.ergodic import ErgodicUplink
 from onebit_mc.radio.links.link import Link, grid_of, has_subcarriers, with_all_axes
 from onebit_mc.radio.symbols.paths import Path, paths_of
 from onebit_mc.radio.symbols.qam import ALPHABETS, QAM_OPTIONS
-from onebit_mc.radio.symbols.receiving import QamReceiver, Stopwatch, Transmission
+from onebit_mc.radio.symbols.receiving import SYMBOLS_PER_SUBCARRIER, QamReceiver, Stopwatch, Transmission
 from onebit_mc.radio.symbols.regression import Regression
 from onebit_mc.units import Array, BadKey, check_range, complex_normal
 
 BLOCK = 2**16  # received samples held at once
-SYMBOLS_PER_SUBCARRIER = 100  # with fewer, the measured SINDR of an instantaneous link would be over 0.5 % off
 MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas there are
 
 
@@ -107,11 +106,10 @@ class Symbols:
         if receiver is None:
             measurement = Measurement(regression.effective_sindr(), None, kept.T)
             return Reception(measurement, np.zeros(link.num_ues), combining.seconds)
-        receiver.finish()
+        receiver.flush()
         measurement = Measurement(regression.effective_sindr(), receiver.symbol_errors, kept.T)
         seconds = receiver.stopwatch.seconds + (combining.seconds if detector is None else 0)
-        gmi = receiver.meter.gmi() if receiver.meter else None
-        return Reception(measurement, receiver.bit_errors, seconds, receiver.notices(), gmi)
+        return Reception(measurement, receiver.bit_errors, seconds, receiver.notices(), receiver.gmi())
 
     def can_measure_sindr(self, link: Link) -> bool:
         """Return whether each subcarrier gets enough symbols for its own regression, where the link needs those."""
