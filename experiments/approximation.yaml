@@ -2,7 +2,7 @@ defaults:
   - config
   - override scoring: exact
   - _self_
-title: Max-min under each model of the distortion, scored exactly
+title: Max-min SINDR under the exact and the uncorrelated distortion model, both scored exactly
 realizations: 50
 scenario: {num_ues: 2, distance_m: 30}
 sweep:

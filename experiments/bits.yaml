@@ -9,7 +9,7 @@ defaults:
   - override solver: full_power
   - override energy: walden
   - _self_
-title: What the fronthaul buys 8 UEs at 16 BSs of 4 antennas, with equal and with allocated bits
+title: Sum spectral efficiency with equal and with allocated bits, for 8 UEs and 16 BSs with 4 antennas
 realizations: 20
 scenario: {num_antennas: 4, side_m: 500}
 csi: {pilot_length: 16}

@@ -2,7 +2,7 @@ defaults:
   - config
   - override scenario: cell_free
   - _self_
-title: 16 BSs of 16 antennas serve 8 UEs
+title: Power control with perfect CSI, for 8 UEs and 16 BSs with 16 antennas
 realizations: 200
 sweep:
   scheme:

@@ -3,7 +3,7 @@ defaults:
   - override scenario: two_bs
   - override waveform: ofdm
   - _self_
-title: Does dithering survive delay spread? Four UEs at 10 m from one of two BSs
+title: Dithering under delay spread, for four UEs at 10 m from one of two BSs
 realizations: 20
 scenario: {distance_m: 10}
 sweep:
@@ -20,4 +20,4 @@ sweep:
     5: {problem.power_dbm: 5, problem.max_power_dbm: 5}
     20: {problem.power_dbm: 20, problem.max_power_dbm: 20}
     40: {problem.power_dbm: 40, problem.max_power_dbm: 40}
-plot: {x: level_dbm, y: min_sindr_db, col: profile, x_label: Power or its cap (dBm)}
+plot: {x: level_dbm, y: min_sindr_db, col: profile, x_label: Transmit power or its limit (dBm)}

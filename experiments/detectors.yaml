@@ -3,7 +3,7 @@ defaults:
   - override problem: fixed_power
   - override symbols: qam16
   - _self_
-title: Detectors at one bit. 16-QAM from two UEs to one BS of 64 antennas
+title: Bit error rates of 16-QAM with 1-bit ADCs, for two UEs and one BS with 64 antennas
 realizations: 40
 scenario: {num_antennas: 64, num_ues: 2}
 symbols: {count: 500}

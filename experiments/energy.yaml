@@ -8,7 +8,7 @@ defaults:
   - override problem: energy_efficiency
   - override energy: walden
   - _self_
-title: Energy efficiency against spectral efficiency as the bits grow
+title: Energy efficiency against spectral efficiency, for 1 to 6 ADC bits
 realizations: 20
 scenario: {num_antennas: 4, side_m: 500}
 csi: {pilot_length: 16}

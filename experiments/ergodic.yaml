@@ -5,7 +5,7 @@ defaults:
   - override csi: estimated
   - override timescale: ergodic
   - _self_
-title: Achievable rates of 8 UEs, with 1-bit estimates at 16 BSs of 4 antennas
+title: Achievable rates with 1-bit channel estimates, for 8 UEs and 16 BSs with 4 antennas
 realizations: 20
 scenario: {num_antennas: 4, side_m: 500}
 csi: {pilot_length: 16}

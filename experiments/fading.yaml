@@ -2,7 +2,7 @@ defaults:
   - config
   - override scenario: two_bs
   - _self_
-title: Does dithering still keep the max-min SINDR up near a BS, under correlated and Rician fading?
+title: Max-min SINDR with and without dithering, under three fading models
 realizations: 30
 scenario: {sector_deg: 120} # UEs at one angle could not be told apart
 sweep:

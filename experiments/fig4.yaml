@@ -2,7 +2,7 @@ defaults:
   - config
   - override problem: min_power
   - _self_
-title: "Fig. 4: min-power with one BS, four UEs at 50 m"
+title: "Fig. 4: minimum total power for four UEs at 50 m from one BS"
 realizations: 20
 sweep:
   solver: [gradient, fixed_point, bcd]

@@ -3,7 +3,7 @@ defaults:
   - override scenario: two_bs
   - override problem: min_power
   - _self_
-title: "Fig. 5: min-power with two BSs and dithering"
+title: "Fig. 5: minimum total power with two BSs and dithering"
 realizations: 20
 problem: {dithering: optimized}
 sweep:

@@ -2,7 +2,7 @@ defaults:
   - config
   - override scenario: two_bs
   - _self_
-title: "Fig. 6: max-min with two BSs, with the cap on each UE or shared by the four"
+title: "Fig. 6: max-min SINDR with two BSs, with a power limit on each UE or on their total"
 realizations: 20
 sweep:
   problem.cap: [per_ue, shared]

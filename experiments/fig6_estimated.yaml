@@ -2,7 +2,7 @@ defaults:
   - config
   - override scenario: two_bs
   - _self_
-title: "Fig. 6 at 20 dBm: does the gain from dithering survive estimated channels?"
+title: Dithering with estimated channels, in the setting of Fig. 6 at 20 dBm
 realizations: 50
 sweep:
   knowledge:

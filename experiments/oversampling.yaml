@@ -4,7 +4,7 @@ defaults:
   - override receiver: few_bit
   - override energy: walden
   - _self_
-title: Faster sampling or more bits? Four UEs at 30 m from one BS of 64 antennas
+title: Oversampling against more bits, for four UEs at 30 m from one BS with 64 antennas
 realizations: 30
 scenario: {num_antennas: 64, distance_m: 30}
 sweep:

@@ -15,4 +15,4 @@ sweep:
     4: {scenario.distance_m: [20, 32, 50, 80]}
     8: {scenario.distance_m: [10, 20, 40, 80]}
     16: {scenario.distance_m: [5, 13, 32, 80]}
-plot: {x: spread, y: spectral_efficiency, x_label: Ratio of the farthest to the nearest UE's distance}
+plot: {x: spread, y: spectral_efficiency, log_x: true, x_label: Ratio of the longest to the shortest distance}

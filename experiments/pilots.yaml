@@ -6,7 +6,7 @@ defaults:
   - override timescale: ergodic
   - override solver: fractional
   - _self_
-title: "What pilots buy and cost: 8 UEs, 16 BSs of 4"
+title: Spectral efficiency against the pilot length, for 8 UEs and 16 BSs with 4 antennas
 realizations: 30
 scenario: {num_antennas: 4, side_m: 500}
 timescale: {draws: 25, scoring_draws: 150}

@@ -1,7 +1,7 @@
 defaults:
   - config
   - _self_
-title: What more bits buy, for four UEs at 50 m from one BS
+title: The effect of the ADC resolution, for four UEs at 50 m from one BS
 realizations: 30
 problem: {target: 13, max_power_dbm: 30}
 sweep:

@@ -2,7 +2,7 @@ defaults:
   - config
   - override problem: min_power
   - _self_
-title: All solvers on min-power, with one BS and with two
+title: Cost and success rate of all solvers on min-power problems
 realizations: 50
 solver: {record: true}
 sweep:

@@ -5,7 +5,7 @@ defaults:
   - override csi: estimated
   - override timescale: ergodic
   - _self_
-title: Achievable rates of 40 UEs, with 1-bit estimates at 100 BSs of 4 antennas
+title: Achievable rates with 1-bit channel estimates, for 40 UEs and 100 BSs with 4 antennas
 realizations: 20
 scenario: {num_bs: 100, num_antennas: 4, num_ues: 40, side_m: 1000, placement: random, wrap_around: true}
 csi: {pilot_length: 10}

@@ -3,7 +3,7 @@ defaults:
   - override problem: fixed_power
   - override symbols: qam16
   - _self_
-title: 16-QAM from one UE at 30 m from one BS
+title: Symbol error rate of 16-QAM, for one UE at 30 m from one BS
 realizations: 20
 scenario: {num_ues: 1, distance_m: 30}
 symbols: {count: 10000, keep: 1000}

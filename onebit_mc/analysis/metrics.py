@@ -154,7 +154,7 @@ def has_other_detector(results: xr.Dataset) -> bool:
 
 
 def detector_metric(results: xr.Dataset) -> str:
-    """Return the metric by which detectors are judged: the GMI if every selected point has it, or the bit error rate."""
+    """Return the metric that judges detectors: the GMI if all selected points have it, or else the bit error rate."""
     points = selected_points(results)
     is_soft = bool(points) and all(describe_point(point).is_soft for point in points)
     return "gmi" if is_soft and "gmi" in results else "bit_error_rate"

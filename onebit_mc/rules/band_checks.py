@@ -68,8 +68,8 @@ def symbols_on_few_draws(case: TrialCase) -> list[str]:
         return []
     return [
         f"symbols.count={symbols.count} fills the {num_used} subcarriers of only "
-        f"{counted(math.ceil(symbols.count / num_used), 'fading draw')}, which makes the ergodic GMI and measured_sindr "
-        f"too high: use {num_used * enough_draws} or more"
+        f"{counted(math.ceil(symbols.count / num_used), 'fading draw')}, which makes the ergodic GMI and "
+        f"measured_sindr too high: use {num_used * enough_draws} or more"
     ]
 
 

@@ -43,7 +43,7 @@ def test_a_silent_ue_counts_in_a_comparison(sometimes_silent):
     assert (row.n_pairs, row.wins, row.losses, row.mean_a) == (40, 32, 8, -np.inf)
     assert np.isnan([row.mean_diff, row.ci_low]).all()
     assert row.p_value == pytest.approx(stats.wilcoxon(np.where(np.arange(40) < 8, -99, np.arange(40))).pvalue)
-    assert "infinite on 20 % of the draws with a" in findings(table)[0]
+    assert "infinite on 20 % of the realizations with a" in findings(table)[0]
     assert standings(table) == [("b", 1, "best"), ("a", 2, "silences a UE on 20 %")]
 
 
@@ -56,7 +56,7 @@ def test_a_silent_ue_counts_in_means_quantiles_and_cdfs(sometimes_silent):
     np.testing.assert_allclose(ob.summary.quantiles(first, "min_sindr_db", [0.1, 0.5]).value, expected)
     ax = ob.plots.cdf(first, Figure().subplots(), metric="min_sindr_db")
     assert ax.lines[0].get_ydata()[[0, -1]].tolist() == [0.2, 1]
-    assert "20 % silent" in ax.get_legend().get_texts()[0].get_text()
+    assert "20 % inactive" in ax.get_legend().get_texts()[0].get_text()
 
 
 @pytest.mark.parametrize(("level", "ratio", "verdict"), [(1e-4, 1.5, "better"), (1e4, 1.001, "same")])
@@ -97,7 +97,7 @@ def test_a_missed_target_is_no_saving():
         (row,) = table.itertuples()
         assert (row.mean_diff > 0, row.wins, row.shortfall_db_a) == (True, 5, 0)
         assert row.shortfall_db_b == pytest.approx(by_hand[1].mean())
-    assert findings(table)[0].startswith("Overall: uncorrelated misses its target on 100 %")
+    assert findings(table)[0].startswith("Overall: uncorrelated misses its target in 100 %")
     assert [side for side, *_ in standings(table)] == ["exact", "uncorrelated"]
     ticks = ob.plots.curves(results.expand_dims(x=[1, 2]), Figure().subplots(), x="x").get_legend().get_texts()
     assert "misses its target" in ticks[1].get_text()
@@ -169,9 +169,7 @@ def test_draws_from_one_snapshot_are_one_sample():
     assert covered(ob.summary.solved_share(solved), 0.5).mean() > 0.92
 
 
-@pytest.mark.parametrize(
-    ("snapshots", "words", "reliable"), [(3, "count as 3 samples", False), (1, "that snapshot", True)]
-)
+@pytest.mark.parametrize(("snapshots", "words", "reliable"), [(3, "count as 3", False), (1, "that snapshot", True)])
 def test_a_files_snapshots_are_stored_and_mentioned(snapshots, words, reliable, cli):
     np.save("h.npy", rayleigh(0, np.full((snapshots, 200), 40), 8))
     words_of_run = ["run", "-m", *FILE, "solver=full_power,fractional", "realizations=60", "output=run"]
@@ -221,7 +219,7 @@ def test_the_ranking():
     (case,) = ranking(table, baseline="a")
     assert [entry.rank for entry in case.entries] == [1, 1, 1, 4, 5, 6]  # a baseline changes no rank
     assert case.entries[0].gap.mean == pytest.approx(-2)
-    assert headline(table, [case]).startswith("c and d rank first, within 0.01 dB. The draws do not settle")
+    assert headline(table, [case]).startswith("c and d rank first, within 0.01 dB. The realizations do not settle")
     with pytest.raises(ValueError, match="baseline=z is not a side"):
         ob.compare(synthetic(values, solved), metric="total_power_dbm", baseline="z")
 
@@ -232,13 +230,16 @@ def test_a_side_with_few_finished_draws_gains_nothing_by_it():
     results["status"][1, 1:] = "pending"
     with pytest.warns(UserWarning, match="39 of 80 trials are not computed"):
         table = ob.compare(results, metric="total_power_dbm")
-    assert headline(table, ranking(table)) == "a ranks first. The draws do not settle how the first compares with b."
+    assert (
+        headline(table, ranking(table))
+        == "a ranks first. The realizations do not settle how the best scheme compares with b."
+    )
 
 
 def test_the_terminal_says_what_was_averaged_and_drops_no_row_in_silence(cli):
     words = ["run", "-m", *SMALL, "problem=fixed_power", "realizations=1"]
     out = cli(*words, "problem.power_dbm=range(40)", "output=short")[1]
     assert out.count("1 of 1") == 40
-    assert "min_sindr: mean of linear values" in out
+    assert "min_sindr is linear" in out
     assert "first 100 of 130 rows; summary.csv has all" in cli(*words, "problem.power_dbm=range(130)", "output=long")[1]
     assert len(Path("long/summary.csv").read_text().splitlines()) == 131

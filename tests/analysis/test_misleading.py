@@ -215,7 +215,7 @@ def test_a_case_without_errors_counts_for_no_side():
 
 def test_no_margin_is_promised_to_work_under_another_receiver():
     study = TINY | {"problem": "min_power", "problem.target": 5, "receiver": "ideal", "scoring": "one_bit"}
-    with pytest.warns(UserWarning, match="if the scoring receiver can reach the target at all"):
+    with pytest.warns(UserWarning, match="if the receiver can reach the target at all"):
         results = ob.run(overrides=study, sweep={"problem.margin_db": [0, 3]}, metrics={"mine": lambda *_: 1})
     with pytest.warns(UserWarning, match="miss their target"):
         ob.compare(results, metric="mine", better="lower")

@@ -79,7 +79,7 @@ def test_failing_on_the_hard_cases_does_not_flatter():
     table = ob.compare(synthetic([need + 0.5, need], [need < 10, need >= 0]), metric="total_power_dbm")
     assert (table.mean_diff[0], table.n_pairs[0], table.solved_a[0]) == (0.5, 10, 0.5)
     assert "0.5 dB higher" in findings(table)[0]
-    assert "a solves 50 % of the draws and b 100 %" in findings(table)[0]
+    assert "a solves 50 % of the realizations and b 100 %" in findings(table)[0]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_failing_on_the_hard_cases_does_not_flatter():
     [
         ([[1, 2, 3]] * 2, None, [0, 0, 1, 3], "the same"),
         ([[1], [3]], None, [-2, np.nan, np.nan, 1], "too few"),
-        ([[1, 2]] * 2, [[True, False], [False, True]], [np.nan, np.nan, np.nan, 0], "no solved draws"),
+        ([[1, 2]] * 2, [[True, False], [False, True]], [np.nan, np.nan, np.nan, 0], "no solved realizations"),
     ],
 )
 def test_degenerate_comparisons(values, solved, expected, words):
@@ -98,7 +98,7 @@ def test_degenerate_comparisons(values, solved, expected, words):
 
 def test_one_failure_among_many_is_not_rounded_away():
     table = ob.compare(synthetic(np.ones((2, 5000)), np.arange(5000) >= [[1], [0]]), metric="total_power_dbm")
-    assert "a solves 99.9 % of the draws and b 100 %" in findings(table)[0]
+    assert "a solves 99.9 % of the realizations and b 100 %" in findings(table)[0]
 
 
 def test_pending_trials_count_on_neither_side():

@@ -27,7 +27,7 @@ def test_two_keys_take_colour_and_dash_and_are_named_in_words():
     results = ob.run(None, [*words, "solver=full_power", "realizations=2"])
     ax = ob.plots.curves(results, Figure().subplots())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert labels == ["Cap 0 dBm", "Cap 5 dBm", "Cap 10 dBm", "Cap per UE", "Shared cap"]
+    assert labels == ["Limit 0 dBm", "Limit 5 dBm", "Limit 10 dBm", "Limit per UE", "Limit on the total power"]
     assert "no interval is reliable with only 2 draws" in ax.texts[0].get_text()
     joined = [line for line in ax.lines if line.get_linestyle() != "None"]
     assert len(joined) == len({(line.get_color(), line.get_linestyle()) for line in joined}) == 6

@@ -66,7 +66,7 @@ def test_curves_show_means_bands_units_and_the_unsolved_share():
     band = ax.collections[0].get_paths()[0].vertices
     summary = ob.summary.mean(results, "total_power_dbm").isel(solver=0, target=0)
     np.testing.assert_allclose(np.unique(band[band[:, 0] == 0, 1]), [summary.ci_low, summary.ci_high])
-    assert ax.get_ylabel() == "Power (mean of dBm values)"
+    assert ax.get_ylabel() == "Power (dBm)"
     assert first.get_linestyle() != second.get_linestyle()
     assert ax.child_axes[0].lines[0].get_ydata().tolist() == [0, 25, 100]
 
@@ -135,7 +135,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(results, cli, in_browse
         command = [browser, *flags, "--dump-dom", Path("run/report.html").resolve().as_uri()]
         html = subprocess.run(command, capture_output=True, check=True, timeout=90).stdout.decode()
     page = Page(html)
-    assert "<title>Summed power, compared by rule</title>" in html
+    assert "<title>Total transmit power, compared by rule</title>" in html
     assert all(name in page.text for name in (*NAMES, "<script>document.title=2</script>"))
     assert "script" not in page.tags
     assert len(page.links) > 4

@@ -115,7 +115,7 @@ class QamReceiver:
         return merged[np.r_[:num_whole, num_whole + across_the_band]]
 
     def gmi(self) -> Array | None:
-        """Return each UE's GMI if the receiver is soft. A used subcarrier whose channel is zero counts with the rate 0."""
+        """Return each UE's GMI, if the receiver is soft. A used subcarrier with a zero channel has the rate 0."""
         return self.meter.gmi() * self._carries_data.mean() if self.meter else None
 
     def _decide(self, transmission: Transmission) -> tuple[Array, Array | None]:
