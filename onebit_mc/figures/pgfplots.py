@@ -114,9 +114,9 @@ def _picture(panels: list[Panel], series: list[list[_Series]]) -> list[str]:
     commands += [rf"\definecolor{{line{color}}}{{HTML}}{{{line_color(color)[1:].upper()}}}" for color in colors]
     for index, panel in enumerate(panels):
         if index % columns == 0:
-            top = f"([yshift=-{headroom_pt}pt] 0,0 |- current bounding box.south)" if index else "(0,0)"
+            top = f"([yshift=-{headroom_pt}pt]0,0 |- current bounding box.south)" if index else "(0,0)"
             commands.append(rf"\coordinate (row) at {top};")
-        position = f"at={{([xshift={index % columns * step_pt}pt] row)}}, anchor=north west"
+        position = f"at={{(row)}}, xshift={index % columns * step_pt}pt, anchor=north west"
         inside = _legend_entries([panel]) if has_own_legends else common if place == "inside" and not index else {}
         commands += _axes(panel, series[index], position, width_pt, inside)
     if place == "below" and common:

@@ -24,18 +24,18 @@ from onebit_mc.results.points import Point
 from onebit_mc.results.table import Table
 from onebit_mc.results.variables import is_decibels
 
-ROUNDING_SINDR = 1e-20  # a belief that rests on rounding errors alone lies below this
-SENDING_DBM = -50  # a UE that sends less may have such a SINDR by right
+ROUNDING_SINDR = 1e-20  # a predicted SINDR below this comes from rounding errors alone
+SENDING_DBM = -50  # a UE that sends less can really have so low a SINDR
 
 
 @dataclass(frozen=True)
 class Correction:
-    """One wrong result.
+    """A wrong result that a release has corrected.
 
     Attributes:
-        release: the first version that is right.
-        what: what was wrong, as a noun phrase for the message.
-        affects: whether these sweep points, which gave these results, had wrong trials.
+        release: The first version that is right.
+        what: What was wrong, as a noun phrase for the message and for docs/upgrading.md.
+        affects: Returns whether results with these sweep points have wrong trials.
     """
 
     release: str
@@ -50,7 +50,7 @@ def _read_numbered_positions(points: Sequence[Point], results: xr.Dataset) -> bo
 
 
 def _channel_files(points: Sequence[Point]) -> list[dict[str, Any]]:
-    """The keys of each choice of `channel=file`, once."""
+    """Return the keys of each distinct choice of `channel=file`."""
     channels = {point.choices["channel"].id: point.choices["channel"] for point in points}
     return [channel.keys for channel in channels.values() if channel.built_in == "file"]
 
@@ -60,7 +60,7 @@ def _misread_axes(points: Sequence[Point], results: xr.Dataset) -> bool:
 
 
 def _axes_were_misread(keys: dict[str, Any]) -> bool:
-    """Whether the file is Octave's HDF5, or names its axes otherwise than these keys do."""
+    """Return whether a channel file is Octave's HDF5, or has axis names that contradict `channel.axes`."""
     try:
         with ExitStack() as stack:
             source = Source(keys["path"], keys["variable"], stack)
@@ -136,9 +136,10 @@ def _may_have_read_out_of_bounds(points: Sequence[Point], results: xr.Dataset) -
 
 
 def _combined_rounding_errors(points: Sequence[Point], results: xr.Dataset) -> bool:
-    """Behind a quantiser a whole estimate can be 0: often at one BS, and seldom at all of several.
+    """Return whether a combiner may have been computed from the rounding errors of an estimate that is 0.
 
-    Zero forcing then went wrong in any draw. Under other rules it took all of a UE's BSs, which shows in its belief.
+    Behind a quantiser, a UE's whole estimate can be 0 at one BS, which was enough to spoil zero forcing. Other
+    combiners went wrong only if that happened at all of the UE's BSs, which shows in its predicted SINDR.
     """
     estimated = [point for point in points if describe_point(point).is_estimated]
     if not estimated or "promised_sindr" not in results:
@@ -163,7 +164,7 @@ def _left_the_pilots_energy_out(points: Sequence[Point], results: xr.Dataset) ->
 
 
 CORRECTIONS = [
-    Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files that name their own", _misread_axes),
+    Correction("0.2.0", "the order of axes in Octave's HDF5 files and in files with named axes", _misread_axes),
     Correction("0.2.0", "the reading of position tables with a column headed #", _read_numbered_positions),
     Correction("0.3.0", "the combiners for a quantised estimate that is 0", _combined_rounding_errors),
     Correction(
@@ -183,7 +184,7 @@ CORRECTIONS = [
 
 
 def corrected_since(results: xr.Dataset, points: Callable[[], Sequence[Point]]) -> str | None:
-    """Why these stored trials are wrong, if they are. `points` is called only if it might be so."""
+    """Return why these stored trials are wrong, or None. `points` is called only for results of an earlier release."""
     for release in releases(environments_from_attrs(results.attrs)):
         for correction in CORRECTIONS:
             is_earlier = Version(release).release < Version(correction.release).release
@@ -193,7 +194,10 @@ def corrected_since(results: xr.Dataset, points: Callable[[], Sequence[Point]]) 
 
 
 def stopped_too_early(results: xr.Dataset) -> bool:
-    """Before 0.3.0, `precision` knew dB by a name's ending. The trials are right, and running again adds the rest."""
+    """Return whether `precision` stopped a run too early, because releases before 0.3.0 took dB from a metric's name.
+
+    The stored trials are right, and running the study again adds the missing ones.
+    """
     plan = plan_from_attrs(results.attrs) if "stop_reason" in results and "plan" in results.attrs else None
     metric = plan.run.precision_metric if plan else None
     if not plan or not metric or metric not in results or results["status"].shape[:-1] != plan.shape:
