@@ -14,12 +14,15 @@ from helpers import ROOT, SMALL, borrow_kernel, shell, write
 from nbclient import NotebookClient
 
 import onebit_mc as ob
+from onebit_mc.results.corrections import CORRECTIONS
+from onebit_mc.results.derived import DERIVED
 
 
-def follow(page, cli):
+def follow(page, cli, blocks=slice(None)):
     """Do what a page says: save each block that opens with a file name, and run the others."""
     output = ""
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)[blocks]:
         if named := re.match(r"# (\S+\.(py|yaml))\n", code):
             write(named[1], code)
         elif language == "python":
@@ -81,6 +84,36 @@ def test_the_page_on_detectors(cli):
     output = follow("docs/detectors.md", cli)
     assert "near_ml ranks first" in output
     assert "least squares" in output
+
+
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [
+        ("api", "["),
+        ("model", "1000"),
+        ("networks", "5 of 5"),
+        ("running", "10 already done"),
+        ("solvers", "ranks first"),
+        ("statistics", "joint ranks first"),
+    ],
+)
+def test_the_opening_example_of_a_page(page, words, cli):
+    assert words in follow(f"docs/{page}.md", cli, slice(1))
+
+
+def test_the_page_on_results(cli):
+    assert "For the caption" in follow("docs/results.md", cli)
+    assert r"$\rho_{\max}$" in Path("outputs/for_paper/results_pgfplots/picture.tex").read_text(encoding="utf-8")
+    page = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    assert [name for name in DERIVED if f"`{name}`" not in page.partition("## Derived metrics")[2]] == []
+
+
+def test_the_page_on_upgrading_lists_exactly_the_corrections():
+    page = (ROOT / "docs/upgrading.md").read_text(encoding="utf-8")
+    listed = re.findall(r"(?m)^\| ([\d.]+) \| (.*?) \|", page.partition("## Continuing")[0])
+    assert sorted((release, what.lower()) for release, what in listed) == sorted(
+        (each.release, each.what.lower()) for each in CORRECTIONS
+    )
 
 
 def test_the_gallery_was_made_from_todays_studies():

@@ -71,7 +71,7 @@ def run_table(results: xr.Dataset) -> TextTable:
     if "stop_reason" in results:
         cells["stopped by"] = results["stop_reason"].transpose(*dims).values.ravel()
 
-    scales = f" Each is averaged as it is given: {', '.join(meanings)}." if meanings else ""
+    scales = f" Each is averaged on its own scale: {', '.join(meanings)}." if meanings else ""
     notes = [
         f"The metrics are means over the solved realizations, with 95 % confidence intervals.{scales} Costs are means "
         "over all realizations."

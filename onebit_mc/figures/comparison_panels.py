@@ -53,9 +53,10 @@ def differences(table: pd.DataFrame, baseline: Any = None, *, in_db: bool = Fals
         else:
             look = Look(color=color, color_label=label, dash=all_rests.index(rest), dash_label=rest)
         lines.append(_line(look, rows.sort_values("position")))
-    subject = "Difference" if baseline is None else f"Difference from {_side_words(table, baseline)}"
-    y_label = _gap_label(table, subject, in_db=in_db)
-    panel = Panel(x_label, y_label, lines, ticks, zero_line=True, band=interval_words(table))
+    title = "" if baseline is None else f"Baseline: {_side_words(table, baseline)}"
+    panel = Panel(
+        x_label, _gap_label(table, in_db=in_db), lines, ticks, title=title, zero_line=True, band=interval_words(table)
+    )
     return _on_a_fitting_scale(replace(panel, strip_label="Left out"), _tie(table, in_db=in_db))
 
 
@@ -116,9 +117,9 @@ def quality_against_cost(table: pd.DataFrame, cases: list[Case], baseline: Any, 
         solved = np.array([entry.facts.solved for entry in entries])
         look = Look(color=color, color_label=_side_words(table, side) + _missing_words(table, side))
         lines.append(Line(look, np.where(costs > 0, costs, np.nan), gaps, solved=solved))
-    subject = "Difference from the first" if baseline is None else f"Difference from {_side_words(table, baseline)}"
-    x_label = COST_LABELS[cost]
-    panel = Panel(x_label, _gap_label(table, subject, in_db=in_db), lines, scatter=True, log_x=True, zero_line=True)
+    title = f"Baseline: {'the first scheme' if baseline is None else _side_words(table, baseline)}"
+    y_label = _gap_label(table, in_db=in_db)
+    panel = Panel(COST_LABELS[cost], y_label, lines, title=title, scatter=True, log_x=True, zero_line=True)
     return _on_a_fitting_scale(panel, _tie(table, in_db=in_db))
 
 
@@ -163,12 +164,12 @@ def _side_words(table: pd.DataFrame, side: Any) -> str:
     return label_words(by.replace(".", "_"), side, table.attrs.get("units", {}).get(by, ""))
 
 
-def _gap_label(table: pd.DataFrame, subject: str, *, in_db: bool) -> str:
+def _gap_label(table: pd.DataFrame, *, in_db: bool) -> str:
     name = inside_a_sentence(table.attrs.get("name", table["metric"].iloc[0]))
     scale = table.attrs.get("scale")
     if in_db:
-        return f"{subject} in mean {name} (dB)"
-    return f"{subject} in {name} ({scale})" if scale else f"{subject} in {name}"
+        return f"Difference in mean {name} (dB)"
+    return f"Difference in {name} ({scale})" if scale else f"Difference in {name}"
 
 
 def _longest_numeric_sweep(table: pd.DataFrame) -> str | None:

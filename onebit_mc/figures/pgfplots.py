@@ -30,7 +30,6 @@ PREAMBLE = [
     r"\documentclass{article}",
     r"\usepackage{pgfplots}",
     r"\pgfplotsset{compat=1.17}",
-    r"\usepgfplotslibrary{fillbetween}",
     r"\pagestyle{empty}",
     r"\setlength{\textwidth}{516pt}\setlength{\oddsidemargin}{-24pt}\setlength{\parindent}{0pt}",
 ]
@@ -61,6 +60,7 @@ FLAG_STYLES = {
     BOUND_KEY: "only marks, mark=triangle*, mark options={solid, rotate=180}",
     INFINITE_KEY: r"only marks, mark=text, text mark={$\infty$}",
 }
+Y_MARGIN = 0.07
 X_MARGIN = 0.03  # of the range of x, on either side
 
 
@@ -72,6 +72,11 @@ class _Series:
     file: str
     stroke: Stroke
 
+    @property
+    def band_file(self) -> str:
+        """The name of the file with the outline of the line's band."""
+        return self.file.replace("_line", "_band")
+
 
 def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     """Write the main figure into a folder, and return the path of `figure.tex`, which is a complete document.
@@ -82,6 +87,7 @@ def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     spec = chosen_plot(results)
     with styled_as(spec), house_style():
         panels, footnote = finished(main_panels(results, spec))
+        panels = [_with_shared_y_range(panel, panels) for panel in panels]
         series = [
             [_series(panel, number, index) for index in range(len(panel.lines))]
             for number, panel in enumerate(panels, 1)
@@ -89,12 +95,27 @@ def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
         picture = _picture(panels, series)
         document = [*PREAMBLE, r"\begin{document}", *picture, "", _tex(footnote), r"\end{document}"]
     files = {each.file: _table(each.line) for of_panel in series for each in of_panel}
+    for panel, of_panel in zip(panels, series, strict=True):
+        files |= {each.band_file: _band_table(each.line) for each in of_panel if _has_band(panel, each.line)}
     files |= {"picture.tex": "\n".join(picture) + "%\n", "figure.tex": "\n".join(document) + "\n"}
 
     folder = stem.with_name(f"{stem.name}_pgfplots")
     for name, text in files.items():
         write_atomically(folder / name, partial(Path.write_text, data=text, encoding="utf-8"))
     return [folder / "figure.tex"]
+
+
+def _with_shared_y_range(panel: Panel, panels: list[Panel]) -> Panel:
+    """Give a panel the y limits that cover all panels with its y label, so that they can be compared by eye."""
+    sharing = [each for each in panels if each.y_label == panel.y_label and each.share_y]
+    edges = [edge for each in sharing for line in each.lines for edge in (line.y, line.low, line.high)]
+    values = np.concatenate([[], *(edge for edge in edges if edge is not None)])
+    values = values[np.isfinite(values) & ((values > 0) | (not panel.log_y))]
+    if panel.y_range or panel.bars or len(sharing) < 2 or len(set(values)) < 2:
+        return panel
+    heights = np.log(values) if panel.log_y else values
+    limits = np.array([heights.min(), heights.max()]) + Y_MARGIN * np.ptp(heights) * np.array([-1, 1])
+    return replace(panel, y_range=(np.exp(limits) if panel.log_y else limits).tolist())
 
 
 def _picture(panels: list[Panel], series: list[list[_Series]]) -> list[str]:
@@ -279,21 +300,29 @@ def _main_options(panel: Panel, width_pt: int) -> list[str]:
     return options
 
 
+def _has_band(panel: Panel, line: Line) -> bool:
+    """Return whether a line's confidence intervals can be drawn as one closed band."""
+    if line.low is None or line.high is None or not panel.joins_points or panel.log_y:
+        return False
+    return bool(np.isfinite([line.x, line.low, line.high]).all())
+
+
+def _band_table(line: Line) -> str:
+    """Return the outline of a line's band: along its lower edge, and back along the upper one."""
+    assert line.low is not None and line.high is not None
+    return _table(Line(line.look, x=np.r_[line.x, line.x[::-1]], y=np.r_[line.low, line.high[::-1]]))
+
+
 def _interval_plots(panel: Panel, series: _Series) -> list[str]:
-    """The 95 % interval as a band, or as error bars where a band cannot be drawn."""
-    low = series.line.low
+    """Return the confidence intervals as a band, or as error bars where a band cannot be drawn."""
+    color, low = _color(series.stroke), series.line.low
+    if _has_band(panel, series.line):
+        return [rf"\addplot[draw=none, fill={color}, opacity=0.2, forget plot] table {{{series.band_file}}} -- cycle;"]
     if low is None or not np.isfinite(low).any():
         return []
-    has_gaps = not np.isfinite(low).all()
-    if panel.ticks is not None or panel.log_y or has_gaps:
-        bars = "only marks, mark=none, forget plot, error bars/.cd, y dir=both, y explicit"
-        errors = r"y error plus expr=\thisrow{high}-\thisrow{y}, y error minus expr=\thisrow{y}-\thisrow{low}"
-        return [_add_plot(f"{_color(series.stroke)}, {bars}", f"y=y, {errors}", series)]
-    return [
-        _add_plot("name path=low, draw=none, forget plot", "y=low", series),
-        _add_plot("name path=high, draw=none, forget plot", "y=high", series),
-        rf"\addplot[{_color(series.stroke)}, opacity=0.2, forget plot] fill between[of=low and high];",
-    ]
+    bars = "only marks, mark size=0pt, forget plot, error bars/.cd, y dir=both, y explicit, error mark=none"
+    errors = r"y error plus expr=\thisrow{high}-\thisrow{y}, y error minus expr=\thisrow{y}-\thisrow{low}"
+    return [_add_plot(f"{'darkgray' if panel.bars else color}, {bars}", f"y=y, {errors}", series)]
 
 
 def _line_plots(panel: Panel, series: _Series) -> list[str]:

@@ -67,7 +67,7 @@ def test_style_ranges_legend_and_bands_reach_the_figure_and_the_export(cli):
     assert not any(len(each.get_paths()) for each in ax.collections)
     tex = exported(cli)
     assert all(part in tex for part in ("{112233}", "xmin=2, xmax=18", "ymin=0, ymax=7", "legend pos"))
-    assert "fill between" not in tex
+    assert "_band" not in tex
     assert not legend_texts(main_figure(cli, SOLVERS, "plot.legend=none")[0])
 
 
