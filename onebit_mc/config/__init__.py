@@ -1,1 +1,1 @@
-"""From YAML files, dicts and overrides to a checked plan."""
+"""Planning: turning YAML files, dicts and overrides into a validated plan."""

@@ -1,4 +1,4 @@
-"""From a choice to the object that it describes."""
+"""Construction of the object that a `Choice` (an option with values for its keys) describes."""
 
 import inspect
 from collections.abc import Callable
@@ -20,11 +20,15 @@ from onebit_mc.usercode.objects import Objects, look_up
 from onebit_mc.usercode.plugins import Plugin, construct, explained, is_ours, locate
 from onebit_mc.usercode.targets import warn_of_own_generator
 
-IN_MEMORY = ChannelFile(path="the channel array", axes=list(AXES))  # stands for an array, which workers never get
+IN_MEMORY = ChannelFile(path="the channel array", axes=list(AXES))  # a placeholder: workers never get the array
 
 
 def build(choice: Choice, objects: Objects) -> Any:
-    """A built-in option's object, a `Plugin` where the user's code takes part, or None for an option with no class."""
+    """Return the object that a choice describes.
+
+    The result is an instance of a built-in class, a `Plugin` if the user's code is involved, or None for an option that
+    has no class.
+    """
     if choice.reference:
         handed = look_up(choice.reference, objects, choice.group)
         return _checked(choice, handed.plugin) if handed.plugin else IN_MEMORY
@@ -36,7 +40,7 @@ def build(choice: Choice, objects: Objects) -> Any:
     has_own_code = choice.source or any(references_in(choice.keys)) or choice.code_keys
     if has_own_code or not is_ours(target):
         kind = locate(target)
-        if choice.group in GROUPS_OF_FUNCTIONS and _stands_for_a_method(kind, choice.keys):
+        if choice.group in GROUPS_OF_FUNCTIONS and _replaces_a_method(kind, choice.keys):
             kind = partial(partial, kind)  # so that building it only binds the keys
         return _checked(choice, _plugin(choice, kind, objects))
     try:
@@ -47,8 +51,12 @@ def build(choice: Choice, objects: Objects) -> Any:
         raise
 
 
-def _stands_for_a_method(kind: Any, keys: dict[str, Any]) -> bool:
-    """Whether it is a function that stands for `solve` or `detect`, and not one that makes an object from its keys."""
+def _replaces_a_method(kind: Any, keys: dict[str, Any]) -> bool:
+    """Return whether `kind` is a function that replaces a method such as `solve` or `detect`.
+
+    Such a function has a required first argument that is not among `keys`. Any other function is a factory, which
+    builds an object from its keys.
+    """
     if not inspect.isfunction(kind) or not signature_of(kind).parameters:
         return False
     first = next(iter(signature_of(kind).parameters.values()))
@@ -56,7 +64,7 @@ def _stands_for_a_method(kind: Any, keys: dict[str, Any]) -> bool:
 
 
 def _metric(function: Any = None, **description: Any) -> Metric:
-    """A study file may name a whole `Metric`, and what it gives beside that wins."""
+    """Return a `Metric` for a function, or for an existing `Metric` whose fields `description` then overrides."""
     if isinstance(function, Metric):
         given = {key: value for key, value in description.items() if value is not None}
         return Metric(**vars(function) | given)
@@ -64,6 +72,7 @@ def _metric(function: Any = None, **description: Any) -> Metric:
 
 
 def _plugin(choice: Choice, kind: Callable[..., Any], objects: Objects) -> Plugin:
+    """Return a `Plugin` that calls `kind` with the choice's keys, after resolving dotted names and references."""
     arguments = {}
     for key, value in choice.keys.items():
         if key in choice.code_keys and isinstance(value, str):
@@ -78,6 +87,7 @@ def _plugin(choice: Choice, kind: Callable[..., Any], objects: Objects) -> Plugi
 
 
 def _with_plugins(value: Any, objects: Objects, key: str) -> Any:
+    """Return `value` with each reference to a user's object, at any depth, replaced by that object's `Plugin`."""
     if is_reference(value):
         return look_up(value, objects, key).plugin
     if isinstance(value, list):
@@ -88,11 +98,12 @@ def _with_plugins(value: Any, objects: Objects, key: str) -> Any:
 
 
 def _checked(choice: Choice, plugin: Plugin) -> Plugin:
-    needed = NEEDS.get(choice.group, ("open",))  # an engine is no part of a trial
+    """Build a plug-in once to check that it has the method that its group needs, and return the plug-in."""
+    needed = NEEDS.get(choice.group, ("open",))  # an engine is not part of a trial, and needs `open`
     with explained(f"{choice.group}={choice.user_class or choice.name}"):
         example = plugin.build()
         if not any(hasattr(example, name) for name in needed):
-            raise ValueError(f"it has no `{needed[0]}`; onebit_mc.protocols says what `{choice.group}` needs")
+            raise ValueError(f"it has no `{needed[0]}`; see onebit_mc.protocols for what `{choice.group}` needs")
     if choice.user_class:
         warn_of_own_generator(example, choice.user_class)
     return plugin

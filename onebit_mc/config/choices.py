@@ -1,4 +1,4 @@
-"""From a group's composed keys to a checked choice, with the fingerprints of the user's code and files."""
+"""Validation of a group's composed keys into a `Choice`, with fingerprints of the user's code and input files."""
 
 import inspect
 import json
@@ -20,11 +20,11 @@ from onebit_mc.usercode.targets import import_target, known_targets
 
 
 class Chooser:
-    """Reads each class and file once, however many points use it.
+    """A factory of validated choices, which reads each class and file once, however many sweep points use it.
 
     Attributes:
-        sources: the modules that workers must be sent.
-        code: as in `Plan`.
+        sources: The user's modules, which must be sent to the workers.
+        code: The details behind each fingerprint of the user's code, as in `Plan.code`.
     """
 
     def __init__(self, code_folders: Sequence[str], objects: Objects) -> None:
@@ -37,20 +37,21 @@ class Chooser:
         self._choices: dict[str, Choice] = {}
 
     def schema(self, target: str | None) -> Schema:
-        """The keys of a class; with no class there are none."""
+        """Return the schema of the class with the dotted name `target`, or an empty schema for None."""
         if target not in self._schemas:
             assert target is not None
             self._schemas[target] = Schema(locate(target) if is_ours(target) else import_target(target, self.sources))
         return self._schemas[target]
 
     def choice(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
-        """From an option's name, and its `_target_` and keys, complete and resolved."""
+        """Return the validated, cached choice for an option. `entry` holds its `_target_` and all keys, resolved."""
         key = json.dumps([group, name, entry])
         if key not in self._choices:
             self._choices[key] = self._checked(group, name, entry)
         return self._choices[key]
 
     def _checked(self, group: str, name: str, entry: dict[str, Any]) -> Choice:
+        """Validate an option's keys, fingerprint its code and input files, and return the resulting choice."""
         if OBJECT in entry:
             return self.with_code(Choice(group=group, name=name, keys={OBJECT: entry[OBJECT]}))
         keys = {key: anchored(f"{group}.{key}", value, Path.cwd()) for key, value in entry.items()}
@@ -58,7 +59,7 @@ class Chooser:
         del keys["_target_"]
         if group in GROUPS_OF_FUNCTIONS and target and inspect.isfunction(locate(target)):
             first = next(iter(self.schema(target).defaults), "")
-            if keys.get(first) == MISSING:  # it stands for a method, and that argument is the problem or the block
+            if keys.get(first) == MISSING:  # the function replaces a method, so this is the problem or block, not a key
                 del keys[first]
         choice = Choice.of_class(group, name, target, self.schema(target).check(keys, f"{group}."))
         keys = dict(choice.keys)
@@ -70,12 +71,12 @@ class Chooser:
                 keys[key] = resolved(keys[key], Path.cwd())
             path = keys[key]
             is_one_file = full_key in INPUT_FILES and isinstance(path, str) and Path(path).is_file()
-            if (is_own_input or is_one_file) and (content := self._read_files(path)):
+            if (is_own_input or is_one_file) and (content := self._input_fingerprint(path)):
                 contents[key] = content
         return self.with_code(replace(choice, keys=keys, contents=contents))
 
     def metric(self, name: str, entry: Any) -> Choice:
-        """From one entry of `metrics`: the keys of `Metric`, or its function alone."""
+        """Return the choice for an entry of `metrics`, which holds the keys of `Metric` or only the function."""
         if not isinstance(entry, dict) or OBJECT in entry:
             entry = {"function": entry}
         schema = Schema(Metric)
@@ -86,7 +87,7 @@ class Chooser:
         return self.with_code(Choice(group=METRICS, name=name, keys=keys))
 
     def with_code(self, choice: Choice) -> Choice:
-        """With today's fingerprint of the user's code that it names."""
+        """Return the choice with the current fingerprint of the user's code that it names."""
         targets = tuple(user_code_in(choice))
         if targets and targets not in self._code_fingerprints:
             fingerprint, code = known_targets(targets, self.sources)
@@ -98,7 +99,8 @@ class Chooser:
                 self.code[fingerprint] = handed.code
         return replace(choice, source=self._code_fingerprints.get(targets, ""))
 
-    def _read_files(self, path: Any) -> str | None:
+    def _input_fingerprint(self, path: Any) -> str | None:
+        """Return the fingerprint of the input files at `path`, reading them only on the first call."""
         if repr(path) not in self._file_fingerprints:
             self._file_fingerprints[repr(path)] = input_fingerprint(path)
         return self._file_fingerprints[repr(path)]

@@ -1,4 +1,4 @@
-"""The YAML files that a study can draw on, found by name and made ready for Hydra."""
+"""The YAML files that a study can use, found by name and prepared for Hydra."""
 
 import copy
 import re
@@ -30,19 +30,20 @@ BASE = "config"  # the built-in conf/config.yaml, unless --config-dir has one
 BUILT_IN_BASE = "_base_"
 EXPERIMENT = "experiment"  # Hydra's customary group for whole studies
 GLOBAL = "_global_"
-MISSING_MARK = "<still to be given>"  # for ??? while Hydra composes, as it would let any earlier value stand
-HYDRA_KEYS = {"mode", "launcher", "searchpath", "job"}  # those of a study's `hydra` node that may stay
+# This mark replaces ??? during composition, because Hydra would keep any earlier value instead of ???.
+MISSING_MARK = "<still to be given>"
+HYDRA_KEYS = {"mode", "launcher", "searchpath", "job"}  # the keys allowed in a study's `hydra` node
 
 
 @dataclass(frozen=True)
 class ConfigFiles:
-    """A study and the folders that its defaults list is looked up in, the first match winning.
+    """A study, and the folders in which the entries of its defaults list are looked up.
 
     Attributes:
-        study: the study's file; None if it came as a mapping.
-        content: the study's keys.
-        folders: the user's and then the built-in ones.
-        users_base: a file that `config` stands for, in the place of the built-in base.
+        study: The study's file, or None if the study was given as a mapping.
+        content: The study's keys.
+        folders: The user's folders, then the built-in folders. The first match is used.
+        users_base: The user's file that the name `config` refers to, if it replaces the built-in base config.
     """
 
     study: Path | None
@@ -52,24 +53,24 @@ class ConfigFiles:
 
     @property
     def where(self) -> str:
-        """The study, for error messages."""
+        """The study's path, or the words "the study", for error messages."""
         return str(self.study or "the study")
 
     def has_group(self, group: str) -> bool:
-        """Hydra asks this of the left side of each override, and of "" for the root."""
+        """Return whether a name is a config group. Hydra asks about each override's key, and "" for the root."""
         return group in ("", EXPERIMENT, *GROUPS)
 
     def has(self, name: str) -> bool:
-        """Whether `read` knows this name."""
-        return _without_ending(name) == STUDY or self.find(name) is not None
+        """Return whether a config name refers to the study or to a file that can be found."""
+        return _without_suffix(name) == STUDY or self.find(name) is not None
 
     def options(self, group: str) -> list[str]:
-        """The user's and the built-in ones."""
+        """Return the sorted names of a group's options, both the user's and the built-in ones."""
         return sorted({name for folder in self._folders_of(group) for name in names_in(folder)})
 
     def find(self, name: str) -> Path | None:
-        """The file for a name such as `solver/joint`."""
-        group, _, option = _without_ending(name).rpartition("/")
+        """Return the file for a config name such as `solver/joint`, or None if there is no such file."""
+        group, _, option = _without_suffix(name).rpartition("/")
         if not group and option == BASE and self.users_base:
             return self.users_base
         if not group and option in (BASE, BUILT_IN_BASE):
@@ -81,7 +82,7 @@ class ConfigFiles:
         return None
 
     def plain_options(self, group: str) -> dict[str, Option]:
-        """The built-in options, and those of the user's that name a class and build on no other file."""
+        """Return a group's built-in options, and the user's options that name a class and have no defaults list."""
         options = {}
         for name in self.options(group):
             path = self.find(f"{group}/{name}")
@@ -92,12 +93,13 @@ class ConfigFiles:
         return options
 
     def _folders_of(self, group: str) -> list[Path]:
+        """Return the folders that may hold a group's option files, in search order."""
         folders = [folder / group for folder in self.folders]
         return [*folders, EXPERIMENTS] if group == EXPERIMENT else folders
 
     def read(self, name: str) -> YamlFile:
-        """That file, with its paths made absolute and its mistakes refused."""
-        name = _without_ending(name)
+        """Return the validated content of the config file `name`, with its paths made absolute."""
+        name = _without_suffix(name)
         if name == STUDY:
             folder = self.study.parent if self.study else Path.cwd()
             content = _as_study(copy.deepcopy(self.content), folder, self.where)
@@ -111,7 +113,9 @@ class ConfigFiles:
         file = read_yaml(path)
         if path == self.users_base:
             content = _as_study(file.content, path.parent, str(path))
-            defaults = [entry for entry in content.get("defaults", ["_self_"]) if entry != BASE]  # that is itself
+            defaults = [
+                entry for entry in content.get("defaults", ["_self_"]) if entry != BASE
+            ]  # this file is the base
             return YamlFile(_on_top_of_the_base(content | {"defaults": defaults}), GLOBAL)
         if group == EXPERIMENT:
             content = _as_study(file.content, path.parent, str(path))
@@ -121,15 +125,17 @@ class ConfigFiles:
         return YamlFile(_prepared(file.content, f"{group}.", path.parent), file.package)
 
 
-def _without_ending(name: str) -> str:
+def _without_suffix(name: str) -> str:
+    """Return a config name without its .yaml or .yml suffix."""
     return re.sub(r"\.ya?ml$", "", name)
 
 
 @cache
 def _built_in_option(group: str, name: str) -> YamlFile:
-    """Less the keys that only repeat its class's defaults. Every composition reads one for each group.
+    """Return a built-in option's file, without the keys that only repeat the defaults of its class.
 
-    A study may put another class in its place, and that class must get its own defaults and not these.
+    A study may replace the class, and the new class must then get its own defaults. The result is cached, because every
+    composition reads one option for each group.
     """
     option = built_in_options(group)[name]
     defaults = {} if option.target is None else Schema(locate(option.target)).defaults
@@ -137,7 +143,10 @@ def _built_in_option(group: str, name: str) -> YamlFile:
 
 
 def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, Any]:
-    """Keys whose full names begin with `prefix`, with their paths anchored and each ??? marked."""
+    """Return config keys with their paths made absolute from `folder`, and each ??? replaced by `MISSING_MARK`.
+
+    `prefix` is the start of the keys' full names, such as "channel.", or "" at the top level.
+    """
     prepared: dict[str, Any] = {}
     for key, value in content.items():
         if not prefix and key in GROUPS:
@@ -150,10 +159,15 @@ def _prepared(content: dict[str, Any], prefix: str, folder: Path) -> dict[str, A
 
 
 def _as_study(content: dict[str, Any], folder: Path, where: str) -> dict[str, Any]:
-    """Move Hydra's sweep to ours, and refuse what Hydra would take and then ignore."""
+    """Validate a study's keys and prepare them for Hydra, moving `hydra.sweeper.params` into `sweep`.
+
+    Settings that Hydra would accept and then ignore are refused.
+    """
     for group in GROUPS:
         if not isinstance(content.get(group, {}), dict):
-            raise ValueError(f"{where}: {group} holds keys; choose its option in defaults: `- override {group}: NAME`")
+            raise ValueError(
+                f"{where}: {group} must hold keys; to choose an option, add `- override {group}: NAME` to defaults"
+            )
     hydra = content.get("hydra") or {}
     sweep = content.get("sweep") or {}
     if not isinstance(hydra, dict) or not isinstance(sweep, dict):
@@ -179,7 +193,7 @@ def _as_study(content: dict[str, Any], folder: Path, where: str) -> dict[str, An
 
 
 def _on_top_of_the_base(study: dict[str, Any]) -> dict[str, Any]:
-    """A study that builds on no other file gets the base's options and keys, wherever it gives none."""
+    """Return the study with the base config's options and keys as defaults, unless it builds on another file."""
     defaults = study.get("defaults", ["_self_"])
     names_other_files = any(isinstance(entry, str) and entry != "_self_" for entry in defaults)
     if names_other_files:
@@ -193,7 +207,10 @@ def _on_top_of_the_base(study: dict[str, Any]) -> dict[str, Any]:
 
 
 def _as_experiment(study: dict[str, Any]) -> dict[str, Any]:
-    """A study as an option of `experiment`: the base is there already, and groups are named from the root."""
+    """Return a study rewritten as an option of Hydra's `experiment` group.
+
+    The base config is removed from the defaults list, since it is already loaded, and groups are named from the root.
+    """
     defaults: list[Any] = []
     for entry in study.get("defaults", ["_self_"]):
         if isinstance(entry, dict):

@@ -1,4 +1,4 @@
-"""The plan for a folder that holds earlier results: their points and the new ones, on one grid."""
+"""Extension of stored results: a plan that has both the stored and the newly requested sweep points on one grid."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +9,18 @@ from onebit_mc.results.namesakes import with_todays_code
 from onebit_mc.results.plan import Axis, Plan, label_of
 from onebit_mc.results.points import differences
 
-MAX_DIFFERENCES = 4  # that an error lists
+MAX_DIFFERENCES = 4  # the most differences that an error lists
 
 
 class Unfit(ValueError):
-    """What a folder holds, so that it cannot take this run."""
+    """The error raised when a folder cannot take the requested run. Its text says what the folder holds."""
 
 
 def covering(planner: Planner, asked: Request, stored: Plan) -> Request:
-    """The request with all points of both, if they differ only along sweeps and in their metrics; otherwise `Unfit`."""
+    """Return a request that contains both the requested and the stored sweep points.
+
+    Raises `Unfit` if the two plans differ in anything but their swept values and their metrics.
+    """
     if holds(asked.plan, stored):
         return asked
     merged = _on_one_grid(planner, asked, stored)
@@ -30,7 +33,7 @@ def covering(planner: Planner, asked: Request, stored: Plan) -> Request:
 
 
 def _on_one_grid(planner: Planner, asked: Request, stored: Plan) -> Request:
-    """The request over the sweeps of both; or as it was asked, if they cannot be laid on one grid."""
+    """Return the request over the merged requested and stored sweeps, or `asked` if they do not fit one grid."""
     try:
         merged = planner.request(_merged_axes(asked.plan, stored))
     except ValueError:
@@ -39,27 +42,31 @@ def _on_one_grid(planner: Planner, asked: Request, stored: Plan) -> Request:
 
 
 def _on_the_stored_grid(asked: Request, stored: Plan) -> Request:
-    """For a request that is a part of an earlier one, but no longer says what the other points were."""
-    todays = {point.solutions_id: point for point in asked.plan.points}
+    """Return the request laid on the stored grid, whose remaining points are copied from the stored plan.
+
+    This is for a request that is a subset of an earlier run, but whose config cannot reproduce the other points.
+    """
+    requested = {point.solutions_id: point for point in asked.plan.points}
     metrics = asked.plan.points[0].own_metrics
-    points = [todays.get(point.solutions_id, replace(point, own_metrics=metrics)) for point in stored.points]
+    points = [requested.get(point.solutions_id, replace(point, own_metrics=metrics)) for point in stored.points]
     plan = replace(asked.plan, axes=stored.axes, points=points)
     return replace(asked, plan=plan, interpolations=[{} for _ in points])
 
 
 def with_room_for(request: Request, realizations: int) -> Request:
-    """With at least that many realizations."""
+    """Return the request with its number of realizations raised to at least `realizations`."""
     run = request.plan.run
     run = replace(run, realizations=max(run.realizations, realizations))
     return replace(request, plan=replace(request.plan, run=run))
 
 
 def holds(plan: Plan, stored: Plan) -> bool:
-    """Whether the plan has all the stored points, with any metrics."""
+    """Return whether a plan contains all the stored sweep points, ignoring their metrics."""
     return with_todays_code(stored, plan).solutions_ids <= plan.solutions_ids
 
 
 def _merged_axes(new: Plan, old: Plan) -> list[Axis]:
+    """Return the union of two plans' sweep axes. An axis of numeric labels is sorted if `old` adds labels to it."""
     merged = []
     for key in dict.fromkeys(axis.key for axis in [*new.axes, *old.axes]):
         new_cases = _axis_of(new, key).cases
@@ -75,7 +82,7 @@ def _merged_axes(new: Plan, old: Plan) -> list[Axis]:
 
 
 def _axis_of(plan: Plan, key: str) -> Axis:
-    """The plan's sweep over a key or, if it has none, the values that the key has at its points."""
+    """Return the plan's sweep axis for a key or, if the key is not swept, an axis of its values in the plan."""
     for axis in plan.axes:
         if axis.key == key:
             return axis
@@ -84,7 +91,7 @@ def _axis_of(plan: Plan, key: str) -> Axis:
 
 
 def _first_difference(stored: Plan, plan: Plan) -> str:
-    """How the first stored point that the plan lacks differs from the plan's nearest."""
+    """Describe how the first stored point that the plan lacks differs from the most similar point of the plan."""
     lost = next(point for point in stored.points if point.solutions_id not in plan.solutions_ids)
 
     def distance(index: int) -> int:

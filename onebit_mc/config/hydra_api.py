@@ -1,7 +1,7 @@
-"""Every call into Hydra, and so all that differs between its versions 1.3 and 1.4.
+"""All calls into Hydra, and therefore everything that differs between its versions 1.3 and 1.4.
 
-Three names here are private to Hydra. Its public `compose` keeps its loader in a global, which a user's own Hydra
-application already holds, and it has no public way to start a launcher.
+Three of the imported names are private to Hydra. They are needed because the public `compose` keeps its loader in a
+global, which a user's own Hydra application already occupies, and because there is no public way to start a launcher.
 """
 
 import copy
@@ -38,11 +38,11 @@ from onebit_mc.usercode.plugins import all_targets
 
 IS_1_3 = hydra.__version__.startswith("1.3.")
 JOB_NAME = "onebit_mc"
-_compositions: deque[tuple[list[str], Lookups, dict[str, Any]]] = deque(maxlen=256)  # the latest first
+_compositions: deque[tuple[list[str], Lookups, dict[str, Any]]] = deque(maxlen=256)  # newest first
 
 
 class CompositionError(ValueError):
-    """Hydra's reason in one line. `missing` names the file that it did not find, if that was the reason."""
+    """Hydra's failure to compose a config, in one line. `missing` names the file that was not found, if any."""
 
     def __init__(self, reason: str, missing: str) -> None:
         super().__init__(reason)
@@ -58,12 +58,15 @@ class Launcher:
 
     @property
     def is_slurm(self) -> bool:
-        """Whether it is submitit's."""
+        """Whether the launcher is submitit's Slurm launcher."""
         return str(self.keys.get("_target_")).endswith("submitit_launcher.SlurmLauncher")
 
 
 class _Source(ConfigSource):
-    """Serves `ConfigFiles` to Hydra, which builds its sources from an address and so has to look them up here."""
+    """A Hydra config source that serves `ConfigFiles`.
+
+    Hydra constructs each source from an address alone, so the source finds its files in `serving` under that address.
+    """
 
     serving: ClassVar[dict[str, Lookups]] = {}
 
@@ -89,12 +92,12 @@ class _Source(ConfigSource):
 
 
 def register_resolvers() -> None:
-    """Hydra's own, such as `${now:...}`."""
+    """Register Hydra's interpolation resolvers, such as `${now:...}`, with OmegaConf."""
     setup_globals()
 
 
 def application_node() -> dict[str, Any] | None:
-    """The `hydra` node of the user's own Hydra application, if this runs inside one."""
+    """Return the `hydra` node of the user's own Hydra application, or None outside such an application."""
     if not HydraConfig.initialized() or HydraConfig.get().job.name == JOB_NAME:
         return None
     node: Any = OmegaConf.to_container(HydraConfig.get())
@@ -102,6 +105,7 @@ def application_node() -> dict[str, Any] | None:
 
 
 def _loader(address: str | None) -> ConfigLoader:
+    """Return a Hydra config loader that searches the source at `address`, if given, and Hydra's own configs."""
     register_resolvers()
     if IS_1_3 and type(hydra.version.getbase()) is object:  # unset, which would mean the behaviour of 1.1
         hydra.version.setbase("1.3")
@@ -110,9 +114,10 @@ def _loader(address: str | None) -> ConfigLoader:
 
 
 def compose(files: ConfigFiles, primary: str, overrides: Sequence[str]) -> dict[str, Any]:
-    """The primary file with its defaults list, as plain data with the `hydra` node and unresolved interpolations.
+    """Compose the primary config with its defaults list and overrides, and return the result as plain data.
 
-    Hydra takes a tenth of a second for that. So an earlier result is used if the files still say what they said then.
+    The result includes the `hydra` node, and its interpolations are unresolved. Composing takes a tenth of a second, so
+    an earlier result is reused if the files that it was read from are unchanged.
     """
     request = [primary, *overrides]
     lookups = Lookups(files)
@@ -122,7 +127,7 @@ def compose(files: ConfigFiles, primary: str, overrides: Sequence[str]) -> dict[
             config["hydra"]["runtime"]["cwd"] = str(Path.cwd())
             return config
 
-    lookups = Lookups(files)  # without the questions of other compositions
+    lookups = Lookups(files)  # start again, without the queries made to check the cache
     config = _composed(lookups, primary, overrides)
     node = config["hydra"]
     if lookups.tell_all and not node["searchpath"] and not node["job"]["env_copy"]:
@@ -131,6 +136,7 @@ def compose(files: ConfigFiles, primary: str, overrides: Sequence[str]) -> dict[
 
 
 def _composed(lookups: Lookups, primary: str, overrides: Sequence[str]) -> dict[str, Any]:
+    """Compose a config with Hydra, without the cache. `lookups` records each query of the config files."""
     token = uuid.uuid4().hex
     _Source.serving[token] = lookups
     try:
@@ -146,7 +152,7 @@ def _composed(lookups: Lookups, primary: str, overrides: Sequence[str]) -> dict[
 
 
 def parse_value(text: str) -> Override | None:
-    """The right side of an override in Hydra's grammar; None if it is not valid there."""
+    """Parse the right side of an override with Hydra's grammar, and return None if it is not valid."""
     try:
         return OverridesParser.create().parse_override(f"key={text}")
     except (HydraException, RecursionError):
@@ -154,16 +160,16 @@ def parse_value(text: str) -> Override | None:
 
 
 def instantiate_nested(keys: dict[str, Any]) -> dict[str, Any]:
-    """The keys, with an object in the place of each mapping that has a `_target_`."""
+    """Return the keys with each mapping that has a `_target_` replaced by an instance of that class."""
     targets = list(all_targets(keys))
     if not targets:
         return keys
-    allowed = {} if IS_1_3 else {"_execution_whitelist_": targets}  # a study is trusted as a script is
+    allowed = {} if IS_1_3 else {"_execution_whitelist_": targets}  # a study is trusted like a script
     return instantiate(keys, _convert_="all", **allowed)
 
 
 def make_launcher(chosen: Launcher, function: Callable[[Any], None], count: int, logs: Path) -> Any:
-    """A launcher that calls `function(config)` in each of `count` jobs, and otherwise writes only into `logs`."""
+    """Return a Hydra launcher that calls `function(config)` in each of `count` jobs, and writes only to `logs`."""
     overrides = [
         f"hydra/launcher={chosen.name}",
         f"hydra.sweep.dir={_in_override_grammar(str(logs))}",
@@ -174,9 +180,9 @@ def make_launcher(chosen: Launcher, function: Callable[[Any], None], count: int,
         "hydra/job_logging=none",
     ]
     keys = dict(chosen.keys)
-    if keys.get("n_jobs") == -1:  # a joblib worker that never gets a job would not watch the driver
+    if keys.get("n_jobs") == -1:  # a joblib worker without a job would not notice the main process ending
         keys["n_jobs"] = count
-    # As overrides, since each job composes its config again, and Hydra 1.4 wants the same launcher there.
+    # The keys are overrides, since each job composes its config again, and Hydra 1.4 needs the same launcher there.
     for key, value in keys.items():
         if key != "_target_":
             overrides.append(f"++hydra.launcher.{key}={_in_override_grammar(value)}")
@@ -187,6 +193,7 @@ def make_launcher(chosen: Launcher, function: Callable[[Any], None], count: int,
 
 
 def _in_override_grammar(value: Any) -> str:
+    """Return plain data written as a value in Hydra's override grammar."""
     if isinstance(value, str):
         return QuotedString(value, Quote.single).with_quotes()
     if isinstance(value, list):

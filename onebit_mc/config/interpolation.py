@@ -1,4 +1,4 @@
-"""Resolves `${...}`, through OmegaConf."""
+"""Resolution of `${...}` interpolations with OmegaConf."""
 
 import json
 from typing import Any
@@ -10,23 +10,23 @@ from onebit_mc.catalog import MISSING
 from onebit_mc.config import hydra_api
 from onebit_mc.text import first_line
 
-ASKED = "_asked_"  # the key under which a lone value is put into a config to be resolved there
+ASKED = "_asked_"  # the temporary key under which a single value is resolved within a config
 
 
 def has_interpolation(value: Any) -> bool:
-    """At any depth of plain data."""
+    """Return whether plain data contains a `${...}` interpolation at any depth."""
     return "${" in json.dumps(value)
 
 
 class Resolver:
-    """One per study, so that `${now:...}` is the same moment at every sweep point."""
+    """A resolver of interpolations. A study has only one, so that `${now:...}` is equal at all sweep points."""
 
     def __init__(self) -> None:
         hydra_api.register_resolvers()
         self._cache_holder = OmegaConf.create()
 
     def config(self, config: dict[str, Any], hydra: dict[str, Any]) -> dict[str, Any]:
-        """The config with every interpolation resolved. `hydra` is the node that `${hydra:...}` looks into."""
+        """Return the config with every interpolation resolved. `hydra` is the node that `${hydra:...}` reads."""
         if not has_interpolation(config):
             return config
         try:
@@ -35,7 +35,7 @@ class Resolver:
             raise ValueError(f"{error.full_key}: {first_line(error)}") from None
 
     def value(self, value: Any, config: dict[str, Any], hydra: dict[str, Any]) -> Any:
-        """A value, resolved as if it stood in the config; or as it is, if the config lacks what it refers to."""
+        """Return a value resolved within the config, or unchanged if the config lacks a key that it refers to."""
         if not has_interpolation(value):
             return value
         try:
@@ -44,6 +44,7 @@ class Resolver:
             return value
 
     def _resolved(self, config: dict[str, Any], hydra: dict[str, Any], keys: list[str]) -> dict[str, Any]:
+        """Return the resolved values of the top-level `keys`, sharing OmegaConf's resolver cache between calls."""
         # Hydra's own resolver reads a global that only its applications set, so look into a plain node instead.
         text = json.dumps(config).replace("${hydra:", "${hydra.")
         content = json.loads(text)
@@ -57,6 +58,7 @@ class Resolver:
 
 
 def _plain(config: DictConfig, key: str) -> Any:
+    """Return the resolved value of a config key as plain data, or ??? if the value is missing."""
     if OmegaConf.is_missing(config, key):
         return MISSING
     value = config[key]

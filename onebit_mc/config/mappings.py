@@ -1,4 +1,4 @@
-"""A study given in Python, as a dict or as a config that Hydra has composed, in the form of a study file."""
+"""Conversion of a study given in Python, as a dict or a composed Hydra config, to the form of a study file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from onebit_mc.config.plain import plain_data
 
 
 def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str, Any]:
-    """The keys of a study file that means the same. A group may hold an option's name in the place of keys."""
+    """Return the keys of a study file equivalent to a mapping. A group's entry may be an option's name or keys."""
     study = _from_omegaconf(given) if isinstance(given, DictConfig) else dict(given)
     hydra = study.get("hydra")
     is_hydras_whole_node = isinstance(hydra, dict) and {"runtime", "sweeper", "launcher"} <= hydra.keys()
@@ -30,7 +30,10 @@ def study_from_mapping(given: Mapping[str, Any], files: ConfigFiles) -> dict[str
 
 
 def _from_omegaconf(config: DictConfig) -> dict[str, Any]:
-    """Interpolations stay, so that they follow a sweep, unless they reach into a larger config around this one."""
+    """Return an OmegaConf config as a dict, resolving only the entries that refer to an enclosing config.
+
+    The other interpolations stay unresolved, so that they follow a sweep.
+    """
     written: Any = OmegaConf.to_container(config)
     alone = OmegaConf.create({key: value for key, value in written.items() if key != "hydra"})
     for key in alone:
@@ -40,11 +43,13 @@ def _from_omegaconf(config: DictConfig) -> dict[str, Any]:
 
 
 def _resolved(config: DictConfig, key: Any) -> Any:
+    """Return the value of a config key as plain data, with its interpolations resolved."""
     value = config[key]
     return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
 
 
 def _resolves(config: DictConfig, key: Any) -> bool:
+    """Return whether the value of a config key can be resolved without an error."""
     try:
         _resolved(config, key)
     except OmegaConfBaseException:
@@ -53,7 +58,7 @@ def _resolves(config: DictConfig, key: Any) -> bool:
 
 
 def _reduce_hydra_node(study: dict[str, Any]) -> None:
-    """Of all that Hydra puts there, only the launcher and the sweep count."""
+    """Reduce a study's full `hydra` node, in place, to the only parts that matter: the launcher and the sweep."""
     whole = study.pop("hydra")
     study["hydra"] = {"sweeper": {"params": whole["sweeper"].get("params") or {}}}
     launcher = whole["runtime"]["choices"]["hydra/launcher"]
@@ -63,9 +68,10 @@ def _reduce_hydra_node(study: dict[str, Any]) -> None:
 
 
 def _take_option(study: dict[str, Any], group: str, files: ConfigFiles) -> str | None:
-    """The option that the study's entry for a group stands for. Only the keys that depart from it stay there.
+    """Return the option that a study's entry for a group corresponds to, or None if there is no such option.
 
-    A composed config holds all keys of its option, and a sweep over the group must not hand them to the others.
+    The study is changed in place to keep only the keys that differ from that option. A composed config holds all keys
+    of its option, and a sweep over the group must not pass those keys to the other options.
     """
     entry = study.get(group)
     if isinstance(entry, str):

@@ -1,4 +1,4 @@
-"""Overrides as they are typed on a command line, in Hydra's grammar."""
+"""Parsing of command-line overrides, which follow Hydra's grammar."""
 
 import math
 import os
@@ -17,24 +17,24 @@ from onebit_mc.results.plan import MAX_POINTS
 from onebit_mc.usercode.objects import Objects
 
 FREE_TEXT_KEYS = (*PATH_KEYS, "title")  # Hydra's grammar would refuse the accents and brackets in these
-IN_HYDRAS_GRAMMAR = re.compile(r"""['"\[]|null$|choice\(""")  # how such a key's value begins if it uses the grammar
+IN_HYDRAS_GRAMMAR = re.compile(r"""['"\[]|null$|choice\(""")  # a free-text value that starts so is parsed by Hydra
 SWEEP_FUNCTION = re.compile(r"(range|choice|glob|linspace|logspace)\(")
 SPACED = re.compile(r"(?P<function>linspace|logspace)\((?P<arguments>.*)\)")
 MAX_EXPONENT = 30
-ROUNDING = 1e-9  # of a step, within which a range has reached its end
+ROUNDING = 1e-9  # the fraction of a step within which a range counts as having reached its end
 
 
 @dataclass
 class Overrides:
-    """What a command changes in a study.
+    """The changes that a command makes to a study.
 
     Attributes:
-        values: single values, by key or group.
-        sweeps: by key or group, each as it could stand in a study's `sweep`.
-        removed: the sweeps and keys dropped with `~`.
-        experiment: the name in `+experiment=NAME`.
-        launcher: the overrides of Hydra's launcher as typed, which Hydra applies itself.
-        objects: those from Python that the values refer to.
+        values: The single values, by key or group.
+        sweeps: The sweeps, by key or group, each in the form of an entry of a study's `sweep`.
+        removed: The sweeps and keys that were removed with `~`.
+        experiment: The name in `+experiment=NAME`.
+        launcher: The overrides of Hydra's launcher as typed, which Hydra applies itself.
+        objects: The Python objects that the values refer to.
     """
 
     values: dict[str, Any] = field(default_factory=dict)
@@ -47,14 +47,14 @@ class Overrides:
 
 @dataclass(frozen=True)
 class Parsed:
-    """What the right side of an override stands for. A glob has to wait for the list of options."""
+    """The parsed right side of an override. A glob stays unexpanded until the group's options are known."""
 
     values: list[Any] | Glob
     is_sweep: bool
 
 
 def parse_overrides(texts: Sequence[str], *, multirun: bool) -> Overrides:
-    """A later override of a key replaces an earlier one. Without `multirun`, a sweep is an error."""
+    """Parse command-line overrides. The last override of a key wins. Without `multirun`, a sweep is an error."""
     overrides = Overrides()
     for text in texts:
         key, equals, value = text.lstrip("+~").partition("=")
@@ -76,6 +76,7 @@ def parse_overrides(texts: Sequence[str], *, multirun: bool) -> Overrides:
 
 
 def _add(overrides: Overrides, key: str, text: str, *, multirun: bool) -> None:
+    """Record `key=text` in `overrides` as a single value or a sweep, replacing any earlier override of the key."""
     overrides.values.pop(key, None)
     overrides.sweeps.pop(key, None)
     parsed = parse_values(key, text, Path.cwd())
@@ -89,7 +90,7 @@ def _add(overrides: Overrides, key: str, text: str, *, multirun: bool) -> None:
 
 
 def parse_values(key: str, text: str, folder: Path) -> Parsed:
-    """The values of `key=text`. A path is looked for in `folder`, as it may hold a comma."""
+    """Parse the values of `key=text`. A path may contain a comma, so it is looked up in `folder` before splitting."""
     is_free_text = key in FREE_TEXT_KEYS or (key in OWN_INPUT_FILES and os.path.isfile(folder / text))
     if is_free_text and not IN_HYDRAS_GRAMMAR.match(text):
         is_one = key in ("output", "title") or (folder / text).exists()
@@ -100,7 +101,7 @@ def parse_values(key: str, text: str, folder: Path) -> Parsed:
     if spaced and "${" not in text:
         return Parsed(_spaced_values(spaced["function"], spaced["arguments"], f"{key}={text}"), is_sweep=True)
     override = hydra_api.parse_value(text)
-    if override is None and SWEEP_FUNCTION.match(text) and "${" in text:  # it is read again once that is resolved
+    if override is None and SWEEP_FUNCTION.match(text) and "${" in text:  # parsed again after interpolation
         return Parsed([text], is_sweep=True)
     if override is None:
         raise ValueError(f"cannot read {key}={text:.80}: close its brackets, or put quotes around the value")
@@ -117,19 +118,25 @@ def parse_values(key: str, text: str, folder: Path) -> Parsed:
 
 
 def _range_values(sweep: RangeSweep, override: str) -> list[Any]:
-    """Counted, where Hydra accumulates, so that rounding neither adds the end nor leaves 0.30000000000000004."""
+    """Return the values of `range(start,stop,step)`, each computed as start + i · step and rounded.
+
+    Hydra adds up the steps instead, and its rounding errors can include `stop` or give 0.30000000000000004.
+    """
     start = sweep.start or 0
     stop = sweep.stop or 0
     steps = (stop - start) / sweep.step if sweep.step else 0
     if not ROUNDING < steps <= MAX_POINTS:
-        raise ValueError(f"{override} must hold 1 to {MAX_POINTS:,} values: range(start,stop,step) omits stop")
+        raise ValueError(f"{override} must hold 1 to {MAX_POINTS:,} values: range(start,stop,step) excludes stop")
     digits = 10 - math.floor(math.log10(abs(sweep.step)))
     values = [round(start + i * sweep.step, digits) for i in range(math.ceil(steps - ROUNDING))]
     return [abs(value) if value == 0 else value for value in values]  # never -0.0
 
 
 def _spaced_values(function: str, arguments: str, override: str) -> list[float]:
-    """As in NumPy: both ends are included, and those of `logspace` are powers of ten."""
+    """Return the values of `linspace(...)` or `logspace(...)`.
+
+    As in NumPy, both ends are included, and the ends of `logspace` are exponents of ten.
+    """
     try:
         start, stop, count = (float(argument) for argument in arguments.split(","))
     except ValueError:
@@ -139,11 +146,12 @@ def _spaced_values(function: str, arguments: str, override: str) -> list[float]:
     if function == "linspace":
         return np.linspace(start, stop, int(count)).tolist()
     if max(start, stop) > MAX_EXPONENT:
-        raise ValueError(f"{override} would reach 1e{max(start, stop):g}: the ends are powers of ten, so 2 means 100")
+        raise ValueError(f"{override} would reach 1e{max(start, stop):g}: the ends are exponents, so 2 means 100")
     return np.logspace(start, stop, int(count)).tolist()
 
 
 def _unquoted(value: Any) -> Any:
+    """Return a parsed value with each of Hydra's `QuotedString` objects, at any depth, replaced by its text."""
     if isinstance(value, QuotedString):
         return value.text
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""Python's values as the plain data that a config holds: dicts, lists, numbers and text."""
+"""Conversion of Python values to the plain data that a config holds: dicts, lists, numbers and text."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -15,11 +15,16 @@ TABLES = {"scenario.path": ("bs", "ue"), "scenario.bs": ("bs", "xyz"), "scenario
 
 
 def _refuse(value: object, key: str) -> Any:
-    raise ValueError(f"{key}={brief(value)} cannot stand in a config: give numbers, text, lists or dicts")
+    """Raise the error for a value that a config cannot hold."""
+    raise ValueError(f"{key}={brief(value)} cannot be used in a config: give numbers, text, lists or dicts")
 
 
 def plain_data(key: str, value: Any, other: Callable[[object, str], Any] = _refuse) -> Any:
-    """A copy of the value of that key, which is "" for a whole study. `other` stands in for any other object."""
+    """Return a copy of `value` as plain data.
+
+    `key` is the value's dotted key, or "" for a whole study. Any object that is not plain data is replaced by
+    `other(value, key)`, which by default raises an error.
+    """
     if OmegaConf.is_config(value):
         value = OmegaConf.to_container(value)
     if isinstance(value, np.generic):
@@ -38,7 +43,7 @@ def plain_data(key: str, value: Any, other: Callable[[object, str], Any] = _refu
 
 
 def _table(key: str, given: Any) -> Array:
-    """Gains and positions that name their rows and columns are read by those names."""
+    """Return an array-like value as an array, arranging labelled gains or positions by their row and column names."""
     rows, columns = TABLES.get(key, ("", ""))
     if columns == "xyz" and {"x", "y"} <= set(getattr(given, "columns", ())):
         given = given[[axis for axis in "xyz" if axis in given.columns]]

@@ -1,10 +1,11 @@
-"""From a study and its overrides to a checked plan.
+"""The planner, which turns a study and its overrides into a validated plan.
 
-Each sweep point takes the same steps: compose the study with the point's options, apply the overrides, fill in the
-classes' defaults, resolve the interpolations, and check the values.
+Each sweep point goes through these steps: compose the study with the point's options, apply the overrides, fill in the
+classes' defaults, resolve the interpolations, and validate the values.
 
-A key takes its value from the first of these that has one: the sweep or an override, the study, the option's file, the
-class. So that the last is always the class that runs, no file brings a class's mere defaults into the composition.
+A key takes its value from the first of these that sets it: the sweep or an override, the study, the option's file, the
+class. Option files do not bring class defaults into the composition, so the defaults always come from the class that
+actually runs.
 """
 
 import json
@@ -36,16 +37,16 @@ from onebit_mc.usercode.plugins import is_ours, locate
 
 @dataclass(frozen=True)
 class Request:
-    """A plan, and what it takes to run it now, which is not stored with the results.
+    """A plan, together with the details that are needed to run it but are not stored with the results.
 
     Attributes:
-        plan: what to compute.
-        engine: where.
-        launcher: or else through which of Hydra's launchers.
-        sources: the user's modules, for the workers.
-        objects: those handed over from Python.
-        interpolations: for each point, those in its config as written, by key.
-        overridden: the keys and groups that overrides set.
+        plan: The sweep points and trials to compute.
+        engine: The engine on which the trials run.
+        launcher: The Hydra launcher that runs the trials instead of the engine, if any.
+        sources: The user's modules, which are sent to the workers.
+        objects: The objects that were passed from Python.
+        interpolations: For each point, the unresolved interpolations in its config, by key.
+        overridden: The keys and groups that the overrides set.
     """
 
     plan: Plan
@@ -59,7 +60,7 @@ class Request:
 
 @dataclass(frozen=True)
 class _Draft:
-    """One point's config on its way: see `Composed`."""
+    """The config of one sweep point before validation. The fields are described in `Composed`."""
 
     config: dict[str, Any]
     options: dict[str, str]
@@ -68,7 +69,7 @@ class _Draft:
 
 @dataclass(frozen=True)
 class _Changes:
-    """What is done to the composed study: the sweep, the overrides beside it, and the keys dropped with `~`."""
+    """The changes to a composed study: the sweep axes, the unswept overrides, and the keys removed with `~`."""
 
     axes: list[Axis]
     values: dict[str, Any]
@@ -77,32 +78,33 @@ class _Changes:
 
 @dataclass
 class _KeyUse:
-    """A key may suit only some of the swept options. It is wrong if it suits none."""
+    """A record of which keys the swept options accept. A key is an error only if no option accepts it."""
 
     suited: set[str] = field(default_factory=set)
     refused: dict[str, ValueError] = field(default_factory=dict)
 
     def check(self) -> None:
+        """Raise the error of the first key that no option has accepted."""
         for key, error in self.refused.items():
             if key not in self.suited:
                 raise error
 
 
 class Planner:
-    """Plans a study under some overrides. `config_dir` is one more folder of the user's options and classes."""
+    """The planner of one study with its overrides. `config_dir` is an extra folder of user options and classes."""
 
     def __init__(self, study: Study, overrides: Overrides, *, config_dir: Path | None = None) -> None:
         self._source = open_study(study, overrides, config_dir)
         self._chooser = Chooser(self._source.code_folders, overrides.objects)
         self._resolver = Resolver()
         self._objects = overrides.objects
-        # A sweep may refer to any key that is not swept, and a provisional reading shows which those are.
+        # A sweep may refer to any key that is not swept. A first, provisional reading finds out which keys are swept.
         nothing_known = _Draft({}, {}, {})
         provisional = self._read_changes(overrides, nothing_known)
         self._changes = self._read_changes(overrides, self._unswept_config(provisional))
 
     def _read_changes(self, overrides: Overrides, known: _Draft) -> _Changes:
-        """With the interpolations in sweeps and in choices of options resolved, as far as `known` allows."""
+        """Return the sweeps and overrides, with interpolations in sweeps and option names resolved from `known`."""
         resolve = partial(self._resolver.value, config=known.config, hydra=known.hydra)
         reader = SweepReader(self._source.files.options, resolve)
         values = {key: resolve(value) if key in GROUPS else value for key, value in overrides.values.items()}
@@ -116,20 +118,20 @@ class Planner:
         return _Changes(axes, unswept_values, removed_keys)
 
     def _unswept_config(self, changes: _Changes) -> _Draft:
-        """The first point, with ??? for all that may differ at other points."""
+        """Return the config of the first sweep point, with ??? for each key that may differ at other points."""
         first = next(cells(changes.axes))
         settled = {key: value for key, value in first.overrides.items() if not has_interpolation(value)}
         draft = self._draft(changes, Cell(first.labels, settled), _KeyUse())
         swept = {key for axis in changes.axes for key in axis.keys}
         for key in sorted(swept, reverse=True):  # a group's keys before the group
-            holder, name = _holder(draft.config, key)
-            holder[name] = MISSING
+            parent, name = _parent_mapping(draft.config, key)
+            parent[name] = MISSING
         if swept & set(GROUPS):  # Hydra's node lists the chosen options
             return _Draft(draft.config, draft.options, {"runtime": {"cwd": str(Path.cwd())}})
         return draft
 
     def request(self, axes: list[Axis] | None = None, *, allow_missing: bool = False) -> Request:
-        """For the study's sweep, or for other `axes`. With `allow_missing`, a group's key may still be ???."""
+        """Return the request for the study's sweep, or for `axes`. With `allow_missing`, a group's key may be ???."""
         axes = self._changes.axes if axes is None else axes
         size = math.prod(len(axis.cases) for axis in axes)
         if size > MAX_POINTS:
@@ -152,7 +154,9 @@ class Planner:
 
         run = run_config(first.config)
         if size * run.realizations > MAX_TRIALS:
-            raise ValueError(f"realizations={run.realizations} × {size:,} points passes {MAX_TRIALS:,} trials")
+            raise ValueError(
+                f"realizations={run.realizations} × {size:,} points exceeds the limit of {MAX_TRIALS:,} trials"
+            )
         engine = self._choice(first, "engine")
         if not allow_missing:
             for choice in [engine, *(choice for point in points for choice in point.choices.values())]:
@@ -166,54 +170,59 @@ class Planner:
         return Request(plan, engine, launcher, self._chooser.sources, self._objects, interpolations, overridden)
 
     def _draft(self, changes: _Changes, cell: Cell, key_use: _KeyUse) -> _Draft:
-        """Composed, overridden and filled with defaults."""
+        """Return one sweep point's config: composed, with the overrides applied and class defaults filled in."""
         values = changes.values | cell.overrides
         chosen = {key: value for key, value in values.items() if key in GROUPS and not isinstance(value, dict)}
         refuse_missing(chosen, "")
         composed = self._source.compose(chosen, cell.labels)
         config = _copy(composed.config)
         for key in changes.removed:
-            holder, name = _holder(config, key)
-            if name not in holder or "." not in key:
+            parent, name = _parent_mapping(config, key)
+            if name not in parent or "." not in key:
                 raise ValueError(f"~{key}: the study has no such sweep, and sets no such key in a group")
-            del holder[name]
+            del parent[name]
         for key, value in values.items():
             if key in chosen:
                 continue
-            holder, name = _holder(config, key)
+            parent, name = _parent_mapping(config, key)
             if key in GROUPS or (key == METRICS and isinstance(value, dict)):  # a mapping of keys
-                holder[name] = (holder.get(name) or {}) | _copy(value)
+                parent[name] = (parent.get(name) or {}) | _copy(value)
             else:
-                holder[name] = _copy(value)
+                parent[name] = _copy(value)
 
         options = {}
         for group in GROUPS:
             if group in chosen:
-                config[group].pop(OBJECT, None)  # the study's object gives way to the chosen option
+                config[group].pop(OBJECT, None)  # the chosen option replaces the study's object
             if OBJECT in config[group]:
                 options[group] = self._leave_only_the_object(group, config[group], key_use)
                 continue
             self._resolve_target(group, composed.options[group], config[group])
-            options[group] = self._name(group, composed.options[group], config[group], was_chosen=group in chosen)
-            self._fill(group, options[group], config[group], key_use)
+            options[group] = self._results_label(
+                group, composed.options[group], config[group], was_chosen=group in chosen
+            )
+            self._fill_defaults(group, options[group], config[group], key_use)
             settle_paths(group, config[group])
             _settle_alternatives(group, config[group], values, swept=cell.overrides)
         return _Draft(config, options, composed.hydra)
 
     def _leave_only_the_object(self, group: str, entry: dict[str, Any], key_use: _KeyUse) -> str:
-        """An object takes no keys. Returns its name."""
+        """Remove all keys from the entry of a group that holds a Python object, and return the object's name.
+
+        An object takes no keys, so each removed key that was not at its default is recorded as refused.
+        """
         name = entry[OBJECT]["name"]
         replaced_defaults = self._chooser.schema(entry.get("_target_")).defaults
         for key in entry.keys() - {OBJECT}:
             value = entry.pop(key)
             if key != "_target_" and value != replaced_defaults.get(key, MISSING):
                 fix = removal(f"{group}.{key}")
-                error = ValueError(f"{group}.{key} has no effect on the object {name}: drop it, with {fix}")
+                error = ValueError(f"{group}.{key} has no effect on the object {name}: remove the key with {fix}")
                 key_use.refused.setdefault(f"{group}.{key}", error)
         return name
 
     def _resolve_target(self, group: str, option: str, entry: dict[str, Any]) -> None:
-        """Before the other keys, since the class says which those are."""
+        """Check a group's `_target_` and resolve it in place. This comes first, as the class defines the keys."""
         if "_target_" not in entry or not isinstance(entry["_target_"], str | None):
             raise ValueError(
                 f"{group}={option} needs a _target_ that names a class, as in my_file.MyClass, or an option to build "
@@ -221,8 +230,12 @@ class Planner:
             )
         entry["_target_"] = self._resolver.value(entry["_target_"], {}, {})
 
-    def _name(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:
-        """The name that labels the results. An option's name must not stand for another class than its own."""
+    def _results_label(self, group: str, option: str, entry: dict[str, Any], *, was_chosen: bool) -> str:
+        """Return the name that labels a group's choice in the results.
+
+        This is the option's name, unless the study has replaced the option's class. Then it is the new class's dotted
+        name.
+        """
         target = entry["_target_"]
         declared = self._resolver.value(self._source.declared_class(group, option, otherwise=target), {}, {})
         if class_of(target) == class_of(declared):
@@ -231,8 +244,8 @@ class Planner:
             raise ValueError(f"{group}._target_={target} would replace {group}={option}: write {group}={target}")
         return target or ""
 
-    def _fill(self, group: str, name: str, entry: dict[str, Any], key_use: _KeyUse) -> None:
-        """Drop the keys that the group's class does not take, and add its defaults."""
+    def _fill_defaults(self, group: str, name: str, entry: dict[str, Any], key_use: _KeyUse) -> None:
+        """Remove the keys that a group's class does not accept, and add the class's defaults, in place."""
         schema = self._chooser.schema(entry["_target_"])
         for key in entry.keys() - {"_target_"}:
             full_key = f"{group}.{key}"
@@ -246,15 +259,18 @@ class Planner:
             entry.setdefault(key, default)
 
     def _own_metrics(self, draft: _Draft) -> dict[str, Choice]:
+        """Return the user's metrics in a config as validated choices, by name."""
         entries = draft.config.get(METRICS) or {}
         if not isinstance(entries, dict):
-            raise ValueError(f"{METRICS} must hold names, as in {METRICS}.efficiency=my_file.my_function")
+            raise ValueError(f"{METRICS} must map names to functions, as in {METRICS}.efficiency=my_file.my_function")
         return {name: self._chooser.metric(name, entry) for name, entry in entries.items() if entry is not None}
 
     def _choice(self, draft: _Draft, group: str) -> Choice:
+        """Return the validated choice for one group of a draft config."""
         return self._chooser.choice(group, draft.options[group], draft.config[group])
 
     def _point(self, draft: _Draft, own_metrics: dict[str, Choice]) -> Point:
+        """Return the validated sweep point for a draft config whose interpolations are resolved."""
         choices = {group: self._choice(draft, group) for group in TRIAL_GROUPS}
         return Point(
             checked_seed(draft.config["seed"]), choices, _main_metric(choices["problem"], choices["csi"]), own_metrics
@@ -265,8 +281,8 @@ def _copy(data: Any) -> Any:
     return json.loads(json.dumps(data))  # for plain data, several times faster than copy.deepcopy
 
 
-def _holder(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
-    """The mapping in which a dotted key's last name stands, and that name."""
+def _parent_mapping(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """Return the mapping that holds the last name of a dotted key, and that name. Missing levels are created."""
     *steps, name = key.split(".")
     for step in steps:
         if config.get(step) is None:
@@ -278,7 +294,7 @@ def _holder(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
 
 
 def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str, Any], swept: dict[str, Any]) -> None:
-    """Of two keys that say the same, like `target` and `target_db`, one becomes null. An override beats the study."""
+    """Set to null one of two alternative keys, such as `target` and `target_db`. An override beats the study."""
     target = entry["_target_"]
     if not target or not is_ours(target):
         return
@@ -288,7 +304,9 @@ def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str
         is_overridden = overridden.get(f"{group}.{replaced}") is not None
         if is_overridden and (f"{group}.{name}" in overridden or f"{group}.{replaced}" in swept):
             fix = removal(f"{group}.{replaced}")
-            raise ValueError(f"{group}.{name} takes the place of {group}.{replaced}: drop one, as with {fix}")
+            raise ValueError(
+                f"{group}.{name} takes the place of {group}.{replaced}: remove one of them, for example with {fix}"
+            )
         if is_overridden:
             entry[name] = None
         else:
@@ -296,7 +314,7 @@ def _settle_alternatives(group: str, entry: dict[str, Any], overridden: dict[str
 
 
 def _unknown_key(schema: Schema, group: str, name: str, key: str) -> ValueError:
-    """It may be a key of another option, which the user forgot to choose."""
+    """Return the error for an unknown key, naming any option that has the key, which the user may have meant."""
     owners = [f"{group}={owner}" for owner, option in built_in_options(group).items() if key in option.keys]
     hints = [key_suggestion(key, schema.names)] if schema.names or not owners else []
     hints += [f"it belongs to {' and '.join(owners)}"] if owners else []
@@ -304,13 +322,14 @@ def _unknown_key(schema: Schema, group: str, name: str, key: str) -> ValueError:
 
 
 def _main_metric(problem: Choice, csi: Choice) -> str:
-    """Return what the point optimises. With optimised pilots, min-power counts their power too."""
-    metric = _problems_metric(problem)
+    """Return the metric that a point optimises. With optimised pilots, min-power includes the pilot power."""
+    metric = _metric_of_problem(problem)
     counts_pilots = metric == "total_power_dbm" and csi.keys.get("pilot_control") == "optimized"
     return "mean_power_dbm" if counts_pilots else metric
 
 
-def _problems_metric(problem: Choice) -> str:
+def _metric_of_problem(problem: Choice) -> str:
+    """Return the main metric that a problem declares, which may depend on which of its keys are set."""
     if problem.reference:
         return problem.reference[OBJECT].get("main_metric", ProblemConfig.main_metric)
     kind = locate(problem.target) if problem.target else ProblemConfig
@@ -321,20 +340,23 @@ def _problems_metric(problem: Choice) -> str:
 
 
 def _check_same_run_keys(first: _Draft, other: _Draft, written: _Draft) -> None:
+    """Check that the run-wide keys, the engine and the metrics are equal at two sweep points."""
     for key in (*RUN_KEYS, "engine", METRICS):
         if other.config.get(key) != first.config.get(key):
             raise ValueError(
                 f"{key}={written.config[key]} changes along the sweep, but a sweep has one results file and one {key}: "
-                "give one value, or run each case by itself"
+                "give one value, or run each case separately"
             )
 
 
 def _launcher(hydra: dict[str, Any]) -> Launcher | None:
+    """Return the launcher chosen in Hydra's node, or None for Hydra's default `basic` launcher."""
     name = hydra["runtime"]["choices"]["hydra/launcher"]
     return None if name == "basic" else Launcher(name, hydra["launcher"])
 
 
 def _interpolations(written: _Draft) -> dict[str, Any]:
+    """Return the unresolved interpolations in a point's seed and trial groups, by dotted key."""
     if not has_interpolation(written.config):
         return {}
     values = {"seed": written.config["seed"]}

@@ -1,4 +1,4 @@
-"""The arguments of `ob.run`, which may hold objects, as the overrides that a command line would give."""
+"""Conversion of the arguments of `ob.run`, which may hold objects, to the overrides that a command line would give."""
 
 import dataclasses
 import warnings
@@ -26,12 +26,15 @@ Metrics = Mapping[str, Metric | Callable[..., Any]]
 def read_arguments(
     study: Study, given: Sequence[str] | Mapping[str, Any], sweep: Mapping[str, Any] | None, metrics: Metrics | None
 ) -> tuple[Study, Overrides]:
-    """The study, with a reference in the place of each object in it, and the overrides with those objects."""
+    """Convert the arguments of `ob.run` to a study and overrides, with each object replaced by a reference.
+
+    The objects themselves are kept in the overrides.
+    """
     if isinstance(given, str):
-        raise ValueError(f"overrides must be a dict or a list of texts, as in [{given!r}]")
+        raise ValueError(f"overrides must be a dict or a list of strings, as in [{given!r}]")
     for name, argument in (("sweep", sweep), ("metrics", metrics)):
         if not isinstance(argument, Mapping | None):
-            raise ValueError(f"{name} must be a dict by name, not {type(argument).__name__}")
+            raise ValueError(f"{name} must be a dict with names as keys, not {type(argument).__name__}")
     reader = _Reader()
     if isinstance(given, Mapping):
         overrides = reader.overrides(given)
@@ -52,7 +55,7 @@ def read_arguments(
 
 
 def _use_all_of_an_array(overrides: Overrides) -> None:
-    """With no study to say otherwise, the default numbers of UEs and realizations are the array's."""
+    """Take the default numbers of UEs and realizations from the channel arrays, for a run without a study."""
     arrays = [handed.channels for handed in overrides.objects.values() if handed.channels is not None]
     if not arrays:
         return
@@ -69,18 +72,20 @@ def _use_all_of_an_array(overrides: Overrides) -> None:
 
 
 def _has_key(key: str, data: Any) -> bool:
-    """At any depth, as in a sweep's named cases."""
+    """Return whether nested dicts and lists, such as a sweep's named cases, contain `key` at any depth."""
     if isinstance(data, dict):
         return key in data or _has_key(key, list(data.values()))
     return isinstance(data, list) and any(_has_key(key, item) for item in data)
 
 
 class _Reader:
+    """A converter from Python arguments to plain config data, which collects the user's objects on the way."""
+
     def __init__(self) -> None:
         self.collector = Collector()
 
     def overrides(self, given: Mapping[str, Any]) -> Overrides:
-        """What only Hydra's grammar can say goes through it."""
+        """Convert a dict to `Overrides`. Removals, Hydra's keys and `experiment` go through the text parser."""
         texts = []
         values: dict[str, Any] = {}
         for key, value in given.items():
@@ -96,6 +101,7 @@ class _Reader:
         return overrides
 
     def study(self, study: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a study dict as plain data, with each object replaced by a reference."""
         converted: dict[str, Any] = {}
         for key, value in study.items():
             if key == "sweep" and isinstance(value, Mapping):
@@ -109,7 +115,7 @@ class _Reader:
         return converted
 
     def settings(self, key: str, value: Any) -> dict[str, Any]:
-        """The overrides that `key: value` stands for. One of our own objects is its option, with some keys."""
+        """Return the overrides equivalent to `key: value`. A built-in object becomes its option and some keys."""
         if key == "channel" and (isinstance(value, list | tuple | Iterator) or hasattr(value, "__array__")):
             return {key: self.collector.channels(_channels(value))}
         if key in ("receiver", "scoring") and isinstance(value, list | tuple):
@@ -119,7 +125,7 @@ class _Reader:
         if key not in GROUPS or isinstance(value, str | Mapping | list | tuple) or value is None:
             return {key: self.plain(key, value)}
         if isinstance(value, type):
-            raise ValueError(f"{key}={value.__name__} is a class: hand over an object, as in {value.__name__}()")
+            raise ValueError(f"{key}={value.__name__} is a class: pass an instance, as in {value.__name__}()")
         is_adc = hasattr(value, "law")
         is_bare_function = callable(value) and not hasattr(value, "pose")  # a whole problem option has `pose`
         if key in ("receiver", "scoring") and is_adc:
@@ -135,6 +141,7 @@ class _Reader:
         return {key: reference}
 
     def _as_option(self, group: str, obj: Any) -> dict[str, Any] | None:
+        """Return the overrides that recreate an instance of a built-in class, or None for any other object."""
         if not dataclasses.is_dataclass(obj) or not type(obj).__module__.startswith("onebit_mc."):
             return None
         keys = {field.name: self.plain(field.name, getattr(obj, field.name)) for field in dataclasses.fields(obj)}
@@ -145,11 +152,11 @@ class _Reader:
         return {group: option} | {f"{group}.{name}": value for name, value in own_keys.items()}
 
     def plain(self, key: str, value: Any) -> Any:
-        """Plain data, with a reference for anything else."""
+        """Return a value as plain data, with each object that is not plain data replaced by a reference."""
         return plain_data(key, value, self.collector.reference)
 
     def sweep(self, key: str, given: Any) -> Any:
-        """As an entry of a study file's `sweep`."""
+        """Convert a sweep given in Python to an entry of a study file's `sweep`."""
         if isinstance(given, str) or given is None:
             return given
         if isinstance(given, Mapping):
@@ -164,11 +171,13 @@ class _Reader:
         labels = [_label(value, self.settings(key, value)[key]) for value in values]
         if len(set(labels)) < len(labels):
             raise ValueError(
-                f"the sweep over {key} has the labels {labels}: name each, as in {{'first': ..., 'second': ...}}"
+                f"the sweep over {key} has duplicate labels, {labels}: "
+                "name each value, as in {'first': ..., 'second': ...}"
             )
         return self.sweep(key, dict(zip(labels, values, strict=True)))
 
     def _case(self, key: str, value: Any) -> Any:
+        """Convert one named case of a sweep, a value or a dict of overrides, to plain data."""
         if not isinstance(value, Mapping):
             settings = self.settings(key, value)
             return settings if key in GROUPS else settings[key]
@@ -178,7 +187,7 @@ class _Reader:
         return case
 
     def metric(self, name: str, metric: Any) -> Any:
-        """As an entry of a study file's `metrics`."""
+        """Convert a function or a `Metric` to an entry of a study file's `metrics`."""
         if callable(metric):
             metric = Metric(metric)
         if isinstance(metric, Metric):
@@ -187,7 +196,7 @@ class _Reader:
 
 
 def _channels(given: Any) -> Array:
-    """An array (realization, [subcarrier,] bs, antenna, ue), from one or from a list of draws."""
+    """Return channels of shape (realization, [subcarrier,] bs, antenna, ue), from an array or a list of arrays."""
     if hasattr(given, "__array__"):
         return in_order("channel", given, _axes_of(given))
     given = list(given)
@@ -196,20 +205,23 @@ def _channels(given: Any) -> Array:
     draws = [in_order("channel", draw, _axes_of(draw)[1:]) for draw in given]
     shapes = list(dict.fromkeys(draw.shape for draw in draws))
     if len(shapes) != 1 or len(shapes[0]) not in (3, 4):
-        raise ValueError(f"channel must list draws of one shape (bs, antenna, ue), and has the shapes {brief(shapes)}")
+        raise ValueError(
+            f"channel must list realizations of one shape (bs, antenna, ue), but has the shapes {brief(shapes)}"
+        )
     return np.array(draws)
 
 
 def _axes_of(array: Any) -> Sequence[str]:
+    """Return the expected axis names of a channel array: wideband if it has several subcarriers or taps."""
     has_subcarriers = SUBCARRIER in dims_of(array) and array.sizes[SUBCARRIER] > 1
     if has_subcarriers:
         check_subcarrier_labels(array[SUBCARRIER].values, "the channel array")
-    has_taps = TAP in dims_of(array) and array.sizes[TAP] > 1  # which `in_order` refuses with the conversion
+    has_taps = TAP in dims_of(array) and array.sizes[TAP] > 1  # `in_order` rejects taps, and says how to convert
     return WIDEBAND_AXES if has_subcarriers or has_taps else AXES
 
 
 def _label(value: Any, setting: Any) -> str:
-    """For an object in a sweep without labels."""
+    """Return the label of a value in a sweep that was given without labels. `setting` is its converted form."""
     if is_reference(setting):
         return setting[OBJECT]["name"]
     if setting in ("own", "utility") and not isinstance(value, str):
@@ -218,7 +230,7 @@ def _label(value: Any, setting: Any) -> str:
 
 
 def _as_entry(group: str, settings: dict[str, Any]) -> dict[str, Any]:
-    """Overrides of one group, as its entry in a study."""
+    """Convert the overrides of one group to that group's entry in a study."""
     chosen = settings.pop(group)
     if is_reference(chosen):
         return chosen

@@ -1,4 +1,4 @@
-"""The keys at a config's top level, checked."""
+"""Validation of the keys at the top level of a config."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -13,21 +13,21 @@ from onebit_mc.text import key_suggestion, suggestion
 from onebit_mc.units import check_range
 
 RUN_KEYS = [each.name for each in fields(RunConfig)]
-MAX_SEED = 2**63 - 1  # netCDF holds no larger attribute
+MAX_SEED = 2**63 - 1  # the largest integer attribute that netCDF can store
 
 
 def checked_seed(value: Any) -> int:
-    """The seed as a whole number."""
+    """Return the seed as an integer, after checking that it is a whole number from 0 to `MAX_SEED`."""
     refuse_missing({"seed": value}, "")
     is_whole_float = isinstance(value, float) and value.is_integer()
-    if is_whole_float or (isinstance(value, str) and value.strip().isdecimal()):  # the environment gives text
+    if is_whole_float or (isinstance(value, str) and value.strip().isdecimal()):  # environment variables are text
         value = int(value)
     check_range("seed", str(value) if isinstance(value, list) else value, 0, MAX_SEED, whole=True)
     return value
 
 
 def run_config(config: dict[str, Any]) -> RunConfig:
-    """The keys that hold for the whole run."""
+    """Validate the top-level keys that apply to the whole run, and return them as a `RunConfig`."""
     values = {key: value for key, value in config.items() if key not in (*GROUPS, "seed", METRICS)}
     for key in values.keys() - RUN_KEYS:
         in_groups = [f"{group}.{key}" for group in GROUPS if key in config[group]]
@@ -48,7 +48,7 @@ def run_config(config: dict[str, Any]) -> RunConfig:
 
 
 def check_style(style: str) -> None:
-    """Raise unless `plot.style` is a file or the name of an installed Matplotlib style."""
+    """Check that `plot.style` is a file or the name of an installed Matplotlib style."""
     if Path(style).is_file():
         return
     from matplotlib.style import available  # slow to import

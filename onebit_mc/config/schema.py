@@ -1,4 +1,4 @@
-"""Config values, checked by pydantic against the typed signature of the class that takes them."""
+"""Validation of config values with pydantic, against the typed signature of the class that takes them."""
 
 import inspect
 import json
@@ -20,7 +20,12 @@ CONTAINERS = (list, tuple, dict)
 
 
 class Schema:
-    """The keys that a class or function takes. `defaults` has those that a config can hold, and ??? where none is."""
+    """The keys that a class or function accepts, with their types and defaults.
+
+    Attributes:
+        names: The names of the keys.
+        defaults: The default of each key, or ??? for a required key. Defaults that are not plain data are left out.
+    """
 
     def __init__(self, target: Callable[..., Any]) -> None:
         parameters = signature_of(target).parameters.values()
@@ -40,16 +45,16 @@ class Schema:
                 continue
 
     def _hint(self, name: str) -> Any:
-        """A type that configs cannot express takes any plain data."""
+        """Return the type that a key is validated against. A type that configs cannot express allows any data."""
         hint = self._hints.get(name)
         return hint if _is_plain(hint) else JsonValue
 
     def takes(self, name: str) -> bool:
-        """Whether a config may set this key."""
+        """Return whether a config may set the key `name`."""
         return self._takes_any or name in self.names
 
     def check(self, values: dict[str, Any], prefix: str) -> dict[str, Any]:
-        """The values as plain data of their keys' types. Errors put `prefix` before a key's name."""
+        """Validate the values and return them converted to their keys' types. Errors put `prefix` before a key."""
         checked = {}
         for name, value in values.items():
             if not self.takes(name):
@@ -65,14 +70,14 @@ class Schema:
 
 
 def refuse_missing(values: dict[str, Any], prefix: str) -> None:
-    """Raise if a value is still ???."""
+    """Raise an error if any value is still ???. The error puts `prefix` before the key."""
     for name, value in values.items():
         if value == MISSING:
             raise ValueError(f"{prefix}{name} is missing: set it, as in {prefix}{name}=...")
 
 
 def signature_of(target: Callable[..., Any]) -> inspect.Signature:
-    """Also if an annotation names what exists only for a type checker, as Python 3.14 allows."""
+    """Return a callable's signature, even if an annotation names something undefined, as Python 3.14 allows."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -81,6 +86,7 @@ def signature_of(target: Callable[..., Any]) -> inspect.Signature:
 
 
 def _hints_of(target: Callable[..., Any]) -> dict[str, Any]:
+    """Return the type hints of a function or of a class and its `__init__`, or {} if they cannot be resolved."""
     try:
         return get_type_hints(target) | get_type_hints(getattr(target, "__init__", target))
     except (NameError, TypeError):  # a plug-in's annotations need not resolve
@@ -88,6 +94,7 @@ def _hints_of(target: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _is_plain(hint: Any) -> bool:
+    """Return whether a type hint describes only plain data, which a config can express."""
     origin = get_origin(hint)
     if origin in (*UNIONS, *CONTAINERS):
         arguments = [argument for argument in get_args(hint) if argument is not ...]
@@ -97,24 +104,26 @@ def _is_plain(hint: Any) -> bool:
 
 @cache
 def _adapter(hint: Any, is_finite: bool) -> TypeAdapter[Any]:
+    """Return the cached pydantic validator for a type. With `is_finite`, it rejects NaN and infinity."""
     return TypeAdapter(hint, config=ConfigDict(allow_inf_nan=not is_finite))
 
 
 def _convert(value: Any, hint: Any, is_finite: bool = True) -> Any:
-    """`value` as plain data of that type, or a ValueError."""
+    """Return `value` as plain data of the type `hint`, or raise a ValueError."""
     adapter = _adapter(hint, is_finite)
     try:
         converted = adapter.validate_python(value)
     except ValueError:
         if not isinstance(value, str):
             raise
-        converted = adapter.validate_python(float(value))  # such as "1e4" from the environment, for a count
+        converted = adapter.validate_python(float(value))  # for a count given as text, such as "1e4"
     if _count_booleans(converted) < _count_booleans(value):  # pydantic would take YAML's `yes` for 1
         raise ValueError
     return json.loads(json.dumps(converted, allow_nan=not is_finite))
 
 
 def _count_booleans(value: Any) -> int:
+    """Return the number of booleans in plain data, at any depth."""
     if isinstance(value, dict):
         value = list(value.values())
     if isinstance(value, list | tuple):
@@ -123,6 +132,7 @@ def _count_booleans(value: Any) -> int:
 
 
 def _describe(hint: Any) -> str:
+    """Describe a type hint in words, to follow "must be" in an error message."""
     origin = get_origin(hint)
     arguments = get_args(hint)
     if origin in UNIONS:
@@ -130,7 +140,7 @@ def _describe(hint: Any) -> str:
     if origin is Literal:
         return f"one of {', '.join(map(str, arguments))}"
     if origin is dict:
-        return f"a mapping in which each is {_describe(arguments[1])}"
+        return f"a mapping in which each value is {_describe(arguments[1])}"
     if origin in CONTAINERS:
-        return f"a list in which each is {_describe(arguments[0])}"
-    return WORDS.get(hint, "finite plain data")
+        return f"a list in which each item is {_describe(arguments[0])}"
+    return WORDS.get(hint, "finite numbers, text, lists or dicts")

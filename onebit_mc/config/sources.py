@@ -1,4 +1,4 @@
-"""Where a study's configs come from: YAML files or a mapping composed by Hydra, or an earlier results.nc."""
+"""The sources of a study's configs: YAML files or a mapping, which Hydra composes, or an earlier results.nc."""
 
 import json
 import re
@@ -26,13 +26,13 @@ DOTTED_CLASS = re.compile(r"\w+(\.\w+)+")
 
 @dataclass(frozen=True)
 class Composed:
-    """A study for one choice of options. It is cached, so callers copy what they change.
+    """A study composed with one choice of options. It is cached, so callers must copy what they change.
 
     Attributes:
-        config: the top-level keys, and each group's `_target_` and keys, with interpolations unresolved.
-        options: each group's option.
-        sweep: the study's `sweep` entry.
-        hydra: Hydra's own node.
+        config: The top-level keys, and each group's `_target_` and keys, with interpolations unresolved.
+        options: The name of each group's option.
+        sweep: The study's `sweep` entry.
+        hydra: Hydra's own `hydra` node.
     """
 
     config: dict[str, Any]
@@ -42,13 +42,13 @@ class Composed:
 
 
 class Composer:
-    """Composes a study with any choice of options.
+    """A study that can be composed with any choice of options.
 
     Attributes:
-        name: the study's.
-        files: all that it can draw on.
-        code_folders: in which the user's classes are looked for.
-        names: as in `Plan`.
+        name: The study's name.
+        files: The config files that the study can use.
+        code_folders: The folders that are searched for the user's classes.
+        names: By key, the dimensions that have another name in a stored file, as in `Plan.names`.
     """
 
     def __init__(self, name: str, files: ConfigFiles, own_folders: Sequence[Path], overrides: Overrides) -> None:
@@ -61,6 +61,7 @@ class Composer:
         self._declared: dict[tuple[str, str], dict[str, Any]] = {}
 
     def _experiment_override(self, name: str | None) -> list[str]:
+        """Return the Hydra overrides that select the experiment `name`, after checking that it exists."""
         if name is None:
             return []
         if not self.files.has(f"{EXPERIMENT}/{name}"):
@@ -70,13 +71,13 @@ class Composer:
         return [f"{EXPERIMENT}='{name}'" if is_listed else f"+{EXPERIMENT}='{name}'"]
 
     def axes(self, chosen: dict[str, str], reader: SweepReader) -> list[Axis]:
-        """The study's own sweeps."""
+        """Return the sweep axes that the study itself declares, when composed with the `chosen` options."""
         folder = self.files.study.parent if self.files.study else Path.cwd()
         sweep = self.compose(chosen, {}).sweep
         return [reader.axis(key.lstrip("+"), given, folder) for key, given in sweep.items() if given is not None]
 
     def declared_class(self, group: str, option: str, otherwise: str | None) -> str | None:
-        """The class that an option's own file names, or `otherwise` if it names none."""
+        """Return the class that an option's own file names, or `otherwise` if the file names no class."""
         if (group, option) not in self._declared:
             path = self.files.find(f"{group}/{option}")
             if path is not None:
@@ -86,13 +87,17 @@ class Composer:
         return self._declared[group, option].get("_target_", otherwise)
 
     def compose(self, chosen: dict[str, Any], labels: dict[str, Label]) -> Composed:
-        """With these options, by group. `labels` says where in the sweep, which only stored results need."""
+        """Return the study composed with the `chosen` option of each group, from a cache if possible.
+
+        `labels` gives the position in the sweep, which only `Replay` needs.
+        """
         key = json.dumps(chosen, sort_keys=True)
         if key not in self._composed:
             self._composed[key] = self._compose(chosen)
         return self._composed[key]
 
     def _compose(self, chosen: dict[str, Any]) -> Composed:
+        """Compose the study with Hydra. Each chosen option is an option's name or the dotted name of a class."""
         overrides = []
         classes = {}  # chosen by their dotted name, with no option file
         for group, option in chosen.items():
@@ -122,6 +127,7 @@ class Composer:
         return Composed(config, options, sweep, hydra)
 
     def _explain(self, error: hydra_api.CompositionError) -> str:
+        """Return the message for a Hydra composition error, with the study's path and a fix where one is known."""
         where = self.files.where
         reason = str(error).replace(f"In '{STUDY}': ", "")
         group, _, option = error.missing.rpartition("/")
@@ -135,7 +141,7 @@ class Composer:
 
 
 class Replay(Composer):
-    """The configs stored with earlier results. Only an option that they never used is composed anew."""
+    """A study rebuilt from the configs stored with earlier results. Only newly chosen options are composed."""
 
     def __init__(self, plan: Plan, files: ConfigFiles, own_folders: Sequence[Path], overrides: Overrides) -> None:
         if overrides.experiment:
@@ -146,23 +152,23 @@ class Replay(Composer):
         self._cells = list(cells(plan.axes))
         self._top_level = asdict(replace(plan.run, output=None, n_jobs=-1))
         self._stored_classes = {}
-        self._extensible: set[str] = set()  # the axes that are known to take new labels
+        self._extensible: set[str] = set()  # the axes that have been checked and can take new labels
         for point in plan.points:
             for group, choice in point.choices.items():
                 self._stored_classes[group, choice.name] = choice
 
     def axes(self, chosen: dict[str, str], reader: SweepReader) -> list[Axis]:
-        """The stored ones."""
+        """Return the sweep axes of the stored plan."""
         return self._plan.axes
 
     def declared_class(self, group: str, option: str, otherwise: str | None) -> str | None:
-        """The stored one, since the option's file may be gone."""
+        """Return the class stored for an option, whose file may be gone, or else the class that its file names."""
         if (group, option) in self._stored_classes:
             return self._stored_classes[group, option].target
         return super().declared_class(group, option, otherwise)
 
     def compose(self, chosen: dict[str, Any], labels: dict[str, Label]) -> Composed:
-        """The stored point at those labels, with the engine and any other option composed anew."""
+        """Return the config of the stored point at `labels`, with the engine and any new option composed afresh."""
         index = self._stored_index(labels)
         point = self._plan.points[index]
         as_swept = self._cells[index].overrides
@@ -183,7 +189,7 @@ class Replay(Composer):
         return replace(base, config=config, options=options)
 
     def _stored_index(self, labels: dict[str, Label]) -> int:
-        """Of the point with those labels. For a label that is new, the axis's first one stands in."""
+        """Return the index of the stored point at `labels`. A new label counts as the first label of its axis."""
         index = 0
         for axis in self._plan.axes:
             known = list(axis.cases)
@@ -191,26 +197,33 @@ class Replay(Composer):
             if labels.get(axis.key) in known:
                 position = known.index(labels[axis.key])
             elif axis.key in labels and axis.key not in self._extensible:
-                self._check_nothing_follows(axis)
+                self._check_no_dependent_keys(axis)
                 self._extensible.add(axis.key)
             index = index * len(known) + position
         return index
 
-    def _check_nothing_follows(self, axis: Axis) -> None:
-        """Results keep the values of an interpolation but not its rule, which a new label would need."""
+    def _check_no_dependent_keys(self, axis: Axis) -> None:
+        """Check that no other key varies along a sweep axis through an interpolation.
+
+        Results store the values of an interpolation but not its formula, which a new label on the axis would need.
+        """
         first_of_line: dict[str, Point] = {}
         for point, cell in zip(self._plan.points, self._cells, strict=True):
             other_labels = repr([label for key, label in cell.labels.items() if key != axis.key])
             first = first_of_line.setdefault(other_labels, point)
             for key in differences(first, point, self._plan.code).keys() - axis.keys:
                 raise ValueError(
-                    f"{key} follows {axis.key} by a rule that results do not keep: to add values of {axis.key}, "
-                    "run the study's own file, or the config.yaml beside the results"
+                    f"{key} follows {axis.key} by an interpolation that results do not store: "
+                    f"to add values of {axis.key}, run the study's own file, or the config.yaml beside the results"
                 )
 
 
 def open_study(study: Study, overrides: Overrides, config_dir: Path | None = None) -> Composer:
-    """By a name in experiments/, the path of a YAML file or of earlier results, or a mapping; None is the base."""
+    """Return the composer for a study.
+
+    `study` is a name in experiments/, the path of a YAML file or of earlier results, a mapping, or None for the base
+    config.
+    """
     path = None if study is None or isinstance(study, Mapping) else _study_path(study)
     is_built_in = path is not None and path.parent == EXPERIMENTS
     is_users_file = path is not None and not is_built_in and not _is_results(path)
@@ -218,7 +231,7 @@ def open_study(study: Study, overrides: Overrides, config_dir: Path | None = Non
     study_folder = [path.parent] if path and is_users_file else []
     given_folder = [config_dir.resolve()] if config_dir else []
     own_folders = [*study_folder, *given_folder, Path.cwd()]
-    # A built-in study builds on built-in ones, whatever else is around.
+    # A built-in study builds on other built-in studies, even if the user has files with the same names.
     first = [EXPERIMENTS] if is_built_in else []
     searched = [folder / below for folder in own_folders for below in ("", "conf")]
     files = ConfigFiles(None, {}, [*first, *searched, CONF, EXPERIMENTS])
@@ -226,7 +239,7 @@ def open_study(study: Study, overrides: Overrides, config_dir: Path | None = Non
     if isinstance(study, Mapping):
         return Composer("run", replace(files, content=study_from_mapping(study, files)), own_folders, overrides)
     if path is None:
-        _mention_unused_config()
+        _warn_of_unused_config()
         return Composer("run", files, own_folders, overrides)
     if _is_results(path):
         return Replay(load_plan(path), files, own_folders, overrides)
@@ -237,12 +250,13 @@ def open_study(study: Study, overrides: Overrides, config_dir: Path | None = Non
 
 
 def _other_config(folder: Path, study: Path) -> Path | None:
+    """Return the config.yaml in `folder`, or None if it does not exist or is the study itself."""
     path = folder / "config.yaml"
     return path if path.is_file() and path != study else None
 
 
-def _mention_unused_config() -> None:
-    """A Hydra user expects conf/config.yaml to be read without saying so."""
+def _warn_of_unused_config() -> None:
+    """Warn if the user's conf/config.yaml is ignored, since Hydra users expect it to be read automatically."""
     own = Path("conf/config.yaml")
     if own.is_file() and own.read_bytes() != (CONF / "config.yaml").read_bytes():
         fix = worded(command_line="add --config-dir conf", python=f"give {own} as the study")
@@ -250,7 +264,10 @@ def _mention_unused_config() -> None:
 
 
 def _study_path(study: str | Path) -> Path | None:
-    """A user's file comes before a built-in study, and that before a folder of results."""
+    """Return the path that a study's name refers to, or None for the base config.
+
+    A user's file takes precedence over a built-in study, and a built-in study over a folder of results.
+    """
     path = Path(study).expanduser()
     if study == BASE or path == CONF / "config.yaml":
         return None
@@ -265,4 +282,5 @@ def _study_path(study: str | Path) -> Path | None:
 
 
 def _is_results(path: Path) -> bool:
+    """Return whether a path refers to stored results, that is, to a folder or a .nc file."""
     return path.is_dir() or path.suffix.lower() == ".nc"

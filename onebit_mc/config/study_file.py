@@ -1,4 +1,4 @@
-"""A request, written as a study file that gives the same plan: what `--cfg job` prints and a run's folder keeps."""
+"""Export of a request as a study file that gives an equal plan. `--cfg job` prints it, and a run's folder keeps it."""
 
 import textwrap
 from collections import defaultdict
@@ -14,18 +14,19 @@ from onebit_mc.results.points import METRICS, Choice
 
 @dataclass(frozen=True)
 class _Use:
-    """A key at one point where the sweep does not set it."""
+    """The value of a key at one point where the sweep does not set that key."""
 
     value: Any
     written: Any  # the value, or the interpolation that gave it
     option: str
-    is_default: bool  # of a built-in option
+    is_default: bool  # whether the value is a built-in option's default
 
 
 def as_study_file(request: Request, *, defaults_as_comments: bool = False) -> str:
-    """With every key that the options share, and the sweep.
+    """Return the YAML text of a study file with the request's sweep and every key that its options share.
 
-    As a comment, a default does not hold its value against another option that is chosen on top of the file.
+    With `defaults_as_comments`, keys at their default are commented out, so that they do not impose their value on
+    another option that is later chosen on top of the file.
     """
     uses = _uses(request)
     defaults: list[Any] = ["config"]
@@ -52,7 +53,7 @@ def as_study_file(request: Request, *, defaults_as_comments: bool = False) -> st
 
 
 def _uses(request: Request) -> dict[str, dict[str, list[_Use]]]:
-    """By group and key, with the seed under the group ""."""
+    """Return the values of each unswept key at all points, by group and key. The seed is under the group ""."""
     uses: dict[str, dict[str, list[_Use]]] = defaultdict(lambda: defaultdict(list))
     plan = request.plan
     for point, cell, written in zip(plan.points, cells(plan.axes), request.interpolations, strict=True):
@@ -71,25 +72,26 @@ def _uses(request: Request) -> dict[str, dict[str, list[_Use]]]:
 
 
 def _shared(uses_by_key: dict[str, list[_Use]]) -> dict[str, Any]:
-    """The keys that the study itself has to give. One that differs between options is left to their own files."""
+    """Return the keys that the study file must set. A key that differs only between options is left to their files."""
     shared = {}
     for key, uses in uses_by_key.items():
         if all(use.value == uses[0].value for use in uses):
             shared[key] = uses[0].value
         elif all(use.written == uses[0].written for use in uses):
             shared[key] = uses[0].written
-        elif _differs_within_an_option(uses):  # by an interpolation, which stored results do not keep
+        elif _differs_within_an_option(uses):  # through an interpolation, which stored results do not keep
             shared[key] = MISSING
     return shared
 
 
 def _differs_within_an_option(uses: list[_Use]) -> bool:
+    """Return whether a key is written differently at two points that use the same option."""
     one_per_option = {use.option: use.written for use in uses}
     return any(use.written != one_per_option[use.option] for use in uses)
 
 
 def _unswept_choice(request: Request, group: str) -> Choice | None:
-    """The group's choice at the first point at which the sweep does not choose it."""
+    """Return a group's choice at the first point where the sweep does not set the group, or None."""
     if group == "engine":
         return request.engine
     for point, cell in zip(request.plan.points, cells(request.plan.axes), strict=True):
@@ -99,6 +101,7 @@ def _unswept_choice(request: Request, group: str) -> Choice | None:
 
 
 def _group_text(group: str, keys: dict[str, Any], comments: list[str]) -> str:
+    """Return a group's keys as YAML text, with the keys in `comments` commented out."""
     if not keys:
         return ""
     all_are_comments = set(keys) <= set(comments)
@@ -109,7 +112,7 @@ def _group_text(group: str, keys: dict[str, Any], comments: list[str]) -> str:
 
 
 def _sweep_entry(axis: Axis) -> Any:
-    """A list of values where each is its own label, and otherwise the named cases."""
+    """Return an axis as an entry of `sweep`: a list if its values are paths or their own labels, else named cases."""
     if axis.keys == {axis.key} and all(axis.cases.values()):
         values = [case[axis.key] for case in axis.cases.values()]
         is_paths = axis.key in (*PATH_KEYS, *OWN_INPUT_FILES) and not any(isinstance(each, dict) for each in values)

@@ -1,4 +1,4 @@
-"""A study's sweeps and the command's, as the axes of a plan."""
+"""Conversion of the sweeps in a study and in the overrides to the axes of a plan."""
 
 import json
 import re
@@ -19,7 +19,7 @@ NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
 
 def value_axis(key: str, values: list[Any], folder: Path) -> Axis:
-    """One key or group, taking each of these values. Paths are relative to `folder`."""
+    """Return the axis on which one key or group takes each of `values`. Paths are relative to `folder`."""
     _check_sweepable(key)
     if not values:
         raise ValueError(f"the sweep over {key} is empty: give it at least one value")
@@ -37,31 +37,32 @@ def _check_sweepable(key: str) -> None:
     group = key.partition(".")[0]
     if key != "seed" and group not in TRIAL_GROUPS:
         known = suggestion(group, ["seed", *TRIAL_GROUPS])
-        raise ValueError(f"{key} cannot be swept: only the seed, groups and their keys change a trial; {known}")
+        raise ValueError(f"{key} cannot be swept: only the seed, groups and their keys affect a trial; {known}")
 
 
 @dataclass(frozen=True)
 class SweepReader:
-    """Reads sweeps.
+    """A reader that turns sweep entries into axes.
 
     Attributes:
-        options: lists a group's options, for `glob(...)`.
-        resolve: resolves the interpolations in a value, or returns it as it is if they depend on the sweep.
+        options: A function that lists a group's options, for `glob(...)`.
+        resolve: A function that resolves the interpolations in a value, or returns the value unchanged if they depend
+            on the sweep.
     """
 
     options: Callable[[str], list[str]]
     resolve: Callable[[Any], Any]
 
     def axis(self, key: str, given: Any, folder: Path) -> Axis:
-        """From one entry of a study's `sweep`: a list, a sweep in Hydra's grammar, or named cases."""
+        """Return the axis for an entry of a study's `sweep`: a list, a sweep in Hydra's grammar, or named cases."""
         if given == MISSING:
-            return Axis(key, {MISSING: {key: MISSING}})  # for an override to replace
+            return Axis(key, {MISSING: {key: MISSING}})  # a placeholder, which an override must replace
         if isinstance(given, dict):
             return self._named_cases(key, given, folder)
         return value_axis(key, self.values(key, given, folder), folder)
 
     def values(self, key: str, given: Any, folder: Path) -> list[Any]:
-        """All that a list, a text in Hydra's grammar or a single value stands for."""
+        """Expand a list, a text in Hydra's grammar or a single value to the list of swept values."""
         if isinstance(given, str):
             whole = self.resolve(given) if re.fullmatch(r"\$\{.*\}", given) else given
             items = whole if isinstance(whole, list) else self._parsed(key, given, folder)
@@ -79,13 +80,17 @@ class SweepReader:
         return values
 
     def _parsed(self, key: str, text: str, folder: Path) -> list[Any]:
+        """Return the values of a text in Hydra's grammar, with a glob expanded to the matching options."""
         values = parse_values(key, text, folder).values
         if isinstance(values, list):
             return values
         return [option for option in values.filter(self.options(key)) if f"{key}={option}" not in NOT_BY_THEMSELVES]
 
     def _named_cases(self, key: str, given: dict[str, Any], folder: Path) -> Axis:
-        """Each label stands for a value of `key`, or for some overrides. Labels that are all numbers make a scale."""
+        """Return the axis for named cases, in which each label stands for a value of `key` or for some overrides.
+
+        If all labels are numbers, the axis is numeric.
+        """
         is_a_key = "." in key or key == "seed"
         if not given:
             raise ValueError(f"the sweep over {key} is empty: give it at least one value")
@@ -108,7 +113,7 @@ class SweepReader:
         return Axis(key, cases)
 
     def overridden(self, own: list[Axis], overrides: Overrides) -> list[Axis]:
-        """The study's own axes, with those that the overrides drop, narrow, replace or add."""
+        """Return the study's axes after the overrides have removed, narrowed, replaced or added axes."""
         axes = {axis.key: axis for axis in own if axis.key not in overrides.removed}
         narrowed = {key: [value] for key, value in overrides.values.items() if key in axes}
         for key, given in (narrowed | overrides.sweeps).items():
@@ -121,7 +126,7 @@ class SweepReader:
 
 
 def _as_numbers(labels: list[str]) -> list[Label]:
-    """If all are numbers, and stay different as such."""
+    """Return the labels as numbers if all are numeric and remain distinct as numbers, and otherwise unchanged."""
     if not all(NUMBER.fullmatch(str(label)) for label in labels):
         return list(labels)
     numbers = [label_of(json.loads(str(label))) for label in labels]
@@ -129,7 +134,7 @@ def _as_numbers(labels: list[str]) -> list[Label]:
 
 
 def _with_values(axis: Axis | None, key: str, values: list[Any]) -> Axis:
-    """The cases of `axis` that the values name, or else a new axis over the values."""
+    """Return `axis` narrowed to the cases that the values name, or else a new axis over the values."""
     if axis is None:
         return value_axis(key, values, Path.cwd())
     labels = {str(label): label for label in axis.cases}
@@ -137,16 +142,17 @@ def _with_values(axis: Axis | None, key: str, values: list[Any]) -> Axis:
     if unknown and (axis.keys == {key} or any(map(is_reference, values))):
         return value_axis(key, values, Path.cwd())
     if unknown:
-        raise ValueError(f"{key}={unknown[0]} is not a case; {suggestion(unknown[0], labels)}")
+        raise ValueError(f"{key}={unknown[0]} is not a case of that sweep; {suggestion(unknown[0], labels)}")
     return Axis(key, {labels[str(value)]: axis.cases[labels[str(value)]] for value in values})
 
 
 def _check_set_once(axes: list[Axis], overridden: list[str]) -> None:
+    """Check that no key is set by two sweep axes, or by both an axis and an override."""
     setters = dict.fromkeys(overridden, "an override")
     for axis in axes:
         for key in axis.keys:
             if key in setters:
                 raise ValueError(
-                    f"{key} is set by {setters[key]} and the sweep {axis.key}; {removal(axis.key)} drops it"
+                    f"{key} is set by {setters[key]} and the sweep {axis.key}; {removal(axis.key)} drops that sweep"
                 )
             setters[key] = f"the sweep {axis.key}"

@@ -1,6 +1,6 @@
-"""YAML files as people save them.
+"""Reading and writing of YAML files, tolerant of the encodings and number formats that people use.
 
-OmegaConf's own reader is not used, as it takes 010 for eight and -.5 for text, and knows only UTF-8.
+OmegaConf's own reader is not used, because it reads 010 as eight and -.5 as text, and accepts only UTF-8.
 """
 
 import codecs
@@ -22,14 +22,14 @@ MAX_VALUES = 200_000
 
 @dataclass(frozen=True)
 class YamlFile:
-    """A file's mapping, and the package that a `# @package` line in it names."""
+    """The mapping in a YAML file, and the Hydra package that its `# @package` line names, if any."""
 
     content: dict[str, Any]
     package: str | None
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e4, -.5 and 010 as the numbers they look like, and refuses a key given twice."""
+    """A YAML loader that reads 1e4, -.5 and 010 as decimal numbers, and rejects duplicate keys."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -41,7 +41,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _use_plain_numbers() -> None:
-    """Replace YAML 1.1's rules for numbers, with their octals, base 60 and dates."""
+    """Make `_Loader` read only decimal numbers, instead of YAML 1.1's octal and base-60 numbers and dates."""
     replaced = ("int", "float", "timestamp", "value")
     _Loader.yaml_implicit_resolvers = {}
     for first_character, rules in yaml.SafeLoader.yaml_implicit_resolvers.items():
@@ -57,12 +57,13 @@ _use_plain_numbers()
 
 
 def read_yaml(path: Path) -> YamlFile:
-    """Any fault gets an error of one line that names the file."""
+    """Read a YAML file that holds a mapping. Any fault raises a one-line error that names the file."""
     return copy.deepcopy(_parsed(path, read_text(path, max_bytes=MAX_BYTES, keeps_words=True)))
 
 
 @lru_cache(maxsize=128)  # planning reads each file many times
 def _parsed(path: Path, text: str) -> YamlFile:
+    """Parse and validate the text of a YAML file. The result is cached, so callers must copy it."""
     text = text.replace(":\N{NO-BREAK SPACE}", ": ")
     indents = "".join(re.findall(r"(?m)^[ \t]+(?=[^\s#])", text))
     if " " in indents and "\t" in indents:
@@ -83,24 +84,29 @@ def _parsed(path: Path, text: str) -> YamlFile:
 
 
 def _check_size(path: Path, text: str) -> None:
-    """Count on the parser's events, before aliases can multiply or nesting can overflow the stack."""
+    """Check that a YAML text stays within `MAX_DEPTH` levels and `MAX_VALUES` values, with aliases expanded.
+
+    The count uses the parser's events, before aliases can multiply the data or nesting can overflow the stack.
+    """
     count = 0
     anchor_sizes: dict[str | None, int] = {}
-    open_collections = []  # each with its anchor, and the count before it
+    open_collections = []  # each open list or mapping, as its anchor and the count at its start
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):
             open_collections.append((event.anchor, count))
-            anchor_sizes[event.anchor] = MAX_VALUES  # an alias inside its own anchor has no end
+            anchor_sizes[event.anchor] = MAX_VALUES  # an alias inside its own anchor would expand forever
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, count_before = open_collections.pop()
             anchor_sizes[anchor] = count - count_before
         count += anchor_sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(open_collections) > MAX_DEPTH or count > MAX_VALUES:
-            raise ValueError(f"{path} passes the limit of {MAX_DEPTH} levels or {MAX_VALUES:,} values, aliases counted")
+            raise ValueError(
+                f"{path} exceeds the limit of {MAX_DEPTH} levels or {MAX_VALUES:,} values, aliases counted"
+            )
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes any text that `read_yaml` would take for a number, and writes no aliases."""
+    """A YAML writer that quotes any text that `read_yaml` would read as a number, and writes no aliases."""
 
     yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 
@@ -108,6 +114,7 @@ class _Dumper(yaml.SafeDumper):
         return True
 
     def represent_list(self, data: Any) -> Any:
+        """Write a list inline, as [a, b], unless it holds mappings."""
         holds_mappings = any(isinstance(item, dict) for item in data)
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=not holds_mappings)
 
@@ -116,12 +123,12 @@ _Dumper.add_representer(list, _Dumper.represent_list)
 
 
 def yaml_text(content: dict[str, Any]) -> str:
-    """What `read_yaml` reads back as `content`."""
+    """Return YAML text that `read_yaml` reads back as `content`."""
     return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120)
 
 
 def portable(text: str, encoding: str | None) -> str:
-    """The same YAML for an output of that encoding: with escapes, where other characters might not be read back."""
+    """Return YAML text that is safe to write in `encoding`, with non-ASCII characters escaped unless it is UTF-8."""
     if text.isascii() or codecs.lookup(encoding or "utf-8").name == "utf-8":
         return text
     return yaml.dump(yaml.load(text, _Loader), Dumper=_Dumper, sort_keys=False, width=120)
