@@ -1,1 +1,1 @@
-"""Users' own code: how it is known, sent to workers, and watched there."""
+"""Support for users' own code: fingerprinting it, sending it to the workers, and tracking the files that it reads."""

@@ -1,9 +1,9 @@
-"""A hash of a user's class, function or object, by value.
+"""Fingerprints: hashes of a user's class, function or object, computed from its contents.
 
-The walk covers the state, the code, and every global that this code reads, down to the packages, which count by their
-version. It leaves out what differs between two processes with the same code: line numbers, addresses, counters and
-the order of a set. Beside the one hash it keeps a short one for each function, global, attribute and package, so that
-a later run can say which of them has changed.
+A traversal (`Walk`) covers the state, the code, and every global that the code reads. It stops at installed packages,
+which are identified by their version. It leaves out what differs between two processes that run identical code: line
+numbers, addresses, counters and the order of a set. Besides the overall hash, it keeps a short hash of each "piece" (a
+function, global, attribute, module or package), so that a later run can say which piece has changed.
 """
 
 import dis
@@ -29,23 +29,26 @@ from onebit_mc.usercode.modules import Sources, imports_in
 from onebit_mc.usercode.packages import version_of
 from onebit_mc.usercode.pickling import CACHED_FUNCTION, Pickler, is_a, travels
 
-METHOD = f"1 {sys.implementation.cache_tag}"  # hashes compare only within one way of walking, and one kind of bytecode
+# Hashes are comparable only if both the version of the traversal and the bytecode format are the same.
+METHOD = f"1 {sys.implementation.cache_tag}"
 ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...))
 REACH_ALL_GLOBALS = {"eval", "exec", "globals"}
 REACH_ALL_ATTRIBUTES = {"getattr", "vars", "__dict__", "getmembers", "attrgetter", "methodcaller", *REACH_ALL_GLOBALS}
-IMPORT_S = 60  # that importing a module may take
-MAX_PIECES = 200  # of each kind, the nearest first
+IMPORT_S = 60  # the longest time that importing a module is assumed to take
+MAX_PIECES = 200  # the most pieces recorded of each kind; those nearest to the object come first
 
 
 class Walk:
-    """Over one object. Use it within `own_code_by_value`; modules that its code imports are added to `sources`.
+    """A traversal that hashes one object and everything that its code can reach.
+
+    Use it within `own_code_by_value`. The modules that the object's code imports are added to `sources`.
 
     Attributes:
-        digest: of everything.
-        steady_digest: of all but the globals that one and the same file may set otherwise on each import.
-        pieces: as in `Code`.
-        hazards: what may give wrong numbers, each with the place that holds it.
-        unsendable: the places of what cannot be pickled.
+        digest: The hash of everything that was reached.
+        steady_digest: The hash without the globals that an unchanged file may set differently on each import.
+        pieces: A short hash of each piece, by kind and by name, as in `Code.pieces`.
+        hazards: The warnings about what may give wrong numbers, each with the place where it was found.
+        unsendable: The places that hold something that cannot be pickled.
     """
 
     def __init__(self, obj: Any, sources: Sources) -> None:
@@ -54,19 +57,19 @@ class Walk:
         self.unsendable: list[str] = []
         self._sources = sources
         self._pickler = Pickler(io.BytesIO(), run_id="")
-        self._done: dict[int, tuple[object, str]] = {}  # each is kept alive, so that no other gets its id
+        self._done: dict[int, tuple[object, str]] = {}  # objects are kept alive, so that ids are not reused
         self._globals: deque[tuple[dict[str, Any], str]] = deque()  # a queue keeps the recursion shallow
-        self._modules: list[ModuleType] = []  # the user's own that the code holds
-        self._names: set[str] = set()  # of all globals and attributes in the code
+        self._modules: list[ModuleType] = []  # the user's modules that the code refers to
+        self._names: set[str] = set()  # the names of all globals and attributes in the code
         self._imports: list[str] = []
-        self._folder = ""  # of the module under way. It is left out of paths, so that a project may move
+        self._folder = ""  # the current module's folder, removed from paths so that a project can be moved
         self._place = "it"
-        self._turns = itertools.count()
+        self._leaf_counter = itertools.count()
 
         if not isinstance(obj, type):
             for name, value in getattr(obj, "__dict__", {}).items():
                 self._named("attribute", name, value)
-        itself = self._of(obj)
+        itself = self._digest_of(obj)
         by_global = dict(self._reached_globals())
         imported = list(self._imported_when_run())
         steady = [digest for digest, value in by_global.items() if not _may_vary_by_import(value)]
@@ -74,21 +77,23 @@ class Walk:
         self.steady_digest = _hashed(itself, *sorted(steady), *imported)
 
     def _named(self, kind: str, name: str, value: object) -> str:
+        """Return the digest of an attribute or global, and record a piece unless it is a function, class or module."""
         outer_place = self._place
         self._place = f"the {kind} {name}"
-        digest = self._of(value)
+        digest = self._digest_of(value)
         self._place = outer_place
         has_own_name = issubclass(type(value), FunctionType | type | ModuleType)
-        return digest if has_own_name else self._note(kind, name, digest)
+        return digest if has_own_name else self._record_piece(kind, name, digest)
 
-    def _note(self, kind: str, name: str, digest: str) -> str:
+    def _record_piece(self, kind: str, name: str, digest: str) -> str:
+        """Record a short hash of `digest` in `pieces` under the kind and name, and return `digest` unchanged."""
         pieces = self.pieces[kind]
         if name in pieces or len(pieces) < MAX_PIECES:
             pieces[name] = _hashed(pieces.get(name, ""), digest)[:8]
         return digest
 
     def _reached_globals(self) -> Iterator[tuple[str, object]]:
-        """Each one's digest and value. Walking one may queue more."""
+        """Yield the digest and value of each global that the code reads. Hashing a global may queue more."""
         seen = set()
         while self._globals:
             namespace, name = self._globals.popleft()
@@ -103,29 +108,32 @@ class Walk:
                 self._globals += [(space, name) for space, name in self._members() if (id(space), name) not in seen]
 
     def _members(self) -> Iterator[tuple[dict[str, Any], str]]:
-        """Those of the user's modules that the code so far can reach, as in `module.name`."""
+        """Yield (namespace, name) for each member of a user's module that the code seen so far can access."""
         reaches_all = not self._names.isdisjoint(REACH_ALL_ATTRIBUTES)
         for module in self._modules:
             for name, value in vars(module).items():
-                # A package has whichever submodules happen to be imported.
+                # Which submodules a package holds depends on earlier imports, so only those named in the code count.
                 is_submodule = isinstance(value, ModuleType) and value.__name__ == f"{module.__name__}.{name}"
                 if name in self._names or (reaches_all and not is_submodule):
                     yield vars(module), name
 
     def _imported_when_run(self) -> Iterator[str]:
+        """Yield a digest of each user module and package that the code's import statements load when it runs."""
         for name in sorted(self._sources.read(self._imports)):
             if name in self._sources.texts:
-                yield self._note("module", name, _hashed(self._sources.texts[name].content.hex()))
+                yield self._record_piece("module", name, _hashed(self._sources.texts[name].content.hex()))
             elif "." not in name:
                 yield self._package(name)
 
     def _package(self, module: str) -> str:
+        """Return a short hash of the version of the package that contains `module`, or "" if no version counts."""
         top = module.partition(".")[0]
         if top not in self.pieces["package"] and (version := version_of(self._sources.find(top))):
-            self._note("package", top, version)
+            self._record_piece("package", top, version)
         return self.pieces["package"].get(top, "")
 
-    def _of(self, obj: Any) -> str:
+    def _digest_of(self, obj: Any) -> str:
+        """Return the digest of any object. An object is traversed only once, so reference cycles end."""
         if type(obj) in ATOMS:
             return _hashed(hex(obj) if type(obj) is int else repr(obj))
         try:
@@ -140,21 +148,23 @@ class Walk:
             self._done[id(obj)] = obj, _hashed(type(obj).__name__, *self._contents(obj))
         return self._done[id(obj)][1]
 
-    def _all(self, *objects: object) -> list[str]:
-        return [self._of(obj) for obj in objects]
+    def _digests_of(self, *objects: object) -> list[str]:
+        """Return the digest of each object."""
+        return [self._digest_of(obj) for obj in objects]
 
     def _contents(self, obj: Any) -> list[str]:
+        """Return the strings that identify an object's contents, in the way that suits its type."""
         if type(obj) in (list, tuple):
-            return self._all(*obj)
+            return self._digests_of(*obj)
         if type(obj) in (set, frozenset):
-            return sorted(self._all(*obj))
+            return sorted(self._digests_of(*obj))
         if type(obj) is dict:
-            return self._all(*itertools.chain(*obj.items()))
+            return self._digests_of(*itertools.chain(*obj.items()))
         if type(obj) in (np.ndarray, np.memmap) and not obj.dtype.hasobject:
             return [array_fingerprint(obj)]
         if isinstance(obj, ModuleType):
             return self._module(obj)
-        if isinstance(obj, type | FunctionType | CACHED_FUNCTION) and _goes_by_name(obj):
+        if isinstance(obj, type | FunctionType | CACHED_FUNCTION) and _is_from_a_library(obj):
             return [obj.__module__, obj.__qualname__, self._package(obj.__module__)]
         if isinstance(obj, FunctionType):
             return self._function(obj)
@@ -163,26 +173,29 @@ class Walk:
         return self._instance(obj)
 
     def _module(self, module: ModuleType) -> list[str]:
+        """Return the strings that identify a module. A user's module is also kept, to hash its members later."""
         if not travels(module.__name__):
             return [module.__name__, self._package(module.__name__)]
         self._modules.append(module)
         return [module.__name__]
 
     def _function(self, function: FunctionType) -> list[str]:
+        """Return the strings that identify a function: its code, defaults, closure and attributes."""
         namespace = function.__globals__
         code = function.__code__
-        held = self._all(function.__defaults__, function.__kwdefaults__)
-        enclosed = self._all(function.__closure__, vars(function))
+        held = self._digests_of(function.__defaults__, function.__kwdefaults__)
+        enclosed = self._digests_of(function.__closure__, vars(function))
         if not travels(namespace.get("__name__")):  # a library's wrapper, as a decorator gives
             return [code.co_qualname, self._package(namespace["__name__"]), *held, *enclosed]
         self._imports += imports_in(code, namespace.get("__package__") or "")
         own = _hashed(self._code(code, function), *held)
-        return [self._note("function", function.__qualname__.rpartition("<locals>.")[2], own), *enclosed]
+        return [self._record_piece("function", function.__qualname__.rpartition("<locals>.")[2], own), *enclosed]
 
     def _code(self, code: CodeType, function: FunctionType) -> str:
+        """Return the digest of a code object without its docstring, and queue the globals that the code reads."""
         namespace = function.__globals__
         self._names.update(code.co_names)
-        self._warn_of(hazard_in_code(code))
+        self._record_hazard(hazard_in_code(code))
         read = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
         if REACH_ALL_GLOBALS.intersection(read) and namespace.get("__name__") != "__main__":
             read = list(namespace)
@@ -192,13 +205,17 @@ class Walk:
             if type(constant) is CodeType:
                 constants.append(self._code(constant, function))
             else:
-                constants.append("" if constant is function.__doc__ else self._of(constant))
+                constants.append("" if constant is function.__doc__ else self._digest_of(constant))
         signature = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars, code.co_names
         return _hashed(code.co_code.hex(), code.co_exceptiontable.hex(), repr(signature), *constants)
 
     def _class(self, kind: type) -> list[str]:
-        """Of the special attributes only the methods count: the others are the bookkeeping of Python and libraries."""
-        found = [kind.__name__, *self._all(kind.__bases__, type(kind))]
+        """Return the strings that identify a class: its name, bases, metaclass and attributes.
+
+        Of the special (`__name__`-style) attributes, only methods and pydantic's fields count. The others are the
+        bookkeeping of Python and of libraries.
+        """
+        found = [kind.__name__, *self._digests_of(kind.__bases__, type(kind))]
         for name, value in sorted(vars(kind).items()):
             is_method = isinstance(value, FunctionType | classmethod | staticmethod) and "annotate" not in name
             if is_method or name == "__pydantic_fields__" or not name.startswith(("__", "_abc_")):
@@ -206,23 +223,27 @@ class Walk:
         return found
 
     def _instance(self, obj: Any) -> list[str]:
+        """Return the strings that identify an instance, from the parts into which pickling splits it."""
         try:
             reduced = self._reduced(obj)
-        except Exception:  # a class from a file need not be pickled, and its locks and open files hold no numbers
+        except Exception:
+            # This is not an error yet: a class named in a config is never pickled, and its locks and open files do not
+            # affect the results.
             self.unsendable.append(self._place)
             return []
         if isinstance(reduced, str):  # a library's function or constant
             return [reduced, self._package(getattr(obj, "__module__", None) or "")]
-        self._warn_of(hazard_in(obj))
-        items = [list(each or ()) for each in reduced[3:5]]  # those of a list and of a dict come as iterators
-        return self._all(*reduced[:3], *items)
+        self._record_hazard(hazard_in(obj))
+        items = [list(each or ()) for each in reduced[3:5]]  # list items and dict items come as iterators
+        return self._digests_of(*reduced[:3], *items)
 
-    def _warn_of(self, hazard: str | None) -> None:
+    def _record_hazard(self, hazard: str | None) -> None:
+        """Record a hazard, if there is one, with the place where it was first found."""
         if hazard:
             self.hazards.setdefault(hazard, self._place)
 
     def _reduced(self, obj: Any) -> Any:
-        """As pickling takes it apart, but for the kinds whose pickles hold an address, a uuid or a counter."""
+        """Return an object's parts as `__reduce__` gives them, but without addresses, uuids and counters."""
         if is_a(obj, "torch:Tensor"):
             values = obj.detach().cpu().to_dense().resolve_conj()
             is_exact = values.is_complex() or not values.is_floating_point()
@@ -233,7 +254,7 @@ class Walk:
             return type(obj), (obj._reduce_states().get("dispatcher"),)
         if is_a(obj, "cvxpy.expressions.leaf:Leaf"):
             given = None if is_a(obj, "cvxpy:Variable") else obj.value
-            return type(obj), (next(self._turns), obj.shape, obj.attributes, given)  # its turn stands for its id
+            return type(obj), (next(self._leaf_counter), obj.shape, obj.attributes, given)  # a count replaces its id
         if is_a(obj, "cvxpy.utilities.canonical:Canonical"):
             return type(obj), (obj.args, [each for each in obj.get_data() or () if each is not getattr(obj, "id", ())])
         if is_a(obj, "typing:TypeVar"):
@@ -248,7 +269,7 @@ class Walk:
 
 
 def _may_vary_by_import(value: object) -> bool:
-    """Whether it may be a clock's reading, a process's id, or a name made from those."""
+    """Return whether a value may be a clock reading, a process id, or a name built from either."""
     if type(value) is int or type(value) is float:
         clocks = (time.time(), time.monotonic(), time.perf_counter())
         is_a_reading = type(value) is float and any(0 <= clock - value < IMPORT_S for clock in clocks)
@@ -256,8 +277,8 @@ def _may_vary_by_import(value: object) -> bool:
     return issubclass(type(value), str | os.PathLike | date | UUID)
 
 
-def _goes_by_name(obj: Any) -> bool:
-    """Whether a class or function is a library's own, and not one that it has made for the user."""
+def _is_from_a_library(obj: Any) -> bool:
+    """Return whether a class or function is importable from a library, rather than defined by or for the user."""
     if travels(obj.__module__):
         return False
     found: Any = sys.modules[obj.__module__]
@@ -267,7 +288,10 @@ def _goes_by_name(obj: Any) -> bool:
 
 
 def known_by(obj: Any, walk: Walk, text: str = "") -> tuple[str, Code]:
-    """Its fingerprint, and what results keep of it. `text` is as in `Code`."""
+    """Return an object's fingerprint, and the `Code` record that results store. `text` becomes `Code.text`.
+
+    An object that has a `results_version` is identified by its name and that version alone.
+    """
     version = getattr(obj, "results_version", None)
     if version is not None:
         name = getattr(obj, "__name__", type(obj).__name__)
@@ -277,14 +301,14 @@ def known_by(obj: Any, walk: Walk, text: str = "") -> tuple[str, Code]:
 
 
 def text_fingerprint(modules: set[str], sources: Sources, walk: Walk) -> str:
-    """Of the user's modules among these, the versions of the others, and the walk's steady values."""
+    """Return a hash of the source of the user's `modules`, the versions of the others, and `walk.steady_digest`."""
     texts = [sources.texts[name].content.hex() for name in sorted(modules & sources.texts.keys())]
     versions = [version_of(sources.find(name)) for name in sorted(modules - sources.texts.keys())]
     return _hashed(*texts, *versions, walk.steady_digest)[:ID_LENGTH]
 
 
 def array_fingerprint(array: np.ndarray[Any, Any]) -> str:
-    """Of its shape and values, without a copy of more than one row."""
+    """Return a hash of an array's dtype, shape and values, copying at most one row at a time."""
     digest = hashlib.sha256(f"{array.dtype} {array.shape}".encode())
     for row in array if array.ndim > 1 else [array]:
         digest.update(row.tobytes())

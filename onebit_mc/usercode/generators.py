@@ -11,7 +11,10 @@ GLOBAL_GENERATORS = {id(random._inst): "random:_inst", id(np.random.mtrand._rand
 
 
 def seed_all(seed: int) -> None:
-    """Of the libraries that are imported. Numba's and torch's would repeat NumPy's numbers, so they get other seeds."""
+    """Seed the global random generators of Python and NumPy, and those of Numba and torch if they are imported.
+
+    Numba and torch get derived seeds, because with the same seed they would repeat NumPy's numbers.
+    """
     np.random.seed(seed)
     random.seed(seed)
     torch_seed, *numba_seeds = np.random.SeedSequence(seed).generate_state(3).tolist()
@@ -22,14 +25,17 @@ def seed_all(seed: int) -> None:
 
 
 def _numba_states() -> list[int]:
-    """This thread's, for `np.random` and `random`. The public way to seed them is to compile a function."""
+    """Return pointers to this thread's Numba generator states for `np.random` and `random`, if Numba is imported.
+
+    This uses Numba's private helpers, because the public way to seed these generators is to compile a function.
+    """
     numba = sys.modules.get("numba")
     return [numba._helperlib.rnd_get_np_state_ptr(), numba._helperlib.rnd_get_py_state_ptr()] if numba else []
 
 
 @contextmanager
 def generators_restored() -> Iterator[None]:
-    """For trials in the user's own process."""
+    """Restore the global random generators on exit, for trials that run in the user's own process."""
     with ExitStack() as stack:
         stack.callback(np.random.set_state, np.random.get_state())
         stack.callback(random.setstate, random.getstate())

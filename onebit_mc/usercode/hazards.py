@@ -1,4 +1,4 @@
-"""What in a user's code may give wrong numbers in a worker. Each text follows the words "it holds"."""
+"""Detection of things in a user's code that may give wrong numbers in a worker. Each warning text follows "holds"."""
 
 import dis
 from types import CodeType
@@ -9,17 +9,20 @@ from onebit_mc.usercode.pickling import CACHED_FUNCTION, is_a
 REPEATS = (
     "a random generator that is not seeded for each trial, so trials may draw the same numbers, or ignore the seed. "
     "That is fine for fixed values, such as a network's weights. For new numbers in each trial, use np.random.normal "
-    "and the like"
+    "or another global random function"
 )
-KEEPS_A_DRAW = "a cached function that draws random numbers, so each worker keeps those of its own first trial"
-CVXPY = "a CVXPY problem or a piece of one, which a worker can solve wrongly in silence: build it inside `solve`"
+KEEPS_A_DRAW = "a cached function that draws random numbers, so each worker reuses the numbers of its first trial"
+CVXPY = "a CVXPY problem or expression, which a worker may solve wrongly without an error: build it inside `solve`"
 GENERATORS = ("numpy.random:Generator", "numpy.random:RandomState", "random:Random", "torch:Generator")
 MAKE_GENERATORS = {"default_rng", "RandomState"}
 MAKE_SEEDS = {"randint", "integers", "getrandbits"}
 
 
 def hazard_in(obj: object) -> str | None:
-    """Of one object, without what it holds."""
+    """Return a warning if the object itself is a random generator, a CVXPY object or a cached random function.
+
+    The object's contents are not searched, and the global generators get no warning.
+    """
     if id(obj) not in GLOBAL_GENERATORS and any(is_a(obj, kind) for kind in GENERATORS):
         return REPEATS
     if is_a(obj, "cvxpy.utilities.canonical:Canonical"):
@@ -32,8 +35,8 @@ def hazard_in(obj: object) -> str | None:
 def hazard_in_code(code: CodeType) -> str | None:
     """Return a warning if the code makes a random generator without drawing its seed from another generator.
 
-    `default_rng(np.random.randint(2**31))` and `default_rng(seed)`, after such a draw, get no warning. `default_rng()`
-    and `default_rng(0).integers(9)` do: the latter draws from the new generator, and not for its seed.
+    `default_rng(np.random.randint(2**31))` gets no warning, nor does `default_rng(seed)` after such a draw.
+    `default_rng()` gets a warning. So does `default_rng(0).integers(9)`, whose draw comes from the new generator.
     """
     has_drawn_a_seed = is_making_generator = has_variable_seed = False
     for step in dis.get_instructions(code):

@@ -1,4 +1,4 @@
-"""The user's modules. A run reads their text once; that is what it imports, here and on every worker."""
+"""Import of the user's modules. A run reads their source once, and all its processes import that copy."""
 
 import importlib
 import sys
@@ -20,7 +20,7 @@ from onebit_mc.usercode.packages import OURS, is_own
 
 @dataclass(frozen=True)
 class ModuleText:
-    """A .py file's content and, for a package, its folders. A package without an __init__.py has no content."""
+    """The source of a .py file and, for a package, its folders. A package without an __init__.py has no source."""
 
     path: str
     content: bytes
@@ -28,36 +28,36 @@ class ModuleText:
 
     @staticmethod
     def of(spec: ModuleSpec) -> "ModuleText":
-        """As it is on the disk now."""
+        """Read the current source of a module from disk."""
         folders = None if spec.submodule_search_locations is None else list(spec.submodule_search_locations)
         return ModuleText(spec.origin or spec.name, Path(spec.origin).read_bytes() if spec.origin else b"", folders)
 
     def compiled(self) -> CodeType:
-        """Never from a .pyc file, which misses an edit within the same second."""
+        """Compile the source. A .pyc file is never used, because it can miss an edit made within one second."""
         return compile(self.content, self.path, "exec", dont_inherit=True)
 
 
 @dataclass
 class Sources:
-    """The modules of one run, by dotted name. They are looked for in `folders`, and then on Python's path."""
+    """The user's modules in one run, by dotted name. They are searched for in `folders`, then on Python's path."""
 
     folders: Sequence[str]
     texts: dict[str, ModuleText] = field(default_factory=dict)
     run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __post_init__(self) -> None:
-        importlib.invalidate_caches()  # or a file or folder that is new might not be found
+        importlib.invalidate_caches()  # otherwise a newly created file or folder might not be found
 
     def find(self, top: str) -> ModuleSpec | None:
-        """A top-level module, without importing it."""
+        """Return the spec of a top-level module without importing it, or None if it is absent or in `OURS`."""
         if top in OURS or not top.isidentifier():
             return None
-        with suppress(ValueError):  # a module in memory alone
+        with suppress(ValueError):  # raised for a module that exists only in memory
             return PathFinder.find_spec(top, [*self.folders, *sys.path]) or find_spec(top)
         return None
 
     def read(self, names: list[str]) -> set[str]:
-        """Take in the user's among these modules, and all that their import statements name. Returns all names."""
+        """Read the user's modules among `names` and, recursively, among their imports. Return all names reached."""
         reached: set[str] = set()
         while names:
             name = names.pop()
@@ -68,11 +68,12 @@ class Sources:
             parent = name.rpartition(".")[0]
             names += [parent] if parent else []
             if text is not None:
-                with suppress(SyntaxError):  # importing it will say so
+                with suppress(SyntaxError):  # the import reports the error later
                     names += imports_in(text.compiled(), parent if text.folders is None else name)
         return reached
 
     def _text(self, name: str) -> ModuleText | None:
+        """Return the source of a user's module, read on first use, or None if the name is not such a module."""
         if name in self.texts:
             return self.texts[name]
         parent, _, last = name.rpartition(".")
@@ -88,11 +89,12 @@ class Sources:
 
 
 def _is_source(spec: ModuleSpec) -> bool:
+    """Return whether a module is a .py file, or a package without an __init__.py."""
     return spec.origin is None or spec.origin.endswith(".py")
 
 
 def imports_in(code: CodeType, package: str) -> Iterator[str]:
-    """What its import statements name, at any depth. In `from a import b`, b may be a module too."""
+    """Yield the module names in the code's import statements, at any depth. `from a import b` gives a and a.b."""
     for kind, details in ModuleFinder().scan_opcodes(code):
         if kind == "store":
             continue
@@ -107,6 +109,8 @@ def imports_in(code: CodeType, package: str) -> Iterator[str]:
 
 
 class _Loader(SourceFileLoader):
+    """A module loader that runs the stored source instead of reading the file."""
+
     text: ModuleText
 
     def get_code(self, fullname: str) -> CodeType:
@@ -114,20 +118,21 @@ class _Loader(SourceFileLoader):
 
 
 class _Importer(MetaPathFinder):
-    """Imports a run's modules from their text, whether or not their files exist on this machine."""
+    """An import hook that loads a run's modules from stored source, even if their files are not on this machine."""
 
     def __init__(self) -> None:
         self.sources: Sources | None = None
         self.imported: set[str] = set()
-        self.displaced: dict[str, ModuleType] = {}  # what the process itself had imported under those names
-        self.open_blocks = 0  # of `imports_restored`
+        self.displaced: dict[str, ModuleType] = {}  # modules of the same names that were imported before
+        self.open_blocks = 0  # the number of active `imports_restored` blocks
         self.lock = threading.Lock()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Return a spec that loads a user's module from its source, or None to leave the import to Python."""
         if self.sources is None:
             return None
         text = self.sources.texts.get(name)
-        if text is None:  # as when its name is put together
+        if text is None:  # not read in advance, for example because its name is computed at run time
             top, _, below = name.partition(".")
             if top in OURS or (below and top not in self.imported):
                 return None
@@ -144,6 +149,7 @@ class _Importer(MetaPathFinder):
         return spec
 
     def forget(self) -> None:
+        """Remove the modules that this importer has loaded from `sys.modules`."""
         for name in self.imported:
             sys.modules.pop(name, None)
         self.imported.clear()
@@ -154,7 +160,10 @@ _IMPORTER = _Importer()
 
 
 def install(sources: Sources, *, afresh: bool = False) -> None:
-    """Import from these from now on. Nothing that an earlier run left in a module survives; `afresh`, nor this one."""
+    """Make later imports of the user's modules use `sources`.
+
+    Modules imported for an earlier run are discarded, with all their state. With `afresh`, so are those of this run.
+    """
     with _IMPORTER.lock:
         if _IMPORTER not in sys.meta_path:
             sys.meta_path.insert(sys.meta_path.index(PathFinder), _IMPORTER)
@@ -166,13 +175,13 @@ def install(sources: Sources, *, afresh: bool = False) -> None:
 
 
 def count_imported() -> int:
-    """How many of the user's modules this run has imported."""
+    """Return the number of the user's modules that this run has imported."""
     return len(_IMPORTER.imported)
 
 
 @contextmanager
 def imports_restored() -> Iterator[None]:
-    """Undo `install` on leaving, so that the user's own `import` and `reload` see their modules and files again."""
+    """Undo `install` on exit, so that the user's own `import` and `reload` see their modules and files again."""
     with _IMPORTER.lock:
         _IMPORTER.open_blocks += 1
     try:

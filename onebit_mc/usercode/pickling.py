@@ -1,7 +1,7 @@
-"""A user's object as bytes that any worker can rebuild it from.
+"""Pickling of a user's object, so that any worker can rebuild it.
 
-All of the user's own code travels by value, as it is in memory now: what a notebook or a script defines, and the
-modules that are not installed. Installed packages go by name.
+All of the user's own code is pickled by value, as it currently is in memory: what a notebook or a script defines, and
+the modules that are not installed. Installed packages are pickled by name.
 """
 
 import functools
@@ -22,15 +22,15 @@ from onebit_mc.usercode.generators import GLOBAL_GENERATORS
 from onebit_mc.usercode.packages import OURS, is_own
 
 CACHED_FUNCTION = type(functools.cache(print))
-ID_PLACE = -2  # of a class's random id, among the arguments from which cloudpickle rebuilds it
-kept_functions: dict[str, Any] = {}  # cached and compiled ones, which all copies in a process share during a run
+ID_PLACE = -2  # the index of a class's random id among the arguments from which cloudpickle rebuilds the class
+kept_functions: dict[str, Any] = {}  # cached and compiled functions, shared within a process during a run
 _REGISTRY_LOCK = threading.RLock()
 
 
 class Pickler(cloudpickle.Pickler):
-    """Cloudpickle, taught what users' code holds. Use it within `own_code_by_value`.
+    """A cloudpickle pickler that also handles what users' code often holds, such as caches and CVXPY problems.
 
-    Objects pickled with the same `run_id` share their classes when they are rebuilt.
+    Use it within `own_code_by_value`. Objects pickled with the same `run_id` share their classes when they are rebuilt.
     """
 
     def __init__(self, file: io.BytesIO, run_id: str) -> None:
@@ -38,7 +38,7 @@ class Pickler(cloudpickle.Pickler):
         self._run_id = run_id
 
     def reducer_override(self, obj: Any) -> Any:
-        """As `__reduce__` gives it, or NotImplemented for the usual way."""
+        """Return how to rebuild an object, as `__reduce__` does, or NotImplemented for standard pickling."""
         key = f"{self._run_id} {id(obj)}"
         if id(obj) in GLOBAL_GENERATORS:  # a copy would not be seeded
             return pkgutil.resolve_name, (GLOBAL_GENERATORS[id(obj)],)
@@ -59,7 +59,7 @@ class Pickler(cloudpickle.Pickler):
             return functools.cached_property, (obj.func,), {"attrname": obj.attrname}
         try:
             reduced = super().reducer_override(obj)
-        except NameError:  # from Python 3.14 on, an annotation is evaluated only now
+        except NameError:  # from Python 3.14 on, annotations are first evaluated here, and may fail
             reduced = super().reducer_override(_without_annotations(obj))
         if isinstance(obj, type) and reduced is not NotImplemented and len(reduced[1]) > 2:  # built-in types have fewer
             # With the live class's id, unpickling in this process would overwrite that class's methods with copies
@@ -71,23 +71,25 @@ class Pickler(cloudpickle.Pickler):
 
 
 def is_a(obj: object, kind: str) -> bool:
-    """Whether it is of the class MODULE:NAME, from a library that is not imported for asking."""
+    """Return whether `obj` is an instance of the class `kind`, written MODULE:NAME, without importing the module."""
     module, _, name = kind.partition(":")
     return module in sys.modules and isinstance(obj, getattr(sys.modules[module], name, ()))
 
 
 def _kept(key: str, make: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    """Return the function kept under `key` in this process, building it with `make(**arguments)` on first use."""
     if key not in kept_functions:
         kept_functions[key] = make(**arguments)
     return kept_functions[key]
 
 
 def _with_cache(function: Callable[..., Any], **parameters: Any) -> Any:
+    """Return the function wrapped in a new `lru_cache` with the given parameters."""
     return functools.lru_cache(**parameters)(function)
 
 
 def _npz_archive(arrays: dict[str, Any]) -> NpzFile:
-    """Return an open .npz archive of these arrays, held in memory."""
+    """Return an open .npz archive of the arrays, held in memory."""
     file = io.BytesIO()
     np.savez(file, **arrays)
     file.seek(0)
@@ -95,13 +97,17 @@ def _npz_archive(arrays: dict[str, Any]) -> NpzFile:
 
 
 def _cvxpy_problem(kind: Any, objective: Any, constraints: Any, count: int) -> Any:
-    """CVXPY tells variables apart by a count in each process. New ones here must not get the numbers of these."""
+    """Rebuild a CVXPY problem, and advance this process's CVXPY id counter to at least `count`.
+
+    CVXPY identifies variables by a counter in each process, and new variables must not reuse the ids of unpickled ones.
+    """
     counter = sys.modules["cvxpy"].lin_ops.lin_utils.ID_COUNTER
     counter.count = max(counter.count, count)
     return kind(objective, constraints)
 
 
 def _without_annotations(function: FunctionType) -> FunctionType:
+    """Return a copy of a function without its type annotations."""
     copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
     copy.__kwdefaults__ = function.__kwdefaults__
     vars(copy).update(vars(function))
@@ -109,14 +115,17 @@ def _without_annotations(function: FunctionType) -> FunctionType:
 
 
 def travels(module: str | None) -> bool:
-    """Whether that module is the user's, or one that no import would bring back. Only within `own_code_by_value`."""
+    """Return whether a module is pickled by value, because it is the user's or cannot be imported again.
+
+    The answer is valid only within `own_code_by_value`.
+    """
     top = str(module).partition(".")[0]
     return top == "__main__" or top in cloudpickle.list_registry_pickle_by_value() or module not in sys.modules
 
 
 @contextmanager
 def own_code_by_value() -> Iterator[None]:
-    """Have cloudpickle treat the user's imported modules as it treats a notebook's cells."""
+    """Make cloudpickle pickle the user's imported modules by value, as it does a notebook's cells."""
     with _REGISTRY_LOCK:
         settled = {"__main__", *OURS, *cloudpickle.list_registry_pickle_by_value()}
         own = []
@@ -133,7 +142,7 @@ def own_code_by_value() -> Iterator[None]:
 
 
 def dumps(obj: object, run_id: str) -> bytes:
-    """Within `own_code_by_value`."""
+    """Return an object pickled with `Pickler`. Call this function within `own_code_by_value`."""
     file = io.BytesIO()
     Pickler(file, run_id).dump(obj)
     return file.getvalue()

@@ -1,4 +1,4 @@
-"""One run's use of the user's code in one process. Nothing that an earlier run has loaded or cached reaches it."""
+"""The state of the user's code for one run in one process, isolated from what earlier runs loaded or cached."""
 
 import sys
 from collections.abc import Callable
@@ -15,29 +15,31 @@ from onebit_mc.usercode.watching import Watcher, watched
 
 
 class Session:
-    """Runs trials under watch, so that none depends on being the first in its process."""
+    """A runner of trials that tracks their imports and file reads, so that no result depends on running first."""
 
     def __init__(self, run_id: str) -> None:
         self.run_id = run_id
         self._watcher = Watcher()
         self._built: set[int] = set()  # the recipes' hashes
-        self._uncached: set[str] = set()  # the ids of points that read anew in each trial, and need no second run
+        self._uncached: set[str] = set()  # ids of points that reread their files in each trial, so need no rerun
 
     def watch(self, trial: Callable[[], Outcome], point_id: str, plugins: list[Plugin]) -> Outcome:
-        """Importing and loading may draw random numbers, and a torch that is imported late has missed its seed.
+        """Run a trial while recording the files that it reads, and return its outcome.
 
-        So each plug-in is built once beforehand, and a trial that has still loaded something is run once more.
+        Importing modules and loading files may draw random numbers, and torch misses its seed if it is imported during
+        a trial. So each plug-in is built once beforehand, and a trial that still loads something new is run a second
+        time.
         """
         with watched(self._watcher):
             for plugin in plugins:
                 if hash(plugin.recipe) not in self._built:
                     self._built.add(hash(plugin.recipe))
-                    with suppress(Exception, SystemExit):  # the trial will say so
+                    with suppress(Exception, SystemExit):  # the trial reports the error
                         plugin.build()
-            imported, files = _imported(), len(self._watcher.inputs)
+            imported, files = _import_counts(), len(self._watcher.inputs)
             outcome = trial()
             opened = list(self._watcher.inputs.values())[files:] if len(self._watcher.inputs) > files else []
-            if _imported() != imported or (opened and point_id not in self._uncached):
+            if _import_counts() != imported or (opened and point_id not in self._uncached):
                 outcome = trial()
                 if opened and all(file.is_read_again for file in opened):
                     self._uncached.add(point_id)
@@ -46,17 +48,18 @@ class Session:
         return outcome
 
     def reads(self, plugins: list[Plugin]) -> Reads:
-        """The files that may have reached these so far."""
+        """Return the files that may have influenced the plug-ins so far, with hashes of their contents."""
         return self._watcher.reads([plugin.part for plugin in plugins if plugin.part])
 
 
-def _imported() -> tuple[int, int]:
-    """How many of the user's modules, and how many packages that are not ours."""
+def _import_counts() -> tuple[int, int]:
+    """Return the numbers of imported user modules and of imported packages outside `OURS`."""
     return modules.count_imported(), _count_packages(len(sys.modules))
 
 
 @lru_cache(maxsize=1)
 def _count_packages(num_modules: int) -> int:
+    """Return the number of imported packages outside `OURS`. `num_modules` serves only as the cache key."""
     return len({name.partition(".")[0] for name in list(sys.modules) if not name.startswith("_")} - OURS)
 
 
@@ -64,7 +67,7 @@ _session = Session(run_id="")
 
 
 def session_of(sources: modules.Sources) -> Session:
-    """The one that is under way, or a new one if these are another run's."""
+    """Return the session of the run that `sources` belongs to, starting it if needed, and install its modules."""
     global _session
     is_new = _session.run_id != sources.run_id
     if is_new:

@@ -14,7 +14,7 @@ from onebit_mc.usercode.plugins import locate
 
 
 def import_target(target: str, sources: modules.Sources, *, must_be_callable: bool = True) -> Any:
-    """From the files as they are now, which join `sources`."""
+    """Import and return the object with the dotted name `target`, adding its current source files to `sources`."""
     top = target.partition(".")[0]
     if top == "__main__":
         raise ValueError(f"{target}: workers cannot import __main__; name the class by its file, as in my_file.MyClass")
@@ -26,7 +26,10 @@ def import_target(target: str, sources: modules.Sources, *, must_be_callable: bo
 
 
 def warn_of_own_generator(example: object, name: str) -> None:
-    """A class is built anew for each trial, and so is any generator that it makes and keeps."""
+    """Warn if an instance of a user's class holds its own random generator.
+
+    The instance is rebuilt for each trial, so its generator may repeat the same numbers in every trial.
+    """
     with own_code_by_value():
         walk = Walk(getattr(example, "__dict__", {}), modules.Sources([]))
     if REPEATS in walk.hazards:
@@ -34,7 +37,7 @@ def warn_of_own_generator(example: object, name: str) -> None:
 
 
 def known_targets(targets: Sequence[str], sources: modules.Sources) -> tuple[str, Code]:
-    """One fingerprint for a class and any that its keys name, and what results keep of them."""
+    """Return one fingerprint for a user's class and the code that its keys name, with the `Code` record to store."""
     found = [import_target(target, sources, must_be_callable=False) for target in targets]
     with own_code_by_value():
         walk = Walk(found, sources)
