@@ -1,1 +1,1 @@
-"""Geometry, path loss, fading and channel files. Knows arrays only."""
+"""Network geometry, path loss, fading models and channel files. This package works on plain arrays only."""

@@ -1,9 +1,9 @@
-"""Small-scale fading. A channel model is any object with `draw(layout, rng) -> h`, path loss included.
+"""Small-scale fading models: objects whose `draw(layout, rng)` returns a channel h, path loss included.
 
 For channel estimation, `covariance(layout)` gives the mean of h h^H for each BS and UE.
 
-Each BS has a uniform linear array along the y axis, half a wavelength apart. A wave from azimuth θ reaches antenna m
-with the phase exp(+jπ m sin θ).
+Each BS has a uniform linear array along the y axis, with antennas half a wavelength apart. A wave from azimuth θ
+reaches antenna m with the phase exp(+jπ m sin θ).
 """
 
 import math
@@ -16,9 +16,9 @@ import numpy as np
 from onebit_mc.network.scenarios import Layout
 from onebit_mc.units import MAX_DB, Array, check_range, complex_normal, linear
 
-# Where the two Fourier series behind `Correlated` are cut off.
+# These constants set where the two Fourier series in `_wave_grid` are truncated.
 DENSITY_CUTOFF = 7  # order times spread in radians; the angle density's harmonics are exp(-7²/2) = 2e-11 there
-STEERING_MARGIN = 8  # a safety margin past order πM, in units of (πM)^(1/3), the scale on which Bessel functions die
+STEERING_MARGIN = 8  # orders beyond πM for M antennas, in units of (πM)^(1/3), the decay scale of Bessel functions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,11 +29,11 @@ class Rayleigh:
     """
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """Draw one channel.
+        """Draw one channel realization with uncorrelated Rayleigh fading.
 
         Args:
-            layout: The positions, with `gain_db` filled in.
-            rng: The source of the fading.
+            layout: The positions of the BSs and UEs, with `gain_db` filled in.
+            rng: The random generator for the fading.
 
         Returns:
             The complex channel (bs, antenna, ue), path loss included.
@@ -42,7 +42,7 @@ class Rayleigh:
         return _with_gain(layout, complex_normal(rng, (num_ues, num_bs, num_antennas)))
 
     def covariance(self, layout: Layout) -> Array:
-        """The antennas are independent, so the linear gains (bs, ue) of the `layout` say it all."""
+        """Return the linear gains (bs, ue) of the `layout`, which define the covariance of independent antennas."""
         return _gain(layout)
 
 
@@ -63,11 +63,11 @@ class Correlated:
         check_range("spread_deg", self.spread_deg, 0.1, 180)
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """Draw one channel.
+        """Draw one channel realization with spatially correlated Rayleigh fading.
 
         Args:
-            layout: The positions, with `gain_db` filled in.
-            rng: The source of the fading.
+            layout: The positions of the BSs and UEs, with `gain_db` filled in.
+            rng: The random generator for the fading.
 
         Returns:
             The complex channel (bs, antenna, ue), path loss included.
@@ -79,29 +79,32 @@ class Correlated:
         return _with_gain(layout, fading.reshape(num_ues, num_bs, num_antennas))
 
     def covariance(self, layout: Layout) -> Array:
-        """R for each BS and UE of the `layout`, (bs, antenna, antenna, ue)."""
+        """Return the spatial covariance R for each BS and UE of the `layout`, (bs, antenna, antenna, ue)."""
         num_bs, num_antennas, num_ues = layout.shape
         wave_power, steering = self._waves(layout)
-        return _from_first_columns(layout, (wave_power @ steering).reshape(num_ues, num_bs, num_antennas))
+        return _toeplitz_covariances(layout, (wave_power @ steering).reshape(num_ues, num_bs, num_antennas))
 
     def _waves(self, layout: Layout) -> tuple[Array, Array]:
-        """Each link's power from each direction, (ue · bs, wave), and the array's responses, (wave, antenna)."""
+        """Return the powers and the steering vectors of the plane waves that make up the channel of each link.
+
+        The powers have the shape (ue · bs, wave), and the steering vectors (wave, antenna).
+        """
         grid = _wave_grid(layout.num_antennas, math.radians(self.spread_deg))
         from_array_axis = layout.angle_rad.T.reshape(-1, 1) + math.pi / 2
         orders = np.arange(len(grid.harmonics))
         wave_power = np.cos(from_array_axis * orders) @ grid.harmonics
-        return np.maximum(wave_power, 0), grid.steering  # the cut-off series can dip just below zero
+        return np.maximum(wave_power, 0), grid.steering  # the truncated series can dip just below zero
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rician:
-    """Rician fading: a line of sight on top of scattering.
+    """Rician fading: a line-of-sight component plus scattering.
 
     The channel from UE k to BS b is √(δ_bk / (κ + 1)) · (√κ exp(jφ) a(θ) + s). Here δ_bk is the large-scale gain, φ a
     uniform phase drawn for each link, a(θ) the array's response to the UE's azimuth, and s scattering of unit power.
 
     Args:
-        k_factor_db: κ, the power of the line of sight over that of the scattering, in dB.
+        k_factor_db: The Rician factor κ, the ratio of line-of-sight power to scattered power, in dB.
         spread_deg: The angular spread of the scattering in degrees, as in `Correlated`. None stands for `Rayleigh`.
     """
 
@@ -110,25 +113,29 @@ class Rician:
 
     def __post_init__(self) -> None:
         check_range("k_factor_db", self.k_factor_db, -MAX_DB, MAX_DB)
-        self._scattering()  # which checks spread_deg
+        self._scattering()  # building the scattering model checks spread_deg
 
     def _scattering(self) -> Rayleigh | Correlated:
+        """Return the fading model of the scattered component: correlated if `spread_deg` is set, else Rayleigh."""
         return Rayleigh() if self.spread_deg is None else Correlated(spread_deg=self.spread_deg)
 
     def draw_scattered(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """As `draw`, with all the power in the scattering, for the later taps of a wideband channel."""
+        """Draw a channel with the full gain but no line of sight, for the later taps of a wideband channel."""
         return self._scattering().draw(layout, rng)
 
     def covariance_scattered(self, layout: Layout) -> Array:
-        """Return the covariance of `draw_scattered` for the `layout`, in the form of `covariance`."""
+        """Return the covariance of the channel without a line of sight, for each BS and UE of the `layout`.
+
+        It is (bs, antenna, antenna, ue) for correlated scattering, and the linear gains (bs, ue) otherwise.
+        """
         return self._scattering().covariance(layout)
 
     def draw(self, layout: Layout, rng: np.random.Generator) -> Array:
-        """Draw one channel.
+        """Draw one channel realization with Rician fading.
 
         Args:
-            layout: The positions, with `gain_db` filled in.
-            rng: The source of the fading.
+            layout: The positions of the BSs and UEs, with `gain_db` filled in.
+            rng: The random generator for the fading.
 
         Returns:
             The complex channel (bs, antenna, ue), path loss included.
@@ -141,24 +148,29 @@ class Rician:
         return (np.sqrt(k_factor) * direct + scattered) / np.sqrt(k_factor + 1)
 
     def covariance(self, layout: Layout) -> Array:
-        """For each BS and UE of the `layout`, (bs, antenna, antenna, ue). The line of sight's phase is not known."""
+        """Return the channel covariance for each BS and UE of the `layout`, (bs, antenna, antenna, ue).
+
+        The phase of the line of sight is unknown, so the channel has zero mean.
+        """
         scattered = self.covariance_scattered(layout)
         if scattered.ndim == 2:
             scattered = scattered[:, None, None] * np.eye(layout.num_antennas)[..., None]
-        direct = _from_first_columns(layout, _steering(layout.angle_rad.T, layout.num_antennas))
+        direct = _toeplitz_covariances(layout, _steering(layout.angle_rad.T, layout.num_antennas))
         k_factor = linear(self.k_factor_db)
         return (k_factor * direct + scattered) / (k_factor + 1)
 
 
 def _gain(layout: Layout) -> Array:
+    """Return the large-scale gains of a layout as linear power ratios, (bs, ue)."""
     assert layout.gain_db is not None
     return linear(layout.gain_db)
 
 
-def _from_first_columns(layout: Layout, columns: Array) -> Array:
-    """Covariances (bs, antenna, antenna, ue), from the first columns (ue, bs, antenna) of those at unit power.
+def _toeplitz_covariances(layout: Layout, columns: Array) -> Array:
+    """Build channel covariances (bs, antenna, antenna, ue), path loss included, from their first columns.
 
-    On a uniform array, an entry depends only on how far its two antennas are apart.
+    `columns` is (ue, bs, antenna), at unit power. On a uniform linear array an entry depends only on how far apart its
+    two antennas are, so each covariance is a Hermitian Toeplitz matrix.
     """
     antennas = np.arange(layout.num_antennas)
     apart = antennas[:, None] - antennas
@@ -168,36 +180,39 @@ def _from_first_columns(layout: Layout, columns: Array) -> Array:
 
 
 def _with_gain(layout: Layout, fading: Array) -> Array:
-    """The channel (bs, antenna, ue), from fading of unit power as (ue, bs, antenna).
+    """Apply the large-scale gains to unit-power fading (ue, bs, antenna), and return the channel (bs, antenna, ue).
 
-    Fading is drawn in that order so that one more UE leaves the others' draws alone.
+    Fading is drawn with the UE axis first, so that adding a UE does not change the fading of the other UEs.
     """
     amplitude = np.sqrt(_gain(layout))
     return fading.transpose(1, 2, 0) * amplitude[:, None]
 
 
 def _steering(angle_rad: Array, num_antennas: int) -> Array:
-    """The array's response to waves from these azimuths, with the antennas on a new last axis."""
+    """Return the array's steering vectors for waves from the given azimuths, with the antennas on a new last axis."""
     return np.exp(1j * math.pi * np.sin(angle_rad)[..., None] * np.arange(num_antennas))
 
 
 class _WaveGrid(NamedTuple):
+    """Plane waves from evenly spaced directions: their steering vectors, and the Fourier series of their powers."""
+
     steering: Array  # (wave, antenna)
     harmonics: Array  # (order, wave): what cos(order · a UE's angle) adds to the power of each wave
 
 
 @lru_cache(maxsize=2)
 def _wave_grid(num_antennas: int, spread: float) -> _WaveGrid:
-    """Plane waves from fixed directions, from which `Correlated` builds every link without factorising its covariance.
+    """Return the plane waves from which `Correlated` builds each link's channel without factorising its covariance.
 
-    R is an integral over the angle of arrival. The midpoint rule turns it into a sum over an even grid, and that is the
-    covariance of independent waves from the grid's directions, each with the power that the density gives it. For
-    periodic functions the rule is exact if the grid is finer than their harmonics, so the grid is sized by those of the
-    density plus those of the steering vector. The latter are Bessel functions, which die out past order πM.
+    The covariance R is an integral over the angle of arrival. The midpoint rule turns it into a sum over a uniform
+    grid. That sum is the covariance of independent waves from the grid's directions, each with the power that the
+    angular density gives it. For periodic functions the rule is exact if the grid resolves all their harmonics, so the
+    grid's size follows from the harmonics of the density plus those of the steering vector. The latter are Bessel
+    functions (the Jacobi-Anger expansion), which decay quickly beyond order πM for M antennas.
 
-    Angles are taken from the array's axis. The array cannot tell its two sides apart, so the density is folded onto
-    [0, π], and half as many waves will do. For a UE at the angle α it is then the cosine series
-    (1 + 2 Σ_n exp(-(n · spread)² / 2) cos(n α) cos(n · angle)) / π, with `spread` in radians.
+    Angles are measured from the array's axis. The array cannot tell its two sides apart, so the density is folded onto
+    [0, π], which halves the number of waves. For a UE at the angle α, the density is then the cosine series (1 + 2 Σ_n
+    exp(-(n · spread)² / 2) cos(n α) cos(n · angle)) / π, with `spread` in radians.
     """
     orders = np.arange(math.ceil(DENSITY_CUTOFF / spread) + 1)[:, None]
     aperture = math.pi * num_antennas

@@ -1,4 +1,4 @@
-"""Large-scale gains from geometry."""
+"""The path-loss and shadowing model, which gives large-scale gains from the positions of the BSs and UEs."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,13 @@ MIN_DISTANCE_M = 1  # the gain would be infinite at a BS
 class PathLoss:
     """Log-distance path loss with log-normal shadowing.
 
-    The gain is δ = at_1m_db - 10 · exponent · log10(d) + shadowing, in dB, where d is the 3-D distance in metres, held
-    to at least 1. Shadowing is Gaussian in dB, independent between BSs, and correlated between two UEs as
+    The gain is δ = at_1m_db - 10 · exponent · log10(d) + shadowing, in dB, where d is the 3-D distance in metres, taken
+    as at least 1. Shadowing is Gaussian in dB, independent between BSs, and correlated between two UEs as
     2^(-their distance / decorrelation_m).
 
     Args:
         at_1m_db: The gain at 1 m, in dB. A loss is negative.
-        exponent: The power of the distance with which the gain falls: 2 in free space.
+        exponent: The path-loss exponent, which is 2 in free space.
         shadowing_db: The standard deviation of the shadowing, in dB.
         decorrelation_m: The distance between two UEs at which the correlation of their shadowing is one half.
     """
@@ -40,8 +40,8 @@ class PathLoss:
         """Draw the large-scale gains of one drop.
 
         Args:
-            layout: The positions.
-            rng: The source of the shadowing.
+            layout: The positions of the BSs and UEs.
+            rng: The random generator for the shadowing.
 
         Returns:
             The gains δ in dB, (bs, ue).
@@ -58,7 +58,10 @@ class PathLoss:
 
 
 def _square_root(correlation: Array) -> Array:
-    """The symmetric root, by eigenvalues. Cholesky would fail: UEs at one spot make the correlation singular."""
+    """Return the symmetric square root of a correlation matrix, from its eigendecomposition.
+
+    A Cholesky factorisation would fail for UEs at the same position, which make the matrix singular.
+    """
     values, vectors = np.linalg.eigh(correlation)
     roots = np.sqrt(np.maximum(values, 0))
     return (vectors * roots) @ vectors.T

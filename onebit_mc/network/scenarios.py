@@ -1,4 +1,4 @@
-"""Where the BSs and UEs are. A scenario is any object with `draw(rng) -> Layout`."""
+"""Scenarios, which place the BSs and UEs. A scenario is any object with `draw(rng) -> Layout`."""
 
 import math
 from dataclasses import dataclass
@@ -18,15 +18,15 @@ MAX_M = 1e7  # the longest distance, in metres
 
 @dataclass(frozen=True)
 class Layout:
-    """One drop: where the BSs and UEs stand. A scenario's `draw(rng)` returns it.
+    """The positions of the BSs and UEs in one drop, as a scenario's `draw(rng)` returns them.
 
     Args:
         bs_m: The positions of the BSs in metres, (bs, 2) or (bs, 3). A missing height is stored as 0.
-        ue_m: The same for the UEs, (ue, 2) or (ue, 3).
-        num_antennas: The antennas of each BS.
+        ue_m: The positions of the UEs in metres, (ue, 2) or (ue, 3).
+        num_antennas: The number of antennas at each BS.
         noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
         gain_db: The large-scale gains in dB, (bs, ue). With None, the configured path loss fills them in.
-        wrap_m: The side in metres of a square whose opposite edges are joined. With None, the plane is open.
+        wrap_m: The side in metres of a square whose opposite edges are joined (wrap-around), or None for no wrapping.
 
     Example:
         >>> import numpy as np
@@ -47,7 +47,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         for name in ("bs_m", "ue_m"):
-            object.__setattr__(self, name, _in_space(name, getattr(self, name)))
+            object.__setattr__(self, name, _checked_positions(name, getattr(self, name)))
         check_size(len(self.bs_m), self.num_antennas, len(self.ue_m))
         gain_shape = (len(self.bs_m), len(self.ue_m))
         if self.gain_db is not None and np.shape(self.gain_db) != gain_shape:
@@ -59,7 +59,7 @@ class Layout:
         return len(self.bs_m), self.num_antennas, len(self.ue_m)
 
     def offsets_m(self, origins_m: Array) -> Array:
-        """The vectors from some points to each UE or, with `wrap_m`, to its nearest image.
+        """Return the vectors from given points to each UE or, with `wrap_m`, to its nearest wrapped-around image.
 
         Args:
             origins_m: The points in metres, (origin, 3), such as `bs_m`.
@@ -80,8 +80,8 @@ class Layout:
         return np.arctan2(offsets[..., 1], offsets[..., 0])
 
 
-def _in_space(name: str, positions: object) -> Array:
-    """Checked positions as a new array (row, 3)."""
+def _checked_positions(name: str, positions: object) -> Array:
+    """Check rows of [x, y] or [x, y, z], and return them as a new array (row, 3). A missing height becomes 0."""
     try:
         points = as_array(positions).astype(float)
     except (TypeError, ValueError):
@@ -95,12 +95,12 @@ def _in_space(name: str, positions: object) -> Array:
 
 
 def _at_height(points_m: Array, height_m: float) -> Array:
-    """From (row, 2) to (row, 3)."""
+    """Append a common height to 2-D points (row, 2), and return the 3-D points (row, 3)."""
     return np.column_stack([points_m, np.full(len(points_m), height_m)])
 
 
 def check_size(num_bs: int, num_antennas: int, num_ues: int) -> None:
-    """Refuse counts that are not whole and positive, or too large to simulate. `num_antennas` is per BS."""
+    """Check that the numbers of BSs, antennas per BS and UEs are positive integers, and small enough to simulate."""
     check_range("num_bs", num_bs, 1, MAX_ANTENNAS, whole=True)
     check_range("num_antennas", num_antennas, 1, MAX_ANTENNAS // num_bs, whole=True)
     check_range("num_ues", num_ues, 1, MAX_UES, whole=True)
@@ -111,9 +111,9 @@ class SingleBS:
     """One BS at the origin, and UEs at given distances from it. All heights are 0.
 
     Args:
-        num_antennas: The antennas of each BS.
+        num_antennas: The number of antennas at each BS.
         num_ues: The number of UEs.
-        distance_m: From the origin to the UEs, a number or one per UE.
+        distance_m: The distance from the origin to the UEs, a number or one per UE.
         sector_deg: The width of the sector about the x axis in which each UE gets a uniform azimuth. At 0, all UEs
             stand on the axis.
         noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
@@ -135,10 +135,11 @@ class SingleBS:
 
     @property
     def _bs_m(self) -> list[list[float]]:
+        """The position of the BS in metres, as one row of [x, y, z]."""
         return [[0, 0, 0]]
 
     def draw(self, rng: np.random.Generator) -> Layout:
-        """One drop, with the UEs' azimuths drawn from `rng`."""
+        """Return the layout of one drop, with the UEs' azimuths drawn from `rng`."""
         angle = math.radians(self.sector_deg) * (rng.random(self.num_ues) - 0.5)
         ue_m = np.zeros((self.num_ues, 3))
         ue_m[:, 0] = np.cos(angle) * self.distance_m
@@ -151,13 +152,13 @@ class TwoBS(SingleBS):
     """One BS at the origin and one on the x axis, and UEs at given distances from the first. All heights are 0.
 
     Args:
-        num_antennas: The antennas of each BS.
+        num_antennas: The number of antennas at each BS.
         num_ues: The number of UEs.
-        distance_m: From the origin to the UEs, a number or one per UE.
+        distance_m: The distance from the origin to the UEs, a number or one per UE.
         sector_deg: The width of the sector about the x axis in which each UE gets a uniform azimuth. At 0, all UEs
             stand on the axis.
         noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
-        spacing_m: From the first BS to the second.
+        spacing_m: The distance between the two BSs.
     """
 
     spacing_m: float = 100.0
@@ -168,6 +169,7 @@ class TwoBS(SingleBS):
 
     @property
     def _bs_m(self) -> list[list[float]]:
+        """The positions of the two BSs in metres, as rows of [x, y, z]."""
         return [[0, 0, 0], [self.spacing_m, 0, 0]]
 
 
@@ -177,13 +179,13 @@ class CellFree:
 
     Args:
         num_bs: The number of BSs.
-        num_antennas: The antennas of each BS.
+        num_antennas: The number of antennas at each BS.
         num_ues: The number of UEs.
         side_m: The side of the square, which has a corner at the origin.
-        placement: `grid` puts the BSs at the centres of even cells. `random` drops them as it does the UEs.
+        placement: `grid` puts the BSs on a regular grid, and `random` drops them uniformly, like the UEs.
         bs_height_m: The height of every BS.
         ue_height_m: The height of every UE.
-        wrap_around: Join the square's opposite edges, so that no UE is at a border.
+        wrap_around: Whether to join the square's opposite edges, so that no UE is at a border.
         noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
     """
 
@@ -205,8 +207,8 @@ class CellFree:
         check_range("noise_floor_dbm", self.noise_floor_dbm, -MAX_DB, MAX_DB)
 
     def draw(self, rng: np.random.Generator) -> Layout:
-        """One drop, with the UEs and any random BSs drawn from `rng`."""
-        ue_rng, bs_rng = rng.spawn(2)  # so that a sweep over one count leaves the other positions alone
+        """Return the layout of one drop, with the positions of the UEs and of any random BSs drawn from `rng`."""
+        ue_rng, bs_rng = rng.spawn(2)  # so that changing the number of UEs does not move the BSs, or the reverse
         bs_in_unit_square = self._grid() if self.placement == "grid" else bs_rng.random((self.num_bs, 2))
         ue_in_unit_square = ue_rng.random((self.num_ues, 2))
         bs_m = _at_height(self.side_m * bs_in_unit_square, self.bs_height_m)
@@ -215,7 +217,10 @@ class CellFree:
         return Layout(bs_m, ue_m, self.num_antennas, self.noise_floor_dbm, wrap_m=wrap_m)
 
     def _grid(self) -> Array:
-        """Cell centres in the unit square. If the count is no square, the rows differ by one BS at most."""
+        """Return the BS positions (bs, 2) on a regular grid in the unit square, each at the centre of its rectangle.
+
+        If the number of BSs is not a perfect square, the rows differ by at most one BS.
+        """
         num_rows = round(math.sqrt(self.num_bs))
         rows = np.array_split(np.arange(self.num_bs), num_rows)
         centres = []
@@ -232,13 +237,13 @@ class Positions:
     """BSs and UEs at coordinates that you give.
 
     Args:
-        bs: Rows of [x, y] or [x, y, z] in metres, or the path of a table or an array file that holds them.
-        ue: The same for the UEs.
-        num_antennas: The antennas of each BS.
+        bs: The BS positions as rows of [x, y] or [x, y, z] in metres, or the path of a table or array file of them.
+        ue: The UE positions, in any form that `bs` takes.
+        num_antennas: The number of antennas at each BS.
         num_ues: How many of the rows of `ue` each drop picks at random. With None, all are used in order.
         noise_floor_dbm: The noise power per antenna without dithering, a number or one per BS.
         bs_variable: The array's name, if the file `bs` has several.
-        ue_variable: The same for `ue`.
+        ue_variable: The array's name, if the file `ue` has several.
     """
 
     bs: str | list[list[float]]
@@ -258,12 +263,13 @@ class Positions:
 
     @cached_property
     def _points(self) -> tuple[Array, Array]:
+        """The BS positions (bs, 3) and all the given UE positions (ue, 3), in metres."""
         return _inline_or_from_file("bs", self.bs, self.bs_variable), _inline_or_from_file(
             "ue", self.ue, self.ue_variable
         )
 
     def draw(self, rng: np.random.Generator) -> Layout:
-        """One drop. If there are more rows than `num_ues`, `rng` picks among them."""
+        """Return the layout of one drop. If `ue` has more rows than `num_ues`, `rng` picks among them."""
         bs_m, ue_m = self._points
         if self.num_ues is not None and self.num_ues < len(ue_m):
             picked = rng.permutation(len(ue_m))[: self.num_ues]
@@ -272,6 +278,7 @@ class Positions:
 
 
 def _inline_or_from_file(name: str, given: str | list[list[float]], variable: str | None) -> Array:
+    """Return checked positions (row, 3) for the scenario key `name`, which holds coordinates or a file's path."""
     if isinstance(given, str):
-        return _in_space(name, read_positions(Path(given), variable, f"scenario.{name}_variable"))
-    return _in_space(name, given)
+        return _checked_positions(name, read_positions(Path(given), variable, f"scenario.{name}_variable"))
+    return _checked_positions(name, given)

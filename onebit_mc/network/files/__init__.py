@@ -1,1 +1,1 @@
-"""Channels, gains and positions from users' files."""
+"""Readers of channels, large-scale gains and positions from users' files."""

@@ -1,4 +1,4 @@
-"""A file's arrays as one in the model's order of axes, however the file orders them and stores complex numbers."""
+"""A view of a file's arrays as one complex array in the model's axis order, however the file stores them."""
 
 import math
 import tempfile
@@ -22,11 +22,11 @@ from onebit_mc.network.files.channel_source import Piece, Source
 from onebit_mc.network.files.formats.stored import Stored
 from onebit_mc.units import Array, check_range
 
-MAX_STACK_BYTES = 2**28  # in memory; a larger stack goes into a temporary file
+MAX_STACK_BYTES = 2**28  # the largest stack of arrays kept in memory; a larger one goes into a temporary file
 
 
 class _Outline(NamedTuple):
-    """A `Piece` after its file has been closed."""
+    """The name of one stacked array and the texts that its * matched: a `Piece` that needs no open file."""
 
     name: str
     file_labels: tuple[str, ...]
@@ -34,17 +34,17 @@ class _Outline(NamedTuple):
 
 
 class OrderedChannel:
-    """Reads blocks of a file as complex arrays (realization, bs, antenna, ue, subcarrier), with gaps as NaN.
+    """A reader of blocks of a channel file, as complex arrays (realization, bs, antenna, ue, subcarrier).
 
-    The arguments after `source` are `ChannelFile`'s. Unless `is_wideband`, a file's subcarriers or taps are a further
-    axis.
+    Missing values are NaN. `axes`, `index`, `sum_over` and `num_bs` are as in `ChannelFile`. Unless `is_wideband`, a
+    file's subcarriers or taps are an extra axis, which must be indexed or summed over.
 
     Attributes:
-        shape: Of the whole channel, after `num_bs` has split the antennas.
+        shape: The channel's shape (realization, bs, antenna, ue), after `num_bs` has split the antennas.
         holds_taps: Whether the last axis of a block is an impulse response, in place of subcarriers.
-        subcarriers: The length of that axis in the file; 1 in a narrow band.
-        used: The indices along it that blocks contain. The caller may narrow them down.
-        terms: How many values of the file are added up for each of the channel's.
+        subcarriers: The length of that axis in the file; 1 for a narrowband channel.
+        used: The indices along that axis which blocks contain. The caller may restrict them.
+        terms: The number of the file's values that are summed into each channel coefficient.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class OrderedChannel:
         self._whole = (*AXES, PAIR, self._band_axis) if is_wideband else (*AXES, PAIR)  # the axes that are read whole
         if is_wideband:
             self._check_band_axis(source, names, front)
-        self._check_further_names(names)
+        self._check_extra_axes(names)
         check_pair(source, names[front:])
         if front:
             self._stored = self._stacked(source, _grid(outlines, one_per_star=front == form.stars), names[front:], form)
@@ -92,7 +92,7 @@ class OrderedChannel:
             )
 
     def block(self, realizations: slice, ues: slice) -> Array:
-        """Those realizations and UEs at all antennas: (realization, bs, antenna, ue, subcarrier)."""
+        """Read the given realizations and UEs at all antennas, as (realization, bs, antenna, ue, subcarrier)."""
         order = (*AXES, self._band_axis)
         data, axes = self._reduced(self._stored, self._axes, {"realization": realizations, "ue": ues})
         if PAIR in axes:
@@ -110,23 +110,24 @@ class OrderedChannel:
         return data.reshape(len(data), num_bs, num_antennas, *data.shape[-2:])
 
     def _remaining(self, axes: list[str]) -> list[str]:
-        """Those that are neither picked from nor summed."""
+        """Return the axis names that remain once the extra axes have been indexed or summed over."""
         return [axis for axis in axes if axis in self._whole]
 
     def _reduced(self, stored: Stored, axes: list[str], slices: Mapping[str, slice]) -> tuple[Array, list[str]]:
-        """The array without its further axes, and the names of the others."""
+        """Read slices of an array, index or sum over its extra axes, and return it with the remaining axis names."""
         index: list[int | slice] = []
         for axis in axes:
             is_whole = axis in (*self._whole, *self._summed)
             index.append(slices.get(axis, slice(None)) if is_whole else self._index.get(axis, 0))
-        unnamed = [0] * (len(stored.shape) - len(axes))  # the second axis of one of MATLAB's columns
+        unnamed = [0] * (len(stored.shape) - len(axes))  # the second axis of a MATLAB column vector
         data = stored.read((*index[: len(stored.shape)], *unnamed))
         read_axes = [axis for axis, entry in zip(axes, index, strict=True) if isinstance(entry, slice)]
-        data = data.reshape(*data.shape, *[1] * (len(read_axes) - data.ndim))  # those that MATLAB left out
+        data = data.reshape(*data.shape, *[1] * (len(read_axes) - data.ndim))  # restore axes that MATLAB dropped
         summed = tuple(place for place, axis in enumerate(read_axes) if axis in self._summed)
         return data.sum(axis=summed) if summed else data, self._remaining(axes)
 
     def _check_band_axis(self, source: Source, names: list[str], front: int) -> None:
+        """Check that a channel for OFDM has an evenly spaced subcarrier or tap axis, neither indexed nor summed."""
         axis = self._band_axis
         if axis in (*self._index, *self._summed):
             narrow = f"channel.sum_over: {TAP}" if self.holds_taps else f"channel.index.{SUBCARRIER}: 0"
@@ -150,17 +151,19 @@ class OrderedChannel:
             if name == axis and dim in stored.labels:
                 check_subcarrier_labels(stored.labels[dim](), source.name, axis)
 
-    def _check_further_names(self, names: list[str]) -> None:
-        further = [axis for axis in names if axis not in (*AXES, PAIR)]
+    def _check_extra_axes(self, names: list[str]) -> None:
+        """Check that `channel.index` and `channel.sum_over` name only extra axes, and never the same axis."""
+        extra = [axis for axis in names if axis not in (*AXES, PAIR)]
         keys = {f"channel.index.{axis}": axis for axis in self._index}
         keys |= {f"channel.sum_over={axis}": axis for axis in self._summed}
         for key, axis in keys.items():
-            if axis not in further:
+            if axis not in extra:
                 raise ValueError(f"{key} must name an axis in channel.axes that is not in {AXES}")
             if axis in self._index and axis in self._summed:
                 raise ValueError(f"give either channel.index.{axis} or channel.sum_over={axis}, not both")
 
     def _check_sizes(self, axes: list[str], shape: tuple[int, ...]) -> None:
+        """Check each axis's length: 2 for complex parts, enough for `channel.index`, 1 for an unused extra axis."""
         for place, axis in enumerate(axes):
             size = shape[place] if place < len(shape) else 1
             if axis == PAIR and size != 2:
@@ -173,7 +176,10 @@ class OrderedChannel:
                 )
 
     def _stacked(self, source: Source, grid: tuple[int, ...], own_axes: list[str], form: Form) -> Stored:
-        """All pieces in one array, each without its further axes. An empty one, as for a UE with no path, is zeros."""
+        """Stack all the source's arrays along the leading axes `grid`, after removing their extra axes.
+
+        An empty array, as for a UE with no propagation path, becomes zeros.
+        """
         front = len(grid)
         stack: Any = None
         for place, piece in zip(np.ndindex(grid), source.pieces(), strict=True):
@@ -181,7 +187,7 @@ class OrderedChannel:
                 continue
             if len(piece.stored.shape) != len(own_axes) and not piece.stored.is_matlab:
                 raise ValueError(
-                    f"{piece.name} has the shape {piece.stored.shape}, and the others {len(own_axes)} axes"
+                    f"{piece.name} has the shape {piece.stored.shape}, but the others have {len(own_axes)} axes"
                 )
             self._check_sizes(own_axes, piece.stored.shape)
             data, _ = self._reduced(piece.stored, own_axes, {})
@@ -214,9 +220,9 @@ def check_pair(source: Source, axes: list[str]) -> None:
 
 
 def survey(source: Source) -> tuple[list[_Outline], Form]:
-    """One pass over the pieces, for their shapes."""
+    """Inspect every array of a channel source, and return the name and labels of each, and their common `Form`."""
     outlines = []
-    fullest: Piece | None = None
+    example: Piece | None = None
     is_complex = False
     for piece in source.pieces():
         stored = piece.stored
@@ -224,25 +230,28 @@ def survey(source: Source) -> tuple[list[_Outline], Form]:
         if stored.size == 0:
             continue
         is_complex = is_complex or stored.is_complex()
-        if fullest is not None and stored.dims and fullest.stored.dims and stored.dims != fullest.stored.dims:
-            raise ValueError(f"{piece.name} has the axes {stored.dims}, and {fullest.name} {fullest.stored.dims}")
-        if fullest is None or _long_axes(stored) > _long_axes(fullest.stored):
-            fullest = piece
-    if fullest is None:
+        if example is not None and stored.dims and example.stored.dims and stored.dims != example.stored.dims:
+            raise ValueError(f"{piece.name} has the axes {stored.dims}, and {example.name} {example.stored.dims}")
+        if example is None or _shape_rank(stored) > _shape_rank(example.stored):
+            example = piece
+    if example is None:
         raise ValueError(f"the channel is empty: {source.listing}")
-    patterns = [labels for labels in (fullest.file_labels, fullest.array_labels) if labels]
+    patterns = [labels for labels in (example.file_labels, example.array_labels) if labels]
     stars = sum(map(len, patterns))
-    stored = fullest.stored
+    stored = example.stored
     return outlines, Form(stored.shape, stored.dims, is_complex, stored.is_matlab, stars, len(patterns), source.listing)
 
 
-def _long_axes(stored: Stored) -> tuple[int, int]:
-    """Its number of axes and then the last one's length, by which the fullest of several arrays is found."""
+def _shape_rank(stored: Stored) -> tuple[int, int]:
+    """Return an array's number of axes and its last axis's length, to rank arrays when MATLAB has dropped axes."""
     return len(stored.shape), stored.shape[-1]
 
 
 def _grid(outlines: list[_Outline], *, one_per_star: bool) -> tuple[int, ...]:
-    """The lengths of the axes in front. Every combination of their labels must be there."""
+    """Return the lengths of the leading axes along which arrays are stacked, and check that no array is missing.
+
+    There is one axis for each *, or without `one_per_star` one for the files and one for the arrays in a file.
+    """
     places: list[tuple[Any, ...]] = [(*each.file_labels, *each.array_labels) for each in outlines]
     if not one_per_star:
         places = [tuple(labels for labels in (each.file_labels, each.array_labels) if labels) for each in outlines]
@@ -256,7 +265,8 @@ def _grid(outlines: list[_Outline], *, one_per_star: bool) -> tuple[int, ...]:
 
 
 def _zeros(shape: tuple[int, ...], dtype: type) -> Array:
+    """Return an array of zeros, which is mapped to a temporary file if it is larger than MAX_STACK_BYTES."""
     if math.prod(shape) * np.dtype(dtype).itemsize <= MAX_STACK_BYTES:
         return np.zeros(shape, dtype)
-    with tempfile.TemporaryFile() as file:  # the map outlives it
+    with tempfile.TemporaryFile() as file:  # the memory map stays valid after the file is closed
         return np.memmap(file, dtype, "w+", shape=shape)

@@ -15,33 +15,33 @@ from onebit_mc.network.files.channel_source import Source
 from onebit_mc.radio.links.grid import used_subcarriers
 from onebit_mc.units import MAX_DB, Array, BadKey, check_range, linear
 
-Subset = tuple[int, ...]  # of a file's UEs, in rising order
+Subset = tuple[int, ...]  # indices of a file's UEs, in increasing order
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelFile:
     """Channels from a file: which array to read, and what its axes mean.
 
-    The file decides the BSs, the antennas and the path loss. Its values are amplitudes, so that |h|² is the received
-    power over the sent power. Complex numbers may be native, a compound of real and imaginary fields, two arrays, or an
-    axis of length 2.
+    The file decides the BSs, the antennas and the path loss. Its values are amplitudes, so that |h|² is the ratio of
+    received to transmitted power. Complex numbers may be native, a compound of real and imaginary fields, two arrays,
+    or an axis of length 2.
 
     Args:
         path: A .npy, .npz, MATLAB (v5 to v7.3), HDF5 or netCDF (3 or 4) file. With a * in it, or as a list, it names
-            several, which make one more axis in front.
-        variable: The array's name, if the file has several; or two names, for the real and imaginary halves. A / leads
-            into a struct, a cell array or a group, and a * makes one more axis in front.
+            several files, which are stacked along a new leading axis.
+        variable: The array's name, if the file has several; or two names, for the real and imaginary parts. A / leads
+            into a struct, a cell array or a group, and a * stacks the matching arrays along a new leading axis.
         axes: The names of the axes in the file's order, out of `realization`, `bs`, `antenna`, `ue` and `part`, for the
-            real and imaginary parts. OFDM also needs `subcarrier` or `tap`.
-            One that is left out has length 1, `antenna` may repeat, and a trailing `part`
-            need not be named. Only a file that names its own axes does without.
-        index: The entry to take on each further axis, by the name that it has in `axes`, such as {"subcarrier": 3}.
-        sum_over: The further axis or axes to add up, such as that of the paths.
-        num_bs: Splits the antenna axis into this many BSs, in consecutive blocks.
+            real and imaginary parts. OFDM also needs `subcarrier` or `tap`. An axis that is left out has length 1,
+            `antenna` may repeat, and a trailing `part` need not be named. Any other name marks an extra axis. This key
+            is optional only if the file names its own axes.
+        index: The entry to take on each extra axis, by the name that it has in `axes`, such as {"subcarrier": 3}.
+        sum_over: The extra axis or axes to sum over, such as that of the propagation paths.
+        num_bs: The number of BSs into which the antenna axis is split, in consecutive blocks.
         gain_db: A power gain for all values, applied after `normalize`.
-        normalize: Scale the mean of |h|² over the file to 1.
+        normalize: Whether to scale the mean of |h|² over the file to 1.
         drop_nan: The axis along which entries with a NaN are left out. Without it, a NaN is an error.
-        drop_silent: Leave out the UEs that no antenna hears.
+        drop_silent: Whether to leave out the UEs whose channel is zero at every antenna.
     """
 
     path: str | list[str]
@@ -62,23 +62,24 @@ class ChannelFile:
 
     @property
     def summed(self) -> list[str]:
-        """The axes of `sum_over`."""
+        """The names of the axes in `sum_over`, always as a list."""
         return [self.sum_over] if isinstance(self.sum_over, str) else self.sum_over or []
 
 
 class ChannelArray:
-    """The file seen as a complex array (realization, bs, antenna, ue), scaled and without gaps. `stack` closes it.
+    """A channel file, seen as a scaled complex array (realization, bs, antenna, ue) without missing values.
 
-    An array `in_memory`, with those axes, takes the place of the file. `unused` is the key of `waveform=ofdm`.
+    The file stays open until `stack` is closed. An array `in_memory`, with those axes, replaces the file. `unused` is
+    the value of `waveform.unused`.
 
     Attributes:
-        shape: Of that array.
-        subcarriers: The number of its subcarriers or taps if it `is_wideband`, on one more axis; and otherwise 1.
+        shape: The lengths of the axes (realization, bs, antenna, ue).
+        subcarriers: The length of the additional subcarrier or tap axis if `is_wideband`, and otherwise 1.
         holds_taps: Whether that axis is an impulse response.
         used: The indices along that axis which `read` returns.
-        empty: Those of them whose subcarrier is zero throughout.
+        empty: The indices in `used` whose subcarrier is zero throughout.
         dropped: How many entries were left out along `spec.drop_nan`.
-        is_heard: Whether any antenna hears a UE, (realization, ue).
+        is_heard: Whether a UE's channel is non-zero at any antenna, (realization, ue).
         silent_bs: The indices of the BSs whose channel is zero throughout.
         snapshots: The realizations' indices in the file. Identical realizations share the index of the first.
         mean_gain: The mean of |h|² after scaling, linear, without the UEs that `spec.drop_silent` leaves out.
@@ -110,7 +111,7 @@ class ChannelArray:
         self._is_wideband = is_wideband
         self.subcarriers = self._channel.subcarriers
         self.holds_taps = self._channel.holds_taps
-        self.empty = self._leave_out(unused) if is_wideband and not self.holds_taps else np.arange(0)
+        self.empty = self._skip_unused_subcarriers(unused) if is_wideband and not self.holds_taps else np.arange(0)
         self.used = self._channel.used
         found = scan(self._channel, self.name, spec.drop_nan)
         self._kept = found.kept
@@ -124,10 +125,10 @@ class ChannelArray:
         self._scale = math.sqrt(linear(spec.gain_db) / reference_gain)
         self.mean_gain = mean_gain * self._scale**2
 
-    def _leave_out(self, unused: list[int] | str | None) -> Array:
+    def _skip_unused_subcarriers(self, unused: list[int] | str | None) -> Array:
         """Stop reading the unused subcarriers, and return the indices of the empty ones that remain."""
         empty = empty_subcarriers(self._channel)
-        if len(empty) == self.subcarriers:  # the scan says what is wrong
+        if len(empty) == self.subcarriers:  # `scan` reports this case as an error
             return empty
         try:
             self._channel.used = used_subcarriers(self.subcarriers, empty if unused == "empty" else unused or ())
@@ -136,7 +137,10 @@ class ChannelArray:
         return np.intersect1d(empty, self._channel.used)
 
     def read(self, realization: int, ues: Array) -> tuple[Array, Array]:
-        """h ([subcarrier,] bs, antenna, ue) for those UEs, and their indices in the file. Only kept entries count."""
+        """Return one realization's channel ([subcarrier,] bs, antenna, ue) for `ues`, and their indices in the file.
+
+        `realization` and `ues` count only the entries that were kept after dropping NaN.
+        """
         if self._file_stamp() != self._stamp:
             raise ValueError(f"{self._path} changed during the run: put it back, or start again in another folder")
         kept_realizations, kept_bs, kept_antennas, kept_ues = self._kept
@@ -153,6 +157,7 @@ class ChannelArray:
         return by_subcarrier if self._is_wideband else by_subcarrier[0], file_ues
 
     def _file_stamp(self) -> tuple[int, int] | None:
+        """Return the file's size and modification time, to detect changes during a run; None for an array in memory."""
         if self.is_in_memory:
             return None
         status = self._path.stat()
@@ -160,14 +165,17 @@ class ChannelArray:
 
 
 class FileDraws:
-    """Realizations from a file, none twice. They go round the file's own, with other UEs each time round.
+    """A sequence of distinct channel realizations from a file.
+
+    The sequence cycles through the file's own realizations (snapshots), and takes a different subset of the UEs in each
+    cycle.
 
     Attributes:
-        shape: Of each draw: (bs, antenna, ue).
-        disjoint: How many draws share no column of the file. Later ones reuse its UEs in new combinations.
-        capacity: How many different draws there are.
+        shape: The shape of each realization, (bs, antenna, ue).
+        disjoint: How many realizations share no UE's channel vector. Later ones reuse UEs in new combinations.
+        capacity: How many different realizations the file can give.
         skipped: How many of the file's realizations have too few UEs left after `drop_silent`.
-        uses_all_ues: Whether the draws have nothing to choose, and so are the same for every seed.
+        uses_all_ues: Whether every realization takes all available UEs, and so is the same for every seed.
     """
 
     def __init__(self, array: ChannelArray, num_ues: int, seed: int) -> None:
@@ -192,7 +200,7 @@ class FileDraws:
         self._subsets: dict[int, list[Subset]] = defaultdict(list)
 
     def snapshots(self, realizations: Array) -> Array:
-        """The indices in the file that those draws come from."""
+        """Return the index of the file's snapshot from which each of the given realizations is taken."""
         return self.array.snapshots[self._rows[realizations % len(self._rows)]]
 
     def check_count(self, realizations: int) -> None:
@@ -204,23 +212,31 @@ class FileDraws:
             )
 
     def draw(self, realization: int) -> tuple[Array, Array]:
-        """As `ChannelArray.read`. It does not depend on what was drawn before."""
+        """Return a realization's channel ([subcarrier,] bs, antenna, ue), and the indices of its UEs in the file.
+
+        The result does not depend on which realizations were drawn before.
+        """
         self.check_count(realization + 1)
-        turn, place = divmod(realization, len(self._rows))
+        cycle, place = divmod(realization, len(self._rows))
         row = int(self._rows[place])
-        if turn >= len(self._subsets[row]):
-            count = min(2 * turn + 1, self._subsets_per_row)  # twice the need, since dealing starts over each time
+        if cycle >= len(self._subsets[row]):
+            # `_first_subsets` starts from the beginning on each call, so ask for twice as many as are needed.
+            count = min(2 * cycle + 1, self._subsets_per_row)
             self._subsets[row] = self._first_subsets(row, count)
-        return self.array.read(row, np.array(self._subsets[row][turn]))
+        return self.array.read(row, np.array(self._subsets[row][cycle]))
 
     def _first_subsets(self, row: int, count: int) -> list[Subset]:
-        """Shuffle and deal, again and again, skipping any hand dealt before."""
+        """Return the first `count` distinct random subsets of `num_ues` UEs for the file's snapshot `row`.
+
+        The UEs are shuffled and split into disjoint subsets. This is repeated, and subsets that were already found are
+        skipped, until there are enough.
+        """
         rng = np.random.default_rng([self.seed, row])
-        dealt: dict[Subset, None] = {}  # a set that keeps its order
+        found_subsets: dict[Subset, None] = {}  # a set that keeps its order
         pool = np.flatnonzero(self._in_pool[row])
-        while len(dealt) < count:
-            deck = pool[rng.permutation(len(pool))]
-            hands = deck[: len(deck) // self.num_ues * self.num_ues].reshape(-1, self.num_ues)
-            for hand in np.sort(hands).tolist():
-                dealt[tuple(hand)] = None
-        return list(dealt)[:count]
+        while len(found_subsets) < count:
+            shuffled = pool[rng.permutation(len(pool))]
+            subsets = shuffled[: len(shuffled) // self.num_ues * self.num_ues].reshape(-1, self.num_ues)
+            for subset in np.sort(subsets).tolist():
+                found_subsets[tuple(subset)] = None
+        return list(found_subsets)[:count]

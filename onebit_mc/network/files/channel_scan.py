@@ -1,4 +1,4 @@
-"""One pass over a channel file, which finds its gaps, its silent UEs and its mean gain without holding it in memory."""
+"""A block-by-block pass over a channel file, which finds its gaps (NaN), its all-zero UEs and its mean gain."""
 
 import hashlib
 import math
@@ -11,25 +11,26 @@ from onebit_mc.network.files.axis_names import AXES
 from onebit_mc.network.files.channel_axes import OrderedChannel
 from onebit_mc.units import Array
 
-BLOCK = 2**21  # values read at once
+BLOCK_VALUES = 2**21  # values read at once
 
 
 class Scan(NamedTuple):
-    """What is left of a channel once its gaps are dropped."""
+    """The findings of a pass over a channel file: which entries to keep, their mean gain, and which are zero."""
 
     kept: list[Array]  # the indices to keep on each of AXES
     dropped: int  # how many entries were left out along `drop_nan`
-    mean_gain: float  # of |h|² over the rest
-    is_heard: Array  # by any antenna, for the kept (realization, ue)
+    mean_gain: float  # the mean of |h|² over the kept entries
+    is_heard: Array  # whether a UE's channel is non-zero at any antenna, for the kept (realization, ue)
     silent_bs: Array  # the indices of the BSs whose channel is zero throughout
     original: Array  # for each kept realization, the index of the first one in the file with the same values
 
 
 def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
-    """Leave out the entries along the axis `drop_nan` that hold a gap, and refuse gaps that cannot be dropped.
+    """Read a whole channel once, and return the entries to keep after those with NaN along `drop_nan` are dropped.
 
-    |h|² is summed for each entry of each axis. A NaN then spoils exactly the sums of the realization, the BS, the
-    antenna and the UE that it belongs to, so one pass shows what dropping along any axis would cost.
+    A NaN that cannot be dropped is an error. |h|² is summed for each entry of each axis. A NaN then spreads to exactly
+    the sums of its own realization, BS, antenna and UE, so one pass shows how many entries would be lost by dropping
+    along any axis.
     """
     sums, is_heard, first_gap, digests = _sums_by_axis(channel)
     intact = [np.isfinite(totals) for totals in sums]
@@ -43,7 +44,9 @@ def scan(channel: OrderedChannel, name: str, drop_nan: str | None) -> Scan:
             values = channel.block(slice(row, row + 1), slice(ue, ue + 1))[0, bs, antenna, 0]
             where += f", subcarrier {channel.used[np.argmin(np.isfinite(values))]}"
         has_empty = has_subcarriers and len(empty_subcarriers(channel))
-        advice = "waveform.unused=empty leaves out its subcarriers without values" if has_empty else _advice(intact)
+        advice = (
+            "waveform.unused=empty leaves out its subcarriers without values" if has_empty else _advice_on_gaps(intact)
+        )
         raise ValueError(f"{name} has NaN gaps, first at {where}; {advice}")
 
     kept = [np.arange(size) for size in channel.shape]
@@ -71,7 +74,7 @@ def empty_subcarriers(channel: OrderedChannel) -> Array:
 
 
 def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | None, Array]:
-    """Read the whole channel once.
+    """Read the whole channel once, and collect the power sums and other findings that `scan` needs.
 
     Returns:
         For each axis, the sum of |h|² at each of its entries; which UEs are received, (realization, ue); the indices of
@@ -98,11 +101,11 @@ def _sums_by_axis(channel: OrderedChannel) -> tuple[list[Array], Array, Array | 
 
 
 def _blocks(channel: OrderedChannel) -> Iterator[tuple[list[int], Array]]:
-    """The whole channel in blocks of about BLOCK values, each with the four indices of its first value."""
+    """Yield a whole channel in blocks of about BLOCK_VALUES values, each after the four indices of its first value."""
     count, num_bs, num_antennas, num_ues = channel.shape
     per_ue = num_bs * num_antennas * channel.terms * channel.subcarriers
-    ues_at_once = min(max(BLOCK // per_ue, 1), num_ues)
-    realizations_at_once = max(BLOCK // (per_ue * ues_at_once), 1)
+    ues_at_once = min(max(BLOCK_VALUES // per_ue, 1), num_ues)
+    realizations_at_once = max(BLOCK_VALUES // (per_ue * ues_at_once), 1)
     for realization in range(0, count, realizations_at_once):
         realizations = slice(realization, realization + realizations_at_once)
         for ue in range(0, num_ues, ues_at_once):
@@ -110,10 +113,10 @@ def _blocks(channel: OrderedChannel) -> Iterator[tuple[list[int], Array]]:
             yield [realization, 0, 0, ue], channel.block(realizations, ues)
 
 
-def _advice(intact: list[Array]) -> str:
-    """Suggest dropping along the axis that keeps the largest share."""
+def _advice_on_gaps(intact: list[Array]) -> str:
+    """Return the fix to suggest for NaN values: drop entries along the axis that keeps the largest fraction."""
     best = int(np.argmax([entries.mean() for entries in intact]))
     if not intact[best].any():
-        return "fill them"
+        return "fill them in the file, because every choice of channel.drop_nan would leave nothing"
     lost = np.count_nonzero(~intact[best])
     return f"channel.drop_nan={AXES[best]} leaves out {lost} of {len(intact[best])}"

@@ -13,7 +13,7 @@ from onebit_mc.units import Array
 
 
 class Piece(NamedTuple):
-    """One array, with what each * stands for in its file's name and in its own."""
+    """One array of a channel source, with the text that each * matched in the file's name and in the array's name."""
 
     name: str  # for messages
     file_labels: tuple[str, ...]
@@ -22,14 +22,15 @@ class Piece(NamedTuple):
 
 
 class Source:
-    """`stack` closes the first file. Any others are open only while `pieces` is at them, as there may be thousands.
+    """The files and arrays that make up a channel, as `channel.path` and `channel.variable` select them.
 
-    An array `in_memory` takes the place of the file.
+    The first file stays open until `stack` is closed. There may be thousands of other files, so each is open only while
+    `pieces` yields its arrays. An array `in_memory` replaces the file.
 
     Attributes:
-        name: Of the file or files, for messages.
-        files: Their paths.
-        listing: What the first one holds, in words.
+        name: The name of the file or files, for messages.
+        files: The paths of the files.
+        listing: A description of the first file's arrays, for messages.
     """
 
     def __init__(
@@ -48,27 +49,31 @@ class Source:
         self.listing = variables.listing(self.files[0].name, self._first)
 
     def pieces(self) -> Iterator[Piece]:
-        """In the order in which they are stacked."""
+        """Yield every selected array of every file, in the order in which they are stacked."""
         yield from self._pieces_of(self._matches[0], self._first)
         for file in self._matches[1:]:
             with open_arrays(Path(file.name)) as arrays:
                 yield from self._pieces_of(file, arrays)
 
     def _pieces_of(self, file: Match, arrays: Arrays) -> Iterator[Piece]:
+        """Yield the selected arrays of one open file, each with its name and labels."""
         file_name = Path(file.name).name
         for match, stored in self._chosen(file_name, arrays):
             name = f"{match.name} in {file_name}" if len(arrays) > 1 else file_name
             yield Piece(name, file.labels, match.labels, stored)
 
     def _chosen(self, file_name: str, arrays: Arrays) -> list[tuple[Match, Stored]]:
-        """Real and imaginary halves come joined. Without `variable`, the file must hold just one array."""
+        """Return the arrays of one file that `variable` selects, with real and imaginary arrays joined as complex.
+
+        Without `variable`, the file must hold just one array.
+        """
         wanted = self.variable or variables.only_one(arrays) or []
         patterns = [wanted] if isinstance(wanted, str) else wanted
         found = [variables.chosen(arrays, pattern) for pattern in patterns]
         if len(found) not in (1, 2) or not all(found):
             unmatched = [pattern for pattern, each in zip(patterns, found, strict=True) if not each]
             reason = f"no array matches {unmatched[0]}; " if unmatched else ""
-            raise ValueError(f"{reason}{variables.listing(file_name, arrays)}\n{_advice(arrays)}")
+            raise ValueError(f"{reason}{variables.listing(file_name, arrays)}\n{_advice_on_variable(arrays)}")
         if len(found) == 1:
             return found[0]
 
@@ -78,18 +83,22 @@ class Source:
         )
         if real_places != imag_places:
             raise ValueError(
-                f"the halves of channel.variable={wanted} differ in number, shape or order of axes: "
-                f"{variables.listing(file_name, arrays)}"
+                f"the real and imaginary arrays of channel.variable={wanted} differ in number, shape or "
+                f"order of axes: {variables.listing(file_name, arrays)}"
             )
         if any(stored.is_complex() for _, stored in (reals[0], imags[0])):
             raise ValueError(f"channel.variable={wanted} must name two real arrays, or one complex one")
         return [(match, variables.paired(real, imag)) for (match, real), (_, imag) in zip(reals, imags, strict=True)]
 
 
-def _advice(arrays: Arrays) -> str:
+def _advice_on_variable(arrays: Arrays) -> str:
+    """Return advice on how to set `channel.variable`, with the file's most likely channel array as the example."""
     proposal = variables.likely_channel(arrays)
     if proposal is None:
         return "those are single numbers, and no channel; text, tables, sparse matrices and objects are not read"
     if proposal.startswith("["):
-        return f"choose one, or a real and an imaginary half, as in 'channel.variable={proposal}'"
-    return f"choose one, as in 'channel.variable={proposal}', or two halves, as in 'channel.variable=[REAL,IMAG]'"
+        return f"choose one array, or a real and an imaginary array, as in 'channel.variable={proposal}'"
+    return (
+        f"choose one, as in 'channel.variable={proposal}', or a real and an imaginary array, as in "
+        "'channel.variable=[REAL,IMAG]'"
+    )

@@ -1,4 +1,4 @@
-"""A text table of gains, with a row per BS and a column per UE.
+"""A reader of text tables of large-scale gains, with a row per BS and a column per UE.
 
 Headings and labels may be words or ids. An id looks like a gain, so whole numbers count as ids only where something
 else shows it: they count up from 0 or 1, or stand beside a corner cell. Where they may be either, the table is refused.
@@ -23,11 +23,11 @@ from onebit_mc.network.files.number_tables import (
 from onebit_mc.units import Array
 
 GAPS = ("nan", "na", "n/a", "#n/a")
-LEAST_RISING = 3  # whole numbers in rising order, from which they look like ids
+MIN_ID_COUNT = 3  # this many increasing whole numbers, or more, may be ids
 
 
 def read_gains(path: Path) -> Array:
-    """(bs, ue), without any title, header and columns of labels."""
+    """Read a text table of gains in dB as an array (bs, ue), skipping any title, header and columns of labels."""
     rows, delimiter = read_rows(path, "gains", is_header=lambda words: False)
     header: list[str] = []
     while len(rows) > 1 and _is_heading(rows[0].cells):
@@ -50,25 +50,30 @@ def _first_column(rows: list[Row]) -> list[str]:
 
 
 def _is_word(cell: str) -> bool:
+    """Return whether a table cell holds a word, and not a number or a mark for a missing value."""
     return bool(WORD.match(cell)) and math.isnan(number_in(cell)) and cell.lower() not in GAPS
 
 
 def _are_whole(cells: list[str]) -> bool:
+    """Return whether every cell is an unsigned whole number."""
     return all(cell.isdecimal() for cell in cells)
 
 
 def _count_up(cells: list[str]) -> bool:
-    """Whether they read 0, 1, 2 … or 1, 2, 3 …, as no real gains do."""
+    """Return whether the cells read 0, 1, 2 … or 1, 2, 3 …, as ids do and real gains never do."""
     return len(cells) > 1 and any(cells == [str(start + step) for step in range(len(cells))] for start in (0, 1))
 
 
 def _stem(cell: str) -> str:
-    """Of a heading such as "UE 3"."""
+    """Return a heading in lower case without digits, spaces and punctuation, such as "ue" for "UE 3"."""
     return re.sub(r"[\W\d]", "", cell).strip("_").lower()
 
 
 def _is_heading(cells: list[str]) -> bool:
-    """A title, or the UEs' names or ids, perhaps behind corner cells. "BS 3" or "north" would label a row of gains."""
+    """Return whether a row is a title, or a header of UE names or ids, perhaps after corner cells.
+
+    A first cell such as "BS 3" or "north" is not a corner cell: it labels a row of gains.
+    """
     names = [cell for cell in cells if not cell.isdecimal()]
     if any(not math.isnan(number_in(cell)) or cell.lower() in GAPS for cell in names):
         return False
@@ -80,6 +85,7 @@ def _is_heading(cells: list[str]) -> bool:
 
 
 def _are_labels(column: list[str], header: list[str]) -> bool:
+    """Return whether a table's first column holds the names or ids of the BSs, and not gains."""
     if all(map(_is_word, column)) or _count_up(column):
         return True
     is_unlike_the_ues = len(header) > 1 and (not header[0] or _stem(header[0]) != _stem(header[-1]))
@@ -87,6 +93,7 @@ def _are_labels(column: list[str], header: list[str]) -> bool:
 
 
 def _check_header(path: Path, header: list[str], first_column: list[str]) -> None:
+    """Refuse a gain table whose headings show a column of totals, a row per link, or a row per UE."""
     meanings = [meaning(_stem(cell)) for cell in header]
     if any(cell.lower() in TOTALS for cell in header):
         raise ValueError(f"{path} has a column of totals: delete it")
@@ -98,15 +105,17 @@ def _check_header(path: Path, header: list[str], first_column: list[str]) -> Non
 
 
 def _refuse_ids(path: Path, rows: list[Row]) -> None:
+    """Refuse a table without a header whose first row or column could be either ids or gains."""
     for where, cells in (("row", rows[0].cells), ("column", _first_column(rows))):
-        if len(cells) >= LEAST_RISING and _are_whole(cells) and (np.diff([int(cell) for cell in cells]) > 0).all():
+        if len(cells) >= MIN_ID_COUNT and _are_whole(cells) and (np.diff([int(cell) for cell in cells]) > 0).all():
             raise ValueError(
-                f"{path}: its first {where} ({', '.join(cells[:LEAST_RISING])} …) may be ids or gains; "
+                f"{path}: its first {where} ({', '.join(cells[:MIN_ID_COUNT])} …) may be ids or gains; "
                 f"delete the ids, or write the gains with a decimal mark, as in {cells[0]}.0"
             )
 
 
 def _gains(path: Path, row: Row, width: int) -> list[float]:
+    """Return the gains in dB in one row of a table, after checking that it has `width` numbers."""
     if len(row.cells) != width:
         raise ValueError(
             f"{path}, line {row.line}: {len(row.cells)} gains, not {width}; decimal commas need semicolons"

@@ -1,4 +1,4 @@
-"""Tables of numbers as spreadsheets, NumPy and MATLAB save them: what positions and gains have in common."""
+"""Shared code for reading tables of positions and gains, as spreadsheets, NumPy and MATLAB save them."""
 
 import csv
 import math
@@ -15,8 +15,8 @@ from onebit_mc.units import Array
 MAX_BYTES = 10**8
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 DELIMITERS = ";\t|,"  # the comma is last, because it may be a decimal mark
-TOTALS = ("total", "grand total", "sum", "mean", "average")  # labels of rows that are no data
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand or so, or about one
+TOTALS = ("total", "grand total", "sum", "mean", "average")  # labels of summary rows
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is ambiguous: it may mean 1234 or 1.234
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?[,;\t])")  # but not a spreadsheet's #DIV/0!
 QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|])) *"(?:[^"]|"")*"(?= *(?:[,;\t|]|$))', re.MULTILINE)
 WORD = re.compile(r"\W*[^\W\d]")  # a letter comes before any digit
@@ -30,7 +30,7 @@ class Row(NamedTuple):
 
 
 class NamedArray(NamedTuple):
-    """From a file of arrays."""
+    """An array read from a file, with its axis names and whether MATLAB or Octave wrote it."""
 
     values: Array
     dims: tuple[str, ...]
@@ -38,12 +38,15 @@ class NamedArray(NamedTuple):
 
 
 def is_array_file(path: Path) -> bool:
-    """And not a text table."""
+    """Return whether a file holds arrays, such as .npy or .mat, and not a text table, by its content or extension."""
     return reader_for(path) is not None or path.suffix.lower() in ARRAY_SUFFIXES
 
 
 def read_array(path: Path, variable: str | None, key: str) -> NamedArray:
-    """The array of that name, or the file's only one. `key` is the one that names it."""
+    """Read the array named `variable` from a file, or the file's only array if no name is given.
+
+    `key` is the config key that sets `variable`, for the error message.
+    """
     with open_arrays(path) as arrays:
         found = variables.chosen(arrays, variable or variables.only_one(arrays) or "")
         if len(found) != 1:
@@ -53,7 +56,10 @@ def read_array(path: Path, variable: str | None, key: str) -> NamedArray:
 
 
 def read_rows(path: Path, what: str, is_header: Callable[[list[str]], object]) -> tuple[list[Row], str | None]:
-    """The rows that hold anything, and their delimiter. A comment counts only if `is_header` accepts its words."""
+    """Return the non-empty rows of a text table, and its delimiter, which is None for whitespace.
+
+    A comment line is kept only if `is_header` accepts its words. `what` names the table's content in errors.
+    """
     all_lines = _numbered_lines(read_text(path, max_bytes=MAX_BYTES))
     lines = [(number, line) for number, line in all_lines if _has_content(line, is_header)]
     if not lines:
@@ -73,7 +79,10 @@ def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _has_content(line: str, is_header: Callable[[list[str]], object]) -> bool:
-    """False for empty rows, Excel's `sep=` hint and comments."""
+    """Return whether a line is part of the table, unlike empty lines, Excel's `sep=` hint and comments.
+
+    A comment that `is_header` accepts is part of the table.
+    """
     if not line.strip(' \t,;"') or line.startswith("sep="):
         return False
     if COMMENT.match(line):
@@ -82,7 +91,7 @@ def _has_content(line: str, is_header: Callable[[list[str]], object]) -> bool:
 
 
 def _delimiter(line: str) -> str | None:
-    """None stands for spaces."""
+    """Return the delimiter between the cells of a line, or None if they are separated by whitespace."""
     for mark in DELIMITERS:
         if mark in line.strip():
             return mark
@@ -90,7 +99,7 @@ def _delimiter(line: str) -> str | None:
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    """A line's cells, without the empty ones at its end."""
+    """Split a line into its cells, without the empty cells at its end."""
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
@@ -99,7 +108,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def refuse_totals(path: Path, row: Row) -> None:
-    """A spreadsheet's last row is often no data."""
+    """Refuse a row that is labelled as a total or a mean, as the last row of a spreadsheet often is."""
     if any(cell.lower().strip(":") in TOTALS for cell in row.cells):
         raise ValueError(f"{path}, line {row.line} is a row of totals: delete it")
 
@@ -124,7 +133,7 @@ def check_decimal_marks(path: Path, rows: list[Row], delimiter: str | None) -> N
 
 
 def number_in(cell: str) -> float:
-    """NaN if it holds none."""
+    """Return the number in a table cell, or NaN if the cell holds no number."""
     plain = cell.replace(",", ".").replace("−", "-")  # a decimal comma, and a typographic minus
     try:
         return float(plain)

@@ -1,4 +1,4 @@
-"""Names with * in them, for files and for the arrays in a file. A * stands for any text without a /."""
+"""Wildcard patterns for the names of files and of the arrays in a file. A * matches any text without a /."""
 
 import glob
 import re
@@ -8,26 +8,30 @@ from typing import NamedTuple
 
 
 class Match(NamedTuple):
-    """A name, and what each * stands for in it."""
+    """A name that matches a pattern, and the text that each * matched."""
 
     name: str
     labels: tuple[str, ...]
 
 
 def matches(pattern: str, names: Iterable[str]) -> list[Match]:
-    """In natural order, in which user10 comes after user9."""
+    """Return the names that match a wildcard pattern, in natural order, in which user10 comes after user9."""
     expression = re.compile("([^/]*)".join(map(re.escape, pattern.split("*"))))
     found = [Match(name, match.groups()) for name in names if (match := expression.fullmatch(name))]
-    return sorted(found, key=lambda match: [_natural(label) for label in match.labels])
+    return sorted(found, key=lambda match: [_natural_sort_key(label) for label in match.labels])
 
 
-def _natural(label: str) -> list[str | int]:
+def _natural_sort_key(label: str) -> list[str | int]:
+    """Return a key for natural sorting, in which the digits within a label are compared as numbers."""
     pieces = re.split(r"(\d+)", label)  # text and digits in turn
     return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
 
 
 def matching_files(path: str | list[str]) -> list[Match]:
-    """The files that a path, a pattern or a list stands for. A list keeps its order, and its files have one label."""
+    """Return the files that a path, a wildcard pattern or a list of either names.
+
+    A list keeps its order, and each of its files has one label: its position among them.
+    """
     if isinstance(path, list):
         names = [match.name for item in path for match in matching_files(item) or [Match(item, ())]]
         return [Match(name, (str(number),)) for number, name in enumerate(names)]

@@ -1,4 +1,4 @@
-"""Tables of coordinates."""
+"""A reader of BS and UE coordinates from text tables and array files."""
 
 import math
 import re
@@ -21,21 +21,27 @@ from onebit_mc.network.files.number_tables import (
 from onebit_mc.units import Array
 
 AXIS = re.compile(r"(?:pos(?:ition)?|bs|ue)?(x|y|z|height)(?:m|metres|meters)?")  # a heading without its punctuation
-NUMBER = re.compile(r"[\d.,eE+-]+")  # loosely
+NUMBER = re.compile(r"[\d.,eE+-]+")  # a loose test, which also accepts some malformed numbers
 
 
 class _Table(NamedTuple):
+    """The data rows of a table of positions, and which of its columns hold the coordinates."""
+
     rows: list[Row]  # without the title and the header
-    columns: list[int]  # where x, y and perhaps z stand
+    columns: list[int]  # the indices of the columns of x, y and perhaps z
     headings: list[str]  # one for each cell that a row may have
 
     @property
     def width(self) -> int:
+        """The largest number of cells that a row may have."""
         return len(self.headings)
 
 
 def read_positions(path: Path, variable: str | None = None, key: str = "variable") -> Array:
-    """Rows of (x, y) or (x, y, z), in metres. `variable` chooses in a file of several arrays, and `key` names it."""
+    """Read positions from a text table or an array file, as rows of (x, y) or (x, y, z) in metres.
+
+    `variable` selects an array in a file that has several, and `key` is its config key, for the error message.
+    """
     if not is_array_file(path):
         return _read_table(path)
     points, _, is_matlab = read_array(path, variable, key)
@@ -55,16 +61,17 @@ def read_positions(path: Path, variable: str | None = None, key: str = "variable
 
 
 def numbers_its_rows(path: Path) -> bool:
-    """Whether it is a readable table with a column headed # in front of a coordinate."""
+    """Return whether a file is a readable table of positions with a column headed # before a coordinate."""
     try:
-        table = _headed_table(*read_rows(path, "positions", _columns))
+        table = _headed_table(*read_rows(path, "positions", _coordinate_columns))
     except (ValueError, OSError):
         return False
     return table is not None and "#" in table.headings[: max(table.columns)]
 
 
 def _read_table(path: Path) -> Array:
-    rows, delimiter = read_rows(path, "positions", _columns)
+    """Read a text table of positions, with or without a header, as rows of (x, y) or (x, y, z) in metres."""
+    rows, delimiter = read_rows(path, "positions", _coordinate_columns)
     table = _headed_table(rows, delimiter) or _bare_table(path, rows)
     coordinates = [_coordinates(path, row, table) for row in table.rows]
     if not coordinates:
@@ -73,8 +80,8 @@ def _read_table(path: Path) -> Array:
     return np.array([_metres(path, row) for row in coordinates])
 
 
-def _columns(cells: list[str]) -> list[int]:
-    """Where x, y and perhaps z stand, if this is a header that names each once. Otherwise nothing."""
+def _coordinate_columns(cells: list[str]) -> list[int]:
+    """Return the column indices of x, y and perhaps z if the cells name each once, and otherwise an empty list."""
     found = []
     for column, heading in enumerate(cells):
         match = AXIS.fullmatch(re.sub(r"[\W_]", "", heading.lower()))
@@ -89,24 +96,27 @@ def _columns(cells: list[str]) -> list[int]:
 
 
 def _headed_table(rows: list[Row], delimiter: str | None) -> _Table | None:
-    """What follows the first header, if there is one."""
+    """Return the table below the first row that names the coordinates, or None if there is no such header."""
     for index, row in enumerate(rows):
-        if _columns(row.cells):
+        if _coordinate_columns(row.cells):
             body = rows[index + 1 :]
             headings = row.cells[1:] if _opens_with_a_comment_mark(row, body, delimiter) else row.cells
-            return _Table(body, _columns(headings), headings)
+            return _Table(body, _coordinate_columns(headings), headings)
     return None
 
 
 def _opens_with_a_comment_mark(header: Row, body: list[Row], delimiter: str | None) -> bool:
-    """As in `# x y`. In `#,x,y`, or with a cell under it in the rows below, the # heads a column of row numbers."""
+    """Return whether a header's first cell is a comment mark, as in `# x y`, and not a column heading.
+
+    In `#,x,y`, or with a cell under it in the rows below, the # heads a column of row numbers.
+    """
     is_spaced = delimiter in (None, "\t")
     has_no_cell_under_it = all(len(row.cells) < len(header.cells) for row in body)
     return header.cells[0] == "#" and is_spaced and has_no_cell_under_it
 
 
 def _bare_table(path: Path, rows: list[Row]) -> _Table:
-    """Two or three columns of numbers, perhaps under a title."""
+    """Return a table without a header, which must be two or three columns of numbers, perhaps under a title."""
     top_cells = rows[0].cells
     has_title = len(top_cells) == 1 and WORD.match(top_cells[0])
     if has_title:
@@ -114,12 +124,14 @@ def _bare_table(path: Path, rows: list[Row]) -> _Table:
     first_cells = rows[0].cells if rows else []
     width = len(first_cells)
     if width not in (2, 3) or not any(NUMBER.fullmatch(cell) for cell in first_cells):
-        raise ValueError(f"{path} needs columns headed x, y and perhaps z, in metres, or two or three bare ones")
+        raise ValueError(
+            f"{path} needs columns headed x, y and perhaps z, in metres, or two or three columns without a header"
+        )
     return _Table(rows, list(range(width)), [""] * width)
 
 
 def _coordinates(path: Path, row: Row, table: _Table) -> Row:
-    """The row with only its cells for x, y and perhaps z, in that order."""
+    """Return a row with only its cells for x, y and perhaps z, in that order."""
     refuse_totals(path, row)
     count = len(row.cells)
     if count > table.width or count <= max(table.columns):
@@ -128,6 +140,7 @@ def _coordinates(path: Path, row: Row, table: _Table) -> Row:
 
 
 def _metres(path: Path, row: Row) -> list[float]:
+    """Convert a row's coordinate cells to numbers in metres, and refuse any cell that is not a finite number."""
     values = []
     for cell in row.cells:
         value = number_in(cell)

@@ -1,4 +1,4 @@
-"""The numeric arrays in a .npy, .npz, MATLAB, HDF5 or netCDF file, read in slices if the format allows."""
+"""Readers of the numeric arrays in .npy, .npz, MATLAB, HDF5 and netCDF files, in slices if the format allows."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,14 +12,14 @@ from onebit_mc.network.files.formats.netcdf import read_netcdf
 from onebit_mc.network.files.formats.npy import read_npy, read_npz, refuse_pickle
 from onebit_mc.network.files.formats.stored import Arrays, Refused, explained
 
-HDF5_OFFSETS = [0, *(2**power for power in range(9, 31))]  # a block of the user's own may come first
+HDF5_OFFSETS = [0, *(2**power for power in range(9, 31))]  # an HDF5 "user block" may precede the signature
 SAVE_V7 = "in Octave or MATLAB, write it with: save -v7 FILE.mat"
 Reader = Callable[[Path, ExitStack], Arrays]  # the stack closes whatever the reader leaves open
 
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of file, known by the bytes `signature` at `offset`."""
+    """A file format, which is recognised by the bytes `signature` at `offset`, and its reader."""
 
     signature: bytes
     reader: Reader
@@ -27,6 +27,7 @@ class Format:
 
 
 def _refuse_octave(path: Path, stack: ExitStack) -> Arrays:
+    """Refuse a file in Octave's own format, and explain how to save it as a MATLAB file."""
     raise Refused(f"{path} is in Octave's own format; {SAVE_V7}")
 
 
@@ -37,7 +38,7 @@ FORMATS = (
     Format(b"MATLAB 7.3", partial(read_hdf5, matlab=True)),
     *(Format(b"\x89HDF", read_hdf5, offset) for offset in HDF5_OFFSETS),  # also netCDF 4, and Octave's
     Format(b"MATLAB 5", read_matlab5),
-    Format(b"\x00\x01IM", read_matlab5, offset=124),  # the same, under another tool's heading
+    Format(b"\x00\x01IM", read_matlab5, offset=124),  # MATLAB 5 with another tool's header text
     *(Format(b"CDF" + version, partial(read_netcdf, is_classic=True)) for version in (b"\x01", b"\x02", b"\x05")),
     Format(b"# Created by Octave", _refuse_octave),
     Format(b"Octave-1-", _refuse_octave),
@@ -46,7 +47,7 @@ FORMATS = (
 
 
 def reader_for(path: Path) -> Reader | None:
-    """The content, not the extension, decides."""
+    """Return the reader for a file's format, judged by its content and not its extension, or None if unknown."""
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
     with path.open("rb") as file:
@@ -59,7 +60,7 @@ def reader_for(path: Path) -> Reader | None:
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Arrays]:
-    """The arrays by name. Nothing is ever unpickled."""
+    """Open an array file of any supported format, and yield its numeric arrays by name. Nothing is ever unpickled."""
     reader = reader_for(path)
     if reader is None:
         raise ValueError(f"{path} is not a .npy, .npz, MATLAB (v5 to v7.3), HDF5 or netCDF (3 or 4) file; {SAVE_V7}")

@@ -1,7 +1,7 @@
-"""HDF5, as it is and as MATLAB 7.3 and Octave use it.
+"""A reader of plain HDF5 files, and of the HDF5 files that MATLAB 7.3 and Octave write.
 
-MATLAB and Octave store by columns, so HDF5 sees their axes in reverse. Their structs and cells get the same names here
-as in `matlab5`, whichever way each lays them out.
+MATLAB and Octave store arrays in column-major order, so HDF5 sees their axes in reverse. The arrays in their structs
+and cells get the same names here as in `matlab5`, although each tool lays them out differently.
 """
 
 from collections.abc import Callable, Iterator
@@ -49,6 +49,7 @@ def read_hdf5(path: Path, stack: ExitStack, *, matlab: bool = False) -> Arrays:
 
 
 def _opened(path: Path) -> Any:
+    """Open an HDF5 file for reading with h5py, without file locking if possible."""
     import h5py
 
     try:
@@ -60,7 +61,7 @@ def _opened(path: Path) -> Any:
 
 
 def _needs_netcdf_library(file: Any) -> bool:
-    """Return whether the file is netCDF 4 or uses a filter that h5py lacks, and that library can read it.
+    """Return whether the netCDF library should read an HDF5 file: it is netCDF 4, or uses a filter that h5py lacks.
 
     Arrays in half precision are left to h5py, because the netCDF library does not read them correctly.
     """
@@ -79,7 +80,7 @@ def _needs_netcdf_library(file: Any) -> bool:
 
 
 class _Walk:
-    """Each method yields the numeric arrays in a node that goes by `name`."""
+    """A recursive traversal of an HDF5 file, which finds its numeric arrays and names them."""
 
     def __init__(self, path: Path, matlab: bool) -> None:
         self._path = path
@@ -87,6 +88,7 @@ class _Walk:
         self._entered: list[Any] = []  # the nodes above this one, since links and references may form a loop
 
     def members(self, prefix: str, group: Any) -> Found:
+        """Yield the name, after `prefix`, and the array of every numeric array in an HDF5 group, at any depth."""
         import h5py
 
         for key in group:
@@ -95,41 +97,45 @@ class _Walk:
                 yield from self._node(prefix + key, group[key])
 
     def _node(self, name: str, node: Any) -> Found:
+        """Yield the named numeric arrays in one HDF5 group or dataset, following MATLAB's or Octave's conventions."""
         import h5py
 
         if node.id in self._entered:
             return
         self._entered.append(node.id)
         if "OCTAVE_NEW_FORMAT" in node.attrs:
-            yield from self._octave(name, node)
+            yield from self._octave_arrays(name, node)
         elif "MATLAB_class" in node.attrs:
-            yield from self._of_matlab(name, node, _text(node.attrs["MATLAB_class"]))
+            yield from self._matlab_arrays(name, node, _text(node.attrs["MATLAB_class"]))
         elif isinstance(node, h5py.Group):
             yield from self.members(f"{name}/", node)
         elif self._is_array(node):
             yield name, self._stored(node, by_columns=self._matlab)
         self._entered.pop()
 
-    def _of_matlab(self, name: str, node: Any, kind: str) -> Found:
-        """An empty array, a string and a logical all look like numbers, but for their attributes."""
+    def _matlab_arrays(self, name: str, node: Any, kind: str) -> Found:
+        """Yield the named numeric arrays in a MATLAB variable of the class `kind`, including its cells and fields.
+
+        Empty arrays, strings and logicals are all stored as numbers, and only their attributes tell them apart.
+        """
         if "MATLAB_empty" in node.attrs:
             if kind in (*MATLAB_NUMBERS, "canonical empty"):
                 yield name, empty(self._path)
         elif kind == "cell":
-            for entry, target in _referred(node):
+            for entry, target in _matlab_entries(node):
                 yield from self._node(f"{name}/{entry}", target)
         elif kind == "struct":
             for field, member in node.items():
                 if "MATLAB_class" in member.attrs or not _holds_references(member):
                     yield from self._node(f"{name}/{field}", member)
                 else:  # an array of structs
-                    for entry, target in _referred(member):
+                    for entry, target in _matlab_entries(member):
                         yield from self._node(f"{name}/{entry}/{field}", target)
         elif kind in MATLAB_NUMBERS and self._is_array(node):
             yield name, self._stored(node, by_columns=True)
 
-    def _octave(self, name: str, group: Any) -> Found:
-        """A variable is a group of its `type` and its `value`."""
+    def _octave_arrays(self, name: str, group: Any) -> Found:
+        """Yield the named numeric arrays in an Octave variable, which is an HDF5 group with a `type` and a `value`."""
         if "value" not in group:
             return
         kind = _text(group["type"][()]) if "type" in group else "matrix"
@@ -152,7 +158,7 @@ class _Walk:
             yield name, self._stored(value, by_columns=True, raw_name=value.name.lstrip("/"))
 
     def _is_array(self, node: Any) -> bool:
-        """And not the labels of an axis, or raw bytes from another file."""
+        """Return whether a node is a numeric dataset, and not an axis's labels or raw bytes from another file."""
         try:
             return bool(
                 getattr(node, "shape", None) and is_numeric(node.dtype) and not (node.is_scale or node.external)
@@ -161,10 +167,13 @@ class _Walk:
             return False
 
     def _stored(self, node: Any, *, by_columns: bool, raw_name: str = "") -> Stored:
+        """Wrap an HDF5 dataset as a `Stored` array. `by_columns` reverses its axes, for MATLAB and Octave."""
         if not node.is_virtual:
             check_chunks(self._path, node.shape, node.dtype)
         if by_columns:
-            return Stored(self._path, node.shape[::-1], partial(_reversed, node), is_matlab=True, raw_name=raw_name)
+            return Stored(
+                self._path, node.shape[::-1], partial(_read_column_major, node), is_matlab=True, raw_name=raw_name
+            )
         return Stored(
             self._path,
             node.shape,
@@ -176,18 +185,21 @@ class _Walk:
 
 
 def _values(node: Any, index: Index) -> Array:
-    """Return the values at that index, unpacked if the dataset has netCDF's attributes for that."""
+    """Read an HDF5 dataset at an index, and apply netCDF's scale, offset and missing values if it has them."""
     attributes = {name: node.attrs[name] for name in PACKING_ATTRIBUTES if name in node.attrs}
     return unpacked(np.asarray(node[index]), attributes) if attributes else node[index]
 
 
 def _text_labels(node: Any, axis: int) -> list[Array]:
-    """Return each dimension scale of that axis that holds text."""
+    """Return the text coordinates (HDF5 dimension scales) along one axis of a dataset."""
     return [scale[()] for scale in node.dims[axis].values() if scale.ndim == 1 and scale.dtype.kind in "OS"]
 
 
 def _numeric_labels(node: Any) -> dict[str, Callable[[], Array]]:
-    """Return the coordinate of each named axis that has one. A scale that was never written only names its axis."""
+    """Return a function that reads the numeric coordinate of each named axis of a dataset, where there is one.
+
+    A dimension scale that was never written only names its axis.
+    """
     labels: dict[str, Callable[[], Array]] = {}
     for name, dim in zip(_dimension_names(node), node.dims, strict=False):
         if len(dim) and dim[0].dtype.kind in "iuf" and dim[0].id.get_storage_size():
@@ -196,21 +208,24 @@ def _numeric_labels(node: Any) -> dict[str, Callable[[], Array]]:
 
 
 def _text(value: Any) -> str:
+    """Convert an HDF5 value, which may be bytes, to a string."""
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _reversed(node: Any, index: Index) -> Array:
+def _read_column_major(node: Any, index: Index) -> Array:
+    """Read a column-major HDF5 dataset at an index. The index and the result are in MATLAB's axis order."""
     return np.transpose(node[(..., *index[::-1])])
 
 
 def _holds_references(node: Any) -> bool:
+    """Return whether an HDF5 node is a dataset of references to other nodes."""
     import h5py
 
     return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is not None
 
 
-def _referred(node: Any) -> Iterator[tuple[str, Any]]:
-    """The entries of one of MATLAB's cell arrays."""
+def _matlab_entries(node: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the HDF5 node of each entry of a MATLAB cell array, which is stored as references."""
     references = np.transpose(node[()])
     file = node.file
     for index in np.ndindex(references.shape):
@@ -219,7 +234,10 @@ def _referred(node: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _octave_entries(group: Any) -> Iterator[tuple[str, Any]]:
-    """The same of Octave's, which are named _0, _1 and so on, by columns."""
+    """Yield the name and the HDF5 node of each entry of an Octave cell array.
+
+    Octave stores the entries as _0, _1 and so on, in column-major order.
+    """
     if "dims" not in group:
         return
     shape = tuple(group["dims"][()][::-1].tolist())
@@ -230,7 +248,7 @@ def _octave_entries(group: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _dimension_names(node: Any) -> tuple[str, ...]:
-    """Its labels, or the names of its scales; nothing unless every axis has one."""
+    """Return a dataset's axis names from its labels or dimension scales, or () unless every axis has a name."""
     if "DIMENSION_LABELS" not in node.attrs and "DIMENSION_LIST" not in node.attrs:
         return ()
     names = []

@@ -1,4 +1,4 @@
-"""MATLAB's formats 5 to 7.
+"""A reader of MATLAB files in the formats 5 to 7.
 
 SciPy fails on a whole file for one variable that it does not know, such as a string or a table. So each variable is
 handed to it as a file of its own: the real header, and then that variable's bytes.
@@ -33,23 +33,30 @@ UNREADABLE = (TypeError, ValueError, NotImplementedError)  # what SciPy raises o
 
 
 class _Span(NamedTuple):
+    """The range of bytes that one variable occupies in a MATLAB file."""
+
     start: int
     length: int
 
 
 def read_matlab5(path: Path, stack: ExitStack) -> Arrays:
-    """Numeric arrays are loaded when they are first read; structs and cells at once, to find the arrays in them."""
+    """Return the numeric arrays of a MATLAB file in the formats 5 to 7, by name.
+
+    A plain array is loaded when it is first read. Structs and cells are loaded at once, to find the arrays in them.
+    """
     from scipy.io import whosmat
 
     arrays: Arrays = {}
     for span in _variables(path):
         try:
-            ((name, shape, kind),) = whosmat(_alone(path, _Span(span.start, min(span.length, NAME_BYTES))))
+            ((name, shape, kind),) = whosmat(
+                _single_variable_file(path, _Span(span.start, min(span.length, NAME_BYTES)))
+            )
             if kind in ("struct", "cell"):
-                arrays |= dict(_within(path, name, _load(path, span, name)))
+                arrays |= dict(_arrays_within(path, name, _load(path, span, name)))
         except UNREADABLE:
             continue
-        if kind in MATLAB_NUMBERS and not name.startswith("__"):  # the objects' own store
+        if kind in MATLAB_NUMBERS and not name.startswith("__"):  # MATLAB keeps its objects' data under such a name
             check_size(path, shape, COMPRESSION * span.length)
             fetch = loaded_whole(path, shape, partial(_load, path, span, name))
             arrays[name] = Stored(path, shape, fetch, is_matlab=True)
@@ -57,6 +64,7 @@ def read_matlab5(path: Path, stack: ExitStack) -> Arrays:
 
 
 def _variables(path: Path) -> Iterator[_Span]:
+    """Yield the byte range of each top-level variable in a MATLAB file, and refuse a truncated file."""
     size = path.stat().st_size
     with path.open("rb") as file:
         byte_order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
@@ -72,7 +80,8 @@ def _variables(path: Path) -> Iterator[_Span]:
             yield span
 
 
-def _alone(path: Path, span: _Span) -> io.BytesIO:
+def _single_variable_file(path: Path, span: _Span) -> io.BytesIO:
+    """Return an in-memory MATLAB file that holds only the original header and the bytes in `span`."""
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
         file.seek(span.start)
@@ -80,14 +89,18 @@ def _alone(path: Path, span: _Span) -> io.BytesIO:
 
 
 def _load(path: Path, span: _Span, name: str) -> Any:
+    """Load the variable `name`, which occupies the bytes in `span`, from a MATLAB file with SciPy."""
     from scipy.io import loadmat
 
     with warnings.catch_warnings(action="ignore"):  # about fields that are not numbers
-        return loadmat(_alone(path, span))[name]
+        return loadmat(_single_variable_file(path, span))[name]
 
 
-def _within(path: Path, name: str, value: Any) -> Iterator[tuple[str, Stored]]:
-    """The numeric arrays in a loaded value. SciPy gives objects as subclasses of an array, and those are left out."""
+def _arrays_within(path: Path, name: str, value: Any) -> Iterator[tuple[str, Stored]]:
+    """Yield the named numeric arrays in a loaded MATLAB value, including those in its structs and cells.
+
+    SciPy returns MATLAB objects as subclasses of `np.ndarray`, and those are left out.
+    """
     if type(value) is not np.ndarray:
         return
     if value.dtype.kind in "iufc":
@@ -96,7 +109,7 @@ def _within(path: Path, name: str, value: Any) -> Iterator[tuple[str, Stored]]:
         for index in np.ndindex(value.shape):
             prefix = name if value.size == 1 else f"{name}/{entry_name(index, value.shape)}"
             for field in value.dtype.names:
-                yield from _within(path, f"{prefix}/{field}", value[index][field])
+                yield from _arrays_within(path, f"{prefix}/{field}", value[index][field])
     elif value.dtype.kind == "O":
         for index in np.ndindex(value.shape):
-            yield from _within(path, f"{name}/{entry_name(index, value.shape)}", value[index])
+            yield from _arrays_within(path, f"{name}/{entry_name(index, value.shape)}", value[index])

@@ -1,4 +1,4 @@
-"""netCDF in all its versions, through its own library, which knows how values are packed and marked as missing."""
+"""A reader of netCDF files of all versions. The netCDF library unpacks their values and masks the missing ones."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -22,11 +22,11 @@ from onebit_mc.network.files.formats.stored import (
 from onebit_mc.units import Array
 
 SMALL_BYTES = 2**20
-UNNAMED_AXIS = "phony_dim_"  # how the library's name for such an axis begins
+UNNAMED_AXIS = "phony_dim_"  # the prefix of the name that the library gives to an unnamed axis
 
 
 def read_netcdf(path: Path, stack: ExitStack, *, is_classic: bool = False) -> Arrays:
-    """All variables but the labels of the axes."""
+    """Return the numeric arrays of a netCDF file by name, without its coordinate variables."""
     with netcdf_library():
         if is_classic and _is_cut_off(path):
             raise damaged(path, "it ends before its data do")
@@ -34,7 +34,10 @@ def read_netcdf(path: Path, stack: ExitStack, *, is_classic: bool = False) -> Ar
 
 
 def _is_cut_off(path: Path) -> bool:
-    """From a path, the library reads what a classic file lacks as zeros. From memory, it fails past the end."""
+    """Return whether a classic (version 3) netCDF file is truncated.
+
+    Given a path, the library reads the missing data as zeros. Given the file in memory, it fails past the end.
+    """
     import netCDF4
 
     try:
@@ -42,8 +45,8 @@ def _is_cut_off(path: Path) -> bool:
             with open_netcdf(path, from_memory=True) as file:
                 _last_values(file)
             return False
-        # The library reads ahead of the header, and so past the end of any small file. That is therefore padded in
-        # two ways: it is whole if both give the same last values.
+        # The library reads ahead of the header, and so past the end of any small file. A small file is therefore
+        # padded in two different ways, and it is complete if both give the same last values.
         endings = []
         for padding in (b"\x00", b"\xff"):
             with netCDF4.Dataset("in memory", memory=path.read_bytes() + padding * SMALL_BYTES) as file:
@@ -54,6 +57,7 @@ def _is_cut_off(path: Path) -> bool:
 
 
 def _last_values(file: Any) -> list[bytes]:
+    """Return the raw bytes of the last value of each non-empty variable in an open netCDF file."""
     file.set_auto_maskandscale(False)
     file.set_auto_chartostring(False)
     variables = [variable for variable in file.variables.values() if variable.size]
@@ -61,6 +65,7 @@ def _last_values(file: Any) -> list[bytes]:
 
 
 def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]]:
+    """Yield the name, after `prefix`, and the array of every numeric array in a netCDF group, at any depth."""
     for name, variable in group.variables.items():
         is_array = variable.shape and isinstance(variable.dtype, np.dtype) and is_numeric(variable.dtype)
         if is_array and name not in variable.dimensions:
@@ -80,12 +85,13 @@ def _members(path: Path, prefix: str, group: Any) -> Iterator[tuple[str, Stored]
 
 
 def _labels(variable: Any) -> dict[str, Callable[[], Array]]:
+    """Return a function that reads the coordinate of each dimension of a netCDF variable, where there is one."""
     coordinates = {dim.name: dim.group().variables.get(dim.name) for dim in variable.get_dims()}
     return {name: partial(netcdf_library()(np.asarray), each) for name, each in coordinates.items() if each is not None}
 
 
 def _axis_names(variable: Any) -> tuple[str, ...]:
-    """Its dimensions, or else HDF5's labels; nothing unless every axis has a name."""
+    """Return a netCDF variable's dimension names, or else its HDF5 labels, or () unless every axis has a name."""
     if not any(dim.startswith(UNNAMED_AXIS) for dim in variable.dimensions):
         return variable.dimensions
     labels = tuple(np.atleast_1d(getattr(variable, "DIMENSION_LABELS", "")).tolist())
@@ -93,12 +99,13 @@ def _axis_names(variable: Any) -> tuple[str, ...]:
 
 
 def _attributes(variable: Any) -> dict[str, Any]:
+    """Return the attributes of a netCDF variable as a dict."""
     return {name: variable.getncattr(name) for name in variable.ncattrs()}
 
 
 @netcdf_library()
 def _values(variable: Any, index: Index) -> Array:
-    """Return the values at that index, with NaN for the missing ones."""
+    """Read a netCDF variable at an index, with NaN for missing values."""
     values = variable[index]
     if variable.dtype.names:  # the library unpacks plain numbers only
         return unpacked(np.asarray(values), _attributes(variable))
@@ -107,7 +114,7 @@ def _values(variable: Any, index: Index) -> Array:
 
 @netcdf_library()
 def _text_labels(variable: Any, axis: int) -> list[Array]:
-    """Return every variable of strings or characters that lies along that axis, auxiliary coordinates included."""
+    """Return the text coordinates along one axis of a netCDF variable, auxiliary coordinates included."""
     dim = variable.get_dims()[axis]
     found = []
     for other in [*dim.group().variables.values(), *variable.group().variables.values()]:
@@ -122,7 +129,7 @@ def _text_labels(variable: Any, axis: int) -> list[Array]:
 
 @netcdf_library()
 def _misread_before(variable: Any, release: str) -> bool:
-    """Return whether the releases before that one took other values from this variable."""
+    """Return whether versions of onebit_mc before `release` read different values from a netCDF variable."""
     attributes = _attributes(variable)
     if release == "0.4.0":  # they overlooked all gaps in complex numbers, except those marked by `missing_value`
         if not variable.dtype.names:

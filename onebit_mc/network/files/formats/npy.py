@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files."""
+"""Readers of NumPy's .npy and .npz files."""
 
 import zipfile
 from contextlib import ExitStack
@@ -20,6 +20,7 @@ from onebit_mc.network.files.formats.stored import (
 
 
 def _header(path: Path, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Read the header of an open .npy file, and return the array's shape and data type."""
     try:
         version = np.lib.format.read_magic(file)
         if version == (1, 0):
@@ -32,7 +33,7 @@ def _header(path: Path, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 
 def read_npy(path: Path, stack: ExitStack) -> Arrays:
-    """Its one array, by the file's name."""
+    """Return the array of a .npy file under the file's name without its extension, or nothing if it is not numeric."""
     with path.open("rb") as file:
         shape, dtype = _header(path, file)
         data_bytes = path.stat().st_size - file.tell()
@@ -44,7 +45,7 @@ def read_npy(path: Path, stack: ExitStack) -> Arrays:
 
 
 def refuse_pickle(path: Path, stack: ExitStack) -> Arrays:
-    """Explain how to convert a file that `torch.save` or `pickle` wrote."""
+    """Refuse a file that `torch.save` or `pickle` wrote, and explain how to convert it."""
     raise Refused(
         f"{path} was written by torch.save or pickle. Loading such a file can run code, so onebit_mc does not read it: "
         "load it yourself, and save the array with np.save('h.npy', tensor.numpy(force=True))"
@@ -52,7 +53,7 @@ def refuse_pickle(path: Path, stack: ExitStack) -> Arrays:
 
 
 def read_npz(path: Path, stack: ExitStack) -> Arrays:
-    """Each array is loaded whole when it is first read."""
+    """Return the numeric arrays of a .npz file by name. Each is loaded whole when it is first read."""
     archive = stack.enter_context(zipfile.ZipFile(path))
     if any(member.endswith("data.pkl") for member in archive.namelist()):
         refuse_pickle(path, stack)

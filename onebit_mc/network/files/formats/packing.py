@@ -1,4 +1,4 @@
-"""The CF conventions for packed and missing values, for arrays to which the netCDF library does not apply them."""
+"""The CF (Climate and Forecast) conventions for packed and missing values, where netCDF does not apply them itself."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -45,6 +45,7 @@ def unpacked(raw: Array, attributes: Mapping[str, Any]) -> Array:
 
 
 def _single_number(attributes: Mapping[str, Any], name: str, default: float) -> complex:
+    """Return the attribute `name` as a scalar, or `default` if it is absent. Anything but one number is an error."""
     value = np.asarray(attributes.get(name, default))
     if value.size != 1 or value.dtype.kind not in "iufc":
         raise ValueError(f"its attribute {name} must be one number, not {value.tolist()!r}")
