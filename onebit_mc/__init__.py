@@ -1,4 +1,4 @@
-"""Monte Carlo studies of power control and dithering in distributed massive MIMO with coarse ADCs."""
+"""Monte Carlo studies of power control and dithering in distributed massive MIMO with low-resolution ADCs."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -54,8 +54,8 @@ __all__ = [
     "trial",
 ]
 
-# Names load on first use, so that workers and --help never pay for plotting or statistics.
-_HOMES = {
+# Each public name is imported on first use, so that workers and --help do not load plotting or statistics libraries.
+_MODULE_OF_NAME = {
     "ErgodicUplink": "radio.links.ergodic",
     "Estimator": "radio.estimation.estimator",
     "FixedPower": "control.problems",
@@ -83,9 +83,10 @@ forward_old_paths()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        home = import_module(f"{__name__}.{_HOMES[name]}")
-        globals()[name] = getattr(home, name)
+    """Import a public name or submodule of the package when it is first used, and return it."""
+    if name in _MODULE_OF_NAME:
+        module = import_module(f"{__name__}.{_MODULE_OF_NAME[name]}")
+        globals()[name] = getattr(module, name)
         return globals()[name]
     if name in __all__:
         return import_module(f"{__name__}.{name}")
@@ -93,4 +94,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
+    """Return the package's public names, including those that are not yet imported."""
     return __all__

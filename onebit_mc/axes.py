@@ -1,4 +1,4 @@
-"""What users call the model's axes, and arrays that carry such names, as those of xarray and pandas do."""
+"""Recognition of the model's axes (realization, bs, antenna, ue) in labelled arrays, as from xarray and pandas."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ class NotRealAndImaginary(ValueError):
 
 
 def meaning(dim: str) -> str | None:
-    """The model's axis that a user's name stands for, if that is plain."""
+    """Return the model's axis that a dimension name stands for, such as `ue` for `num_users`, or None if unknown."""
     word = re.sub(r"^(n|num)_|_(id|index|idx)$", "", dim.lower())
     for axis, names in OWN_NAMES.items():
         if word in names or word.removesuffix("s") in names:
@@ -34,14 +34,14 @@ def meaning(dim: str) -> str | None:
 
 
 def dims_of(array: Any) -> list[str]:
-    """The names of its axes; none for a plain array."""
+    """Return the dimension names of an xarray or pandas object, or an empty list for a plain array."""
     if hasattr(array, "columns"):
         return [str(array.index.name), str(array.columns.name)]
     return [str(dim) for dim in getattr(array, "dims", ())]
 
 
 def is_transposed(dims: Sequence[str], rows: str, columns: str) -> bool:
-    """Whether a table with these names has what should be its rows as its columns."""
+    """Return whether the dimension names show that a 2-D table is (`columns`, `rows`), not (`rows`, `columns`)."""
     return len(dims) == 2 and (meaning(dims[0]) == columns or meaning(dims[1]) == rows)
 
 
@@ -49,8 +49,8 @@ def check_pair_labels(where: str, labellings: Iterable[Any]) -> None:
     """Refuse a pair of real arrays whose labels say that they are not the real and then the imaginary part.
 
     Args:
-        where: The axis or the arrays, in words, for the message.
-        labellings: Each coordinate along the pair's axis, as its two labels.
+        where: A description of the axis or the arrays, for the error message.
+        labellings: The two labels of each coordinate along the pair's axis.
     """
     for labels in labellings:
         first, second = (label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels)
@@ -74,7 +74,12 @@ def _labels_along(array: Any, dim: str) -> list[Array]:
 
 
 def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
-    """Its values along `axes`, if it names any of the model's. An axis that it lacks has length 1."""
+    """Return the values of an array, transposed to the order `axes` according to its dimension names.
+
+    An array that names none of the model's axes is returned in its own order. Otherwise, an axis that the array lacks
+    gets length 1, and a dimension of real and imaginary parts is merged into complex numbers. `name` is the array's
+    name in error messages.
+    """
     values = as_array(array)
     dims = dims_of(array)
     if not any(map(meaning, dims)):
@@ -88,8 +93,8 @@ def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
 
     if "tap" in dims and "tap" not in axes and "subcarrier" in axes:
         raise ValueError(
-            f"{name} has a dimension `tap`, and must be a frequency response: from taps on the first axis, "
-            "that is np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0)"
+            f"{name} has a dimension `tap`, and must be a frequency response: if the taps are on the first axis, "
+            "convert them with np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0)"
         )
     wanted = ["realization" if axis == "draw" else axis for axis in axes]
     further = {"draw": "realization"} | {axis: axis for axis in wanted}
@@ -101,7 +106,7 @@ def in_order(name: str, array: Any, axes: Sequence[str]) -> Array:
     if not set(named) <= set(wanted) or len(set(named)) < len(named) or len(set(wanted)) < len(wanted):
         raise ValueError(
             f"{name} has the dimensions ({', '.join(dims)}), and must have ({', '.join(axes)}): "
-            "rename them, or pick from the others with .isel()"
+            "rename them, or select one entry of each extra dimension with .isel()"
         )
     values = values.reshape([values.shape[place] for place in kept])
     ordered = values.transpose([named.index(axis) for axis in wanted if axis in named])

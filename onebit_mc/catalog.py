@@ -1,4 +1,4 @@
-"""The built-in groups and options, as the files in conf/ declare them, and where the built-in studies are."""
+"""The built-in config groups and options, as the files in conf/ declare them, and the folder of built-in studies."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,22 +13,23 @@ _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent  # a wheel
 CONF = _ROOT / "conf"
 EXPERIMENTS = _ROOT / "experiments"
 
-SHARED_KEYS = {"/shared/receiver@_here_": CONF / "shared/receiver.yaml"}  # by their entry in an option's defaults list
+SHARED_KEYS = {"/shared/receiver@_here_": CONF / "shared/receiver.yaml"}  # keyed by the entry in a defaults list
 
 MISSING = "???"  # OmegaConf's mark for a value that must still be given
-INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")  # keys that count by their file's content
-# Keys that name files in any form for that built-in option. A user's class may mean something else by them.
+INPUT_FILES = ("channel.path", "scenario.bs", "scenario.ue")  # compared by the file's content, not by its path
+# Keys that always name files, in whatever form, under the given built-in option. A user's class may give them
+# another meaning.
 OWN_INPUT_FILES = {"channel.path": "file", "scenario.path": "gain_table"}
-CODE_KEYS = ("problem.function", "receiver.model", "scoring.model", "metrics.function")  # may hold a dotted name
-NAME_OR_CODE_KEYS = ("csi.pilots",)  # the same, or the name of something built in, which has no dot
-GROUPS_OF_FUNCTIONS = ("solver", "detector", "estimator")  # in which a function may stand for the one method
+CODE_KEYS = ("problem.function", "receiver.model", "scoring.model", "metrics.function")  # may hold an import path
+NAME_OR_CODE_KEYS = ("csi.pilots",)  # may hold an import path, or a built-in name, which has no dot
+GROUPS_OF_FUNCTIONS = ("solver", "detector", "estimator")  # a plain function may replace their one-method class
 # Options that need the user's code or another option, and that glob(*) therefore leaves out.
 NOT_BY_THEMSELVES = ("problem=utility", "problem=energy_efficiency", "receiver=own", "scoring=own")
 PATH_KEYS = (*INPUT_FILES, "output", "plot.style")
 
 
 def _read_base() -> tuple[dict[str, str], dict[str, Any]]:
-    """From conf/config.yaml: each group's default option, and the top-level keys."""
+    """Return the default option of each group, and the top-level keys with their defaults, from conf/config.yaml."""
     top_level = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8"))
     options: dict[str, str] = {}
     for entry in top_level.pop("defaults"):
@@ -39,12 +40,16 @@ def _read_base() -> tuple[dict[str, str], dict[str, Any]]:
 
 DEFAULT_OPTIONS, TOP_LEVEL = _read_base()
 GROUPS = tuple(DEFAULT_OPTIONS)
-TRIAL_GROUPS = tuple(group for group in GROUPS if group != "engine")  # those that change a trial's numbers
+TRIAL_GROUPS = tuple(group for group in GROUPS if group != "engine")  # the groups that affect a trial's results
 
 
 @dataclass(frozen=True)
 class Option:
-    """One file of conf/GROUP/: its first line, the class that it names, if any, and its keys with their defaults."""
+    """A built-in option, as one file in conf/GROUP/ declares it.
+
+    `about` is the comment on the file's first line, `target` is the import path of the option's class, if it has one,
+    and `keys` holds its keys with their defaults.
+    """
 
     about: str
     target: str | None
@@ -52,13 +57,13 @@ class Option:
 
     @property
     def content(self) -> dict[str, Any]:
-        """As Hydra would compose it."""
+        """The option's config as Hydra would compose it: `_target_`, and every key with its default."""
         return {"_target_": self.target, **self.keys}
 
 
 @cache
 def built_in_options(group: str) -> dict[str, Option]:
-    """A group's options by name, the default one first."""
+    """Return the built-in options of a group by name, with the default option first."""
     names = sorted(names_in(CONF / group), key=lambda name: name != DEFAULT_OPTIONS[group])
     options = {}
     for name in names:
@@ -74,34 +79,41 @@ def built_in_options(group: str) -> dict[str, Option]:
 
 
 def names_in(folder: Path) -> list[str]:
-    """The YAML files in a folder, without their endings."""
+    """Return the sorted names of the YAML files in a folder, without their extensions."""
     return sorted(path.stem for path in folder.glob("*") if path.suffix.lower() in (".yaml", ".yml"))
 
 
 def class_of(target: str | None) -> str | None:
-    """What tells classes apart. Ours go by their name alone, so that they may move between modules."""
+    """Return the identifier by which the class with the import path `target` is compared with other classes.
+
+    The identifier of a built-in class omits its module, so that the class may move between modules.
+    """
     if target is not None and target.startswith("onebit_mc."):
         return "onebit_mc." + target.rpartition(".")[2]
     return target
 
 
 def options_with_class(group: str, target: str | None) -> list[str]:
-    """The built-in options that run this class, the default one first; none if it is a user's."""
+    """Return the names of a group's built-in options that use the class `target`, with the default option first.
+
+    The list is empty for a user's class.
+    """
     wanted = class_of(target)
     return [name for name, option in built_in_options(group).items() if class_of(option.target) == wanted]
 
 
 def departures(keys: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys that do not merely repeat a default."""
+    """Return the keys, with their values, that differ from their default or have no default."""
     return {key: value for key, value in keys.items() if key not in defaults or value != defaults[key]}
 
 
 def closest_option(
     group: str, target: str | None, keys: Mapping[str, Any], options: Mapping[str, Option] | None = None
 ) -> str | None:
-    """The option that runs this class, and from which the fewest of these keys depart. The default one wins a tie.
+    """Return the name of the option that uses the class `target` and whose defaults differ least from `keys`.
 
-    Without `options`, the built-in ones are searched.
+    The group's default option wins a tie. The result is None if no option uses the class. Without `options`, the
+    built-in options are searched.
     """
     options = built_in_options(group) if options is None else options
     fitting = [name for name, option in options.items() if class_of(option.target) == class_of(target)]

@@ -1,4 +1,4 @@
-"""The built-in detectors, for your own to build on. Each has `detect(block)`."""
+"""The built-in symbol detectors, on which your own detector can build. Each has the method `detect(block)`."""
 
 from onebit_mc.radio.symbols.detectors import ML, NearML
 

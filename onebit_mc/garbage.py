@@ -1,24 +1,27 @@
-"""Python's search for reference cycles would take a quarter of a short run's time, mostly during imports."""
+"""Settings that make Python's cyclic garbage collector run less often.
+
+At its default rate, the collector would take a quarter of a short run's time, mostly during imports.
+"""
 
 import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-RARELY = 100_000  # new objects between two searches, in place of Python's 700
+COLLECTION_THRESHOLD = 100_000  # new objects between two garbage collections; Python's default is 700
 
 
 def collect_rarely() -> None:
-    """For a process that is ours alone: the command line's, or a worker."""
-    gc.set_threshold(RARELY)
-    atexit.register(gc.freeze)  # or the last search would go through every object once more
+    """Make garbage collection rare for the rest of a process that onebit_mc owns: the command line or a worker."""
+    gc.set_threshold(COLLECTION_THRESHOLD)
+    atexit.register(gc.freeze)  # otherwise the collection at exit would visit every object once more
 
 
 @contextmanager
 def collecting_rarely() -> Iterator[None]:
-    """For a while, in a process that may be a user's."""
+    """Make garbage collection rare inside a `with` block only, because the process may belong to a user."""
     before = gc.get_threshold()
-    gc.set_threshold(RARELY)
+    gc.set_threshold(COLLECTION_THRESHOLD)
     try:
         yield
     finally:

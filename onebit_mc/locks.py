@@ -1,11 +1,11 @@
-"""Whether a folder's disk can lock files. Many shared disks of clusters cannot."""
+"""A test of whether a file system supports file locks. Many shared file systems of clusters do not."""
 
 import tempfile
 from pathlib import Path
 
 
 def can_lock(folder: Path) -> bool:
-    """By trying it on a file of our own."""
+    """Return whether files in a folder can be locked, by trying to lock a temporary file there."""
     try:
         import fcntl
     except ImportError:  # Windows has locks of its own

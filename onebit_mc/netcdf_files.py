@@ -1,4 +1,4 @@
-"""Opening a netCDF file wherever it lies: on a disk without locks, and on Windows under a name with an accent."""
+"""Thread-safe opening of netCDF files, also on file systems without locks, and on Windows with non-ASCII paths."""
 
 import mmap
 import os
@@ -37,7 +37,7 @@ def netcdf_library() -> Iterator[None]:
 def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
     """Open a `netCDF4.Dataset`, which may only be used inside `netcdf_library`.
 
-    Where the library cannot open the path, it is given the file mapped into memory.
+    With `from_memory`, or if the library cannot open the path, the library reads a memory map of the file.
     """
     import netCDF4
 
@@ -47,10 +47,11 @@ def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
                 _forget_filters_that_do_not_load()
             file = None
             if not from_memory:
-                with suppress(OSError):  # it fails alike on a damaged file, and on one that it cannot lock or name
+                # The library raises the same error for a damaged file, a failed lock and a path that it cannot encode.
+                with suppress(OSError):
                     file = netCDF4.Dataset(path)
             if file is None:
-                file = netCDF4.Dataset("in memory", memory=stack.enter_context(_mapped(path)))
+                file = netCDF4.Dataset("in memory", memory=stack.enter_context(_memory_map(path)))
         try:
             yield file
         finally:
@@ -61,7 +62,10 @@ def open_netcdf(path: Path, *, from_memory: bool = False) -> Iterator[Any]:
 
 @cache
 def _forget_filters_that_do_not_load() -> None:
-    """xarray asks each variable for its filters. Each search for them then takes a tenth of a second and leaks 1 MB."""
+    """Clear the netCDF library's plug-in path if none of its compression filters can be loaded.
+
+    xarray asks each variable for its filters, and each failed search takes a tenth of a second and leaks 1 MB.
+    """
     import netCDF4
 
     with netCDF4.Dataset("in memory", "w", memory=1) as probe:
@@ -71,8 +75,8 @@ def _forget_filters_that_do_not_load() -> None:
 
 
 @contextmanager
-def _mapped(path: Path) -> Iterator[Any]:
-    """Closed on leaving, since Windows replaces no file that is still mapped."""
+def _memory_map(path: Path) -> Iterator[Any]:
+    """Yield a read-only memory map of a file, and close it on exit, since Windows cannot replace a mapped file."""
     with path.open("rb") as raw:
         if not path.stat().st_size:
             raise RuntimeError("the file is empty")

@@ -1,4 +1,4 @@
-"""Pictures of results. Each draws on the Axes given, or on a new one, and returns it."""
+"""Plots of results. Each function draws on the given Matplotlib Axes, or on a new one, and returns the Axes."""
 
 from onebit_mc.figures.line_plots import (
     cdf,

@@ -1,6 +1,6 @@
-"""The solvers. Each has `solve(problem)`, and with `record=True` keeps its iterates in `solution.trace`.
+"""The power-control solvers. Each has `solve(problem)`; with `record=True`, `solution.trace` holds its iterates.
 
-- `Joint`: powers and noise levels together, from several starts. Studies use it unless told otherwise.
+- `Joint`: optimises powers and noise levels together, from several starting points. It is the default in studies.
 - `Gradient`, `FixedPoint` and `BCD`: the paper's three methods.
 - `FullPower` and `Fractional`: baselines that optimise nothing.
 """

@@ -1,4 +1,4 @@
-"""Text from users: files as people save them, and names that they mistype."""
+"""Text helpers: decoding users' files, suggesting corrections of mistyped names, and formatting messages."""
 
 import codecs
 import difflib
@@ -12,14 +12,14 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 from pathlib import Path
 
-# UTF-32's mark begins with UTF-16's, so it comes first.
+# The byte-order mark of UTF-32 begins with that of UTF-16, so UTF-32 must be tested first.
 BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 DOS_END_OF_FILE = "\x1a"
 NARROWEST_TERMINAL = 40
 MAX_SHOWN = 80  # characters of a value in a message
 UNITS = ("dB", "dBm", "dBW", "mW", "W", "m", "km", "deg", "rad", "Hz", "kHz", "MHz", "GHz")
 UNIT_ENDINGS = {unit.lower(): unit for unit in UNITS}
-OTHER_QUANTITIES = {  # by a pattern for the start of a key without its underscores
+OTHER_QUANTITIES = {  # advice by a pattern that matches the start of an unknown key without its underscores
     r"eb(over)?n[o0]": (
         "Eb/N0 is not a key. Set problem.snr_db, with problem=fixed_power, to Eb/N0 in dB plus "
         "10 log10(bits per symbol × code rate): without coding, add 3.01 dB for QPSK, 6.02 dB for 16-QAM and 7.78 dB "
@@ -40,9 +40,10 @@ on_command_line = ContextVar("on_command_line", default=False)
 
 
 def read_text(path: Path, *, max_bytes: int, keeps_words: bool = False) -> str:
-    """Decode UTF-8, UTF-16 or cp1252, with or without a byte-order mark, and with any line ending.
+    """Return the text of a file in UTF-8, UTF-16 or cp1252, with any byte-order mark and any line ending.
 
-    No file says that it is cp1252, so with `keeps_words`, where more than numbers are taken, that guess is reported.
+    cp1252 can only be guessed, and a wrong guess changes accented letters. Set `keeps_words` if the caller uses words
+    from the file, and not only numbers: that guess then gives a warning.
     """
     if not path.is_file():
         raise ValueError(f"{path}: no such file")
@@ -63,6 +64,7 @@ def read_text(path: Path, *, max_bytes: int, keeps_words: bool = False) -> str:
 
 
 def _likely_encodings(data: bytes) -> list[str]:
+    """Return the text encodings to try on a file's bytes, in order, judged by the byte-order mark or zero bytes."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return [encoding]
@@ -100,12 +102,13 @@ def key_suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def _split_unit(name: str) -> tuple[str, str]:
+    """Split a name such as `power_dbm` into its stem and its unit ending, which is "" if there is none."""
     stem, _, ending = name.rpartition("_")
     return (stem, ending) if stem and ending in UNIT_ENDINGS else (name, "")
 
 
 def brief(value: object) -> str:
-    """A user's value for a message: on one line, and cut short if it is long."""
+    """Return a user's value as text for a message: on one line, and truncated if it is long."""
     text = " ".join(str(value).split())
     return text if len(text) <= MAX_SHOWN else f"{text[:MAX_SHOWN]}..."
 
@@ -133,25 +136,25 @@ def say(line: str) -> None:
 
 
 def worded(*, command_line: str, python: str) -> str:
-    """A fix, as the user would type it where they are."""
+    """Return the wording of a fix that suits how onebit_mc was called: from the command line, or from Python."""
     return command_line if on_command_line.get() else python
 
 
 def override(key: str, example: str) -> str:
-    """How to set a key to a text."""
+    """Return how the user would set a config key to the text `example`, on the command line or in Python."""
     return worded(command_line=f"{key}={example}", python=f'{{"{key}": "{example}"}} in the overrides')
 
 
 def removal(key: str) -> str:
-    """How to drop a key or a sweep."""
+    """Return how the user would remove a config key or a sweep, on the command line or in Python."""
     return worded(command_line=f"'~{key}'", python=f'{{"~{key}": None}} in the overrides')
 
 
 def first_line(error: BaseException) -> str:
-    """Libraries put the reason first, and details for their own developers after it."""
+    """Return the first line of an exception's message, where libraries put the reason, before any details."""
     return str(error).strip().partition("\n")[0]
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 worker" and "2,000 trials"."""
+    """Return a count with its noun in the singular or plural, as in "1 worker" and "2,000 trials"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

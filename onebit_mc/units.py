@@ -1,4 +1,4 @@
-"""Small numerical helpers: decibels, random samples, and checks of the numbers that users hand in."""
+"""Small numerical helpers: decibels, random samples, and checks of the numbers that users give."""
 
 import math
 import sys
@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from onebit_mc.text import brief
 
 Array = NDArray[Any]
-MAX_DB = 300  # far beyond any radio, and products of such levels still fit a double
+MAX_DB = 300  # far beyond any real radio, yet products of such levels do not overflow a double
 
 
 class BadKey(ValueError):
-    """A wrong value, from a class that knows only its key's last name. The caller may put the group in front."""
+    """An error for an invalid config value. It names the key without its group, which the caller may put in front."""
 
     def __init__(self, key: str, rest: str) -> None:
         super().__init__(key, rest)
@@ -26,7 +26,10 @@ class BadKey(ValueError):
 
 
 class UnusableAnswer(ValueError):
-    """A user's code returned an array of the wrong shape or type. Every trial would do so, and the run stops."""
+    """An error for users' code that returned an array of the wrong shape or type.
+
+    Every trial would fail in the same way, so this error stops the run.
+    """
 
 
 def as_array(value: Any) -> Array:
@@ -48,41 +51,45 @@ def as_array(value: Any) -> Array:
 
 
 def linear(level_db: ArrayLike) -> Array:
-    """A power ratio from dB, or mW from dBm."""
+    """Convert dB to a linear power ratio, or dBm to mW."""
     return 10 ** (np.asarray(level_db, float) / 10)
 
 
 def decibels(ratio: ArrayLike) -> Array:
-    """dB from a power ratio, or dBm from mW. Zero gives -inf, without a warning."""
+    """Convert a linear power ratio to dB, or mW to dBm. Zero gives -inf, without a warning."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(ratio)
 
 
 def rate(sindr: Any) -> Any:
-    """log2(1 + SINDR) in bit/s/Hz, with all its digits also for a tiny SINDR."""
+    """Return the rate log2(1 + SINDR) in bit/s/Hz, at full precision even for a tiny SINDR."""
     return np.log1p(sindr) / math.log(2)
 
 
 def column_products(a: Array, b: Array) -> Array:
-    """a_k^H b_k for each column k."""
+    """Return the inner product a_k^H b_k of each column k of the matrices `a` and `b`."""
     return np.vecdot(a.T, b.T)
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Independent CN(0, 1) samples."""
+    """Return an array of independent circularly symmetric complex Gaussian samples, CN(0, 1)."""
     real_and_imag = rng.standard_normal((*shape, 2))
     return real_and_imag.view(complex)[..., 0] * math.sqrt(0.5)
 
 
 def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool = False) -> Array:
-    """A fresh array of `count` positive numbers, from one number or one `per` UE or BS."""
+    """Check a user's linear powers or ratios, and return them as a new array of `count` positive numbers.
+
+    `value` is one number for all, or one number for each UE or BS; `per` says which, and `name` names the value in
+    error messages. With `zero_ok`, zeros are accepted too.
+    """
     given = as_array(value)
     if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)):
         raise ValueError(f"{name}={brief(value)} must be one real number, or {count} of them: one per {per}")
     result = given.astype(float) if given.shape else np.full(count, given, float)
     numbers = result.tolist()  # faster than NumPy's reductions at these sizes
-    least = min(numbers)
-    too_low = least < 0 if zero_ok else least <= 0
+    minimum = min(numbers)
+    too_low = minimum < 0 if zero_ok else minimum <= 0
     if too_low or not math.isfinite(sum(numbers)):
         sign = "not negative" if zero_ok else "positive"
         raise ValueError(f"{name}={brief(value)} must be finite and {sign}: it is linear, not in dB")
@@ -90,7 +97,10 @@ def levels(name: str, value: ArrayLike, count: int, per: str, *, zero_ok: bool =
 
 
 def check_range(name: str, value: Any, low: float, high: float = math.inf, *, whole: bool = False) -> None:
-    """Refuse a number, or any in a list, outside [low, high]. Infinity and booleans are always refused."""
+    """Check that a number, or every number in a list, lies in [low, high], and raise `BadKey` otherwise.
+
+    Infinity and booleans are always refused. With `whole`, only integers are accepted.
+    """
     numbers = value if isinstance(value, list | tuple) else [value]
     kind = Integral if whole else Real
     for number in numbers:
