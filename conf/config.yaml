@@ -19,9 +19,9 @@ defaults:
 
 seed: 0
 realizations: 100 # per sweep point
-precision: null # such as 0.01: stop drawing once the 95 % interval is within 1 %
-precision_metric: null # the variable that must be that precise; by default what the problem optimises
-min_realizations: 30 # before precision may stop a sweep point
-n_jobs: -1 # workers: all cores. With Slurm it is the number of jobs, and 16 by default
-output: null # a folder of its own under ./outputs
-title: "" # of the figures
+precision: null # such as 0.01: stop adding realizations once the 95 % confidence interval is within 1 %
+precision_metric: null # the variable to which `precision` applies; null means what the problem optimises
+min_realizations: 30 # the minimum number of realizations before `precision` may stop a sweep point
+n_jobs: -1 # the number of workers; -1 uses all cores. With Slurm it is the number of jobs, and 16 by default
+output: null # the folder for the results; null gives the study its own folder under ./outputs
+title: "" # the title of the figures

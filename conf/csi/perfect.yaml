@@ -1,2 +1,2 @@
-# The receiver knows the channel, as in the paper.
+# Perfect CSI at the receiver, as in the paper.
 _target_: null

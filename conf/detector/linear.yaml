@@ -1,2 +1,2 @@
-# The combiner, and then the nearest point for each UE.
+# Linear combining, then the nearest constellation point for each UE.
 _target_: null

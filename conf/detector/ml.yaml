@@ -1,2 +1,2 @@
-# Maximum likelihood, by trying every symbol vector, up to 65,536.
+# Maximum-likelihood detection, by exhaustive search over at most 65,536 symbol vectors.
 _target_: onebit_mc.detectors.ML

@@ -1,2 +1,2 @@
-# Nearly maximum likelihood with the quantiser's true likelihood, for any number of UEs.
+# Near-maximum-likelihood detection with the quantiser's true likelihood, for any number of UEs.
 _target_: onebit_mc.detectors.NearML

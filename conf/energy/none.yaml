@@ -1,2 +1,2 @@
-# No count of consumed power or fronthaul.
+# No model of consumed power or fronthaul rate.
 _target_: null

@@ -1,2 +1,2 @@
-# Worker processes on this machine.
+# Run the trials in worker processes on this machine.
 _target_: onebit_mc.engines.local.Local

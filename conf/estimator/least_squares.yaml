@@ -1,2 +1,2 @@
-# The least-squares channel estimator, which needs no statistics.
+# The least-squares channel estimator, which needs no channel statistics.
 _target_: onebit_mc.radio.estimation.pilot_block.LeastSquares

@@ -1,6 +1,6 @@
-# The most bits per joule, under the model in `energy`.
+# Maximise the energy efficiency in bits per joule, under the model in `energy`.
 _target_: onebit_mc.trials.problems.EnergyEfficiencyConfig
-max_power_dbm: 20.0 # one number, or a list with one per UE
-cap: per_ue # or shared: max_power_dbm is a total, and each UE may use an equal share
-dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)
-dithering_db: null # in its place: a fixed noise level above the floor, one number or one per BS
+max_power_dbm: 20.0 # the power limit; one number, or a list with one per UE
+cap: per_ue # or shared: max_power_dbm limits the total, and each UE may use an equal fraction of it
+dithering: none # or pathloss (the paper's rule), or optimized (the solver chooses the noise levels)
+dithering_db: null # replaces `dithering`: a fixed noise level above the noise floor, one number or one per BS

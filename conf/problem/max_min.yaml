@@ -1,6 +1,6 @@
-# The greatest SINDR that all UEs can have.
+# Maximise the minimum SINDR over the UEs.
 _target_: onebit_mc.trials.problems.MaxMinConfig
-max_power_dbm: 20.0 # one number, or a list with one per UE
-cap: per_ue # or shared: max_power_dbm is a total, and each UE may use an equal share
-dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)
-dithering_db: null # in its place: a fixed noise level above the floor, one number or one per BS
+max_power_dbm: 20.0 # the power limit; one number, or a list with one per UE
+cap: per_ue # or shared: max_power_dbm limits the total, and each UE may use an equal fraction of it
+dithering: none # or pathloss (the paper's rule), or optimized (the solver chooses the noise levels)
+dithering_db: null # replaces `dithering`: a fixed noise level above the noise floor, one number or one per BS

@@ -1,7 +1,7 @@
-# The greatest sum of the UEs' rates, which may switch some off.
+# Maximise the sum rate, which may leave some UEs inactive.
 _target_: onebit_mc.trials.problems.SumRateConfig
-weights: null # of the rates, a list with one per UE
-max_power_dbm: 20.0 # one number, or a list with one per UE
-cap: per_ue # or shared: max_power_dbm is a total, and each UE may use an equal share
-dithering: none # or pathloss (the paper's rule), optimized (the solver chooses)
-dithering_db: null # in its place: a fixed noise level above the floor, one number or one per BS
+weights: null # the weights of the rates, as a list with one per UE
+max_power_dbm: 20.0 # the power limit; one number, or a list with one per UE
+cap: per_ue # or shared: max_power_dbm limits the total, and each UE may use an equal fraction of it
+dithering: none # or pathloss (the paper's rule), or optimized (the solver chooses the noise levels)
+dithering_db: null # replaces `dithering`: a fixed noise level above the noise floor, one number or one per BS

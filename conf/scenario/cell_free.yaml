@@ -3,8 +3,8 @@ _target_: onebit_mc.network.scenarios.CellFree
 num_bs: 16
 num_antennas: 16 # per BS
 num_ues: 8
-side_m: 200.0 # of the square
-placement: grid # of the BSs; or random
+side_m: 200.0 # the side length of the square
+placement: grid # or random: how the BSs are placed
 bs_height_m: 10.0
 ue_height_m: 1.5
 wrap_around: false # join the square's opposite edges

@@ -3,6 +3,6 @@ _target_: onebit_mc.network.scenarios.TwoBS
 num_antennas: 128 # per BS
 num_ues: 4
 distance_m: 50.0 # from the first BS; one number, or a list with one per UE
-sector_deg: 0.0 # the UEs' azimuths are drawn within this arc
+sector_deg: 0.0 # the width of the sector in which the UEs' azimuths are drawn
 noise_floor_dbm: -95.0 # per antenna; one number, or a list with one per BS
-spacing_m: 100.0 # between the BSs
+spacing_m: 100.0 # the distance between the BSs

@@ -1,2 +1,2 @@
-# Score them under that receiver with its exact distortion.
+# Evaluate the chosen powers with the same receiver, but with its exact distortion.
 _target_: onebit_mc.trials.receivers.ExactScoring

@@ -1,4 +1,4 @@
-# Score them under few-bit ADCs.
+# Evaluate the chosen powers with few-bit ADCs.
 defaults: [/shared/receiver@_here_, _self_]
 _target_: onebit_mc.trials.receivers.FewBitReceiver
 bits: 2 # per real dimension, 1 to 6

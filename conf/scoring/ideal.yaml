@@ -1,3 +1,3 @@
-# Score them under ideal ADCs.
+# Evaluate the chosen powers with ideal ADCs.
 defaults: [/shared/receiver@_here_, _self_]
 _target_: onebit_mc.trials.receivers.IdealReceiver

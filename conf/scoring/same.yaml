@@ -1,2 +1,2 @@
-# Score the powers under the receiver that chose them.
+# Evaluate the chosen powers with the receiver for which they were optimised.
 _target_: null

@@ -1,6 +1,6 @@
-# Send 64-QAM symbols through each solved trial.
+# Simulate the transmission of 64-QAM symbols in each solved trial.
 _target_: onebit_mc.radio.symbols.Symbols
 alphabet: qam64
 count: 10000 # symbols per UE and trial
-keep: 0 # received symbols per UE that are stored, for constellations
+keep: 0 # the number of received symbols to store per UE, for constellation plots
 soft: false # true computes LLRs, and stores each UE's achievable rate as gmi

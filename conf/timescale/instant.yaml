@@ -1,2 +1,2 @@
-# Powers follow every fade, as in the paper: a realization is one fading draw.
+# Powers are optimised for each fading realization, as in the paper.
 _target_: null

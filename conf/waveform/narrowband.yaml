@@ -1,2 +1,2 @@
-# One channel for the whole band, as in the paper.
+# A frequency-flat (narrowband) channel, as in the paper.
 _target_: null
