@@ -1,1 +1,1 @@
-"""What is stored: the plan, the dataset and the run's folder, in every format released."""
+"""Stored results: the plan, the dataset and the run's folder, in every released format."""

@@ -1,4 +1,4 @@
-"""Whether two computations of one trial gave the same numbers."""
+"""The check of whether two computations of a trial gave the same numbers."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,14 +9,15 @@ from onebit_mc.results.batch import corner
 from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array, linear
 
-TOLERANCE = 2e-5  # relative. Another CPU rounds differently, and a solver or a network in single precision adds to that
-NEGLIGIBLE = 1e-9  # of a trial's largest entry
+# Relative tolerance. Another CPU rounds differently, and a solver or neural network in single precision adds to that.
+TOLERANCE = 2e-5
+NEGLIGIBLE = 1e-9  # absolute tolerance, as a fraction of the array's largest entry
 COSTS = ("seconds", "evaluations", "trial_detector_seconds")
 COMPARED = [name for name in VARIABLES if name not in COSTS and "iterate" not in VARIABLES[name].dims]
 
 
 def differing_variables(new: Mapping[str, Any], old: Mapping[str, Any], names: Iterable[str]) -> list[str]:
-    """Return those of the named variables in which two records of a trial differ. The old arrays may be padded."""
+    """Return the variables among `names` in which two records of a trial differ. The old arrays may be padded."""
     differing = []
     for name in names:
         if name not in new or name not in old:
@@ -31,7 +32,7 @@ def differing_variables(new: Mapping[str, Any], old: Mapping[str, Any], names: I
 
 
 def are_close(new: Array, old: Array) -> bool:
-    """Return whether two linear arrays of one trial are the same, up to rounding."""
+    """Return whether two arrays of values on a linear scale (not dB) are equal, up to rounding errors."""
     if np.shape(new) != np.shape(old):
         return False
     largest = np.max(abs(old), where=np.isfinite(old), initial=0)

@@ -1,4 +1,4 @@
-"""Writing a file so that a failure, or a reader who has the old one open, loses nothing."""
+"""Atomic file writing, which loses nothing if the write fails or if a reader has the old file open."""
 
 import os
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from pathlib import Path
 
 
 class FileInUse(OSError):
-    """Windows does not let a file be replaced while another program has it open."""
+    """The error for a file that Windows cannot replace, because another program has the file open."""
 
 
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    """Have `write` fill a temporary file, and then put that in the place of `path`."""
+    """Write a file atomically: `write` fills a temporary file, which then replaces `path`."""
     temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,7 +26,9 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
         raise
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise OSError(f"cannot write {path}: {reason}; what was saved is intact, so make room and run again") from error
+        raise OSError(
+            f"cannot write {path}: {reason}; the saved results are intact, so free some disk space and run again"
+        ) from error
     finally:
         with suppress(OSError):
             temporary.unlink()

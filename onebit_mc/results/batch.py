@@ -1,4 +1,4 @@
-"""Finished trials on their way from a worker to the results."""
+"""The containers that carry finished trials from a worker to the results."""
 
 import io
 import json
@@ -15,15 +15,20 @@ from onebit_mc.results.variables import Variable
 from onebit_mc.units import Array
 
 ID_TYPE = "S24"
-VALUE_PREFIX = "value."  # of a variable's entry in a saved batch, so that any name is safe there
+VALUE_PREFIX = "value."  # put before a variable's name in a saved batch, so that no name clashes with another entry
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one trial ended: an index into STATUSES, why if it has no solution, and its numbers by variable.
+    """The result of one trial.
 
-    `variables` describes those of the numbers that are not as results/variables.py has them. One that is not in
-    `record` is NaN, and leaves its shape to other trials. `notices` are warnings for the user.
+    Attributes:
+        status: An index into STATUSES.
+        message: The reason why the trial has no solution, if it has none.
+        record: The trial's values, by variable name.
+        variables: Descriptions of the variables that results/variables.py lacks or describes differently. A variable
+            that is not in `record` is NaN, and other trials decide its shape.
+        notices: Warnings for the user.
     """
 
     status: int
@@ -34,24 +39,26 @@ class Outcome:
 
     @property
     def shaped(self) -> dict[str, Variable]:
-        """The `variables` that have a value."""
+        """The entries of `variables` that have a value in this trial, and therefore a known shape."""
         return {name: variable for name, variable in self.variables.items() if name in self.record}
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some trials. Each array has one row per trial, so each variable has the same dimensions in all.
+    """A set of finished trials, stored as arrays with one row per trial.
+
+    Each variable therefore has the same dimensions in all the trials of a batch.
 
     Attributes:
-        point_ids: of type ID_TYPE.
-        realizations: their indices.
-        statuses: indices into STATUSES.
-        values: by variable, with NaN where a trial has none.
-        messages: by row, where a trial has one.
-        variables: as in `Outcome`.
-        environments: those that computed the trials.
-        reads: the files that the user's code has read for them.
-        notices: the distinct warnings of these trials, which the run shows.
+        point_ids: The id of each trial's sweep point, of type ID_TYPE.
+        realizations: The realization index of each trial.
+        statuses: The status of each trial, as an index into STATUSES.
+        values: An array for each variable name, with NaN where a trial has no value.
+        messages: The message of each trial that has one, by row.
+        variables: Descriptions of variables, as in `Outcome`.
+        environments: The software versions that computed the trials.
+        reads: The files that the user's code has read for these trials.
+        notices: The distinct warnings of these trials, which the run shows to the user.
     """
 
     point_ids: Array
@@ -69,13 +76,13 @@ class Batch:
 
     @property
     def shaped(self) -> dict[str, Variable]:
-        """The `variables` that have values."""
+        """The entries of `variables` that have values in this batch, and therefore a known shape."""
         return {name: variable for name, variable in self.variables.items() if name in self.values}
 
     @staticmethod
     def of(point_id: str, realizations: Array, outcomes: Sequence[Outcome], environments: list[Environment]) -> "Batch":
-        """From the outcomes of these realizations at one point."""
-        variables = _described(outcomes)
+        """Build a batch from the outcomes of the given realizations at one sweep point."""
+        variables = _merged_variables(outcomes)
         names = {name for outcome in outcomes for name in outcome.record}
         return Batch(
             point_ids=np.full(len(outcomes), point_id, ID_TYPE),
@@ -90,7 +97,7 @@ class Batch:
 
     @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
-        """All their trials, in order."""
+        """Concatenate several batches into one batch, keeping the order of the trials."""
         sizes = [len(batch) for batch in batches]
         values = {}
         for name in {name for batch in batches for name in batch.values}:
@@ -106,19 +113,19 @@ class Batch:
             statuses=np.concatenate([batch.statuses for batch in batches]),
             values=values,
             messages=messages,
-            variables=_described(batches),
+            variables=_merged_variables(batches),
             environments=distinct(environment for batch in batches for environment in batch.environments),
             reads=reduce(merged_reads, (batch.reads for batch in batches)),
             notices=_distinct_notices(batches),
         )
 
     def renamed(self, new_ids: Mapping[str, str]) -> "Batch":
-        """With the points' ids replaced, where `new_ids` has them."""
+        """Return a copy of the batch in which each point id that is a key of `new_ids` is replaced by its new id."""
         ids = [new_ids.get(old, old) for old in self.point_ids.astype(str).tolist()]
         return replace(self, point_ids=np.array(ids, ID_TYPE))
 
     def to_bytes(self) -> bytes:
-        """The content of a part: an .npz file without pickles."""
+        """Serialise the batch as an .npz file without pickles, which is the format of a part file."""
         entries: dict[str, Any] = {
             "ids": self.point_ids,
             "realizations": self.realizations,
@@ -136,7 +143,10 @@ class Batch:
 
     @staticmethod
     def from_bytes(data: bytes) -> "Batch":
-        """Parts of format 1 have no environments and no prefixes, and those before 0.3.0 no reads."""
+        """Read a batch from the content of a part file, written by any release.
+
+        Parts of format 1 have no environments and no VALUE_PREFIX. Parts from before release 0.3.0 have no `reads`.
+        """
         entries = dict(np.load(io.BytesIO(data)))
         point_ids = entries.pop("ids")
         realizations = entries.pop("realizations")
@@ -153,30 +163,32 @@ class Batch:
 
 
 def have_same_dims(a: Mapping[str, Variable], b: Mapping[str, Variable]) -> bool:
-    """Whether trials with these variables can share a batch."""
+    """Return whether two sets of variables agree in their dimensions, so that their trials can share a batch."""
     return all(a[name].dims == b[name].dims for name in a.keys() & b.keys())
 
 
-def _distinct_notices(holders: Sequence[Outcome | Batch]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(notice for holder in holders for notice in holder.notices))
+def _distinct_notices(sources: Sequence[Outcome | Batch]) -> tuple[str, ...]:
+    """Return the warnings of several outcomes or batches, in order and without duplicates."""
+    return tuple(dict.fromkeys(notice for source in sources for notice in source.notices))
 
 
-def _described(holders: Sequence[Outcome | Batch]) -> dict[str, Variable]:
-    described = {name: variable for holder in holders for name, variable in holder.variables.items()}
-    return described | {name: variable for holder in holders for name, variable in holder.shaped.items()}
+def _merged_variables(sources: Sequence[Outcome | Batch]) -> dict[str, Variable]:
+    """Merge the variable descriptions of outcomes or batches, preferring descriptions that come with a value."""
+    described = {name: variable for source in sources for name, variable in source.variables.items()}
+    return described | {name: variable for source in sources for name, variable in source.shaped.items()}
 
 
 def _column(name: str, outcomes: Sequence[Outcome]) -> Array:
-    """One variable of all the outcomes."""
+    """Stack the values of one variable into an array with a row per outcome, with NaN for missing entries."""
     try:
         return np.array([outcome.record[name] for outcome in outcomes], float)
-    except (KeyError, ValueError):  # not in every record, or not of one length
+    except (KeyError, ValueError):  # some records lack the variable, or the lengths differ
         rows = [np.array([outcome.record[name]], float) if name in outcome.record else None for outcome in outcomes]
         return _stack(rows, [1] * len(rows))
 
 
 def _stack(blocks: Sequence[Array | None], sizes: Sequence[int]) -> Array:
-    """Blocks of `sizes` rows, one under another, with NaN for what is missing or short."""
+    """Stack blocks of `sizes` rows vertically, with NaN where a block is None or smaller than the other blocks."""
     widest = np.max([block.shape for block in blocks if block is not None], axis=0)
     stacked = np.full((sum(sizes), *widest[1:]), np.nan)
     top = 0
@@ -188,5 +200,5 @@ def _stack(blocks: Sequence[Array | None], sizes: Sequence[int]) -> Array:
 
 
 def corner(shape: Sequence[int]) -> tuple[slice, ...]:
-    """The index of the leading entries of a larger array, which an array of this shape fills."""
+    """Return the slices that select the leading block of the given shape from a larger array."""
     return tuple(slice(size) for size in shape)

@@ -1,6 +1,7 @@
-"""What a sweep point does, as typed fields. They follow from the options' classes and keys, and never from their names.
+"""A description of what a sweep point does, as typed fields.
 
-A copy of a built-in option under another name therefore has the same description as the original.
+The fields follow from the options' classes and keys, never from their names. A copy of a built-in option under another
+name therefore has the same description as the original.
 """
 
 from dataclasses import dataclass
@@ -8,26 +9,26 @@ from typing import Literal
 
 from onebit_mc.results.points import Choice, Point
 
-NEVER_DITHER = ("full_power", "fractional")  # the built-in solvers that leave the noise at its floor
+NEVER_DITHER = ("full_power", "fractional")  # the built-in solvers that never add dithering noise
 
 
 @dataclass(frozen=True)
 class ReceiverDescription:
-    """The ADCs and the combining of the group `receiver` or `scoring`. A user's class has the defaults."""
+    """The ADCs and the combining of the group `receiver` or `scoring`. A user's class gets the default values."""
 
     group: str
     is_ideal: bool
     is_mixed: bool
-    is_approximated: bool  # whether its distortion is taken as uncorrelated
+    is_approximated: bool  # whether the quantisation distortion is approximated as uncorrelated
     combiner: str | None
     fusion: str
     serving_bs: int | None
-    fine_antennas: int
-    fine_bits: int | None
+    fine_antennas: int  # the number of high-resolution antennas per BS
+    fine_bits: int | None  # the resolution of their ADCs; None for ideal ADCs
 
     @staticmethod
     def of(choice: Choice) -> "ReceiverDescription":
-        """Describe one choice of either group."""
+        """Return the description of a choice in the group `receiver` or `scoring`."""
         keys = choice.keys
         return ReceiverDescription(
             group=choice.group,
@@ -44,16 +45,16 @@ class ReceiverDescription:
 
 @dataclass(frozen=True)
 class Description:
-    """One sweep point.
+    """The properties of one sweep point: its channel, CSI, receivers, problem and symbols.
 
     Attributes:
         receivers: The receiver, and then the scoring receiver if it has ADCs of its own.
-        scoring: `same`, `exact`, or `other` for a scoring receiver with ADCs of its own.
-        draws: The fading draws on which the solver chooses; 0 unless the point is ergodic.
-        scoring_draws: Likewise, those on which its choice is scored.
-        dithering: The key `problem.dithering`, or `fixed` for a level that is set by hand.
-        alphabet: `none`, `gaussian`, a QAM alphabet, or `own` for a user's way of sending symbols.
-        detector: `linear`, `near_ml`, `ml`, or `own` for a user's.
+        scoring: The kind of scoring: `same`, `exact`, or `other` for a scoring receiver with ADCs of its own.
+        draws: The number of fading draws over which the solver optimises; 0 unless the point is ergodic.
+        scoring_draws: The number of fading draws over which the solution is scored; 0 unless the point is ergodic.
+        dithering: The value of `problem.dithering`, or `fixed` for a level that the user sets.
+        alphabet: The symbol alphabet: `none`, `gaussian`, a QAM alphabet, or `own` if a user's class sends the symbols.
+        detector: The symbol detector: `linear`, `near_ml`, `ml`, or `own` for a user's detector.
     """
 
     has_stored_channel: bool
@@ -89,12 +90,12 @@ class Description:
 
     @property
     def is_scored_approximately(self) -> bool:
-        """Whether the stored SINDRs take the distortion as uncorrelated."""
+        """Whether the stored SINDRs approximate the quantisation distortion as uncorrelated."""
         return self.scoring != "exact" and self.scoring_receiver.is_approximated
 
     @property
     def calls_solver(self) -> bool:
-        """Whether anything is left for a solver to choose."""
+        """Whether the solver is called, which is so if the powers or the dithering levels are optimised."""
         return not self.has_fixed_powers or self.dithering == "optimized"
 
     @property
@@ -104,7 +105,7 @@ class Description:
 
     @property
     def has_linear_detector(self) -> bool:
-        """Whether symbols are decided from the combiner's output."""
+        """Whether symbols are detected from the output of the linear combiner."""
         return self.detector == "linear"
 
 

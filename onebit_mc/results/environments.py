@@ -1,4 +1,4 @@
-"""Which software computed a file's trials."""
+"""The record of which software versions computed the trials in a results file."""
 
 import json
 import platform
@@ -17,13 +17,13 @@ PACKAGES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "hydra-core", "jobli
 
 @cache
 def this_environment() -> Environment:
-    """That of the calling process, which for a remote worker may not be the command's."""
+    """Return the versions of Python and the packages in this process. A remote worker may have other versions."""
     packages = {name: version(name) for name in PACKAGES}
     return {"onebit_mc": __version__, "python": platform.python_version(), **packages}
 
 
 def distinct(environments: Iterable[Environment]) -> list[Environment]:
-    """Each once, in the order in which they first come."""
+    """Return the environments without duplicates, in the order of their first appearance."""
     found: list[Environment] = []
     for environment in environments:
         if environment not in found:
@@ -32,18 +32,18 @@ def distinct(environments: Iterable[Environment]) -> list[Environment]:
 
 
 def environments_to_attrs(environments: Sequence[Environment]) -> dict[str, str]:
-    """`environments` lists all that computed trials; `versions` is the first."""
+    """Return a results file's attributes `environments` (all that computed trials) and `versions` (the first)."""
     first = environments[0] if environments else this_environment()
     return {"versions": json.dumps(first), "environments": json.dumps(environments)}
 
 
 def environments_from_attrs(attrs: Mapping[str, Any]) -> list[Environment]:
-    """Format 1 recorded only one."""
+    """Read the list of environments from a results file's attributes. Format 1 recorded only one environment."""
     if "environments" in attrs:
         return json.loads(attrs["environments"])
     return [json.loads(attrs["versions"])] if "versions" in attrs else []
 
 
 def releases(environments: Iterable[Environment]) -> list[str]:
-    """Their versions of onebit_mc, oldest first."""
+    """Return the distinct versions of onebit_mc in the environments, oldest first."""
     return sorted({environment["onebit_mc"] for environment in environments}, key=Version)

@@ -1,8 +1,9 @@
-"""The points of a plan in format 1, which release 0.1.0 wrote.
+"""The reader for the sweep points of a plan in format 1, which release 0.1.0 wrote.
 
-A point was a flat mapping: "solver" held the option's name, "solver._target_" its class's module path and
-"solver.step_db" a key. "solver#source" and "channel.path#content" held fingerprints. The first point was stored whole,
-and every point as the keys that it changes and the keys that it lacks.
+In this format a point is a flat mapping: "solver" holds the option's name, "solver._target_" the module path of its
+class, and "solver.step_db" a key. "solver#source" and "channel.path#content" hold fingerprints. The first point is
+stored in full. Every point is stored as its difference from the first: the keys that it changes and the keys that it
+lacks.
 """
 
 import json
@@ -16,12 +17,16 @@ Flat = dict[str, Any]
 
 
 def is_format_1(stored: dict[str, Any]) -> bool:
-    """Told from the plan itself, since a dataset that a user has worked on may keep only that attribute."""
+    """Return whether a stored plan is in format 1.
+
+    The answer comes from the plan itself, because a dataset that a user has processed may have lost its other
+    attributes.
+    """
     return "first" in stored
 
 
 def points(stored: dict[str, Any]) -> list[Point]:
-    """In today's form."""
+    """Return the sweep points of a format-1 plan as `Point` objects."""
     known: dict[str, Choice] = {}
     found = []
     for flat in _flat_points(stored):
@@ -38,7 +43,7 @@ def points(stored: dict[str, Any]) -> list[Point]:
 
 
 def ids(stored: dict[str, Any]) -> list[str]:
-    """As that release computed them."""
+    """Return the ids of the sweep points of a format-1 plan, as release 0.1.0 computed them."""
     found = []
     for flat in _flat_points(stored):
         without_paths = {key: value for key, value in flat.items() if f"{key}#content" not in flat}
@@ -47,6 +52,7 @@ def ids(stored: dict[str, Any]) -> list[str]:
 
 
 def _flat_points(stored: dict[str, Any]) -> list[Flat]:
+    """Return the full flat mapping of each sweep point, by applying its stored changes to the first point."""
     found = []
     for changed, lacking in stored["changes"]:
         flat = stored["first"] | changed
@@ -57,6 +63,7 @@ def _flat_points(stored: dict[str, Any]) -> list[Flat]:
 
 
 def _choice(group: str, entries: Flat) -> Choice:
+    """Build the `Choice` of one group from that group's entries in a flat format-1 point."""
     entries = dict(entries)
     name = entries.pop(group)
     target = entries.pop(f"{group}._target_")

@@ -1,7 +1,8 @@
-"""A plan as the attributes of a results file, written in today's format and read from every format released.
+"""Conversion between a plan and the attributes of a results file.
 
-A new key, option, group or variable needs no new format: reading fills in what an old file lacks with its default.
-If the layout below must change, raise FORMAT_VERSION, keep the old reader, and add a sample to tests/data.
+A plan is written in the current format, and can be read from every released format. A new key, option, group or
+variable needs no new format, because reading fills in the default for whatever an old file lacks. If the layout below
+must change, raise FORMAT_VERSION, keep the old reader, and add a sample to tests/data.
 """
 
 import json
@@ -20,7 +21,10 @@ FORMAT_VERSION = 2
 
 
 def plan_to_attrs(plan: Plan) -> dict[str, Any]:
-    """`plan` is what programs read back; `config` shows people the first point."""
+    """Return the attributes that store a plan in a results file.
+
+    Programs read the attribute `plan`. The attribute `config` shows the first sweep point to a human reader.
+    """
     first = plan.points[0]
     config: dict[str, Any] = {"seed": first.seed}
     config |= {group: choice.as_config() for group, choice in first.choices.items()}
@@ -33,17 +37,20 @@ def plan_to_attrs(plan: Plan) -> dict[str, Any]:
         "study": plan.study,
         "seed": first.seed,
         "config": json.dumps(config),
-        "plan": json.dumps(_encoded(plan)),
+        "plan": json.dumps(_encoded_plan(plan)),
     }
 
 
-def _encoded(plan: Plan) -> dict[str, Any]:
-    """Points share most of their choices, so each is written once and then referred to by its number."""
+def _encoded_plan(plan: Plan) -> dict[str, Any]:
+    """Convert a plan to plain data for JSON.
+
+    Sweep points share most of their choices, so each choice is written once and points refer to it by its index.
+    """
     choices: list[Choice] = []
     numbers: dict[tuple[str, str, str], int] = {}
 
     def number_of(choice: Choice) -> int:
-        paths = repr([choice.keys[name] for name in choice.contents])  # the id leaves them out
+        paths = repr([choice.keys[name] for name in choice.contents])  # a choice's id does not include file paths
         key = choice.group, choice.id, paths
         if key not in numbers:
             numbers[key] = len(choices)
@@ -66,39 +73,46 @@ def _encoded(plan: Plan) -> dict[str, Any]:
 
 
 def plan_from_attrs(attrs: Mapping[str, Any]) -> Plan:
-    """The stored plan, as today's release would have made it."""
-    stored = _decoded(attrs)
+    """Read the plan from a results file's attributes, and convert it to the form of the current release."""
+    stored = _decoded_plan(attrs)
     axes = []
     for key, cases in stored["axes"]:
         axes.append(Axis(key, dict(cases)))
     points = _brought_up_to_date(_stored_points(stored))
     run = _with_known_fields(RunConfig, stored["run"])
     code = {key: _with_known_fields(Code, entry) for key, entry in stored.get("code", {}).items()}
-    return Plan(attrs.get("study", ""), run, axes, points, stored["folders"], code, _names(stored))
+    return Plan(attrs.get("study", ""), run, axes, points, stored["folders"], code, _stored_dim_names(stored))
 
 
-def _names(stored: dict[str, Any]) -> dict[str, str]:
-    """As in `Plan`. A file from before 0.3.0 does not list its dimensions, and has those that its release gave."""
+def _stored_dim_names(stored: dict[str, Any]) -> dict[str, str]:
+    """Return the stored dimension names that differ from those of a new file, by swept key (see `Plan.names`).
+
+    A file from before release 0.3.0 does not list its dimensions, so they are derived by the rules of its release.
+    """
     keys = [key for key, _ in stored["axes"]]
     dims = stored.get("dims") or dims_for(keys, TAKEN_IN_FORMAT_1 if format_1.is_format_1(stored) else TAKEN)
     return {key: dim for key, dim, usual in zip(keys, dims, dims_for(keys), strict=True) if dim != usual}
 
 
 def stored_ids(attrs: Mapping[str, Any]) -> list[str]:
-    """The points' ids in the release that wrote the file, by which the parts beside it name them."""
-    stored = _decoded(attrs)
+    """Return the sweep points' ids as the release that wrote the file computed them. Its part files use these ids."""
+    stored = _decoded_plan(attrs)
     if format_1.is_format_1(stored):
         return format_1.ids(stored)
     return [point.id for point in _stored_points(stored)]
 
 
-def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
+def _decoded_plan(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the stored plan as plain data, parsed from the JSON attribute `plan`."""
     if "plan" not in attrs:
-        raise ValueError("these results have lost their attributes: use the dataset as it was loaded")
+        raise ValueError(
+            "these results have lost the attributes that hold the study's settings: use the dataset as it was loaded"
+        )
     return json.loads(attrs["plan"])
 
 
 def _stored_points(stored: dict[str, Any]) -> list[Point]:
+    """Return the sweep points as they were stored, without the groups and keys that later releases added."""
     if format_1.is_format_1(stored):
         return format_1.points(stored)
     choices = [_with_known_fields(Choice, entry) for entry in stored["choices"]]
@@ -112,6 +126,7 @@ def _stored_points(stored: dict[str, Any]) -> list[Point]:
 
 
 def _brought_up_to_date(points: list[Point]) -> list[Point]:
+    """Return the sweep points with default values for the groups and keys that later releases added."""
     defaults = {group: default_choice(group) for group in TRIAL_GROUPS}
     distinct = {id(choice): choice for point in points for choice in point.choices.values()}
     current = {key: choice.brought_up_to_date() for key, choice in distinct.items()}
@@ -123,6 +138,6 @@ def _brought_up_to_date(points: list[Point]) -> list[Point]:
 
 
 def _with_known_fields(kind: Any, values: dict[str, Any]) -> Any:
-    """Other releases may have written fields that this one does not have."""
+    """Build the dataclass `kind` from `values`, ignoring unknown fields, which another release may have written."""
     known = {field.name for field in fields(kind)}
     return kind(**{name: value for name, value in values.items() if name in known})

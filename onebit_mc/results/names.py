@@ -1,7 +1,7 @@
-"""The names of swept dimensions, and which names users cannot have.
+"""The names of swept dimensions, and the reserved names that users cannot choose.
 
-A new name takes nothing from users. So the sets here never grow: a later variable or group gives way instead, wherever
-a user's metric or dimension has its name.
+A new release must not take a name away from users, so the sets here never grow. If a user's metric or dimension has the
+name of a later built-in variable or group, the built-in one is renamed.
 """
 
 from collections import Counter
@@ -33,7 +33,7 @@ TAKEN = RESERVED | GROUPS_IN_FORMAT_1 | {"csi", "timescale"}
 
 
 def dims_for(keys: Sequence[str], taken: Collection[str] = TAKEN) -> list[str]:
-    """For swept keys: each one's last word or, where that is taken or repeated, the whole key."""
+    """Return each swept key's dimension name: its last word, or the whole key if that word is taken or repeated."""
     last_words = [key.rpartition(".")[2] for key in keys]
     counts = Counter(last_words)
     pairs = zip(keys, last_words, strict=True)
@@ -41,7 +41,11 @@ def dims_for(keys: Sequence[str], taken: Collection[str] = TAKEN) -> list[str]:
 
 
 def stored_name(variable: str, dims: Collection[Any], others: Collection[str] = ()) -> str:
-    """One of our variables gives way to a dimension that had its name first, and one of `OF_QAM` also to `others`."""
+    """Return the name that a built-in variable has in a dataset.
+
+    The name has the prefix `trial_` if one of `dims` has the plain name. A variable in `OF_QAM` also has the prefix if
+    the plain name is in `others`.
+    """
     plain = variable.removeprefix("trial_")
     if plain != variable and plain in OF_QAM:
         return variable if plain in dims or plain in others else plain
@@ -49,7 +53,7 @@ def stored_name(variable: str, dims: Collection[Any], others: Collection[str] = 
 
 
 def our_variable(results: Any, name: str) -> Any:
-    """That variable of a dataset, or None. It is never a coordinate or a user's variable of the same name."""
+    """Return the built-in variable `name` of a dataset, or None; never a coordinate or user's variable of that name."""
     if name not in OF_QAM:
         return results.data_vars.get(stored_name(name, results.coords))
     if f"trial_{name}" in results.data_vars:
@@ -65,5 +69,5 @@ def our_variable(results: Any, name: str) -> Any:
 
 
 def with_dim(values: Any, dim: str) -> Any:
-    """Return a variable with its dimension `ue` or `bs`, which has length 1 after a selection such as `.sel(ue=0)`."""
+    """Return a variable with the dimension `dim` (`ue` or `bs`), restored with length 1 if a selection dropped it."""
     return values if dim in values.dims else values.expand_dims(dim, axis=-1)

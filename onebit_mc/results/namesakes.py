@@ -1,4 +1,7 @@
-"""The user's code in a stored plan, beside today's code of the same name and settings."""
+"""Matching of the user's code in a stored plan with the current code that has the same name and settings.
+
+Two choices that match in this way, but have different fingerprints, are called namesakes.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,14 +11,15 @@ from onebit_mc.results.own_code import Code
 from onebit_mc.results.plan import Label, Plan, cells
 from onebit_mc.results.points import Choice, Point, code_changes
 
-Place = frozenset[tuple[str, Label]]  # in a sweep: the labels on the axes that set a choice's group
+Place = frozenset[tuple[str, Label]]  # a choice's place in a sweep: its labels on the axes that set its group
 
 
 def may_be_the_same(a: Choice, b: Choice, code: Mapping[str, Code]) -> bool:
-    """Whether only their numbers can tell two choices with different fingerprints apart.
+    """Return whether two choices may run the same code, although their fingerprints differ.
 
-    That is so if the fingerprints come from different releases or Pythons; and if the same files differ only in
-    what a clock may have given them on import.
+    Only their results can then tell them apart. This is the case if the fingerprints come from different versions of
+    onebit_mc or Python. It is also the case if the source files are the same, and only values that can change on each
+    import differ, such as a time stamp.
     """
     if a.settings_id != b.settings_id or len(a.fingerprints) != len(b.fingerprints):
         return False
@@ -23,7 +27,7 @@ def may_be_the_same(a: Choice, b: Choice, code: Mapping[str, Code]) -> bool:
         if first == second:
             continue
         known = [code[each] for each in (first, second) if each in code]
-        if not known or any(each.version for each in known):  # arrays, or the user's word
+        if not known or any(each.version for each in known):  # arrays differ, or the user's results_version does
             return False
         are_comparable = len(known) == 2 and known[0].method == known[1].method
         if are_comparable and (not known[0].text or known[0].text != known[1].text):
@@ -32,18 +36,21 @@ def may_be_the_same(a: Choice, b: Choice, code: Mapping[str, Code]) -> bool:
 
 
 def with_todays_code(stored: Plan, today: Plan) -> Plan:
-    """The stored plan, with today's choice wherever that may be the same as its own."""
+    """Return the stored plan, with each choice replaced by its current namesake if both may run the same code."""
     if not stored.fingerprints:
         return stored
     code = stored.code | today.code
     replacements = {
         key: new for key, (old, new) in _namesakes(stored, today).items() if may_be_the_same(old, new, code)
     }
-    return replace(stored, points=[_with(point, replacements) for point in stored.points], code=code)
+    return replace(stored, points=[_with_replaced_choices(point, replacements) for point in stored.points], code=code)
 
 
 def edits(stored: Plan, today: Plan) -> dict[str, str]:
-    """For today's points that differ from a stored one only in the user's code: in what, by their solutions' id."""
+    """Describe the code changes at each current sweep point that differs from a stored point only in the user's code.
+
+    The result maps the point's `solutions_id` to a phrase for messages.
+    """
     namesakes = _namesakes(stored, today)
     replacements = {key: new for key, (_, new) in namesakes.items()}
     found = {}
@@ -51,20 +58,22 @@ def edits(stored: Plan, today: Plan) -> dict[str, str]:
         for choice in point.choices.values():
             if choice.id in namesakes:
                 words = code_changes(*namesakes[choice.id], stored.code | today.code)
-                found[_with(point, replacements).solutions_id] = f"{words} has changed"
+                found[_with_replaced_choices(point, replacements).solutions_id] = f"{words} has changed"
     return found
 
 
-def _with(point: Point, replacements: Mapping[str, Choice]) -> Point:
+def _with_replaced_choices(point: Point, replacements: Mapping[str, Choice]) -> Point:
+    """Return a copy of a sweep point in which each choice whose id is a key of `replacements` is replaced."""
     choices = {group: replacements.get(choice.id, choice) for group, choice in point.choices.items()}
     metrics = {name: replacements.get(choice.id, choice) for name, choice in point.own_metrics.items()}
     return replace(point, choices=choices, own_metrics=metrics)
 
 
 def _namesakes(stored: Plan, today: Plan) -> dict[str, tuple[Choice, Choice]]:
-    """Each stored choice that today's plan lacks, with the one that stands in its place, by the first one's id.
+    """Pair each stored choice that the current plan lacks with the current choice of the same name and settings.
 
-    Objects of one class have the same name, so their labels in the sweep must agree too.
+    The result maps the stored choice's id to the pair (stored, current). Objects of one class have the same name, so
+    their labels in the sweep must agree too.
     """
     todays: dict[str, dict[tuple[Place, str], Choice]] = defaultdict(dict)
     for place, choice in _users_choices(today):
@@ -79,11 +88,12 @@ def _namesakes(stored: Plan, today: Plan) -> dict[str, tuple[Choice, Choice]]:
 
 
 def _labels_agree(a: Place, b: Place) -> bool:
-    """One plan may sweep over more than the other, or over nothing."""
+    """Return whether one set of sweep labels contains the other, since one plan may sweep more keys, or none."""
     return a <= b or b <= a
 
 
 def _users_choices(plan: Plan) -> Iterator[tuple[Place, Choice]]:
+    """Yield each choice in a plan that contains the user's code or objects, with its labels in the sweep."""
     groups_by_axis = {axis.key: {key.partition(".")[0] for key in axis.keys} for axis in plan.axes}
     for point, cell in zip(plan.points, cells(plan.axes), strict=True):
         for choice in point.all_choices:

@@ -1,4 +1,4 @@
-"""A study, fully resolved: its sweep and the settings of every point. It is stored with the results."""
+"""The plan of a study: its sweep and the resolved settings of every sweep point. It is stored with the results."""
 
 import itertools
 import json
@@ -21,12 +21,12 @@ Label = int | float | str
 
 @dataclass(frozen=True, kw_only=True)
 class PlotConfig:
-    """How a study wants its main figure drawn. None leaves a choice to the data."""
+    """The settings of a study's main figure. A setting that is None is chosen from the data."""
 
     kind: Literal["curves", "cdf", "errors", "costs", "heatmap"] | None = None
     x: str | None = None
     y: str | list[str] | None = None
-    against: str | None = None  # a metric whose mean stands in the place of x's values
+    against: str | None = None  # a metric whose mean replaces the values of x on the horizontal axis
     col: str | None = None
     log_x: bool = False
     log_y: bool = False
@@ -43,12 +43,12 @@ class PlotConfig:
     def __post_init__(self) -> None:
         for key, limits in (("x_range", self.x_range), ("y_range", self.y_range)):
             if limits is not None and not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
-                raise ValueError(f"plot.{key}={limits} must be two rising numbers, as in 'plot.{key}=[0,30]'")
+                raise ValueError(f"plot.{key}={limits} must be two increasing numbers, as in 'plot.{key}=[0,30]'")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunConfig:
-    """The top-level keys that say how much to run and where. None of them changes the numbers of any trial."""
+    """The top-level keys that say how much to run and where. No key here changes the result of any trial."""
 
     realizations: int
     precision: float | None
@@ -71,7 +71,7 @@ class RunConfig:
 
 
 def label_of(value: Any) -> Label:
-    """A value as a coordinate. Numbers are rounded, so that nearly equal ones are one point."""
+    """Convert a swept value to a coordinate label. Floats are rounded, so that nearly equal values are one point."""
     if type(value) is float:
         return float(f"{value:.12g}")
     if is_reference(value):
@@ -81,19 +81,19 @@ def label_of(value: Any) -> Label:
 
 @dataclass(frozen=True)
 class Axis:
-    """A swept key or group, or a named set of cases. Each label stands for some overrides."""
+    """One axis of a sweep: a swept key or group, or a named set of cases. `cases` maps each label to its overrides."""
 
     key: str
     cases: dict[Label, dict[str, Any]]
 
     @property
     def keys(self) -> set[str]:
-        """All that its cases override."""
+        """The config keys that any case of this axis overrides."""
         return {key for case in self.cases.values() for key in case}
 
     @property
     def coordinate(self) -> list[Any]:
-        """The labels, all as text if any is."""
+        """The labels of this axis as a dataset coordinate. If any label is text, all are converted to text."""
         if any(isinstance(label, str) for label in self.cases):
             return [str(label) for label in self.cases]
         return list(self.cases)
@@ -101,14 +101,14 @@ class Axis:
 
 @dataclass(frozen=True)
 class Cell:
-    """One combination of the axes' cases: the label on each axis, and the overrides that they add up to."""
+    """One combination of the cases of a sweep's axes: the label on each axis, and the merged overrides."""
 
     labels: dict[str, Label]
     overrides: dict[str, Any]
 
 
 def cells(axes: list[Axis]) -> Iterator[Cell]:
-    """All combinations, in the order of a plan's points: the last axis changes fastest."""
+    """Yield every combination of the axes' cases, in the order of a plan's points: the last axis changes fastest."""
     keys = [axis.key for axis in axes]
     for labels in itertools.product(*(axis.cases for axis in axes)):
         overrides: dict[str, Any] = {}
@@ -119,16 +119,16 @@ def cells(axes: list[Axis]) -> Iterator[Cell]:
 
 @dataclass(frozen=True)
 class Plan:
-    """What a study computes.
+    """The full specification of what a study computes.
 
     Attributes:
-        study: its name.
-        run: how much to run, and where.
-        axes: the sweep.
-        points: one for each of `cells(axes)`.
-        folders: in which the user's classes are looked for.
-        code: what lies behind each fingerprint of the user's code. Releases before 0.3.0 did not keep it.
-        names: by key, the dimensions that a stored file calls otherwise than a new one would.
+        study: The name of the study.
+        run: The settings for how much to run, and where.
+        axes: The axes of the sweep.
+        points: The sweep points, one for each item of `cells(axes)`.
+        folders: The folders that are searched for the user's classes.
+        code: The details of the user's code, by fingerprint. Releases before 0.3.0 did not store them.
+        names: The dimension names of a stored file that differ from those of a new file, by swept key.
     """
 
     study: str
@@ -141,53 +141,53 @@ class Plan:
 
     @cached_property
     def ids(self) -> list[str]:
-        """Of the points."""
+        """The id of each sweep point, in order."""
         return [point.id for point in self.points]
 
     @cached_property
     def solutions_ids(self) -> set[str]:
-        """Of the points."""
+        """The distinct values of `Point.solutions_id`, which ignores the user's metrics, over all sweep points."""
         return {point.solutions_id for point in self.points}
 
     @cached_property
     def own_part_ids(self) -> set[str]:
-        """Of the user's parts at all points."""
+        """The id of every `OwnPart` (the user's code in one group) at all sweep points."""
         return {part.id for point in self.points for part in point.own_parts(self.code).values()}
 
     @cached_property
     def option_variables(self) -> list[str]:
-        """Of all points. No dimension or user's variable can have these names."""
+        """The names of the variables that any point's options store. No dimension or user's variable can use them."""
         return list(dict.fromkeys(name for point in self.points for name in point.option_variables))
 
     @cached_property
     def fingerprints(self) -> set[str]:
-        """Of all the user's code and objects in it."""
+        """The fingerprints of all the user's code and objects in the plan."""
         return {each for point in self.points for choice in point.all_choices for each in choice.fingerprints}
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The length of each axis."""
+        """The length of each axis of the sweep."""
         return tuple(len(axis.cases) for axis in self.axes)
 
     @property
     def dims(self) -> list[str]:
-        """The axes' names in a dataset."""
+        """The dimension name of each sweep axis in a dataset."""
         keys = [axis.key for axis in self.axes]
         return [self.names.get(key, dim) for key, dim in zip(keys, dims_for(keys), strict=True)]
 
     def labels(self) -> Iterator[dict[str, Any]]:
-        """Each point's coordinates, by dimension."""
+        """Yield the coordinates of each sweep point, by dimension name."""
         dims = self.dims
         for labels in itertools.product(*(axis.coordinate for axis in self.axes)):
             yield dict(zip(dims, labels, strict=True))
 
     def index(self, labels: Mapping[str, Any]) -> int:
-        """Of the point with those coordinates."""
+        """Return the index of the sweep point with the given coordinates, which are keyed by dimension name."""
         index = 0
         for dim, axis in zip(self.dims, self.axes, strict=True):
             coordinate = axis.coordinate
             label = labels.get(dim)
-            if dim in labels and isinstance(coordinate[0], str):  # as where numbers and lists are swept together
+            if dim in labels and isinstance(coordinate[0], str):  # for example, a sweep over numbers and lists
                 label = str(label_of(label))
             if label not in coordinate:
                 raise ValueError(f"give {dim}= as one of {brief(coordinate)}")

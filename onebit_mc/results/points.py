@@ -1,7 +1,7 @@
-"""A sweep point: everything that decides the numbers of its trials, and nothing else.
+"""Sweep points, each of which holds exactly the settings that decide the results of its trials.
 
-Two points with the same `id` give the same trials. The id holds no module path, file path or version number, so
-classes and files may move and releases may follow each other without stranding any result.
+Two points with the same `id` give the same trials. The id depends on no module path, file path or version number, so
+stored results stay usable when classes or files move, and in later releases.
 """
 
 import hashlib
@@ -27,24 +27,24 @@ from onebit_mc.results.variables import OF_ENERGY, OF_MIXED_ADCS, OF_PILOT_CONTR
 from onebit_mc.text import brief
 
 ID_LENGTH = 24  # hexadecimal digits
-OBJECT = "_object_"  # the one key of a reference to an object from Python; see usercode/objects.py
+OBJECT = "_object_"  # the only key of a reference to a Python object; see usercode/objects.py
 ARRAY = "array"  # the name in a reference to an array of channels
 METRICS = "metrics"  # the group of a user's metric
-MAX_NAMED = 3  # changed pieces of code, in a message
+MAX_NAMED = 3  # the maximum number of changed pieces of code that a message names
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choice:
-    """One group's option, with all its keys.
+    """The option that is chosen for one config group, with the values of all its keys.
 
     Attributes:
-        group: such as `solver`.
-        name: what labels the results: an option file's name, or a user's dotted class.
-        built_in: the built-in option whose class runs, or None for a user's class.
-        user_class: the dotted name of a user's class, or None for a built-in one.
-        keys: the arguments of that class, as plain data; or, with neither class, the reference to an object.
-        source: the fingerprint of the user's code that it runs, if any.
-        contents: the fingerprint of each input file, by the key that names the file.
+        group: The config group, such as `solver`.
+        name: The label in the results: an option file's name, or the dotted name of a user's class.
+        built_in: The built-in option whose class runs, or None for a user's class.
+        user_class: The dotted name of a user's class, or None for a built-in class.
+        keys: The arguments of the class, as plain data. If there is no class, the reference to a Python object.
+        source: The fingerprint of the user's code that this choice runs, if any.
+        contents: The fingerprint of each input file, by the key that names the file.
     """
 
     group: str
@@ -57,7 +57,7 @@ class Choice:
 
     @staticmethod
     def of_class(group: str, name: str, target: str | None, keys: dict[str, Any]) -> "Choice":
-        """The choice of the class `target`, known by its option's name if it is built in."""
+        """Build the choice for the class with the dotted name `target`. A built-in class is stored as its option."""
         candidates = options_with_class(group, target)
         if not candidates:
             return Choice(group=group, name=name, user_class=target, keys=keys)
@@ -68,7 +68,7 @@ class Choice:
 
     @property
     def target(self) -> str | None:
-        """Where the class is today; None for an option such as `symbols=none`, which has no class."""
+        """The dotted name of the chosen class in this release; None for an option without one, as `symbols=none`."""
         if self.built_in is None:
             return self.user_class
         options = built_in_options(self.group)
@@ -78,17 +78,17 @@ class Choice:
 
     @property
     def reference(self) -> dict[str, Any] | None:
-        """If an object from Python stands for the whole group."""
+        """The reference to the Python object that was passed for the whole group, or None if none was passed."""
         return self.keys if OBJECT in self.keys else None
 
     @property
     def is_stored_channel(self) -> bool:
-        """Whether it is a file or an array of channels, and no model."""
+        """Whether this choice is a file or an array of channels, as opposed to a channel model."""
         return self.built_in == "file" or bool(self.reference and self.name == ARRAY)
 
     @property
     def code_keys(self) -> dict[str, Any]:
-        """Those that name or refer to a function or a model of the user's."""
+        """The keys, with their values, that name or refer to a user's function or model."""
         found = {}
         for key, value in self.keys.items():
             is_code = is_reference(value) or (isinstance(value, str) and "." in value)
@@ -98,22 +98,22 @@ class Choice:
 
     @cached_property
     def id(self) -> str:
-        """An input file counts by its content, so that it may move."""
+        """A hash that identifies this choice. An input file counts by its content, so the file may be moved."""
         return digest([self.name, self.built_in, self.user_class, self.keys | self.contents, self.source])
 
     @cached_property
     def fingerprints(self) -> list[str]:
-        """Of all the user's code and objects in it."""
+        """The fingerprints of all the user's code and objects in this choice."""
         of_objects = [reference[OBJECT]["fingerprint"] for reference in references_in(self.keys)]
         return [self.source, *of_objects] if self.source else of_objects
 
     @cached_property
     def settings_id(self) -> str:
-        """The same for choices that differ only in the user's code and objects."""
+        """A hash of the settings alone, which is equal for choices that differ only in the user's code and objects."""
         return digest([self.group, self.name, self.built_in, self.user_class, by_name(self.keys) | self.contents])
 
     def as_config(self) -> dict[str, Any]:
-        """For the reader of a results file."""
+        """Return this choice as a config mapping, for a person who reads the attributes of a results file."""
         config = {"name": self.name}
         if self.user_class:
             config["_target_"] = self.user_class
@@ -122,7 +122,7 @@ class Choice:
         return config | self.keys
 
     def brought_up_to_date(self) -> "Choice":
-        """With the keys that later releases added, whose defaults give the behaviour from before them."""
+        """Return this choice with the keys that later releases added, whose defaults keep the earlier behaviour."""
         if self.group not in TRIAL_GROUPS or self.built_in not in built_in_options(self.group):
             return self
         option = built_in_options(self.group)[self.built_in]
@@ -132,13 +132,15 @@ class Choice:
 
 @dataclass(frozen=True)
 class Point(Mapping[str, Any]):
-    """The seed and a choice for each group. It reads as a mapping: `point["solver"]`, `point["solver.step_db"]`.
+    """One sweep point: the seed and a choice for each config group.
+
+    A point can be read as a mapping: `point["solver"]`, `point["solver.step_db"]`.
 
     Attributes:
-        seed: of all random draws.
-        choices: by group.
-        metric: the variable that the problem optimises.
-        own_metrics: the user's, by name.
+        seed: The seed of all random numbers.
+        choices: The choice for each group, by group name.
+        metric: The variable that the problem optimises.
+        own_metrics: The user's metrics, by name.
     """
 
     seed: int
@@ -148,24 +150,24 @@ class Point(Mapping[str, Any]):
 
     @cached_property
     def id(self) -> str:
-        """The same for points that give the same trials."""
+        """A hash that is equal for sweep points that give the same trials."""
         if not self.own_metrics:
             return self.solutions_id
         return digest([self.solutions_id, sorted(metric.id for metric in self.own_metrics.values())])
 
     @cached_property
     def solutions_id(self) -> str:
-        """The same for points whose trials differ at most in the user's metrics."""
+        """A hash that is equal for sweep points whose trials differ at most in the user's metrics."""
         return self.id_of(*self.choices)
 
     @property
     def all_choices(self) -> list[Choice]:
-        """The groups' and the metrics'."""
+        """The choices of all groups, followed by the user's metrics."""
         return [*self.choices.values(), *self.own_metrics.values()]
 
     @property
     def option_variables(self) -> list[str]:
-        """The names that its options store, and that are free for users in other studies."""
+        """The names of the variables that this point's options store. In other studies, users may take these names."""
         names = list(OF_MIXED_ADCS) if self.choices["receiver"].built_in == "mixed" else []
         if self.get("csi.pilot_control", "fixed") != "fixed":
             names += OF_PILOT_CONTROL
@@ -174,14 +176,14 @@ class Point(Mapping[str, Any]):
         return names if self.choices["energy"].built_in == "none" else [*names, *OF_ENERGY]
 
     def own_parts(self, code: Mapping[str, Code]) -> dict[str, OwnPart]:
-        """The user's code at this point, by group. All metrics are one part. `code` is as in `Plan`."""
+        """Return the user's code at this point, by group, with all metrics as one entry. `code` is `Plan.code`."""
         groups = {group: [choice] for group, choice in self.choices.items()} | {METRICS: [*self.own_metrics.values()]}
         parts = {}
         for group, choices in groups.items():
             known = [code[each] for choice in choices for each in choice.fingerprints if each in code]
             if not known:
                 continue
-            # A built-in option may gain keys, and with them another id.
+            # A later release may add keys to a built-in option, which changes its id, so use its fingerprints.
             part_id = digest(
                 sorted(choice.id if choice.built_in is None else choice.fingerprints for choice in choices)
             )
@@ -191,7 +193,7 @@ class Point(Mapping[str, Any]):
         return parts
 
     def id_of(self, *groups: str) -> str:
-        """The same for points that agree in the seed and these groups."""
+        """Return a hash that is equal for sweep points with the same seed and the same choices in `groups`."""
         ids = [self.choices[group].id for group in sorted(groups)]
         return fingerprint(f"{self.seed} {ids}".encode())[:ID_LENGTH]
 
@@ -214,12 +216,12 @@ class Point(Mapping[str, Any]):
 
 
 def is_reference(value: object) -> bool:
-    """Whether a config's value stands for an object."""
+    """Return whether a config value is a reference to a Python object."""
     return isinstance(value, dict) and OBJECT in value
 
 
 def references_in(value: Any) -> Iterator[dict[str, Any]]:
-    """At any depth of plain data."""
+    """Yield every reference to a Python object in nested dicts and lists."""
     if is_reference(value):
         yield value
     elif isinstance(value, dict | list):
@@ -228,7 +230,7 @@ def references_in(value: Any) -> Iterator[dict[str, Any]]:
 
 
 def by_name(value: Any) -> Any:
-    """Plain data, in which each reference has only its object's name."""
+    """Return a copy of nested dicts and lists in which each reference to an object keeps only the object's name."""
     if is_reference(value):
         return {"object": value[OBJECT]["name"]}
     if isinstance(value, dict):
@@ -237,18 +239,18 @@ def by_name(value: Any) -> Any:
 
 
 def default_choice(group: str) -> Choice:
-    """What a point from before this group existed has in it."""
+    """Return a group's default choice, which is given to points that were stored before the group existed."""
     name = DEFAULT_OPTIONS[group]
     return Choice(group=group, name=name, built_in=name, keys=built_in_options(group)[name].keys)
 
 
 def fingerprint(data: bytes) -> str:
-    """A hash in hexadecimal digits."""
+    """Return the SHA-256 hash of the bytes, in hexadecimal digits."""
     return hashlib.sha256(data).hexdigest()
 
 
 def input_fingerprint(path: Any) -> str | None:
-    """That of the file or files which a key's value names; None if it names none, or one that is missing."""
+    """Return a hash of the file or files that a config value names; None if it names no file, or a missing file."""
     is_names = isinstance(path, str) or (isinstance(path, list) and all(isinstance(item, str) for item in path))
     files = matching_files(path) if is_names else []
     if not files or not all(Path(file.name).is_file() for file in files):
@@ -259,24 +261,25 @@ def input_fingerprint(path: Any) -> str | None:
 
 
 def digest(data: object) -> str:
-    """A short fingerprint of plain data, in which 2 and 2.0 are the same."""
+    """Return a short hash of plain data, in which 2 and 2.0 count as equal."""
     uniform = json.loads(json.dumps(data), parse_float=_whole_if_possible)
     return fingerprint(json.dumps(uniform, sort_keys=True).encode())[:ID_LENGTH]
 
 
 def _whole_if_possible(text: str) -> float:
+    """Parse a number, and return it as an int if its value is whole."""
     number = float(text)
     return int(number) if number.is_integer() else number
 
 
 def differences(a: Point, b: Point, code: Mapping[str, Code]) -> dict[str, str]:
-    """The keys and groups in which two points differ, each with a few words on how. `code` is as in `Plan`."""
+    """Return a short description of each key or group in which two sweep points differ. `code` is `Plan.code`."""
     found = {}
     if a.seed != b.seed:
-        found["seed"] = _against("seed", a.seed, b.seed)
+        found["seed"] = _describe_difference("seed", a.seed, b.seed)
     for group in a.choices | b.choices:
-        if a.get(group) != b.get(group):  # the keys then differ without saying
-            found[group] = _against(group, a.get(group), b.get(group))
+        if a.get(group) != b.get(group):  # different options have different keys, so those are not listed
+            found[group] = _describe_difference(group, a.get(group), b.get(group))
         else:
             found |= _differences_within(a.choices[group], b.choices[group], code)
     for name in a.own_metrics | b.own_metrics:
@@ -286,9 +289,12 @@ def differences(a: Point, b: Point, code: Mapping[str, Code]) -> dict[str, str]:
 
 
 def _differences_within(a: Choice, b: Choice, code: Mapping[str, Code]) -> dict[str, str]:
+    """Return a short description of each difference between two choices of one group with the same option name."""
     group = a.group
     if (a.built_in, a.user_class) != (b.built_in, b.user_class):
-        return {group: _against(f"the class of {group}", a.built_in or a.user_class, b.built_in or b.user_class)}
+        return {
+            group: _describe_difference(f"the class of {group}", a.built_in or a.user_class, b.built_in or b.user_class)
+        }
     found = {}
     for name in a.keys | b.keys:
         key = group if name == OBJECT else f"{group}.{name}"
@@ -297,14 +303,14 @@ def _differences_within(a: Choice, b: Choice, code: Mapping[str, Code]) -> dict[
             found[key] = f"the content of {key}"
         elif name not in a.contents and first != second:
             is_in_an_object = name == OBJECT or by_name(first) == by_name(second)
-            found[key] = code_changes(a, b, code) if is_in_an_object else _against(key, first, second)
+            found[key] = code_changes(a, b, code) if is_in_an_object else _describe_difference(key, first, second)
     if a.source != b.source:
         found[group] = code_changes(a, b, code)
     return found
 
 
 def code_changes(old: Choice, new: Choice, code: Mapping[str, Code]) -> str:
-    """How the user's code or objects differ between two choices with the same settings, in a few words."""
+    """Return a phrase that names the user's code or objects that differ between two choices with equal settings."""
     pieces = []
     for before, now in zip(old.fingerprints, new.fingerprints, strict=False):
         if before in code and now in code and code[before].method == code[now].method:
@@ -312,5 +318,6 @@ def code_changes(old: Choice, new: Choice, code: Mapping[str, Code]) -> str:
     return f"{', '.join(pieces[:MAX_NAMED]) or 'the code or the data'} of {old.group}={old.name}"
 
 
-def _against(what: str, first: object, second: object) -> str:
+def _describe_difference(what: str, first: object, second: object) -> str:
+    """Return a phrase that shows two values of a setting, such as "seed (0 against 1)"."""
     return f"{what} ({brief(by_name(first))} against {brief(by_name(second))})"

@@ -1,4 +1,9 @@
-"""How many realizations each point needs, when a study stops on precision."""
+"""The sequential stopping rule, which decides how many realizations each sweep point needs to reach `precision`.
+
+The confidence interval of the mean is checked first after `min_realizations`. Its width falls as 1 / sqrt(n) for n
+realizations. So if the interval is too wide by some factor, the next check comes after n has grown by the square of
+that factor, within limits.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,20 +18,20 @@ from onebit_mc.results.plan import Plan
 from onebit_mc.results.variables import OF_QAM, PENDING, SOLVED, Variable, is_decibels
 from onebit_mc.units import Array
 
-LEAST_GROWTH = 1.1  # of the count from one look at the data to the next
-MOST_GROWTH = 4
-SAFETY = 1.7  # on a count that is projected from a few draws, whose variance is itself uncertain
-MOST_PROJECTED_GROWTH = 64
+MIN_GROWTH = 1.1  # limits on the factor by which the number of realizations grows from one check to the next
+MAX_GROWTH = 4
+SAFETY_FACTOR = 1.7  # a margin on the projected sample size, because a variance from few samples is uncertain
+MAX_PROJECTED_GROWTH = 64
 
 
 @dataclass(frozen=True)
 class Stopping:
-    """Arrays by point.
+    """The state of the stopping rule, as arrays with one entry per sweep point.
 
     Attributes:
-        wanted: how many realizations the next look at the data needs.
-        enough: how many will probably last to the final look.
-        reasons: why it stopped: `precision`, `realizations`, or `pending` if it has not.
+        wanted: The number of realizations that the next check of the precision needs.
+        enough: The number of realizations that will probably be enough for the final check.
+        reasons: The reason why the point stopped: `precision`, `realizations`, or `pending` if it has not stopped.
     """
 
     wanted: Array
@@ -35,7 +40,7 @@ class Stopping:
 
 
 def variables_needed(plan: Plan) -> set[str]:
-    """Those that `stopping` looks at."""
+    """Return the names of the variables that the stopping rule reads; none if the study sets no `precision`."""
     if not plan.run.precision:
         return set()
     metrics = {_metric(plan, row) for row in range(len(plan.points))}
@@ -45,7 +50,10 @@ def variables_needed(plan: Plan) -> set[str]:
 
 
 def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Variable]) -> xr.Dataset:
-    """Those that are needed, by the names that users see, and with the metrics that are looked at but not stored."""
+    """Return a dataset of the variables that the stopping rule reads, including any derived metrics.
+
+    The variables have the names that users see in the results.
+    """
     variables = xr.Dataset()
     for name in variables_needed(plan) & values.keys():
         dims = ("point", "realization", *described[name].dims)
@@ -57,6 +65,7 @@ def _with_derived(plan: Plan, values: dict[str, Array], described: dict[str, Var
 
 
 def _derived(plan: Plan, variables: xr.Dataset, metric: Derived) -> xr.DataArray:
+    """Compute a derived metric for all sweep points, one point at a time if the metric needs the point's settings."""
     if not metric.needs_settings:
         return metric.function(variables)
     by_point = [metric.function(variables.isel(point=row), point) for row, point in enumerate(plan.points)]
@@ -64,14 +73,16 @@ def _derived(plan: Plan, variables: xr.Dataset, metric: Derived) -> xr.DataArray
 
 
 def _metric(plan: Plan, row: int) -> str:
+    """Return the name of the metric whose precision decides when the sweep point with index `row` stops."""
     return plan.run.precision_metric or plan.points[row].metric
 
 
 def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: dict[str, Variable]) -> Stopping:
-    """Where each point stops, given its statuses and its values by variable, each (point, realization).
+    """Decide, for each sweep point, whether the precision is reached and how many realizations are needed.
 
-    `variables` describes the values. The data is looked at only at counts that follow from the first draws alone, so
-    neither the order of work nor an interruption changes where a point stops.
+    `statuses` and each array in `values` have the leading axes (point, realization). `variables` describes the values.
+    The precision is checked only at sample sizes that follow from the earlier realizations alone. Neither the order of
+    the work nor an interruption therefore changes where a point stops.
     """
     run = plan.run
     wanted = np.full(len(plan.points), run.realizations)
@@ -79,9 +90,9 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
     if not run.precision:
         return Stopping(wanted, wanted, reasons)
     enough = wanted.copy()
-    looked_at = _with_derived(plan, values, variables)
-    units = {str(name): array.attrs["units"] for name, array in looked_at.items()}
-    values = {str(name): array.values for name, array in looked_at.items()}
+    checked = _with_derived(plan, values, variables)
+    units = {str(name): array.attrs["units"] for name, array in checked.items()}
+    values = {str(name): array.values for name, array in checked.items()}
     for rows in _paired_points(plan):
         count = projected = min(run.min_realizations, run.realizations)
         while (statuses[rows, :count] != PENDING).all():
@@ -94,8 +105,8 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
             if count == run.realizations:
                 reasons[rows] = "realizations"
                 break
-            projected = math.ceil(SAFETY * count * np.clip(excess**2, LEAST_GROWTH, MOST_PROJECTED_GROWTH))
-            growth = np.clip(excess**2, LEAST_GROWTH, MOST_GROWTH)  # an interval narrows as the root of the count
+            projected = math.ceil(SAFETY_FACTOR * count * np.clip(excess**2, MIN_GROWTH, MAX_PROJECTED_GROWTH))
+            growth = np.clip(excess**2, MIN_GROWTH, MAX_GROWTH)  # the interval's width falls as 1 / sqrt(count)
             count = min(math.ceil(count * growth), run.realizations)
         wanted[rows] = count
         enough[rows] = min(projected, run.realizations) if reasons[rows[0]] == "pending" else count
@@ -103,19 +114,19 @@ def stopping(plan: Plan, statuses: Array, values: dict[str, Array], variables: d
 
 
 def _paired_points(plan: Plan) -> list[list[int]]:
-    """Group the points that differ only in their solver, detector or estimator. A group stops together."""
-    rival_axes = []
+    """Group the indices of sweep points that differ only in solver, detector or estimator. A group stops together."""
+    scheme_axes = []
     for number, axis in enumerate(plan.axes):
         if {"solver", "detector", "estimator"} & {key.partition(".")[0] for key in axis.keys}:
-            rival_axes.append(number)
+            scheme_axes.append(number)
     grid = np.arange(len(plan.points)).reshape(plan.shape)
-    rivals_last = np.moveaxis(grid, rival_axes, range(-len(rival_axes), 0))
-    set_size = math.prod(plan.shape[number] for number in rival_axes)
-    return rivals_last.reshape(-1, set_size).tolist()
+    schemes_last = np.moveaxis(grid, scheme_axes, range(-len(scheme_axes), 0))
+    set_size = math.prod(plan.shape[number] for number in scheme_axes)
+    return schemes_last.reshape(-1, set_size).tolist()
 
 
 def _lacks_the_metric(plan: Plan, row: int, statuses: Array, values: dict[str, Array]) -> bool:
-    """As one solver lacks another's `info`."""
+    """Return whether a sweep point does not record the precision metric, which may be another solver's `info`."""
     metric = _metric(plan, row)
     if metric not in values:
         return True
@@ -123,14 +134,18 @@ def _lacks_the_metric(plan: Plan, row: int, statuses: Array, values: dict[str, A
 
 
 def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array], units: dict[str, str]) -> float:
-    """The longer half of the mean's 95 % interval, as a multiple of the one asked for; at least 1 if not reliable."""
+    """Return the ratio of the confidence interval's half-width to the half-width that `precision` allows.
+
+    The half-width is the longer side of the 95 % confidence interval of the mean. The ratio is at least 1 if that
+    interval is not reliable, and infinite if it cannot be computed yet.
+    """
     assert plan.run.precision
     count = len(statuses)
     metric = _metric(plan, row)
     if (statuses == SOLVED).sum() < plan.run.min_realizations:
         return math.inf
-    per_draw = np.ma.masked_where(np.isnan(values[metric][row, :count]), values[metric][row, :count])
-    averaged_over_ues = per_draw.reshape(count, -1).mean(axis=1).filled(np.nan)
+    per_realization = np.ma.masked_where(np.isnan(values[metric][row, :count]), values[metric][row, :count])
+    averaged_over_ues = per_realization.reshape(count, -1).mean(axis=1).filled(np.nan)
     solved = np.where(statuses == SOLVED, averaged_over_ues, np.nan)
     labels = None
     if "snapshot" in values and "file_ue" in values:
@@ -145,10 +160,10 @@ def _excess_width(plan: Plan, row: int, statuses: Array, values: dict[str, Array
         allowed = 10 * math.log10(1 + plan.run.precision)
     else:
         allowed = plan.run.precision * abs(float(estimate.mean))
-    if allowed == 0:  # as where no error has happened yet
+    if allowed == 0:  # for example, an error rate before the first error
         return math.inf
     excess = float(half_width / allowed)
     if estimate.reliable:
         return excess
-    # The skewness of a mean also falls as the root of the count.
+    # The skewness of a mean also falls as 1 / sqrt(count), so Cochran's rule gives a ratio that scales like the width.
     return max(excess, math.sqrt(COCHRAN) * abs(float(estimate.skewness)), 1)

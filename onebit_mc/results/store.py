@@ -1,4 +1,4 @@
-"""A run's folder: reading and writing its results.nc, and holding it for one run at a time."""
+"""A run's folder: reading and writing its results.nc, and locking the folder for one run at a time."""
 
 import warnings
 from collections.abc import Iterator
@@ -26,34 +26,34 @@ RESULTS = "results.nc"
 
 @dataclass(frozen=True)
 class Stored:
-    """What a folder holds: its results, with the trials of its parts added."""
+    """The results that a run's folder holds, including the trials in its part files."""
 
     results: xr.Dataset
 
     @cached_property
     def plan(self) -> Plan:
-        """Of these results."""
+        """The plan that is stored in the attributes of these results."""
         return plan_from_attrs(self.results.attrs)
 
     @property
     def drawn(self) -> int:
-        """The number of realizations up to the last one that any point has finished."""
+        """The number of realizations up to and including the last realization that any sweep point has finished."""
         finished = self.results["status"] != "pending"
         return int(self.results["realization"].where(finished, -1).max()) + 1
 
     @property
     def correction(self) -> str | None:
-        """Why a later release holds these trials to be wrong, if one does."""
+        """A description of the error in these trials that a later release corrected, or None."""
         if "plan" not in self.results.attrs:
             return None
         return corrected_since(self.results, lambda: self.plan.points)
 
 
 def load(path: str | Path) -> xr.Dataset:
-    """Read stored results wholly into memory. They may come from any release, and their run may still be going.
+    """Read stored results fully into memory. They may come from any release, or from a run that is in progress.
 
     Args:
-        path: a run's folder, or its results.nc under any name.
+        path: A run's folder, or its results.nc, which may have been renamed.
 
     Returns:
         A dataset over the swept dimensions and `realization`. Each variable has the attributes `units` and
@@ -71,37 +71,38 @@ def load(path: str | Path) -> xr.Dataset:
     if stopped_too_early(stored.results):
         warnings.warn(
             f"{path} is less precise than its stop_reason says, as an earlier release mistook the unit of its "
-            "precision_metric: run the study again, which draws the rest",
+            "precision_metric: run the study again, which computes the missing realizations",
             stacklevel=2,
         )
     return stored.results
 
 
 def read(path: str | Path) -> Stored:
-    """A folder's results with the newest trials from its parts."""
+    """Read the results of a folder or file, and add the newest trials from the folder's part files."""
     file = _results_file(path)
-    # Parts first: any that vanishes meanwhile is in the results.nc that is opened next.
+    # Read the parts first. If a run deletes a part meanwhile, its trials are in the results.nc that is opened next.
     parts = read_parts(file.parent) if file.name == RESULTS else {}
     with _opened(file) as opened:
         results = netcdf.loaded(opened)
     if parts:
         table = Table(plan_from_attrs(results.attrs))
         table.absorb(results)
-        todays_ids = dict(zip(stored_ids(results.attrs), table.plan.ids, strict=True))
+        current_ids = dict(zip(stored_ids(results.attrs), table.plan.ids, strict=True))
         for batch in parts.values():
-            table.put(batch.renamed(todays_ids))
+            table.put(batch.renamed(current_ids))
         results = table.dataset()
     results.encoding["source"] = str(file.resolve())
     return Stored(results)
 
 
 def load_plan(path: str | Path) -> Plan:
-    """The plan alone, without reading any trial."""
+    """Read only the plan of stored results, without reading any trial."""
     with _opened(_results_file(path)) as opened:
         return plan_from_attrs(opened.attrs)
 
 
 def _results_file(path: str | Path) -> Path:
+    """Return the path of the results file, given a run's folder or the file itself, and check that the file exists."""
     path = Path(path).expanduser()
     file = path / RESULTS if path.is_dir() else path
     if not file.is_file():
@@ -111,30 +112,35 @@ def _results_file(path: str | Path) -> Path:
 
 @contextmanager
 def _opened(file: Path) -> Iterator[xr.Dataset]:
+    """Open a results file lazily, and check that this release can read its format."""
     with netcdf.opened(file) as opened:
         version = opened.attrs.get("format_version")
         if not isinstance(version, Integral):
             raise ValueError(f"{file} is not a results file of onebit_mc: it has no format_version")
         if int(version) > FORMAT_VERSION:
-            raise ValueError(f"{file} has format_version {version}, past {FORMAT_VERSION}: upgrade onebit_mc")
+            raise ValueError(
+                f"{file} has format_version {version}, but this release reads only up to {FORMAT_VERSION}: "
+                "upgrade onebit_mc"
+            )
         yield opened
 
 
 def write_results(folder: Path, results: xr.Dataset) -> None:
-    """Replace the folder's results.nc."""
+    """Write the results to the folder's results.nc, replacing any earlier file atomically."""
     write_atomically(folder / RESULTS, lambda temporary: netcdf.write(results, temporary))
 
 
 def another_folder() -> str:
-    """The end of a refusal."""
+    """Return the advice to choose another output folder, for the end of an error message."""
     return f"choose another folder with {override('output', 'FOLDER')}"
 
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run.
+    """Lock a folder for one run, and delete the temporary files that earlier runs left there.
 
-    The system frees the lock when that run ends, however it does. On a disk without locks, a file stands in for one.
+    The operating system releases the lock when the run ends, even if the run is killed. On a disk without locks, a
+    marker file serves as the lock.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)

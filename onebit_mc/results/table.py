@@ -1,4 +1,4 @@
-"""All results of a plan in memory, and their form as a labelled dataset."""
+"""The in-memory table of all results of a plan, and its conversion to a labelled dataset."""
 
 import json
 from collections import defaultdict
@@ -33,7 +33,11 @@ from onebit_mc.units import Array
 
 
 class Table:
-    """Arrays are (point, realization, ...). They widen as needed, with NaN where a point has fewer UEs or BSs."""
+    """The results of all trials of a plan, as arrays of shape (point, realization, ...).
+
+    The arrays grow as needed, and are padded with NaN where a sweep point has fewer UEs or BSs. A row is the index of a
+    sweep point in the plan.
+    """
 
     def __init__(self, plan: Plan, *, num_bs: int = 1, num_ues: int = 1) -> None:
         self.plan = plan
@@ -52,7 +56,7 @@ class Table:
             self._array(name)
 
     def put(self, batch: Batch) -> None:
-        """Enter a batch. Trials that are not in the plan are left out."""
+        """Store the trials of a batch in the table, ignoring trials that are not in the plan."""
         ids = batch.point_ids
         next_point_starts = np.flatnonzero(ids[1:] != ids[:-1]) + 1
         for trials in np.split(np.arange(len(batch)), next_point_starts):
@@ -62,17 +66,21 @@ class Table:
                     self._put_row(row, batch, planned)
 
     def _put_row(self, row: int, batch: Batch, trials: Array) -> None:
+        """Store the batch's trials with the indices `trials` at the sweep point `row`.
+
+        A trial is marked as failed if one of its variables has the wrong dimensions.
+        """
         columns = batch.realizations[trials]
-        misfits = {}  # the realizations that have a variable in another shape, by its name
+        wrong_shapes = {}  # by variable name, the realizations in which that variable has the wrong dimensions
         for name, variable in batch.variables.items():
             if name in batch.values:
                 given = columns[has_value(batch.values[name][trials], inner_from=1)]
-                if not self._take_shape(name, variable, row, given):
-                    misfits[name] = given
+                if not self._adopt_dims(name, variable, row, given):
+                    wrong_shapes[name] = given
             elif name not in self.values:
                 self.variables[name] = variable
                 self._array(name)
-        for name in batch.values.keys() - misfits.keys():
+        for name in batch.values.keys() - wrong_shapes.keys():
             inner_shape = batch.values[name].shape[1:]
             place: Any = (row, columns, *corner(inner_shape))
             self._array(name, inner_shape)[place] = batch.values[name][trials]
@@ -80,14 +88,18 @@ class Table:
             self.messages[row, int(batch.realizations[trial])] = batch.messages.get(trial, "")
         self.environments = distinct([*self.environments, *batch.environments])
         self.reads = merged_reads(self.reads, batch.reads)
-        self.statuses[row, columns] = batch.statuses[trials]  # last, so that an interrupt leaves no half of a trial
-        for name, realizations in misfits.items():
+        self.statuses[row, columns] = batch.statuses[trials]  # last, so an interrupt leaves no partial trial
+        for name, realizations in wrong_shapes.items():
             self._fail(row, realizations, changes_shape(name))
 
-    def _take_shape(self, name: str, variable: Variable, row: int, realizations: Array) -> bool:
-        """Whether a variable can have the shape that these trials give it. The earliest draw that has it decides."""
-        is_ours_elsewhere = name in self.plan.option_variables and name not in self.plan.points[row].option_variables
-        if is_ours_elsewhere and len(realizations):
+    def _adopt_dims(self, name: str, variable: Variable, row: int, realizations: Array) -> bool:
+        """Adopt the dimensions that new trials give a variable, if possible, and return whether they were adopted.
+
+        If trials disagree, the earliest realization with a value decides, and stored trials that disagree with it are
+        marked as failed. A disagreement between different solvers raises RecordError.
+        """
+        is_reserved = name in self.plan.option_variables and name not in self.plan.points[row].option_variables
+        if is_reserved and len(realizations):
             raise RecordError(name_is_taken(name))
         if name in self.values and self.variables[name].dims != variable.dims:
             if not len(realizations):
@@ -105,13 +117,14 @@ class Table:
         return True
 
     def _fail(self, row: int, realizations: Array, message: str) -> None:
+        """Mark the given realizations of a sweep point as failed with `message`, and erase their values."""
         self.forget(row, realizations)
         for twin in self._rows[self.plan.ids[row].encode()]:
             self.statuses[twin, realizations] = FAILED
             self.messages |= {(twin, realization): message for realization in realizations.tolist()}
 
     def outcome(self, row: int, realization: int) -> Outcome:
-        """A stored trial. Its arrays keep their padding."""
+        """Return one stored trial as an `Outcome`. Its arrays keep their NaN padding."""
         record = {name: values[row, realization] for name, values in self.values.items()}
         record = {name: value for name, value in record.items() if not np.isnan(value).all()}
         variables = {name: self.variables[name] for name in record if self.variables[name] != VARIABLES.get(name)}
@@ -120,7 +133,7 @@ class Table:
         return Outcome(status, message, record, variables)
 
     def _array(self, name: str, at_least: tuple[int, ...] = ()) -> Array:
-        """That variable's array, made or widened so that its inner dimensions have at least those sizes."""
+        """Return a variable's array, created or enlarged so that its inner dimensions have the sizes `at_least`."""
         dims = self.variables[name].dims
         for dim, size in zip(dims, at_least, strict=False):
             self._sizes[dim] = max(size, self._sizes.get(dim, 1))
@@ -133,9 +146,9 @@ class Table:
         return self.values[name]
 
     def absorb(self, results: xr.Dataset, *, whole: bool = True) -> None:
-        """Take over the missing trials from stored results, wherever their points lie in this plan.
+        """Copy the trials that this table lacks from stored results, matching the sweep points by id.
 
-        Unless `whole`, the variables and the spare room that only their other points needed are left behind.
+        If `whole` is false, the variables and the padding that only the other stored points need are not copied.
         """
         plan = plan_from_attrs(results.attrs)
         trial_dims = (*plan.dims, "realization")
@@ -144,8 +157,8 @@ class Table:
             array = results[name].transpose(*trial_dims, ...).values
             return array.reshape(len(plan.points), *array.shape[len(plan.dims) :])
 
-        users = [name for name in OF_QAM if getattr(our_variable(results, name), "name", None) != name]
-        ours = {stored_name(name, plan.dims, users): name for name in VARIABLES}
+        taken_by_user = [name for name in OF_QAM if getattr(our_variable(results, name), "name", None) != name]
+        ours = {stored_name(name, plan.dims, taken_by_user): name for name in VARIABLES}
         in_file = _numeric_variables(results, trial_dims)
         stored = {ours.get(name, name): variable for name, variable in in_file.items()}
         values = {ours.get(name, name): by_point(name) for name in in_file}
@@ -170,30 +183,30 @@ class Table:
                 statuses=statuses[row, done],
                 values=own_values,
                 messages={trial: str(messages[row, done[trial]]) for trial in unsolved},
-                variables={name: _todays(name, stored[name]) for name in own_values},
+                variables={name: _current_description(name, stored[name]) for name in own_values},
                 environments=environments,
                 reads={part.id: reads[part.id] for part in parts if part.id in reads},
             )
             self.put(batch)
 
     def forget(self, row: int, realizations: Array) -> None:
-        """Make a point's trials pending again, by their indices or a mask."""
+        """Erase trials of a sweep point and mark them as pending. `realizations` holds indices or a Boolean mask."""
         for twin in self._rows[self.plan.ids[row].encode()]:
             self.statuses[twin, realizations] = PENDING
             for values in self.values.values():
                 values[twin, realizations] = np.nan
 
     def fill_in(self, name: str, point_id: str, values: Array) -> None:
-        """Give a point's finished trials a variable (realization,) that the release which ran them did not store."""
+        """Add a variable, of shape (realization,), to a point's finished trials whose release did not store it."""
         for row in self._rows[point_id.encode()]:
             finished = self.statuses[row] != PENDING
             self._array(name)[row, finished] = values[finished]
 
     def dataset(self) -> xr.Dataset:
-        """The results as users see them. The dataset shares its memory with the table."""
+        """Return the results as the labelled dataset that users see. The dataset shares its memory with the table."""
         plan = self.plan
         count = plan.run.realizations
-        if plan.run.precision:  # that is then only a ceiling
+        if plan.run.precision:  # `realizations` is then only an upper limit
             finished = np.flatnonzero((self.statuses != PENDING).any(axis=0))
             count = int(finished.max(initial=0)) + 1
 
@@ -208,8 +221,8 @@ class Table:
                     self._array(name), self.variables[name]
                 )
         if "data_share" in self.values:  # so that one formula serves all points, also those without pilots
-            shares = self.values["data_share"]
-            shares[np.isnan(shares) & (self.statuses == SOLVED)] = 1
+            fractions = self.values["data_share"]
+            fractions[np.isnan(fractions) & (self.statuses == SOLVED)] = 1
         words = np.array(STATUSES, object)[self.statuses]
         variables["status"] = per_trial(words, Variable((), "1", "How the trial ended"))
         messages = {trial: text for trial, text in self.messages.items() if text and self.statuses[trial] > SOLVED}
@@ -228,7 +241,7 @@ class Table:
         return xr.Dataset(variables, self._coordinates(variables), attrs)
 
     def _add_missing_metrics(self) -> None:
-        """Add an array of NaN for each of the user's metrics that no trial has a value of, as when none is solved."""
+        """Add an array of NaN for each user's metric that has no value in any trial, as when no trial is solved."""
         for name, metric in self.plan.points[0].own_metrics.items():
             keys = metric.keys
             if keys["function"] is not None and name not in self.values:
@@ -238,11 +251,12 @@ class Table:
                 self._array(name)
 
     def _labelled(self, array: Array, dims: tuple[str, ...], variable: Variable) -> xr.Variable:
-        """An array (point, *dims), with its points laid out along the swept dimensions."""
+        """Convert an array (point, *dims) to an xarray variable, splitting the point axis into swept dimensions."""
         shaped = array.reshape((*self.plan.shape, *array.shape[1:]))
         return xr.Variable((*self.plan.dims, *dims), shaped, variable.attrs)
 
     def _coordinates(self, variables: dict[str, xr.Variable]) -> dict[Any, Any]:
+        """Return the dataset's coordinates: labels for the swept dimensions, and indices for the other dimensions."""
         coords: dict[Any, Any] = {}
         for variable in variables.values():
             coords |= {dim: np.arange(size) for dim, size in variable.sizes.items()}
@@ -252,12 +266,12 @@ class Table:
 
 
 def has_value(values: Array, *, inner_from: int) -> Array:
-    """For each trial, whether any of its entries is not NaN. Those lie along the axes from `inner_from` on."""
+    """Return, for each trial, whether any entry is not NaN. A trial's entries lie on the axes from `inner_from` on."""
     return np.asarray(~np.isnan(values).all(axis=tuple(range(inner_from, values.ndim))))
 
 
 def _without_padding(values: dict[str, Array]) -> dict[str, Array]:
-    """Arrays (trial, ...), cut to the entries that some trial has."""
+    """Trim arrays (trial, ...) of the trailing entries that are NaN in all trials, and drop arrays that are all NaN."""
     trimmed = {}
     for name, array in values.items():
         present = np.argwhere(~np.isnan(array).all(axis=0))
@@ -266,13 +280,16 @@ def _without_padding(values: dict[str, Array]) -> dict[str, Array]:
     return trimmed
 
 
-def _todays(name: str, stored: Variable) -> Variable:
-    """One of ours gains the attributes that the release which stored it lacked."""
+def _current_description(name: str, stored: Variable) -> Variable:
+    """Return the current description of a built-in variable, with its stored units, or else the stored description.
+
+    A built-in variable thereby gains the attributes that the release which stored it did not have.
+    """
     return replace(VARIABLES[name], units=stored.units) if name in VARIABLES else stored
 
 
 def _numeric_variables(results: xr.Dataset, trial_dims: tuple[str, ...]) -> dict[str, Variable]:
-    """All that hold numbers per trial, so that one which this release does not know is kept too."""
+    """Describe every floating-point variable per trial in a dataset, including those unknown to this release."""
     found = {}
     for name, array in results.data_vars.items():
         if array.dtype.kind == "f" and set(trial_dims) <= set(array.dims):

@@ -1,4 +1,4 @@
-"""The variables of a results file. A trial's record may hold any that is listed here."""
+"""The variables of a results file. A trial's record may hold any variable that is listed here."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,13 +12,13 @@ FAILED = STATUSES.index("failed")
 
 @dataclass(frozen=True)
 class Variable:
-    """What a number is.
+    """The description of a result variable: its dimensions, units and display name.
 
     Attributes:
-        dims: those after the swept ones and `realization`.
-        units: "1" if it has none.
-        long_name: for axes and tables.
-        better: which way is good, if one is.
+        dims: The dimensions that follow the swept dimensions and `realization`.
+        units: The units, or "1" for a dimensionless variable.
+        long_name: The name that figure axes and tables show.
+        better: Whether higher or lower values are better, or None if neither is.
     """
 
     dims: tuple[str, ...]
@@ -28,7 +28,7 @@ class Variable:
 
     @property
     def attrs(self) -> dict[str, str]:
-        """Its attributes in a dataset."""
+        """The attributes that this variable has in a dataset."""
         attrs = {"units": self.units, "long_name": self.long_name}
         if self.better:
             attrs["better"] = self.better
@@ -73,8 +73,9 @@ WHERE_RECORDED = {
     "trace_min_sindr": Variable(("iterate",), "1", "Minimum SINDR"),
     "trace_feasible": Variable(("iterate",), "1", "1 where the iterate meets the targets"),
 }
-# A user's variable in a study with QAM may have had one of these names first. So trials record them as trial_NAME, and
-# results drop that prefix wherever the name is free. The long name tells ours from a user's.
+# These names are not reserved, so a user's variable in a study with QAM may have one of them. Trials therefore record
+# these variables as trial_NAME, and results drop the prefix wherever the name is free. The long name distinguishes the
+# built-in variable from a user's.
 OF_QAM = {
     "bit_errors": Variable(("ue",), "1", "Bit errors by Gray's mapping", "lower"),
     "bits_sent": Variable((), "1", "Bits sent by each UE"),
@@ -82,8 +83,8 @@ OF_QAM = {
 }
 VARIABLES = ALWAYS | WHERE_RECORDED | {f"trial_{name}": variable for name, variable in OF_QAM.items()}
 
-# These names are ours only in a study with the option that stores them. Elsewhere they are free for users, so trials
-# describe them, as they do users' variables.
+# These names are reserved only in a study with the option that stores them. Elsewhere they are free for users, so each
+# trial carries the descriptions of these variables, as it does for users' variables.
 OF_MIXED_ADCS = {"adc_bits": Variable(("bs",), "1", "ADC bits")}
 OF_ENERGY = {
     "consumed_power_w": Variable((), "W", "Consumed power", "lower"),
@@ -93,7 +94,7 @@ OF_ENERGY = {
 OF_PILOT_CONTROL = {"ue_pilot_power_dbm": Variable(("ue",), "dBm", "Pilot power", "lower")}
 OF_SOFT_DETECTION = {"gmi": Variable(("ue",), "bit/symbol", "GMI", "higher")}
 OF_OPTIONS = OF_MIXED_ADCS | OF_ENERGY | OF_PILOT_CONTROL | OF_SOFT_DETECTION
-STORED_BY = {  # the setting that stores each of them
+STORED_BY = {  # the setting that stores each of these variables
     **dict.fromkeys(OF_MIXED_ADCS, "receiver=mixed"),
     **dict.fromkeys(OF_ENERGY, "energy=walden"),
     **dict.fromkeys(OF_PILOT_CONTROL, "csi.pilot_control"),
@@ -117,28 +118,31 @@ UNITS = {"dbm": "dBm", "db": "dB", "mw": "mW", "m": "m", "s": "s", "deg": "degre
 
 
 def units_by_ending(name: str) -> str:
-    """A name carries its unit, as in `distance_m`; "1" if it has none."""
+    """Return the unit that a name's suffix gives, such as "m" for `distance_m`, or "1" if there is no such suffix."""
     stem, _, ending = name.rpartition("_")
     return UNITS.get(ending, "1") if stem else "1"
 
 
 def is_decibels(units: str) -> bool:
-    """As dB, dBm and dBW are."""
+    """Return whether a unit is in decibels, such as dB, dBm or dBW."""
     return units.lower().startswith("db")
 
 
 class RecordError(ValueError):
-    """A user's number cannot be stored. That fails its trial; in a solver's very first, it stops the run."""
+    """The error for a value from the user's code that cannot be stored.
+
+    The error fails its trial. In a solver's very first trial, it stops the run.
+    """
 
 
 def name_is_taken(name: str) -> str:
-    """Why a user's variable or dimension cannot have the name of one in `OF_OPTIONS`."""
+    """Return the error message for a user's variable or dimension that has the name of a variable in `OF_OPTIONS`."""
     option = "the energy model" if name in OF_ENERGY else STORED_BY[name]
-    return f"{option} stores a variable {name}, and so no metric, info or sweep of yours can have that name beside it"
+    return f"{option} stores a variable {name}, so rename your metric, info entry or swept dimension of that name"
 
 
 def changes_shape(name: str) -> str:
-    """Why a user's variable cannot be stored."""
+    """Return the error message for a user's variable whose shape differs between trials."""
     return (
         f"{name} changes its shape between trials, but must always be one number, one per UE or one per BS; "
         "where there are as many UEs as BSs, say which with ob.Metric(..., per='bs')"
