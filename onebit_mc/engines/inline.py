@@ -1,4 +1,4 @@
-"""Trials in the calling process: for a debugger, and where a process may have no children."""
+"""The engine that runs trials in the calling process, for debugging or where child processes are not allowed."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -15,17 +15,19 @@ from onebit_mc.results.batch import Batch
 
 @dataclass(frozen=True)
 class Inline:
-    """An engine without workers. It gives the same numbers, and `breakpoint()` works in the user's code."""
+    """An engine without workers. It gives the results of any other engine, and lets users call `breakpoint()`."""
 
     @contextmanager
     def open(self, workers: int) -> Iterator[Pool]:
-        """With one BLAS thread, as in a worker."""
+        """Yield a pool that runs tasks in this process, with one BLAS thread as in a worker. `workers` is ignored."""
         with threadpool_limits(1), one_accelerate_thread():
             yield _Here()
 
 
 class _Here:
-    deaths: tuple[type[Exception], ...] = ()  # no exception means a dead worker here
+    """A `Pool` that runs each task in the calling process, as soon as the task is submitted."""
+
+    deaths: tuple[type[Exception], ...] = ()  # there is no worker that could die
     isolated = True  # one task at a time, so a fault has one known cause
 
     def capacity(self) -> int:

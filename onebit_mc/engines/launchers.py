@@ -1,4 +1,4 @@
-"""Hydra's launchers as an engine."""
+"""The engine that runs trials as the jobs of a Hydra launcher."""
 
 import os
 import socket
@@ -20,7 +20,7 @@ from onebit_mc.engines.worker import die_with
 from onebit_mc.results.journal import PARTS
 from onebit_mc.text import first_line
 
-GRACE_S = 2  # that the launcher gets to wind up
+GRACE_S = 2  # the time that the launcher gets to shut down
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,17 @@ class _Task:
     driver_pid: int
 
     def __call__(self, config: Any) -> None:
+        """Compute the job's share of the trials. A job on the driver's machine exits when the driver does."""
         if self.driver_host == socket.gethostname() and self.driver_pid != os.getpid():
             die_with(self.driver_pid)
         self.shares(config.share)
 
 
 def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Generator[None, None, None]:
-    """Like `compute`, over `count` launched jobs, but it only ticks: the caller finds the trials in the parts."""
+    """Run the trials in up to `count` jobs of a Hydra launcher, and yield None at intervals until the jobs end.
+
+    Unlike `compute`, this yields no batches: the caller reads the finished trials from the part files in `folder`.
+    """
     assert request.launcher
     chosen = _with_one_task(request.launcher)
     folder = folder.resolve()
@@ -63,15 +67,19 @@ def launch(request: Request, jobs: list[Job], count: int, folder: Path) -> Gener
         else:
             yield from _run_through_hydra(launcher, shares, logs)
     finally:
-        for file in sorted(token.parent.glob(f"{token.name}*")):  # the token first
+        # The token sorts first, and deleting it stops the jobs.
+        for file in sorted(token.parent.glob(f"{token.name}*")):
             file.unlink(missing_ok=True)
 
 
 def _with_one_task(launcher: hydra_api.Launcher) -> hydra_api.Launcher:
-    """Every task of a job would compute the same share, so one task gets the cores of all."""
+    """Return launcher settings with one task per node, which gets the cores of all the requested tasks.
+
+    Several tasks in one job would all compute the same trials.
+    """
     keys = launcher.keys
     if (keys.get("nodes") or 1) > 1:
-        warnings.warn("a job computes on its first node alone: raise n_jobs, not hydra.launcher.nodes", stacklevel=2)
+        warnings.warn("each job uses only its first node: increase n_jobs, not hydra.launcher.nodes", stacklevel=2)
     if (keys.get("tasks_per_node") or 1) == 1:
         return launcher
     cores = keys["tasks_per_node"] * (keys.get("cpus_per_task") or 1)
@@ -79,6 +87,7 @@ def _with_one_task(launcher: hydra_api.Launcher) -> hydra_api.Launcher:
 
 
 def _run_through_hydra(launcher: Any, shares: Shares, logs: Path) -> Generator[None, None, None]:
+    """Launch one job per share from a background thread, and yield None at intervals until all jobs end."""
     errors: list[Exception] = []
 
     def run() -> None:
@@ -98,4 +107,6 @@ def _run_through_hydra(launcher: Any, shares: Shares, logs: Path) -> Generator[N
         shares.token.unlink(missing_ok=True)
         thread.join(GRACE_S)
     if errors:
-        raise OSError(f"a launcher job failed ({first_line(errors[0])}); see {logs}, and running it again continues")
+        raise OSError(
+            f"a launcher job failed ({first_line(errors[0])}); see {logs}, and run the study again to continue"
+        )

@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""The engine that runs trials in worker processes on this machine."""
 
 import os
 import signal
@@ -17,7 +17,7 @@ from onebit_mc.results.batch import Batch
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # glibc would hand large arrays back to the system after each step, and fetching them again can double a trial's time.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
-_kept: ContextVar["dict[int, _Processes] | None"] = ContextVar("kept", default=None)  # pools, by their size
+_kept: ContextVar["dict[int, _Processes] | None"] = ContextVar("kept", default=None)  # reusable pools, by size
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Local:
 
     @contextmanager
     def open(self, workers: int) -> Iterator[Pool]:
-        """Workers start when they are first needed, and are killed on leaving."""
+        """Yield a pool of `workers` processes, which start when they are first needed.
+
+        The processes are killed when the context ends, unless `workers_kept` is active.
+        """
         kept = _kept.get()
         if kept is not None:
             yield kept.setdefault(workers, _Processes(workers))
@@ -37,7 +40,7 @@ class Local:
 
 @contextmanager
 def workers_kept() -> Iterator[None]:
-    """Runs within this share their workers, each of which takes a second to start."""
+    """Let all runs inside this context reuse their worker processes, since a worker takes a second to start."""
     pools: dict[int, _Processes] = {}
     token = _kept.set(pools)
     try:
@@ -50,12 +53,14 @@ def workers_kept() -> Iterator[None]:
 
 @dataclass
 class _Worker:
+    """One worker process, and the future of the latest task that it was given."""
+
     executor: ProcessPoolExecutor
     latest: Future[Batch]
 
 
 class _Processes:
-    """One of joblib's executors per worker, so that a death takes down one known task and nothing else."""
+    """A `Pool` of local processes, with one joblib executor per worker, so that a crash loses only one known task."""
 
     deaths: tuple[type[Exception], ...] = (BrokenExecutor,)
     isolated = True
@@ -65,9 +70,11 @@ class _Processes:
         self._workers: list[_Worker] = []
 
     def capacity(self) -> int:
+        """Return the maximum number of worker processes."""
         return self._size
 
     def submit(self, task: Task) -> Future[Batch]:
+        """Give a task to an idle worker, or start a new worker for it, and return the future of its batch."""
         idle = next((worker for worker in self._workers if worker.latest.done()), None)
         if idle is not None:
             try:
@@ -77,21 +84,25 @@ class _Processes:
                 self._workers.remove(idle)
                 idle.executor.shutdown(kill_workers=True)
         settings = dict.fromkeys(THREAD_VARIABLES, "1") | KEEP_MEMORY
-        with _deaf_to("SIGHUP", "SIGUSR2"):  # for the helper process that loky starts beside its first worker
+        with _signals_blocked("SIGHUP", "SIGUSR2"):  # for the helper process that loky starts beside its first worker
             executor = ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),), env=settings)
-        with _deaf_to(*DRIVERS_SIGNALS):
+        with _signals_blocked(*DRIVERS_SIGNALS):
             future = executor.submit(run_task, task)
             self._workers.append(_Worker(executor, future))
         return future
 
     def close(self) -> None:
+        """Kill all worker processes."""
         for worker in self._workers:
             worker.executor.shutdown(kill_workers=True)
 
 
 @contextmanager
-def _deaf_to(*names: str) -> Iterator[None]:
-    """A new process inherits the mask, and so prints no traceback if such a signal comes while it still imports."""
+def _signals_blocked(*names: str) -> Iterator[None]:
+    """Block the named signals inside this context, on systems that support signal masks.
+
+    A new process inherits the mask, so it prints no traceback if such a signal arrives while it is still importing.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -1,4 +1,4 @@
-"""What the scheduler needs from a place where tasks run."""
+"""The interface between the scheduler and the workers that run its tasks."""
 
 from concurrent.futures import Future
 from typing import Protocol
@@ -8,13 +8,13 @@ from onebit_mc.results.batch import Batch
 
 
 class Pool(Protocol):
-    """Workers that take tasks. An engine is any object whose `open(workers)` is a context that gives one."""
+    """A set of workers that run tasks. An engine is any object whose context manager `open(workers)` yields a pool."""
 
-    deaths: tuple[type[Exception], ...]  # what a future raises if its worker died
-    isolated: bool  # whether a death takes down only the task that caused it
+    deaths: tuple[type[Exception], ...]  # the exceptions that a future raises if its worker died
+    isolated: bool  # whether a worker's death loses only the task that caused it
 
     def capacity(self) -> int:
-        """How many tasks may be under way now."""
+        """Return how many tasks may currently be in progress at the same time."""
 
     def submit(self, task: Task) -> Future[Batch]:
-        """Start a task."""
+        """Start a task, and return the future of its batch of finished trials."""

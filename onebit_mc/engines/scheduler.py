@@ -1,7 +1,8 @@
-"""Cuts the missing trials into tasks, keeps a pool busy, and outlives its workers.
+"""The scheduler, which splits the missing trials into tasks, keeps a pool busy, and recovers from dead workers.
 
-A point's first task is small. Each later one is sized, from the time that the last took, to fill one time slice.
-When a worker dies, its trials are tried again one by one, so that only a trial that kills workers is marked failed.
+A sweep point's first task is small. Each later task is sized to fill one time slice, judging by the duration of the
+previous task. When a worker dies, its trials are retried one by one, so that only a trial that kills workers is marked
+as failed.
 """
 
 import math
@@ -23,15 +24,22 @@ from onebit_mc.units import Array, UnusableAnswer
 
 FIRST_TASK = 8  # trials
 MAX_TASK = 2048  # trials
-MAX_GROWTH = 64  # of a point's tasks, from one to the next
-MAX_TASK_BYTES = 2**25  # of channels from a file
+MAX_GROWTH = 64  # the largest factor by which a point's task size grows from one task to the next
+MAX_TASK_BYTES = 2**25  # the limit on the channel data from a file that one task carries
 TICK_S = 0.2
-TRIES = 2  # that a lone trial gets before it is blamed for its worker's death
+TRIES = 2  # a trial fails once its worker has died this many times in a task with no other trial
 
 
 @dataclass(frozen=True)
 class Job:
-    """Some realizations of the point with this index. `stored` gives one's outcome, for the steps that need it."""
+    """A set of realizations to compute at one sweep point.
+
+    Attributes:
+        point: The index of the sweep point in the plan.
+        realizations: The indices of the realizations.
+        step: The part of each trial to compute.
+        stored: A function that returns a realization's stored outcome, for the steps that start from a stored solution.
+    """
 
     point: int
     realizations: Array
@@ -46,23 +54,28 @@ class Job:
 
     @property
     def first_trial(self) -> tuple[int, int]:
-        """Its point and realization."""
+        """The point index and the realization index of the job's first trial."""
         return self.point, int(self.realizations[0])
 
 
 @dataclass(frozen=True)
 class _Running:
+    """A job that has been submitted to the pool, and its start time."""
+
     job: Job
     started_at: float
 
 
 def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | None, None, None]:
-    """Finished trials as they come, and None now and then so that the caller can save or stop."""
+    """Run the jobs on a pool, and yield each batch of trials as it finishes.
+
+    None is yielded at intervals while nothing finishes, so that the caller can save or stop.
+    """
     scheduler = _Scheduler(work, pool, jobs)
     finished: list[Batch] = []
     while scheduler.has_work():
         scheduler.fill_pool()
-        # Only now, so that no worker idles while the caller saves.
+        # Yield only after the pool is refilled, so that no worker is idle while the caller saves.
         if finished:
             yield from finished
         else:
@@ -72,6 +85,8 @@ def compute(work: Workload, pool: Pool, jobs: list[Job]) -> Generator[Batch | No
 
 
 class _Scheduler:
+    """The state of one call of `compute`: the queued jobs, the running tasks and the count of worker deaths."""
+
     def __init__(self, work: Workload, pool: Pool, jobs: list[Job]) -> None:
         self._work = work
         self._pool = pool
@@ -82,14 +97,16 @@ class _Scheduler:
         self._deaths: Counter[tuple[int, int]] = Counter()  # by trial
 
     def has_work(self) -> bool:
+        """Return whether any job is still queued or running."""
         return bool(self._queue or self._running)
 
     def fill_pool(self) -> None:
+        """Split tasks off the queued jobs and submit them, until the pool is full or the queue is empty."""
         capacity = self._pool.capacity()
-        while self._queue and len(self._running) < capacity and not self._suspect_needs_the_pool():
+        while self._queue and len(self._running) < capacity and not self._retry_must_run_alone():
             job = self._queue.popleft()
             size = self._task_size(job.point, capacity)
-            if len(job) > size:  # to the back, so that all curves of a run in progress fill in together
+            if len(job) > size:  # the rest goes to the back of the queue, so that all sweep points progress together
                 self._queue.append(job[size:])
             taken = job[:size]
             running = _Running(taken, time.monotonic())
@@ -97,16 +114,24 @@ class _Scheduler:
             self._running[self._pool.submit(task)] = running
             self._queued_trials -= len(taken)
 
-    def _suspect_needs_the_pool(self) -> bool:
-        """Where tasks die together, a trial that has died runs alone, so that no other is blamed for it."""
+    def _retry_must_run_alone(self) -> bool:
+        """Return whether to submit no further task, because a trial whose worker died must run alone.
+
+        This is needed only in a pool where one death can lose several tasks, so that no other trial is blamed.
+        """
         if self._pool.isolated or not self._running:
             return False
         oldest_running = next(iter(self._running.values())).job
         return any(self._deaths[job.first_trial] for job in (oldest_running, self._queue[0]))
 
     def _task_size(self, point: int, capacity: int) -> int:
-        fair_share = math.ceil(self._queued_trials / capacity)
-        size = min(self._task_sizes.get(point, FIRST_TASK), fair_share, MAX_TASK)
+        """Return the number of trials for a sweep point's next task.
+
+        The size is limited by the time slice, by an even split of the queue over the pool, by MAX_TASK, and by the
+        amount of channel data from a file.
+        """
+        even_split = math.ceil(self._queued_trials / capacity)
+        size = min(self._task_sizes.get(point, FIRST_TASK), even_split, MAX_TASK)
         if self._work.file(point):
             channel_bytes = (
                 np.dtype(complex).itemsize * math.prod(self._work.shape(point)) * self._work.subcarriers(point)
@@ -115,7 +140,7 @@ class _Scheduler:
         return max(size, 1)
 
     def collect(self) -> list[Batch]:
-        """The tasks that finish within one tick."""
+        """Wait up to TICK_S seconds for tasks to finish, and return their batches."""
         if not self._running:
             time.sleep(TICK_S)
         batches = []
@@ -129,13 +154,16 @@ class _Scheduler:
                 raise type(error)(str(error)) from None
             except Exception as error:
                 reason = f"{type(error).__name__}: {first_line(error)}"
-                raise OSError(f"the engine failed ({reason}); mend that, and running it again continues") from error
+                raise OSError(
+                    f"the engine failed ({reason}); fix the cause, and run the study again to continue"
+                ) from error
             else:
                 self._after_success(running, done=len(batch))
                 batches.append(batch)
         return batches
 
     def _after_success(self, running: _Running, done: int) -> None:
+        """Set the point's next task size from a finished task's speed, and requeue the trials that it did not reach."""
         job = running.job
         seconds = max(time.monotonic() - running.started_at, SLICE_S / MAX_GROWTH)
         self._task_sizes[job.point] = int(done * SLICE_S / seconds)
@@ -143,16 +171,20 @@ class _Scheduler:
             self._requeue(job[done:])
 
     def _after_death(self, job: Job) -> list[Batch]:
-        """The trial that is to blame, once that is clear."""
+        """Requeue one by one the trials of a job whose worker died, and return an empty list.
+
+        If the job is a single trial whose worker has died TRIES times, return that trial as a failed batch instead.
+        """
         if len(job) == 1:
             self._deaths[job.first_trial] += 1
             if self._deaths[job.first_trial] >= TRIES:
-                outcome = Outcome(FAILED, "it keeps killing its worker")
+                outcome = Outcome(FAILED, "the trial keeps killing its worker process")
                 return [Batch.of(self._work.plan.ids[job.point], job.realizations, [outcome], environments=[])]
         for row in range(len(job)):
             self._requeue(job[row : row + 1])
         return []
 
     def _requeue(self, job: Job) -> None:
+        """Put a job back at the front of the queue."""
         self._queue.appendleft(job)
         self._queued_trials += len(job)

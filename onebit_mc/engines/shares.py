@@ -1,4 +1,4 @@
-"""What a launched job does: its share of the missing trials, which it leaves as parts in the run's folder."""
+"""The work of one launcher job: computing its share of the missing trials, and saving them as part files."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +19,10 @@ TRIAL = np.dtype([("point_id", ID_TYPE), ("realization", np.int64)])  # an entry
 
 @dataclass(frozen=True, kw_only=True)
 class Shares:
-    """Job i of `count` takes every `count`-th missing trial.
+    """The division of the missing trials among `count` launcher jobs: job i takes every `count`-th trial, from i.
 
-    A queue may interrupt a job and start it again with the same arguments. So each job lists the trials that it has
-    saved, in a file beside `token`, and skips those.
+    A cluster's queue may interrupt a job and start it again with the same arguments. Each job therefore lists the
+    trials that it has saved, in a file beside `token`, and skips those trials.
     """
 
     request: Request
@@ -33,7 +33,7 @@ class Shares:
     token: Path  # launched jobs stop when this file is gone
 
     def __call__(self, number: int) -> None:
-        """Compute the share with that number."""
+        """Compute the trials of launcher job `number`, and save them as part files in the run's folder."""
         if not self.token.exists():
             return
         _check_input_files(self.request.plan)
@@ -44,7 +44,7 @@ class Shares:
         ):
             try:
                 for batch in compute(work, pool, self._left_to_do(number)):
-                    if not self.token.exists():  # the run has ended, and would not fold any more parts
+                    if not self.token.exists():  # the run has ended, and would not merge any more parts
                         return
                     if batch is not None:
                         journal.add(batch)
@@ -54,6 +54,7 @@ class Shares:
                     journal.save()
 
     def _left_to_do(self, number: int) -> list[Job]:
+        """Return the trials of launcher job `number` that it has not saved yet, grouped by sweep point."""
         saved = self._saved(number)
         share = []
         trials_before = 0
@@ -67,23 +68,27 @@ class Shares:
         return share
 
     def _list_of_saved(self, number: int) -> Path:
+        """Return the path of the file in which launcher job `number` lists its saved trials."""
         return self.token.with_name(f"{self.token.name}.{number}")
 
     def _saved(self, number: int) -> np.ndarray:
+        """Read the point ids and realization indices of the trials that launcher job `number` has saved."""
         file = self._list_of_saved(number)
         with file.open("a+b") as entries:
-            entries.truncate(file.stat().st_size // TRIAL.itemsize * TRIAL.itemsize)  # a kill may have cut the last
+            entries.truncate(file.stat().st_size // TRIAL.itemsize * TRIAL.itemsize)  # a kill may leave half an entry
         return np.fromfile(file, TRIAL)
 
     def _note_saved(self, number: int, batch: Batch) -> None:
+        """Append the trials of a batch to the list of trials that launcher job `number` has saved."""
         trials = np.rec.fromarrays([batch.point_ids, batch.realizations], dtype=TRIAL)
         with self._list_of_saved(number).open("ab") as entries:
             entries.write(trials.tobytes())
 
 
 def _check_input_files(plan: Plan) -> None:
+    """Check that every input file still has the content that the plan recorded."""
     choices = {choice.id: choice for point in plan.points for choice in point.choices.values()}
     for choice in choices.values():
         for key, content in choice.contents.items():
             if input_fingerprint(choice.keys[key]) != content:
-                raise ValueError(f"{choice.keys[key]} changed while this job was waiting")
+                raise ValueError(f"{choice.keys[key]} changed while this job was in the queue: run the study again")

@@ -1,7 +1,7 @@
-"""Shares as a Slurm job array, through submitit.
+"""Running the trials as a Slurm job array, through submitit.
 
-Hydra's launcher supplies the settings, but keeps its jobs to itself. They are submitted here, so that they can be
-named, watched and cancelled.
+Hydra's launcher supplies the settings, but gives no access to the jobs that it submits. The jobs are therefore
+submitted here, so that they can be named, monitored and cancelled.
 """
 
 import getpass
@@ -25,13 +25,13 @@ from onebit_mc.results.atomic import write_atomically
 from onebit_mc.text import brief, counted, first_line
 
 DEFAULT_JOBS = 16
-SUBMITTED = "submitted.json"  # in the logs' folder, while an array may be in the queue
-LOOK_EVERY_S = 1  # for the jobs' result files
-ASK_EVERY_S = 15  # whether Slurm still knows the array
-RESULT_DELAY_S = 40  # that a shared disk may take to show the result of a job that has left the queue
-EARLY_WARNING_S = 90  # Slurm may warn of the time's end a minute early, and a job takes some seconds to start
-UNLIMITED_REQUEUES = 10**6  # for submitit; `_Job` does the counting
-COMMAND_S = 60  # that Slurm gets to answer
+SUBMITTED = "submitted.json"  # this file is in the log folder while a job array may be in the queue
+LOOK_EVERY_S = 1  # the time between two checks for the jobs' result files
+ASK_EVERY_S = 15  # the time between two checks that the array is still in Slurm's queue
+RESULT_DELAY_S = 40  # the time that a shared disk may take to show the result of a job that has left the queue
+EARLY_WARNING_S = 90  # Slurm may warn of the time limit a minute early, and a job takes some seconds to start
+UNLIMITED_REQUEUES = 10**6  # the limit that submitit is given, because `_Job` counts the timeouts itself
+COMMAND_S = 60  # the timeout of a Slurm command
 UNPREFIXED_KEYS = (  # submitit wants the others as slurm_KEY
     "timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "name", "stderr_to_stdout"
 )  # fmt: skip
@@ -39,10 +39,10 @@ UNPREFIXED_KEYS = (  # submitit wants the others as slurm_KEY
 
 @dataclass
 class _Job:
-    """What each job of the array runs.
+    """The callable that each job of the Slurm array runs.
 
-    Slurm sends the same signal before a pre-emption and before the time limit. Submitit would take any signal to a
-    short job for the latter, so that is judged here.
+    Slurm sends the same signal before a pre-emption and before the time limit. In a short job, submitit would interpret
+    every such signal as the time limit, so this class tells the two cases apart by the elapsed time.
     """
 
     shares: Shares
@@ -51,12 +51,13 @@ class _Job:
     began_at: float = field(default=0.0, init=False)
 
     def __call__(self, number: int) -> None:
+        """Compute the trials of array job `number`, in the job's first Slurm task only."""
         self.began_at = time.monotonic()
         if os.environ.get("SLURM_PROCID", "0") == "0":  # on further nodes it would compute the same share again
             self.shares(number)
 
     def checkpoint(self, number: int) -> object:
-        """Tells submitit what to put back into the queue, if anything."""
+        """Return the job that submitit should requeue after Slurm's signal, or None if no timeouts are left."""
         from submitit.helpers import DelayedSubmission
 
         is_out_of_time = bool(self.began_at) and time.monotonic() - self.began_at > self.out_of_time_after_s
@@ -69,11 +70,15 @@ class _Job:
 
 
 def _out_of_time_mark(shares: Shares, number: int) -> Path:
+    """Return the path of the marker file which shows that array job `number` ran out of time."""
     return shares.token.with_name(f"{shares.token.name}.out-of-time-{number}")
 
 
 def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator[None, None, None]:
-    """Submit the shares with the launcher's `settings`, and tick until they end. Closing this cancels them."""
+    """Submit the shares as a Slurm job array with the launcher's `settings`, and yield None until the jobs end.
+
+    Closing the generator cancels the jobs.
+    """
     cancel_submitted(logs)
     jobs = _submit(shares, settings)
     array_id = jobs[0].job_id.partition("_")[0]
@@ -91,7 +96,10 @@ def run_array(shares: Shares, settings: dict[str, Any], logs: Path) -> Generator
 
 
 def cancel_submitted(logs: Path) -> None:
-    """This run's array, or one that a killed run left. Its name is checked too, as Slurm may give an id again."""
+    """Cancel the Slurm job array that is recorded in the folder `logs`, by this run or by a run that was killed.
+
+    The array's name must match as well as its id, because Slurm may reuse an id.
+    """
     record = logs / SUBMITTED
     if not record.exists():
         return
@@ -104,10 +112,13 @@ def cancel_submitted(logs: Path) -> None:
 
 
 def _submit(shares: Shares, settings: dict[str, Any]) -> list[Any]:
+    """Submit one Slurm job per share as a job array, and return submitit's job objects."""
     import submitit
 
     if not shutil.which("sbatch"):
-        raise ValueError("hydra/launcher=submitit_slurm finds no sbatch: run it on a login node of the cluster")
+        raise ValueError(
+            "hydra/launcher=submitit_slurm cannot find sbatch: run the study on a login node of the cluster"
+        )
     settings = dict(settings)
     folder = settings.pop("submitit_folder")
     warned_after_s = 60 * settings["timeout_min"] - settings["signal_delay_s"]
@@ -127,7 +138,7 @@ def _submit(shares: Shares, settings: dict[str, Any]) -> list[Any]:
 
 
 def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
-    """Until each job has written its result, or the array has left the queue without."""
+    """Yield None at intervals until every job has written its result, or the array has left the queue without them."""
     waiting = list(jobs)
     looked_at = asked_at = time.monotonic()
     give_up_at = math.inf
@@ -136,7 +147,7 @@ def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
         yield None
         now = time.monotonic()
         if now > looked_at + LOOK_EVERY_S:
-            waiting = [job for job in waiting if not _results_of(job).exists()]
+            waiting = [job for job in waiting if not _result_file(job).exists()]
             looked_at = now
         if now > asked_at + ASK_EVERY_S:
             queued = _output_of("squeue", "--noheader", "--all", f"--user={getpass.getuser()}", "--format=%F")
@@ -145,29 +156,35 @@ def _wait(jobs: list[Any], array_id: str) -> Generator[None, None, None]:
             asked_at = now
 
 
-def _results_of(job: Any) -> Path:
+def _result_file(job: Any) -> Path:
+    """Return the path of the file in which submitit stores a job's result."""
     return job.paths.result_pickle
 
 
 def _check_outcome(job: Any, out_of_time_mark: Path, logs: Path) -> None:
+    """Raise OSError with the reason if a Slurm job was cancelled, was killed, ran out of time or failed."""
     from submitit.core.utils import pickle_load
 
-    advice = f"see {logs}, and running it again continues"
-    if not _results_of(job).exists():
-        raise OSError(f"Slurm job {job.job_id} was cancelled or killed, perhaps for its time or memory; {advice}")
-    outcome, traceback = pickle_load(_results_of(job))
+    advice = f"see {logs}, and run the study again to continue"
+    if not _result_file(job).exists():
+        raise OSError(f"Slurm job {job.job_id} was cancelled or killed, perhaps at its time or memory limit; {advice}")
+    outcome, traceback = pickle_load(_result_file(job))
     if outcome != "error":
         return
     if out_of_time_mark.exists():
         raise OSError(
-            f"Slurm job {job.job_id} ran out of time; running it again continues, and with "
-            "hydra.launcher.max_num_timeout=10 each job goes back into the queue by itself, up to ten times"
+            f"Slurm job {job.job_id} ran out of time; run the study again to continue. With "
+            "hydra.launcher.max_num_timeout=10 each job is requeued automatically, up to ten times"
         )
     raise OSError(f"Slurm job {job.job_id} failed ({traceback.strip().splitlines()[-1]}); {advice}")
 
 
 def _output_of(*command: str) -> str | None:
-    """None if it fails. A user's variables such as SQUEUE_PARTITION would hide our jobs from it."""
+    """Run a Slurm command and return its standard output, or None if the command fails.
+
+    Environment variables such as SQUEUE_PARTITION are removed, because they would hide this run's jobs from the
+    command.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
     try:
         return subprocess.run(
@@ -178,4 +195,5 @@ def _output_of(*command: str) -> str | None:
 
 
 def _say(line: str) -> None:
-    tqdm.write(line, file=sys.stderr)  # above any progress bar
+    """Print a line to standard error, above any progress bar."""
+    tqdm.write(line, file=sys.stderr)

@@ -1,4 +1,7 @@
-"""One thread for Apple's BLAS, since their number changes the rounding. threadpoolctl limits the other libraries."""
+"""A limit of one thread for Apple's BLAS library, Accelerate, because the number of threads changes the rounding.
+
+threadpoolctl limits the other BLAS libraries.
+"""
 
 import ctypes
 import os
@@ -15,7 +18,7 @@ SINGLE_THREADED = 1  # in Apple's enum BLAS_THREADING
 
 @contextmanager
 def one_accelerate_thread() -> Iterator[None]:
-    """For Apple's library, which threadpoolctl cannot limit. It holds for the calling thread alone."""
+    """Limit Apple's Accelerate library to one thread inside this context, for the calling thread only."""
     library = _accelerate()
     if library is None:
         yield
@@ -30,11 +33,16 @@ def one_accelerate_thread() -> Iterator[None]:
 
 @cache
 def _accelerate() -> Any:
-    """None where it needs no limit, or has no switch. Before macOS 15 it reads only its variable, as it loads."""
+    """Load Apple's Accelerate library, or return None if its threads need no limit or cannot be limited.
+
+    Before macOS 15, the library has no call for this. It only reads VECLIB_MAXIMUM_THREADS when it is loaded.
+    """
     if sys.platform != "darwin" or os.environ.get("VECLIB_MAXIMUM_THREADS") == "1":
         return None
     library = ctypes.CDLL(ACCELERATE)
     if hasattr(library, "BLASSetThreading"):
         return library
-    warnings.warn("for the same bits as in a worker, start Python with VECLIB_MAXIMUM_THREADS=1", stacklevel=2)
+    warnings.warn(
+        "for exactly the same results as in a worker process, start Python with VECLIB_MAXIMUM_THREADS=1", stacklevel=2
+    )
     return None

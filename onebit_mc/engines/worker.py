@@ -1,4 +1,4 @@
-"""What runs in a worker process. It imports no config, dataset or plotting library."""
+"""The code that runs in a worker process. This module imports no config, dataset or plotting library."""
 
 import bdb
 import math
@@ -34,33 +34,38 @@ from onebit_mc.usercode.modules import Sources
 from onebit_mc.usercode.plugins import describe_error, storable
 from onebit_mc.usercode.session import session_of
 
-SLICE_S = 0.5  # after which a worker hands in what it has, so that little is ever at risk
+SLICE_S = 0.5  # a worker returns its finished trials after this time, so that an interruption loses little work
 DRIVERS_SIGNALS = ("SIGINT", "SIGHUP", "SIGUSR2")  # Ctrl-C, a closed terminal and Slurm's warning reach workers too
-MAX_DRAWS = 2048
-MAX_DRAW_BYTES = 2**15
-_users_code = threading.Lock()  # it may draw from the global generators, which the threads of a Dask worker share
-_draws: dict[tuple[str, int], Draw] = {}  # sweep points share channels, and a draw costs as much as a cheap trial
+MAX_CACHED_CHANNELS = 2048
+MAX_CACHED_BYTES = 2**15  # per channel
+# The user's code may use the global random generators, which the threads of a Dask worker share.
+_user_code_lock = threading.Lock()
+# Channel realizations are cached, because sweep points share them and drawing one costs as much as a cheap trial.
+_channel_cache: dict[tuple[str, int], Draw] = {}
 
 
 class Step(Enum):
-    """What is done with each trial."""
+    """The part of each trial that a task computes."""
 
-    RUN = auto()  # all of it
-    SOLVE = auto()  # all but the user's metrics
-    SCORE = auto()  # the same from its stored solution
-    MEASURE = auto()  # only the metrics, from its stored solution
+    RUN = auto()  # the whole trial
+    SOLVE = auto()  # everything except the user's metrics
+    SCORE = auto()  # as SOLVE, but with the stored solution in place of a call to the solver
+    MEASURE = auto()  # only the metrics, from the stored solution
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """Some realizations of one point. Workers need no disk: channels from files and users' modules come along."""
+    """Everything that a worker needs to compute some realizations of one sweep point.
+
+    Workers need no shared disk, because a task carries the channels from files and the user's modules.
+    """
 
     point_id: str
     setup: Setup
     step: Step
     realizations: Array
     from_file: list[FromFile] | None  # one per realization
-    stored: list[Outcome] | None  # the same, for the steps that need them
+    stored: list[Outcome] | None  # one per realization, for the steps that start from a stored solution
     is_solvers_first_point: bool
     is_first_with_users_code: bool  # whether this is the first sweep point to use one of the user's objects
     sources: Sources
@@ -68,16 +73,18 @@ class Task:
 
 
 def run_task(task: Task) -> Batch:
-    """`run_trials`, in a worker."""
+    """Run a task in a worker: check the version, limit BLAS to one thread, and return the batch from `run_trials`."""
     if task.version != __version__:
-        raise RuntimeError(f"a worker has onebit_mc {__version__}, not {task.version}")
-    _prepare()
-    with _users_code if task.setup.plugins else nullcontext(), one_accelerate_thread():
+        raise RuntimeError(
+            f"a worker has onebit_mc {__version__}, but the run uses {task.version}: install the same version"
+        )
+    _prepare_process()
+    with _user_code_lock if task.setup.plugins else nullcontext(), one_accelerate_thread():
         return run_trials(task)
 
 
 def run_trials(task: Task) -> Batch:
-    """The task's first trials: at least one, and as many as fit in a time slice and in one batch."""
+    """Compute a task's first trials: at least one, and as many as fit in one time slice and one batch."""
     session = session_of(task.sources) if task.setup.plugins else None
     deadline = time.monotonic() + SLICE_S
     outcomes = []
@@ -111,7 +118,7 @@ def _without_breakpoints() -> Iterator[None]:
 
 
 def _with_repeat_check(task: Task, first: Outcome, second: Outcome) -> Outcome:
-    """Return the first of two computations of a trial, with a warning if the second gave other numbers."""
+    """Return the first of two outcomes of a trial, with a warning added if the second outcome differs."""
     differing = differing_variables(second.record, first.record, [*COMPARED, *OF_OPTIONS, *task.setup.metrics])
     if first.status != second.status:
         differing = ["status"]
@@ -127,6 +134,10 @@ def _with_repeat_check(task: Task, first: Outcome, second: Outcome) -> Outcome:
 
 
 def _attempt(task: Task, row: int) -> Outcome:
+    """Compute the trial at position `row` of a task, and turn an error in the trial into a failed outcome.
+
+    Errors that must stop the whole run are raised.
+    """
     realization = int(task.realizations[row])
     try:
         trial = Trial(task.setup, _draw(task.setup, realization, task.from_file[row] if task.from_file else None))
@@ -136,7 +147,7 @@ def _attempt(task: Task, row: int) -> Outcome:
     except UnusableAnswer:
         raise
     except RecordError as error:
-        if realization == 0 and task.is_solvers_first_point:  # all the others would probably do the same
+        if realization == 0 and task.is_solvers_first_point:  # all other trials would probably fail in the same way
             raise
         return Outcome(FAILED, storable(str(error)))
     except bdb.BdbQuit:
@@ -146,38 +157,40 @@ def _attempt(task: Task, row: int) -> Outcome:
 
 
 def _draw(setup: Setup, realization: int, from_file: FromFile | None) -> Draw:
+    """Return the channel of one realization. Small channels from built-in models are cached."""
     key = setup.network_id, realization
-    draw = _draws.get(key)
+    draw = _channel_cache.get(key)
     if draw is None:
         draw = setup.draw(realization, from_file)
-        if len(_draws) >= MAX_DRAWS:
-            _draws.clear()
-        if (draw.h if draw.band is None else draw.band.h).nbytes <= MAX_DRAW_BYTES and setup.network_is_built_in:
-            _draws[key] = draw
+        if len(_channel_cache) >= MAX_CACHED_CHANNELS:
+            _channel_cache.clear()
+        if (draw.h if draw.band is None else draw.band.h).nbytes <= MAX_CACHED_BYTES and setup.network_is_built_in:
+            _channel_cache[key] = draw
     return draw
 
 
 @cache
-def _prepare() -> None:
+def _prepare_process() -> None:
+    """Limit BLAS to one thread and silence the warnings that the driver has already shown, once per process."""
     threadpool_limits(1)  # the number of BLAS threads changes the rounding, so it is always one
     for category in (UnsettledBound, RescaledPilots):  # the run has given these warnings before it began
         warnings.filterwarnings("ignore", category=category)
 
 
 def start_worker(driver_pid: int) -> None:
-    """Prepare a local worker: the driver handles the signals, and the worker ends with it."""
+    """Prepare a local worker process: ignore the signals that the driver handles, and exit when the driver ends."""
     for name in DRIVERS_SIGNALS:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     die_with(driver_pid)
     collect_rarely()
-    # A model of the user's may be large, and loky would take that for a leak and restart the worker.
+    # A user's model may be large, and loky would mistake its memory for a leak and restart the worker.
     process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
 @cache
 def die_with(pid: int) -> None:
-    """End this process once that one is gone, however it went."""
+    """Start a thread that ends this process as soon as the process `pid` has ended, for whatever reason."""
 
     def watch() -> None:
         try:

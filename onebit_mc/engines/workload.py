@@ -1,4 +1,4 @@
-"""A plan's points as objects, with the channel files open: the driver's side of the trials."""
+"""The driver's side of the trials: the objects built from a plan's sweep points, and the open channel files."""
 
 import copy
 from collections.abc import Callable
@@ -28,7 +28,10 @@ Shape = tuple[int, int, int]  # BSs, antennas per BS, UEs
 
 
 class Workload(ExitStack):
-    """Builds each option once, however many points share it. Points go by their index in the plan."""
+    """The built options and open channel files of a plan, from which the workers' tasks are made.
+
+    Each option is built once, however many sweep points share it. Methods take a point's index in the plan.
+    """
 
     def __init__(self, plan: Plan, sources: Sources, objects: Objects) -> None:
         super().__init__()
@@ -43,14 +46,17 @@ class Workload(ExitStack):
         self._shapes: dict[str, Shape] = {}  # by network id
 
     def of(self, plan: Plan) -> "Workload":
-        """For another plan, with the options that are built and the files that are open. It lasts as long as this."""
+        """Return a workload for another plan, which shares this workload's built options and open files.
+
+        The new workload is valid only while this workload is open.
+        """
         other = copy.copy(self)
         other.plan = plan
         other._setups = {}
         return other
 
     def setup(self, index: int) -> Setup:
-        """The point's objects."""
+        """Return the `Setup` of a sweep point, which holds the objects built from its options and metrics."""
         if index not in self._setups:
             point = self.plan.points[index]
             parts = point.own_parts(self.plan.code)
@@ -64,6 +70,7 @@ class Workload(ExitStack):
         return self._setups[index]
 
     def _option(self, choice: Choice, part: OwnPart | None) -> Any:
+        """Return the object that a choice describes, which is built on first use. A plug-in is labelled with `part`."""
         key = choice.group, choice.id
         if key not in self._options:
             for reference in references_in(choice.keys):
@@ -76,7 +83,7 @@ class Workload(ExitStack):
         return replace(option, part=part) if isinstance(option, Plugin) else option
 
     def shape(self, index: int) -> Shape:
-        """Of the point's first realization, found without drawing its channel."""
+        """Return the numbers of BSs, antennas per BS and UEs in a point's first realization, without drawing it."""
         setup = self.setup(index)
         if setup.network_id not in self._shapes:
             with explained(f"scenario={self.plan.points[index]['scenario']}"):
@@ -88,6 +95,7 @@ class Workload(ExitStack):
         return self._shapes[setup.network_id]
 
     def _open_file(self, index: int, num_ues: int) -> FileDraws:
+        """Open a sweep point's channel file or array, and return the source of its realizations with `num_ues` UEs."""
         setup = self.setup(index)
         choice = self.plan.points[index].choices["channel"]
         is_wideband = setup.waveform is not None
@@ -100,7 +108,7 @@ class Workload(ExitStack):
         return self._files[setup.network_id]
 
     def subcarriers(self, index: int) -> int:
-        """Of the point's channel; 1 in a narrow band."""
+        """Return the number of subcarriers of a sweep point's channel, which is 1 for a narrowband channel."""
         waveform, file = built(self.setup(index).waveform), self.file(index)
         if waveform is None:
             return 1
@@ -109,25 +117,28 @@ class Workload(ExitStack):
         return waveform.count(file.array.subcarriers if file else None)
 
     def widest(self) -> Shape:
-        """The most BSs, antennas and UEs that any point has."""
+        """Return the largest numbers of BSs, antennas per BS and UEs over all sweep points."""
         shapes = [self.shape(index) for index in range(len(self.plan.points))]
         num_bs, num_antennas, num_ues = zip(*shapes, strict=True)
         return max(num_bs), max(num_antennas), max(num_ues)
 
     def file(self, index: int) -> FileDraws | None:
-        """The point's channel file, if it has one."""
-        self.shape(index)  # opens it
+        """Return the open channel file of a sweep point, or None if its channel comes from a model."""
+        self.shape(index)  # this opens the file
         return self._files.get(self.setup(index).network_id)
 
     def draw(self, index: int, realization: int) -> Draw:
-        """One realization's channel, drawn in this process."""
+        """Return the channel of one realization at a sweep point, drawn in this process."""
         file = self.file(index)
         from_file = self._read(index, realization) if file else None
         with explained(f"channel={self.plan.points[index]['channel']}"):
             return self.setup(index).draw(realization, from_file)
 
     def _read(self, index: int, realization: int) -> FromFile:
-        """Thinned here, so that no worker is sent subcarriers that it does not need."""
+        """Read one realization from a sweep point's channel file.
+
+        The subcarriers are selected here, so that no worker is sent subcarriers that it does not need.
+        """
         file, waveform = self.file(index), built(self.setup(index).waveform)
         assert file is not None
         h, ues = file.draw(realization)
@@ -139,10 +150,10 @@ class Workload(ExitStack):
         return FromFile(band_of_subcarriers(waveform, h, array.used, array.subcarriers), ues, snapshot)
 
     def task(self, index: int, realizations: Array, step: Step, stored: Callable[[int], Outcome] | None) -> Task:
-        """All that a worker needs for those trials. The last two are as in `Job`."""
+        """Return the task that lets a worker compute realizations of a point. `step` and `stored` are as in `Job`."""
         point = self.plan.points[index]
         setup = self.setup(index)
-        if step == Step.SOLVE:  # the metrics' names stay taken
+        if step == Step.SOLVE:  # the metrics are not computed, but their names stay reserved
             names = [name for name, metric in point.own_metrics.items() if metric.keys["function"]]
             setup = replace(setup, metrics={}, dims=(*setup.dims, *names))
         file = self.file(index)
@@ -162,4 +173,5 @@ class Workload(ExitStack):
 
 
 def _where(choice: Choice) -> str:
+    """Return a phrase that names a choice in error messages, such as "the solver" or "the metric NAME"."""
     return f"the metric {choice.name}" if choice.group == METRICS else f"the {choice.group}"
