@@ -1,1 +1,1 @@
-"""The one pipeline: plan, check, resume, compute, save."""
+"""The pipeline that runs a study: plan, check, resume, compute and save."""

@@ -1,4 +1,4 @@
-"""Which folder a run uses, and taking it over with whatever it holds."""
+"""The choice of a run's output folder, and the reuse of the trials that are already stored there."""
 
 import glob
 import itertools
@@ -29,15 +29,18 @@ from onebit_mc.study.ledger import Ledger
 from onebit_mc.study.reuse import Reviewer
 
 OUTPUTS = Path("outputs")
-MAX_NAME = 60  # characters of a study's name in its folder's
-TAG_LENGTH = 8  # hexadecimal digits after it
-MAX_LENDERS = 20  # of the latest folders, that are searched for trials to reuse
+MAX_NAME = 60  # characters of the study's name that go into the folder's name
+TAG_LENGTH = 8  # hexadecimal digits that follow the study's name
+MAX_SEARCHED_FOLDERS = 20  # only this many of the study's latest folders are searched for trials to reuse
 CONFIG_HEADER = "# The config of results.nc, as a study file. Each run in this folder writes it anew.\n"
 
 
 @contextmanager
 def taken(planner: Planner, request: Request, work: Workload, pool: Pool) -> Iterator[Ledger]:
-    """Hold `output` for the run or, if that is not given, the first of the study's folders that can take it."""
+    """Lock an output folder for the duration of the run, and yield the ledger of the folder's trials.
+
+    The folder is `output` if that key is set. Otherwise it is the first default folder that is compatible with the run.
+    """
     output = request.plan.run.output
     reviewer = Reviewer(request.plan, work, pool)
     for folder in [Path(output)] if output else _candidates(request.plan):
@@ -53,7 +56,11 @@ def taken(planner: Planner, request: Request, work: Workload, pool: Pool) -> Ite
 
 
 def _candidates(plan: Plan) -> Iterator[Path]:
-    """Those named after the plan; those that it extends, the fullest first; and then a new one."""
+    """Yield the default folders that a run may use, in order of preference.
+
+    First come the folders that are named after the plan. Next come those whose sweep the plan extends, starting with
+    the largest sweep. The last one is a new folder.
+    """
     tags = itertools.chain([digest(plan.ids)], (digest([plan.ids, number]) for number in itertools.count()))
     names = (OUTPUTS / f"{plan.study[:MAX_NAME]}-{tag[:TAG_LENGTH]}" for tag in tags)
     own = []
@@ -66,13 +73,16 @@ def _candidates(plan: Plan) -> Iterator[Path]:
 
 
 def _folders_of(plan: Plan) -> list[Path]:
-    """The default folders of the plan's study that have results, the latest first."""
+    """Return the study's default folders that contain results, the most recent first."""
     files = OUTPUTS.glob(f"{glob.escape(plan.study[:MAX_NAME])}-{'[0-9a-f]' * TAG_LENGTH}/{store.RESULTS}")
     return [file.parent for file in sorted(files, key=lambda file: -file.stat().st_mtime)]
 
 
 def _points_in_common(folder: Path, plan: Plan) -> int:
-    """0 unless the folder is free, and the plan has all of its points and metrics."""
+    """Return the number of sweep points in a folder that the plan can extend, and 0 for any other folder.
+
+    The plan can extend a folder if it has all of the folder's points and metrics, and no other run has locked it.
+    """
     try:
         stored = with_todays_code(store.load_plan(folder), plan)
         keeps_metrics = all(
@@ -87,19 +97,23 @@ def _points_in_common(folder: Path, plan: Plan) -> int:
 
 
 def _resume(folder: Path, planner: Planner, request: Request, work: Workload, reviewer: Reviewer) -> Ledger:
-    """The ledger of a claimed folder, for its earlier trials and the requested ones together; or `Unfit`."""
+    """Return the ledger of a locked folder, with room for both the stored and the requested trials.
+
+    Raises:
+        Unfit: If the stored trials are not compatible with this run.
+    """
     stored = store.read(folder) if (folder / store.RESULTS).exists() else None
     whole = request
     reusable = None
     if stored is not None:
         whole = covering(planner, request, stored.plan)
-        # Judged on today's points, which know where any input file is now.
+        # Use the current plan's points, because they have the current paths of any input files.
         correction = corrected_since(stored.results, lambda: whole.plan.points)
         if correction:
             raise Unfit(correction)
         review = reviewer.review(stored, whole.plan)
         if review.changes:
-            raise Unfit(f"trials that would not come out the same now: {next(iter(review.changes.values()))}")
+            raise Unfit(f"trials that this run would not reproduce: {next(iter(review.changes.values()))}")
         for notice in review.notices:
             warnings.warn(f"{folder} {notice}", stacklevel=2)
         reusable = review.results
@@ -112,7 +126,7 @@ def _resume(folder: Path, planner: Planner, request: Request, work: Workload, re
     if reusable is not None:
         table.absorb(reusable)
     if not request.plan.run.output:
-        _borrow(table, folder, request.plan, reviewer)
+        _copy_from_other_folders(table, folder, request.plan, reviewer)
     _add_snapshots(table, work)
     ledger = Ledger(folder, table, request)
     _write_config(folder, whole)
@@ -121,32 +135,32 @@ def _resume(folder: Path, planner: Planner, request: Request, work: Workload, re
     if earlier and __version__ not in earlier and ledger.missing():
         warnings.warn(
             f"{folder} was computed with onebit_mc {' and '.join(earlier)} and continues with {__version__}, on the "
-            "same draws; its attribute `environments` records each",
+            "same realizations; the results' attribute `environments` records each release",
             stacklevel=2,
         )
     return ledger
 
 
-def _borrow(table: Table, own: Path, asked: Plan, reviewer: Reviewer) -> None:
-    """Copy missing trials from the study's other default folders, and say why any cannot be copied."""
-    reasons: dict[str, str] = {}  # by the solutions' id
-    lacking = _lacking(table, asked)
-    for folder in [each for each in _folders_of(table.plan) if each != own][:MAX_LENDERS]:
+def _copy_from_other_folders(table: Table, own: Path, asked: Plan, reviewer: Reviewer) -> None:
+    """Copy missing trials from the study's other default folders, and warn of those that must be computed again."""
+    reasons: dict[str, str] = {}  # by the sweep point's `solutions_id`
+    lacking = _unfinished_ids(table, asked)
+    for folder in [each for each in _folders_of(table.plan) if each != own][:MAX_SEARCHED_FOLDERS]:
         if not lacking:
             break
         try:
             plan = with_todays_code(store.load_plan(folder), asked)
-            lender = store.read(folder) if lacking & plan.solutions_ids else None
-        except (ValueError, OSError):  # a folder that cannot be read is no loss
+            source = store.read(folder) if lacking & plan.solutions_ids else None
+        except (ValueError, OSError):  # an unreadable folder only means that its trials are computed again
             continue
         changes = edits(plan, asked)
-        if lender and not corrected_since(lender.results, lambda: asked.points):
-            review = reviewer.review(lender, asked, only=lacking)
+        if source and not corrected_since(source.results, lambda: asked.points):
+            review = reviewer.review(source, asked, only=lacking)
             for notice in review.notices:
                 warnings.warn(f"{folder} {notice}", stacklevel=2)
             changes |= review.changes
             table.absorb(review.results, whole=False)
-            lacking = _lacking(table, asked)
+            lacking = _unfinished_ids(table, asked)
         reasons = {key: f"trials from {folder} are computed again: {why}" for key, why in changes.items()} | reasons
     is_empty = (table.statuses == PENDING).all(axis=1)
     for reason in dict.fromkeys(reasons.get(table.plan.points[row].solutions_id) for row in np.flatnonzero(is_empty)):
@@ -154,13 +168,14 @@ def _borrow(table: Table, own: Path, asked: Plan, reviewer: Reviewer) -> None:
             warnings.warn(reason, stacklevel=2)
 
 
-def _lacking(table: Table, asked: Plan) -> set[str]:
+def _unfinished_ids(table: Table, asked: Plan) -> set[str]:
+    """Return the `solutions_id` of each requested sweep point that still has pending trials."""
     is_unfinished = (table.statuses[:, : asked.run.realizations] == PENDING).any(axis=1)
     return {table.plan.points[row].solutions_id for row in np.flatnonzero(is_unfinished)} & asked.solutions_ids
 
 
 def _add_snapshots(table: Table, work: Workload) -> None:
-    """Give each stored trial its snapshot of the channel file, which files of format 1 lack."""
+    """Record which snapshot of the channel file each stored trial used, since results of format 1 lack this."""
     realizations = np.arange(table.plan.run.realizations)
     for index, point_id in enumerate(work.plan.ids):
         file = work.file(index)
@@ -169,7 +184,7 @@ def _add_snapshots(table: Table, work: Workload) -> None:
 
 
 def _write_config(folder: Path, request: Request) -> None:
-    """As config.yaml, or under a second name if the user keeps a file of their own there."""
+    """Write the run's config to config.yaml, or to results_config.yaml if config.yaml is the user's own file."""
     without_output = replace(request.plan, run=replace(request.plan.run, output=None))
     text = CONFIG_HEADER + as_study_file(replace(request, plan=without_output), defaults_as_comments=True)
     for path in (folder / "config.yaml", folder / "results_config.yaml"):

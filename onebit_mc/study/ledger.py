@@ -1,7 +1,8 @@
 """A run's record of its folder: which trials are done, which are missing, and when to save.
 
-Finished trials go into the table and, within a second, into a part. Now and then the table is written as results.nc,
-and only then are the parts deleted; so at every moment the folder holds all that was saved.
+Finished trials go into the table in memory and, within a second, into a small file called a part. From time to time the
+table is written to results.nc, and only then are the parts deleted. The folder therefore holds every saved trial at
+every moment.
 """
 
 import time
@@ -27,13 +28,16 @@ from onebit_mc.results.table import Table, has_value
 from onebit_mc.results.variables import FAILED, PENDING, SOLVED
 from onebit_mc.units import Array
 
-FOLD_AFTER_S = 5  # at the earliest, since results.nc was last written
+MIN_WRITE_INTERVAL_S = 5  # the minimum time between two writes of results.nc while trials arrive
 MAX_PARTS = 100
-LAST_WAITS_S = (0, 0.5, 2)  # before each try to write results.nc at the end
+LAST_WAITS_S = (0, 0.5, 2)  # the pause before each attempt to write results.nc at the end of a run
 
 
 class Ledger:
-    """The folder's table while a run holds it. The table may have more points and realizations than are asked for."""
+    """The table of a folder's trials, which a run fills and saves while it holds the folder's lock.
+
+    The table may have more sweep points and realizations than the run requests.
+    """
 
     def __init__(self, folder: Path, table: Table, request: Request) -> None:
         self.folder = folder
@@ -44,15 +48,19 @@ class Ledger:
         row_of = {point_id: row for row, point_id in enumerate(table.plan.ids)}
         self._table_rows = [row_of[point_id] for point_id in self.asked.ids]
         self._shown_notices: set[str] = set()
-        self._unfolded = 0  # trials that results.nc lacks
-        self._must_write = False  # even with no new trial: a write has failed, or trials were dropped
+        self._num_unwritten = 0  # trials that results.nc lacks
+        self._must_write = False  # set if a write has failed or trials were dropped, even with no new trial
         self._adopt_parts()
-        self._fold()
+        self._write_results()
         self._forget_failures()
         self._was_pending = self._table.statuses[self._table_rows] == PENDING
 
     def _adopt_parts(self) -> None:
-        """Parts may hold trials that results.nc has no room for. Those of users' code are unchecked, and left out."""
+        """Add the trials in the part files of an earlier run to the table, if they use only built-in code.
+
+        Parts may hold trials that results.nc has no room for. Trials that use a user's code are left out, because
+        nothing has checked that they can be reproduced.
+        """
         plan = self._table.plan
         built_in = np.array([point.id for point in plan.points if not point.own_parts(plan.code)], ID_TYPE)
         parts = read_parts(self.folder)
@@ -62,33 +70,36 @@ class Ledger:
         self._journal.paths += parts
 
     def _forget_failures(self) -> None:
-        """Those that are asked for are tried again."""
+        """Mark the requested trials that have failed as pending, so that they are tried again."""
         is_asked = np.isin(self._table.plan.ids, self.asked.ids)
         statuses = self._table.statuses[:, : self.asked.run.realizations]
         statuses[is_asked[:, None] & (statuses == FAILED)] = PENDING
 
     @property
     def holds_more(self) -> bool:
-        """Whether the folder has room for trials that are not asked for."""
+        """Whether the folder's table covers trials that this run does not request."""
         whole = self._table.plan
         return whole.ids != self.asked.ids or whole.run != self.asked.run
 
     def done(self) -> int:
-        """How many of the trials that are asked for are finished."""
+        """Return the number of requested trials that are finished."""
         statuses = self._table.statuses[self._table_rows, : self.asked.run.realizations]
         return int((statuses != PENDING).sum())
 
     def _stopping(self) -> Stopping:
+        """Return how many realizations each requested sweep point needs, and why it has stopped if it has."""
         statuses = self._table.statuses[self._table_rows]
         needed = variables_needed(self.asked) & self._table.values.keys()
         values = {name: self._table.values[name][self._table_rows] for name in needed}
         return stopping(self.asked, statuses, values, self._table.variables)
 
     def missing(self) -> list[Job]:
-        """What to compute next, the points with the fewest realizations first, and a user's solver before ours.
+        """Return the jobs to compute next, one for each sweep point with pending trials.
 
-        Locally, `precision` asks only for the draws of its next look at the data. A launcher waits in a queue for each
-        such round, so it is given enough for the last look at once.
+        Points that need the fewest realizations come first, and among those a user's solver precedes the built-in ones.
+
+        With `precision`, a local run requests only the realizations for the next test of the stopping rule. A launcher
+        would wait in a queue for each such round, so it is given enough realizations for the final test at once.
         """
         statuses = self._table.statuses[self._table_rows]
         now = self._stopping()
@@ -104,7 +115,7 @@ class Ledger:
         return list(jobs.values())
 
     def lacking_metrics(self) -> list[Job]:
-        """The solved trials that are asked for, and lack one of the user's metrics, or their bit errors."""
+        """Return jobs for the requested, solved trials that lack a user's metric or their count of bit errors."""
         table = self._table
         names = [name for name, metric in self.asked.points[0].own_metrics.items() if metric.keys["function"]]
 
@@ -112,8 +123,10 @@ class Ledger:
             nowhere = np.zeros(table.statuses.shape, bool)
             return has_value(table.values[name], inner_from=2) if name in table.values else nowhere
 
-        sends_ours = np.array([[point.choices["symbols"].built_in is not None] for point in table.plan.points])
-        lacks = sends_ours & has("symbol_errors") & ~has("trial_bit_errors")
+        has_built_in_symbols = np.array(
+            [[point.choices["symbols"].built_in is not None] for point in table.plan.points]
+        )
+        lacks = has_built_in_symbols & has("symbol_errors") & ~has("trial_bit_errors")
         for name in names:
             lacks |= ~has(name)
         lacks &= table.statuses == SOLVED
@@ -125,19 +138,19 @@ class Ledger:
         return list(jobs.values())
 
     def take(self, batch: Batch | None) -> int:
-        """Keep a batch, save if it is time, and return the number of new trials."""
+        """Add a batch of trials to the table, save if a save is due, and return the number of new trials."""
         count = self._collect_parts() if self._others_write_parts else 0
         if batch is not None:
             self._table.put(batch)
             self._journal.add(batch)
             count += len(batch)
             self._show_notices(batch)
-        self._unfolded += count
+        self._num_unwritten += count
         self._journal.save_if_due()
         # Rewriting only after the results have grown by half keeps the total cost in proportion to their size.
-        is_due = self._unfolded > self._folded / 2 or len(self._journal.paths) >= MAX_PARTS
-        if is_due and time.monotonic() > self._folded_at + FOLD_AFTER_S:
-            self._fold()
+        is_due = self._num_unwritten > self._num_written / 2 or len(self._journal.paths) >= MAX_PARTS
+        if is_due and time.monotonic() > self._written_at + MIN_WRITE_INTERVAL_S:
+            self._write_results()
         return count
 
     def _show_notices(self, batch: Batch) -> None:
@@ -148,38 +161,38 @@ class Ledger:
                 warnings.warn(notice, stacklevel=2)
 
     def finish(self) -> None:
-        """Leave everything in results.nc."""
-        self._unfolded += self._collect_parts()
+        """Merge all finished trials into results.nc, or warn if another program prevents the write."""
+        self._num_unwritten += self._collect_parts()
         if self._others_write_parts:
             self._drop_surplus()
         for wait_s in LAST_WAITS_S:
-            if self._unfolded or self._must_write:
+            if self._num_unwritten or self._must_write:
                 time.sleep(wait_s)
-                self._fold()
+                self._write_results()
         if self._must_write:
             warnings.warn(
                 f"another program has {self.folder / store.RESULTS} open, so the newest trials are still in {PARTS}/: "
                 "close it, and run the study again to merge them",
                 stacklevel=2,
             )
-        self._warn_of_other_versions()
+        self._warn_of_changed_inputs()
         with suppress(OSError):
             (self.folder / PARTS).rmdir()
 
-    def _warn_of_other_versions(self) -> None:
-        """Of a file that the user's code has read."""
+    def _warn_of_changed_inputs(self) -> None:
+        """Warn if a file that the user's code read during the trials differs from the current local file."""
         parts = self.asked.own_part_ids
         read = {path: content for part in parts for path, content in self._table.reads.get(part, {}).items()}
         others = [path for path, content in read.items() if content != SCRATCH and is_another(path, content)]
         if others:
             warnings.warn(
-                f"trials have read another {others[0]} than is here now: either it changed during the run, or a worker "
-                "has a copy of its own. Their numbers are not those of this file",
+                f"trials have read another {others[0]} than is here now: either the file changed during the run, or a "
+                "worker has its own copy. The results do not correspond to the local file",
                 stacklevel=2,
             )
 
     def _drop_surplus(self) -> None:
-        """The trials computed ahead that `precision` did not need, so that every engine gives the same results."""
+        """Drop the trials computed in advance that `precision` did not need, so all engines give equal results."""
         end = self._stopping()
         realizations = np.arange(self._was_pending.shape[1])
         for index in np.flatnonzero(end.reasons != "pending"):
@@ -187,7 +200,7 @@ class Ledger:
             self._must_write = True  # results.nc may hold some of them
 
     def results(self) -> xr.Dataset:
-        """Those that were asked for."""
+        """Return the results of the requested trials, without any others that the folder holds."""
         results = self._table.dataset()
         if self.holds_more:
             asked = Table(replace(self.asked, names=self._table.plan.names))
@@ -197,7 +210,7 @@ class Ledger:
         return results
 
     def _collect_parts(self) -> int:
-        """Take in the parts that launched jobs have written, and return the number of their trials."""
+        """Add the part files that launched jobs have written to the table, and return their number of trials."""
         parts = read_parts(self.folder, skip=self._journal.paths)
         for batch in parts.values():
             self._table.put(batch)
@@ -206,16 +219,16 @@ class Ledger:
             self._show_notices(batch)
         return sum(len(batch) for batch in parts.values())
 
-    def _fold(self) -> None:
-        """Write results.nc, which makes the parts needless."""
+    def _write_results(self) -> None:
+        """Write the table to results.nc and delete the part files, unless another program has results.nc open."""
         self._journal.save()
         try:
             store.write_results(self.folder, self._table.dataset())
-        except FileInUse:  # the parts are safe, so there is time to try again
+        except FileInUse:  # the parts still hold the trials, so the write can be tried again later
             self._must_write = True
         else:
             self._journal.delete_parts()
             self._must_write = False
-            self._unfolded = 0
-        self._folded = int((self._table.statuses != PENDING).sum()) - self._unfolded
-        self._folded_at = time.monotonic()
+            self._num_unwritten = 0
+        self._num_written = int((self._table.statuses != PENDING).sum()) - self._num_unwritten
+        self._written_at = time.monotonic()

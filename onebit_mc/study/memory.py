@@ -1,4 +1,4 @@
-"""Whether a study fits in memory. The sizes are generous estimates, in bytes."""
+"""Checks that a study fits in memory. All sizes are generous estimates, in bytes."""
 
 import math
 import warnings
@@ -19,43 +19,43 @@ from onebit_mc.trials.receivers import ExactScoring, as_receiver
 from onebit_mc.trials.trial import MAX_ITERATES
 from onebit_mc.usercode.plugins import built
 
-INTERPRETER = 200e6  # a worker with NumPy and SciPy loaded
-RESULT_COPIES = 3  # the table, and what loading and saving it take
+INTERPRETER_BYTES = 200e6  # a worker with NumPy and SciPy loaded
+RESULT_COPIES = 3  # the table itself, and the copies made while it is loaded and saved
 
 
 def check_results_fit(work: Workload) -> float:
-    """Raise unless the results fit, and return the memory that remains beside them."""
+    """Check that the study's results fit in memory, and return the number of bytes that remain free."""
     plan = work.plan
     needed = RESULT_COPIES * _trial_bytes(work) * len(plan.points) * plan.run.realizations
     free = _free_bytes()
-    available = min(free, _address_room())
+    available = min(free, _free_address_space())
     if needed > available:
         raise ValueError(
-            f"realizations={plan.run.realizations} at {len(plan.points):,} points needs about {_gb(needed)} for the "
-            f"results, and {_gb(available)} is free: lower it, or split the sweep"
+            f"realizations={plan.run.realizations} at {len(plan.points):,} sweep points needs about {_gb(needed)} of "
+            f"memory for the results, and {_gb(available)} is free: use fewer realizations, or split the sweep"
         )
     return free - needed
 
 
 def fit_workers(work: Workload, wanted: int, spare_bytes: float) -> int:
-    """As many of the `wanted` local workers as fit; an error if none does."""
+    """Return how many of the `wanted` local workers fit in memory, and raise ValueError if none fits."""
     largest = max(range(len(work.plan.points)), key=lambda index: solve_bytes(work, index))
     needed = solve_bytes(work, largest)
-    available = min(spare_bytes - INTERPRETER, _address_room())
+    available = min(spare_bytes - INTERPRETER_BYTES, _free_address_space())
     if needed > available:
         num_bs, num_antennas, num_ues = work.shape(largest)
         raise ValueError(
             f"a solve with {num_bs * num_antennas:,} antennas in all and {num_ues:,} UEs needs about {_gb(needed)}, "
             f"and {_gb(available)} is free. Most of that is due to {_dominant_key(work, largest)}: lower it"
         )
-    fitting = int(spare_bytes // (needed + INTERPRETER))
+    fitting = int(spare_bytes // (needed + INTERPRETER_BYTES))
     if fitting < wanted:
         warnings.warn(f"memory allows only {fitting} of {wanted} workers, at about {_gb(needed)} each", stacklevel=2)
     return min(fitting, wanted)
 
 
 def _trial_bytes(work: Workload) -> float:
-    """One trial's record."""
+    """Return the size in bytes of one trial's stored results."""
     points = work.plan.points
     num_bs, _, num_ues = work.widest()
     numbers = 10 + 4 * num_bs + 8 * num_ues + num_bs * num_ues  # per trial, per BS, per UE, and the gains
@@ -69,11 +69,12 @@ def _trial_bytes(work: Workload) -> float:
 
 
 def solve_bytes(work: Workload, index: int) -> float:
-    """Return a worker's peak memory for a trial of the point with that index."""
+    """Return a worker's peak memory in bytes for one trial of the sweep point at `index`."""
     return peak_bytes(describe_point(work.plan.points[index]), _size(work, index))
 
 
 def _size(work: Workload, index: int) -> Size:
+    """Return the dimensions and options that determine the memory of a trial of the sweep point at `index`."""
     shape, setup, point = work.shape(index), work.setup(index), work.plan.points[index]
     description, file = describe_point(point), work.file(index)
     receivers = [as_receiver(built(getattr(setup, each.group)), shape) for each in description.receivers]
@@ -126,7 +127,7 @@ def _dominant_key(work: Workload, index: int) -> str:
 
 
 def _free_bytes() -> float:
-    """Within a container's or a batch job's limit, if there is one."""
+    """Return the free memory in bytes, within the limit of a container or a batch job if there is one."""
     free = float(psutil.virtual_memory().available)
     for file in _cgroup_limit_files():
         limit = file.read_text().strip() if file.is_file() else ""
@@ -136,11 +137,11 @@ def _free_bytes() -> float:
 
 
 def _cgroup_limit_files() -> list[Path]:
-    """Those of this process's control groups, and of all above them."""
+    """Return the files with the memory limits of this process's Linux control groups and all their ancestors."""
     membership = Path("/proc/self/cgroup")
     if not membership.exists():
         return []
-    name_by_controller = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # in versions 2 and 1
+    name_by_controller = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # cgroup v2 and v1
     files = []
     for line in membership.read_text().splitlines():
         _, controller, path = line.split(":", 2)
@@ -151,16 +152,17 @@ def _cgroup_limit_files() -> list[Path]:
     return files
 
 
-def _address_room() -> float:
-    """What `ulimit -v` leaves to a process like this one."""
+def _free_address_space() -> float:
+    """Return the bytes of address space that `ulimit -v` leaves to a process as large as the current one."""
     if not hasattr(psutil, "RLIMIT_AS"):
         return math.inf
     process = psutil.Process()
     limit, _ = process.rlimit(psutil.RLIMIT_AS)
     if limit == psutil.RLIM_INFINITY:
         return math.inf
-    return limit - process.memory_info().vms - INTERPRETER
+    return limit - process.memory_info().vms - INTERPRETER_BYTES
 
 
 def _gb(size: float) -> str:
+    """Format a number of bytes as gigabytes."""
     return f"{max(size, 0) / 1e9:,.1f} GB"

@@ -1,4 +1,4 @@
-"""Checks before the first trial: the study fits in memory, every point can be posed, and its scale is sane."""
+"""Checks before a run: the study fits in memory, every problem can be posed, and the SNRs are plausible."""
 
 import warnings
 from contextlib import nullcontext
@@ -33,14 +33,14 @@ from onebit_mc.usercode.plugins import Plugin, describe_error, explained
 
 @dataclass(frozen=True)
 class Checked:
-    """What the checks found.
+    """The findings of the checks before a run.
 
     Attributes:
-        workers: how many local workers, or launched jobs, to use.
-        where: the same in words.
-        shapes: for each point, its BSs, antennas per BS and UEs.
-        files: for each channel file, its name, and its numbers of snapshots and UEs.
-        snr_db: for each point, the per-antenna SNR (bs,) that full power gives in its first trial.
+        workers: The number of local workers, or of launched jobs, to use.
+        where: A phrase that says where the trials run, such as "on 4 workers".
+        shapes: The numbers of BSs, antennas per BS and UEs at each sweep point.
+        files: The name of each channel file, with its numbers of snapshots and UEs.
+        snr_db: For each sweep point, the per-antenna SNR (bs,) at full power in the first realization.
     """
 
     workers: int
@@ -51,7 +51,7 @@ class Checked:
 
 
 def check(request: Request, work: Workload, engine: object) -> Checked:
-    """Raise on what cannot work, and warn of what is probably not meant."""
+    """Check a study before it runs: raise an error for impossible settings, and warn of probable mistakes."""
     if request.launcher and not isinstance(engine, Local):
         raise ValueError(f"choose either engine={request.engine.name} or hydra/launcher, not both")
     workers = _wanted_workers(request)
@@ -80,6 +80,7 @@ def check(request: Request, work: Workload, engine: object) -> Checked:
 
 
 def _cases(request: Request, work: Workload) -> list[RunCase]:
+    """Return a `RunCase` for each sweep point, as the input of the rules on how options combine."""
     descriptions = [describe_point(point) for point in work.plan.points]
     study = list(dict.fromkeys(descriptions))
     return [
@@ -89,14 +90,18 @@ def _cases(request: Request, work: Workload) -> list[RunCase]:
 
 
 def _check_names(plan: Plan) -> None:
+    """Refuse a sweep dimension or a user's metric that has the name of a variable stored by an option."""
     for name in plan.option_variables:
         if name in (*plan.dims, *plan.points[0].own_metrics):
             raise ValueError(name_is_taken(name))
 
 
 def _check_option_metrics(plan: Plan) -> None:
-    """Those that only an option stores. A figure needs one at some point, and `precision` at every one."""
-    if not all(point.choices["solver"].built_in for point in plan.points):  # its `info` may have any name
+    """Check that the options which store `precision_metric` and `plot.against` are in use.
+
+    A figure needs its metric at one sweep point or more, and `precision` needs its metric at every point.
+    """
+    if not all(point.choices["solver"].built_in for point in plan.points):  # a user's solver may store any name
         return
     wanted = [("precision_metric", plan.run.precision_metric, all), ("plot.against", plan.run.plot.get("against"), any)]
     for key, metric, at_enough in wanted:
@@ -108,7 +113,10 @@ def _check_option_metrics(plan: Plan) -> None:
 
 
 def _check_precision_metric(plan: Plan) -> None:
-    """Only a user's solver can bring variables that are not known yet."""
+    """Check that `precision_metric` names a variable that the study will store.
+
+    Any name passes with a user's solver, whose variables are not known before it runs.
+    """
     known = [*VARIABLES, *OF_QAM, *DERIVED, *plan.option_variables, *plan.points[0].own_metrics]
     metric = plan.run.precision_metric
     needs_qam = metric in (*ERROR_RATES, *OF_QAM, "symbol_errors") and metric not in plan.points[0].own_metrics
@@ -124,7 +132,11 @@ def _check_precision_metric(plan: Plan) -> None:
 
 
 def _wanted_workers(request: Request) -> int:
-    """As in joblib, n_jobs=-1 means all cores, and -2 all but one. A login node's cores say nothing of its cluster."""
+    """Return the number of workers that `n_jobs` requests, but no more than the number of trials.
+
+    As in joblib, n_jobs=-1 means all cores, and -2 all but one. With Slurm a negative value means DEFAULT_JOBS, because
+    the login node's cores say nothing about the cluster.
+    """
     plan = request.plan
     wanted = plan.run.n_jobs
     if wanted < 0 and request.launcher and request.launcher.is_slurm:
@@ -135,7 +147,7 @@ def _wanted_workers(request: Request) -> int:
 
 
 def _pose_first_trials(cases: list[RunCase]) -> tuple[list[Array], list[str]]:
-    """Return each point's SNR per antenna at full power, and the warnings that its first trial gives."""
+    """Return each sweep point's per-antenna SNR at full power, and the warnings from the first trials."""
     snr_db, notices = [], []
     network_id = None
     for case in cases:
@@ -154,13 +166,20 @@ def _pose_first_trials(cases: list[RunCase]) -> tuple[list[Array], list[str]]:
 
 
 def _with_few_draws(setup: Setup) -> Setup:
-    """Our own checks need no more, and all of an ergodic trial's would take seconds for each point."""
+    """Return the setup with only a few ergodic fading draws, unless a user's code takes part.
+
+    The built-in checks need no more, and all the draws of an ergodic trial would take seconds for each sweep point.
+    """
     if setup.plugins or setup.timescale is None:
         return setup
     return replace(setup, timescale=Ergodic(draws=RANK_DRAWS, scoring_draws=RANK_DRAWS))
 
 
 def _full_power_snr_db(trial: Trial) -> Array:
+    """Return the per-antenna SNR (bs,) in dB when all UEs transmit at full power.
+
+    This also builds the trial's links, problem and energy model, so that their errors appear before the run.
+    """
     setup, draw = trial.setup, trial.draw
     group = "receiver"
     try:
@@ -184,7 +203,10 @@ def _full_power_snr_db(trial: Trial) -> Array:
 
 
 def _try_metrics(trial: Trial) -> list[str]:
-    """On the first trial at full power. With a user's solver they may need its `info`, and so may raise here."""
+    """Evaluate the user's metrics on a trial at full power, and return warnings about ambiguous shapes.
+
+    A KeyError is ignored with a user's solver, because the metric may need that solver's `info`.
+    """
     setup = trial.setup
     if not setup.metrics:
         return []
@@ -203,5 +225,8 @@ def _try_metrics(trial: Trial) -> list[str]:
     for name, number in numbers.items():
         is_ambiguous = problem.link.num_ues == problem.link.num_bs > 1 and setup.metrics[name].build().per is None
         if number.variable.dims and is_ambiguous:
-            notices.append(f"there are as many UEs as BSs, and {name} is taken as one per UE: say per='ue' or 'bs'")
+            notices.append(
+                f"there are as many UEs as BSs, and {name} is taken as one value per UE: set per='ue' or 'bs' in its "
+                "Metric"
+            )
     return notices

@@ -1,4 +1,4 @@
-"""Computing a few stored trials again, to see whether the user's code still gives their numbers."""
+"""Probes: stored trials that are computed again, to check that the user's code still reproduces their results."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -19,11 +19,11 @@ from onebit_mc.results.variables import FAILED, PENDING, SOLVED
 
 @dataclass
 class Probed:
-    """What the probes of one table found.
+    """The findings from computing some stored trials of one table again.
 
     Attributes:
-        differences: how their numbers differ, in words, by the step and the row of each probe that differs.
-        reads: what they have read.
+        differences: A description of each mismatch, by the step that was repeated and the sweep point's row.
+        reads: The files that the user's code read during these trials.
     """
 
     differences: dict[tuple[Step, int], str] = field(default_factory=dict)
@@ -31,7 +31,10 @@ class Probed:
 
 
 def spread_over(table: Table, rows: list[int], step: Step, count: int) -> list[Job]:
-    """Up to that many finished trials of those points, from the first to the last. Solved ones tell most."""
+    """Return jobs that repeat up to `count` finished trials, evenly spread over the sweep points in `rows`.
+
+    Solved trials are preferred, because they have the most values to compare.
+    """
     statuses = table.statuses[rows]
     finished = np.argwhere((statuses != PENDING) & (statuses != FAILED))
     solved = np.argwhere(statuses == SOLVED)
@@ -45,7 +48,10 @@ def spread_over(table: Table, rows: list[int], step: Step, count: int) -> list[J
 
 
 class Prober:
-    """For one run. What it has solved for one folder serves the next too."""
+    """A checker that computes stored trials again, and compares the new results with the stored ones.
+
+    One instance serves a whole run, so a trial that it has solved for one folder is not solved again for the next.
+    """
 
     def __init__(self, work: Workload, pool: Pool) -> None:
         self._work = work
@@ -53,7 +59,7 @@ class Prober:
         self._solved: dict[tuple[str, int], Batch] = {}  # by point id and realization
 
     def probe(self, table: Table, jobs: list[Job]) -> Probed:
-        """Each job has one trial of the table."""
+        """Compute the jobs, each of which is one stored trial of the table, and return the mismatches."""
         probed = Probed()
         for step in Step:
             of_step = {(table.plan.ids[job.point], job.first_trial[1]): job for job in jobs if job.step == step}
@@ -71,9 +77,10 @@ class Prober:
 
 
 def _difference(again: Batch, table: Table, job: Job, names: Iterable[str]) -> str | None:
+    """Return a description of how a recomputed trial differs from the stored trial, or None if they agree."""
     stored = table.outcome(*job.first_trial)
     if again.statuses[0] == FAILED:
         return f"fails on a stored trial, with {again.messages.get(0)}"
     record = {name: values[0] for name, values in again.values.items()}
     is_same = again.statuses[0] == stored.status and not differing_variables(record, stored.record, names)
-    return None if is_same else "is unchanged as far as can be seen, but its numbers differ"
+    return None if is_same else "seems to be unchanged, but when a stored trial is computed again its numbers differ"

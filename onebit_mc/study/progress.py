@@ -1,4 +1,4 @@
-"""What a run prints while it goes."""
+"""The summary and the progress bar that a run prints."""
 
 import sys
 
@@ -17,9 +17,12 @@ LOG_REFRESH_S = 10  # a log file needs few lines
 
 
 def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
-    """The network's shape, the study's size and its SNRs, so that a mistake shows before the wait."""
+    """Print the network's size, the number of trials and the SNRs, so that mistakes show before a long run."""
     bs_counts, antenna_counts, ue_counts = zip(*checked.shapes, strict=True)
-    say(f"network: {_range(bs_counts, 'BS')} of {_range(antenna_counts, 'antenna')}, and {_range(ue_counts, 'UE')}")
+    say(
+        f"network: {_count_range(bs_counts, 'BS')} of {_count_range(antenna_counts, 'antenna')}, and "
+        f"{_count_range(ue_counts, 'UE')}"
+    )
     for name, snapshots, num_ues in checked.files:
         say(f"{name} has {counted(snapshots, 'snapshot')} of {counted(num_ues, 'UE')}")
     factors = [f"{size} {dim}" for dim, size in zip(plan.dims, plan.shape, strict=True)]
@@ -30,17 +33,20 @@ def announce(plan: Plan, checked: Checked, ledger: Ledger) -> None:
     if ledger.done():
         line += f"; {ledger.done():,} already done"
     say(line)
-    say(f"per-antenna SNR at the BSs, at full power in the first realization (dB): {_spans(checked.snr_db)}")
+    say(
+        f"per-antenna SNR at the BSs, at full power in the first realization (dB): {_format_snr_ranges(checked.snr_db)}"
+    )
     if ledger.holds_more:
         say(f"{RESULTS} also keeps earlier trials that this run does not ask for")
 
 
-def _range(counts: tuple[int, ...], noun: str) -> str:
+def _count_range(counts: tuple[int, ...], noun: str) -> str:
+    """Format the range of some counts with their noun, such as "4 UEs" or "2 to 8 UEs"."""
     most = counted(max(counts), noun)
     return most if min(counts) == max(counts) else f"{min(counts):,} to {most}"
 
 
-def _spans(snr_db: list[Array]) -> str:
+def _format_snr_ranges(snr_db: list[Array]) -> str:
     """Return each BS's range of SNRs over the sweep points, or one range for all BSs if they are many."""
     if max(map(len, snr_db)) > MOST_LISTED_BS:
         return f"{min(map(min, snr_db)):.1f} to {max(map(max, snr_db)):.1f}"
@@ -54,13 +60,16 @@ def _spans(snr_db: list[Array]) -> str:
 
 
 def in_notebook() -> bool:
-    """Whether this is a Jupyter kernel."""
+    """Return whether this process is a Jupyter kernel."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def progress_bar(ledger: Ledger, *, shown: bool) -> tqdm:
-    """Of the trials that are asked for. A notebook gets text on its standard output, which every front end draws."""
+    """Return a progress bar for the requested trials.
+
+    In a notebook the bar is plain text on standard output, which every front end can display.
+    """
     is_watched = in_notebook() or sys.stderr.isatty()
     return tqdm(
         total=len(ledger.asked.points) * ledger.asked.run.realizations,

@@ -1,4 +1,4 @@
-"""One trial of stored results, back in Python."""
+"""The reconstruction of one trial's problem from stored results, for inspection in Python."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -21,7 +21,7 @@ from onebit_mc.units import Array, check_range, linear
 from onebit_mc.usercode.generators import generators_restored
 from onebit_mc.usercode.modules import imports_restored
 
-JOINED = (
+JOINED_DATASET_MESSAGE = (
     "this dataset's trials do not follow from its stored seed and settings. A joined dataset keeps only those of its "
     "first run: pass the run that the trial came from"
 )
@@ -30,18 +30,19 @@ JOINED = (
 @imports_restored()
 @generators_restored()
 def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) -> Problem:
-    """The problem that one trial posed, drawn again, to inspect it or to debug a solver on it.
+    """Rebuild the problem of one stored trial, so that you can inspect it or debug a solver on it.
 
     Args:
-        results: a dataset from `run` or `load`, a run's folder, or its results.nc.
-        realization: the trial's index.
-        labels: its coordinate on each swept dimension that `results` still has several values of.
+        results: A dataset from `run` or `load`, a run's folder, or its results.nc.
+        realization: The index of the trial's realization.
+        labels: The trial's coordinate on each swept dimension that still has several values in `results`.
 
     Returns:
-        The problem as the solver saw it, in mW and plain ratios. Its channel is `problem.link.h`, of shape
-        (bs, antenna, ue). With `csi=estimated` that is the estimate; with `timescale=ergodic` it is the solver's true
-        draws, on one more axis in front, and with `waveform=ofdm` the subcarriers.
-        It has the bits that an allocation chose, and the estimates from the pilots that pilot control chose.
+        The problem as the solver saw it, in mW and linear ratios. Its channel is `problem.link.h`, of shape
+        (bs, antenna, ue). With `csi=estimated` this is the channel estimate. With `timescale=ergodic` it is the true
+        channel in each of the solver's fading draws, on an extra leading axis. `waveform=ofdm` adds a leading axis
+        of subcarriers. The problem has the bits that bit allocation chose, and the estimates from the pilots that
+        pilot control chose.
 
     Example:
         >>> import onebit_mc as ob
@@ -56,13 +57,13 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     else:
         plan = load_plan(results)
     if isinstance(results, xr.Dataset) and not getattr(results.indexes.get("realization"), "is_unique", True):
-        raise ValueError(JOINED)
+        raise ValueError(JOINED_DATASET_MESSAGE)
     check_range("realization", realization, 0, plan.run.realizations - 1, whole=True)
     for name in labels.keys() - plan.dims:
         raise ValueError(f"{name} is not a swept dimension; these results have {plan.dims}")
 
     stored = plan.points[plan.index(labels)]
-    # The solver is what one debugs, so it may have changed or be missing.
+    # The user may be debugging the solver, so its code may have changed or be missing.
     stored = replace(stored, choices=stored.choices | {"solver": default_choice("solver")}, own_metrics={})
     chooser = Chooser([*plan.folders, str(Path.cwd())], objects={})
     point = replace(stored, choices={group: chooser.with_code(choice) for group, choice in stored.choices.items()})
@@ -70,49 +71,53 @@ def trial(results: xr.Dataset | str | Path, *, realization: int, **labels: Any) 
     for group, choice in stored.choices.items():
         _check_files(choice)
         if choice != point.choices[group] and not may_be_the_same(choice, point.choices[group], code):
-            raise _changed(code_changes(choice, point.choices[group], code))
+            raise _changed_error(code_changes(choice, point.choices[group], code))
     with Workload(replace(plan, points=[point], code=code), chooser.sources, objects={}) as work:
         again = Trial(work.setup(0), work.draw(0, int(realization)))
         labels |= {"realization": realization}
         again.take_design({name: _stored_choice(_dataset(results), name, labels) for name in again.chosen_variables})
         problem = again.pose()
     if point.own_parts(code):
-        _check_numbers(problem, _dataset(results), labels, _changed("something that your code reads"))
+        _check_numbers(problem, _dataset(results), labels, _changed_error("something that your code reads"))
     elif isinstance(results, xr.Dataset):
-        _check_numbers(problem, results, labels, ValueError(JOINED))
+        _check_numbers(problem, results, labels, ValueError(JOINED_DATASET_MESSAGE))
     return problem
 
 
 def _dataset(results: xr.Dataset | str | Path) -> xr.Dataset:
+    """Return the results as a dataset, and read them from disk if a path is given."""
     return results if isinstance(results, xr.Dataset) else read(results).results
 
 
 def _stored_choice(results: xr.Dataset, name: str, labels: dict[str, Any]) -> Array:
-    """Return the bits or the pilot levels that the trial's search chose; NaN if it has not run."""
+    """Return the stored bits or pilot levels that a trial's search chose, or NaN if the trial has not run."""
     with suppress(KeyError):
         values = results[name].sel({dim: label for dim, label in labels.items() if dim in results.dims})
         is_whole = values.dims in (("bs",), ("ue",)) and (values[values.dims[0]] == np.arange(len(values))).all()
         if is_whole and values["realization"] == labels["realization"]:
             return values.values
-    raise ValueError(f"this selection has lost the trial's {name}, which a search chose: use the whole results")
+    raise ValueError(
+        f"this selection lacks the trial's optimised {name}, which is needed to rebuild it: pass the whole results"
+    )
 
 
 def _check_files(choice: Choice) -> None:
+    """Check that the input files of an option have not changed since the results were computed."""
     for key, stored in choice.contents.items():
         path = choice.keys[key]
         if input_fingerprint(path) != stored:
-            raise _changed(f"the content of {choice.group}.{key}={path}")
+            raise _changed_error(f"the content of {choice.group}.{key}={path}")
 
 
 def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any], mismatch: ValueError) -> None:
     """Raise `mismatch` if the stored solution gives other SINDRs on the channel that was drawn again."""
     try:
         stored = results.sel({dim: label for dim, label in labels.items() if dim in results.dims})
-        is_promised = "promised_sindr" in stored and stored["promised_sindr"].notnull().any()
-        sindr = stored["promised_sindr" if is_promised else "sindr"].dropna("ue").values
+        is_predicted = "promised_sindr" in stored and stored["promised_sindr"].notnull().any()
+        sindr = stored["promised_sindr" if is_predicted else "sindr"].dropna("ue").values
         power_mw = linear(stored["power_dbm"].dropna("ue"))
         noise_mw = linear(stored["noise_dbm"].dropna("bs"))
-    except (KeyError, ValueError):  # a selection without them
+    except (KeyError, ValueError):  # the user's selection lacks these variables
         return
     link = problem.link
     if not len(sindr) or stored["realization"] != labels["realization"]:
@@ -123,5 +128,6 @@ def _check_numbers(problem: Problem, results: xr.Dataset, labels: dict[str, Any]
     link.evaluations = 0
 
 
-def _changed(what: str) -> ValueError:
+def _changed_error(what: str) -> ValueError:
+    """Return the error which says that `what` has changed since the results were computed."""
     return ValueError(f"{what} has changed or is gone since these results were made")

@@ -1,8 +1,9 @@
-"""Which stored trials may be reused: those that would come out the same if they were run again.
+"""The decision on which stored trials may be reused: those that a new run would reproduce.
 
-A point's id already stands for its settings and for the user's code. Two more checks follow here. The files that the
-code has read must be as they were. And a few trials are computed again, which shows what no one can observe, such as
-the environment. A change to the metrics alone costs no solution: only they are computed again.
+A sweep point's id already covers its settings and the fingerprint of the user's code. This module adds two checks.
+First, the files that the code has read must be unchanged. Second, a few stored trials (probes) are computed again,
+which reveals changes that fingerprints cannot see, such as those in the environment. If only the metrics have changed,
+the stored solutions are kept and only the metrics are computed again.
 """
 
 import json
@@ -31,23 +32,23 @@ from onebit_mc.results.table import Table
 from onebit_mc.results.variables import FAILED, PENDING, Variable, units_by_ending
 from onebit_mc.study.probes import Prober, spread_over
 
-PROBES = 3  # for each combination of the user's parts
-PROBES_ALONE = 12  # where the fingerprints say nothing
-IF_RANDOM = (
+PROBES = 3  # trials computed again for each combination of the user's plug-ins
+PROBES_WITHOUT_FINGERPRINT = 12  # the number where the stored fingerprints cannot be compared
+ADVICE_ON_RANDOMNESS = (
     "If it draws random numbers, seed its generator with np.random.randint(2**31). If it cannot be deterministic, "
-    "give it an attribute `results_version`, which later runs take on trust"
+    "give it an attribute `results_version`: later runs then reuse its trials without this check"
 )
-Team = tuple[tuple[str, OwnPart], ...]  # the user's parts at a point, each with its group, without the metrics
+PluginSet = tuple[tuple[str, OwnPart], ...]  # a sweep point's (group, plug-in) pairs, without the metrics
 
 
 @dataclass(frozen=True)
 class Review:
-    """Of one folder.
+    """The decision on which trials of one folder may be reused.
 
     Attributes:
-        results: its trials that may be reused, under today's fingerprints and metrics.
-        changes: why the others may not, by their solutions' id.
-        notices: for the user, each to follow the folder's name.
+        results: The trials that may be reused, labelled with the current fingerprints and metrics.
+        changes: The reason why each other sweep point may not be reused, by its `solutions_id`.
+        notices: Warnings for the user, each worded to follow the folder's name.
     """
 
     results: xr.Dataset
@@ -56,7 +57,7 @@ class Review:
 
 
 class Reviewer:
-    """For the run of the plan `asked`."""
+    """A checker that decides which stored trials the run of the plan `asked` may reuse."""
 
     def __init__(self, asked: Plan, work: Workload, pool: Pool) -> None:
         self._asked = asked
@@ -64,34 +65,39 @@ class Reviewer:
         self._prober = Prober(work, pool)
 
     def review(self, stored: Stored, today: Plan, only: Collection[str] | None = None) -> Review:
-        """Beside `today`, which has the asked points and perhaps more.
+        """Return the stored trials that may be reused, and the reasons why the others may not.
 
-        For a folder that only lends trials, `only` has the solutions' ids that are wanted.
+        Args:
+            stored: The plan and the results in one folder.
+            today: The current plan, which has the requested sweep points and perhaps more.
+            only: The `solutions_id`s that are wanted, if trials are only copied from this folder into another.
         """
         old_metrics = stored.plan.points[0].own_metrics
         if not (today.code or old_metrics or today.points[0].own_metrics):
             return Review(stored.results)
         renamed = with_todays_code(stored.plan, today)
-        table = _as_today(stored, renamed, today)  # its rows are those of the stored plan, in the same order
+        table = _relabelled_table(stored, renamed, today)  # its rows are those of the stored plan, in the same order
         is_own_folder = only is None
         metrics_are_kept = renamed.points[0].own_metrics == today.points[0].own_metrics
 
-        teams = self._teams(table.plan, stored.plan, only)
+        rows_by_plugins = self._group_by_plugins(table.plan, stored.plan, only)
         jobs = []
-        unknown: dict[str, None] = {}  # the parts whose stored fingerprints say nothing, by name
-        for team, rows in teams.items():
-            new_parts = _without_a_record(team, stored.plan, rows[0], today)
+        unknown: dict[str, None] = {}  # the names of the plug-ins whose stored fingerprints cannot be compared
+        for plugins, rows in rows_by_plugins.items():
+            new_parts = _without_comparable_fingerprint(plugins, stored.plan, rows[0], today)
             unknown |= dict.fromkeys(new_parts)
-            jobs += self._probes(table, team, rows, PROBES_ALONE if new_parts else PROBES, metrics_are_kept)
+            jobs += self._probes(
+                table, plugins, rows, PROBES_WITHOUT_FINGERPRINT if new_parts else PROBES, metrics_are_kept
+            )
         probed = self._prober.probe(table, jobs)
 
         changes: dict[str, str] = {}
-        for team, rows in teams.items():
-            reasons = [_changed_file(part, table.reads, probed.reads) for _, part in team]
-            names = " with ".join(part.name for _, part in team if not part.is_versioned)
+        for plugins, rows in rows_by_plugins.items():
+            reasons = [_changed_file(part, table.reads, probed.reads) for _, part in plugins]
+            names = " with ".join(part.name for _, part in plugins if not part.is_versioned)
             for (step, row), words in probed.differences.items():
                 if step != Step.MEASURE and row in rows:
-                    reasons.append(f"{names} {words}. {IF_RANDOM}")
+                    reasons.append(f"{names} {words}. {ADVICE_ON_RANDOMNESS}")
             if any(reasons):
                 changes |= {table.plan.points[row].solutions_id: next(filter(None, reasons)) for row in rows}
         for row, point in enumerate(table.plan.points):
@@ -114,24 +120,32 @@ class Reviewer:
             )
         return Review(table.dataset(), changes, notices)
 
-    def _teams(self, plan: Plan, stored: Plan, only: Collection[str] | None) -> dict[Team, list[int]]:
-        """The rows of each team that this run would add to, or store under new fingerprints."""
-        teams = defaultdict(list)
-        for row, point in enumerate(plan.points):
-            team = tuple((group, part) for group, part in point.own_parts(plan.code).items() if group != METRICS)
-            is_renamed = point.solutions_id != stored.points[row].solutions_id
-            matters = is_renamed or all(part.id in self._asked.own_part_ids for _, part in team)
-            if matters and (only is None or point.solutions_id in only):
-                teams[team].append(row)
-        return teams
+    def _group_by_plugins(self, plan: Plan, stored: Plan, only: Collection[str] | None) -> dict[PluginSet, list[int]]:
+        """Group the rows of the sweep points by their combination of the user's plug-ins.
 
-    def _probes(self, table: Table, team: Team, rows: list[int], count: int, metrics_are_kept: bool) -> list[Job]:
-        """The solver runs again only if it may have changed; otherwise the stored solution is scored again."""
-        groups = {group for group, part in team if not part.is_versioned}
-        if any(part.is_versioned and group != "solver" for group, part in team):  # it may draw otherwise each time
+        Only those combinations are included whose trials this run would add to, or store under new fingerprints.
+        """
+        rows_by_plugins = defaultdict(list)
+        for row, point in enumerate(plan.points):
+            plugins = tuple((group, part) for group, part in point.own_parts(plan.code).items() if group != METRICS)
+            is_renamed = point.solutions_id != stored.points[row].solutions_id
+            matters = is_renamed or all(part.id in self._asked.own_part_ids for _, part in plugins)
+            if matters and (only is None or point.solutions_id in only):
+                rows_by_plugins[plugins].append(row)
+        return rows_by_plugins
+
+    def _probes(
+        self, table: Table, plugins: PluginSet, rows: list[int], count: int, metrics_are_kept: bool
+    ) -> list[Job]:
+        """Return jobs that compute a few stored trials again, to check one combination of plug-ins.
+
+        The solver runs again only if its answer may have changed. Otherwise the stored solution is scored again.
+        """
+        groups = {group for group, part in plugins if not part.is_versioned}
+        if any(part.is_versioned and group != "solver" for group, part in plugins):  # it need not be deterministic
             return []
-        # A versioned solver may answer otherwise each time, and so may ours in another release.
-        has_versioned_part = any(part.is_versioned for _, part in team)
+        # A solver with a `results_version` need not be deterministic, and built-in ones may differ between releases.
+        has_versioned_part = any(part.is_versioned for _, part in plugins)
         is_this_release = releases(table.environments) == [__version__]
         solver_repeats = is_this_release and not has_versioned_part
         steps = []
@@ -149,18 +163,21 @@ class Reviewer:
         return [job for job in jobs if self._can_run(table.plan, job.point)]
 
     def _can_run(self, plan: Plan, row: int) -> bool:
-        """A point that is not asked for may need an object or a file that is gone."""
+        """Return whether a stored sweep point can still be built, since an object or file it needs may be gone."""
         with suppress(ValueError, OSError):
             self._work.of(plan).shape(row)
             return True
         return False
 
 
-def _as_today(stored: Stored, renamed: Plan, today: Plan) -> Table:
-    """The stored trials and reads under today's points and metrics, as yet unchecked."""
-    todays = {point.solutions_id: point for point in today.points}
+def _relabelled_table(stored: Stored, renamed: Plan, today: Plan) -> Table:
+    """Return a table of the stored trials and file reads, relabelled with the current points and metrics.
+
+    Nothing in the table has been checked for reuse yet.
+    """
+    current_points = {point.solutions_id: point for point in today.points}
     metrics = today.points[0].own_metrics
-    points = [todays.get(point.solutions_id, replace(point, own_metrics=metrics)) for point in renamed.points]
+    points = [current_points.get(point.solutions_id, replace(point, own_metrics=metrics)) for point in renamed.points]
     plan = replace(renamed, points=points, code=renamed.code | today.code)
     reads = reads_from_attrs(stored.results.attrs)
     for old, new in zip(stored.plan.points, renamed.points, strict=True):
@@ -175,10 +192,11 @@ def _as_today(stored: Stored, renamed: Plan, today: Plan) -> Table:
     return table
 
 
-def _without_a_record(team: Team, stored: Plan, row: int, today: Plan) -> list[str]:
+def _without_comparable_fingerprint(plugins: PluginSet, stored: Plan, row: int, today: Plan) -> list[str]:
+    """Return the names of the plug-ins whose stored fingerprints cannot be compared with the current ones."""
     methods = {code.method for code in today.code.values()}
     names = []
-    for group, part in team:
+    for group, part in plugins:
         known = [stored.code[each] for each in stored.points[row].choices[group].fingerprints if each in stored.code]
         if not part.is_versioned and not any(code.method in methods for code in known):
             names.append(part.name)
@@ -186,17 +204,22 @@ def _without_a_record(team: Team, stored: Plan, row: int, today: Plan) -> list[s
 
 
 def _trusted_despite_changes(stored: Plan, today: Plan) -> list[str]:
-    """An object's settings are easily taken for part of its `results_version`."""
+    """Return warnings about plug-ins that have changed, but are reused under their `results_version`.
+
+    A user can easily assume that an object's settings count as part of its `results_version`.
+    """
     notices = []
     for fingerprint in stored.code.keys() & today.code.keys():
         before, now = stored.code[fingerprint], today.code[fingerprint]
         if now.version and now.method == before.method and (changes := now.changes_since(before)):
-            notices.append(f"is reused under results_version={now.version}, although {changes[0]} was another then")
+            notices.append(
+                f"is reused because results_version={now.version} is unchanged, although {changes[0]} has changed"
+            )
     return notices
 
 
 def _changed_file(part: OwnPart, stored: Reads, probed: Reads) -> str | None:
-    """In words, if there is one."""
+    """Return a message about the first input file of a plug-in that has changed or is gone, or None."""
     for path, content in stored.get(part.id, {}).items():
         if content == SCRATCH or current_content(path) == content:
             continue
@@ -209,12 +232,15 @@ def _changed_file(part: OwnPart, stored: Reads, probed: Reads) -> str | None:
 
 
 def _clear_metrics(table: Table, old: dict[str, Choice], *, keep_others: bool) -> list[str]:
-    """So that today's are computed from the stored solutions. Returns the notices."""
-    todays = table.plan.points[0].own_metrics
+    """Delete the stored values of the user's metrics so that they are computed again, and return warnings.
+
+    With `keep_others`, the values of metrics that the current study does not have are kept.
+    """
+    current_metrics = table.plan.points[0].own_metrics
     were_computed = {name for name, metric in old.items() if metric.keys["function"]}
-    others = sorted(were_computed & table.values.keys() - todays.keys())
-    replaced = sorted(were_computed & todays.keys())
-    for name, metric in todays.items():
+    others = sorted(were_computed & table.values.keys() - current_metrics.keys())
+    replaced = sorted(were_computed & current_metrics.keys())
+    for name, metric in current_metrics.items():
         keys = metric.keys
         if keys["function"] or name in were_computed:
             table.values.pop(name, None)
@@ -229,5 +255,5 @@ def _clear_metrics(table: Table, old: dict[str, Choice], *, keep_others: bool) -
         return []
     notices = [f"keeps its values of the metric {name}, which new trials will lack" for name in others]
     if replaced:
-        notices.append(f"gets {', '.join(replaced)} anew from its stored solutions, as the metrics have changed")
+        notices.append(f"gets {', '.join(replaced)} recomputed from its stored solutions, as the metrics have changed")
     return notices

@@ -42,17 +42,18 @@ def run(
     """Run a study, or continue it: only the trials that are not stored yet are computed.
 
     Args:
-        study: the name of a built-in study; the path of a YAML file or of earlier results; a dict like a study file;
+        study: The name of a built-in study; the path of a YAML file or of earlier results; a dict like a study file;
             a config that Hydra has composed; or None for the defaults.
-        overrides: a dict by key or group, in which no value is a sweep; or texts as on the command line, such as
+        overrides: A dict by key or group, in which no value is a sweep; or strings as on the command line, such as
             "scenario.distance_m=10,30". A group takes an option's name or an object of your own, and `channel` also an
             array (realization, bs, antenna, ue).
-        sweep: by key or group, a sequence of values, or a dict from labels to values or to dicts of overrides.
-        metrics: your own numbers for each trial, as a `Metric` by name.
-        progress: whether to print the study's size and a progress bar. If left out: only in a notebook.
+        sweep: The values to sweep, by key or group. Each entry is a sequence of values, or a dict from labels to
+            values or to dicts of overrides.
+        metrics: Your own quantities to compute for each trial, as a dict from names to `Metric`s.
+        progress: Whether to print the study's size and a progress bar. By default they are printed only in a notebook.
 
     Returns:
-        The results asked for, as `load` gives them. They are also stored, in the file `results.encoding["source"]`.
+        The requested results, as `load` gives them. They are also stored, in the file `results.encoding["source"]`.
 
     Example:
         >>> import onebit_mc as ob
@@ -69,7 +70,9 @@ def run(
     failed = (results["status"] == "failed").values
     if failed.any():
         first = results["message"].values[failed][0]
-        warnings.warn(f"{failed.sum()} trials failed, the first with {first}; results.message has all", stacklevel=3)
+        warnings.warn(
+            f"{failed.sum()} trials failed, the first with {first}; results.message has every error", stacklevel=3
+        )
     for note in margin_notes(results) if "promised_sindr" in results else ():
         warnings.warn(note, stacklevel=3)
     for name, metric in request.plan.points[0].own_metrics.items():
@@ -79,7 +82,7 @@ def run(
 
 
 def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset:
-    """Carry out a request of that planner. Nothing is written until the whole study has passed its checks."""
+    """Run a planner's request and return the results. Nothing is written until the study has passed its checks."""
     engine = _engine(request)
     with Workload(request.plan, request.sources, request.objects) as work:
         checked = preflight.check(request, work, engine)
@@ -97,13 +100,14 @@ def execute(planner: Planner, request: Request, *, progress: bool) -> xr.Dataset
 
 
 def _engine(request: Request) -> Any:
+    """Build the requested engine, but replace local workers by `Inline` in a process that cannot start workers."""
     engine = built(build(request.engine, request.objects))
-    may_start_workers = not multiprocessing.current_process().daemon  # as in a multiprocessing.Pool
+    may_start_workers = not multiprocessing.current_process().daemon  # a multiprocessing.Pool's workers cannot
     return Inline() if isinstance(engine, Local) and not may_start_workers else engine
 
 
 def _add_metrics(work: Workload, pool: Pool, ledger: Ledger, signals: list[int]) -> None:
-    """To the stored trials that lack them."""
+    """Compute the user's metrics and the bit errors for the stored trials that lack them."""
     with closing(compute(work, pool, ledger.lacking_metrics())) as batches:
         for batch in batches:
             if batch is not None and batch.messages:
@@ -120,7 +124,10 @@ def _add_metrics(work: Workload, pool: Pool, ledger: Ledger, signals: list[int])
 def _compute_missing(
     request: Request, work: Workload, pool: Pool, workers: int, ledger: Ledger, signals: list[int], *, progress: bool
 ) -> None:
-    """In rounds, since with a precision each round's results decide what is missing next."""
+    """Compute all pending trials, and record them in the ledger.
+
+    The work goes in rounds, because with `precision` each round's results decide which trials are needed next.
+    """
     with progress_bar(ledger, shown=progress) as bar:
         while jobs := ledger.missing():
             bar.total = bar.n + sum(len(job) for job in jobs)

@@ -13,7 +13,10 @@ STANDARD_OUTPUTS = (1, 2)
 
 @contextmanager
 def stop_requests(*, at_once: bool) -> Iterator[list[int]]:
-    """Note them, so that the run stops between two steps; or raise `at_once`, if a step is a whole slow trial."""
+    """Catch the stop signals, and yield a list that collects them so that the run can stop between two steps.
+
+    With `at_once`, a signal raises KeyboardInterrupt immediately. That suits a run whose steps are whole, slow trials.
+    """
     received: list[int] = []
     terminals = [descriptor for descriptor in STANDARD_OUTPUTS if os.isatty(descriptor)]
 
@@ -38,16 +41,17 @@ def stop_requests(*, at_once: bool) -> Iterator[list[int]]:
 
 
 def _signals(*, at_once: bool) -> list[signal.Signals]:
+    """Return the stop signals for which the run installs its own handler."""
     numbers = [signal.SIGTERM]
     if not at_once:  # Python itself raises on Ctrl-C, and a debugger may want it
         numbers.append(signal.SIGINT)
-    if HANGUP is not None and signal.getsignal(HANGUP) != signal.SIG_IGN:  # as it is under nohup
+    if HANGUP is not None and signal.getsignal(HANGUP) != signal.SIG_IGN:  # nohup sets SIGHUP to be ignored
         numbers.append(HANGUP)
     return numbers
 
 
 def _silence(descriptors: list[int]) -> None:
-    """Writing to a terminal that is gone would raise."""
+    """Redirect the file descriptors to the null device, because writing to a closed terminal raises an error."""
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for descriptor in descriptors:
         os.dup2(nowhere, descriptor)
