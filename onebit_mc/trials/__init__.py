@@ -1,1 +1,1 @@
-"""One trial's steps, and the options that it is built from."""
+"""The steps of one trial, and the options from which a trial is built."""

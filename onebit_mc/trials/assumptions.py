@@ -1,4 +1,7 @@
-"""The options of the `csi` and `timescale` groups that lift the paper's assumptions. The defaults have no class."""
+"""The options `csi=estimated` and `timescale=ergodic`, which relax the paper's assumptions.
+
+The defaults of these two groups, perfect CSI and instantaneous power control, need no class.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
@@ -18,18 +21,21 @@ MAX_DRAWS = 10**6
 
 @dataclass(frozen=True, kw_only=True)
 class Estimated:
-    """Channel knowledge from pilots that pass through the noise and the ADCs.
+    """Channel estimation from pilots that pass through the noise and the ADCs.
 
     Args:
-        pilot_length: in symbols; None for one per UE.
-        pilot_power_dbm: for all UEs, or for each.
-        pilot_snr_db: in its place, each UE's mean SNR per antenna at its strongest BS, before any dithering.
-        pilot_control: `fixed` for those powers. `fractional` makes them proportional to (Σ_b δ_bk)^-0.5, and
-            `optimized` chooses them for the problem's objective. Both keep each UE at or below its given power.
-        pilot_dithering: `none`, or `optimized` for the noise level that gives each BS the least error. With optimised
-            pilot powers, it serves the problem's objective instead.
-        pilots: `dft`, `zadoff_chu`, or a function `(path_gain, length)` that returns the pilots (length, ue).
-        coherence_length: the symbols for which a channel lasts, pilots included.
+        pilot_length: The number of pilot symbols, or None for one per UE.
+        pilot_power_dbm: The pilot power, as one value for all UEs or one per UE.
+        pilot_snr_db: An alternative to `pilot_power_dbm`: each UE's mean SNR per antenna at its strongest BS, before
+            any dithering.
+        pilot_control: The pilot power control. `fixed` uses the given powers. `fractional` makes them proportional to
+            (Σ_b δ_bk)^-0.5, and `optimized` chooses them for the problem's objective. Both keep each UE at or below its
+            given power.
+        pilot_dithering: `none`, or `optimized` for the noise level that minimises each BS's estimation error. With
+            optimised pilot powers, the noise level is chosen for the problem's objective instead.
+        pilots: The pilot sequences: `dft`, `zadoff_chu`, or a function `(path_gain, length)` that returns the pilots
+            (length, ue).
+        coherence_length: The length of a coherence block in symbols, pilots included.
     """
 
     pilot_length: int | None = None
@@ -46,7 +52,8 @@ class Estimated:
             check_range("pilot_length", self.pilot_length, 1, MAX_PILOT_LENGTH, whole=True)
         if self.pilot_snr_db is None and self.pilot_power_dbm is None:
             raise ValueError(
-                "csi.pilot_snr_db and csi.pilot_power_dbm are both null: set one, or the key that it follows"
+                "csi.pilot_snr_db and csi.pilot_power_dbm are both null: set one of them, or set the key that it "
+                "refers to"
             )
         if self.pilot_snr_db is None:
             check_range("pilot_power_dbm", self.pilot_power_dbm, -MAX_DB, MAX_DB)
@@ -59,14 +66,14 @@ class Estimated:
             )
 
     def with_powers(self, power_dbm: list[float]) -> "Estimated":
-        """Return the same pilots with fixed powers, one per UE, and without dithering of their own."""
+        """Return a copy of this option with fixed pilot powers, one per UE, and without pilot dithering."""
         fixed: dict[str, Any] = {"pilot_control": "fixed", "pilot_dithering": "none", "pilot_snr_db": None}
         return replace(self, pilot_power_dbm=power_dbm, **fixed)
 
     def estimator(
         self, covariance: ArrayLike, path_gain: Array, noise_floor_mw: Array, adc: ADC, **band: Any
     ) -> Estimator | WidebandEstimator:
-        """Return the estimator of one drop with linear gains (bs, ue).
+        """Return the channel estimator for one drop, whose linear large-scale gains are `path_gain` (bs, ue).
 
         With OFDM, `band` has the `subcarriers` and the `oversampling` of a `WidebandEstimator`.
         """
@@ -96,11 +103,11 @@ class Estimated:
 
 @dataclass(frozen=True, kw_only=True)
 class Ergodic:
-    """One set of powers and noise levels for all the fading of a drop.
+    """Long-term power control: one set of powers and noise levels serves all the fading draws of a drop.
 
     Args:
-        draws: of fading, on which the solver chooses.
-        scoring_draws: fresh ones, on which its choice is scored.
+        draws: The number of fading draws on which the solver optimises.
+        scoring_draws: The number of independent fading draws on which the solution is scored.
     """
 
     draws: int = 100

@@ -1,4 +1,4 @@
-"""The `energy` group: what a solution costs in consumed power and in fronthaul."""
+"""The `energy` group: the power consumption and the fronthaul rate of a solution."""
 
 import math
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ MAX_IDEAL_BITS = 32
 
 @dataclass(frozen=True)
 class Hardware:
-    """The receivers whose power an energy model counts.
+    """The receiver hardware whose power consumption an energy model computes.
 
     Attributes:
-        bits: Of each of an antenna's two ADCs, (bs, antenna).
-        sampling_mhz: The rate of each ADC.
+        bits: The resolution of each antenna's two ADCs (in-phase and quadrature), (bs, antenna).
+        sampling_mhz: The sampling rate of each ADC.
     """
 
     bits: Array
@@ -29,23 +29,23 @@ class Hardware:
 
     @property
     def fronthaul_gbps(self) -> Array:
-        """The rate of each BS's samples, (bs,)."""
+        """The fronthaul rate that carries each BS's quantised samples, (bs,)."""
         return 2 * self.bits.sum(axis=1) * self.sampling_mhz / 1e3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Walden:
-    """ADCs that take a fixed energy per conversion step, and so twice the power for each further bit.
+    """An energy model whose ADCs use a fixed energy per conversion step, so each extra bit doubles their power.
 
     Args:
-        bandwidth_mhz: of the signal. It does not change the noise floor.
-        adc_fj_per_step: Walden's figure of merit.
-        antenna_mw: each antenna's chain, without its ADCs.
-        bs_mw: each BS, whatever it does.
-        ue_mw: each UE's circuits, also while it is silent.
-        amplifier_efficiency: the transmit power over what the UE's amplifier takes.
-        fronthaul_w_per_gbps: for carrying the samples.
-        ideal_bits: what an ideal ADC is charged as.
+        bandwidth_mhz: The signal's bandwidth. It does not change the noise floor.
+        adc_fj_per_step: Walden's figure of merit, the energy per conversion step.
+        antenna_mw: The power of each antenna's RF chain, without its ADCs.
+        bs_mw: The fixed power of each BS.
+        ue_mw: The circuit power of each UE, which an inactive UE consumes too.
+        amplifier_efficiency: The ratio of the transmit power to the power that the UE's amplifier consumes.
+        fronthaul_w_per_gbps: The power per Gbit/s that the fronthaul consumes to carry the samples.
+        ideal_bits: The resolution that the model assumes for an ideal ADC.
     """
 
     bandwidth_mhz: float = 20.0
@@ -67,7 +67,7 @@ class Walden:
             raise BadKey("amplifier_efficiency", f"={self.amplifier_efficiency:g} must be above 0 and at most 1")
 
     def consumed_power_w(self, hardware: Hardware, power_mw: Array) -> float:
-        """Return the power of the whole network, given each UE's transmit power averaged over pilots and data (ue,)."""
+        """Return the network's consumed power in W, for transmit powers (ue,) averaged over pilots and data."""
         steps_per_second = 2 * np.exp2(hardware.bits).sum() * hardware.sampling_mhz * 1e6
         adcs_w = self.adc_fj_per_step * 1e-15 * steps_per_second
         fronthaul_w = self.fronthaul_w_per_gbps * hardware.fronthaul_gbps.sum()
@@ -77,7 +77,7 @@ class Walden:
 
 
 class Meter:
-    """An energy model, ours or a user's, on one link's ADCs."""
+    """A built-in or user-defined energy model, applied to the ADCs of one link."""
 
     def __init__(self, model: Any, link: Link) -> None:
         self._model = model
@@ -91,11 +91,11 @@ class Meter:
         self.hardware.bits.flags.writeable = False
 
     def consumed_power_w(self, power_mw: Array) -> float:
-        """With these transmit powers (ue,)."""
+        """Return the network's consumed power in W, for the transmit powers (ue,) in mW."""
         return _positive("consumed_power_w()", self._model.consumed_power_w(self.hardware, power_mw.copy()))
 
     def check_idle_power(self, num_ues: int) -> None:
-        """Refuse a model that consumes nothing without transmit power, for which no most efficient power exists."""
+        """Refuse a model that consumes 0 W at zero transmit power, as its energy efficiency has no maximum."""
         if as_array(self._model.consumed_power_w(self.hardware, np.zeros(num_ues))).tolist() == 0:
             raise ValueError(
                 "the energy model consumes 0 W when no UE transmits, so the energy efficiency has no maximum: "
@@ -103,7 +103,7 @@ class Meter:
             )
 
     def record(self, sindr: Array, power_mw: Array, data_share: float) -> dict[str, Any]:
-        """The variables of a solved trial."""
+        """Return a solved trial's consumed power, fronthaul rates and energy efficiency, by variable name."""
         consumed_w = self.consumed_power_w(power_mw)
         throughput_mbps = self.bandwidth_mhz * data_share * rate(sindr).sum()
         return {
@@ -114,6 +114,7 @@ class Meter:
 
 
 def _positive(name: str, value: Any) -> float:
+    """Return a value of the energy model as a float, and raise ValueError unless it is positive and finite."""
     number = as_array(value)
     is_a_number = number.ndim == 0 and number.dtype.kind in "iuf"
     if not is_a_number or not 0 < number < math.inf:
@@ -122,7 +123,7 @@ def _positive(name: str, value: Any) -> float:
 
 
 def _bits_of(adc: ADC, ideal_bits: float) -> float:
-    """A quantiser of three levels has log2(3)."""
+    """Return an ADC's resolution in bits, which may be fractional: a three-level quantiser has log2(3) bits."""
     if isinstance(adc, Uncorrelated):
         return _bits_of(adc.adc, ideal_bits)
     if hasattr(adc, "bits"):

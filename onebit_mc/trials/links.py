@@ -1,10 +1,10 @@
-"""A trial's two links: the one on which the solver chooses, and the one on which its choice is scored.
+"""A trial's two links: the link on which the solver optimises, and the link on which its solution is scored.
 
-| | The solver's | The scoring link |
+| Option | The solver's link | The scoring link |
 |---|---|---|
-| `csi=estimated` | The estimate, with its error as noise | The true channel, under combiners made from the estimate |
-| `timescale=ergodic` | `draws` fading draws | Fresh draws |
-| `scoring=...` | The receiver | That other receiver, with its own estimates from the same pilots |
+| `csi=estimated` | The estimate, with its error as noise | The true channel, with combiners made from the estimate |
+| `timescale=ergodic` | `draws` fading draws | `scoring_draws` independent fading draws |
+| `scoring=...` | The receiver | The scoring receiver, with its own estimates from the same pilots |
 """
 
 import copy
@@ -31,10 +31,12 @@ from onebit_mc.usercode.plugins import built
 
 
 class Links:
-    """Channels and estimates are drawn once. Each link is new, so that no solver can change what it is judged on.
+    """A builder of one trial's links, which draws the channels and their estimates only once.
+
+    Each call builds a new link, so that a solver cannot modify the link on which it is scored.
 
     Attributes:
-        design: The bits of a mixed receiver, and the pilot levels if a search has chosen them.
+        design: The bits of a mixed-ADC receiver, and the pilot levels if a search has chosen them.
     """
 
     def __init__(self, setup: Setup, draw: Draw) -> None:
@@ -44,10 +46,10 @@ class Links:
         self._ergodic = built(setup.timescale)
         is_mixed = isinstance(setup.receiver, MixedReceiver)
         self.design = Design(bits=tuple(setup.receiver.given_bits(len(draw.h)).tolist()) if is_mixed else None)
-        self._by_bits: dict[Design, tuple[Array, Array]] = {}  # of `_first_estimates`, which copies share
+        self._by_bits: dict[Design, tuple[Array, Array]] = {}  # the cache of `_first_estimates`; copies share it
 
     def with_design(self, design: Design) -> "Links":
-        """Return the links with other bits or pilots, on the same draws and with the same noise in the pilots."""
+        """Return the links with other ADC bits or pilot levels, but unchanged fading draws and pilot noise samples."""
         if design == self.design:
             return self
         other = self._copy_with(design)
@@ -56,6 +58,7 @@ class Links:
         return other
 
     def _copy_with(self, design: Design) -> "Links":
+        """Return a shallow copy with another design, which shares the channels and keeps any cached estimates."""
         self._h  # noqa: B018  # drawn now, so that the copy shares it
         if self._csi is not None:
             self._covariance  # noqa: B018
@@ -89,7 +92,7 @@ class Links:
 
     @property
     def pilot_cost(self) -> PilotCost:
-        """The time and the power that the pilots take."""
+        """The fraction of the coherence block and the transmit powers that the pilots use."""
         if self._csi is None:
             return PilotCost()
         pilots = self._estimator.pilots
@@ -100,7 +103,7 @@ class Links:
     def for_solver(self, first_draws: int | None = None) -> Link:
         """Return the link that the solver sees, with only what the receiver can know when it chooses the powers.
 
-        With `first_draws`, an ergodic link with estimates has no more draws than that.
+        An ergodic link with estimated channels is limited to its first `first_draws` fading draws, if that is given.
         """
         receiver = self._receiver()
         if self._csi is None:
@@ -115,18 +118,28 @@ class Links:
 
     @property
     def bits_precede_pilots(self) -> bool:
-        """False where bits are chosen for one fade, which is known only by its estimate through the bits as given."""
+        """Whether the ADC bits can be chosen before the pilots are received.
+
+        This is False with instantaneous, estimated CSI. The bits are then chosen for one channel realization, which is
+        known only from pilots that were quantised with the configured bits.
+        """
         return self._csi is None or self._ergodic is not None
 
     def for_choosing_bits(self, design: Design) -> "Links":
-        """Return the links with other bits, as far as those can be known before the bits are chosen."""
+        """Return the links on which the bit allocation evaluates a candidate design.
+
+        If the pilots are received before the bits are chosen, the channel estimate stays that of the configured bits.
+        """
         if self.bits_precede_pilots:
             return self.with_design(design)
         self._estimate  # noqa: B018  # computed now, so that the copy keeps it
         return self._copy_with(design)
 
     def for_steering_bits(self, design: Design) -> Link:
-        """Return the solver's link with other bits, on its first few draws. A BS's estimates depend on its own bits."""
+        """Return the solver's link for a candidate bit allocation, on only the first few fading draws.
+
+        A BS's estimates depend only on its own bits, so they are assembled from cached estimates for each resolution.
+        """
         if self._ergodic is None:
             return self.for_choosing_bits(design).for_solver()
         receiver, h = self._copy_with(design)._receiver(), self._h[: self.steering_draws]
@@ -139,25 +152,25 @@ class Links:
             estimates_at_level, errors_at_level = self._first_estimates(level)
             estimate[..., bits == level, :, :] = estimates_at_level[..., bits == level, :, :]
             error.swapaxes(0, bs_axis)[bits == level] = errors_at_level.swapaxes(0, bs_axis)[bits == level]
-        return self._link(receiver, h, estimate=_frozen(estimate), error=error)
+        return self._link(receiver, h, estimate=_read_only(estimate), error=error)
 
     @property
     def num_draws(self) -> int:
-        """The number of fading draws on which the solver chooses."""
+        """The number of fading draws on which the solver optimises."""
         return 1 if self._ergodic is None else self._ergodic.draws
 
     @property
     def steering_draws(self) -> int:
-        """The number of draws that hold enough independent samples to steer a search."""
+        """The number of fading draws that hold enough independent samples to guide a search over bits or pilots."""
         band = self._draw.band
         return SUBSET_SAMPLES if band is None else math.ceil(SUBSET_SAMPLES * np.sum(band.tap_powers**2) - 1e-9)
 
     def share_of_draws(self, link: Link) -> float:
-        """Return the fraction of the solver's draws that a link has."""
+        """Return the fraction of the solver's fading draws that a link contains."""
         return 1.0 if self._ergodic is None else len(link.h) / self._ergodic.draws
 
     def _first_estimates(self, bits: int) -> tuple[Array, Array]:
-        """Return the estimates of the first draws, and their error covariance, with so many bits at every BS."""
+        """Return the first fading draws' channel estimates and their error covariance, with `bits` at every BS."""
         design = self.design._replace(bits=(bits,) * len(self._draw.h))
         if design not in self._by_bits:
             estimator = self.with_design(design)._estimator
@@ -175,33 +188,33 @@ class Links:
         )
 
     def record(self) -> Record:
-        """Return the variables that describe the scoring link's pilots and unused subcarriers."""
+        """Return the result variables that describe the scoring link's pilots and unused subcarriers."""
         band = self._draw.band
         if self._csi is None:
             return {"data_share": self.data_share} if band and band.used_share < 1 else {}
         estimator, shape = self._scoring_estimator, self._draw.h.shape
         gain = variance_of(estimator.covariance).reshape(-1, *self._draw.path_gain.shape).sum(axis=0)
-        heard_gain = np.where(gain > 0, gain, np.nan)
+        nonzero_gain = np.where(gain > 0, gain, np.nan)
         predicted = variance_of(estimator.error).reshape(-1, *gain.shape)  # (subcarrier, bs, ue)
         h, estimate = (each.reshape(-1, len(predicted), *shape) for each in (self._scoring_h, self._scoring_estimate))
         by_draw = [np.mean(abs(true - known) ** 2, axis=2) for true, known in zip(h, estimate, strict=True)]
         used = np.delete(np.arange(len(predicted)), band.unused if band else ())
         is_controlled = getattr(self._csi, "pilot_control", "fixed") != "fixed"
         return ({"ue_pilot_power_dbm": np.array(self.pilot_levels.power_dbm)} if is_controlled else {}) | {
-            "estimation_error": predicted[used].mean(axis=0) / heard_gain,
-            "measured_estimation_error": np.mean(by_draw, axis=0)[used].mean(axis=0) / heard_gain,
+            "estimation_error": predicted[used].mean(axis=0) / nonzero_gain,
+            "measured_estimation_error": np.mean(by_draw, axis=0)[used].mean(axis=0) / nonzero_gain,
             "pilot_noise_dbm": decibels(estimator.noise_mw),
             "data_share": self.data_share,
         }
 
     @cached_property
     def data_share(self) -> float:
-        """The fraction of the time and the band that carries data."""
+        """The fraction of the time-frequency resources that carries data."""
         used_share = 1.0 if self._draw.band is None else self._draw.band.used_share
         return used_share * (1 - self.pilot_cost.share)
 
     def _link(self, receiver: Any, h: Array, **knowledge: Any) -> Link:
-        """Build a link of the kind that the study asks for. Every link of a trial comes from here."""
+        """Build a narrowband, wideband or ergodic link, as the study requires. Every link of a trial is built here."""
         options = link_options(receiver, self._draw.path_gain) | knowledge
         band = self._draw.band
         if band is not None:
@@ -215,10 +228,12 @@ class Links:
         return built(self._setup.waveform).oversampling
 
     def _receiver(self) -> Any:
+        """Return the solver's receiver, with the ADC bits of the current design."""
         bits = None if self.design.bits is None else np.array(self.design.bits)
         return as_receiver(built(self._setup.receiver), self._draw.h.shape, bits)
 
     def _scoring_receiver(self) -> Any:
+        """Return the receiver with which the solution is scored."""
         scoring = self._setup.scoring
         if scoring is None:
             return self._receiver()
@@ -228,18 +243,21 @@ class Links:
 
     @cached_property
     def _h(self) -> Array:
+        """The true channel of the solver's link, with leading axes for any fading draws and subcarriers."""
         if self._ergodic is None:
             return self._draw.h if self._draw.band is None else self._draw.band.h
-        return _frozen(self._setup.fading_draws(self._draw, self._ergodic.draws, for_scoring=False))
+        return _read_only(self._setup.fading_draws(self._draw, self._ergodic.draws, for_scoring=False))
 
     @cached_property
     def _scoring_h(self) -> Array:
+        """The true channel of the scoring link, which has independent fading draws if the trial is ergodic."""
         if self._ergodic is None:
             return self._h
-        return _frozen(self._setup.fading_draws(self._draw, self._ergodic.scoring_draws, for_scoring=True))
+        return _read_only(self._setup.fading_draws(self._draw, self._ergodic.scoring_draws, for_scoring=True))
 
     @cached_property
     def _estimator(self) -> Estimator | WidebandEstimator:
+        """The channel estimator for the ADCs of the solver's receiver."""
         return self._estimator_of(self._receiver())
 
     @cached_property
@@ -247,6 +265,7 @@ class Links:
         return self._estimator if self._setup.scoring is None else self._estimator_of(self._scoring_receiver())
 
     def _estimator_of(self, receiver: Any) -> Estimator | WidebandEstimator:
+        """Return the channel estimator for a receiver's ADCs, with the pilots of the current design."""
         draw = self._draw
         check_length("scenario.noise_floor_dbm", draw.noise_floor_dbm, len(draw.h), "BS")
         band = {} if draw.band is None else {"subcarriers": len(draw.band.h), "oversampling": self._oversampling}
@@ -260,27 +279,30 @@ class Links:
 
     @cached_property
     def _covariance(self) -> Array:
+        """The covariance of the drop's fading, which the channel estimators use as their prior."""
         return self._setup.covariance(self._draw)
 
     @cached_property
     def _estimate(self) -> Array:
+        """The channel estimate of the solver's link."""
         return self._estimated(self._estimator, self._h, Stream.PILOTS)
 
     @cached_property
     def _scoring_estimate(self) -> Array:
+        """The channel estimate of the scoring link."""
         stream = Stream.PILOTS if self._ergodic is None else Stream.SCORING_PILOTS
         return self._estimated(self._scoring_estimator, self._scoring_h, stream)
 
     def _estimated(self, estimator: Estimator | WidebandEstimator, h: Array, noise_stream: Stream) -> Array:
-        """Send the pilots through those channels, and return the estimates of the study's `estimator`."""
+        """Simulate the pilots over the channels `h`, and return the estimates from the study's `estimator` option."""
         setup, realization = self._setup, self._draw.realization
         rng = setup.rng(realization, noise_stream)
         if setup.estimator is None:
-            return _frozen(estimator.estimate(h, rng))
-        return _frozen(estimate_with(setup.fresh(setup.estimator, realization, Stream.ESTIMATOR), estimator, h, rng))
+            return _read_only(estimator.estimate(h, rng))
+        return _read_only(estimate_with(setup.fresh(setup.estimator, realization, Stream.ESTIMATOR), estimator, h, rng))
 
 
-def _frozen(draws: Array) -> Array:
-    """Return the draws as read-only, so that links share them in place of copying them."""
+def _read_only(draws: Array) -> Array:
+    """Make an array read-only and return it, so that links can share the array without copying it."""
     draws.flags.writeable = False
     return draws

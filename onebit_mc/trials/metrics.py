@@ -1,4 +1,4 @@
-"""Users' own numbers per trial: metrics, and what a solver reports in `info`."""
+"""User-defined results of each trial: metrics, and the values that a solver reports in `info`."""
 
 import copy
 import re
@@ -18,15 +18,17 @@ from onebit_mc.units import Array, as_array
 
 @dataclass(frozen=True)
 class Metric:
-    """A number of your own for each solved trial. It becomes a variable of the results, like any other.
+    """A user-defined quantity that is computed for each solved trial, and stored as a variable of the results.
 
     Args:
-        function: `function(problem, solution)` gives a number, or one per UE or per BS. The solution is the scored
-            one, in mW and plain ratios. Without a function, this only describes the solver's `info` of the same name.
-        units: For axes and tables. If left out: by the name's ending, such as `_db`, or else none.
-        better: `higher` or `lower`. If left out, comparisons say only which is higher.
-        long_name: For axes and tables. If left out: the name.
-        per: `ue` or `bs`, for an array. It is needed only where there are as many UEs as BSs.
+        function: A function `function(problem, solution)` that returns one number, or one per UE or per BS. The
+            solution has the achieved SINDRs, and is in mW and linear ratios. Without a function, the metric only
+            describes the entry of the same name in the solver's `info`.
+        units: The units shown on axes and in tables. By default they follow from the name's ending, such as `_db`;
+            other names have no units.
+        better: Which values are better, `higher` or `lower`. If left out, comparisons say only which scheme is higher.
+        long_name: The label shown on axes and in tables. The default is the metric's name.
+        per: The axis of an array, `ue` or `bs`. It is needed only where there are as many UEs as BSs.
 
     Example:
         >>> import numpy as np
@@ -55,29 +57,34 @@ class Metric:
 
 @dataclass(frozen=True)
 class OwnNumber:
-    """One trial's value of a user's variable. None stands for NaN, of whatever shape the other trials give it."""
+    """One trial's value of a user-defined variable, with the variable's description.
+
+    A value of None stands for NaN, in whatever shape the variable has in the other trials.
+    """
 
     value: Array | None
     variable: Variable
 
 
 def check_name(name: object, taken: Collection[str], what: str) -> None:
-    """Refuse a name that cannot be a variable's. `taken` has the sweep's dimensions."""
+    """Refuse a name that is not valid for a result variable, is reserved, or is in `taken` (the sweep's dimensions)."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise RecordError(f"{what} {name!r} needs a name of letters, digits and underscores, with a letter first")
     if name in RESERVED_METRICS or name in taken:
-        raise RecordError(f"{what} {name} has the name of another variable or dimension: call it my_{name}, say")
+        raise RecordError(
+            f"{what} {name} has the name of another variable or dimension: rename it, for example to my_{name}"
+        )
 
 
 def computed(metrics: Mapping[str, Metric]) -> dict[str, Callable[[Problem, Solution], ArrayLike]]:
-    """The functions, by name. The other metrics only describe a solver's `info`."""
+    """Return the metrics' functions by name, without the metrics that only describe a solver's `info`."""
     return {name: metric.function for name, metric in metrics.items() if metric.function}
 
 
 def own_numbers(
     metrics: Mapping[str, Metric], taken: Collection[str], problem: Problem, solution: Solution
 ) -> dict[str, OwnNumber]:
-    """The solver's `info` and, if the trial is solved, the metrics."""
+    """Return the values in the solver's `info` and, if the trial is solved, the values of the user's metrics."""
     functions = computed(metrics)
     numbers = {}
     for name, value in solution.info.items():
@@ -90,6 +97,7 @@ def own_numbers(
 
 
 def _as_number(name: str, value: Any, metric: Metric, problem: Problem) -> OwnNumber:
+    """Check that a user's value is one real number, or one per UE or per BS, and return it as an `OwnNumber`."""
     lengths = {"ue": problem.link.num_ues, "bs": problem.link.num_bs}
     allowed = f"a real number, {lengths['ue']} of them (one per UE) or {lengths['bs']} (one per BS)"
     try:

@@ -1,4 +1,4 @@
-"""The options of the `problem` group, which turn levels in dBm into a problem in mW for each link."""
+"""The options of the `problem` group, which turn settings in dBm into a problem in mW on a given link."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -22,18 +22,21 @@ OneOrEach = float | list[float]
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemConfig(ABC):
-    """What all problems share. `main_metric` is the variable that plots, comparisons and `precision` look at.
+    """The base class of the `problem` options, with the dithering keys that all problems share.
+
+    `main_metric` is the variable that plots, comparisons and `precision` use by default.
 
     Args:
         dithering: `none`, `pathloss` for the paper's rule, or `optimized` to let the solver choose the noise levels.
-        dithering_db: In its place, a fixed noise level above the floor, for all BSs or for each.
+        dithering_db: An alternative to `dithering`: a fixed noise level above the noise floor, as one value for all BSs
+            or one per BS.
     """
 
     dithering: Literal["none", "pathloss", "optimized"] = "none"
     dithering_db: float | list[float] | None = None
     main_metric: ClassVar[str] = "min_sindr"
-    main_metric_with: ClassVar[dict[str, str]] = {}  # keys that, where they are set, bring another main metric
-    alternatives: ClassVar[dict[str, str]] = {}  # keys that, where they are set, take the place of others
+    main_metric_with: ClassVar[dict[str, str]] = {}  # key: the main metric when that key is set
+    alternatives: ClassVar[dict[str, str]] = {}  # key: the other key that it replaces when it is set
 
     def __post_init__(self) -> None:
         if self.dithering_db is None:
@@ -41,17 +44,20 @@ class ProblemConfig(ABC):
         check_range("dithering_db", self.dithering_db, 0, MAX_DB)
         if self.dithering != "none":
             raise BadKey(
-                "dithering_db", f" sets the dithering by hand, and so excludes problem.dithering={self.dithering}"
+                "dithering_db",
+                f" sets a fixed dithering level, and so excludes problem.dithering={self.dithering}: set only one of "
+                "them",
             )
 
     @abstractmethod
     def _problem(self, link: Link, **noise: Any) -> Problem: ...
 
     def pose(self, link: Link, noise_floor_dbm: OneOrEach) -> Problem:
-        """The problem on this link, with a noise floor for all BSs or for each."""
+        """Return the problem on a link, given one noise floor for all BSs or one per BS."""
         return self._problem(link, **self._noise(link, noise_floor_dbm))
 
     def _noise(self, link: Link, noise_floor_dbm: OneOrEach) -> dict[str, Any]:
+        """Return a problem's noise arguments: the floor with any fixed dithering, and whether to optimise the noise."""
         check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
         floor_mw = linear(noise_floor_dbm)
         if self.dithering_db is not None:
@@ -64,11 +70,11 @@ class ProblemConfig(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class FixedPowerConfig(ProblemConfig):
-    """The SINDR at given powers.
+    """The option `problem=fixed_power`, which evaluates the SINDRs at given transmit powers.
 
     Args:
-        power_dbm: for all UEs, or for each.
-        snr_db: in its place, each UE's mean SNR per antenna at its strongest BS, before any dithering.
+        power_dbm: The transmit power, as one value for all UEs or one per UE.
+        snr_db: An alternative to `power_dbm`: each UE's mean SNR per antenna at its strongest BS, before any dithering.
     """
 
     power_dbm: float | list[float] | None = 10.0
@@ -83,7 +89,7 @@ class FixedPowerConfig(ProblemConfig):
             check_range("snr_db", self.snr_db, -MAX_DB, MAX_DB)
 
     def pose(self, link: Link, noise_floor_dbm: OneOrEach) -> Problem:
-        """The problem on this link, with a noise floor for all BSs or for each."""
+        """Return the fixed-power problem on a link, given one noise floor for all BSs or one per BS."""
         if self.snr_db is None:
             return super().pose(link, noise_floor_dbm)
         check_length("scenario.noise_floor_dbm", noise_floor_dbm, link.num_bs, "BS")
@@ -98,11 +104,11 @@ class FixedPowerConfig(ProblemConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class MaxMinConfig(ProblemConfig):
-    """The greatest SINDR that all UEs can have.
+    """The option `problem=max_min`, which maximises the minimum SINDR over the UEs.
 
     Args:
-        max_power_dbm: the cap, for all UEs or for each.
-        cap: `per_ue`, or `shared` if `max_power_dbm` is a total of which each UE may use an equal share.
+        max_power_dbm: The power limit, as one value for all UEs or one per UE.
+        cap: `per_ue`, or `shared` if `max_power_dbm` is a total of which each UE may use an equal fraction.
     """
 
     max_power_dbm: float | list[float] = 20.0
@@ -112,23 +118,26 @@ class MaxMinConfig(ProblemConfig):
         super().__post_init__()
         check_range("max_power_dbm", self.max_power_dbm, -MAX_DB, MAX_DB)
 
-    def _cap_mw(self, num_ues: int) -> Array:
+    def _power_limit_mw(self, num_ues: int) -> Array:
+        """Return the power limit per UE in mW, as one value for all UEs or one for each."""
         check_length("problem.max_power_dbm", self.max_power_dbm, num_ues, "UE")
-        cap_mw = linear(self.max_power_dbm)
-        return cap_mw / num_ues if self.cap == "shared" else cap_mw
+        limit_mw = linear(self.max_power_dbm)
+        return limit_mw / num_ues if self.cap == "shared" else limit_mw
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
-        return MaxMin(link, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        return MaxMin(link, max_power_mw=self._power_limit_mw(link.num_ues), **noise)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MinPowerConfig(MaxMinConfig):
-    """The least summed power that meets a target, within the caps of `MaxMinConfig`.
+    """The option `problem=min_power`, which minimises the total transmit power subject to SINDR targets.
+
+    The power limits are those of `MaxMinConfig`.
 
     Args:
-        target: a linear SINDR, for all UEs or for each.
-        target_db: the same in dB, in its place.
-        margin_db: the solver aims this far above the target, for a link that delivers less than it promises.
+        target: The linear SINDR target, as one value for all UEs or one per UE.
+        target_db: An alternative to `target`: the SINDR target in dB.
+        margin_db: How far above the target the solver aims, for a link whose achieved SINDR is below the predicted one.
     """
 
     max_power_dbm: float | list[float] = 40.0
@@ -159,15 +168,15 @@ class MinPowerConfig(MaxMinConfig):
         check_length("problem.target_db", self.target_db, link.num_ues, "UE")
         target: Any = self.target if self.target_db is None else linear(self.target_db)
         aim = np.multiply(target, linear(self.margin_db))
-        return MinPower(link, target=aim, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        return MinPower(link, target=aim, max_power_mw=self._power_limit_mw(link.num_ues), **noise)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SumRateConfig(MaxMinConfig):
-    """The greatest sum of the rates, within the caps of `MaxMinConfig`.
+    """The option that maximises the (weighted) sum rate, within the power limits of `MaxMinConfig`.
 
     Args:
-        weights: of the rates, one per UE.
+        weights: The weights of the rates, one per UE.
     """
 
     weights: list[float] | None = None
@@ -182,45 +191,48 @@ class SumRateConfig(MaxMinConfig):
     def _problem(self, link: Link, **noise: Any) -> Problem:
         if self.weights is not None and len(self.weights) != link.num_ues:
             raise ValueError(f"problem.weights={brief(self.weights)} must be {link.num_ues} numbers: one per UE")
-        return SumRate(link, max_power_mw=self._cap_mw(link.num_ues), weights=self.weights, **noise)
+        return SumRate(link, max_power_mw=self._power_limit_mw(link.num_ues), weights=self.weights, **noise)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProportionalFairConfig(MaxMinConfig):
-    """The greatest geometric mean of the rates, within the caps of `MaxMinConfig`."""
+    """The option that maximises the geometric mean of the rates, within the power limits of `MaxMinConfig`."""
 
     main_metric: ClassVar[str] = "fair_spectral_efficiency"
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
-        return ProportionalFair(link, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        return ProportionalFair(link, max_power_mw=self._power_limit_mw(link.num_ues), **noise)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EnergyEfficiencyConfig(MaxMinConfig):
-    """The most bits per joule under the study's `energy`, within the caps of `MaxMinConfig`."""
+    """The option that maximises the bits per joule under the study's `energy` model.
+
+    The power limits are those of `MaxMinConfig`.
+    """
 
     main_metric: ClassVar[str] = "energy_efficiency"
 
     def pose(self, link: Link, noise_floor_dbm: OneOrEach, energy: Any = None) -> EnergyEfficiency:
-        """The problem on this link, with a noise floor for all BSs or for each, under an energy model."""
+        """Return the problem on a link under an energy model, given one noise floor for all BSs or one per BS."""
         if energy is None:
             raise ValueError("problem=energy_efficiency needs a model of the consumed power: add energy=walden")
         meter = Meter(energy, link)
         meter.check_idle_power(link.num_ues)
-        cap_mw = self._cap_mw(link.num_ues)
+        limit_mw = self._power_limit_mw(link.num_ues)
         noise = self._noise(link, noise_floor_dbm)
         return EnergyEfficiency(
-            link, meter.consumed_power_w, bandwidth_mhz=meter.bandwidth_mhz, max_power_mw=cap_mw, **noise
+            link, meter.consumed_power_w, bandwidth_mhz=meter.bandwidth_mhz, max_power_mw=limit_mw, **noise
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class UtilityConfig(MaxMinConfig):
-    """The greatest value of a user's function, within the caps of `MaxMinConfig`.
+    """The option that maximises a user's utility function, within the power limits of `MaxMinConfig`.
 
     Args:
-        function: as for `Utility`.
-        units: of its value.
+        function: The utility function, in the form that `Utility` takes.
+        units: The units of the function's value.
     """
 
     function: Any
@@ -228,11 +240,14 @@ class UtilityConfig(MaxMinConfig):
     main_metric: ClassVar[str] = "utility"
 
     def _problem(self, link: Link, **noise: Any) -> Problem:
-        return Utility(link, self.function, max_power_mw=self._cap_mw(link.num_ues), **noise)
+        return Utility(link, self.function, max_power_mw=self._power_limit_mw(link.num_ues), **noise)
 
 
 def power_dbm_for(key: str, snr_db: OneOrEach, path_gain: Array, noise_floor_dbm: ArrayLike) -> Array:
-    """The powers (ue,) that give each UE that mean SNR per antenna at its strongest BS, for linear gains (bs, ue)."""
+    """Return the transmit powers (ue,) in dBm that give each UE a mean per-antenna SNR at its strongest BS.
+
+    `path_gain` has the linear large-scale gains (bs, ue), and `key` names the setting `snr_db` in errors.
+    """
     check_length(key, snr_db, path_gain.shape[1], "UE")
     snr_db_at_0_dbm = decibels(path_gain) - np.reshape(noise_floor_dbm, (-1, 1))
     power_dbm = snr_db - snr_db_at_0_dbm.max(axis=0)

@@ -1,4 +1,4 @@
-"""The options of the `receiver` and `scoring` groups, which turn names and numbers into an ADC model."""
+"""The options of the `receiver` and `scoring` groups, which build an ADC model from their keys."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
@@ -19,13 +19,15 @@ MAX_BITS = 6
 
 @dataclass(frozen=True, kw_only=True)
 class SharedKeys:
-    """What every receiver does behind its ADCs.
+    """The keys that all receivers share, which describe the processing after the ADCs.
 
     Args:
-        combiner: as for `Uplink`.
-        distortion: `exact`, or `uncorrelated` for the approximation that ignores its correlation between antennas.
-        fusion: as for `ErgodicUplink`.
-        serving_bs: how many BSs serve each UE, those with the greatest large-scale gains; None for all.
+        combiner: The combining scheme, as for `Uplink`.
+        distortion: The model of the quantisation distortion: `exact`, or `uncorrelated` for the approximation that
+            ignores its correlation between antennas.
+        fusion: How the signals of the BSs are combined, as for `ErgodicUplink`.
+        serving_bs: The number of BSs that serve each UE, or None for all. A UE is served by the BSs with its largest
+            large-scale gains.
     """
 
     combiner: Combiner = "mmse"
@@ -39,28 +41,28 @@ class SharedKeys:
 
 
 class Receiver(SharedKeys, ABC):
-    """One whose ADC model does not depend on the network."""
+    """The base class of receivers whose ADC model does not depend on the network's size."""
 
     @abstractmethod
     def _exact_adc(self) -> ADC: ...
 
     @cached_property
     def adc(self) -> ADC:
-        """The model to hand to `Uplink`."""
+        """The ADC model to pass to `Uplink`, with the uncorrelated-distortion approximation if that is selected."""
         if self.distortion == "uncorrelated":
             return Uncorrelated(self._exact_adc())
         return self._exact_adc()
 
 
 class OneBitReceiver(Receiver):
-    """The paper's 1-bit ADCs."""
+    """A receiver with 1-bit ADCs, as in the paper."""
 
     def _exact_adc(self) -> ADC:
         return OneBit()
 
 
 class IdealReceiver(Receiver):
-    """No quantisation."""
+    """A receiver with ideal ADCs, which do not quantise."""
 
     def _exact_adc(self) -> ADC:
         return Ideal()
@@ -68,11 +70,11 @@ class IdealReceiver(Receiver):
 
 @dataclass(frozen=True, kw_only=True)
 class FewBitReceiver(Receiver):
-    """Quantisers behind gain control.
+    """A receiver with few-bit quantisers after automatic gain control.
 
     Args:
-        bits: per real dimension.
-        quantizer: `lloyd_max` has the least squared error, and `uniform` even steps.
+        bits: The resolution per real dimension.
+        quantizer: `lloyd_max` for the minimum mean squared error, or `uniform` for equal steps.
     """
 
     bits: int = 2
@@ -88,6 +90,7 @@ class FewBitReceiver(Receiver):
 
 @cache
 def _few_bit(quantizer: str, bits: int) -> ADC:
+    """Return the cached ADC model of a uniform or Lloyd-Max quantiser with the given resolution."""
     from onebit_mc.radio.adcs.few_bit import LloydMax, Uniform  # slow to import, and most workers never need it
 
     return Uniform(bits) if quantizer == "uniform" else LloydMax(bits)
@@ -95,10 +98,10 @@ def _few_bit(quantizer: str, bits: int) -> ADC:
 
 @dataclass(frozen=True, kw_only=True)
 class OwnReceiver(Receiver):
-    """A user's ADC model.
+    """A receiver with a user-defined ADC model.
 
     Args:
-        model: the model, or its class if that needs no arguments.
+        model: The ADC model, or its class if the class needs no arguments.
     """
 
     model: Any
@@ -109,15 +112,15 @@ class OwnReceiver(Receiver):
 
 @dataclass(frozen=True, kw_only=True)
 class MixedScoring(SharedKeys):
-    """Quantisers whose bits may differ between the BSs, and a few finer ones at each.
+    """A mixed-ADC receiver: the resolution may differ between BSs, and each may have high-resolution antennas.
 
     Its ADCs depend on the network's size, so it becomes a `Receiver` only through `with_bits`.
 
     Args:
-        bits: per real dimension, for all BSs or for each.
-        quantizer: as for `FewBitReceiver`.
-        fine_antennas: so many of each BS's first antennas have `fine_bits`.
-        fine_bits: None for ideal ADCs.
+        bits: The resolution per real dimension, as one value for all BSs or one per BS.
+        quantizer: The type of quantiser, as for `FewBitReceiver`.
+        fine_antennas: The number of high-resolution antennas at each BS, which are its first antennas.
+        fine_bits: The resolution of the high-resolution antennas, or None for ideal ADCs.
     """
 
     bits: int | list[int] = 2
@@ -133,13 +136,13 @@ class MixedScoring(SharedKeys):
             check_range("fine_bits", self.fine_bits, 1, MAX_BITS, whole=True)
 
     def given_bits(self, num_bs: int) -> Array:
-        """For each BS."""
+        """Return the configured resolution of each BS, (bs,)."""
         if isinstance(self.bits, list) and len(self.bits) != num_bs:
             raise BadKey("bits", f"={brief(self.bits)} must be one number, or {num_bs}: one per BS")
         return np.broadcast_to(self.bits, num_bs).astype(int)
 
     def with_bits(self, bits: Array, num_antennas: int) -> OwnReceiver:
-        """The receiver with those bits (bs,) in place of its own."""
+        """Return a `Receiver` whose BSs have the resolutions `bits` (bs,) in place of the configured ones."""
         coarse_antennas = num_antennas - self.fine_antennas
         if coarse_antennas < 0:
             raise BadKey("fine_antennas", f"={self.fine_antennas} is more than a BS's {num_antennas} antennas")
@@ -153,11 +156,12 @@ class MixedScoring(SharedKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class MixedReceiver(MixedScoring):
-    """The same, with bits that may be chosen for each trial.
+    """A mixed-ADC receiver whose bits per BS may be optimised in each trial.
 
     Args:
-        allocation: `none`, or `optimized` to spend at most the sum of `bits` where it serves the problem best.
-        max_bits: that an allocation may give one BS.
+        allocation: `none`, or `optimized` to distribute at most the sum of `bits` over the BSs, so as to optimise the
+            problem's objective.
+        max_bits: The highest resolution that the allocation may give to one BS.
     """
 
     allocation: Literal["none", "optimized"] = "none"
@@ -167,28 +171,31 @@ class MixedReceiver(MixedScoring):
         super().__post_init__()
         check_range("max_bits", self.max_bits, 1, MAX_BITS, whole=True)
         if self.allocation == "optimized" and np.max(self.bits) > self.max_bits:
-            raise BadKey("bits", f"={brief(self.bits)} is above receiver.max_bits={self.max_bits}: raise that")
+            raise BadKey("bits", f"={brief(self.bits)} is above receiver.max_bits={self.max_bits}: raise that limit")
 
 
 def allocates(receiver: Any) -> bool:
-    """Whether it chooses its bits in each trial."""
+    """Return whether a receiver optimises its bit allocation in each trial."""
     return isinstance(receiver, MixedReceiver) and receiver.allocation == "optimized"
 
 
 def as_receiver(given: Any, shape: tuple[int, ...], bits: Array | None = None) -> Any:
-    """With an `adc` for a channel (bs, antenna, ue), and a `combiner`. `bits` (bs,) replace those of a mixed one."""
+    """Turn a receiver option or an ADC model into an object with an `adc` and a `combiner`.
+
+    `shape` is the channel's (bs, antenna, ue). If given, `bits` (bs,) replaces the bits of a mixed-ADC receiver.
+    """
     if isinstance(given, MixedScoring):
         return given.with_bits(given.given_bits(shape[0]) if bits is None else bits, shape[1])
     return given if hasattr(given, "combiner") else OwnReceiver(model=given)
 
 
 def fusion_of(receiver: Any) -> Fusion:
-    """A user's receiver need not have one."""
+    """Return a receiver's `fusion`, or `central` for a user's receiver without that attribute."""
     return getattr(receiver, "fusion", "central")
 
 
 def link_options(receiver: Any, path_gain: Array) -> dict[str, Any]:
-    """A link's keyword arguments, for a drop with these gains (bs, ue)."""
+    """Return the keyword arguments that build a receiver's link, for a drop with large-scale gains (bs, ue)."""
     options = {"combiner": receiver.combiner, "fusion": fusion_of(receiver), "path_gain": path_gain}
     serving_bs = getattr(receiver, "serving_bs", None)
     if serving_bs is not None:
@@ -200,19 +207,21 @@ def link_options(receiver: Any, path_gain: Array) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class ExactScoring:
-    """Score under the receiver that chose the powers, without its approximation."""
+    """The option `scoring=exact`, which scores with the solver's receiver under the exact distortion model."""
 
     def of(self, receiver: Any) -> Receiver:
-        """The receiver to score under."""
+        """Return a copy of a receiver without the uncorrelated-distortion approximation."""
         if not isinstance(receiver, Receiver):
-            raise ValueError("scoring=exact needs a built-in receiver: name the scoring receiver itself")
+            raise ValueError(
+                "scoring=exact needs a built-in receiver: set `scoring` to the receiver that should score the solution"
+            )
         if isinstance(receiver, OwnReceiver):
             receiver = replace(receiver, model=_without_approximation(receiver._exact_adc()))
         return replace(receiver, distortion="exact")
 
 
 def _without_approximation(adc: Any) -> Any:
-    """An ADC model, or an entry of a mixed one."""
+    """Remove the `Uncorrelated` approximation from an ADC model, or from the entries of a mixed-ADC model."""
     if isinstance(adc, Uncorrelated):
         return _without_approximation(adc.adc)
     if isinstance(adc, Mixed):

@@ -1,4 +1,4 @@
-"""One sweep point as objects, and its random draws."""
+"""The objects that make up one sweep point, and the generation of its random channel realizations."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
@@ -22,7 +22,10 @@ Record = dict[str, Any]  # a trial's numbers, by the names in results/variables.
 
 
 class Stream(IntEnum):
-    """A realization's independent random streams. Stored results depend on these numbers: only add to them."""
+    """The independent random-number streams of a realization.
+
+    Stored results depend on these values, so add new ones but never change the existing ones.
+    """
 
     GEOMETRY = 0
     SHADOWING = 1
@@ -43,7 +46,7 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class FromFile:
-    """A channel (bs, antenna, ue) or a band from a file, with the file's indices of its UEs and its snapshot."""
+    """A narrowband (bs, antenna, ue) or wideband channel from a file, with its UE and snapshot indices there."""
 
     h: Array | Band
     ues: Array
@@ -52,10 +55,14 @@ class FromFile:
 
 @dataclass(frozen=True)
 class Draw:
-    """One realization of the network: h (bs, antenna, ue), its linear large-scale gains (bs, ue), and their record.
+    """One realization of the network: its layout, channel and large-scale gains.
 
-    Of the layout, only the noise floor counts if the channel is from a file. With OFDM the channel is `band`,
-    and h is only its first tap or its carrier.
+    Attributes:
+        layout: The BSs and UEs. If the channel is from a file, only the layout's noise floor is used.
+        h: The channel, (bs, antenna, ue). With OFDM this is only the first tap, or the channel at the carrier.
+        path_gain: The linear large-scale gains, (bs, ue).
+        record: The result variables that describe the realization.
+        band: The wideband channel with OFDM, and otherwise None.
     """
 
     realization: int
@@ -67,15 +74,15 @@ class Draw:
 
     @property
     def noise_floor_dbm(self) -> float | list[float]:
-        """For all BSs, or for each."""
+        """The noise floor, as one value for all BSs or one per BS."""
         return self.layout.noise_floor_dbm
 
 
 @dataclass(frozen=True)
 class Setup:
-    """One sweep point as objects: all that a worker needs.
+    """The option objects of one sweep point, which are all that a worker needs to run its trials.
 
-    Each config group has a field, and a user's object must have one of the attributes in `needs` to stand in it.
+    Each config group has a field, and a user's object for that group must have one of the attributes in `needs`.
     """
 
     seed: int
@@ -94,12 +101,12 @@ class Setup:
     symbols: Any = field(metadata={"needs": ("measure",)})
     detector: Any = field(metadata={"needs": ("detect", "__call__")})
     energy: Any = field(metadata={"needs": ("consumed_power_w",)})
-    metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's, by name
-    dims: tuple[str, ...] = ()  # of the sweep, and all else whose name no user's variable may take
+    metrics: dict[str, Plugin] = field(default_factory=dict)  # the user's metrics, by name
+    dims: tuple[str, ...] = ()  # the sweep's dimensions, and any other names that a user's variable may not take
 
     @property
     def network_is_built_in(self) -> bool:
-        """Whether no user's code takes part in a draw."""
+        """Whether the channel realizations are generated without any of the user's code."""
         return not any(isinstance(getattr(self, group), Plugin) for group in NETWORK_GROUPS)
 
     @cached_property
@@ -109,18 +116,21 @@ class Setup:
         return [*(option for option in options if isinstance(option, Plugin)), *self.metrics.values()]
 
     def rng(self, realization: int, stream: Stream) -> np.random.Generator:
-        """It depends on nothing but the seed and its arguments, so sweep points share their draws."""
+        """Return the random generator for one stream of one realization.
+
+        The generator depends only on the seed and the arguments, so all sweep points use common random numbers.
+        """
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(realization, int(stream))))
 
     def fresh(self, option: Any, realization: int, stream: Stream) -> Any:
-        """The option's object for this trial. A user's code may draw from the global generators, so seed those."""
+        """Return an option's object for one trial, after seeding the global generators that a user's code may use."""
         if self.plugins:
             seeds = self.rng(realization, Stream.PLUGINS).integers(2**32, size=len(Stream))
             seed_all(int(seeds[stream]))
         return built(option)
 
     def layout(self, realization: int) -> Layout:
-        """Where the BSs and UEs are."""
+        """Draw the positions of the BSs and UEs in one realization."""
         scenario = self.fresh(self.scenario, realization, Stream.GEOMETRY)
         layout = scenario.draw(self.rng(realization, Stream.GEOMETRY))
         if not isinstance(layout, Layout):
@@ -128,7 +138,10 @@ class Setup:
         return layout
 
     def draw(self, realization: int, from_file: FromFile | None) -> Draw:
-        """The realization's channel: the one from a file if given, or else layout, path loss and fading in turn."""
+        """Return one realization of the network, using the channel `from_file` if that is given.
+
+        Otherwise the layout, the path loss and the fading are drawn in turn.
+        """
         layout = self.layout(realization)
         if from_file is not None:
             h, band = from_file.h, None
@@ -169,7 +182,7 @@ class Setup:
             yield waveform.from_taps(np.array([first_tap, *later_taps]))
 
     def fading_draws(self, draw: Draw, count: int, *, for_scoring: bool) -> Array:
-        """Return that many channels of the same drop, (draw, [subcarrier,] bs, antenna, ue)."""
+        """Return `count` fading draws of one drop, (draw, [subcarrier,] bs, antenna, ue)."""
         stream = Stream.SCORING_FADING if for_scoring else Stream.FADING
         channel = self.fresh(self.channel, draw.realization, stream)
         rng = self.rng(draw.realization, stream)
@@ -189,7 +202,7 @@ class Setup:
     def covariance(self, draw: Draw) -> Array:
         """Return the covariance of the drop's fading as the estimators take it, with a tap axis under OFDM.
 
-        A model that gives none has independent antennas.
+        A fading model without a `covariance` method is taken to have independent antennas.
         """
         channel = self.fresh(self.channel, draw.realization, Stream.FADING)
         first = later = draw.path_gain
@@ -209,6 +222,7 @@ class Setup:
         return np.array([powers[0] * first, *(power * later for power in powers[1:])])
 
     def _gain_db(self, layout: Layout, realization: int) -> Array:
+        """Return the large-scale gains (bs, ue) in dB, from the layout if it has them, or else from the path loss."""
         if layout.gain_db is not None:
             return as_array(layout.gain_db).astype(float)
         pathloss = self.fresh(self.pathloss, realization, Stream.SHADOWING)
@@ -220,6 +234,7 @@ NEEDS = {group.name: group.metadata["needs"] for group in fields(Setup) if group
 
 
 def _checked_fading(draw: Callable[..., Any], layout: Layout, rng: np.random.Generator) -> Array:
+    """Call a fading model's draw function, and check that the channel has the layout's shape (bs, antenna, ue)."""
     h = in_order("the channel's draw()", draw(layout, rng), ("bs", "antenna", "ue"))
     if h.shape != layout.shape:
         raise ValueError(f"the channel's draw() must return (bs, antenna, ue) = {layout.shape}, not {h.shape}")
@@ -227,5 +242,5 @@ def _checked_fading(draw: Callable[..., Any], layout: Layout, rng: np.random.Gen
 
 
 def has_covariance(channel: Any) -> bool:
-    """Whether a channel model says how its antennas are correlated."""
+    """Return whether a channel model has a `covariance` method, which gives its spatial correlation."""
     return callable(getattr(channel, "covariance", None))

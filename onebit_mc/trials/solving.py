@@ -1,4 +1,4 @@
-"""Calling a trial's solver: once, or for each design that a search over the bits or the pilots proposes."""
+"""The calls to a trial's solver: one call, or one for each candidate of a search over ADC bits or pilots."""
 
 import math
 from collections.abc import Callable
@@ -18,11 +18,11 @@ from onebit_mc.trials.receivers import allocates
 from onebit_mc.trials.setup import Draw, Setup, Stream
 from onebit_mc.units import linear
 
-PREVIEW_COST = 0.08  # of a solve's evaluations, that one step of the pilot search may take
+PREVIEW_COST = 0.08  # the fraction of one solve's SINDR evaluations that a step of the pilot search may use
 
 
 def pose_on(link: Link, setup: Setup, draw: Draw, data_share: float, pilot_cost: PilotCost) -> Problem:
-    """Return the study's problem on that link."""
+    """Return the study's problem on the given link."""
     option = setup.fresh(setup.problem, draw.realization, Stream.PROBLEM)
     if isinstance(option, EnergyEfficiencyConfig):
         energy = setup.fresh(setup.energy, draw.realization, Stream.ENERGY)
@@ -35,14 +35,16 @@ def pose_on(link: Link, setup: Setup, draw: Draw, data_share: float, pilot_cost:
 
 
 def _with_pilots(consumed_power_w: Callable[..., float], pilot_cost: PilotCost) -> Callable[..., float]:
+    """Wrap a consumed-power function so that it takes the data powers, and adds the cost of the pilots."""
     return lambda data_power_mw: consumed_power_w(pilot_cost.mean_power_mw(data_power_mw))
 
 
 class Solving:
-    """The solves of one trial.
+    """The solver calls of one trial, with their total time and their count of SINDR evaluations.
 
     Attributes:
-        seconds: What `run` took in the solver or, with a search over bits or pilots, in all.
+        seconds: The time that `run` spent in the solver. With a search over bits or pilots, it is the whole search's
+            time.
     """
 
     def __init__(self, setup: Setup, draw: Draw, links: Links) -> None:
@@ -51,29 +53,30 @@ class Solving:
         self._links = links
         self.seconds = 0.0
         self._counted = 0.0
-        self._previewed: Link | None = None  # the last one, whose evaluations are not in `_counted` yet
+        self._previewed: Link | None = None  # the last previewed link, whose evaluations `_counted` still lacks
         self._preview_draws = 1
         self._levels: dict[Design, PilotLevels] = {}
 
     @property
     def evaluations(self) -> float:
-        """The SINDR evaluations so far. One on a few of the draws counts by their share."""
+        """The number of SINDR evaluations so far, each weighted by the fraction of the fading draws that it used."""
         if self._previewed is None:
             return self._counted
         return self._counted + self._previewed.evaluations * self._links.share_of_draws(self._previewed)
 
     def run(self) -> Attempt:
-        """Return the attempt that is to be scored."""
+        """Solve the trial, with any search over bits or pilots, and return the attempt that is to be scored."""
         links = self._links
         if not allocates(self._setup.receiver) and not links.optimizes_pilots:
             return self.solve(links.design)
-        links.for_solver()  # draws the fading and the pilots, which are no part of a solve's time
+        links.for_solver()  # draw the fading and the pilots first, so that they do not count as solving time
         start = working_seconds()
         best = self._with_best_pilots() if links.optimizes_pilots else self._with_best_bits(self.solve(links.design))
         self.seconds = working_seconds() - start
         return best
 
     def _with_best_pilots(self) -> Attempt:
+        """Optimise the pilot levels, starting from fixed and fractional pilot powers, and return the best attempt."""
         links = self._links
         fixed = self.solve(links.design)
         unit_cost = max(self.evaluations, 1)
@@ -85,6 +88,7 @@ class Solving:
         return replace(best, design=best.design._replace(pilots=self.levels_of(best.design)))
 
     def _with_best_bits(self, as_given: Attempt) -> Attempt:
+        """Return the attempt with the best bit allocation found, or `as_given` if the bits are not optimised."""
         if not allocates(self._setup.receiver):
             return as_given
         links = self._links.with_design(as_given.design)
@@ -94,35 +98,39 @@ class Solving:
             solve=lambda design: self._solve(links.for_choosing_bits(design)),
             pose=lambda design: self._pose_and_count(links.for_steering_bits(design), links.pilot_cost),
         )
-        if best is not as_given and not links.bits_precede_pilots:  # the pilots now pass through the new bits
+        if best is not as_given and not links.bits_precede_pilots:  # estimate again with the new bits
             best = self.solve(best.design)
             if as_given.beats(best) and not best.has_failed:
                 return as_given
         return best
 
     def solve(self, design: Design) -> Attempt:
-        """Build the design's link, and call the solver on it."""
+        """Call the solver on the link with a design's ADC bits and pilots, and return the attempt."""
         return self._solve(self._links.with_design(design))
 
     def preview(self, design: Design) -> tuple[Problem, PilotCost]:
-        """Pose the problem on the first draws of the design's link, for the pilot search."""
+        """Return the problem on the first few fading draws of a design's link, and the cost of the design's pilots.
+
+        The pilot search uses this problem as a cheap approximation.
+        """
         links = self._links.with_design(design)
         return self._pose_and_count(links.for_solver(self._preview_draws), links.pilot_cost), links.pilot_cost
 
     def levels_of(self, design: Design) -> PilotLevels:
-        """Return the pilot levels that a design stands for."""
+        """Return the pilot powers and noise levels of a design that has already been solved."""
         return self._levels[design]
 
     def _pose(self, link: Link, pilot_cost: PilotCost) -> Problem:
         return pose_on(link, self._setup, self._draw, self._links.data_share, pilot_cost)
 
     def _pose_and_count(self, link: Link, pilot_cost: PilotCost) -> Problem:
-        """Pose a problem whose evaluations are counted. A search uses only one such problem at a time."""
+        """Pose a problem whose SINDR evaluations are counted. A search uses only one such problem at a time."""
         self._counted = self.evaluations
         self._previewed = link
         return self._pose(link, pilot_cost)
 
     def _solve(self, links: Links) -> Attempt:
+        """Pose the problem, time the solver on it, and verify the answer on a new copy of the problem."""
         problem = self._pose(links.for_solver(), links.pilot_cost)
         if isinstance(problem, FixedPower) and not problem.optimize_noise:  # nothing is left to choose
             start = working_seconds()
@@ -134,7 +142,7 @@ class Solving:
             start = working_seconds()
             answer = getattr(solver, "solve", solver)(problem)
             self.seconds += working_seconds() - start
-            judged_on = self._pose(links.for_solver(), links.pilot_cost)  # which the solver cannot have changed
+            judged_on = self._pose(links.for_solver(), links.pilot_cost)  # the solver cannot have modified this copy
             solution = rescore(judged_on, answer)
         self._counted += problem.link.evaluations
         if links.optimizes_pilots:

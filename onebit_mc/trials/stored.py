@@ -1,4 +1,4 @@
-"""A stored trial's solution, as the solver gave it."""
+"""The reconstruction of a solver's `Solution` from a stored trial."""
 
 from collections.abc import Collection
 from typing import Any
@@ -10,18 +10,24 @@ from onebit_mc.results.batch import Outcome
 from onebit_mc.results.variables import SOLVED, STATUSES, VARIABLES
 from onebit_mc.units import Array, decibels, linear
 
-ROUNDING = 1e-12  # of a level on its way to dBm and back
+ROUNDING = 1e-12  # the relative error of a power that is converted to dBm and back
 
 
 class _Info(dict[str, Any]):
-    """Results cannot tell an entry that was left out from one that was NaN or None, so it serves as either."""
+    """A solver's restored `info`, which gives NaN for a missing entry.
+
+    Stored results cannot distinguish an entry that was left out from one that was NaN or None.
+    """
 
     def __missing__(self, name: str) -> float:
         return np.nan
 
 
 def restored(stored: Outcome, problem: Problem, leave_out: Collection[str] = ()) -> Solution:
-    """With its scored SINDRs. Its `info` has the user's variables, but for those to `leave_out`."""
+    """Rebuild the `Solution` of a stored trial, with the achieved SINDRs.
+
+    The solution's `info` has the user's variables, except those in `leave_out`.
+    """
     if stored.status != SOLVED:
         return problem.no_solution(STATUSES[stored.status], stored.message)
     record = stored.record
@@ -29,23 +35,24 @@ def restored(stored: Outcome, problem: Problem, leave_out: Collection[str] = ())
     info = _Info()
     for name in stored.variables.keys() - VARIABLES.keys() - set(leave_out):
         dims = stored.variables[name].dims
-        info[name] = record[name][: lengths[dims[0]]] if dims else _as_given(float(record[name]))
+        info[name] = record[name][: lengths[dims[0]]] if dims else _int_if_whole(float(record[name]))
     return Solution(
         Status.solved,
-        power_mw=_levels(record["power_dbm"], problem.max_power_mw),
-        noise_mw=_levels(record["noise_dbm"], problem.noise_floor_mw),
+        power_mw=_restored_mw(record["power_dbm"], problem.max_power_mw),
+        noise_mw=_restored_mw(record["noise_dbm"], problem.noise_floor_mw),
         sindr=record["sindr"][: lengths["ue"]],
         evaluations=int(record["evaluations"]),
         info=info,
     )
 
 
-def _as_given(number: float) -> float:
+def _int_if_whole(number: float) -> float:
+    """Return a stored float as an int if it is a whole number, since storage turns a solver's ints into floats."""
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
-def _levels(stored_dbm: Array, limit_mw: Array) -> Array:
-    """In mW. One that was a round number, or at its limit, is exactly that again."""
+def _restored_mw(stored_dbm: Array, limit_mw: Array) -> Array:
+    """Convert stored powers from dBm to mW, and restore exactly those that were round numbers or at their limit."""
     level_dbm = stored_dbm[: len(limit_mw)]
     level_mw = linear(level_dbm)
     round_mw = np.array([float(f"{level:.12g}") for level in level_mw])

@@ -1,4 +1,4 @@
-"""One trial: pose the problem on a drawn channel, solve it, score the answer and record it."""
+"""One trial: pose the problem on a channel realization, solve it, score the solution and record the results."""
 
 from dataclasses import replace
 from typing import Any
@@ -25,11 +25,11 @@ from onebit_mc.trials.stored import restored
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built, storable
 
-MAX_ITERATES = 100  # of a trace that are stored
+MAX_ITERATES = 100  # the most iterates of a solver's trace that are stored
 
 
 class Trial:
-    """One realization at one sweep point."""
+    """The computation of one realization at one sweep point."""
 
     def __init__(self, setup: Setup, draw: Draw) -> None:
         self.setup = setup
@@ -38,17 +38,17 @@ class Trial:
         self._notices: tuple[str, ...] = ()
 
     def pose(self) -> Problem:
-        """The problem as the solver sees it."""
+        """Return the trial's problem as the solver sees it."""
         return pose_on(self.links.for_solver(), self.setup, self.draw, self.links.data_share, self.links.pilot_cost)
 
     @property
     def chosen_variables(self) -> list[str]:
-        """The variables in which the results hold what a search over the bits or the pilots chose."""
+        """The names of the result variables that store the optimised ADC bits and pilot levels."""
         names = ["adc_bits"] if allocates(self.setup.receiver) else []
         return [*names, "ue_pilot_power_dbm", "pilot_noise_dbm"] if self.links.optimizes_pilots else names
 
     def take_design(self, stored: Record) -> None:
-        """Use the bits and the pilots in a stored record, which may be padded with NaN or lack them."""
+        """Adopt the ADC bits and pilot levels of a stored record, which may be padded with NaN or may lack them."""
         num_bs, _, num_ues = self.draw.h.shape
         chosen = {}
         for name in self.chosen_variables:
@@ -64,7 +64,7 @@ class Trial:
         self.links = self.links.with_design(design)
 
     def run(self) -> Outcome:
-        """Solve and score it."""
+        """Solve the trial's problem, score the solution, and return the outcome to store."""
         solving = Solving(self.setup, self.draw, self.links)
         attempt = solving.run()
         self.links = self.links.with_design(attempt.design)
@@ -82,11 +82,11 @@ class Trial:
         outcome = Outcome(STATUSES.index(solution.status), storable(message), record, variables, self._notices)
         if not self.setup.metrics and not solution.info:
             return outcome
-        scored = restored(outcome, attempt.problem)  # the same bits as for a metric added later
+        scored = restored(outcome, attempt.problem)  # so a metric that is added later sees identical numbers
         return _with_numbers(outcome, self.own_numbers(replace(scored, info=solution.info)))
 
     def score(self, stored: Outcome) -> Outcome:
-        """What a stored solution gives on this draw, without solving."""
+        """Score a stored solution again on this trial's channel, without calling the solver."""
         problem = self._pose_as_stored(stored)
         solution = restored(stored, problem)
         if solution.status == Status.solved:
@@ -94,7 +94,10 @@ class Trial:
         return Outcome(stored.status, stored.message, self._scores(problem, solution))
 
     def measure(self, stored: Outcome) -> Outcome:
-        """A stored trial with the user's metrics, and bit errors if its release counted none, without solving."""
+        """Return a stored trial with the user's metrics added, without calling the solver.
+
+        Bit errors are added too, if the release that stored the trial did not count them.
+        """
         not_info = [*computed(self._metrics()), *self.setup.dims]
         solution = restored(stored, self._pose_as_stored(stored), leave_out=not_info)
         if "symbol_errors" in stored.record and "trial_bit_errors" not in stored.record:
@@ -102,17 +105,19 @@ class Trial:
         return _with_numbers(stored, self.own_numbers(solution)) if self.setup.metrics else stored
 
     def own_numbers(self, scored: Solution) -> dict[str, OwnNumber]:
-        """The solver's `info` and the user's metrics. Those see the problem on the link that scored the solution."""
+        """Return the solver's `info` and the user's metrics, which are given the problem on the scoring link."""
         problem = self.pose()
         if self.links.differ:
             problem.link = self.links.for_scoring()
         return own_numbers(self._metrics(), self.setup.dims, problem, scored)
 
     def _pose_as_stored(self, stored: Outcome) -> Problem:
+        """Return the trial's problem with the ADC bits and pilot levels of a stored outcome."""
         self.take_design(stored.record)
         return self.pose()
 
     def _margin_db(self) -> float:
+        """Return the margin in dB above the SINDR target of a min-power problem, and 0 for other problems."""
         option = self.setup.problem
         return option.margin_db if isinstance(option, MinPowerConfig) else 0.0
 
@@ -123,9 +128,11 @@ class Trial:
         return None if self.setup.detector is None else self._fresh(self.setup.detector, Stream.DETECTOR)
 
     def _fresh(self, option: Any, stream: Stream) -> Any:
+        """Return an option's object for this trial, with the global random generators seeded for `stream`."""
         return self.setup.fresh(option, self.draw.realization, stream)
 
     def _scores(self, problem: Problem, solution: Solution) -> Record:
+        """Return the result variables of the network and the pilots and, if the trial is solved, of the solution."""
         record = self.draw.record | self.links.record()
         if self.links.design.bits is not None:
             record["adc_bits"] = np.array(self.links.design.bits)
@@ -137,13 +144,14 @@ class Trial:
         return record
 
     def energy_record(self, sindr: Array, power_mw: Array) -> Record:
-        """For the scoring receiver, which is the one that is really there."""
+        """Return the energy model's result variables for the scoring receiver, which represents the real hardware."""
         if self.setup.energy is None:
             return {}
         meter = Meter(self._fresh(self.setup.energy, Stream.ENERGY), self.links.for_scoring())
         return meter.record(sindr, self.links.pilot_cost.mean_power_mw(power_mw), self.links.data_share)
 
     def _solution_record(self, solution: Solution) -> Record:
+        """Return a solution's powers, noise levels and achieved SINDRs, and the predicted SINDRs if they can differ."""
         record: Record = {}
         sindr = solution.sindr
         if self.links.differ:
@@ -158,6 +166,7 @@ class Trial:
         return record
 
     def _symbols_record(self, solution: Solution) -> Record:
+        """Send symbols over the scoring link, and return the measured SINDRs, error counts and related variables."""
         if self.setup.symbols is None:
             return {}
         symbols = self._fresh(self.setup.symbols, Stream.SYMBOLS)
@@ -182,6 +191,7 @@ class Trial:
 
 
 def _with_numbers(outcome: Outcome, numbers: dict[str, OwnNumber]) -> Outcome:
+    """Return an outcome with the values and descriptions of the user's variables added or replaced."""
     record = {name: value for name, value in outcome.record.items() if name not in numbers}
     record |= {name: number.value for name, number in numbers.items() if number.value is not None}
     variables = outcome.variables | {name: number.variable for name, number in numbers.items()}
@@ -189,7 +199,7 @@ def _with_numbers(outcome: Outcome, numbers: dict[str, OwnNumber]) -> Outcome:
 
 
 def _objective_record(problem: Problem, solution: Solution, scored: Record, margin_db: float) -> Record:
-    """What the problem is about, unless that follows from the stored SINDRs alone."""
+    """Return the result variable for the problem's objective, unless it follows from the stored SINDRs alone."""
     sindr = scored["sindr"]
     if isinstance(problem, MinPower):
         return {"shortfall_db": shortfall_in_db(sindr, problem.target / linear(margin_db))}
@@ -201,7 +211,7 @@ def _objective_record(problem: Problem, solution: Solution, scored: Record, marg
 
 
 def _trace_record(answer: Any) -> Record:
-    """Up to MAX_ITERATES rows of a solver's trace, evenly spaced."""
+    """Return the result variables for up to MAX_ITERATES evenly spaced iterates of a solver's trace."""
     trace = getattr(answer, "trace", None)
     if trace is None or not len(trace):
         return {}
