@@ -1,1 +1,1 @@
-"""Which options combine: refusals, warnings, notes on results and memory estimates, as the rows of `table.RULES`."""
+"""The rules on how options combine: refusals, warnings, notes and memory estimates, listed in `table.RULES`."""

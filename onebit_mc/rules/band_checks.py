@@ -1,4 +1,4 @@
-"""The checks of `table.RULES` on OFDM: its sizes, its delay spread and its empty subcarriers."""
+"""The checks of `table.RULES` on OFDM: the numbers of subcarriers and symbols, delay spread and guard bands."""
 
 import inspect
 import math
@@ -17,14 +17,14 @@ from onebit_mc.trials.waveforms import Ofdm, band_of_subcarriers, subcarriers_pe
 from onebit_mc.units import Array, decibels, linear
 from onebit_mc.usercode.plugins import built
 
-LEAST_COHERENCE = 0.63  # the correlation of neighbouring subcarriers, when half as many equal taps fill the band
-MOST_WRAPPED = 0.05  # the value of `_share_beyond` for equal taps that span 1.3 times the lag
-LEAST_OVERSAMPLED = 16  # subcarriers, even for one tap
-FAINT_TAP = 1e-3  # of the power, which does not count towards the delay spread
-FAINT_SUBCARRIER = 1e-4  # of the median subcarrier's power, which is probably a guard with rounding errors or noise
-MAIN_TAPS_SHARE = 0.95  # of the power, which the taps that make up the delay spread hold
+MIN_COHERENCE = 0.63  # the correlation of neighbouring subcarriers, when half as many equal taps fill the band
+MAX_WRAPPED_CORRELATION = 0.05  # the value of `_correlation_beyond` for equal taps that span 1.3 times the lag
+MIN_OVERSAMPLED_SUBCARRIERS = 16  # the minimum with oversampling, even for one tap
+FAINT_TAP = 1e-3  # a tap with less than this fraction of the power does not count towards the delay spread
+FAINT_SUBCARRIER = 1e-4  # below this fraction of the median power, probably a guard with rounding errors or noise
+MAIN_TAPS_FRACTION = 0.95  # the fraction of the power in the taps that make up the delay spread
 FEW_FOR_QAM = 64  # with fewer subcarriers, the time samples of QAM symbols are noticeably not Gaussian
-OFF_RATIO = 0.01  # by which a whole FFT size may change the oversampling without a word
+OVERSAMPLING_TOLERANCE = 0.01  # the relative change by an integer FFT size that causes no warning
 
 
 def impossible_sizes(case: RunCase) -> list[str]:
@@ -32,11 +32,14 @@ def impossible_sizes(case: RunCase) -> list[str]:
     setup, file, count = case.work.setup(case.index), case.work.file(case.index), case.work.subcarriers(case.index)
     if file and not file.array.holds_taps and count > file.array.subcarriers:
         array = file.array
-        return [f"waveform.subcarriers={count} is more than the {array.subcarriers} of {array.name}: leave it out"]
+        return [
+            f"waveform.subcarriers={count} is more than the {array.subcarriers} of {array.name}: leave that key out"
+        ]
     if file and file.array.holds_taps and count < file.array.subcarriers:
         array = file.array
         return [
-            f"waveform.subcarriers={count} is fewer than the {array.subcarriers} taps of {array.name}: leave it out"
+            f"waveform.subcarriers={count} is fewer than the {array.subcarriers} taps of {array.name}: leave that key "
+            "out"
         ]
     taps = built(setup.waveform).taps
     if not file and taps > count:
@@ -59,7 +62,7 @@ def too_few_symbols(case: TrialCase) -> list[str]:
 
 
 def symbols_on_few_draws(case: TrialCase) -> list[str]:
-    """Warn where the OFDM symbols are so few that most scoring draws carry none."""
+    """Warn if there are too few OFDM symbols to cover enough of the fading draws used for scoring."""
     symbols, band = case.trial.setup.symbols, case.trial.draw.band
     assert band is not None
     num_used = len(band.h) - len(band.unused)
@@ -74,7 +77,10 @@ def symbols_on_few_draws(case: TrialCase) -> list[str]:
 
 
 def qam_on_few_subcarriers(case: TrialCase) -> list[str]:
-    """Warn that QAM results behind a quantiser depend on the number of subcarriers, unlike the SINDR."""
+    """Warn that quantised QAM on few subcarriers can give error rates that are too low.
+
+    Unlike the SINDR, these error rates depend on the number of subcarriers.
+    """
     count = case.work.subcarriers(case.index)
     if count >= FEW_FOR_QAM or case.description.scoring_receiver.is_ideal:
         return []
@@ -85,22 +91,22 @@ def qam_on_few_subcarriers(case: TrialCase) -> list[str]:
 
 
 def pilots_on_powerless_taps(case: TrialCase) -> list[str]:
-    """Warn that taps without power lengthen the pilot symbols at no cost."""
+    """Warn that taps with almost no power lengthen the pilot symbols at no cost, and so improve the estimates."""
     band = case.trial.draw.band
     assert band is not None
     num_taps = len(band.tap_powers)
-    num_main = 1 + int(np.searchsorted(np.cumsum(band.tap_powers), MAIN_TAPS_SHARE))
+    num_main = 1 + int(np.searchsorted(np.cumsum(band.tap_powers), MAIN_TAPS_FRACTION))
     if num_main > num_taps / 2:
         return []
     return [
-        f"{100 * MAIN_TAPS_SHARE:.0f} % of the power is in the first {counted(num_main, 'tap')} of waveform.taps="
+        f"{100 * MAIN_TAPS_FRACTION:.0f} % of the power is in the first {counted(num_main, 'tap')} of waveform.taps="
         f"{num_taps}. A pilot symbol has one sample for each tap, so the weak taps make the pilots longer at no cost, "
         "and the estimates better. Compare delay profiles only at equal waveform.taps"
     ]
 
 
 def unused_on_another_grid(case: RunCase) -> list[str]:
-    """Warn of one list of unused subcarriers at sweep points whose numbers of subcarriers differ."""
+    """Warn if sweep points with different numbers of subcarriers share one `waveform.unused` list."""
     listed, file = case.point.get("waveform.unused"), case.work.file(case.index)
     if listed in (None, "empty") or (file and not file.array.holds_taps):
         return []
@@ -115,7 +121,7 @@ def unused_on_another_grid(case: RunCase) -> list[str]:
 
 
 def narrowband_estimator(case: RunCase) -> list[str]:
-    """Refuse a user's `csi` class whose estimator knows nothing of subcarriers."""
+    """Refuse a user's `csi` class whose estimator() does not take the OFDM keywords."""
     try:
         inspect.signature(built(case.work.setup(case.index).csi).estimator).bind_partial(subcarriers=1, oversampling=1)
     except TypeError:
@@ -127,26 +133,31 @@ def narrowband_estimator(case: RunCase) -> list[str]:
 
 
 def rounded_pilot_oversampling(case: TrialCase) -> list[str]:
-    """Warn where the pilots are sampled at another rate than the data."""
+    """Warn if rounding to a whole number of samples changes the oversampling factor of the pilots."""
     band = case.trial.draw.band
     assert band is not None
     oversampling, taps = built(case.trial.setup.waveform).oversampling, len(band.tap_powers)
     ratio = Grid(taps, oversampling).sampling_ratio
-    if abs(ratio / oversampling - 1) <= OFF_RATIO:
+    if abs(ratio / oversampling - 1) <= OVERSAMPLING_TOLERANCE:
         return []
-    return [f"with {counted(taps, 'tap')}, waveform.oversampling={oversampling:g} becomes {ratio:.3g} for the pilots"]
+    return [
+        f"with {counted(taps, 'tap')}, waveform.oversampling={oversampling:g} becomes {ratio:.3g} for the pilots, "
+        "because a pilot symbol has a whole number of samples"
+    ]
 
 
 def notices(case: TrialCase) -> list[str]:
-    """Warn of a rounded FFT size, of wrap-around, of empty subcarriers, and of a weakened line of sight."""
+    """Warn of a rounded FFT size, a delay spread that wraps around, empty subcarriers, or a reduced K-factor."""
     setup, file, count = case.trial.setup, case.work.file(case.index), case.work.subcarriers(case.index)
     waveform = setup.waveform
     if not isinstance(waveform, Ofdm):
         return []
     found = _empty_subcarriers(waveform, file)
     ratio = Grid(count, waveform.oversampling).sampling_ratio
-    if abs(ratio / waveform.oversampling - 1) > OFF_RATIO:
-        found.append(f"waveform.oversampling={waveform.oversampling:g} becomes {ratio:.3g} in a whole FFT size")
+    if abs(ratio / waveform.oversampling - 1) > OVERSAMPLING_TOLERANCE:
+        found.append(
+            f"waveform.oversampling={waveform.oversampling:g} becomes {ratio:.3g}, because the FFT size is an integer"
+        )
     room_per_tap = subcarriers_per_tap(ratio)
     if file is None:
         fix = _fix_for_taps(waveform.tap_powers, count, room_per_tap)
@@ -156,7 +167,8 @@ def notices(case: TrialCase) -> list[str]:
         fix = _fix_for_file(file, count, room_per_tap)
     if fix:
         found.append(
-            f"with {counted(count, 'subcarrier')}, the delay spread wraps around and overrates the distortion: {fix}"
+            f"with {counted(count, 'subcarrier')}, the delay spread wraps around, so the distortion is overestimated: "
+            f"{fix}"
         )
     if isinstance(setup.channel, Rician) and waveform.tap_powers[0] < 1 - FAINT_TAP:
         k_factor = linear(setup.channel.k_factor_db)
@@ -169,6 +181,7 @@ def notices(case: TrialCase) -> list[str]:
 
 
 def _empty_subcarriers(waveform: Ofdm, file: FileDraws | None) -> list[str]:
+    """Return warnings about a file's empty subcarriers and FFT order, and an ineffective `unused=empty`."""
     if file is None or file.array.holds_taps:
         is_pointless = waveform.unused == "empty"
         return ["waveform.unused=empty has no effect on a channel of taps: list the indices"] if is_pointless else []
@@ -179,7 +192,8 @@ def _empty_subcarriers(waveform: Ofdm, file: FileDraws | None) -> list[str]:
     if len(array.empty):
         found.append(
             f"{array.name} is zero on the subcarriers {brief(array.empty.tolist())}. They carry no symbols, but they "
-            "take their share of the power and lower the SINDR, and thinning may widen them: set waveform.unused=empty"
+            "take a fraction of the power and lower the SINDR, and using fewer subcarriers may widen these gaps: set "
+            "waveform.unused=empty"
         )
     if len(faint):
         found.append(
@@ -194,7 +208,8 @@ def _empty_subcarriers(waveform: Ofdm, file: FileDraws | None) -> list[str]:
     if has_gap_in_the_middle and np.isin([1, array.subcarriers - 1], carrying).all():
         found.append(
             f"{array.name} has its guard band in the middle, so it is probably in FFT order. The subcarriers must be "
-            "in rising frequency, or oversampling and thinning give wrong results: save it after numpy.fft.fftshift"
+            "in order of increasing frequency, or oversampling and subsampling give wrong results: apply "
+            "numpy.fft.fftshift before you save the file"
         )
     return found
 
@@ -204,33 +219,37 @@ def _fix_for_taps(tap_powers: Array, count: int, room_per_tap: int) -> str | Non
     strong = np.flatnonzero(tap_powers > FAINT_TAP * tap_powers.sum())
     taps = int(np.ptp(strong)) + 1 if len(strong) else 1
     lags = 2 * taps - 1  # between any two taps
-    enough = max(room_per_tap * taps, LEAST_OVERSAMPLED) if room_per_tap > 2 else lags
+    enough = max(room_per_tap * taps, MIN_OVERSAMPLED_SUBCARRIERS) if room_per_tap > 2 else lags
     return f"set waveform.subcarriers={max(enough, 2 * taps)}" if count < enough else None
 
 
 def _fix_for_file(file: FileDraws, count: int, room_per_tap: int) -> str | None:
-    """Return how to avoid wrap-around in a file of subcarriers, or None if its first draw shows no wrap-around."""
+    """Return advice on avoiding wrap-around with a file of subcarriers, or None if its first channel has none."""
     h = file.draw(0)[0]
     power = np.mean(abs(h) ** 2, axis=(1, 2, 3))
     is_kept = power >= FAINT_SUBCARRIER * np.median(power)  # the edges of guard bands would look like delay spread
     h = band_of_subcarriers(Ofdm(), h[is_kept], file.array.used[is_kept], file.array.subcarriers).h
-    least = LEAST_OVERSAMPLED if room_per_tap > 2 else 2
-    if len(h) < least or _coherence(h) < LEAST_COHERENCE:
+    least = MIN_OVERSAMPLED_SUBCARRIERS if room_per_tap > 2 else 2
+    if len(h) < least or _coherence(h) < MIN_COHERENCE:
         return f"save {file.array.name} with more subcarriers"
-    if count < len(h) and (count < least or _share_beyond(h, lag=count / room_per_tap) > MOST_WRAPPED):
+    if count < len(h) and (count < least or _correlation_beyond(h, lag=count / room_per_tap) > MAX_WRAPPED_CORRELATION):
         return "raise waveform.subcarriers"
     return None
 
 
 def _coherence(h: Array) -> float:
-    """Return the correlation between neighbouring subcarriers, taken link by link so that delays do not count."""
+    """Return the correlation between neighbouring subcarriers, taken per UE-BS pair so that delays do not count."""
     shared = abs((h[1:] * h[:-1].conj()).sum(axis=(0, 2))).sum()
     power = (abs(h[1:]) ** 2 + abs(h[:-1]) ** 2).sum() / 2
     return float(shared / power) if power else 1.0
 
 
-def _share_beyond(h: Array, lag: float) -> float:
-    """Return the sum of an antenna's squared autocorrelation from that lag on, averaged with the links' powers."""
+def _correlation_beyond(h: Array, lag: float) -> float:
+    """Return a measure of the delay spread that lies at or beyond `lag` samples, and would wrap around.
+
+    The inverse FFT of |h|² is the autocorrelation of the impulse response (Wiener-Khinchin theorem). Its normalised
+    square is summed from `lag` on, and averaged over antennas and UEs with their channel powers as weights.
+    """
     correlation = abs(np.fft.ifft(abs(h) ** 2, axis=0))
     is_beyond = abs(np.fft.fftfreq(len(h), 1 / len(h))) >= lag
     power = correlation[0]

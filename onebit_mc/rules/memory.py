@@ -1,4 +1,4 @@
-"""The terms of a worker's peak memory, in bytes. `benchmarks/memory.py` holds their sum against measurements."""
+"""The terms of a worker's peak memory, in bytes. `benchmarks/memory.py` compares their sum with measurements."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,16 @@ from onebit_mc.radio.symbols.receiving import ML_SAMPLES
 
 @dataclass(frozen=True)
 class Size:
-    """The sizes of one sweep point's trial. A link that is not ergodic has one draw of each kind.
+    """The dimensions and options that determine the memory of one sweep point's trial.
+
+    For a link that is not ergodic, `draws` and `scoring_draws` are both 1.
 
     Attributes:
-        taps: Those that the channel estimator resolves.
-        serving_bs: The most BSs that serve a UE, in either receiver.
+        taps: The number of taps that the channel estimator resolves.
+        serving_bs: The largest number of BSs that serve a UE, in the solver's or the scoring receiver.
         is_correlated: Whether the distortion of either receiver is correlated between antennas.
         has_antenna_covariance: Whether the estimator works on matrices over a BS's antennas.
-        keeps_combiners: Whether scoring needs the combiners of all draws at once, as LSFD and symbols do.
+        keeps_combiners: Whether scoring needs the combiners of all fading draws at once, as LSFD and symbols do.
         has_dft_pilots: Whether the estimator can solve for each pilot separately.
     """
 
@@ -38,12 +40,12 @@ class Size:
 
     @property
     def channel_entries(self) -> int:
-        """The entries of one draw's channel."""
+        """The number of channel coefficients in one fading draw."""
         return self.subcarriers * self.num_bs * self.num_antennas * self.num_ues
 
     @property
     def batch_draws(self) -> int:
-        """About how many draws are processed at once."""
+        """The approximate number of fading draws that are processed at once."""
         return min(max(self.draws, self.scoring_draws), PACK)
 
 
@@ -80,13 +82,13 @@ def estimator(size: Size) -> float:
 
 
 def symbols(size: Size) -> float:
-    """Return the memory of the true and the believed channel of each scoring draw, and of a detector's block."""
+    """Return the memory of the true and the assumed channel of each scoring draw, and of a detector's block."""
     channels = (50 * size.scoring_draws + 80) * size.channel_entries
     return channels + 200 * size.subcarriers * 100 * size.num_ues + 4e7
 
 
 def gathered_symbols(size: Size) -> float:
-    """Return the memory of the received samples that the ML detector takes at once, and of their intervals."""
+    """Return the memory of the samples that the ML detector processes at once, and their quantiser intervals."""
     return 300 * ML_SAMPLES
 
 

@@ -1,4 +1,4 @@
-"""The form of a rule, and the cases that rules are applied to."""
+"""The classes that define a rule, and the cases (sweep points with their context) to which rules are applied."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # analysing results needs none of these
 
 
 class Stage(Flag):
-    """When a rule is applied."""
+    """The moments before or after a run at which a rule is applied."""
 
     SETTINGS = auto()  # before a run, and before any channel is drawn
     NETWORK = auto()  # before a run, once for each distinct network, with its first trial
@@ -27,7 +27,7 @@ class Stage(Flag):
 
 @dataclass(frozen=True)
 class Case:
-    """One sweep point, and what is known about it at some stage.
+    """One sweep point, with the context that a rule needs to check it.
 
     Attributes:
         study: The distinct descriptions of all points that are run, or shown, together.
@@ -44,7 +44,7 @@ class Case:
 
 @dataclass(frozen=True, kw_only=True)
 class RunCase(Case):
-    """A case before a run. `index` is the point's position in the plan."""
+    """A sweep point that is checked before a run. `index` is the point's position in the plan."""
 
     request: "Request"
     work: "Workload"
@@ -53,22 +53,22 @@ class RunCase(Case):
 
 @dataclass(frozen=True, kw_only=True)
 class TrialCase(RunCase):
-    """A case before a run, with the point's first trial."""
+    """A sweep point that is checked before a run, together with its first trial."""
 
     trial: "Trial"
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A refusal, a warning or a note.
+    """A refusal, a warning or a note about one combination of options.
 
     Attributes:
-        combination: What it is about, for the manual's table.
-        stages: When it is applied.
-        when: Whether it concerns a sweep point.
-        message: Its text, or with a `check` the manual's summary of it.
-        check: Looks further at a case, and returns the texts, if any.
-        refuses: Whether its text stops the run.
+        combination: The options that the rule concerns, as the manual's table names them.
+        stages: The stages at which the rule is applied.
+        when: A function that returns whether the rule concerns a sweep point.
+        message: The text for the user and for the manual's table. With a `check`, only the manual shows it.
+        check: A function that examines a case further, and returns the messages for the user, if any.
+        refuses: Whether a message of this rule is an error that stops the run.
     """
 
     combination: str
@@ -79,7 +79,7 @@ class Rule:
     refuses: bool = False
 
     def texts(self, case: Case) -> Sequence[str]:
-        """Return what the rule has to say about a case."""
+        """Return the rule's messages for a case, or none if the rule does not apply."""
         if not self.when(case.description):
             return []
         return self.check(case) if self.check else [self.message]
@@ -87,7 +87,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class MemoryTerm:
-    """A part of a worker's peak memory, in bytes."""
+    """One term in the estimate of a worker's peak memory, in bytes."""
 
     what: str
     when: Callable[[Description], bool]

@@ -12,10 +12,10 @@ from onebit_mc.trials.setup import has_covariance
 from onebit_mc.units import BadKey, decibels
 from onebit_mc.usercode.plugins import Plugin, built
 
-FEW_SCORING_DRAWS = 100  # below which the bound is noticeably too high
-DRAWS_PER_WEIGHT = 10  # of LSFD, which keeps its excess near 1 % of the rate even with ideal ADCs
-GAIN_MISMATCH_DB = 3  # more than fading explains in one draw
-ENOUGH_ENTRIES = 32  # of h, for that to hold
+FEW_SCORING_DRAWS = 100  # with fewer, the ergodic SINDR bound is noticeably too high
+DRAWS_PER_WEIGHT = 10  # per LSFD weight; this keeps the upward bias near 1 % of the rate, even with ideal ADCs
+GAIN_MISMATCH_DB = 3  # a larger mismatch than fading can explain in one realization
+ENOUGH_ENTRIES = 32  # the number of channel coefficients from which GAIN_MISMATCH_DB is a reliable threshold
 THERMAL_DBM_PER_MHZ = -114
 
 
@@ -43,11 +43,11 @@ def unknown_objective(case: TrialCase) -> list[str]:
 
 
 def detector_without_alphabet(case: TrialCase) -> list[str]:
-    """Refuse a detector that would never be called, or that has no points to decide among."""
+    """Refuse a detector that would never be called, or that has no QAM constellation to detect."""
     name, sender = f"detector={case.point['detector']}", f"symbols={case.point['symbols']}"
     symbols = built(case.trial.setup.symbols)
     if symbols is not None and not is_built_in_sender(symbols):
-        return [f"{name} would never be called, as {sender} detects for itself"]
+        return [f"{name} would never be called, as {sender} does its own detection"]
     if symbols is None or symbols.alphabet not in ALPHABETS:
         return [
             f"{name} needs an alphabet to decide among, and {sender} has none: use symbols=qpsk, qam16, qam64 or qam256"
@@ -66,7 +66,7 @@ def detector_without_llrs(case: TrialCase) -> list[str]:
 
 
 def detector_without_all_antennas(case: TrialCase) -> list[str]:
-    """Refuse a detector behind local combining or clusters."""
+    """Refuse a joint detector with local combining or clusters, because it needs every antenna's output."""
     name, group = f"detector={case.point['detector']}", case.description.scoring_receiver.group
     link = case.trial.links.for_scoring()
     if link.fusion != "central":
@@ -83,7 +83,7 @@ def detector_without_all_antennas(case: TrialCase) -> list[str]:
 
 
 def detector_beyond_its_limits(case: TrialCase) -> list[str]:
-    """Refuse `ml` or `near_ml` behind an ADC with unknown thresholds, and `ml` with too many symbol vectors."""
+    """Refuse `ml` or `near_ml` with an ADC whose thresholds are unknown, and `ml` with too many symbol vectors."""
     from onebit_mc.radio.symbols.detectors import check_vectors  # slow to import
     from onebit_mc.radio.symbols.likelihood import quantisers
 
@@ -118,32 +118,37 @@ def fractional_pilots_with_unequal_limits(case: TrialCase) -> list[str]:
     if not case.description.pilots_follow_snr and np.ptp(case.point.get("csi.pilot_power_dbm", 0)) == 0:
         return []
     return [
-        "the given pilot powers can differ between UEs, and csi.pilot_control=fractional keeps each UE at or below its "
-        "own. The weakest UE may then send far less than with fixed pilots: give one csi.pilot_power_dbm for all UEs"
+        "the given pilot powers can differ between UEs, and csi.pilot_control=fractional keeps each UE at or below "
+        "its own given power. The weakest UE may then use far less power than with fixed pilots: give one "
+        "csi.pilot_power_dbm for all UEs"
     ]
 
 
 def noise_below_thermal(case: TrialCase) -> list[str]:
-    """Warn of a wider band that brings no more noise, and so would raise the rate for nothing."""
+    """Warn if the noise floor is below the thermal noise of the energy model's bandwidth, inflating the rate."""
     bandwidth_mhz = built(case.trial.setup.energy).bandwidth_mhz
     thermal_dbm = THERMAL_DBM_PER_MHZ + decibels(bandwidth_mhz)
     floor_dbm = np.min(case.trial.draw.noise_floor_dbm)
     if floor_dbm >= thermal_dbm:
         return []
     return [
-        f"energy.bandwidth_mhz={bandwidth_mhz:g} does not change the noise, and scenario.noise_floor_dbm={floor_dbm:g} "
-        f"is below that band's thermal noise of {thermal_dbm:.0f} dBm: raise it to that, plus a noise figure"
+        f"energy.bandwidth_mhz={bandwidth_mhz:g} does not change the noise, and "
+        f"scenario.noise_floor_dbm={floor_dbm:g} is below that band's thermal noise of {thermal_dbm:.0f} dBm: raise "
+        "the noise floor to that level plus a noise figure"
     ]
 
 
 def too_few_draws(case: RunCase) -> list[str]:
-    """Warn of an ergodic bound that is biased. LSFD fits one weight per serving BS on the draws that score it."""
+    """Warn if too few fading draws bias the ergodic SINDRs upwards.
+
+    LSFD needs more draws, because it fits one weight per serving BS on the same draws on which it is scored.
+    """
     point, num_bs = case.description, case.work.shape(case.index)[0]
     weights, scoring_weights = (
         min(receiver.serving_bs or num_bs, num_bs) if receiver.fusion == "lsfd" else 0
         for receiver in (point.receiver, point.scoring_receiver)
     )
-    per_draw = 1.0  # independent samples
+    per_draw = 1.0  # independent samples in each fading draw
     if point.is_wideband and not point.has_stored_channel:
         per_draw /= np.sum(getattr(built(case.work.setup(case.index).waveform), "tap_powers", 1.0) ** 2)
     found = []
@@ -162,7 +167,7 @@ def too_few_draws(case: RunCase) -> list[str]:
 
 
 def channel_without_covariance(case: TrialCase) -> list[str]:
-    """Warn where the estimator must guess the statistics of a user's fading model."""
+    """Warn if a user's fading model gives no covariance, so that the channel estimator must assume one."""
     option, draw = case.trial.setup.channel, case.trial.draw
     if not isinstance(option, Plugin):
         return []
@@ -170,13 +175,16 @@ def channel_without_covariance(case: TrialCase) -> list[str]:
     if has_covariance(channel):
         has_later_taps = draw.band is not None and len(draw.band.tap_powers) > 1 and hasattr(channel, "draw_scattered")
         if has_later_taps and not hasattr(channel, "covariance_scattered"):
-            return [f"{name} has no covariance_scattered(layout), so the estimator takes all taps to be like the first"]
+            return [
+                f"{name} has no covariance_scattered(layout), so the estimator assumes the first tap's covariance for "
+                "all taps"
+            ]
         return []
     found = [f"{name} has no covariance(layout), so the estimator takes its antennas as independent"]
     mismatch_db = decibels(np.mean(abs(draw.h) ** 2 / draw.path_gain[:, None]))
     if draw.h.size >= ENOUGH_ENTRIES and abs(mismatch_db) > GAIN_MISMATCH_DB:
         found.append(
-            f"the first draw of {name} is {mismatch_db:+.0f} dB from layout.gain_db, which the estimator relies on: "
-            "apply that gain in draw(), or add covariance(layout)"
+            f"the first realization of {name} is {mismatch_db:+.0f} dB from layout.gain_db, which the estimator "
+            "relies on: apply that gain in draw(), or add covariance(layout)"
         )
     return found
