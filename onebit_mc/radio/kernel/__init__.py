@@ -5,14 +5,14 @@
 | `checked`, `options` | The compiler's options, and the bounds-checked build for tests |
 | `tiles` | A small matrix that lives in the CPU's vector registers |
 | `strips` | Loops over a strip, which is a few rows of a Hermitian matrix |
-| `laws` | The ADCs' correlation function at each entry of a strip |
-| `vectors` | Small steps on vectors, and their layout for tiles |
+| `laws` | The ADCs' correlation function, written law(x), at each entry of a strip |
+| `vectors` | Basic operations on vectors, and their layout for tiles |
 | `arguments`, `packs` | The vectors of a BS group in many draws, and their layout for tiles |
 | `transforms` | The FFT between subcarriers and time lags, applied to strips |
-| `error_blocks`, `cholesky`, `covariances` | The output covariance of any link: solved, multiplied and differentiated |
+| `error_blocks`, `cholesky`, `covariances` | Solves, products and derivatives with any link's output covariance |
 | `matrix`, `preconditioner`, `iteration`, `scaling` | The fast path for the paper's receiver, by conjugate gradients |
 | `intervals` | A Gaussian input that lies in a quantiser's interval |
-| `soft_list`, `shortlist` | The detector `near_ml` in a narrow band |
+| `soft_list`, `shortlist` | The detector `near_ml` for narrowband links |
 | `enumeration` | The detector `ml` |
 | `cache`, `entries` | The functions that Python calls, each compiled on its first use and then kept on disk |
 """
@@ -32,7 +32,10 @@ _this_thread = threading.local()
 
 
 def run_kernel(name: str, *arguments: Any) -> Any:
-    """Call a function of `entries`. If its first argument is a `Curve`, it works in that curve's precision."""
+    """Run the compiled kernel with the given name, and return its result. `entries` lists the kernels.
+
+    If the first argument is a `Curve`, the kernel works in that curve's precision.
+    """
     first = arguments[0]
     is_single = isinstance(first, Curve) and first.pieces.itemsize == 4
     return load_kernel(name, is_single)(*arguments)
@@ -40,7 +43,7 @@ def run_kernel(name: str, *arguments: Any) -> Any:
 
 @cache
 def load_kernel(name: str, is_single: bool) -> Callable[..., Any]:
-    """Return a function of `entries` in single or double precision, and compile it if this installation has not yet."""
+    """Return the named kernel in single or double precision, compiling it if it is not in the disk cache."""
     require_compiler()
     start = time.perf_counter()
     with _loading, collecting_rarely():
@@ -52,18 +55,19 @@ def load_kernel(name: str, is_single: bool) -> Callable[..., Any]:
 
 
 def working_seconds() -> float:
-    """Read a clock that stands still while this thread compiles or loads a kernel. Use it to time users' solvers."""
+    """Read a clock that stops while this thread compiles or loads a kernel, for timing users' solvers."""
     return time.perf_counter() - _loading_seconds()
 
 
 def _loading_seconds() -> float:
+    """Return the total time that this thread has spent compiling and loading kernels."""
     return getattr(_this_thread, "loading_seconds", 0.0)
 
 
 def require_compiler() -> None:
-    """Raise if Numba is switched off. The kernels are written in vector instructions, which Python cannot run."""
+    """Raise an error if Numba is switched off, because Python cannot run the kernels' vector instructions."""
     if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         raise ValueError(
-            "NUMBA_DISABLE_JIT is set, and onebit_mc's kernel runs only compiled: unset it. To debug a function of "
-            "your own, call its .py_func"
+            "NUMBA_DISABLE_JIT is set, and onebit_mc's numerical kernels cannot run without Numba's compiler: unset "
+            "it. To debug a Numba function of your own, call its .py_func"
         )

@@ -1,4 +1,4 @@
-"""What the covariance kernels are told about a link. This module does not load the compiler.
+"""The arguments that describe a link to the covariance kernels. This module does not load Numba.
 
 A pair is one UE at one BS that serves it. Arrays of vectors are (pair, antenna, subcarrier, draw), with the antennas of
 one BS. A narrowband link has one subcarrier.
@@ -10,11 +10,11 @@ from onebit_mc.units import Array
 
 
 class Bins(NamedTuple):
-    """An FFT of size F, and where the used subcarriers lie in it."""
+    """An FFT of size F, and the bins that the used subcarriers occupy in it."""
 
-    used: Array  # each subcarrier's bin
+    used: Array  # the FFT bin of each used subcarrier
     twiddles: Array  # exp(+j 2π n / F), (F,)
-    radices: Array  # whose product is F
+    radices: Array  # the radix of each FFT stage; their product is F
 
 
 class Signal(NamedTuple):
@@ -27,8 +27,8 @@ class Signal(NamedTuple):
     H: Array  # (bs, ue, antenna, subcarrier, draw)
     amplitude: Array  # (ue,)
     scale: Array  # (bs, antenna, 1, draw)
-    error: Array  # (bs, subcarrier, antenna, antenna); with no BS if the antennas' errors are independent
-    diagonal: Array  # of the output covariance C, (bs, antenna, subcarrier, draw)
+    error: Array  # (bs, subcarrier, antenna, antenna); empty if the antennas' estimation errors are independent
+    diagonal: Array  # the diagonal of the output covariance C, (bs, antenna, subcarrier, draw)
     bins: Bins
 
 
@@ -43,6 +43,6 @@ class GroupTable(NamedTuple):
 
 
 def pack_bytes(count: int, num_antennas: int, draw_per_lane: bool) -> int:
-    """Return enough bytes for a pack of that many vectors, in either precision and on any CPU."""
+    """Return a buffer size in bytes that holds `count` vectors in the layout of `packs`, in any precision or CPU."""
     per_part = 64 * (num_antennas + 4) if draw_per_lane else 8 * (num_antennas + 16)
     return 2 * count * per_part + 64

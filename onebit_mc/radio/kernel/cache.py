@@ -1,4 +1,4 @@
-"""Where the compiled kernel is kept, so that it is compiled once for each installation and kind of CPU."""
+"""The disk cache of compiled kernels, so that each is compiled once per installation and kind of CPU."""
 
 import getpass
 import hashlib
@@ -25,7 +25,7 @@ NUMBAS_PATH_LENGTH = 125  # characters that Numba adds to the folder's path, wit
 
 @contextmanager
 def compiled_once(name: str, is_single: bool) -> Iterator[None]:
-    """Direct Numba's cache to our folder. If the entry is not there yet, one process compiles while any others wait."""
+    """Point Numba at the kernels' cache folder, and let only one process at a time compile a missing kernel."""
     import numba
 
     folder = _folder()
@@ -49,45 +49,46 @@ def compiled_once(name: str, is_single: bool) -> Iterator[None]:
 
 @cache
 def _announce_compiling() -> None:
-    print(
-        "Compiling the kernels that this needs, once for this installation. It takes up to a minute.", file=sys.stderr
-    )
+    """Tell the user, once per process, that kernels are being compiled."""
+    print("Compiling numerical kernels. This happens once per installation, and takes up to a minute.", file=sys.stderr)
 
 
 def forget(function: Callable[..., object]) -> None:
-    """Delete what the cache holds of one function."""
+    """Delete a function's compiled code from the disk cache."""
     module = function.__module__.rpartition(".")[2]
     for file in _folder().glob(f"*/{module}.{function.__name__}-*"):
         file.unlink(missing_ok=True)
 
 
 def _folder() -> Path:
-    """In the first place that can be written to, and that leaves room for Numba's long names."""
+    """Create and return the cache folder, in the first writable place whose path is short enough for Numba."""
     name = _tag()
     for place in _places():
-        with suppress(OSError, RuntimeError, KeyError):  # the last two if the user has no home or no name
+        with suppress(OSError, RuntimeError, KeyError):  # the last two mean that the user has no home or name
             folder = place() / name
             if os.name == "nt" and len(str(folder.resolve())) + NUMBAS_PATH_LENGTH > WINDOWS_MAX_PATH:
                 continue
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             return folder
-    raise ValueError("there is no folder to keep the compiled kernel in: set NUMBA_CACHE_DIR to one that you can write")
+    raise ValueError("no folder for the compiled kernels is writable: set NUMBA_CACHE_DIR to a writable folder")
 
 
 def _places() -> list[Callable[[], Path]]:
+    """Return functions that give the possible parents of the cache folder, in order of preference."""
     usual = [lambda: HERE / "__pycache__", _users_cache, _private_temporary_folder]
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     return [lambda: Path(chosen), *usual] if chosen else usual
 
 
 def _users_cache() -> Path:
+    """Return the folder for onebit_mc within the current user's cache directory."""
     chosen = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
     return Path(chosen or Path.home() / ".cache") / "onebit_mc"
 
 
 def _private_temporary_folder() -> Path:
-    """Code is loaded from it, so it must be nobody else's."""
+    """Create and return a temporary folder that no other user can write to, since code is loaded from it."""
     folder = Path(tempfile.gettempdir()) / f"onebit_mc-{getpass.getuser()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
@@ -98,7 +99,10 @@ def _private_temporary_folder() -> Path:
 
 @cache
 def _tag() -> str:
-    """Of all that the machine code depends on. Numba itself would miss a change in a file that an entry only calls."""
+    """Return a hash of everything that the machine code depends on: sources, versions, CPU and settings.
+
+    Numba's own cache would miss a change in a file that a kernel only calls.
+    """
     cpu = [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT")]
     digest = hashlib.sha256(f"{HERE} {sys.version} {version('numba')} {cpu} {settings} {IS_CHECKED}".encode())

@@ -1,11 +1,12 @@
-"""C = L^H L for a matrix that comes strip by strip, and solving with it. Up to 1,000 rows it is quicker than LAPACK.
+"""Cholesky factorisation C = L^H L and linear solves, for a matrix stored in strips of a few rows.
 
-L is lower triangular. Its row i needs only row i of C and the rows of L below, so the strips are taken from the last to
-the first. The corner is the small triangle in which a strip meets the diagonal. L is kept as two packs with a vector
-for each row, in such a way that every step of a substitution only adds:
+Up to 1,000 rows this is faster than LAPACK. L is lower triangular. Its row i needs only row i of C and the rows of L
+below, so the strips are processed from the last to the first. A corner is the small triangle in which a strip meets the
+diagonal. L is stored as two packs (see `packs`) with one vector per row, in such a way that forward and back
+substitution need only additions of products:
 
-- `corners`: the inverse of each corner less the identity, with columns counted from its first tile;
-- `factor`: minus what lies left of the corners.
+- `corners`: the inverse of each corner minus the identity, with columns counted from its first tile;
+- `factor`: the negated entries to the left of the corners.
 """
 
 import math
@@ -29,12 +30,12 @@ from onebit_mc.radio.kernel.tiles import (
 )
 from onebit_mc.units import Array
 
-ROWS_AT_ONCE = 64  # of those below a strip. The CPU cannot prefetch from many more
+ROWS_AT_ONCE = 64  # rows below a strip that are read in one pass; the CPU cannot prefetch from many more
 
 
 @inner
 def corner_room(pack: Array) -> Array:
-    """Return room for a corner beside the identity, as (row, column, part, draw)."""
+    """Allocate a buffer (row, column, part, draw) for a diagonal block of C with the identity beside it."""
     return new_buffer((ROWS, 2 * ROWS, 2, pack.shape[3]))
 
 
@@ -49,7 +50,10 @@ def put_strip(strip: Array, top: int, factor: Array) -> None:
 
 @inner
 def factorise(N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array) -> bool:
-    """Turn C, whose diagonal is given apart, into L in place. Return False if C is not positive definite."""
+    """Overwrite C with its Cholesky factor L, and return False if C is not positive definite.
+
+    `factor` holds the entries of C below the diagonal, and `diagonal` holds the diagonal.
+    """
     for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
         if not _eliminate(top, N, diagonal, factor, corners, work[: tiles_in_strip(top, factor)], corner):
             return False
@@ -58,29 +62,31 @@ def factorise(N: int, diagonal: Array, factor: Array, corners: Array, work: Arra
 
 @inner
 def _eliminate(top: int, N: int, diagonal: Array, factor: Array, corners: Array, work: Array, corner: Array) -> bool:
+    """Compute the strip of the Cholesky factor that starts at row `top`; return False at a non-positive pivot."""
     width = width_of(factor)
     for first in range(top + ROWS, N, ROWS_AT_ONCE):
-        correlate(factor, factor, first, min(first + ROWS_AT_ONCE, N), top, work)  # conjugated, what they account for
+        # `work` receives the conjugate of these rows' contribution to the strip of C.
+        correlate(factor, factor, first, min(first + ROWS_AT_ONCE, N), top, work)
         for tile in range(len(work)):
             real, imag = stacked(factor, top, tile * width)
             known_real, known_imag = load(work, tile)
             store_stacked(factor, top, tile * width, real - known_real, imag + known_imag)
 
     _read_corner(factor, diagonal, top, corner)
-    if not _invert(corner):
+    if not _factorise_corner(corner):
         return False
     _write_corner(corner, top, corners)
 
     for column in range(0, top, width):
         real, imag = stacked(factor, top, column)
         for row in range(top, top + ROWS):
-            share_real, share_imag = down(corners, row, top % width)
+            weight_real, weight_imag = down(corners, row, top % width)
             row_real, row_imag = across(factor, row, column)
-            real = real + share_real * row_real + share_imag * row_imag
-            imag = imag + share_real * row_imag - share_imag * row_real
+            real = real + weight_real * row_real + weight_imag * row_imag
+            imag = imag + weight_real * row_imag - weight_imag * row_real
         store_stacked(factor, top, column, real * -1, imag * -1)
     for row in range(top, top + ROWS):
-        for column in range(top, padded(top, width)):  # where the last of those tiles reaches into the corner
+        for column in range(top, padded(top, width)):  # the last tile above may reach into the corner
             factor[row, 0, column, 0] = 0
             factor[row, 1, column, 0] = 0
     return True
@@ -88,7 +94,10 @@ def _eliminate(top: int, N: int, diagonal: Array, factor: Array, corners: Array,
 
 @inner
 def _read_corner(factor: Array, diagonal: Array, top: int, corner: Array) -> None:
-    """Rows and draws beyond the matrix have no diagonal, and get that of the identity."""
+    """Copy the diagonal block at row `top` into `corner`, with the identity beside it.
+
+    Padding rows and draws have no diagonal entry, and get 1.
+    """
     corner.fill(0)
     for row in range(ROWS):
         for column in range(row + 1):
@@ -102,8 +111,11 @@ def _read_corner(factor: Array, diagonal: Array, top: int, corner: Array) -> Non
 
 
 @inner
-def _invert(corner: Array) -> bool:
-    """Row operations from the last row up turn [L^H L, I] into [L, L^-H]. False at a pivot that is not positive."""
+def _factorise_corner(corner: Array) -> bool:
+    """Factorise and invert a diagonal block in place, and return False at a pivot that is not positive.
+
+    Row operations from the last row up (Gaussian elimination) turn [L^H L, I] into [L, L^-H].
+    """
     draws = corner.shape[3]
     for row in range(ROWS - 1, -1, -1):
         positive = 0
@@ -121,15 +133,16 @@ def _invert(corner: Array) -> bool:
             for column in range(2 * ROWS):
                 if column <= above or column >= ROWS + row:
                     for draw in range(draws):
-                        share_real, share_imag = corner[row, above, 0, draw], corner[row, above, 1, draw]
+                        weight_real, weight_imag = corner[row, above, 0, draw], corner[row, above, 1, draw]
                         real, imag = corner[row, column, 0, draw], corner[row, column, 1, draw]
-                        corner[above, column, 0, draw] -= share_real * real + share_imag * imag
-                        corner[above, column, 1, draw] -= share_real * imag - share_imag * real
+                        corner[above, column, 0, draw] -= weight_real * real + weight_imag * imag
+                        corner[above, column, 1, draw] -= weight_real * imag - weight_imag * real
     return True
 
 
 @inner
 def _write_corner(corner: Array, top: int, corners: Array) -> None:
+    """Store the inverse of a factorised diagonal block, minus the identity, in `corners` from row `top` on."""
     left = top % width_of(corners)
     for row in range(ROWS):
         for column in range(row + 1):
@@ -141,7 +154,7 @@ def _write_corner(corner: Array, top: int, corners: Array) -> None:
 
 @inner
 def substitute(factor: Array, corners: Array, N: int, V: Array, count: int) -> None:
-    """Overwrite the first `count` vectors with C⁻¹ v: by L^H from the last strip up, then by L from the first down."""
+    """Overwrite the first `count` vectors v with C⁻¹ v, by back substitution with L^H and forward with L."""
     width = width_of(V)
     for top in range((N - 1) // ROWS * ROWS, -1, -ROWS):
         corner_tile = top - top % width
@@ -163,7 +176,10 @@ def substitute(factor: Array, corners: Array, N: int, V: Array, count: int) -> N
 
 @inner
 def _add_row_products(rows: Array, top: int, columns: int, V: Array, first_antenna: int, count: int) -> None:
-    """Add the strip's first `columns`, times each vector from that antenna on, to the vector's entries in the strip."""
+    """Multiply the strip at row `top` by each vector, and add the result to that vector's entries in the strip.
+
+    The product uses the strip's first `columns` columns, and the vector's entries from `first_antenna` on.
+    """
     for k in range(count):
         sum_real, sum_imag = zeros(V)
         for column in range(0, columns, width_of(V)):

@@ -1,9 +1,9 @@
-"""The output covariance C of each BS group, on each subcarrier of each draw: solved, multiplied and differentiated.
+"""Linear solves, products and derivatives with the output covariance C of each BS group, subcarrier and draw.
 
-With X_s the covariance of the ADCs' inputs on subcarrier s, C_s = FFT(law(IFFT(X_s))), entry by entry. In a narrow band
-that is C = law(X). Only the entries below the diagonal are computed here, strip by strip; the diagonal comes with the
-signal. The work is done in the curve's precision. `draw_per_lane` chooses between the two layouts of `tiles`, and
-changes only the run time.
+Let X_s be the covariance of the ADCs' inputs on subcarrier s, and law(x) the ADCs' correlation function. Then C_s =
+FFT(law(IFFT(X_s))), entry by entry. For a narrowband link that is C = law(X). Only the entries below the diagonal are
+computed here, strip by strip; the diagonal is given in `Signal`. The work is done in the curve's precision.
+`draw_per_lane` chooses between the two layouts of `tiles`, and changes only the run time.
 """
 
 from typing import NamedTuple
@@ -35,14 +35,15 @@ from onebit_mc.units import Array
 class _Workspace(NamedTuple):
     """The buffers from which one group's matrices are computed, for one pack of draws."""
 
-    g: Array  # the pack of `put_channels`
+    g: Array  # the effective channels, as `put_channels` writes them
     strips: Strips
-    values: Array  # room for one more strip
+    values: Array  # a buffer for one more strip
     masks: Array
 
 
 @inner
 def _workspace(curve: Curve, signal: Signal, groups: GroupTable, draw_per_lane: bool) -> _Workspace:
+    """Allocate the buffers from which covariance matrices are computed, sized for the largest BS group."""
     _, num_ues, M, num_subcarriers, _ = signal.H.shape
     g = empty_pack(num_subcarriers * num_ues, M * groups.bs.shape[1], draw_per_lane, curve.pieces)
     return _Workspace(g, empty_strips(signal.bins, g), empty_strip(g), diagonal_masks(g))
@@ -50,14 +51,14 @@ def _workspace(curve: Curve, signal: Signal, groups: GroupTable, draw_per_lane: 
 
 @inner
 def _members(groups: GroupTable, group: int) -> tuple[Array, Array, Array]:
-    """Return a group's BSs, its UEs, and their pairs (ue, bs)."""
+    """Return the indices of a BS group's BSs, of its UEs, and of their pairs (ue, bs)."""
     num_bs, num_ues = groups.num_bs[group], groups.num_ues[group]
     return groups.bs[group, :num_bs], groups.ues[group, :num_ues], groups.pairs[group, :num_ues, :num_bs]
 
 
 @inner
 def _input_strips(signal: Signal, bs: Array, first: int, top: int, space: _Workspace) -> int:
-    """Compute one strip of the inputs' correlation X(τ) at each lag, and return its number of tiles."""
+    """Compute one strip of the ADC inputs' correlation X(τ) at each lag, and return its number of tiles."""
     g, num_ues = space.g, len(signal.amplitude)
     count = tiles_in_strip(top, g)
     clear_unused(space.strips, count)
@@ -73,7 +74,7 @@ def _input_strips(signal: Signal, bs: Array, first: int, top: int, space: _Works
 
 @inner
 def _output_strips(ratios: Laws, signal: Signal, bs: Array, first: int, top: int, space: _Workspace) -> int:
-    """Compute one strip of C in each bin, and return its number of tiles."""
+    """Compute one strip of the output covariance C in each FFT bin, and return its number of tiles."""
     count = _input_strips(signal, bs, first, top, space)
     for lag in range(len(signal.bins.twiddles)):
         apply_law(ratios, top, strip_at(space.strips, lag, count), space.values)
@@ -92,7 +93,7 @@ def _put_all(V: Array, pairs: Array, first: int, pack: Array) -> None:
 def solve(
     ratio: Curve, signal: Signal, groups: GroupTable, draw_per_lane: bool, V: Array, out: Array, memory: Array
 ) -> bool:
-    """Compute out = C⁻¹ V by Cholesky factorisation, and return False if some C is singular.
+    """Compute out = C⁻¹ V by Cholesky factorisation, and return False if an output covariance C is singular.
 
     `memory` holds, as bytes, a pack of N + 4 vectors for each subcarrier.
     """
@@ -129,7 +130,7 @@ def solve(
 
 
 def products(ratio: Curve, signal: Signal, groups: GroupTable, draw_per_lane: bool, V: Array, out: Array) -> None:
-    """Compute out = C V, without the diagonal of C."""
+    """Compute out = C V for the output covariance C, leaving out the diagonal of C."""
     _, M, num_subcarriers, num_draws = V.shape
     longest, like = M * groups.bs.shape[1], ratio.pieces
     space = _workspace(ratio, signal, groups, draw_per_lane)
@@ -154,9 +155,10 @@ def products(ratio: Curve, signal: Signal, groups: GroupTable, draw_per_lane: bo
 
 
 def forms_by_bs(ratio: Curve, signal: Signal, groups: GroupTable, draw_per_lane: bool, W: Array, forms: Array) -> None:
-    """Add w_b^H C_bc w_c of all draws and subcarriers to `forms` (ue, b, c), for the entries below C's diagonal.
+    """Add the quadratic forms w_b^H C_bc w_c, summed over draws and subcarriers, to `forms` (ue, b, c).
 
-    b and c count the BSs of the UE's group. With w_b alone in a vector, the strips of BS b give all its products.
+    Only the entries below the diagonal of the output covariance C are included. b and c count the BSs of the UE's
+    group. The strips of BS b, times a vector that holds only w_b, give the products for all c.
     """
     _, M, num_subcarriers, num_draws = W.shape
     longest, like = M * groups.bs.shape[1], ratio.pieces
@@ -187,7 +189,7 @@ def forms_by_bs(ratio: Curve, signal: Signal, groups: GroupTable, draw_per_lane:
 
 @inner
 def _keep_between(V: Array, k: int, top: int, start: int, end: int, out: Array) -> None:
-    """Copy a vector's entries in one strip, with zeros outside the antennas from `start` to `end`."""
+    """Copy vector k's entries in the strip at row `top`, with zeros outside the antennas `start` to `end`."""
     for part in range(2):
         for antenna in range(top, top + ROWS):
             is_kept = start <= antenna < end
@@ -197,7 +199,7 @@ def _keep_between(V: Array, k: int, top: int, start: int, end: int, out: Array) 
 
 @summing
 def _take_forms(sums: Array, W: Array, k: int, M: int, last_bs: int, forms: Array) -> None:
-    """Add conj(sums_k) · w_k over each BS's antennas and the draws to `forms` (bs,), and clear those sums."""
+    """Add conj(sums_k) · w_k, summed over each BS's antennas and the draws, to `forms` (bs,), and clear sums_k."""
     s, w = sums[k].reshape(2, -1), W[k].reshape(2, -1)
     length = np.uintp(M * W.shape[3])
     for bs in range(last_bs + 1):
@@ -225,17 +227,16 @@ def growth(
     by_power: Array,
     by_error: Array,
 ) -> None:
-    """Differentiate Σ_s tr(C_s Λ_ks) for Λ_k = u_k w_k^H + w_k u_k^H, through the entries off the diagonal.
+    """Differentiate Σ_s tr(C_s Λ_ks), for Λ_k = u_k w_k^H + w_k u_k^H, through the covariance's off-diagonal entries.
 
-    With T(τ) = law'(X(τ)) ⊙ Λ_k(τ), where ⊙ multiplies real and imaginary parts separately, the change is
-    Σ_τ tr(T dX).
+    With T(τ) = law'(X(τ)) ⊙ Λ_k(τ), where ⊙ multiplies real and imaginary parts separately, the change is Σ_τ tr(T dX).
 
     Args:
         parallel: Whether u_k is a real multiple of w_k. Λ_k is then its first term alone.
-        merged: Whether a group's first UE gets the sum of all its Λ_k, which takes N²K steps in place of N²K².
+        merged: Whether a group's first UE gets the sum of all its Λ_k, which takes N²K operations in place of N²K².
         by_level: Receives Σ_τ Σ_j Re(conj(T_ij) X_ij) for each antenna i, (pair, antenna, 1, draw).
-        by_power: Grows by Σ_s g_l^H T_s g_l, (k, l), unless it is empty.
-        by_error: Grows by the scaled blocks of T_s, (pair, subcarrier, antenna, antenna), unless it is empty.
+        by_power: Accumulates Σ_s g_l^H T_s g_l, (k, l), unless it is empty.
+        by_error: Accumulates the scaled blocks of T_s, (pair, subcarrier, antenna, antenna), unless it is empty.
     """
     _, M, num_subcarriers, num_draws = W.shape
     longest, like, terms = M * groups.bs.shape[1], slope.pieces, 1 if parallel else 2

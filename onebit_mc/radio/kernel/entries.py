@@ -1,4 +1,4 @@
-"""The compiled functions that Python calls. Their types are fixed here, so no size or ADC ever compiles them again."""
+"""The compiled functions that Python calls. Their types are fixed, so no new size or ADC triggers a recompilation."""
 
 import sys
 from collections.abc import Callable
@@ -14,10 +14,12 @@ from onebit_mc.radio.kernel.options import COMMON_OPTIONS
 
 
 def _array(dtype: Any, ndim: int) -> Any:
+    """Return Numba's type for a C-contiguous array."""
     return types.Array(dtype, ndim, "C")
 
 
 def _curve(real: Any) -> Any:
+    """Return Numba's type for a `Curve` whose coefficients have the floating-point type `real`."""
     return types.NamedTuple(
         [_array(real, 3), float64, _array(real, 3), _array(real, 4), boolean, _array(intp, 2)], Curve
     )
@@ -36,7 +38,7 @@ GROUPS = types.NamedTuple([_array(intp, ndim) for ndim in (1, 1, 2, 2, 3)], Grou
 
 
 def _signatures(is_single: bool) -> dict[Callable[..., Any], tuple[Any, ...]]:
-    """Return the argument types of each entry, in one precision."""
+    """Return the argument types of every kernel, in single or double precision."""
     curve = _curve(float32 if is_single else float64)
     common = curve, SIGNAL, GROUPS, boolean, VECTORS
     return {
@@ -57,13 +59,13 @@ def _signatures(is_single: bool) -> dict[Callable[..., Any], tuple[Any, ...]]:
 
 
 def compiled_entry(name: str, is_single: bool) -> Callable[..., Any]:
-    """Compile the entry with that name, or load it from the cache."""
+    """Compile the kernel with the given name, or load it from the disk cache."""
     ((function, signature),) = (entry for entry in _signatures(is_single).items() if entry[0].__name__ == name)
     compiled = njit([signature], cache=True, nogil=True, **COMMON_OPTIONS)
     with compiled_once(name, is_single):
         try:
             return compiled(function)
-        except Exception:  # a damaged file in the cache can raise anything; any other fault comes again below
-            print(f"The kernel's cache is damaged, so {name} is compiled again.", file=sys.stderr)
+        except Exception:  # a damaged cache file can raise anything; any other error is raised again by the retry
+            print(f"The cached kernel '{name}' is damaged, so it is being compiled again.", file=sys.stderr)
             forget(function)
             return compiled(function)

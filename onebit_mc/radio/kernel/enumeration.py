@@ -1,7 +1,8 @@
-"""The inner loop of ML detection, which adds up tabulated log-probabilities for every symbol vector.
+"""The inner loop of maximum-likelihood (ML) detection, which sums tabulated log-probabilities per symbol vector.
 
 Vectors come in groups that differ only in their last real symbols. A log-probability is never positive, so a partial
-sum bounds a vector's score. A group is left as soon as none of its vectors can matter any more (branch and bound).
+sum is an upper bound on a vector's score. A group is abandoned as soon as none of its vectors can affect the result
+(branch and bound).
 """
 
 import math
@@ -13,7 +14,7 @@ from onebit_mc.radio.kernel.options import inner, summing
 from onebit_mc.units import Array
 
 CHECK_EVERY = 16  # outputs between two tests of the bound
-SOFT_MARGIN = 64.0  # a vector whose log-likelihood is so far below the best one's does not enter the probabilities
+SOFT_MARGIN = 64.0  # a vector whose log-likelihood is this far below the best is left out of the probabilities
 
 
 def score_groups(
@@ -28,17 +29,20 @@ def score_groups(
     leading: Array,
     trailing: Array,
 ) -> None:
-    """Score some groups of vectors for every received symbol, and update the best vectors and the probabilities.
+    """Score groups of candidate vectors for each received symbol, and update the best vectors and probabilities.
 
     Args:
-        tables: The log-probability of each event, which is an interval at an output, (group, event, vector).
-        events: Those that each symbol has seen, (symbol, Q).
-        vectors: The real symbols, (group, P, vector).
+        tables: The log-probability of each event, (group, event, vector). An event is one quantiser interval at one
+            output.
+        events: The events observed in each received symbol, (symbol, Q).
+        vectors: The candidates' real symbols, (group, P, vector).
         ideal_pull, ideal_offsets: Ideal ADCs add x · pull + offset to a score; (symbol, P or 0) and (group, vector).
         digits: Each group's number, and then the level of each leading real symbol, (group, 1 + leading).
-        best_scores, best_numbers: Those of the best vector so far, (symbol,). The lower number wins a tie.
+        best_scores, best_numbers: The score and number of the best vector so far, (symbol,). The lower number wins a
+            tie.
         leading: The probabilities of the leading real symbols, relative to the best vector's, (symbol, leading, level).
-        trailing: Those of each place in a group, (symbol, vector). Both are empty for hard decisions.
+        trailing: The probabilities of each position in a group, (symbol, vector). For hard decisions, `leading` and
+            `trailing` are empty.
     """
     width = tables.shape[2]
     margin = SOFT_MARGIN if len(trailing) else 0.0
@@ -63,7 +67,7 @@ def score_groups(
 
 @inner
 def _add_events(table: Array, events: Array, bound: float, scores: Array) -> bool:
-    """Add the events' rows to the scores, and return whether any score still reaches the bound."""
+    """Add the observed events' log-probabilities to the scores, and return whether any still reaches `bound`."""
     first = len(events) % 4
     for output in range(first):
         for place in range(len(scores)):
@@ -79,6 +83,7 @@ def _add_events(table: Array, events: Array, bound: float, scores: Array) -> boo
 
 @inner
 def _any_reaches(scores: Array, bound: float) -> bool:
+    """Return whether any score is at least `bound`."""
     count = 0
     for place in range(len(scores)):  # counting is vectorised, and an early exit would not be
         count += scores[place] >= bound
@@ -87,7 +92,11 @@ def _any_reaches(scores: Array, bound: float) -> bool:
 
 @inner
 def _add_probabilities(scores: Array, best: float, gain: float, digits: Array, leading: Array, trailing: Array) -> None:
-    """Add a group's probabilities. If it has raised the best score by `gain`, the earlier ones shrink first."""
+    """Add the probabilities of a group of candidate vectors to `leading` and `trailing`.
+
+    Probabilities are relative to the best vector's. So if the group has raised the best score by `gain`, the earlier
+    probabilities are scaled down first.
+    """
     if gain > 0:
         shrink = math.exp(-gain)
         for place in range(len(trailing)):
@@ -101,9 +110,10 @@ def _add_probabilities(scores: Array, best: float, gain: float, digits: Array, l
 
 @summing
 def _add_exponentials(scores: Array, best: float, sums: Array) -> float:
-    """Add exp(score - best) to each sum, and return their total.
+    """Add exp(score - best) to each entry of `sums`, and return the total of the added terms.
 
-    `math.exp` is not vectorised. So this squares the Taylor series of exp(x / 256) eight times, which gives ten digits.
+    `math.exp` is not vectorised. So the Taylor series of exp(x / 256) is squared eight times (scaling and squaring),
+    which gives ten digits.
     """
     total = 0.0
     for place in range(len(scores)):

@@ -1,6 +1,7 @@
-"""Where a strip meets the covariance of estimation errors, which has one block per BS.
+"""Operations between a matrix strip and the covariance of the estimation errors, which has one block per BS.
 
-The blocks are the same in every draw, but for a scale per antenna. `pack` is any of the group's, and gives the layout.
+The blocks are the same in every draw, apart from a scale per antenna. The argument `pack` is any pack of the BS group,
+and only gives the memory layout.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from onebit_mc.units import Array
 
 @inner
 def _place(row_in_strip: int, column: int, pack: Array) -> tuple[np.uintp, np.uintp]:
-    """The tile, and the entry in it of the pack's first draw."""
+    """Return where a strip stores a matrix entry of the pack's first draw: the tile, and the index within it."""
     lanes = np.uintp(lanes_of(pack))
     along = np.uintp(column * pack.shape[3])
     return along // lanes, np.uintp(row_in_strip) * lanes + along % lanes
@@ -22,7 +23,7 @@ def _place(row_in_strip: int, column: int, pack: Array) -> tuple[np.uintp, np.ui
 
 @inner
 def add_errors(signal: Signal, bs: Array, s: int, first: int, pack: Array, top: int, strip: Array) -> None:
-    """Add scale_i · error(i, j) · scale_j of subcarrier s to the strip, below the diagonal."""
+    """Add the scaled error covariance scale_i · error(i, j) · scale_j of subcarrier s to a strip, for j < i."""
     error, scale = signal.error, signal.scale
     M, start, draws = scale.shape[1], np.uintp(first), draws_in(pack, first, scale.shape[3])
     for row in range(top, min(top + ROWS, len(bs) * M)):

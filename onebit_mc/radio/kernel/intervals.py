@@ -1,4 +1,4 @@
-"""A Gaussian variable that is known to lie in a quantiser's interval: its probability and its posterior moments."""
+"""The probability and the posterior moments of a Gaussian variable that lies in a quantiser's interval."""
 
 import math
 
@@ -8,15 +8,18 @@ from onebit_mc.radio.kernel.options import inner
 from onebit_mc.units import Array
 
 FAR_TAIL = -35.0  # Φ underflows soon below this argument
-SURE = 8.0  # and equals 1 to rounding above this one
+SATURATION = 8.0  # Φ rounds to 1 above this argument
 LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
 @inner
 def interval_mass(lower: float, upper: float) -> float:
-    """Return Φ(upper) - Φ(lower). The interval is mirrored onto the lower tail, where Φ keeps its digits."""
+    """Return the probability Φ(upper) - Φ(lower) that a standard Gaussian lies in an interval.
+
+    The interval is mirrored onto the lower tail, where Φ keeps its relative accuracy.
+    """
     near, far = min(upper, -lower), min(lower, -upper)
-    if near > SURE:
+    if near > SATURATION:
         return 1.0
     below_far = math.erfc(-far / math.sqrt(2)) if far > -np.inf else 0.0
     return (math.erfc(-near / math.sqrt(2)) - below_far) / 2
@@ -24,7 +27,7 @@ def interval_mass(lower: float, upper: float) -> float:
 
 @inner
 def log_mass(lower: float, upper: float) -> float:
-    """Return ln(Φ(upper) - Φ(lower)), by an asymptotic series far out in the tail."""
+    """Return the log-probability ln(Φ(upper) - Φ(lower)), using an asymptotic series far out in the tail."""
     near, far = min(upper, -lower), min(lower, -upper)
     if near > FAR_TAIL:
         return math.log(interval_mass(lower, upper))
@@ -43,14 +46,14 @@ def truncated_moments(lower: float, upper: float) -> tuple[float, float]:
 
 
 def sample_scores(lower: Array, upper: Array, mean: Array, rms: Array, scores: Array, curvature: Array) -> None:
-    """Compute the derivatives of each sample's log-probability by its Gaussian mean, for the OFDM detector.
+    """Differentiate each time sample's log-probability with respect to its mean, for the OFDM detector.
 
     Args:
         lower, upper: The edges of each output's interval, (symbol, sample, output).
         mean: The mean of each quantiser's input, in the same shape.
         rms: The input's standard deviation, (symbol, output).
         scores: Receives the first derivatives, (symbol, sample, output).
-        curvature: Minus the second derivatives are added to it, (symbol, output).
+        curvature: Accumulates the negated second derivatives, (symbol, output).
     """
     for symbol, sample, output in np.ndindex(mean.shape):
         index, scale = (symbol, sample, output), 1 / rms[symbol, output]

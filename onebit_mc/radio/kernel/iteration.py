@@ -1,12 +1,13 @@
-"""The MMSE combiners W = C⁻¹ G by preconditioned conjugate gradients, in N²K steps.
+"""The MMSE combiners W = C⁻¹ G by preconditioned conjugate gradients, at a cost of N²K per step.
 
-C = G G^H + D, where D is the covariance of noise and distortion: a diagonal, plus the matrix E. Each UE takes its own
-steps, and they share each pass over E. As C - P is positive semidefinite, a residual r = g - C w leaves an error of at
-most r^H P⁻¹ r, its energy, in t = g^H C⁻¹ g. The relative error of the SINDR t / (1 - t) is that over t (1 - t).
+C = G G^H + D, where D is the covariance of noise and distortion: a diagonal, plus the matrix E. Each UE has its own
+iteration, and all UEs share each pass over E. For the preconditioner P, C - P is positive semidefinite. So a residual r
+= g - C w leaves an error of at most r^H P⁻¹ r, called its energy, in t = g^H C⁻¹ g. The relative error of the SINDR t /
+(1 - t) is the error in t divided by t (1 - t).
 
-The SINDR is stationary in w, so five digits of w give ten of it. The steps therefore use E in single precision. For an
-exact answer, one pass in double precision then gives the true residual, and more steps follow if that is too large.
-All arrays of vectors are (ue, antenna).
+The SINDR is stationary in w, so five correct digits of w give ten of the SINDR. The steps therefore use E in single
+precision. For an exact answer, one pass in double precision then gives the true residual, and more steps follow if that
+is too large (iterative refinement). All arrays of vectors are (ue, antenna).
 """
 
 import numpy as np
@@ -19,12 +20,12 @@ from onebit_mc.radio.kernel.vectors import add, products, ratios, scaled
 from onebit_mc.units import Array
 
 SINGLE_ERROR = 1e-6  # an allowed error above this needs no check in double precision
-CAUTION = 2.0  # by how much less than the last step a guessed one is expected to shrink the error
+CAUTION = 2.0  # a step with a reused length is assumed to reduce the error this many times less than the last step
 
 
 @inner
 def _worst_error(G: Array, W: Array, energy: Array) -> float:
-    """A bound on the relative error of every SINDR."""
+    """Return an upper bound on the relative error of every UE's SINDR, from the residuals' energies."""
     worst = 0.0
     t = products(G, W)
     for k in range(len(t)):
@@ -35,7 +36,7 @@ def _worst_error(G: Array, W: Array, energy: Array) -> float:
 
 @inner
 def _with_signal(G: Array, conjugate: Array, V: Array, DV: Array) -> Array:
-    """C V from D V."""
+    """Return C V = G G^H V + D V, given D V and the conjugate of G."""
     CV = np.dot(np.dot(V, conjugate.T), G)
     add(CV, np.ones(len(G)), DV)
     return CV
@@ -43,25 +44,30 @@ def _with_signal(G: Array, conjugate: Array, V: Array, DV: Array) -> Array:
 
 @inner
 def _worthwhile_steps(G: Array, noise: Array, allowed: float) -> int:
-    """0 if a Cholesky factorisation promises to be quicker. The numbers here are fitted to measurements."""
+    """Return the most conjugate-gradient steps to try, or 0 if a Cholesky factorisation should be faster.
+
+    The constants are fitted to measurements.
+    """
     K, N = G.shape
     double_costs_more = 1.0 if allowed > SINGLE_ERROR else 1.6
-    as_dear_as_cholesky = double_costs_more * N / (3 * K + 5)  # N³ against N²K, and a step's fixed cost
-    # Steps grow with the root of the condition number, and one bit's floor falls with the root of the noise.
+    cholesky_cost_in_steps = double_costs_more * N / (3 * K + 5)  # N³ against N²K, and a step's fixed cost
+    # The number of steps grows with the square root of the condition number. With one-bit ADCs, the diagonal part of
+    # the preconditioner falls with the square root of the noise.
     hardness = 0.0
-    for share in noise:
-        hardness += 1 / np.sqrt(np.sqrt(share)) / N
+    for fraction in noise:
+        hardness += 1 / np.sqrt(np.sqrt(fraction)) / N
     digits = -np.log10(allowed)
     expected = 0.5 * digits * hardness
-    return int(2 * as_dear_as_cholesky) if expected < as_dear_as_cholesky else 0
+    return int(2 * cholesky_cost_in_steps) if expected < cholesky_cost_in_steps else 0
 
 
 def iterate(
     single: Curve, double: Curve, distortion: Array, G: Array, noise: Array, allowed: float, room: Array
 ) -> tuple[Array, Array, bool]:
-    """W, D W, and whether they were found. If not, a factorisation is the better way.
+    """Find the MMSE combiners W by conjugate gradients, and return W, D W and whether the iteration converged.
 
-    `allowed` is the SINDRs' relative error, and `room` is for `stored`.
+    If it did not, the caller should use a Cholesky factorisation. `allowed` is the tolerated relative error of the
+    SINDRs, and `room` is the buffer for `stored`.
     """
     steps = _worthwhile_steps(G, noise, allowed)
     if not steps:
@@ -80,7 +86,7 @@ def iterate(
     energy = products(R, direction)
     error = 0.0
     for _step in range(steps):
-        # Go to the best point along each direction.
+        # Exact line search along each direction.
         D_direction = times_stored(E, direction, like)
         add(D_direction, ones, scaled(diagonal, direction))
         C_direction = _with_signal(G, conjugate, direction, D_direction)
@@ -89,7 +95,7 @@ def iterate(
         add(DW, length, D_direction)
         add(R, -length, C_direction)
 
-        # Turn to the next direction.
+        # The next direction is conjugate to the earlier ones.
         last_direction, last_energy, last_error = direction, energy, error
         direction = solve(P, R)
         energy = products(R, direction)
@@ -100,7 +106,8 @@ def iterate(
                 return W, DW, True
             continue
 
-        # Lengths barely change from step to step, so the last step needs no product: the check follows anyway.
+        # Step lengths barely change, so the final step reuses the previous length and saves a product with E. The check
+        # in double precision follows anyway.
         shrinking = min(CAUTION * error / last_error, 1.0) if last_error > 0 else 1.0
         if error * shrinking > allowed:
             continue

@@ -1,4 +1,7 @@
-"""The curves of `law_table` at each entry of a strip, by the kinds of ADC in its row and its column."""
+"""The ADCs' correlation function law(x) and its derivative, evaluated at each entry of a matrix strip.
+
+Both are given as a `Curve` of `law_table`, which depends on the kinds of ADC in the entry's row and column.
+"""
 
 import math
 from typing import NamedTuple
@@ -23,22 +26,22 @@ from onebit_mc.radio.kernel.tiles import (
 )
 from onebit_mc.units import Array
 
-LEAST_ROOT = 1e-8  # of √(1 - |x|): keeps a slope finite where rounding has made |x| = 1
+MIN_ROOT = 1e-8  # the lower limit on √(1 - |x|), which keeps a derivative finite if |x| has been rounded to 1
 
 
 class Laws(NamedTuple):
-    """A curve, made ready for the tiles of one matrix."""
+    """A tabulated correlation function or its derivative, laid out for the tiles of one matrix."""
 
     curve: Curve
-    kinds: Array  # of the matrix's antennas, and of its padding
-    is_mixed: bool  # whether they differ
-    coefficients: Array  # if so, each lane's polynomial for each kind of row: (kind, tile, term, lane), flat
-    width: int  # the columns of a tile
+    kinds: Array  # the kind of ADC of each of the matrix's antennas, including the padding
+    is_mixed: bool  # whether those kinds differ
+    coefficients: Array  # if mixed, each lane's polynomial for each kind of row: (kind, tile, term, lane), flat
+    width: int  # the number of columns in a tile
 
 
 @inner
 def laws_of(curve: Curve, bs: Array, vectors: Array) -> Laws:
-    """For the antennas of those BSs, in the layout of these vectors."""
+    """Prepare a curve for evaluation at the antennas of the BSs `bs`, in the tile layout of `vectors`."""
     num_kinds, _, terms = curve.polynomial.shape
     lanes, width = lanes_of(vectors), width_of(vectors)
     kinds = np.zeros(vectors.shape[2] + ROWS, np.intp)
@@ -62,18 +65,19 @@ def laws_of(curve: Curve, bs: Array, vectors: Array) -> Laws:
 
 @inner
 def laws_of_all(curve: Curve, vectors: Array) -> Laws:
-    """For all antennas."""
+    """Prepare a curve for evaluation at the antennas of all BSs, in the tile layout of `vectors`."""
     return laws_of(curve, np.arange(len(curve.kind_of)), vectors)
 
 
 @inner
 def _column(tile: int, lane: int, width: int) -> int:
+    """Return the matrix column that one lane of a tile holds."""
     return tile if width == 1 else tile * width + lane
 
 
 @inner
 def by_pieces(curve: Curve, row_kind: int, column_kind: int, x: float) -> float:
-    """The curve at one x, from the piece that holds it."""
+    """Return a curve's value at one correlation x, from its piecewise polynomial in √(1 - |x|)."""
     _, _, count, terms = curve.pieces.shape
     root = math.sqrt(max(1 - abs(x), 0.0))
     place = root * count
@@ -82,12 +86,16 @@ def by_pieces(curve: Curve, row_kind: int, column_kind: int, x: float) -> float:
     value = 0.0
     for order in range(terms):
         value = value * offset + curve.pieces[row_kind, column_kind, piece, order]
-    return value / max(root, LEAST_ROOT) if curve.steep else value
+    return value / max(root, MIN_ROOT) if curve.steep else value
 
 
 @inner
 def evaluate(laws: Laws, top: int, strip: Array, out: Array) -> None:
-    """The curve at both parts of each entry: by its polynomial, and then by its pieces where that does not reach."""
+    """Write a curve's values at the real and imaginary parts of each entry of a strip into `out`.
+
+    One polynomial is evaluated for a whole tile at once. The few entries beyond its range are then replaced by
+    `by_pieces`.
+    """
     curve, kinds, lanes = laws.curve, laws.kinds, lanes_of(strip)
     num_kinds, _, terms = curve.polynomial.shape
     row_kind = column_kind = kinds[0]
@@ -133,7 +141,7 @@ def evaluate(laws: Laws, top: int, strip: Array, out: Array) -> None:
 
 @inner
 def apply_law(ratios: Laws, top: int, strip: Array, values: Array) -> None:
-    """From X to law(X) = X + X ⊙ ratio(X), in place."""
+    """Replace a strip of input correlations X by the output covariance law(X) = X + X ⊙ ratio(X)."""
     evaluate(ratios, top, strip, values)
     for tile in range(len(strip)):
         real, imag = load(strip, tile)
@@ -143,7 +151,10 @@ def apply_law(ratios: Laws, top: int, strip: Array, values: Array) -> None:
 
 @inner
 def apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: int) -> None:
-    """T ⊙= 1 + slopes. The real parts of levels_k grow by Re(conj(T) X), summed along rows and columns."""
+    """Multiply a strip T by the correlation function's derivative, 1 + slopes, real and imaginary parts separately.
+
+    The row and column sums of Re(conj(T) X) are then added to the real parts of vector k of `levels`.
+    """
     width = width_of(levels)
     row_sums, nothing = zeros(T)
     for tile in range(len(T)):
@@ -158,7 +169,7 @@ def apply_slopes(slopes: Array, X: Array, top: int, T: Array, levels: Array, k: 
 
 
 def curve_values(curve: Curve, row_kinds: Array, column_kinds: Array, x: Array) -> None:
-    """Overwrite correlations x (row, column, value) with the curve between the kinds of ADC at each (row, column)."""
+    """Overwrite correlations x (row, column, value) with the curve's values for each entry's two kinds of ADC."""
     for row in range(x.shape[0]):
         for column in range(x.shape[1]):
             row_kind, column_kind = row_kinds[row, column], column_kinds[row, column]

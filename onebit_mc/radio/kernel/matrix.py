@@ -1,7 +1,7 @@
 """The distortion's covariance off the diagonal, E = e(Re X) + j e(Im X), for X = G G^H and e(x) = law(x) - x.
 
-Only E's lower triangle is computed, strip by strip. Vectors are complex rows, (vector, antenna). The work is
-done in the precision of the curve, which is e(x) / x as `ratio` and e'(x) as `slope`.
+law(x) is the ADCs' correlation function. Only E's lower triangle is computed, strip by strip. Vectors are complex rows,
+(vector, antenna). The work is done in the precision of the curve, which is e(x) / x as `ratio` and e'(x) as `slope`.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ from onebit_mc.units import Array
 
 @inner
 def _make_strip(laws: Laws, G: Array, top: int, masks: Array, strip: Array, values: Array) -> None:
-    """values = curve(X) and strip = X · curve(X), part by part."""
+    """Compute values = curve(X) and strip = X · curve(X) for one strip of X = G G^H, for both parts separately."""
     correlate(G, G, np.intp(0), len(G), top, strip)
     keep_below_diagonal(top, lanes_of(G), strip, masks)
     evaluate(laws, top, strip, values)
@@ -34,7 +34,10 @@ def _make_strip(laws: Laws, G: Array, top: int, masks: Array, strip: Array, valu
 
 @inner
 def stored(ratio: Curve, G: Array, room: Array) -> Array:
-    """All strips of E, one after the other, for `times_stored`. `room` is flat, with (N + 32)² entries."""
+    """Compute and return all strips of the distortion covariance E, one after the other, for `times_stored`.
+
+    They are written into `room`, a flat buffer of (N + 32)² entries.
+    """
     N, like = G.shape[1], ratio.pieces
     vectors = split(G, like)
     values, masks = empty_strip(vectors), diagonal_masks(vectors)
@@ -53,7 +56,7 @@ def stored(ratio: Curve, G: Array, room: Array) -> Array:
 
 @inner
 def times_stored(tiles: Array, V: Array, like: Array) -> Array:
-    """E v_k for each vector."""
+    """Return E v_k for each vector of V, given the distortion covariance E as `stored` returns it."""
     N = V.shape[1]
     vectors, out = split(V, like), zero_vectors(len(V), N, like)
     start = 0
@@ -65,7 +68,7 @@ def times_stored(tiles: Array, V: Array, like: Array) -> Array:
 
 
 def fill(ratio: Curve, G: Array, out: Array) -> None:
-    """Write the lower triangle of E into a complex array (column, row)."""
+    """Write the lower triangle of the distortion covariance E into the complex array `out` (column, row)."""
     N, like = G.shape[1], ratio.pieces
     lanes = lanes_of(like)
     vectors = split(G, like)
@@ -83,11 +86,13 @@ def fill(ratio: Curve, G: Array, out: Array) -> None:
 
 @register_jitable(**COMMON_OPTIONS)  # so that `iterate` can call it too
 def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, groups: int) -> tuple[Array, Array]:
-    """One pass over S = curve(X), which stores no matrix. With ⊙ for a product of each part by itself, it gives:
+    """Return matrix-vector products and quadratic forms with S = curve(X), in one pass that stores no matrix.
+
+    With ⊙ for multiplying real and imaginary parts separately, the two results are:
 
     - (S ⊙ X) v_k for each vector of V. With the curve `ratio`, that is E v_k.
     - g_l^H (S ⊙ Λ_m) g_l as (m, l). The vectors of A and B fall into equal groups, and Λ_m = Σ a b^H over group m must
-      be Hermitian. With the curve `slope`, that is how tr(Λ_m E) grows per unit of dX = g_l g_l^H.
+      be Hermitian. With the curve `slope`, that is the derivative of tr(Λ_m E) in the direction dX = g_l g_l^H.
     """
     N, like = G.shape[1], curve.pieces
     g, v, a, b = split(G, like), split(V, like), split(A, like), split(B, like)
@@ -100,7 +105,7 @@ def products_and_forms(curve: Curve, G: Array, V: Array, A: Array, B: Array, gro
         strip = room[: tiles_in_strip(top, g)]
         _make_strip(laws, g, top, masks, strip, values)
         add_products(strip, top, v, products)
-        weights = strip  # whose room is free now
+        weights = strip  # the strip is not needed any more, so its buffer is reused
         for group in range(groups):
             correlate(a, b, group * members, (group + 1) * members, top, weights)
             keep_below_diagonal(top, lanes_of(g), weights, masks)

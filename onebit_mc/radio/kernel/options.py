@@ -32,6 +32,8 @@ class _UncompiledLibrary(JITCodeLibrary):
 
 
 class _InnerCompiler(Compiler):
+    """Numba's compiler for functions that only kernels call. It keeps their code in an `_UncompiledLibrary`."""
+
     def define_pipelines(self) -> Any:
         self.state.library = _UncompiledLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()

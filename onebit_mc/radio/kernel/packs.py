@@ -1,7 +1,8 @@
-"""Moving one group's vectors into the tiles' layout and back, a pack of draws at a time.
+"""Copying one BS group's vectors into the layout of `tiles` and back, several fading draws at a time.
 
-A pack is (vector, part, antenna, draw), with the antennas of the group's BSs one after the other. It has one draw, or
-one for each lane. Its `first` draw's index comes with it. What lies beyond the group or the last draw is zero.
+A pack is an array (vector, part, antenna, draw), with the antennas of the group's BSs one after the other. It holds one
+draw, or one draw for each lane of the CPU's vectors. The argument `first` is the index of its first draw. Entries
+beyond the group's antennas or the last draw are zero.
 """
 
 import numpy as np
@@ -19,14 +20,14 @@ _pack_bytes = inner(pack_bytes)
 
 @inner
 def padded(num_antennas: int, width: int) -> int:
-    """Up to whole strips and whole tiles."""
+    """Round a number of antennas up to whole strips and whole tiles."""
     step = max(ROWS, width)
     return (num_antennas + step - 1) // step * step
 
 
 @inner
 def pack_within(room: Array, count: int, num_antennas: int, draw_per_lane: bool) -> Array:
-    """For that many vectors, in a flat array of at least `pack_bytes`."""
+    """Return a pack of `count` vectors as a view of the flat buffer `room`, which needs `pack_bytes` bytes."""
     depth = lanes_of(room) if draw_per_lane else 1
     width = lanes_of(room) // depth
     tiles = padded(num_antennas, width) // width | 1  # odd, or the vectors would evict each other from the cache
@@ -35,14 +36,14 @@ def pack_within(room: Array, count: int, num_antennas: int, draw_per_lane: bool)
 
 @inner
 def empty_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -> Array:
-    """The same, fresh and in the precision of `like`."""
+    """Allocate an uninitialised pack of `count` vectors, in the precision of `like`."""
     room = new_buffer(_pack_bytes(count, num_antennas, draw_per_lane) // like.itemsize, like.dtype)
     return pack_within(room, count, num_antennas, draw_per_lane)
 
 
 @inner
 def zero_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -> Array:
-    """The same, full of zeros."""
+    """Allocate a pack of `count` zero vectors, in the precision of `like`."""
     pack = empty_pack(count, num_antennas, draw_per_lane, like)
     pack.fill(0)
     return pack
@@ -50,13 +51,16 @@ def zero_pack(count: int, num_antennas: int, draw_per_lane: bool, like: Array) -
 
 @inner
 def draws_in(pack: Array, first: int, num_draws: int) -> np.uintp:
-    """The last pack may not be full. Unsigned indices spare a loop the tests that keep it from being vectorised."""
+    """Return the number of draws in the pack that starts at draw `first`. The last pack may not be full.
+
+    The result is unsigned, because tests for negative indices would keep loops from being vectorised.
+    """
     return np.uintp(min(pack.shape[3], num_draws - first))
 
 
 @inner
 def _clear_rest(pack: Array, k: int, num_antennas: int, draws: np.uintp) -> None:
-    """Of what an earlier group or pack has left."""
+    """Zero the padding antennas and draws of a pack's vector k, where an earlier group may have left values."""
     first_to_clear = num_antennas if draws == pack.shape[3] else 0
     for antenna in range(first_to_clear, padded(num_antennas, width_of(pack))):
         for draw in range(draws if antenna < num_antennas else np.uintp(0), np.uintp(pack.shape[3])):
@@ -66,7 +70,7 @@ def _clear_rest(pack: Array, k: int, num_antennas: int, draws: np.uintp) -> None
 
 @inner
 def put_channels(signal: Signal, bs: Array, first: int, pack: Array) -> None:
-    """Write G at those BSs into the pack: for each subcarrier in turn, one vector per UE."""
+    """Write the effective channels G at the BSs `bs` into a pack: for each subcarrier, one vector per UE."""
     H, scale = signal.H, signal.scale
     _, num_ues, M, num_subcarriers, num_draws = H.shape
     start, draws = np.uintp(first), draws_in(pack, first, num_draws)
@@ -84,7 +88,7 @@ def put_channels(signal: Signal, bs: Array, first: int, pack: Array) -> None:
 
 @inner
 def put(V: Array, rows: Array, s: int, first: int, pack: Array, k: int) -> None:
-    """Join those rows of V (row, antenna, subcarrier, draw) on subcarrier s into the pack's vector k."""
+    """Concatenate the given rows of V (row, antenna, subcarrier, draw) on subcarrier s into the pack's vector k."""
     M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[3])
     for place, row in enumerate(rows):
         for m in range(M):
@@ -96,7 +100,7 @@ def put(V: Array, rows: Array, s: int, first: int, pack: Array, k: int) -> None:
 
 @inner
 def get(pack: Array, k: int, V: Array, rows: Array, s: int, first: int) -> None:
-    """Copy the pack's vector k back into V, as the reverse of `put`."""
+    """Copy the pack's vector k into the given rows of V (row, antenna, subcarrier, draw), on subcarrier s."""
     M, start, draws = V.shape[1], np.uintp(first), draws_in(pack, first, V.shape[3])
     for place, row in enumerate(rows):
         for m in range(M):

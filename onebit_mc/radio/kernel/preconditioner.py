@@ -1,9 +1,9 @@
-"""P, the part of C = law(X) that is quick to invert: a few terms of the law's series, and a diagonal.
+"""The preconditioner P for conjugate gradients: a low-rank plus diagonal approximation of C = law(X).
 
-Every term of the series is positive semidefinite, and so C - P is. The first is G G^H. The second,
-c (Re³ x + j Im³ x) = c (3 x² conj(x) + conj(x)³) / 4, splits into products of three of G's vectors. It halves the steps
-of an iteration, but has about 2K³/3 vectors, so it is taken only for few UEs or many antennas, and
-for one kind of ADC.
+P holds a diagonal and the first terms of the power series of the correlation function law(x). Every term of the series
+is positive semidefinite, and so C - P is too. The first term is G G^H. The second, c (Re³ x + j Im³ x) = c (3 x²
+conj(x) + conj(x)³) / 4, splits into products of three of G's vectors. It halves the number of steps, but has about
+2K³/3 vectors. So it is included only for few UEs or many antennas, and only if all ADCs are of one kind.
 """
 
 import math
@@ -19,23 +19,23 @@ from onebit_mc.radio.kernel.tiles import ROWS, across, add_column_products, add_
 from onebit_mc.radio.kernel.vectors import joined, scaled, split, zero_vectors
 from onebit_mc.units import Array
 
-SAFE_SHARE = 0.99  # of the cubic term, so that an error in its coefficient leaves C - P semidefinite
-MIN_POWER = 1e-20  # of a UE that is not silent: its residuals would leave the range of single precision
-MAX_POWER = 1e5  # of a vector. Woodbury's identity loses that factor, and single precision has no more to spare
+CUBIC_TERM_FRACTION = 0.99  # P takes only this much, so that an error in the coefficient leaves C - P semidefinite
+MIN_POWER = 1e-20  # the residuals of an active UE with less power would leave the range of single precision
+MAX_POWER = 1e5  # Woodbury's identity loses a vector's power as a factor in accuracy; single precision allows no more
 
 
 class Preconditioner(NamedTuple):
-    """P = diag(floor) + Σ b b^H, with floor = law(1) - law(1 - noise)."""
+    """The preconditioner P = diag(floor) + Σ b b^H, with floor = law(1) - law(1 - noise)."""
 
     root: Array  # floor^(-1/2), (antenna,)
-    vectors: Array  # each b times that root, split, in single precision, with zeros up to a multiple of ROWS
-    inverse: Array  # of the identity plus their Gram matrix
+    vectors: Array  # each b times `root`, as (vector, part, antenna) in single precision, padded to a multiple of ROWS
+    inverse: Array  # the inverse of the identity plus the Gram matrix of `vectors`
     is_sound: bool  # whether single precision is enough
 
 
 @inner
 def preconditioner(ratio: Curve, distortion: Array, G: Array, noise: Array, like: Array) -> Preconditioner:
-    """For G (ue, antenna), in the precision of `like`."""
+    """Build the preconditioner for the effective channels G (ue, antenna), in the precision of `like`."""
     K, N = G.shape
     is_mixed = len(ratio.polynomial) > 1
     kinds = ratio.kind_of.reshape(-1)
@@ -59,7 +59,7 @@ def preconditioner(ratio: Curve, distortion: Array, G: Array, noise: Array, like
             vectors[k, 0, antenna] = root[antenna] * G[k, antenna].real
             vectors[k, 1, antenna] = root[antenna] * G[k, antenna].imag
     if cubic_pays:
-        _write_cubic_vectors(SAFE_SHARE * cubic_coefficient, vectors[:K], split(G, like), vectors[K:])
+        _write_cubic_vectors(CUBIC_TERM_FRACTION * cubic_coefficient, vectors[:K], split(G, like), vectors[K:])
 
     gram = _inner_products(vectors, vectors)
     is_sound = True
@@ -73,7 +73,10 @@ def preconditioner(ratio: Curve, distortion: Array, G: Array, noise: Array, like
 
 @inner
 def _write_cubic_vectors(coefficient: float, rooted: Array, G: Array, out: Array) -> None:
-    """g_a g_b conj(g_c) and conj(g_a g_b g_c), each product once, weighted by the number of its orders."""
+    """Write the vectors whose outer products sum to the correlation function's cubic term into `out`.
+
+    They are g_a g_b conj(g_c) and conj(g_a g_b g_c). Each product appears once, weighted by its number of permutations.
+    """
     count = 0
     for a in range(len(G)):
         for b in range(a + 1):
@@ -89,7 +92,7 @@ def _write_cubic_vectors(coefficient: float, rooted: Array, G: Array, out: Array
 
 @inner
 def _write_product(weight: float, a: Array, b: Array, c: Array, sign: float, out: Array) -> None:
-    """weight · a b conj(c), entry by entry. With sign = -1, a and b are conjugated too."""
+    """Write weight · a b conj(c) into `out`, entry by entry. With sign = -1, a and b are conjugated too."""
     for i in range(a.shape[1]):
         real = weight * (a[0, i] * b[0, i] - a[1, i] * b[1, i])
         imag = weight * sign * (a[0, i] * b[1, i] + a[1, i] * b[0, i])
@@ -99,7 +102,7 @@ def _write_product(weight: float, a: Array, b: Array, c: Array, sign: float, out
 
 @inner
 def _inner_products(B: Array, V: Array) -> Array:
-    """v_k^H b_m as (k, m), from split vectors."""
+    """Return the inner products v_k^H b_m as (k, m), for vectors stored as (vector, part, antenna)."""
     out = zero_vectors(len(V), len(B), B)
     for first in range(0, len(B), ROWS):
         for k in range(len(V)):
@@ -115,7 +118,7 @@ def _inner_products(B: Array, V: Array) -> Array:
 
 @inner
 def _add_combinations(B: Array, amounts: Array, out: Array) -> None:
-    """out_k += Σ_m conj(amount_km) b_m, all split."""
+    """Add Σ_m conj(amount_km) b_m to each vector out_k. All arrays are (vector, part, entry)."""
     for first in range(0, len(B), ROWS):
         for k in range(len(out)):
             real, imag = down(amounts, k, first)
@@ -126,7 +129,7 @@ def _add_combinations(B: Array, amounts: Array, out: Array) -> None:
 
 @inner
 def solve(P: Preconditioner, R: Array) -> Array:
-    """P⁻¹ r for each vector, by Woodbury's identity."""
+    """Return P⁻¹ r for the preconditioner P and each vector r of R, by Woodbury's identity."""
     Z = split(scaled(P.root, R), P.vectors)
     amounts = np.dot(_inner_products(P.vectors, Z), P.inverse)
     _add_combinations(P.vectors, split(-amounts, P.vectors), Z)
@@ -135,7 +138,10 @@ def solve(P: Preconditioner, R: Array) -> Array:
 
 @inner
 def solve_for_channels(P: Preconditioner, num_ues: int) -> Array:
-    """P⁻¹ g for each UE. As these are P's own first vectors, the identity needs no difference, which could cancel."""
+    """Return P⁻¹ g for the preconditioner P and each UE's effective channel g.
+
+    The channels are P's own first vectors, so Woodbury's identity needs no subtraction, which could lose digits.
+    """
     Z = zero_vectors(num_ues, len(P.root), P.vectors)
     _add_combinations(P.vectors, split(P.inverse[:num_ues], P.vectors), Z)
     return scaled(P.root, joined(Z, len(P.root)))

@@ -1,4 +1,4 @@
-"""The steps before and after the combiners. As NumPy calls they would cost a third of a small evaluation."""
+"""Gain control and SINDRs for the paper's fast path. As NumPy calls they would cost a third of a small evaluation."""
 
 import math
 
@@ -12,7 +12,12 @@ HEADROOM = 1 + 1e-14  # keeps rounded correlations below 1; it acts only above 1
 
 
 def unit_power(H: Array, power_mw: Array, noise_mw: Array) -> tuple[Array, Array, Array]:
-    """From H (ue, antenna): G in that shape, and each antenna's received power and the noise's share of it."""
+    """Apply gain control to a channel H (ue, antenna), so that each antenna receives unit power.
+
+    Returns:
+        The effective channels G (ue, antenna), each antenna's received power in mW, and the fraction of it that is
+        noise.
+    """
     K, N = H.shape
     signal_mw = np.zeros(N)
     for k in range(K):
@@ -36,9 +41,14 @@ def unit_power(H: Array, power_mw: Array, noise_mw: Array) -> tuple[Array, Array
 
 
 def combined(G: Array, W: Array, DW: Array) -> tuple[Array, Array, Array, Array]:
-    """From three arrays (ue, antenna): `leaks`, `wanted`, `unwanted` and `sindr`, as `PaperEvaluation` has them.
+    """Compute the SINDRs of combiners W, from the effective channels G and the product D W, all (ue, antenna).
 
-    The unwanted power is summed term by term, so that nothing cancels however high the SNR.
+    D is the covariance of noise and distortion. The unwanted power is summed term by term, so that nothing cancels
+    however high the SNR.
+
+    Returns:
+        The interference gains w_k^H g_l (k, l) with a zero diagonal; and for each UE the wanted gain w_k^H g_k, the
+        power of interference, noise and distortion, and the SINDR.
     """
     K = len(G)
     leaks = np.dot(np.conj(W), G.T)
@@ -48,7 +58,7 @@ def combined(G: Array, W: Array, DW: Array) -> tuple[Array, Array, Array, Array]
         leaks[k, k] = 0
         for leak in leaks[k]:
             unwanted[k] += leak.real**2 + leak.imag**2
-        if unwanted[k] == 0:  # a silent UE has SINDR 0, not 0/0
+        if unwanted[k] == 0:  # an inactive UE has SINDR 0, not 0/0
             unwanted[k] = 1
         sindr[k] = (wanted[k].real ** 2 + wanted[k].imag ** 2) / unwanted[k]
     return leaks, wanted, unwanted, sindr

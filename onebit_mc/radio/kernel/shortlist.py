@@ -1,13 +1,14 @@
-"""Near-ML detection in a narrow band: a Gaussian posterior proposes candidates, and the true likelihood decides.
+"""Narrowband near-ML detection: a Gaussian posterior proposes candidates, and the true likelihood decides.
 
 1. Expectation propagation replaces each quantised output by a Gaussian factor. The symbols are treated as Gaussian
    here. That makes the posterior log-concave, so the iteration is stable at any SNR.
 2. A beam search (the K-best algorithm) finds the symbol vectors that are most likely under those factors. The beam is
-   wider where many candidates look alike until the last steps, as with more UEs than antennas.
+   wider where many candidates are about equally likely until the last steps, as with more UEs than antennas.
 3. The true likelihood picks the best candidate. `soft_list` turns the same search into probabilities.
 
-Arrays are as in `radio/symbols/likelihood.py`: P real symbols, Q quantised outputs, and noise of unit variance.
-The constants trade time against errors, which the benchmarks `detectors` and `detector_quality` measure.
+Arrays are as in `radio/symbols/likelihood.py`: P real symbols, Q quantised outputs, and noise of unit variance. A
+Gaussian factor is exp(pull · z - precision · z² / 2), so its pull is its precision times its mean. The constants trade
+time against errors, which the benchmarks `detectors` and `detector_quality` measure.
 """
 
 import math
@@ -20,17 +21,17 @@ from onebit_mc.radio.kernel.options import inner
 from onebit_mc.radio.kernel.soft_list import PRIOR_PRECISION, add_dropped_branches, combine_probabilities
 from onebit_mc.units import Array
 
-LEAST_ROUNDS = 4
-ROUNDS_PER_DOUBLING = 1.5  # of the outputs per symbol. More narrow the posterior, and a round goes only so far
+MIN_ROUNDS = 4  # rounds of expectation propagation
+ROUNDS_PER_DOUBLING = 1.5  # each doubling of the outputs per symbol narrows the posterior, which takes more rounds
 DAMPING = 0.7
-MOST_TRIED = 32  # candidates, by the true likelihood
-LEAST_WIDTH = 32  # of the beam
-SPARE = 10  # the beam's width over the number of candidates that look alike
-MOST_WORK = 2**22  # the widest beam times P²
-MARGIN = 12  # in log-likelihood. A candidate that seems so much worse than the first is not tried
-HALVINGS = 50  # after which costs count as equal
-LEAST_PRODUCT = 1e-8  # of masses, before its logarithm is taken
-LEAST_VARIANCE = 1e-15  # rounding may leave less
+MAX_SCORED = 32  # the most candidates that are scored by the true likelihood
+MIN_BEAM_WIDTH = 32  # the narrowest beam
+BEAM_SAFETY_FACTOR = 10  # the beam's width divided by the number of about equally likely candidates
+MAX_BEAM_WORK = 2**22  # the widest beam times P²
+MARGIN = 12  # a candidate whose Gaussian log-likelihood is this far below the best one's is not scored
+MAX_BISECTIONS = 50  # costs that this many bisection steps do not separate count as equal
+MIN_PRODUCT = 1e-8  # a running product of probabilities is turned into a logarithm when it falls to this
+MIN_VARIANCE = 1e-15  # a lower limit, since rounding can make a variance zero or negative
 
 
 def detect(
@@ -43,9 +44,10 @@ def detect(
     found: Array,
     weights: Array,
 ) -> None:
-    """Write the decisions into `found`, (symbol, P). `A_T` is the transpose of A.
+    """Detect the real symbols by near-ML search, and write the decisions into `found`, (symbol, P).
 
-    Unless `weights` (symbol, P, level) is empty, each level's unnormalised posterior probability is added to it.
+    `A_T` is the transpose of the real channel matrix A. Unless `weights` (symbol, P, level) is empty, each level's
+    unnormalised posterior probability is added to it.
     """
     num_reals, is_soft = len(A_T), len(weights) > 0
     for symbol in range(len(found)):
@@ -55,7 +57,7 @@ def detect(
         log_scales = np.zeros(num_reals + 1)
         candidates, costs = _beam_search(mean, covariance, levels, dropped, log_scales)
 
-        scores = np.zeros((costs[:MOST_TRIED] < costs[0] + MARGIN).sum())
+        scores = np.zeros((costs[:MAX_SCORED] < costs[0] + MARGIN).sum())
         best = 0
         if len(scores) > 1:
             for place in range(len(scores)):
@@ -73,22 +75,22 @@ def detect(
 def _gaussian_posterior(
     A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array
 ) -> tuple[Array, Array]:
-    """Its mean (P,) and its covariance (P, P). Each output's factor is exp(pull · z - precision · z² / 2)."""
+    """Return the mean (P,) and covariance (P, P) of the symbols' posterior, by expectation propagation."""
     num_reals, num_outputs = A_T.shape
     precision, pull = np.zeros(num_outputs), np.zeros(num_outputs)
     mean, covariance = np.zeros(num_reals), np.zeros((num_reals, num_reals))
     for real in range(num_reals):
         covariance[real, real] = 1 / PRIOR_PRECISION
-    rounds = max(int(ROUNDS_PER_DOUBLING * math.log2(1 + num_outputs / num_reals)), LEAST_ROUNDS)
+    rounds = max(int(ROUNDS_PER_DOUBLING * math.log2(1 + num_outputs / num_reals)), MIN_ROUNDS)
     for number in range(rounds if num_outputs else 1):
         z_mean, z_variance = mean @ A_T, _input_variances(A_T, covariance)
         damping = DAMPING if number else 1.0
         for output in range(num_outputs):
-            # The cavity is what all else says about this output's z.
-            others_share = max(1 - z_variance[output] * precision[output], 1e-9)
-            cavity_variance = z_variance[output] / others_share
-            cavity_mean = (z_mean[output] - z_variance[output] * pull[output]) / others_share
-            new_precision, new_pull = _factor(lower[output], upper[output], cavity_mean, cavity_variance)
+            # The cavity distribution is the posterior of this output's input z without the output's own factor.
+            others_fraction = max(1 - z_variance[output] * precision[output], 1e-9)
+            cavity_variance = z_variance[output] / others_fraction
+            cavity_mean = (z_mean[output] - z_variance[output] * pull[output]) / others_fraction
+            new_precision, new_pull = _matched_factor(lower[output], upper[output], cavity_mean, cavity_variance)
             precision[output] += damping * (new_precision - precision[output])
             pull[output] += damping * (new_pull - pull[output])
 
@@ -105,8 +107,11 @@ def _gaussian_posterior(
 
 
 @inner
-def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[float, float]:
-    """Return the precision and the pull of the Gaussian factor that changes z as its quantiser interval does."""
+def _matched_factor(lower: float, upper: float, mean: float, variance: float) -> tuple[float, float]:
+    """Return the precision and pull of the Gaussian factor that replaces one quantised output (moment matching).
+
+    `mean` and `variance` are those of the cavity distribution of the quantiser's noiseless input.
+    """
     rms = math.sqrt(variance + 1)
     shift, shrinkage = truncated_moments((lower - mean) / rms, (upper - mean) / rms)
     left = 1 + (1 - shrinkage) * variance
@@ -117,23 +122,23 @@ def _factor(lower: float, upper: float, mean: float, variance: float) -> tuple[f
 def _beam_search(
     mean: Array, covariance: Array, levels: Array, dropped: Array, log_scales: Array
 ) -> tuple[Array, Array]:
-    """Return the candidates (beam, P), the best first, and minus their log-likelihoods up to a constant.
+    """Return the K-best candidates (beam, P), the best first, and their negative log-likelihoods up to a constant.
 
-    Each step gives one symbol every level, and conditions the others on that. So a candidate holds the levels of its
-    decided symbols, and the means of its open ones. Costs leave out the Gaussian prior, as all levels are equally
-    likely. Unless `dropped` is empty, it and `log_scales` are filled as `soft_list` describes.
+    Each step tries every level of one symbol, and conditions the other symbols on that level. So a candidate holds the
+    levels of its decided symbols, and the means of the undecided ones. Costs leave out the Gaussian prior, as all
+    levels are equally likely. Unless `dropped` is empty, it and `log_scales` are filled as `soft_list` describes.
     """
     num_reals = len(mean)
     order, variances, gains, left_variances = _surest_first(covariance)
-    width = _width(variances, levels)
+    width = _beam_width(variances, levels)
     candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
     for step, decided in enumerate(order):
         grown = new_buffer(len(costs) * len(levels))
         for child in range(len(grown)):
             level, parent = levels[child % len(levels)], child // len(levels)
-            surprise = level - candidates[parent, decided]
-            grown[child] = costs[parent] + (surprise**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
-        kept = _least(grown, width)
+            deviation = level - candidates[parent, decided]
+            grown[child] = costs[parent] + (deviation**2 / variances[step] - PRIOR_PRECISION * level**2) / 2
+        kept = _indices_of_smallest(grown, width)
         if len(dropped):
             log_scales[-1] -= math.log(2 * variances[step]) / 2 + math.log(len(levels))
             branches = candidates, grown, kept, decided, gains[step], left_variances[step]
@@ -142,9 +147,9 @@ def _beam_search(
         children = new_buffer((len(kept), num_reals))
         for place, child in enumerate(kept):
             level, parent = levels[child % len(levels)], child // len(levels)
-            surprise = level - candidates[parent, decided]
+            deviation = level - candidates[parent, decided]
             for real in range(num_reals):
-                children[place, real] = candidates[parent, real] + surprise * gains[step, real]
+                children[place, real] = candidates[parent, real] + deviation * gains[step, real]
         candidates, costs = children, grown[kept]
     ranking = np.argsort(costs)
     return candidates[ranking], costs[ranking]
@@ -152,11 +157,11 @@ def _beam_search(
 
 @inner
 def _surest_first(covariance: Array) -> tuple[Array, Array, Array, Array]:
-    """Order the symbols so that each step decides the one with the least variance. The covariance is overwritten.
+    """Order the symbols so that each step decides the one with the smallest variance, overwriting `covariance`.
 
     Returns:
-        For each step: the symbol to decide; its variance given the earlier ones; how all means follow it, (P, P); and
-        the variances that are left afterwards, (P, P), which are 0 for the decided symbols.
+        For each step: the symbol to decide; its variance given the earlier symbols; the gains with which all means
+        follow it, (P, P); and the remaining variances, (P, P), which are 0 for the decided symbols.
     """
     num_reals = len(covariance)
     order = np.zeros(num_reals, np.intp)
@@ -169,7 +174,7 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array, Array]:
             if is_open[real] and (surest < 0 or covariance[real, real] < covariance[surest, surest]):
                 surest = real
         is_open[surest] = False
-        order[step], variances[step] = surest, max(covariance[surest, surest], LEAST_VARIANCE)
+        order[step], variances[step] = surest, max(covariance[surest, surest], MIN_VARIANCE)
         for real in range(num_reals):
             gains[step, real] = covariance[surest, real] / variances[step] if is_open[real] else 0.0
         gains[step, surest] = 1
@@ -177,17 +182,17 @@ def _surest_first(covariance: Array) -> tuple[Array, Array, Array, Array]:
             explained = covariance[row, surest]
             for column in range(num_reals):
                 covariance[row, column] -= explained * gains[step, column]
-            left_variances[step, row] = max(covariance[row, row], LEAST_VARIANCE) if is_open[row] else 0.0
+            left_variances[step, row] = max(covariance[row, row], MIN_VARIANCE) if is_open[row] else 0.0
     return order, variances, gains, left_variances
 
 
 @inner
-def _width(variances: Array, levels: Array) -> int:
-    """Enough for the candidates that look alike at one step, and that later steps tell apart.
+def _beam_width(variances: Array, levels: Array) -> int:
+    """Return a beam width that holds the candidates that one step cannot tell apart, but later steps can.
 
-    A Gaussian's typical values span √(2πe · variance). Each step multiplies the candidates that look alike by the
-    levels in that span, which may be fewer than one. Where their number falls by some factor, the beam must have held
-    that many.
+    A Gaussian's typical values span √(2πe · variance). Each step multiplies the number of about equally likely
+    candidates by the number of levels in that span, which may be below one. If the number of candidates later falls by
+    some factor, the beam must have been at least that wide.
     """
     alike = most = needed = 1.0
     for variance in variances:
@@ -195,37 +200,43 @@ def _width(variances: Array, levels: Array) -> int:
         alike = max(alike * plausible_levels, 1.0)
         most = max(most, alike)
         needed = max(needed, most / alike)
-    return int(max(min(SPARE * needed, MOST_WORK / len(variances) ** 2), LEAST_WIDTH))
+    return int(max(min(BEAM_SAFETY_FACTOR * needed, MAX_BEAM_WORK / len(variances) ** 2), MIN_BEAM_WIDTH))
 
 
 @inner
-def _least(costs: Array, count: int) -> Array:
-    """The indices of up to `count` of them, in no order. Counting is vectorised, so bisection beats sorting."""
+def _indices_of_smallest(costs: Array, count: int) -> Array:
+    """Return the indices of the `count` smallest costs, in no particular order, or all if there are fewer.
+
+    Counting is vectorised, so bisection on a threshold is faster than sorting.
+    """
     if len(costs) <= count:
         return np.arange(len(costs))
     low, high = costs.min(), costs.max()
-    for _ in range(HALVINGS):
+    for _ in range(MAX_BISECTIONS):
         limit, num_below = (low + high) / 2, 0
         for index in range(len(costs)):
             num_below += costs[index] < limit
         if num_below == count:
             return np.flatnonzero(costs < limit)
         low, high = (limit, high) if num_below < count else (low, limit)
-    return np.argsort(costs)[:count]  # no limit parts equal costs
+    return np.argsort(costs)[:count]  # no threshold can separate equal costs
 
 
 @inner
 def _log_likelihood(
     x: Array, to_beat: float, A_T: Array, lower: Array, upper: Array, ideal_precision: Array, ideal_pull: Array
 ) -> float:
-    """Up to a constant. Each cell only lowers it, so the sum stops once it is beaten."""
+    """Return the true log-likelihood of the symbol vector x, up to a constant.
+
+    Each output can only lower the sum, so the summation stops early once it is below `to_beat`.
+    """
     total = x @ ideal_pull - x @ (ideal_precision @ x) / 2
     z = x @ A_T
-    product = 1.0  # of the masses that are not yet in the total. It saves most logarithms
+    product = 1.0  # multiplying the probabilities that are not yet in the total saves most logarithms
     for output in range(len(z)):
         low, high = lower[output] - z[output], upper[output] - z[output]
         mass = interval_mass(low, high)
-        if product * mass > LEAST_PRODUCT:
+        if product * mass > MIN_PRODUCT:
             product *= mass
         else:
             total += math.log(product) + log_mass(low, high)
@@ -237,7 +248,7 @@ def _log_likelihood(
 
 @inner
 def _input_variances(A_T: Array, covariance: Array) -> Array:
-    """The diagonal of A covariance Aᵀ, (Q,)."""
+    """Return the variances (Q,) of the quantisers' noiseless inputs, the diagonal of A · covariance · Aᵀ."""
     variances = np.zeros(A_T.shape[1])
     spread = covariance @ A_T
     for real in range(len(spread)):
@@ -248,7 +259,7 @@ def _input_variances(A_T: Array, covariance: Array) -> Array:
 
 @inner
 def _invert(matrix: Array) -> None:
-    """In place, by Gauss and Jordan. It is positive definite, and so needs no pivoting."""
+    """Invert a positive definite matrix in place, by Gauss-Jordan elimination without pivoting."""
     for pivot in range(len(matrix)):
         pivot_row = matrix[pivot].copy()
         pivot_row[pivot] = 1

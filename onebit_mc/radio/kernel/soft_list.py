@@ -5,8 +5,9 @@ every branch that the search drops is counted too. Under the Gaussian posterior,
 its undecided symbols have known means and variances. The dropped branches and the final candidates together cover each
 symbol vector exactly once. The true likelihood then corrects the probabilities of the best candidates.
 
-Probabilities span too many decades for plain numbers. So step s has dropped `dropped[s]`, of shape (P, level), times
-exp(`log_scales[s]`), and a complete candidate has the probability exp(`log_scales[-1]` - cost).
+The probabilities span too many decades for floating point, so they are scaled. The branches dropped at step s have the
+probabilities `dropped[s]` · exp(`log_scales[s]`), of shape (P, level). A complete candidate has the probability
+exp(`log_scales[-1]` - cost).
 """
 
 import math
@@ -16,8 +17,8 @@ import numpy as np
 from onebit_mc.radio.kernel.options import inner
 from onebit_mc.units import Array
 
-PRIOR_PRECISION = 2.0  # of a real symbol, whose mean power is 1/2
-NEGLIGIBLE = 30.0  # a branch whose cost is so far above the best one's is not counted
+PRIOR_PRECISION = 2.0  # the inverse variance of a real symbol, whose mean power is 1/2
+NEGLIGIBLE = 30.0  # a branch whose cost is this far above the best one's is not counted
 
 
 @inner
@@ -31,14 +32,15 @@ def add_dropped_branches(
     levels: Array,
     dropped: Array,
 ) -> float:
-    """Add one step's dropped branches to `dropped` (P, level), as exp(least cost - cost), and return the least cost.
+    """Add the probabilities of the branches that one beam-search step drops to `dropped`; return the lowest cost.
 
-    The values of each undecided symbol in those branches are approximated by one Gaussian.
+    `dropped` is (P, level), and each branch adds exp(lowest cost - cost). The values of each undecided symbol in those
+    branches are approximated by one Gaussian.
 
     Args:
         parents: The beam before this step, with the levels of decided symbols and the means of the others, (beam, P).
-        costs: One for each parent and each level of the symbol `decided`, (beam · level,).
-        kept: The indices of those that stay in the beam.
+        costs: The cost of each parent with each level of the symbol `decided`, (beam · level,).
+        kept: The indices of the branches that stay in the beam.
         gains: How far each mean moves per unit by which the decided symbol differs from its mean, (P,).
         left_variances: The variances after this step, which are 0 for decided symbols, (P,).
     """
@@ -52,9 +54,9 @@ def add_dropped_branches(
         for index in range(len(levels)):
             child = parent * len(levels) + index
             if is_dropped[child]:
-                weight, surprise = math.exp(least - costs[child]), levels[index] - parents[parent, decided]
+                weight, deviation = math.exp(least - costs[child]), levels[index] - parents[parent, decided]
                 dropped[decided, index] += weight
-                mass, first, second = mass + weight, first + weight * surprise, second + weight * surprise**2
+                mass, first, second = mass + weight, first + weight * deviation, second + weight * deviation**2
         if not mass:
             continue
         total += mass
@@ -75,7 +77,10 @@ def add_dropped_branches(
 
 @inner
 def _spread_over_levels(total: float, mean: float, variance: float, levels: Array, weights: Array) -> None:
-    """Fill `weights` from a Gaussian posterior, with a uniform prior on the levels in place of the Gaussian prior."""
+    """Distribute the probability `total` over a symbol's levels by a Gaussian posterior, into `weights`.
+
+    The posterior's Gaussian prior is replaced by a uniform prior on the levels.
+    """
     least, norm = np.inf, 0.0
     for index, level in enumerate(levels):
         weights[index] = ((level - mean) ** 2 / variance - PRIOR_PRECISION * level**2) / 2
@@ -93,9 +98,9 @@ def combine_probabilities(
 ) -> None:
     """Add the probabilities of the candidates and of the dropped branches to `weights`, (P, level).
 
-    `scores` holds the true log-likelihoods of the first candidates. All else has only Gaussian probabilities. Those are
-    multiplied by the ratio of true to Gaussian probability in the worse half of the scored candidates, which
-    resembles the unscored rest more than the best candidates do.
+    `scores` holds the true log-likelihoods of the first candidates. The other candidates and the dropped branches have
+    only Gaussian probabilities. These are multiplied by the ratio of true to Gaussian probability in the worse half of
+    the scored candidates, because that half resembles them more than the best candidates do.
     """
     worse = len(scores) // 2
     true_peak, true_sum, gaussian_sum = scores[worse:].max(), 0.0, 0.0

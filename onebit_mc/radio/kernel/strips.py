@@ -32,13 +32,13 @@ def width_of(vectors: Array) -> int:
 
 @inner
 def tiles_in_strip(top: int, vectors: Array) -> int:
-    """Up to the last one that holds the diagonal."""
+    """Return the number of tiles in the strip at row `top`, up to the last tile that touches the diagonal."""
     return (top + ROWS - 1) // width_of(vectors) + 1
 
 
 @inner
 def correlate(A: Array, B: Array, first: int, last: int, top: int, strip: Array) -> None:
-    """strip = Σ a_k b_k^H over the vectors first ≤ k < last."""
+    """Write the rows from `top` on of Σ a_k b_k^H into `strip`, summing over the vectors first ≤ k < last."""
     width = width_of(B)
     for tile in range(len(strip)):
         real, imag = zeros(strip)
@@ -52,7 +52,7 @@ def correlate(A: Array, B: Array, first: int, last: int, top: int, strip: Array)
 
 @inner
 def keep_below_diagonal(top: int, width: int, strip: Array, masks: Array) -> None:
-    """`masks` has ones below the diagonal, for each way in which that may cross a tile."""
+    """Set a strip's entries on and above the diagonal to zero, using the masks from `diagonal_masks`."""
     first, place = divmod(top, width)
     for tile in range(first, len(strip)):
         real, imag = load(strip, tile)
@@ -62,7 +62,7 @@ def keep_below_diagonal(top: int, width: int, strip: Array, masks: Array) -> Non
 
 @inner
 def scale_parts(strip: Array, factors: Array) -> None:
-    """Multiply real parts by real parts and imaginary by imaginary, in place."""
+    """Multiply a strip in place by `factors`, real parts by real parts and imaginary parts by imaginary parts."""
     for tile in range(len(strip)):
         real, imag = load(strip, tile)
         real_factor, imag_factor = load(factors, tile)
@@ -71,7 +71,7 @@ def scale_parts(strip: Array, factors: Array) -> None:
 
 @inner
 def add_column_sums(strip: Array, top: int, V: Array, k: int, out: Array) -> None:
-    """out_k += M^H v_k, where M is the strip alone."""
+    """Add M^H v_k to vector k of `out`, where the matrix M is zero outside the strip."""
     width = width_of(V)
     v_real, v_imag = down(V, k, top)
     for tile in range(len(strip)):
@@ -81,7 +81,7 @@ def add_column_sums(strip: Array, top: int, V: Array, k: int, out: Array) -> Non
 
 @inner
 def add_products(strip: Array, top: int, V: Array, out: Array) -> None:
-    """out_k += M v_k for each vector, where M is the strip and its mirror image above the diagonal."""
+    """Add M v_k to out_k for each vector, where the Hermitian matrix M is the strip and its mirror image."""
     width = width_of(V)
     for k in range(len(V)):
         mirror_real, mirror_imag = down(V, k, top)
@@ -97,7 +97,7 @@ def add_products(strip: Array, top: int, V: Array, out: Array) -> None:
 
 @inner
 def add_forms(strip: Array, top: int, V: Array, out: Array) -> None:
-    """out_k += v_k^H M v_k for each vector, with M as above. The mirror image adds as much as the strip."""
+    """Add v_k^H M v_k to out[k] for each vector, where the Hermitian matrix M is the strip and its mirror image."""
     width = width_of(V)
     for k in range(len(V)):
         row_real, row_imag = zeros(strip)

@@ -1,14 +1,15 @@
-"""A tile: a real matrix of ROWS rows, each of which is one of the CPU's vectors. It has +, - and *, entry by entry.
+"""The tile type: a real matrix of ROWS rows, each of which is one SIMD vector of the CPU, with elementwise +, -, *.
 
-This module teaches Numba that type, in LLVM's instructions, which LLVM turns into those of any CPU. Left to vectorise
-plain loops, it spends most of the time on the ragged ends of a triangle's rows.
+This module adds that type to Numba, in LLVM instructions, which LLVM translates for any CPU. If LLVM vectorises plain
+loops by itself, most of the run time goes into the uneven ends of a triangular matrix's rows.
 
 Complex numbers are a pair of tiles, the real and the imaginary part. In memory they are one of two kinds of array:
 `vectors` is (vector, part, antenna), and `tiles` is (tile, part, row · lane). Only the checked build tests indices.
 
-A tile's lanes are neighbouring columns of one matrix. Small matrices would leave most lanes empty, so `vectors` may
-have a last axis, (vector, part, antenna, draw), with one draw or one for each lane. With one for each, a tile is a
-single column of that many matrices. Only `down` and `add_row_sums` tell the difference, so the same loops serve both.
+A tile's lanes (the entries of a SIMD vector) are neighbouring columns of one matrix. Small matrices would leave most
+lanes empty, so `vectors` may have a last axis, (vector, part, antenna, draw), with one draw or one draw per lane. With
+one draw per lane, a tile is a single column of that many matrices. Only `down` and `add_row_sums` depend on the layout,
+so the same loops serve both.
 """
 
 import functools
@@ -31,7 +32,7 @@ INDEX = ir.IntType(32)
 
 
 class Tile(types.Type):
-    """Numba's name for the type."""
+    """The Numba type of a tile, which is ROWS SIMD vectors of one floating-point type."""
 
     def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
@@ -42,12 +43,14 @@ class Tile(types.Type):
 
 @register_model(Tile)
 class _TileModel(models.PrimitiveModel):
+    """The representation of a tile in LLVM, as an array of ROWS vectors."""
+
     def __init__(self, manager: Any, tile: Tile) -> None:
         super().__init__(manager, tile, ir.ArrayType(tile.row, ROWS))
 
 
 class _Writer:
-    """Writes the instructions of one operation. A tile is handled as the list of its rows."""
+    """A writer of the LLVM instructions of one tile operation. It handles a tile as the list of its rows."""
 
     def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
         self.context = context
@@ -57,16 +60,18 @@ class _Writer:
         self.tile = Tile(signature.args[0].dtype)
 
     def rows(self, position: int) -> list[ir.Value]:
-        """The argument at that position. A number stands for a tile that is full of it."""
+        """Return the rows of the tile argument at `position`. A scalar argument is broadcast to a whole tile."""
         kind, value = self.types[position], self.arguments[position]
         if isinstance(kind, Tile):
             return [self.builder.extract_value(value, row) for row in range(ROWS)]
         return [self.repeated(self.context.cast(self.builder, value, kind, self.tile.dtype))] * ROWS
 
     def packed(self, rows: list[ir.Value]) -> ir.Value:
+        """Return a list of LLVM values as one LLVM array, such as a tile from its rows."""
         return cgutils.pack_array(self.builder, rows)
 
     def repeated(self, number: ir.Value) -> ir.Value:
+        """Return a SIMD vector with `number` in every lane."""
         first = self.builder.insert_element(self.tile.row(ir.Undefined), number, INDEX(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(INDEX, self.tile.lanes)(None))
 
@@ -87,7 +92,7 @@ class _Writer:
         return cgutils.get_item_pointer(self.context, self.builder, self.types[0], array, index + first_draw)
 
     def _check_index(self, index: list[ir.Value], count: int) -> None:
-        """Check that `count` entries from that index on stay within one part of one vector or tile."""
+        """Write a check that `count` entries from `index` on stay within one part of one vector or tile."""
         builder = self.builder
         vector, part, entry = index
         num_vectors, num_parts, num_entries, *draw_axis = cgutils.unpack_tuple(builder, self.array().shape)
@@ -107,11 +112,11 @@ class _Writer:
             self.context.call_conv.return_user_exc(builder, IndexError, ("a vector access is out of bounds",))
 
     def array(self) -> Any:
-        """The first argument."""
+        """Return the operation's first argument as Numba's array structure."""
         return self.context.make_array(self.types[0])(self.context, self.builder, self.arguments[0])
 
     def by_layout(self, one_draw: Callable[[], Any], draw_per_lane: Callable[[], Any]) -> None:
-        """Write the instructions of both, under a test of what the lanes of the first argument hold."""
+        """Write the instructions for both layouts, and a test that picks one by the first argument's shape."""
         if self.types[0].ndim == 3:
             one_draw()
             return
@@ -123,17 +128,22 @@ class _Writer:
                 draw_per_lane()
 
     def pair(self, read_row: Callable[[int, int], ir.Value]) -> ir.Value:
-        """A pair of tiles, from `read_row(part, row)`."""
+        """Return the real and the imaginary tile whose rows `read_row(part, row)` gives."""
         return self.packed([self.packed([read_row(part, row) for row in range(ROWS)]) for part in range(2)])
 
     def load_row(self, address: ir.Value) -> ir.Value:
+        """Load one SIMD vector from an address that need not be aligned."""
         return self.builder.load(self.builder.bitcast(address, self.tile.row.as_pointer()), align=1)
 
     def store_row(self, row: ir.Value, address: ir.Value) -> None:
+        """Store one SIMD vector at an address that need not be aligned."""
         self.builder.store(row, self.builder.bitcast(address, self.tile.row.as_pointer()), align=1)
 
     def sums_of_lanes(self, rows: list[ir.Value]) -> ir.Value:
-        """A vector with each row's sum. Neighbouring lanes are added, two rows at a time, until one is left of each."""
+        """Return a vector that holds the sum of each row.
+
+        Neighbouring lanes are added, two rows at a time, until one lane per row is left.
+        """
 
         def paired(a: ir.Value, b: ir.Value, length: int) -> ir.Value:
             even, odd = (ir.VectorType(INDEX, length)([*range(first, 2 * length, 2)]) for first in range(2))
@@ -148,17 +158,18 @@ class _Writer:
         return sums
 
     def add_to(self, address: ir.Value, vector: ir.Value) -> None:
+        """Add a SIMD vector to the numbers stored at `address`."""
         pointer = self.builder.bitcast(address, vector.type.as_pointer())
         self.builder.store(self.builder.fadd(self.builder.load(pointer, align=1), vector), pointer, align=1)
 
 
 def _operation(result: Any, arguments: tuple[Any, ...], write: Callable[[_Writer], Any]) -> tuple[Any, Any]:
-    """What Numba expects of an intrinsic: a signature, and a function that writes the instructions."""
+    """Return what Numba expects of an intrinsic: a signature, and a function that writes the instructions."""
     return result(*arguments), lambda *details: write(_Writer(*details))
 
 
 def _reading(arguments: tuple[Any, ...], read_row: Callable[[_Writer, int, int], ir.Value]) -> tuple[Any, Any]:
-    """An operation that gives a pair of tiles, from `read_row(writer, part, row)`."""
+    """Define an intrinsic that returns a real and an imaginary tile, with rows from `read_row(writer, part, row)`."""
 
     def write(writer: _Writer) -> ir.Value:
         return writer.pair(functools.partial(read_row, writer))
@@ -168,7 +179,7 @@ def _reading(arguments: tuple[Any, ...], read_row: Callable[[_Writer, int, int],
 
 @intrinsic
 def down(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
-    """A vector's ROWS entries from that antenna on, in every column of a tile."""
+    """Load ROWS entries of a vector, from `antenna` on, as a column that is repeated across a complex tile."""
     pair = types.UniTuple(Tile(vectors.dtype), 2)
 
     def write(writer: _Writer) -> ir.Value:
@@ -192,7 +203,7 @@ def down(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
 
 @intrinsic
 def across(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
-    """A vector's entries from that antenna on, as a row that is repeated ROWS times."""
+    """Load a vector's entries from `antenna` on, as a row that is repeated in all ROWS rows of a complex tile."""
 
     def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
         return writer.load_row(writer.address(part, 0))
@@ -202,7 +213,7 @@ def across(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
 
 @intrinsic
 def stacked(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
-    """The entries from that antenna on, of ROWS vectors from that one on."""
+    """Load a complex tile whose rows are ROWS consecutive vectors, starting at `vector` and at `antenna`."""
 
     def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
         return writer.load_row(writer.address(part, 0, further=row))
@@ -212,7 +223,7 @@ def stacked(_: Any, vectors: Any, vector: Any, antenna: Any) -> Any:
 
 @intrinsic
 def load(_: Any, tiles: Any, tile: Any) -> Any:
-    """Both parts of tiles[tile]."""
+    """Load the real and the imaginary part of tiles[tile]."""
 
     def read_row(writer: _Writer, part: int, row: int) -> ir.Value:
         return writer.load_row(writer.address(part, row * writer.tile.lanes))
@@ -222,7 +233,7 @@ def load(_: Any, tiles: Any, tile: Any) -> Any:
 
 @intrinsic
 def rows_at(_: Any, numbers: Any, starts: Any, offset: Any) -> Any:
-    """One tile from a flat array. Each row lies that far after its own entry of `starts`, a tuple."""
+    """Load a real tile from the flat array `numbers`, with row r starting at starts[r] + offset."""
 
     def write(writer: _Writer) -> ir.Value:
         builder = writer.builder
@@ -238,13 +249,13 @@ def rows_at(_: Any, numbers: Any, starts: Any, offset: Any) -> Any:
 
 @intrinsic
 def zeros(_: Any, like: Any) -> Any:
-    """A pair of tiles, in the precision of that array."""
+    """Return a real and an imaginary tile of zeros, in the precision of the array `like`."""
     return _reading((like,), lambda writer, part, row: writer.tile.row(None))
 
 
 @intrinsic
 def store(_: Any, tiles: Any, tile: Any, real: Any, imag: Any) -> Any:
-    """Write tiles[tile]."""
+    """Store a real and an imaginary tile in tiles[tile]."""
 
     def write(writer: _Writer) -> None:
         for part in range(2):
@@ -256,7 +267,7 @@ def store(_: Any, tiles: Any, tile: Any, real: Any, imag: Any) -> Any:
 
 @intrinsic
 def store_stacked(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any) -> Any:
-    """Write what `stacked` reads."""
+    """Store the rows of a complex tile in ROWS consecutive vectors, starting at `vector` and at `antenna`."""
 
     def write(writer: _Writer) -> None:
         for part in range(2):
@@ -270,7 +281,7 @@ def store_stacked(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, im
 def add_column_products(
     _: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any, v_real: Any, v_imag: Any
 ) -> Any:
-    """Add Σ conj(entry) · v over each lane's rows to a vector's entries from that antenna on."""
+    """Add the column sums of conj(tile) · v, a product of two complex tiles, to a vector from `antenna` on."""
 
     def write(writer: _Writer) -> None:
         builder = writer.builder
@@ -288,7 +299,7 @@ def add_column_products(
 
 @intrinsic
 def add_row_sums(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, imag: Any) -> Any:
-    """Add each row's sum over the columns to a vector's entries from that antenna on."""
+    """Add the row sums of a complex tile to a vector's ROWS entries from `antenna` on."""
 
     def write(writer: _Writer) -> None:
         def summed() -> None:
@@ -307,7 +318,7 @@ def add_row_sums(_: Any, vectors: Any, vector: Any, antenna: Any, real: Any, ima
 
 @intrinsic
 def total(_: Any, tile: Any) -> Any:
-    """The sum of all entries."""
+    """Return the sum of all entries of a real tile."""
 
     def write(writer: _Writer) -> ir.Value:
         sum_of_rows = functools.reduce(writer.builder.fadd, writer.rows(0))
@@ -318,7 +329,7 @@ def total(_: Any, tile: Any) -> Any:
 
 @intrinsic
 def lanes_above(_: Any, tile: Any, limit: Any) -> Any:
-    """An integer with one bit per entry, row by row from the lowest bit, which is set where that is above the limit."""
+    """Return a bit mask of the tile's entries that exceed `limit`, row by row from the lowest bit."""
 
     def write(writer: _Writer) -> ir.Value:
         builder, lanes, word = writer.builder, writer.tile.lanes, ir.IntType(64)
@@ -333,19 +344,19 @@ def lanes_above(_: Any, tile: Any, limit: Any) -> Any:
 
 @intrinsic
 def lanes_of(_: Any, like: Any) -> Any:
-    """Of a tile in that array's precision."""
+    """Return the number of lanes in a SIMD vector, in the precision of the array `like`."""
     lanes = Tile(like.dtype).lanes
     return types.intp(like), lambda context, *details: context.get_constant(types.intp, lanes)
 
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """Return the position of the lowest set bit of an integer."""
     return types.intp(bits), lambda context, builder, signature, values: builder.cttz(values[0], cgutils.true_bit)
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    """Let a tile, followed by a tile or a number, take that operator."""
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    """Define an elementwise operator between a tile and a tile or scalar, as one LLVM instruction per row."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -361,6 +372,6 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
         return (lambda left, right: apply(left, right)) if isinstance(left, Tile) else None
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")

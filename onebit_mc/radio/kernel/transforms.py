@@ -18,17 +18,17 @@ TO_BINS = -1.0
 
 
 class Strips(NamedTuple):
-    """Room for one strip of each bin or lag, and for transforming them."""
+    """Buffers for one matrix strip per FFT bin or time lag, and for transforming the strips."""
 
     bins: Bins
     tiles: Array  # strip after strip
-    length: int  # of each, in tiles
+    length: int  # the number of tiles in each strip
     work: Array  # two tiles for each bin
 
 
 @inner
 def empty_strips(bins: Bins, vectors: Array) -> Strips:
-    """Return room for the longest strips of matrices that fit these vectors."""
+    """Allocate one strip per FFT bin, long enough for matrices with as many columns as `vectors` has antennas."""
     size, length = len(bins.twiddles), vectors.shape[2] // width_of(vectors)
     return Strips(bins, empty_tiles(size * length, vectors), length, empty_tiles(2 * size, vectors))
 
@@ -41,7 +41,7 @@ def strip_at(strips: Strips, index: int, count: int) -> Array:
 
 @inner
 def clear_unused(strips: Strips, count: int) -> None:
-    """Prepare for writing the used bins: if there are others, set all strips to zero."""
+    """Set the first `count` tiles of every bin's strip to zero, unless all bins are used and will be overwritten."""
     if len(strips.bins.used) == len(strips.bins.twiddles):
         return
     real, imag = zeros(strips.tiles)
@@ -52,7 +52,7 @@ def clear_unused(strips: Strips, count: int) -> None:
 
 @inner
 def transform(strips: Strips, count: int, sign: float, factor: float) -> None:
-    """Replace the strips by their DFT times a factor, with Stockham's FFT.
+    """Replace the strips by their DFT over the bins or lags, times `factor`, using Stockham's FFT.
 
     After each stage, entry j · stride + k of `work` is bin j of the DFT of the entries k, k + stride, and so on.
     """

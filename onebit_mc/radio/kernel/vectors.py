@@ -1,4 +1,4 @@
-"""Small steps on complex vectors, which are the rows of arrays (vector, antenna)."""
+"""Allocation and basic operations for complex vectors, which are the rows of arrays (vector, antenna)."""
 
 import numpy as np
 
@@ -11,32 +11,36 @@ from onebit_mc.units import Array
 
 @inner
 def within(room: Array, count: int, length: int) -> Array:
-    """An array (count, part, length) that begins where a vector loads fastest."""
+    """Return a view (count, part, length) of the flat buffer `room`, aligned for fast SIMD loads."""
     start = (VECTOR_BYTES - np.intp(room.ctypes.data) % VECTOR_BYTES) // room.itemsize
     return room[start : start + count * 2 * length].reshape(count, 2, length)
 
 
 @inner
 def aligned(count: int, length: int, like: Array) -> Array:
-    """The same, fresh and in the precision of `like`."""
+    """Allocate an uninitialised array (count, part, length) in the precision of `like`, aligned for SIMD loads."""
     return within(new_buffer(count * 2 * length + VECTOR_BYTES, like.dtype), count, length)
 
 
 @inner
 def empty_tiles(count: int, like: Array) -> Array:
-    """Room for that many, in the precision of `like`."""
+    """Allocate `count` uninitialised complex tiles, in the precision of `like`."""
     return aligned(count, ROWS * lanes_of(like), like)
 
 
 @inner
 def empty_strip(vectors: Array) -> Array:
-    """Room for the longest strip of a matrix that these vectors fit."""
+    """Allocate the longest strip of a matrix with as many columns as `vectors` has antennas."""
     return empty_tiles(vectors.shape[2] // width_of(vectors), vectors)
 
 
 @inner
 def diagonal_masks(vectors: Array) -> Array:
-    """For `keep_below_diagonal`. Either several strips cross one tile, or one strip's diagonal crosses several."""
+    """Return tiles with ones below the diagonal, one for each way in which the diagonal can cross a tile.
+
+    Depending on the layout, either several strips cross one tile's columns, or one strip's diagonal crosses several
+    tiles.
+    """
     lanes, width = lanes_of(vectors), width_of(vectors)
     masks = empty_tiles(ROWS, vectors)
     for mask in range(ROWS):
@@ -49,7 +53,7 @@ def diagonal_masks(vectors: Array) -> Array:
 
 @inner
 def zero_vectors(count: int, num_antennas: int, like: Array) -> Array:
-    """Split, with room for whole tiles."""
+    """Allocate `count` zero vectors as (vector, part, antenna), padded to whole tiles."""
     vectors = aligned(count, (num_antennas // lanes_of(like) + 1) * lanes_of(like), like)
     vectors.fill(0)
     return vectors
@@ -57,7 +61,7 @@ def zero_vectors(count: int, num_antennas: int, like: Array) -> Array:
 
 @inner
 def split(V: Array, like: Array) -> Array:
-    """As (vector, part, antenna), which is how tiles read them."""
+    """Return complex vectors as real and imaginary parts (vector, part, antenna), in the precision of `like`."""
     vectors = zero_vectors(V.shape[0], V.shape[1], like)
     for k in range(V.shape[0]):
         for antenna in range(V.shape[1]):
@@ -68,7 +72,7 @@ def split(V: Array, like: Array) -> Array:
 
 @inner
 def joined(vectors: Array, num_antennas: int) -> Array:
-    """The reverse of `split`."""
+    """Return vectors (vector, part, antenna) as a complex array (vector, antenna), without the padding."""
     V = new_buffer((len(vectors), num_antennas), np.complex128)
     for k in range(len(vectors)):
         for antenna in range(num_antennas):
@@ -78,7 +82,7 @@ def joined(vectors: Array, num_antennas: int) -> Array:
 
 @inner
 def scaled(weight: Array, V: Array) -> Array:
-    """Each vector times a real weight per antenna."""
+    """Return each vector of V multiplied by a real weight per antenna."""
     out = new_buffer(V.shape, V.dtype)
     out_parts, parts = out.view(np.float64), V.view(np.float64)
     for k in range(len(V)):
@@ -90,7 +94,7 @@ def scaled(weight: Array, V: Array) -> Array:
 
 @inner
 def add(out: Array, factors: Array, V: Array) -> None:
-    """out_k += factor_k · v_k, for real factors."""
+    """Add factor_k · v_k to each vector out_k, for real factors."""
     out_parts, parts = out.view(np.float64), V.view(np.float64)
     for k in range(len(V)):
         factor = factors[k]
@@ -100,7 +104,7 @@ def add(out: Array, factors: Array, V: Array) -> None:
 
 @inner
 def products(A: Array, B: Array) -> Array:
-    """Re a_k^H b_k for each k."""
+    """Return the real inner product Re a_k^H b_k for each row k of A and B."""
     a_parts, b_parts = A.view(np.float64), B.view(np.float64)
     out = new_buffer(len(A))
     for k in range(len(A)):
@@ -110,7 +114,7 @@ def products(A: Array, B: Array) -> Array:
 
 @inner
 def ratios(above: Array, below: Array) -> Array:
-    """Entry by entry, with 0 where `below` is 0, as for a silent UE."""
+    """Return above / below entry by entry, with 0 where `below` is 0, as for an inactive UE."""
     out = np.zeros(len(above))
     for k in range(len(out)):
         if below[k] > 0:
