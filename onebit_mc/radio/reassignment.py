@@ -1,4 +1,4 @@
-"""Makes an assignment such as `link.h = other` take effect in objects that precompute from their arguments."""
+"""Support for assignments such as `link.h = other` in objects that precompute values from their arguments."""
 
 import inspect
 from collections.abc import Callable
@@ -21,13 +21,17 @@ class Reassignable:
     def __setattr__(self, name: str, value: Any) -> None:
         constructor = vars(self).get("_constructor")
         if constructor is not None and name in self._derived:
-            raise AttributeError(f"{name} follows from the arguments of {type(self).__name__}, and cannot be assigned")
+            raise AttributeError(
+                f"{name} cannot be assigned, because {type(self).__name__} computes it from its arguments: assign "
+                "those instead"
+            )
         if constructor is not None and name in constructor.arguments:
             self._build_again(constructor, {name: value})
         else:
             super().__setattr__(name, value)
 
     def _build_again(self, constructor: Any, changes: dict[str, Any]) -> None:
+        """Run the constructor again with changed arguments, and replace the object's state and cached values."""
         state = vars(self)
         arguments = {name: state.get(name, state.get(f"_{name}")) for name in constructor.arguments}
         fresh = object.__new__(type(self))

@@ -12,6 +12,7 @@ from onebit_mc.radio.symbols.sending import Symbols
 
 POWER, NOISE = np.array([1.0, 2.0, 0.5]), np.array([0.2, 0.6, 0.3])
 CLUSTERS = np.array([[1, 0, 1], [1, 1, 0], [0, 1, 1]], bool)
+UNEQUAL_CLUSTERS = np.array([[1, 1, 1], [1, 0, 1], [1, 0, 0]], bool)
 
 
 def network(adc, *, draws=4, antennas=5, independent=False, length=4, pilot_mw=2.0):
@@ -72,12 +73,27 @@ def test_what_is_believed_and_delivered_in_one_draw(adc, combiner, independent, 
     assert (delivered.mse(POWER, NOISE) > 1 / (1 + delivered.sindr(POWER, NOISE))).all()
 
 
-@pytest.mark.parametrize("antennas", [1, 2, 7, 16, 19, 40])
 @pytest.mark.parametrize("fusion", ["central", "lsfd"])
-def test_blocks_of_any_size_meet_the_kernels_tiles(antennas, fusion):
-    h, estimate, error = network(ADCS["one_bit"], antennas=antennas)
-    link = ob.ErgodicUplink(h, estimate=estimate, error=error, fusion=fusion)
-    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, fusion=fusion))
+@pytest.mark.parametrize(
+    ("adc", "draws", "antennas", "serving", "num_batches"),
+    [
+        # Error blocks of any size, against the kernel's tiles.
+        *[("one_bit", 4, antennas, None, 1) for antennas in (1, 2, 7, 16, 19, 40)],
+        # Any number of draws, against the kernel's packs.
+        *[
+            (adc, draws, antennas, UNEQUAL_CLUSTERS, 1)
+            for adc in ("one_bit", "ideal")
+            for draws, antennas in ((3, 1), (17, 3), (37, 6), (2, 9), (20, 45))
+        ],
+        ("two_bits", 50, 40, None, 2),  # 32 draws fill a batch
+    ],
+)
+def test_the_ergodic_bound_for_any_number_of_antennas_and_draws(adc, draws, antennas, serving, num_batches, fusion):
+    h, estimate, error = network(ADCS[adc], draws=draws, antennas=antennas)
+    options = {"fusion": fusion, "serving": serving}
+    link = ob.ErgodicUplink(h, ADCS[adc], estimate=estimate, error=error, **options)
+    assert len(link._batches) == num_batches
+    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, **options))
     assert_jacobian(link)
 
 
@@ -171,7 +187,7 @@ def test_memory_holds_the_draws_and_no_matrix_for_each():
     ("make", "message"),
     [
         (lambda h: ob.ErgodicUplink(h[0]), r"\(draw, bs, antenna, ue\)"),
-        (lambda h: ob.ErgodicUplink(h, error=np.ones((3, 3))), "belongs to an estimate"),
+        (lambda h: ob.ErgodicUplink(h, error=np.ones((3, 3))), "error= needs estimate="),
         (lambda h: ob.ErgodicUplink(h, estimate=h[:2]), "shape of h"),
         (lambda h: ob.ErgodicUplink(h, fusion="local"), "one of central, lsfd, sum"),
         (lambda h: ob.ErgodicUplink(h[:, :, :2], fusion="sum", combiner="zf"), "3 UEs with 2 antennas"),
@@ -184,26 +200,6 @@ def test_memory_holds_the_draws_and_no_matrix_for_each():
 def test_bad_input(make, message):
     with pytest.raises(ValueError, match=message):
         make(network(ADCS["one_bit"])[0])
-
-
-@pytest.mark.parametrize("fusion", ["central", "lsfd"])
-@pytest.mark.parametrize("adc", ["one_bit", "ideal"])
-@pytest.mark.parametrize(("draws", "antennas"), [(3, 1), (17, 3), (37, 6), (2, 9), (20, 45)])
-def test_draws_in_any_number_meet_the_kernels_packs(draws, antennas, adc, fusion):
-    h, estimate, error = network(ADCS[adc], draws=draws, antennas=antennas)
-    options = {"fusion": fusion, "serving": np.array([[1, 1, 1], [1, 0, 1], [1, 0, 0]], bool)}
-    link = ob.ErgodicUplink(h, ADCS[adc], estimate=estimate, error=error, **options)
-    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, **options))
-    assert_jacobian(link)
-
-
-@pytest.mark.parametrize("fusion", ["central", "lsfd"])
-def test_batches_of_draws_add_up(fusion):
-    h, estimate, error = network(ADCS["two_bits"], draws=50, antennas=40)  # 32 draws fill a batch
-    link = ob.ErgodicUplink(h, ADCS["two_bits"], estimate=estimate, error=error, fusion=fusion)
-    assert len(link._batches) == 2
-    assert link.sindr(POWER, NOISE) == pytest.approx(bound(h, estimate, error, link.adc, POWER, NOISE, fusion=fusion))
-    assert_jacobian(link)
 
 
 @pytest.mark.parametrize("fusion", ["central", "lsfd"])

@@ -1,7 +1,8 @@
 """The diagonal of the output covariance under OFDM: the power spectrum behind each antenna's ADC.
 
 An antenna's samples are correlated in time, so its distortion is not white. Its spectrum follows from its
-autocorrelation x(τ) = IFFT(input spectrum) as FFT(law(x(τ))), with law(x(0)) = 1 + distortion.
+autocorrelation x(τ) = IFFT(input spectrum) as FFT(law(x(τ))), where law(x) is the ADC's correlation function and
+law(x(0)) = 1 + distortion.
 """
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from onebit_mc.radio.links.received import Received, sum_over_ues
 from onebit_mc.units import Array
 
-LAG_AXIS = 2  # of (bs, antenna, subcarrier or lag, draw)
+LAG_AXIS = 2  # in arrays (bs, antenna, subcarrier or lag, draw)
 
 
 class AntennaSpectra:
-    """The spectra of one received signal, and their derivatives."""
+    """The power spectra at the ADCs' outputs for one received signal, and their derivatives."""
 
     def __init__(self, received: Received) -> None:
         self._received = received
@@ -24,7 +25,7 @@ class AntennaSpectra:
         self._kinds = received.front.kind_of
 
     def output(self) -> Array:
-        """Return the diagonal of each C_s, (bs, antenna, subcarrier, draw)."""
+        """Return the output covariance's diagonal on each subcarrier, (bs, antenna, subcarrier, draw)."""
         front = self._received.front
         lags = self._correlation + front.excess(self._correlation, self._kinds, self._kinds)
         return 1 + self._received.distortion + self._grid.to_subcarriers(lags, LAG_AXIS).real
@@ -33,8 +34,8 @@ class AntennaSpectra:
         """Differentiate the sum of the output spectra times `weights` (pair, antenna, subcarrier, draw).
 
         Returns:
-            The derivatives with respect to each antenna's ln level, in the shape of `weights`; and those with respect
-            to each ln power at fixed levels, (ue, ue).
+            The derivatives with respect to the logarithm of each antenna's received power, in the shape of `weights`;
+            and those with respect to each ln transmit power at fixed received powers, (ue, ue).
         """
         received, grid, bs = self._received, self._grid, self._received.pairs.bs
         slopes = received.front.excess_slopes(self._correlation, self._kinds, self._kinds)[bs]

@@ -1,4 +1,4 @@
-"""The arrays that users hand to links and estimators, checked and copied."""
+"""Validation and conversion of the arrays that users pass to links and estimators."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,15 @@ from onebit_mc.radio.links.received import Errors
 from onebit_mc.units import Array
 
 AXES = ("draw", "subcarrier", "bs", "antenna", "ue")
-ROUNDING = 1e-5  # of a covariance's largest entry, which leaves room for one that was stored in single precision
-CANCELLED = 1e-22  # of the channel's variance; rounding leaves about 1e-32
+HERMITIAN_TOLERANCE = 1e-5  # relative to a covariance's largest entry; it allows for storage in single precision
+NEGLIGIBLE_POWER = 1e-22  # an estimate with less of the channel's variance counts as 0; rounding leaves about 1e-32
 
 
 def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...], unused: ArrayLike = ()) -> Array:
-    """Return a checked channel with those axes, complex and read-only, and with 0 for NaN on unused subcarriers.
+    """Validate a channel with the given axes, and return it as a complex, read-only array.
 
-    It is a copy, unless the value is read-only already and shares its memory with no other array.
+    NaN on unused subcarriers becomes 0. The result is a copy, unless the value is read-only already and shares its
+    memory with no other array.
     """
     given = in_order(name, value, axes)
     if given.ndim != len(axes) or given.size == 0 or given.dtype.kind not in "iufc":
@@ -34,7 +35,10 @@ def channel_array(name: str, value: ArrayLike, axes: tuple[str, ...], unused: Ar
 
 
 def covariance_array(name: str, value: ArrayLike, front_axes: tuple[str, ...] = ()) -> Array:
-    """Return checked variances (..., bs, ue) of independent antennas, or matrices (..., bs, antenna, antenna, ue)."""
+    """Validate and return covariance matrices (..., bs, antenna, antenna, ue), or variances (..., bs, ue).
+
+    Variances stand for independent antennas.
+    """
     variance_axes, matrix_axes = (*front_axes, "bs", "ue"), (*front_axes, "bs", "antenna", "antenna", "ue")
     given = in_order(name, value, variance_axes if np.ndim(value) == len(variance_axes) else matrix_axes)
     is_matrices = given.ndim == len(matrix_axes) and given.shape[-3] == given.shape[-2] and given.dtype.kind in "iufc"
@@ -51,13 +55,13 @@ def covariance_array(name: str, value: ArrayLike, front_axes: tuple[str, ...] = 
         raise ValueError(f"{name} must be finite, with no negative variance: it is linear, not in dB")
     if is_matrices:
         asymmetry = abs(covariance - covariance.swapaxes(-3, -2).conj())
-        if (asymmetry > ROUNDING * variances.max(axis=-2)[..., None, None, :]).any():
+        if (asymmetry > HERMITIAN_TOLERANCE * variances.max(axis=-2)[..., None, None, :]).any():
             raise ValueError(f"{name} must be Hermitian in its two antenna axes, of ({', '.join(matrix_axes)})")
     return covariance
 
 
 def fitting_covariance(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """Return a `covariance_array` that fits a channel of that shape, ([subcarrier,] bs, antenna, ue)."""
+    """Validate and return a covariance for a channel of the given shape, ([subcarrier,] bs, antenna, ue)."""
     *subcarriers, num_bs, num_antennas, num_ues = shape
     covariance = covariance_array(name, value, ("subcarrier",) if subcarriers else ())
     fitting = (*subcarriers, num_bs, num_antennas, num_antennas, num_ues), (*subcarriers, num_bs, num_ues)
@@ -67,10 +71,10 @@ def fitting_covariance(name: str, value: ArrayLike, shape: tuple[int, ...]) -> A
 
 
 def without_rounding(estimate: Array, error: Array | None) -> Array:
-    """Return estimates (..., bs, antenna, ue), with 0 for each entry that is only a rounding error.
+    """Return channel estimates (..., bs, antenna, ue), with 0 for each entry that is only a rounding error.
 
-    Behind a quantiser a pilot can cancel exactly. Zero forcing would scale the remainder to unit norm and give it a
-    null, and any combiner that is made of nothing else would point in a random direction.
+    After a quantiser, a pilot can cancel exactly. Zero forcing would scale the remaining rounding error to unit norm
+    and place a null on it. Any combiner computed from that error alone would point in a random direction.
     """
     draws = estimate.reshape(-1, *estimate.shape[-3:])
     parts = draws.view(float)
@@ -78,7 +82,7 @@ def without_rounding(estimate: Array, error: Array | None) -> Array:
     variance = energy / (len(draws) * draws.shape[2])
     if error is not None:
         variance += variance_of(error).reshape(-1, *variance.shape).mean(axis=0)
-    limit = np.sqrt(CANCELLED * variance)[:, None]
+    limit = np.sqrt(NEGLIGIBLE_POWER * variance)[:, None]
     is_remainder = abs(estimate) < limit
     if not estimate[is_remainder].any():
         return estimate
@@ -88,19 +92,22 @@ def without_rounding(estimate: Array, error: Array | None) -> Array:
 
 
 def holds_matrices(covariance: Array) -> bool:
-    """Return whether a `covariance_array` with at most one axis in front has antenna axes."""
+    """Return whether a covariance with at most one leading axis holds matrices, and not only variances."""
     return covariance.ndim > 3
 
 
 def variance_of(covariance: Array) -> Array:
-    """Return the mean variance over the antennas, (..., bs, ue), of a `covariance_array` in either form."""
+    """Return the mean variance over the antennas, (..., bs, ue), from covariance matrices or variances."""
     if not holds_matrices(covariance):
         return covariance
     return np.einsum("...mmk->...k", covariance).real / covariance.shape[-2]
 
 
 def split_errors(error: Array | None, shape: tuple[int, ...], grid: Grid) -> Errors:
-    """Return a `fitting_covariance`, or None, as the model takes it for channels of the shape (bs, antenna, ue)."""
+    """Split an error covariance into its diagonal and its off-diagonal blocks, on the used subcarriers.
+
+    `shape` is the channel's (bs, antenna, ue). An `error` of None gives zero errors.
+    """
     num_bs, num_antennas, num_ues = shape
     if error is None:
         return Errors(np.zeros((num_bs, num_ues, num_antennas, len(grid.used))))
@@ -131,7 +138,7 @@ def path_gain_array(value: ArrayLike, shape: tuple[int, int]) -> Array:
 
 
 def serving_array(value: ArrayLike, shape: tuple[int, int]) -> Array:
-    """A mask (bs, ue) in which every UE has a BS."""
+    """Validate and return the mask (bs, ue) of which BSs serve which UEs. Every UE must have a BS."""
     given = in_order("serving", value, ("bs", "ue"))
     if given.shape != shape or not np.isin(given, (0, 1)).all():
         raise ValueError(f"serving must be a mask of True and False of shape (bs, ue) = {shape}")

@@ -1,4 +1,7 @@
-"""The combiner rules, applied to what the receiver believes, and their derivatives. Arrays are as in `received`."""
+"""The combiners (MMSE, MR and ZF), computed from the channel that the receiver assumes, and their derivatives.
+
+Arrays are as in `received`.
+"""
 
 from functools import cached_property
 from typing import Literal
@@ -25,11 +28,11 @@ PARALLEL_CHANNELS = 1e-13
 
 
 class Combining:
-    """The combiners of all BS groups, for one batch of draws.
+    """The combiners of all BS groups, for one batch of fading draws.
 
     Attributes:
-        W: The combiners, for the ADCs' outputs behind the believed gain control. They keep the scale of each rule's
-            formula, which matters where draws are averaged.
+        W: The combiners, for the ADCs' outputs under the gain control that the receiver assumes. They keep the scale of
+            each rule's formula, which matters where draws are averaged.
     """
 
     def __init__(
@@ -55,12 +58,15 @@ class Combining:
 
     @cached_property
     def covariance(self) -> Covariance:
-        """The covariance that MMSE inverts."""
+        """The output covariance that the receiver assumes, which MMSE combining inverts."""
         return self._covariance or covariance_of(self.believed, self.groups)
 
     @cached_property
     def _antenna_weights(self) -> Array:
-        """The weights of MR and ZF, (bs, antenna, subcarrier, draw). Weighting by the levels undoes gain control."""
+        """The weight that MR and ZF give each antenna, (bs, antenna, subcarrier, draw).
+
+        Weighting by the received powers undoes the gain control.
+        """
         believed = self.believed
         if self._follows_gain_control:
             gain = believed.front.gain[..., None, None]
@@ -71,11 +77,14 @@ class Combining:
 
     @cached_property
     def _directions(self) -> Array:
-        """G at 1 mW, so that ZF also keeps its null on an inactive UE, (bs, ue, antenna, subcarrier, draw)."""
+        """The effective channels G at a transmit power of 1 mW, (bs, ue, antenna, subcarrier, draw).
+
+        With them, ZF also keeps its null on an inactive UE.
+        """
         return self.believed.channel.H * self.believed.scale[:, None]
 
     def _zero_forcing(self, group: Group) -> Array:
-        """Return the group's ZF combiners for all UEs, (sample, ue, antenna)."""
+        """Return a BS group's zero-forcing combiners for all UEs, (sample, ue, antenna)."""
         channel = self.believed.channel
         norms = np.linalg.norm(group.channels(channel.H), axis=2, keepdims=True)
         # Unit norms keep a distant UE from being taken for rounding error. A channel of 0 gets no combiner.
@@ -85,14 +94,15 @@ class Combining:
         return unit * weighted_inverse(directions, weights, ridge=0, rtol=rtol)
 
     def backpropagate(self, gradient: Array, *, rough: bool) -> tuple[Array, Array | None]:
-        """Back-propagate a gradient with respect to the combiners to the antennas' levels and the covariance.
+        """Back-propagate a gradient with respect to the combiners to the antenna powers and the covariance.
 
         The quantity changes by 2 Re gradient_k^H dw_k. It must not depend on the common scale of a UE's combiners,
         because the terms that change only that scale are left out.
 
         Returns:
-            Its derivatives with respect to each antenna's believed ln level. For MMSE, also the vectors U with which it
-            changes by -2 Re u_k^H dC w_k; they follow from dw = C⁻¹ (dg - dC w) with one more solve.
+            The quantity's derivatives with respect to the logarithm of each antenna's assumed received power. For MMSE,
+            also the vectors U with which it changes by -2 Re u_k^H dC w_k; they follow from dw = C⁻¹ (dg - dC w) with
+            one more solve.
         """
         if self.rule in MAXIMUM_RATIO + ZERO_FORCING:
             return self._derivatives_by_level(gradient), None
@@ -100,7 +110,10 @@ class Combining:
         return -real_products(U, self.believed.own_g), U
 
     def _derivatives_by_level(self, gradient: Array) -> Array:
-        """Back-propagate through MR or ZF, which depend on the powers only through the gain control."""
+        """Back-propagate a gradient through MR or ZF combiners to the logarithm of each antenna's power.
+
+        These combiners depend on the transmit powers only through the gain control.
+        """
         along_w = real_products(gradient, self.W)
         if not self._follows_gain_control:  # w is fixed on the unscaled signal, and so grows as √level
             return along_w

@@ -1,7 +1,7 @@
 """The covariance C of the ADCs' outputs, divided by their Bussgang gains, within each of some BS groups.
 
 There are two back ends with the same methods. `DenseCovariance` builds the matrices in a compiled kernel.
-`LowRankCovariance` needs no matrices, and serves ADCs whose distortion is uncorrelated. Arrays are as in `received`.
+`LowRankCovariance` needs no matrices, and is for ADCs whose distortion is uncorrelated. Arrays are as in `received`.
 """
 
 from functools import cached_property
@@ -24,15 +24,15 @@ from onebit_mc.units import Array
 # The sizes below count the antennas of a group. They change only the run time, and come from measurements.
 ANTENNAS_PER_DRAW = 12  # up to this, one draw per vector lane is faster, although few draws leave lanes empty
 CACHED_ANTENNAS = 128  # beyond this, one matrix for each lane no longer fits in the CPU's cache
-CACHED_ENTRIES = 2**18  # the same for the matrices of all subcarriers together
+CACHED_ENTRIES = 2**18  # beyond this many entries, the matrices of all subcarriers together do not fit in the cache
 FEW_ANTENNAS = 16  # up to this, the exact Jacobian costs no more than the rest of an evaluation
 MANY_ANTENNAS = 64  # beyond this, the low-rank form is faster than the kernel
-TINY_SHARE = 1e-12  # of an antenna's power: a smaller signal is lost in rounding
+MIN_SIGNAL_FRACTION = 1e-12  # a signal below this fraction of an antenna's power is lost in rounding
 FAINT_NOISE = 1e-6  # a fraction of an antenna's power, below which a dense C would keep fewer than nine digits
 
 
 def covariance_of(received: Received, groups: Groups) -> "Covariance":
-    """Return the covariance of a signal within those groups, in the back end that suits it."""
+    """Return a received signal's output covariance within the BS groups, in dense or low-rank form."""
     if received.front.correlated:
         return DenseCovariance(received, groups)
     num_ues, antennas = len(received.power_mw), groups.most_bs * received.scale.shape[1]
@@ -46,7 +46,10 @@ def covariance_of(received: Received, groups: Groups) -> "Covariance":
 
 
 class DenseCovariance:
-    """C as full matrices. In every method, `rough` allows single precision where the noise is not lost in it."""
+    """The covariance C of the ADCs' outputs, computed as full matrices by the compiled kernels.
+
+    In every method, `rough` allows single precision, provided that the noise is not lost in its rounding errors.
+    """
 
     def __init__(self, received: Received, groups: Groups) -> None:
         self.received = received
@@ -68,6 +71,7 @@ class DenseCovariance:
 
     @cached_property
     def _allows_single_precision(self) -> bool:
+        """Whether noise and distortion are strong enough to work with C in single precision."""
         received = self.received
         if received.least_noise_share <= ROUGH_NOISE:
             return False
@@ -75,10 +79,12 @@ class DenseCovariance:
         return is_coarse or (received.distortion + received.floor_share).min() > ROUGH_DIAGONAL
 
     def _curves(self, rough: bool) -> Curves:
+        """Return the tabulated correlation function and its derivative, in the precision to work in."""
         table = self.received.front.table
         return table.single if rough and self._allows_single_precision else table.double
 
-    def _layout(self) -> tuple[Any, ...]:
+    def _kernel_arguments(self) -> tuple[Any, ...]:
+        """Return the arguments that all covariance kernels share: signal, BS groups and memory layout."""
         return self._signal, self.groups.table, self._draw_per_lane
 
     def mmse(self, *, rough: bool) -> Array:
@@ -89,42 +95,46 @@ class DenseCovariance:
         """Return C⁻¹ V, at a cost of N³ per subcarrier and draw for a group of N antennas."""
         solved = new_buffer(V.shape, complex)
         room = kept_room(pack_bytes(self._num_subcarriers * (self._antennas + 4), self._antennas, self._draw_per_lane))
-        if not run_kernel("solve", self._curves(rough).ratio, *self._layout(), V, solved, room):
-            raise np.linalg.LinAlgError("the received covariance is singular: the SNR is too high for this precision")
+        if not run_kernel("solve", self._curves(rough).ratio, *self._kernel_arguments(), V, solved, room):
+            raise np.linalg.LinAlgError(
+                "the covariance of the ADCs' outputs is singular, because the SNR is too high for floating-point "
+                "precision: lower the transmit power or raise the noise power"
+            )
         return solved
 
     def without_own(self, W: Array, gains: Array, *, rough: bool, is_mmse: bool) -> Array:
         """Return (C - g_k g_k^H) w_k, which leaves out the UE's own signal.
 
         Args:
-            gains: w_k^H g_k, (ue, subcarrier, draw).
+            gains: The combined gains w_k^H g_k, (ue, subcarrier, draw).
             is_mmse: Whether W is the result of `mmse`, so that C w_k is g_k.
         """
         own_g, own_gains = self.received.own_g, gains.conj()[self._pairs.ue, None]
         if is_mmse:
             return own_g * (1 - own_gains)
         product = new_buffer(W.shape, complex)
-        run_kernel("products", self._curves(rough).ratio, *self._layout(), W, product)
+        run_kernel("products", self._curves(rough).ratio, *self._kernel_arguments(), W, product)
         product += self._diagonal[self._pairs.bs] * W
         product -= own_g * own_gains
         return product
 
     def forms_by_bs(self, W: Array, *, rough: bool) -> Array:
-        """Return w_b^H C_bc w_c for each UE and each two BSs of its cluster, summed over all samples, (ue, b, c)."""
+        """Return w_b^H C_bc w_c for each UE and all BSs b, c of its cluster, summed over samples, (ue, b, c)."""
         pairs, size = self._pairs, self.groups.most_bs
         lower = np.zeros((pairs.num_ues, size, size), complex)
-        run_kernel("forms_by_bs", self._curves(rough).ratio, *self._layout(), W, lower)
+        run_kernel("forms_by_bs", self._curves(rough).ratio, *self._kernel_arguments(), W, lower)
         forms = lower + lower.conj().mT
         by_diagonal = np.vecdot(W.reshape(len(W), -1), (self._diagonal[pairs.bs] * W).reshape(len(W), -1))
         forms[pairs.ue, pairs.place, pairs.place] += by_diagonal.real
         return forms
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:
-        """Return the Jacobian of Re u_k^H C w_k for fixed vectors. It costs N²K² per subcarrier and draw.
+        """Return the Jacobian of Re u_k^H C w_k with respect to the ln powers and ln noise, for fixed u and w.
 
-        A power adds g_l g_l^H and the UE's estimation errors to the inputs' correlation X. Powers and noise also raise
-        the levels, and a level that grows by δ shrinks its row and its column of X by δ/2 each. C then changes by the
-        derivative of the correlation function times dX, entry by entry.
+        It costs N²K² per subcarrier and draw. A UE's power adds g_l g_l^H and its estimation errors to the inputs'
+        correlation X. Powers and noise also raise the antennas' received powers. If one of these grows by a fraction δ,
+        gain control shrinks its row and its column of X by δ/2 each. C then changes by the derivative of the
+        correlation function times dX, entry by entry.
 
         Args:
             parallel: Whether each u_k is a real multiple of w_k, which saves work.
@@ -149,30 +159,35 @@ class DenseCovariance:
         return jacobian
 
     def guessed_growth(self, U: Array, W: Array, *, parallel: bool, rough: bool) -> Array:
-        """Approximate `growth` at a cost of N²K. Each row's sum and the derivatives by the noise levels are exact.
+        """Return an approximate Jacobian of Re u_k^H C w_k for fixed u and w, at a cost of N²K.
 
-        What a power adds to X is exact without the distortion. Scaling all powers together gives the distortion's total
-        at each antenna, which is shared among the UEs in proportion to their power there.
+        Each row's sum and the derivatives with respect to the noise levels are exact. So is a power's effect without
+        the distortion. Scaling all powers together gives the distortion's total derivative at each antenna, which is
+        divided among the UEs in proportion to their power there.
         """
         received, num_ues = self.received, self._pairs.num_ues
         by_level = self._off_diagonal_growth(U, W, parallel, rough, False, np.zeros((0, 0)), NO_BLOCKS)
         if self._spectra:
             by_level += self._spectra.growth(real_products(U, W))[0].sum(axis=2, keepdims=True)
         by_power, by_antenna = signal_growth(self.groups, [group.channels(received.G) for group in self.groups], U, W)
-        signal_share = 1 - (received.noise_mw[:, None, None, None] / received.level_mw)[self._pairs.bs]
+        signal_fraction = 1 - (received.noise_mw[:, None, None, None] / received.level_mw)[self._pairs.bs]
         remainder = -by_level - by_antenna.sum(axis=2, keepdims=True)
         jacobian = received.through_levels(by_level)
-        shared = received.through_levels(remainder / np.maximum(signal_share, TINY_SHARE))
+        shared = received.through_levels(remainder / np.maximum(signal_fraction, MIN_SIGNAL_FRACTION))
         jacobian[:, :num_ues] += by_power + shared[:, :num_ues]
         return jacobian
 
     def _off_diagonal_growth(
         self, U: Array, W: Array, parallel: bool, rough: bool, summed: bool, by_power: Array, by_error: Array
     ) -> Array:
-        """Run the kernel's `growth`, and return the derivatives with respect to each antenna's ln level."""
+        """Differentiate Re u_k^H C w_k through the off-diagonal entries of C, by the kernel `growth`.
+
+        The derivatives with respect to the logarithm of each antenna's received power are returned. The others are
+        added to `by_power` and `by_error`.
+        """
         shrinking = np.zeros(W[:, :, :1].shape)
         slope = self._curves(rough).slope
-        run_kernel("growth", slope, *self._layout(), U, W, parallel, summed, shrinking, by_power, by_error)
+        run_kernel("growth", slope, *self._kernel_arguments(), U, W, parallel, summed, shrinking, by_power, by_error)
         return shrinking * (-1 if parallel else -0.5)
 
 

@@ -14,7 +14,7 @@ from onebit_mc.radio.links.evaluation import Fusion
 from onebit_mc.radio.links.link import Link, with_all_axes
 from onebit_mc.radio.reassignment import reassignable
 
-RANK_DRAWS = 10  # the channel will have its full rank in one of so many draws
+RANK_DRAWS = 10  # the channel is taken to reach its full rank in at least one of this many draws
 
 
 class UnsettledBound(UserWarning):
@@ -22,33 +22,34 @@ class UnsettledBound(UserWarning):
 
 
 class ErgodicUplink(Link):
-    """The uplink with one set of powers for many fading draws, judged by the use-and-then-forget bound.
+    """The uplink with one set of powers for many fading draws, evaluated by the use-and-then-forget bound.
 
-    In each draw the receiver makes combiners w_k from what it knows. The decoder then relies only on their mean gain,
-    and takes all else for noise. With g_k the UE's effective channel and C the covariance of the ADCs' outputs,
+    In each draw the receiver computes combiners w_k from its CSI. The decoder then relies only on their mean gain, and
+    treats everything else as noise. With g_k the UE's effective channel and C the covariance of the ADCs' outputs,
 
         SINDR_k = |mean w_k^H g_k|² / (mean w_k^H C w_k - |mean w_k^H g_k|²).
 
-    log2(1 + SINDR) is an achievable rate, also behind a quantiser, up to the sampling error of the draws. Powers that
-    were chosen on some draws look a little too good there, so score them on a link with fresh ones. With OFDM, the
-    means are over the draws and the used subcarriers together, and LSFD has one weight per BS for the whole band.
+    log2(1 + SINDR) is an achievable rate, also with quantisation, up to the sampling error of the draws. Powers that
+    were optimised on some draws give slightly optimistic SINDRs there, so evaluate them on a link with new draws. With
+    OFDM, the means are over the draws and the used subcarriers together, and LSFD has one weight per BS for the whole
+    band.
 
     Args:
         h: The true channel, (draw, bs, antenna, ue), path loss included. It is copied. With OFDM it is
             (draw, subcarrier, bs, antenna, ue), with the subcarriers as for `WidebandUplink`.
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
-        estimate: What the receiver takes the channel to be, in the same shape. With None it knows the channel.
+        estimate: The receiver's estimate of `h`, in the same shape. None stands for perfect CSI.
         error: The covariance of the estimate's error, as `Estimator.error` or `WidebandEstimator.error` gives it.
-        oversampling: With OFDM, as for `WidebandUplink`.
-        unused: With OFDM, as for `WidebandUplink`.
-        combiner: As for `Uplink`.
+        oversampling: With OFDM, the ADCs' sampling rate divided by the bandwidth, as for `WidebandUplink`.
+        unused: With OFDM, the indices of subcarriers that carry nothing, as for `WidebandUplink`.
+        combiner: The combining rule, as for `Uplink`.
         fusion: `central` combines all antennas jointly. Otherwise each BS combines its own, and their results are
-            weighed by large-scale fading decoding (`lsfd`), which is fitted on these draws, or just added (`sum`).
+            weighted by large-scale fading decoding (`lsfd`), which is fitted on these draws, or just added (`sum`).
         serving: Which BSs take part in detecting which UE, a mask (bs, ue). None stands for all.
         path_gain: The large-scale gains δ, (bs, ue), linear. None stands for the mean of |h|².
 
     Example:
-        Local combining costs something, and a plain sum more:
+        Local combining with LSFD gives a lower SINDR than central combining, and a plain sum a lower one still:
 
         >>> import numpy as np
         >>> import onebit_mc as ob
@@ -78,7 +79,9 @@ class ErgodicUplink(Link):
         path_gain: ArrayLike | None = None,
     ) -> None:
         if estimate is None and error is not None:
-            raise ValueError("error belongs to an estimate: pass the true channel as h, and estimate= as well")
+            raise ValueError(
+                "error= needs estimate= as well: pass the true channel as h, and its estimate as estimate="
+            )
         named_axes = dims_of(h)
         has_subcarriers = "subcarrier" in named_axes if named_axes else np.ndim(h) == len(AXES)
         if not has_subcarriers and (oversampling != 1 or len(np.atleast_1d(unused))):
@@ -102,7 +105,10 @@ class ErgodicUplink(Link):
             self._check_spare_antennas()
 
     def _check_spare_antennas(self) -> None:
-        """Warn if ZF has no spare antenna: on Rayleigh channels it passes noise with a mean power ∝ 1 / (M - K)."""
+        """Warn if a zero-forcing combiner has only as many antennas M as there are UEs K.
+
+        On Rayleigh channels, the mean noise power after zero forcing is proportional to 1 / (M - K).
+        """
         known = with_all_axes(self, self.h if self.estimate is None else self.estimate)
         for group in self._processing.groups:
             if len(group.bs) * self.num_antennas > self.num_ues:
@@ -112,9 +118,9 @@ class ErgodicUplink(Link):
             if np.linalg.matrix_rank(unit_columns, rtol=1e-6).max() == self.num_ues:  # shared pilots can lower it
                 warnings.warn(
                     f"with as many antennas as UEs in a combiner ({self.num_ues}), zero forcing has an ergodic bound "
-                    f"of 0, and what combiner={self.combiner} gives depends on the number of draws: use more antennas, "
-                    "fewer UEs or mmse",
+                    f"of 0, so the SINDR of combiner={self.combiner} depends on the number of fading draws: use more "
+                    "antennas, fewer UEs or combiner=mmse",
                     UnsettledBound,
-                    stacklevel=1,  # so that it shows once, whoever makes the link
+                    stacklevel=1,  # so that the warning appears once, wherever the link is created
                 )
                 return

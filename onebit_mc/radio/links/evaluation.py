@@ -5,8 +5,8 @@ link has one draw. The evaluation has five stages, which `Evaluation` runs in th
 
 1. Gain control scales each antenna to unit power, and gives the effective channels g_k (`received`).
 2. The ADCs' correlation function gives the covariance C of their outputs (`covariance`).
-3. A combiner rule gives the vectors w_k, from the channel and the covariance that the receiver believes (`combining`).
-4. Fusion weighs the results of the BSs, if each has combined its own antennas.
+3. A combiner rule gives the vectors w_k, from the channel and the covariance that the receiver assumes (`combining`).
+4. Fusion weights the results of the BSs, if each has combined its own antennas.
 5. Averaging gives SINDR_k = |a_k|² / (mean(w_k^H C w_k) - |a_k|²), with a_k = mean(w_k^H g_k) and the true g_k and C.
 
 An ergodic link takes those means over all draws and subcarriers, which is the use-and-then-forget bound. An
@@ -37,7 +37,7 @@ Fusion = Literal["central", "lsfd", "sum"]
 
 
 class Channels(NamedTuple):
-    """A batch of draws: the channel on which combiners are scored, and the one from which they are computed."""
+    """A batch of fading draws: the true channel, and the assumed channel from which combiners are computed."""
 
     true: Channel
     believed: Channel  # the same object with perfect CSI
@@ -45,7 +45,7 @@ class Channels(NamedTuple):
 
 @dataclass(frozen=True)
 class Processing:
-    """What the receiver does with the ADCs' outputs, and how its SINDRs are averaged."""
+    """The receiver's combining and fusion of the ADCs' outputs, and whether its SINDRs are ergodic."""
 
     combiner: Combiner | Array  # a rule, or fixed combiners
     pairs: Pairs
@@ -59,16 +59,16 @@ class Processing:
 
 
 class Batch:
-    """Stages 1 to 3 for one batch of draws.
+    """The gain control, output covariance and combiners (stages 1 to 3) for one batch of fading draws.
 
     Attributes:
         true: The received signal.
-        believed: The signal as the receiver believes it, which is the same object with perfect CSI.
+        believed: The signal that the receiver assumes, which is the same object with perfect CSI.
         covariance: The true output covariance, within each UE's cluster.
         W: The combiners, for the true signal after gain control.
-        factors: What the rule's combiners have been multiplied by to give W; None for 1.
-        gains: w_k^H g_k, (ue, subcarrier, draw), after `score`.
-        others: (C - g_k g_k^H) w_k, after `score`.
+        factors: The factors by which the rule's combiners have been multiplied to give W; None for 1.
+        gains: The combined gains w_k^H g_k, (ue, subcarrier, draw), set by `score`.
+        others: The products (C - g_k g_k^H) w_k, set by `score`.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class Batch:
         shared = self.covariance if self.is_true_mmse else None
         self.combining = Combining(processing.combiner, self.believed, processing.groups, shared, rough=rough)
         self.W = self.combining.W
-        if self.undoes_gain:  # the receiver knows what its gain control did, and undoes what it had not expected
+        if self.undoes_gain:  # the receiver knows its actual gain control, and rescales to the one that it assumed
             factors = np.where(front.has_gain_control[..., None, None], self.believed.scale / self.true.scale, 1)
             self.multiply(factors[processing.pairs.bs])
 
@@ -104,7 +104,7 @@ class Batch:
         self.W = factors * self.W
 
     def pair_gains(self) -> Array:
-        """Return each pair's part of w_k^H g_k, (pair, subcarrier, draw)."""
+        """Return each serving BS's contribution to the combined gain w_k^H g_k, (pair, subcarrier, draw)."""
         return (self.W.conj() * self.true.own_g).sum(axis=1)
 
     def score(self, *, is_ergodic: bool, rough: bool) -> tuple[Array, Array]:
@@ -126,14 +126,14 @@ class Batch:
 class Evaluation:
     """The SINDRs of a link at given powers (ue,) and noise levels (bs,), and on request their derivatives.
 
-    With `sindr_only`, each batch is forgotten once it is scored, which saves memory. There are then no derivatives.
+    With `sindr_only`, each batch is discarded once it is scored, which saves memory. There are then no derivatives.
     The arrays of shape (ue, subcarrier, 1) below have only one subcarrier if the link is ergodic.
 
     Attributes:
         sindr: The link's SINDRs, linear, (ue,).
         wanted: The gains a_k, (ue, subcarrier, 1).
         unwanted: The power of interference, noise, distortion and gain fluctuation, (ue, subcarrier, 1).
-        subcarrier_sindr: |wanted|² / unwanted.
+        subcarrier_sindr: The SINDR of each subcarrier, |wanted|² / unwanted.
         num_averaged: The number of samples in each mean.
     """
 
@@ -156,6 +156,7 @@ class Evaluation:
             self._run(rough=False)
 
     def _run(self, *, rough: bool) -> None:
+        """Run the five stages from gain control to averaging, allowing single precision if `rough` is set."""
         # 1 to 3. Gain control, output covariance and combiners.
         batches: Iterable[Batch] = (
             Batch(channels, self._front, self.processing, self._levels, rough=rough) for channels in self._channels
@@ -175,7 +176,10 @@ class Evaluation:
         self._average(np.concatenate(gains, axis=2), np.sum(impairments, axis=0))
         is_lost_in_rounding = self.subcarrier_sindr.max() > MAX_SINDR or self.subcarrier_sindr.min() < 0
         if is_lost_in_rounding and self._front.correlated and not rough:
-            raise np.linalg.LinAlgError("with ideal ADCs beside quantisers, this SNR is too high for double precision")
+            raise np.linalg.LinAlgError(
+                "with a mix of ideal ADCs and quantisers, this SNR is too high for double precision: lower the "
+                "transmit power or raise the noise power"
+            )
 
     def _lsfd_weights(self, *, rough: bool) -> Array:
         """Return the weights S⁻¹ a of large-scale fading decoding (LSFD) over each UE's BSs, (pair,)."""
@@ -185,10 +189,11 @@ class Evaluation:
         for batch in self.batches:
             a[pairs.ue, pairs.place] += batch.pair_gains().sum(axis=(1, 2))
         diagonal = np.arange(S.shape[1])
-        S[:, diagonal, diagonal] += S[:, diagonal, diagonal] == 0  # beyond a small cluster, or for an inactive UE
+        S[:, diagonal, diagonal] += S[:, diagonal, diagonal] == 0  # zero in a small cluster's padding, or if inactive
         return np.linalg.solve(S, a[..., None])[pairs.ue, pairs.place, 0]
 
     def _average(self, gains: Array, impairment: Array) -> None:
+        """Average the combined gains and the impairment powers over the samples, and store the SINDRs."""
         axes = (1, 2) if self.processing.is_ergodic else (2,)
         self.wanted = gains.mean(axis=axes, keepdims=True)
         self.num_averaged = gains.size // self.wanted.size
@@ -205,7 +210,7 @@ class Evaluation:
         return bool(self.subcarrier_sindr.min() >= 0 and self.subcarrier_sindr.max() <= ROUGH_SINDR)
 
     def as_believed(self) -> "Evaluation":
-        """Return what the receiver expects of its combiners, which is the evaluation on its own estimates."""
+        """Return the evaluation that the receiver predicts, by taking its channel estimates as the truth."""
         if self._channels[0].true is self._channels[0].believed:
             return self
         believed = [Channels(each.believed, each.believed) for each in self._channels]
@@ -224,7 +229,7 @@ class Evaluation:
         return self._derivatives.gradient(weights)
 
     def steering(self, weigh: Callable[[Array], Array]) -> Array:
-        """Return an approximate Jacobian for a solver to steer by, as `Derivatives.steering` describes."""
+        """Return a cheap approximate Jacobian for a solver's search direction; see `Derivatives.steering`."""
         return self._derivatives.steering(weigh)
 
 

@@ -1,4 +1,4 @@
-"""Where a link's subcarriers lie in the FFT of the ADCs' time samples."""
+"""The positions of a link's subcarriers in the FFT of the ADCs' time samples."""
 
 from functools import cached_property
 
@@ -13,15 +13,17 @@ MAX_OVERSAMPLING = 64
 
 
 class Grid:
-    """S subcarriers around the carrier, in an FFT of size F = round(S · oversampling). A narrow band has S = F = 1.
+    """A grid of S subcarriers around the carrier, in an FFT of size F = round(S · oversampling).
+
+    A narrowband link has S = F = 1.
 
     Attributes:
-        num_subcarriers: S.
-        fft_size: F.
-        used: The indices of the U subcarriers that carry data, in rising order.
-        used_share: U / S.
-        sampling_ratio: F / S. The noise is white, so a time sample has that much more noise than the band.
-        boost: F / U. The used bins hold all the signal's power, so each has that much more than the mean bin.
+        num_subcarriers: The number of subcarriers S.
+        fft_size: The FFT size F.
+        used: The indices of the U subcarriers that carry data, in ascending order.
+        used_share: The fraction of subcarriers in use, U / S.
+        sampling_ratio: The ratio F / S. The noise is white, so a time sample has that much more noise than the band.
+        boost: The ratio F / U. The used bins hold all the signal's power, so each has that much more than the mean bin.
     """
 
     def __init__(self, num_subcarriers: int = 1, oversampling: float = 1, unused: ArrayLike = ()) -> None:
@@ -91,14 +93,14 @@ def used_subcarriers(count: int, unused: ArrayLike) -> Array:
 
 
 def frequency_response(taps: Array, num_subcarriers: int, axis: int = 0) -> Array:
-    """Return the channel on each subcarrier, in rising frequency, from taps that are one sample of the band apart."""
+    """Return the channel on each subcarrier, in ascending frequency, from taps spaced by 1 / bandwidth."""
     if num_subcarriers == taps.shape[axis] == 1:
         return taps
     return np.fft.fftshift(np.fft.fft(wrapped(taps, num_subcarriers, axis), num_subcarriers, axis=axis), axes=axis)
 
 
 def wrapped(taps: Array, length: int, axis: int) -> Array:
-    """Return at most `length` taps, with tap l added to tap l mod length, as `length` subcarriers see the channel."""
+    """Alias channel taps to at most `length`, adding tap l to tap l mod length, as `length` subcarriers see them."""
     if taps.shape[axis] <= length:
         return taps
     by_tap = np.moveaxis(taps, axis, 0)

@@ -1,4 +1,4 @@
-"""What all links share: their checked arguments, and the choice between the general model and the fast path."""
+"""The base class of all links, which validates their arguments and chooses the general model or the fast path."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -29,11 +29,11 @@ from onebit_mc.radio.reassignment import Reassignable
 from onebit_mc.units import Array, BadKey, levels
 
 PACK = 16  # the most draws that the kernel takes at once
-BATCH_ENTRIES = 2**14  # of the combiners in one batch, which then stay in the CPU's cache from one step to the next
+BATCH_ENTRIES = 2**14  # this many combiner entries per batch stay in the CPU's cache from one step to the next
 
 
 class Link(Reassignable):
-    """The base of `Uplink`, `ErgodicUplink` and `WidebandUplink`, which describe the arguments.
+    """The base class of `Uplink`, `ErgodicUplink` and `WidebandUplink`, whose docstrings describe the arguments.
 
     A solver needs only what is here. `h` is the channel on which the combiners are scored. They are computed from
     `estimate` if there is one. Otherwise they are computed from `h` itself, which is then the true channel or, if it
@@ -81,8 +81,9 @@ class Link(Reassignable):
             self.h = without_rounding(self.h, self.error)
 
     def _check(self) -> None:
+        """Raise an error if the link's arguments are invalid or do not fit together."""
         front = self._front
-        front.table  # noqa: B018  # refuses a bad law at once, and keeps the fitting out of a solver's time
+        front.table  # noqa: B018  # checks the correlation function early, and fits it outside a solver's time
         if self.estimate is not None and self.estimate.shape != self.h.shape:
             raise ValueError(f"estimate must have the shape of h, {self.h.shape}, not {self.estimate.shape}")
         if self.combiner not in get_args(Combiner):
@@ -90,7 +91,7 @@ class Link(Reassignable):
         if self.fusion not in get_args(Fusion):
             raise ValueError(f"fusion={self.fusion} must be one of {', '.join(get_args(Fusion))}")
         if self.fusion == "lsfd" and not self._is_ergodic:
-            raise ValueError("fusion=lsfd weighs the BSs by their statistics over fading: it needs an ErgodicUplink")
+            raise ValueError("fusion=lsfd weights the BSs by their statistics over fading: it needs an ErgodicUplink")
         if self.combiner in TEXTBOOK and front.quantises and not front.is_quantised.all():
             raise BadKey(
                 "combiner",
@@ -101,9 +102,10 @@ class Link(Reassignable):
             self._check_separable()
 
     def _check_separable(self) -> None:
-        """Refuse zero forcing with too low a rank, on the strongest subcarrier of the first draw.
+        """Raise an error if the channel's rank is too low for zero forcing to separate the UEs.
 
-        Estimates may be parallel by chance, so for them only the antennas are counted.
+        The rank is taken on the strongest subcarrier of the first draw. Estimates may be parallel by chance, so for
+        them only the antennas are counted.
         """
         subcarriers = self._grid.used_part(with_all_axes(self, self.h)[0], 0)
         strongest = subcarriers[abs(subcarriers).sum(axis=(1, 2, 3)).argmax()]
@@ -154,11 +156,11 @@ class Link(Reassignable):
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
             noise_mw: The noise power σ² per antenna, a number or (bs,).
-            rough: Allow single precision, which gives four to five digits in less time, to steer a search.
+            rough: Allow single precision, which gives four to five digits in less time, to guide a search.
 
         Returns:
             The linear SINDRs, (ue,), and their Jacobian in dB per dB, (ue, ue + bs). Row k holds the derivatives of
-            SINDR_k by each power, and then by each noise level.
+            SINDR_k with respect to each power, and then to each noise level.
         """
         evaluation = self._evaluate(power_mw, noise_mw, Accuracy.rough if rough else Accuracy.derivatives)
         return evaluation.sindr, evaluation.jacobian()
@@ -174,7 +176,7 @@ class Link(Reassignable):
 
     @cached_property
     def _paper_channel(self) -> tuple[Array, Array | None] | None:
-        """The channel and the error variances (antenna, ue) for `PaperEvaluation`; None if that does not apply."""
+        """The channel and error variances (antenna, ue) for the fast path; None if the link cannot use that path."""
         is_one_sample = self._axes == ("bs", "antenna", "ue")
         serves_all = self.serving is None or bool(self.serving.all())
         is_central_mmse = self.combiner == "mmse" and self.fusion == "central" and serves_all
@@ -187,7 +189,7 @@ class Link(Reassignable):
         return (H, variances) if self._errors.blocks is None else None
 
     def _levels(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> tuple[Array, Array]:
-        """Check the arguments of a call, and count it as an evaluation."""
+        """Validate and return the powers (ue,) and noise levels (bs,) in mW, and count one evaluation."""
         power = levels("power_mw", power_mw, self.num_ues, "UE", zero_ok=True)
         noise = levels("noise_mw", noise_mw, self.num_bs, "BS")
         self._count_evaluation()
@@ -198,7 +200,7 @@ class Link(Reassignable):
 
     @cached_property
     def _batches(self) -> list[Channels]:
-        """The true and the believed channel, in batches of draws."""
+        """The true channel and the channel that the receiver assumes, in batches of fading draws."""
         pairs, grid, h = self._pairs, self._grid, with_all_axes(self, self.h)
         entries_per_draw = len(pairs.ue) * self.num_antennas * len(grid.used)
         size = PACK * max(BATCH_ENTRIES // (PACK * entries_per_draw), 1)
@@ -215,14 +217,17 @@ class Link(Reassignable):
 
     @cached_property
     def _errors(self) -> Errors:
+        """The covariance of the estimation errors, split into its diagonal and its off-diagonal blocks."""
         return split_errors(self.error, self.h.shape[-3:], self._grid)
 
     @cached_property
     def _pairs(self) -> Pairs:
+        """The pairs of a UE and a BS that serves it."""
         return Pairs(np.ones((self.num_bs, self.num_ues), bool) if self.serving is None else self.serving)
 
     @property
     def _processing(self) -> Processing:
+        """The link's combiner, fusion and averaging, as `Evaluation` takes them."""
         return Processing(self.combiner, self._pairs, self.fusion, self._is_ergodic)
 
 
@@ -256,7 +261,7 @@ def full_evaluation(
 
 
 class SolverView(NamedTuple):
-    """The SINDRs at one point, and functions that compute their derivatives as those of `Evaluation` do."""
+    """The SINDRs at given powers and noise levels, with functions for their derivatives as in `Evaluation`."""
 
     sindr: Array  # linear, (ue,)
     jacobian: Callable[[], Array]
@@ -265,7 +270,7 @@ class SolverView(NamedTuple):
 
 
 def evaluate(link: Link, power_mw: Array, noise_mw: Array, *, rough: bool) -> SolverView:
-    """Evaluate a link for a solver. If a user has replaced `sindr_and_jacobian`, that method is called."""
+    """Return a link's SINDRs and derivative functions for a solver, using a user's own `sindr_and_jacobian` if any."""
     if has_own_derivatives(link):
         sindr, jacobian = link.sindr_and_jacobian(power_mw, noise_mw, rough=rough)
         return SolverView(sindr, lambda: jacobian, lambda weigh: jacobian, lambda weights: weights @ jacobian)

@@ -1,4 +1,4 @@
-"""The covariance behind ADCs whose distortion is uncorrelated: C = G G^H + D, where D has no entries between BSs.
+"""The output covariance of ADCs with uncorrelated distortion: C = G G^H + D, where D has no entries between BSs.
 
 C itself is never formed, so the cost is linear in the number of BSs, and nothing cancels however high the SNR. All work
 is in double precision and needs no compiled kernel. The methods are those of `DenseCovariance`.
@@ -12,11 +12,11 @@ from onebit_mc.radio.links.pairs import Groups
 from onebit_mc.radio.links.received import Received, inner_products, real_products
 from onebit_mc.units import Array
 
-WELL_CONDITIONED = 1e4  # a condition number of G^H D⁻¹ G up to which inverting it leaves twelve digits
+WELL_CONDITIONED = 1e4  # up to this condition number, inverting G^H D⁻¹ G leaves twelve digits
 
 
 class LowRankCovariance:
-    """C as a block-diagonal matrix plus the outer products of the UEs' channels."""
+    """The output covariance C, as a block-diagonal matrix D plus the outer products of the UEs' channels."""
 
     has_cheap_jacobian = True
 
@@ -27,7 +27,7 @@ class LowRankCovariance:
 
     @cached_property
     def _channels(self) -> list[Array]:
-        """Each group's G, (sample, ue, antenna)."""
+        """The effective channels G of each BS group, (sample, ue, antenna)."""
         return [group.channels(self.received.G) for group in self.groups]
 
     def mmse(self, *, rough: bool) -> Array:
@@ -39,7 +39,7 @@ class LowRankCovariance:
 
     def solve(self, V: Array, *, rough: bool) -> Array:
         """Return C⁻¹ V, by Woodbury's identity."""
-        solved = self._pairs.own(self._divided(self._pairs.spread(V)))
+        solved = self._pairs.own(self._solve_d(self._pairs.spread(V)))
         for group, G, combiners in zip(self.groups, self._channels, self._combiners, strict=True):
             divided = group.vectors(solved)
             group.write(divided - inner_products(G, divided).mT @ combiners, solved)
@@ -48,7 +48,7 @@ class LowRankCovariance:
     @cached_property
     def _combiners(self) -> list[Array]:
         """Each group's MMSE combiners for all UEs. By Woodbury's identity they are D⁻¹ G (I + G^H D⁻¹ G)⁻¹."""
-        divided = self._divided(self.received.G)
+        divided = self._solve_d(self.received.G)
         combiners = []
         for group, G in zip(self.groups, self._channels, strict=True):
             in_group = group.channels(divided)
@@ -62,11 +62,11 @@ class LowRankCovariance:
 
     @cached_property
     def _diagonal(self) -> Array:
-        """The diagonal of D, (bs, antenna, subcarrier, draw)."""
+        """The diagonal of D, the power of noise, estimation errors and distortion, (bs, antenna, subcarrier, draw)."""
         return self.received.floor_share + self.received.distortion
 
-    def _divided(self, V: Array) -> Array:
-        """Return D⁻¹ V, for V (bs, ue, antenna, subcarrier, draw)."""
+    def _solve_d(self, V: Array) -> Array:
+        """Return D⁻¹ V for the block-diagonal part D of the covariance, with V (bs, ue, antenna, subcarrier, draw)."""
         received = self.received
         if not len(received.error_blocks):
             return V / self._diagonal[:, None]
@@ -94,6 +94,7 @@ class LowRankCovariance:
         return product
 
     def _d_times(self, W: Array) -> Array:
+        """Return D W, where D is the covariance of noise, estimation errors and distortion."""
         return self._noise_times(W) + self.received.distortion[self._pairs.bs] * W
 
     def without_own(self, W: Array, gains: Array, *, rough: bool, is_mmse: bool) -> Array:
@@ -106,7 +107,7 @@ class LowRankCovariance:
         return interference + self._d_times(W)
 
     def forms_by_bs(self, W: Array, *, rough: bool) -> Array:
-        """Return w_b^H C_bc w_c for each UE and each two BSs of its cluster, summed over all samples, (ue, b, c)."""
+        """Return w_b^H C_bc w_c for each UE and all BSs b, c of its cluster, summed over samples, (ue, b, c)."""
         pairs, size = self._pairs, self.groups.most_bs
         forms = np.zeros((pairs.num_ues, size, size), complex)
         for group, G in zip(self.groups, self._channels, strict=True):
@@ -119,7 +120,10 @@ class LowRankCovariance:
         return forms
 
     def growth(self, U: Array, W: Array, *, parallel: bool, rough: bool, summed: bool = False) -> Array:
-        """Return the Jacobian of Re u_k^H C w_k for fixed vectors. It costs NK² per subcarrier and draw."""
+        """Return the Jacobian of Re u_k^H C w_k with respect to the ln powers and ln noise, for fixed u and w.
+
+        It costs NK² per subcarrier and draw.
+        """
         received, num_ues = self.received, self._pairs.num_ues
         by_power, by_antenna = signal_growth(self.groups, self._channels, U, W)
         if len(received.error_blocks):
@@ -132,12 +136,12 @@ class LowRankCovariance:
         return jacobian
 
     def guessed_growth(self, U: Array, W: Array, *, parallel: bool, rough: bool) -> Array:
-        """Return `growth`, which is cheap enough to need no approximation."""
+        """Return the exact Jacobian of Re u_k^H C w_k, which is cheap enough here to need no approximation."""
         return self.growth(U, W, parallel=parallel, rough=rough)
 
 
 def signal_growth(groups: Groups, channels: list[Array], U: Array, W: Array) -> tuple[Array, Array]:
-    """Split Re u_k^H G G^H w_k into its terms, given each group's G.
+    """Split the signal term Re u_k^H G G^H w_k by UE and by antenna, given each BS group's effective channels G.
 
     Returns:
         The term of each UE l, as (k, l); and half of the terms in each antenna's row and column, in the shape of W.
@@ -161,7 +165,7 @@ def weighted_inverse(G: Array, weight: Array, *, ridge: float, rtol: float = 0.0
 
     Args:
         G: The channels, (sample, ue, antenna). The result has the same shape.
-        weight: Each antenna's, (sample, 1, antenna).
+        weight: The weight of each antenna, (sample, 1, antenna).
         rtol: Without a ridge, singular values of R below this fraction of the largest are taken as zero.
     """
     num_samples, num_ues, num_antennas = G.shape

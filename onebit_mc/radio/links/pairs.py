@@ -1,4 +1,4 @@
-"""Which BSs detect which UEs.
+"""The association of UEs with the BSs that serve them.
 
 A pair is one UE at one BS that serves it. Combiners are zero outside the pairs, so they are stored as
 (pair, antenna, subcarrier, draw). A UE's cost then follows the size of its cluster, and not that of the network.
@@ -17,7 +17,7 @@ from onebit_mc.units import Array
 
 
 class Group(NamedTuple):
-    """The indices of a group's members, in rising order.
+    """A group of BSs whose antennas are processed jointly: the indices of its BSs, UEs and pairs, ascending.
 
     Its methods convert to and from stacks of matrices (sample, ue, antenna), for NumPy's linear algebra. A sample is
     one subcarrier of one draw, and the antennas are those of all the group's BSs.
@@ -32,7 +32,7 @@ class Group(NamedTuple):
         return V[self.pairs].reshape(len(self.ues), -1, V[0, 0].size).transpose(2, 0, 1).copy()
 
     def channels(self, H: Array) -> Array:
-        """Return the group's part of H (bs, ue, antenna, subcarrier, draw) likewise, for all UEs of the network."""
+        """Return the group's part of H (bs, ue, antenna, subcarrier, draw) as a stack of matrices, for all UEs."""
         return H[self.bs].transpose(3, 4, 1, 0, 2).reshape(H[0, 0, 0].size, H.shape[1], -1)
 
     def write(self, vectors: Array, V: Array) -> None:
@@ -41,11 +41,11 @@ class Group(NamedTuple):
 
 
 class Groups(list[Group]):
-    """Groups that hold each pair exactly once."""
+    """A list of BS groups that together hold each UE-BS pair exactly once."""
 
     @cached_property
     def table(self) -> GroupTable:
-        """The groups as the kernels take them."""
+        """The groups' indices as padded arrays, which the kernels take."""
         num_bs = np.array([len(group.bs) for group in self], np.intp)
         num_ues = np.array([len(group.ues) for group in self], np.intp)
         bs = np.zeros((len(self), num_bs.max()), np.intp)
@@ -69,12 +69,12 @@ class Groups(list[Group]):
 
 
 class Pairs:
-    """The pairs of a mask (bs, ue) that says which BSs serve which UEs.
+    """The UE-BS pairs of a mask (bs, ue) that says which BSs serve which UEs.
 
     Attributes:
-        bs: Each pair's BS, in rising order.
+        bs: Each pair's BS, in ascending order.
         ue: Each pair's UE.
-        place: The position of that BS within the UE's cluster.
+        place: The position of each pair's BS within the UE's cluster.
     """
 
     def __init__(self, serving: Array) -> None:
@@ -83,13 +83,13 @@ class Pairs:
         self.bs, self.ue = (indices.copy() for indices in np.nonzero(serving))
         self.place = serving.cumsum(axis=0)[serving] - 1
         self._slot = serving.cumsum(axis=1)[serving] - 1  # the position of the UE among those of its BS
-        self._index = serving.cumsum().reshape(serving.shape) - 1  # of each (bs, ue) that is a pair
+        self._index = serving.cumsum().reshape(serving.shape) - 1  # the pair's index, where (bs, ue) is a pair
         self._of_ue = np.equal.outer(np.arange(self.num_ues), self.ue).astype(float)
         self._are_all = len(self.bs) == serving.size
 
     @cached_property
     def clusters(self) -> Groups:
-        """One group for each distinct set of serving BSs."""
+        """The BS groups for central combining: one for each distinct set of serving BSs."""
         if self._are_all:
             return Groups([self._group(self._serving[:, 0], self._serving[0])])
         masks, cluster_of_ue = np.unique(self._serving.T, axis=0, return_inverse=True)
@@ -97,11 +97,12 @@ class Pairs:
 
     @cached_property
     def local_groups(self) -> Groups:
-        """One group for each BS, with the UEs that it serves."""
+        """The BS groups for local combining: one for each BS, with the UEs that it serves."""
         all_bs = np.arange(self.num_bs)
         return Groups(self._group(all_bs == bs, ues) for bs, ues in enumerate(self._serving) if ues.any())
 
     def _group(self, bs_mask: Array, ue_mask: Array) -> Group:
+        """Return the group of the BSs and UEs that two masks select."""
         bs, ues = np.flatnonzero(bs_mask), np.flatnonzero(ue_mask)
         return Group(bs, ues, self._index[bs, ues[:, None]])
 
@@ -133,5 +134,5 @@ class Pairs:
 
 
 def _flat_reals(array: Array, kept_axes: int) -> Array:
-    """Return an array with all further axes joined into one, and complex numbers as two real ones."""
+    """Flatten all but an array's first `kept_axes` axes, and view each complex number as two real ones."""
     return np.ascontiguousarray(array).reshape(*array.shape[:kept_axes], -1).view(float)

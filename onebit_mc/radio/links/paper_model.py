@@ -17,13 +17,13 @@ from onebit_mc.units import Array
 
 
 class PaperEvaluation:
-    """The SINDRs for a channel H (antenna, ue), powers (ue,) and noise levels (bs,) in mW.
+    """The SINDRs of the paper's receiver, for a channel H (antenna, ue), powers (ue,) and noise levels (bs,) in mW.
 
     `errors` (antenna, ue) are the variances of estimation errors that are independent between antennas. They act as
     noise that grows with the powers. The methods are those of `Evaluation`.
 
     Attributes:
-        sindr: Linear, (ue,).
+        sindr: The linear SINDRs, (ue,).
     """
 
     def __init__(
@@ -31,11 +31,11 @@ class PaperEvaluation:
     ) -> None:
         power_mw, noise_mw = levels
         self._num_bs = len(noise_mw)
-        self._error_shares = None  # of each antenna's noise, by UE
+        self._error_fractions = None  # the fraction of each antenna's noise that is due to each UE's estimation error
         if errors is not None:
             error_mw = errors * power_mw
             noise_mw = noise_mw.repeat(len(H) // self._num_bs) + error_mw.sum(axis=1)
-            self._error_shares = error_mw / noise_mw[:, None]
+            self._error_fractions = error_mw / noise_mw[:, None]
 
         G_rows, _, self._noise = run_kernel("unit_power", rows_of(H), power_mw, noise_mw)
         self._G = G_rows.T
@@ -50,37 +50,37 @@ class PaperEvaluation:
         return self._chain_rule(*self._distortion.slopes(self._W))
 
     def gradient(self, weights: Array) -> Array:
-        """Return λᵀ J for weights λ (ue,), at a cost of N²K."""
+        """Return the weighted sum λᵀ J of the Jacobian's rows, for weights λ (ue,), at a cost of N²K."""
         return weights @ self.steering(lambda guess: weights)
 
     def steering(self, weigh: Callable[[Array], Array]) -> Array:
-        """Return an approximate Jacobian, as `Derivatives.steering` describes.
+        """Return an approximate Jacobian in which one weighted sum of the rows is exact; see `Derivatives.steering`.
 
-        Only the distortion's derivatives by the powers are expensive. They are approximated by sharing each antenna's
-        derivative among the UEs in proportion to their power there, which keeps each row's sum exact.
+        Only the distortion's derivatives with respect to the powers are expensive. They are approximated by dividing
+        each antenna's derivative among the UEs in proportion to their power there, which keeps each row's sum exact.
         """
         num_ues = self._G.shape[1]
         if num_ues <= FEW_UES:
             return self.jacobian()
         per_antenna = self._distortion.slopes_by_antenna(self._W)
-        shares = abs(self._G) ** 2
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True), TINY)
-        guessed_per_ue = per_antenna.T @ shares
+        fractions = abs(self._G) ** 2
+        fractions /= np.maximum(fractions.sum(axis=1, keepdims=True), TINY)
+        guessed_per_ue = per_antenna.T @ fractions
         jacobian = self._chain_rule(guessed_per_ue, per_antenna)
 
         weights = weigh(jacobian)
         per_unwanted = weights / self._unwanted
         surplus = per_unwanted @ guessed_per_ue - self._distortion.weighted_slopes(self._W * per_unwanted, self._W)
         exact_sum = weights @ jacobian
-        exact_sum[:num_ues] += surplus  # too much unwanted power is too little SINDR
+        exact_sum[:num_ues] += surplus  # overestimating the unwanted power underestimates the SINDR
         return with_exact_sum(jacobian, weights, exact_sum)
 
     def _chain_rule(self, per_ue: Array, per_antenna: Array) -> Array:
-        """Return the Jacobian, given the distortion's derivatives from `Distortion.slopes`.
+        """Return the Jacobian of the ln SINDRs, given the distortion's derivatives from `Distortion.slopes`.
 
         MMSE combiners maximise the SINDR, so they can be held fixed. Three kinds of variable remain: the powers ρ_l,
-        each antenna's noise, and each antenna's level, which sets its distortion. Arrays by power are (k, l), and those
-        by noise or level are (antenna, k).
+        each antenna's noise, and each antenna's level (its total received power), which sets its distortion.
+        Derivatives with respect to a power are (k, l), and those with respect to a noise or a level are (antenna, k).
         """
         G, W, noise = self._G, self._W, self._noise[:, None]
         num_ues = G.shape[1]
@@ -95,11 +95,11 @@ class PaperEvaluation:
         by_noise = -growth_by_noise / self._unwanted
         by_level = -growth_by_level / self._unwanted
 
-        # A level is a sum of powers and noise, so each changes it by its share: |g_il|² and `noise`.
+        # A level is a sum of powers and noise, so each changes it by its own fraction: |g_il|² and `noise`.
         by_power += by_level.T @ (G.real**2 + G.imag**2)
         by_noise += noise * by_level
-        if self._error_shares is not None:
-            by_power += by_noise.T @ self._error_shares
-            by_noise *= 1 - self._error_shares.sum(axis=1, keepdims=True)
+        if self._error_fractions is not None:
+            by_power += by_noise.T @ self._error_fractions
+            by_noise *= 1 - self._error_fractions.sum(axis=1, keepdims=True)
         by_bs_noise = by_noise.reshape(self._num_bs, -1, num_ues).sum(axis=1)
         return np.hstack([by_power, by_bs_noise.T])

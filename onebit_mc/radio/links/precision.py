@@ -1,4 +1,4 @@
-"""How exactly a link is evaluated: single or double precision, and exact or approximate Jacobians."""
+"""The accuracy of a link's evaluation: single or double precision, and exact or approximate Jacobians."""
 
 from enum import Enum
 
@@ -9,7 +9,7 @@ from onebit_mc.units import Array
 ROUGH_NOISE = 1e-5  # below this fraction of an antenna's power, single precision cannot represent the noise
 ROUGH_DIAGONAL = 1e-2  # below this fraction of noise and distortion, C is too nearly singular for single precision
 ROUGH_SINDR = 200  # terms cancel by this factor, and beyond it single precision would leave fewer than five digits
-MAX_SINDR = 1e11  # the same for a dense covariance in double precision, which then leaves four digits
+MAX_SINDR = 1e11  # at this SINDR, cancellation leaves four digits of a dense covariance in double precision
 FEW_UES = 12  # up to this many UEs, the exact Jacobian saves a solver more evaluations than it costs
 TINY = 1e-300
 

@@ -1,12 +1,13 @@
-"""The received signal and its gain control, as it truly is or as the receiver believes it to be.
+"""The received signal and its gain control, for the true channel or for the one that the receiver assumes.
 
 For a channel H_s and the covariances E_ks of its estimation errors, subcarrier s has the covariance
 
     Y_s = H_s diag(ρ) H_s^H + blockdiag(Σ_k ρ_k E_ks) + σ².
 
 The gain control scales each antenna's time samples to unit power. It follows each fading draw, and is the same for all
-subcarriers. Vectors are (pair, antenna, subcarrier, draw), as in `pairs`. A Jacobian has one row per UE, is taken with
-respect to ln(ρ_1 … ρ_K, σ²_1 … σ²_B), and is summed over subcarriers and draws.
+subcarriers. An antenna's level is its total received power before gain control, and its floor is the power of its noise
+and estimation errors. Vectors are (pair, antenna, subcarrier, draw), as in `pairs`. A Jacobian has one row per UE, is
+taken with respect to ln(ρ_1 … ρ_K, σ²_1 … σ²_B), and is summed over subcarriers and draws.
 """
 
 from dataclasses import dataclass
@@ -29,7 +30,7 @@ class Errors:
     """The covariances E_ks of the estimation errors on the used subcarriers, per mW and times the grid's boost.
 
     Attributes:
-        diagonal: (bs, ue, antenna, subcarrier).
+        diagonal: The error variances, (bs, ue, antenna, subcarrier).
         blocks: The other entries, (bs, ue, subcarrier, antenna, antenna); None if the antennas' errors are independent.
     """
 
@@ -38,13 +39,13 @@ class Errors:
 
 
 class Channel:
-    """A batch of draws h (draw, subcarrier, bs, antenna, ue), prepared for evaluations at any powers.
+    """A batch of fading draws h (draw, subcarrier, bs, antenna, ue), prepared for evaluations at any powers.
 
     Attributes:
-        H: The used subcarriers, with the grid's boost, (bs, ue, antenna, subcarrier, draw).
-        own: Each pair's H.
-        errors: Zero for a true channel.
-        level_per_mw: What 1 mW from each UE adds to the power of a time sample, (bs, ue, antenna, 1, draw).
+        H: The channel on the used subcarriers, with the grid's boost, (bs, ue, antenna, subcarrier, draw).
+        own: The entries of H for each UE at each BS that serves it, (pair, antenna, subcarrier, draw).
+        errors: The covariances of the estimation errors, which are zero for a true channel.
+        level_per_mw: The power that 1 mW from each UE adds to a time sample, (bs, ue, antenna, 1, draw).
     """
 
     def __init__(self, h: Array, errors: Errors, pairs: Pairs, grid: Grid, *, is_estimate: bool) -> None:
@@ -58,10 +59,11 @@ class Channel:
 
     @cached_property
     def spectrum_per_mw(self) -> Array:
-        """What 1 mW from each UE adds to the diagonal of Y_s, in the shape of H."""
+        """The power that 1 mW from each UE adds to each antenna and subcarrier, in the shape of H."""
         return self._spectrum()
 
     def _spectrum(self) -> Array:
+        """Compute the received power per mW of each UE, |H|² plus the error variance, without caching it."""
         return HEADROOM * (self.H.real**2 + self.H.imag**2) + self.errors.diagonal[..., None]
 
 
@@ -76,7 +78,7 @@ def real_products(A: Array, B: Array) -> Array:
 
 
 def sum_over_ues(power_mw: Array, table: Array) -> Array:
-    """Return Σ_k ρ_k table[:, k] for a real or complex table (bs, ue, ...)."""
+    """Return the power-weighted sum Σ_k ρ_k table[:, k] of a real or complex table (bs, ue, ...)."""
     summed = power_mw @ table.reshape(*table.shape[:2], -1).view(float)
     return summed.view(table.dtype).reshape(len(table), *table.shape[2:])
 
@@ -88,7 +90,7 @@ class Received:
         noise_mw: The noise power of a time sample, (bs,).
         level_mw: The total power of a time sample, (bs, antenna, 1, draw).
         scale: The gain control, 1 / √level, in the same shape.
-        distortion: The distortion's power over that of the ADC's input, (bs, antenna, 1, 1).
+        distortion: The distortion's power divided by that of the ADC's input, (bs, antenna, 1, 1).
     """
 
     def __init__(self, channel: Channel, front: FrontEnd, power_mw: Array, band_noise_mw: Array) -> None:
@@ -105,7 +107,7 @@ class Received:
 
     @cached_property
     def own_g(self) -> Array:
-        """Each pair's effective channel g, which includes the UE's power and the gain control."""
+        """The effective channel g of each UE at each serving BS, including the UE's power and the gain control."""
         return self.channel.own * (self.amplitude[self.pairs.ue, None, None, None] * self.scale[self.pairs.bs])
 
     @cached_property
@@ -126,7 +128,7 @@ class Received:
 
     @cached_property
     def floor_share(self) -> Array:
-        """`floor_mw` after gain control, (bs, antenna, subcarrier, draw)."""
+        """The power of noise and estimation errors after gain control, (bs, antenna, subcarrier, draw)."""
         return self.floor_mw / self.level_mw
 
     @cached_property
@@ -136,7 +138,7 @@ class Received:
 
     @cached_property
     def error_blocks(self) -> Array:
-        """Σ_k ρ_k E_ks off the diagonal, (bs, subcarrier, antenna, antenna); with no BS if that is zero."""
+        """The error covariance Σ_k ρ_k E_ks off its diagonal, (bs, subcarrier, antenna, antenna); empty if zero."""
         blocks = self.channel.errors.blocks
         return NO_BLOCKS if blocks is None else sum_over_ues(self.power_mw, blocks)
 
@@ -150,24 +152,27 @@ class Received:
         return X
 
     def through_levels(self, by_level: Array) -> Array:
-        """Return the Jacobian of a quantity, given its derivatives with respect to each antenna's ln level."""
+        """Return a quantity's Jacobian, given its derivatives with respect to each antenna's ln received power."""
         if by_level.shape[2] > 1:
             by_level = by_level.sum(axis=2, keepdims=True)
         return self._through_mw(self.channel.level_per_mw, by_level / self.level_mw[self.pairs.bs])
 
     def through_floor(self, by_share: Array) -> Array:
-        """Return the Jacobian of a quantity, given its derivatives with respect to `floor_share` at fixed levels."""
+        """Return a quantity's Jacobian, given its derivatives with respect to the noise and error powers.
+
+        `by_share` holds the derivatives with respect to `floor_share`, at fixed total received powers.
+        """
         by_mw = (by_share / self.level_mw[self.pairs.bs]).sum(axis=3)
         return self._through_mw(self.channel.errors.diagonal, by_mw)
 
     def _through_mw(self, per_mw: Array, by_mw: Array) -> Array:
-        """Apply the chain rule to powers that are the noise plus Σ_k ρ_k per_mw[:, k]."""
+        """Return a quantity's Jacobian, given its derivatives `by_mw` for powers σ² + Σ_k ρ_k per_mw[:, k]."""
         by_power = self.pairs.products_by_ue(per_mw, by_mw) * self.power_mw
         by_noise = self.pairs.spread(by_mw.reshape(len(by_mw), -1).sum(axis=1)).T * self.noise_mw
         return np.hstack([by_power, by_noise])
 
     def through_error_blocks(self, outer_products: Array) -> Array:
-        """Return the derivatives (ue, ue) of Re tr(A^H X) by each ln power, through the errors off the diagonal.
+        """Differentiate Re tr(A^H X) with respect to each ln power, (ue, ue), through the off-diagonal errors.
 
         Args:
             outer_products: The diagonal blocks of A, scaled by the gain control and summed over the draws,

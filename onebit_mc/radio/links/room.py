@@ -1,4 +1,4 @@
-"""Memory for one N×N matrix at a time. A fresh array's page faults would cost as much as filling it."""
+"""A reusable buffer for one N×N matrix at a time. A new array's page faults would cost as much as filling it."""
 
 import threading
 

@@ -1,6 +1,6 @@
-"""An ergodic link on its first few draws and on few subcarriers, on which a solver can explore cheaply.
+"""A cheap approximation of an ergodic link, on its first few fading draws and few subcarriers, for solvers.
 
-More draws cost time, and fewer miss peaks; `benchmarks/run.py ergodic_quality` measures both.
+More draws cost time, and with fewer a solver misses optima; `benchmarks/run.py ergodic_quality` measures both.
 """
 
 import math
@@ -20,14 +20,17 @@ from onebit_mc.radio.links.link import (
 from onebit_mc.radio.links.precision import Accuracy
 from onebit_mc.units import Array
 
-SUBSET_SAMPLES = 16  # independent ones; the kernel takes that many draws at once
-SAMPLES_OF_LARGE_CLUSTERS = 8  # which vary less from draw to draw
-FAINT_TAP = 1e-3  # of the power, below which a tap does not count towards the delay spread
-MOST_SPREAD = 1.0  # of a gain, as variance over |mean|²; with more, 16 samples misjudge a SINDR by over 2 dB
+SUBSET_SAMPLES = 16  # independent fading samples in a subset; the kernel takes that many draws at once
+SAMPLES_OF_LARGE_CLUSTERS = 8  # large clusters need fewer, because they vary less from draw to draw
+FAINT_TAP = 1e-3  # a tap below this fraction of the power does not count towards the delay spread
+MAX_GAIN_SPREAD = 1.0  # a gain's variance over |mean|²; with more, 16 samples misjudge a SINDR by over 2 dB
 
 
 class _Subset(Link):
-    """The first draws of a link, on every `step`-th subcarrier. Its evaluations count on that link by their size."""
+    """An ergodic link restricted to its first fading draws and to every `step`-th subcarrier.
+
+    Its evaluations are added to the whole link's count, in proportion to the subset's size.
+    """
 
     _is_ergodic = True
 
@@ -52,7 +55,10 @@ class _Subset(Link):
         self._paid_for = 0
 
     def _count_evaluation(self) -> None:
-        """Count one evaluation of the whole link in advance, which then covers as many channel entries as it has."""
+        """Count a subset evaluation as a fraction of one on the whole link, by their numbers of channel entries.
+
+        The whole link's count is an integer, so it is raised in advance, and then covers several subset evaluations.
+        """
         if self._paid_for < self.h.size:
             self._whole.evaluations += 1
             self._paid_for += self._whole.h.size
@@ -81,9 +87,9 @@ def _tap_powers(h: Array) -> Array:
 
 
 def _thinning_step(link: ErgodicUplink, tap_powers: Array) -> int:
-    """Return the largest step that leaves one subcarrier per tap, and a whole FFT size.
+    """Return the largest subcarrier step that leaves one subcarrier per channel tap, and an integer FFT size.
 
-    That overestimates the distortion a little, which a solver corrects on the whole link.
+    Thinning overestimates the distortion a little, which a solver corrects on the whole link.
     """
     grid = grid_of(link)
     if grid.used_share < 1:
@@ -94,9 +100,12 @@ def _thinning_step(link: ErgodicUplink, tap_powers: Array) -> int:
 
 
 def few_draws_suffice(link: Link, power_mw: Array, noise_mw: Array, sindr: Array) -> bool:
-    """Return whether a subset tells each UE's mean gain, at levels with these SINDRs. Poor estimates prevent that."""
-    if sindr.min() * MOST_SPREAD > 1:  # the gain's variance is a part of the unwanted power
+    """Return whether a few fading draws estimate each UE's mean gain well, at the given powers and noise.
+
+    `sindr` holds the SINDRs there. Poor channel estimates make the gains vary too much.
+    """
+    if sindr.min() * MAX_GAIN_SPREAD > 1:  # the gain's variance is a part of the unwanted power
         return True
     batches = full_evaluation(link, power_mw, noise_mw, Accuracy.rough).batches
     gains = np.concatenate([batch.gains for batch in batches], axis=2).reshape(len(sindr), -1)
-    return bool((gains.var(axis=1) <= MOST_SPREAD * abs(gains.mean(axis=1)) ** 2).all())
+    return bool((gains.var(axis=1) <= MAX_GAIN_SPREAD * abs(gains.mean(axis=1)) ** 2).all())

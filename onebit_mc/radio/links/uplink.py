@@ -28,7 +28,7 @@ class Bussgang(NamedTuple):
 
 
 class Uplink(Link):
-    """K single-antenna UEs send to B BSs of M antennas, which quantise and then combine jointly.
+    """The narrowband uplink from K single-antenna UEs to B BSs of M antennas, which quantise and then combine jointly.
 
     UE k sends a Gaussian symbol d_k with the power ρ_k, and each antenna of BS b adds noise of the power σ_b². The
     N = BM antennas receive y = Σ √ρ_k h_k d_k + noise, and their ADCs give r = Q(y) = A y + q. The receiver
@@ -36,27 +36,28 @@ class Uplink(Link):
 
         SINDR_k = ρ_k |w_k^H A h_k|² / (w_k^H C_r w_k - ρ_k |w_k^H A h_k|²).
 
-    By default the receiver knows the channel, as in the paper. With an `Estimator` there are two more links:
-    `Uplink(estimate, error=error)` is what the receiver believes, and `Uplink(h, estimate=estimate, error=error)` is
-    what combiners made from that belief deliver. Neither gives an achievable rate; `ErgodicUplink` does.
+    By default the receiver has perfect CSI, as in the paper. With an `Estimator` there are two more links.
+    `Uplink(estimate, error=error)` gives the SINDR that the receiver predicts from its estimate.
+    `Uplink(h, estimate=estimate, error=error)` gives the SINDR that its combiners achieve on the true channel.
+    Neither gives an achievable rate; `ErgodicUplink` does.
 
     Args:
         h: The complex channel, (bs, antenna, ue), path loss included. It is copied.
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
         combiner: `mmse`, `textbook_mr` (maximum ratio), `textbook_zf` (zero forcing) or `mmse_unaware` (MMSE that
             ignores the distortion). `mr` and `zf` are built on A h in place of h, and so follow the gain control.
-        estimate: What the receiver takes `h` to be, in the same shape.
-        error: The covariance of the estimate's error, as `Estimator.error` gives it. The receiver takes it for noise.
+        estimate: The receiver's estimate of `h`, in the same shape.
+        error: The covariance of the estimate's error, as `Estimator.error` gives it. The receiver treats it as noise.
         fusion: `central`, or `sum` if each BS combines its own antennas and their results are added.
         serving: Which BSs take part in detecting which UE, a mask (bs, ue). None stands for all.
-        path_gain: The large-scale gains δ, (bs, ue), linear, for rules that go by the path loss. None stands for the
+        path_gain: The large-scale gains δ, (bs, ue), linear, for rules that use the path loss. None stands for the
             mean of |h|² over each BS's antennas.
 
     Attributes:
-        num_bs: B.
-        num_antennas: M, the antennas of one BS.
-        num_ues: K.
-        evaluations: How many calls the methods have had, which is how a solver's effort is counted.
+        num_bs: The number of BSs, B.
+        num_antennas: The number of antennas of one BS, M.
+        num_ues: The number of UEs, K.
+        evaluations: The number of calls to the link's methods so far, which measures a solver's effort.
 
     Example:
         With one bit, more power is not always better. One UE, 64 antennas and a path gain of -100 dB:
@@ -110,7 +111,7 @@ class Uplink(Link):
         return self._with_weights(power_mw, noise_mw, weights).sindr
 
     def weights(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Array:
-        """Return the combining vectors w_k, each at the scale that the receiver expects to give w_k^H r the least MSE.
+        """Return the combining vectors w_k, each scaled to minimise the MSE of w_k^H r that the receiver predicts.
 
         Args:
             power_mw: The transmit powers ρ, a number or (ue,).
@@ -143,8 +144,8 @@ class Uplink(Link):
         if weights is None:
             weights = self.weights(power_mw, noise_mw)
         point = self._with_weights(power_mw, noise_mw, weights)
-        listening = np.any(as_array(weights), axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
-        unwanted = np.where(listening, point.unwanted.ravel(), 0)
+        is_nonzero = np.any(as_array(weights), axis=0)  # for a combiner of zeros, `unwanted` is only a placeholder
+        unwanted = np.where(is_nonzero, point.unwanted.ravel(), 0)
         return abs(point.wanted.ravel() - 1) ** 2 + unwanted
 
     def bussgang(self, power_mw: ArrayLike, noise_mw: ArrayLike) -> Bussgang:

@@ -17,37 +17,38 @@ class WidebandUplink(Link):
     """The uplink with OFDM: the ADCs quantise time samples, and each subcarrier has its own combiners.
 
     The S subcarriers lie around zero in an FFT of the size F = round(S · oversampling), whose other bins carry only
-    noise. With G_s the channel behind the gain control, which brings each antenna's time samples to unit power,
+    noise. With G_s the channel after the gain control, which brings each antenna's time samples to unit power,
 
         X(τ) = IFFT(G_s G_s^H) + noise,    C_s = FFT(law(X(τ))),
 
-    and subcarrier s has the SINDR of `Uplink` with G_s and C_s. So the distortion is exact across antennas and
-    frequency. Each UE has one power for the band. Powers and noise levels are those within the band, so on a flat
-    channel without oversampling this is `Uplink`. The cyclic prefix is taken as long enough, and is not paid for.
+    where law(x) is the ADCs' correlation function. Subcarrier s has the SINDR of `Uplink` with G_s and C_s. So the
+    distortion is exact across antennas and frequency. Each UE has one power for the band. Powers and noise levels are
+    those within the band, so on a flat channel without oversampling this is `Uplink`. The cyclic prefix is assumed to
+    be long enough, and its overhead is not counted.
 
-    `sindr` is the effective one: log2(1 + `sindr`) is the mean rate of the used subcarriers. With an
-    `estimate` or an `error`, the link is the achieved or the assumed one, as for `Uplink`.
+    `sindr` returns the effective SINDR: log2(1 + `sindr`) is the mean rate of the used subcarriers. As for `Uplink`,
+    that is the achieved SINDR with an `estimate`, and the predicted SINDR with an `error` alone.
 
     Args:
         h: The complex channel, (subcarrier, bs, antenna, ue), path loss included, in rising frequency with index S // 2
             at the carrier. From taps on the first axis it is `np.fft.fftshift(np.fft.fft(taps, S, axis=0), axes=0)`.
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC.
-        oversampling: The ADCs' sampling rate over the bandwidth, from 1 on.
+        oversampling: The ADCs' sampling rate divided by the bandwidth, at least 1.
         unused: The indices of subcarriers that carry nothing, such as guard bands. The channel there is ignored. Each
             UE's power is spread over the other subcarriers, and the noise level still refers to all S.
-        estimate: What the receiver takes `h` to be, in the same shape.
+        estimate: The receiver's estimate of `h`, in the same shape.
         error: The covariance of the estimate's error on each subcarrier, as `WidebandEstimator.error` gives it.
-        combiner: As for `Uplink`.
+        combiner: The combining rule, as for `Uplink`.
         fusion: `central`, or `sum` if each BS combines its own antennas and their results are added.
         serving: Which BSs take part in detecting which UE, a mask (bs, ue). None stands for all.
         path_gain: The large-scale gains δ, (bs, ue), linear. None stands for the mean of |h|².
 
     Attributes:
-        num_subcarriers: S.
-        fft_size: F.
+        num_subcarriers: The number of subcarriers, S.
+        fft_size: The FFT size, F.
 
     Example:
-        Delay spread softens the distortion of a UE that is too strong for one bit:
+        Delay spread reduces the effect of distortion on a UE whose SNR is too high for one-bit ADCs:
 
         >>> import numpy as np
         >>> import onebit_mc as ob
