@@ -1,1 +1,1 @@
-"""Power-control problems, dithering and solvers. Knows arrays only."""
+"""Power-control problems, dithering and solvers. This package works on arrays, and knows nothing of configs."""

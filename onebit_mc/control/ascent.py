@@ -1,13 +1,15 @@
-"""One local optimisation by SciPy's SLSQP, for the joint solver.
+"""One local optimisation (an "ascent") by SciPy's SLSQP, for the joint solver.
 
-The least of several margins has corners, which SLSQP cannot follow. So one more variable, the level, is held below
-every margin by a smooth constraint per UE. An ascent has one of two aims:
+A UE's margin is ln(SINDR_k / target_k). The minimum of several margins is not smooth, and SLSQP needs smooth functions.
+So the problem is put in epigraph form: an extra variable, the level, is held below every margin by one smooth
+constraint per UE. An ascent has one of two aims:
 
-- Climbing maximises the level, and with it the least margin.
-- Saving pins the level just above 0, so that every target is met, and minimises ln Σρ.
+- `Aim.climb` maximises the level, and with it the minimum margin.
+- `Aim.save` fixes the level just above 0, so that every target is met, and minimises ln Σρ.
 
-SLSQP sees z = (the free entries of x over a unit, the level). Margins and tolerances are in nepers. The constants trade
-evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
+SLSQP's variables are z = (the free entries of x divided by a unit, the level), with x as in `Landscape`. Margins and
+tolerances are in nepers. The constants trade evaluations against missed optima; `benchmarks/run.py solves quality`
+measures both.
 """
 
 from collections.abc import Callable
@@ -20,29 +22,30 @@ from scipy.optimize import Bounds, minimize, nnls
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.units import Array
 
-# Nepers per unit of SLSQP's variables, which sets the length of its first steps: saving must not leap off its peak.
+# Nepers per unit of SLSQP's variables, which sets the length of its first steps. Power minimisation takes shorter
+# steps, so that it does not jump out of the feasible region in which it starts.
 CLIMBING_UNIT = 3.0
 SAVING_UNIT = 1.0
-SAFETY = 2e-6  # above a target, so that rounding never breaks it
-PASSED = 0.01  # above a target, where a climb towards it stops
-AT_BOUND = 1e-6
-STALLED = 16  # evaluations in two steps, beyond which both line searches are taken to have found nothing
+SAFETY_MARGIN = 2e-6  # the margin kept above a target, so that rounding never violates the target
+SUFFICIENT_MARGIN = 0.01  # the margin above the targets at which maximising the margin stops
+AT_BOUND = 1e-6  # a variable this close to a bound counts as being at the bound
+STALLED_EVALUATIONS = 16  # more evaluations than this in two steps mean that both line searches have failed
 ITERATION_LIMIT = 9  # SLSQP's exit status on reaching `maxiter`
 
 
 class Aim(Enum):
-    """What an ascent improves."""
+    """The objective of a local optimisation."""
 
-    climb = auto()  # the least margin
-    save = auto()  # the summed power, with every target met
+    climb = auto()  # maximise the minimum margin
+    save = auto()  # minimise the total transmit power, with every target met
 
 
 @dataclass(frozen=True)
 class Precision:
-    """How exactly an ascent works."""
+    """The numerical precision and the tolerances of a local optimisation."""
 
     rough: bool  # whether the link may be evaluated in single precision
-    tolerance: float  # on the objective
+    tolerance: float  # the stopping tolerance on the objective
     allowed_miss: float  # by how much a point may fall short of a target and still count as meeting it
 
 
@@ -52,13 +55,13 @@ FINE = Precision(rough=False, tolerance=1e-6, allowed_miss=0.0)
 
 @dataclass(frozen=True)
 class Peak:
-    """Where an ascent ended."""
+    """The end point of a local optimisation, normally a local optimum."""
 
     x: Array  # (ue + bs,)
-    margin: float  # the least ln(SINDR_k / target_k)
-    merit: float  # higher is better: the margin when climbing, and minus ln Σρ when saving
-    prices: Array  # the UEs' Lagrange multipliers, (ue,): the merit that one neper of each margin is worth
-    converged: bool  # False only if it ran out of iterations
+    margin: float  # the minimum of ln(SINDR_k / target_k) over the UEs
+    merit: float  # higher is better: the margin for `Aim.climb`, and -ln Σρ for `Aim.save`
+    prices: Array  # the UEs' Lagrange multipliers, (ue,): the gain in merit per neper of each margin
+    converged: bool  # False only if the iteration limit was reached
 
 
 def ascend(
@@ -72,7 +75,7 @@ def ascend(
     max_iterations: int,
     visit: Callable[[Array], None] | None = None,
 ) -> Peak:
-    """Go from x to a local optimum within the box from `lower` to `upper`, all of shape (ue + bs,).
+    """Run SLSQP from x to a local optimum between the bounds `lower` and `upper`, all of shape (ue + bs,).
 
     `visit` is called with the point after each step, and may raise an exception to abandon the ascent.
     """
@@ -81,58 +84,66 @@ def ascend(
     free = upper > lower
     if aim is Aim.save:
         unit = SAVING_UNIT * land.stretch[free]
-        lowest_level = highest_level = SAFETY
+        lowest_level = highest_level = SAFETY_MARGIN
     else:
         unit = CLIMBING_UNIT * land.stretch[free]
         lowest_level = -np.inf
-        highest_level = PASSED if land.has_target else np.inf
+        highest_level = SUFFICIENT_MARGIN if land.has_target else np.inf
 
     def to_z(point: Array, level: float) -> Array:
+        """Convert a point and a level to SLSQP's variables."""
         return np.append(point[free] / unit, level)
 
     def to_x(z: Array) -> Array:
+        """Convert SLSQP's variables to a point within the bounds."""
         point = x.copy()
         point[free] = unit * z[:-1]
         return np.minimum(np.maximum(point, lower), upper)
 
     def minus_level(z: Array) -> tuple[float, Array]:
-        slope = np.zeros(len(z))
-        slope[-1] = -1
-        return -z[-1], slope
+        """Return the cost that maximises the minimum margin, and its gradient with respect to z."""
+        cost_derivatives = np.zeros(len(z))
+        cost_derivatives[-1] = -1
+        return -z[-1], cost_derivatives
 
     def log_total_power(z: Array) -> tuple[float, Array]:
+        """Return ln Σρ and its gradient with respect to z."""
         point = to_x(z)
-        slope = np.zeros(len(z))
-        slope[:num_ues] = unit[:num_ues] * power_shares(land, point)
-        return -saving_merit(land, point), slope
+        cost_derivatives = np.zeros(len(z))
+        cost_derivatives[:num_ues] = unit[:num_ues] * power_shares(land, point)
+        return -saving_merit(land, point), cost_derivatives
 
     def margins_above_level(z: Array) -> Array:
+        """Return SLSQP's inequality constraints: each UE's margin minus the level, (ue,)."""
         return land.margins(to_x(z), rough=rough).values - z[-1]
 
-    def margin_slopes(z: Array) -> Array:
+    def constraint_jacobian(z: Array) -> Array:
+        """Return the Jacobian of the constraints with respect to z, which may be approximate."""
         point = to_x(z)
         margins = land.margins(point, rough=rough)
 
         def prices(jacobian: Array) -> Array:
+            """Estimate the UEs' Lagrange multipliers at this point from an approximate Jacobian."""
             inside = (point > lower + AT_BOUND) & (point < upper - AT_BOUND)
-            cost_slopes = np.zeros(len(point))
+            cost_gradient = np.zeros(len(point))
             if aim is Aim.save:
-                cost_slopes[:num_ues] = power_shares(land, point)
-            return _estimated_prices(jacobian[:, inside], cost_slopes[inside], margins.values, aim)
+                cost_gradient[:num_ues] = power_shares(land, point)
+            return _estimated_multipliers(jacobian[:, inside], cost_gradient[inside], margins.values, aim)
 
-        slopes = np.full((num_ues, len(z)), -1.0)  # the last column is the level's
-        slopes[:, :-1] = unit * margins.steering(prices)[:, free]
-        return slopes
+        derivatives = np.full((num_ues, len(z)), -1.0)  # the last column is the level's
+        derivatives[:, :-1] = unit * margins.steering(prices)[:, free]
+        return derivatives
 
     evaluations = [land.evaluations]  # at the start, and after each step
 
     def after_step(z: Array) -> None:
+        """Report the new point to `visit`, and stop SLSQP if its line searches have stalled."""
         if visit:
             visit(to_x(z))
         evaluations.append(land.evaluations)
         if len(evaluations) > 2:
             in_two_steps = evaluations[-1] - evaluations[-3]
-            if in_two_steps > STALLED:
+            if in_two_steps > STALLED_EVALUATIONS:
                 raise StopIteration  # SciPy then returns the current point
 
     start_margin = land.margins(x, rough=rough).values.min()
@@ -143,7 +154,7 @@ def ascend(
         jac=True,
         method="SLSQP",
         bounds=Bounds(to_z(lower, lowest_level), to_z(upper, highest_level)),
-        constraints={"type": "ineq", "fun": margins_above_level, "jac": margin_slopes},
+        constraints={"type": "ineq", "fun": margins_above_level, "jac": constraint_jacobian},
         callback=after_step,
         options={"maxiter": max_iterations, "ftol": precision.tolerance},
     )
@@ -154,25 +165,26 @@ def ascend(
 
 
 def saving_merit(land: Landscape, x: Array) -> float:
-    """Minus ln Σρ at x, with the powers in mW."""
+    """Return -ln Σρ at the point x, with the powers ρ in mW. Power minimisation maximises this value."""
     power, _ = land.levels(x)
     return -np.log(power.sum())
 
 
 def power_shares(land: Landscape, x: Array) -> Array:
-    """Each UE's share of the summed power, which is the slope of ln Σρ."""
+    """Return each UE's fraction of the total transmit power, which is the gradient of ln Σρ with respect to ln ρ."""
     power, _ = land.levels(x)
     return power / power.sum()
 
 
-def _estimated_prices(jacobian: Array, cost_slopes: Array, margins: Array, aim: Aim) -> Array:
-    """The multipliers λ ≥ 0 that come closest to the conditions for an optimum, which SLSQP does not tell on its way.
+def _estimated_multipliers(jacobian: Array, cost_gradient: Array, margins: Array, aim: Aim) -> Array:
+    """Estimate the UEs' Lagrange multipliers λ ≥ 0, (ue,), which SLSQP reports only when it has finished.
 
-    Over the variables that are not at a bound, λᵀ J equals the cost's slopes; a UE with margin to spare has no price;
-    and in a climb the prices sum to one. Away from an optimum these conflict, and are met by least squares.
+    The KKT conditions ask for three things. λᵀ J equals the cost's gradient in the variables that are not at a bound. A
+    UE whose margin exceeds the minimum has λ = 0. For `Aim.climb`, the multipliers sum to one. Away from an optimum
+    these conditions conflict, so they are solved by non-negative least squares.
     """
     matrix = [jacobian.T, np.diag(margins - margins.min())]
-    wanted = [cost_slopes, np.zeros(len(margins))]
+    wanted = [cost_gradient, np.zeros(len(margins))]
     if aim is Aim.climb:
         matrix.append(np.ones((1, len(margins))))
         wanted.append(np.ones(1))

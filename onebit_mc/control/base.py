@@ -1,4 +1,4 @@
-"""What the built-in solvers share: counting, recording and a bound on what is reachable."""
+"""The base class of the built-in solvers, the record of their iterates, and an upper bound on the SINDR."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from onebit_mc.units import Array
 
 
 class Trace:
-    """The iterates of one solve, if they are wanted."""
+    """The evaluation count of one solve, and its iterates if they are to be recorded."""
 
     def __init__(self, problem: Problem, wanted: bool) -> None:
         self._problem = problem
@@ -22,11 +22,11 @@ class Trace:
 
     @property
     def evaluations(self) -> int:
-        """How often the link has been evaluated since this solve began."""
+        """The number of link evaluations since this solve began."""
         return self._link.evaluations - self._before
 
     def add(self, power_mw: Array, sindr: Array) -> None:
-        """Note an iterate by its powers (ue,) and linear SINDRs (ue,), as a row of `Solution.trace`."""
+        """Record an iterate's powers (ue,) and linear SINDRs (ue,) as a row of `Solution.trace`, if that is wanted."""
         if self.rows is not None:
             self.rows.append((self.evaluations, power_mw.sum(), sindr.min()))
             self.feasible.append(self._problem.meets_targets(sindr))
@@ -34,7 +34,10 @@ class Trace:
 
 @dataclass(frozen=True, kw_only=True)
 class BaseSolver(ABC):
-    """Turns away hopeless problems and keeps the count and the trace. A subclass writes `_solve`."""
+    """The base class of the built-in solvers. A subclass implements `_solve`.
+
+    This class detects clearly infeasible problems, counts the evaluations and records the trace.
+    """
 
     record: bool = False
 
@@ -71,15 +74,15 @@ class BaseSolver(ABC):
 
     @abstractmethod
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
-        """The method itself. Every UE that is needed is heard, and no target is above `sindr_bound`."""
+        """Run the solver's algorithm. Every required UE has a non-zero channel, and no target exceeds `sindr_bound`."""
 
 
 def snr_per_mw(problem: Problem, noise_mw: Array) -> Array:
-    """Each UE's SNR after ideal combining, (ue,), were it alone and sending 1 mW, at noise levels (bs,)."""
+    """Return each UE's interference-free SNR after ideal combining, (ue,), at 1 mW and the noise levels (bs,)."""
     gain_per_bs = problem.link.num_antennas * problem.link.mean_gain / grid_of(problem.link).used_share
     return (1 / noise_mw) @ gain_per_bs
 
 
 def sindr_bound(problem: Problem) -> Array:
-    """A linear SINDR that no receiver can beat, (ue,): each UE's SNR alone, at full power and with no dithering."""
+    """Return an upper bound on the linear SINDRs, (ue,): the interference-free SNR at full power without dithering."""
     return problem.max_power_mw * snr_per_mw(problem, problem.noise_floor_mw)

@@ -1,4 +1,4 @@
-"""Two rules that optimise nothing and never dither."""
+"""The full-power and fractional power control baselines, which optimise nothing and never dither."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from onebit_mc.units import check_range
 
 @dataclass(frozen=True, kw_only=True)
 class FullPower(BaseSolver):
-    """A baseline: every UE sends at its cap, and no BS dithers.
+    """A baseline: every UE transmits at its power limit, and no BS dithers.
 
     A min-power problem is `solved` only if those powers happen to meet its targets.
 
@@ -25,14 +25,14 @@ class FullPower(BaseSolver):
 
 @dataclass(frozen=True, kw_only=True)
 class Fractional(BaseSolver):
-    """A baseline: fractional power control, which makes up for some of the path loss. No BS dithers.
+    """A baseline: fractional power control, which compensates for part of the path loss. No BS dithers.
 
-    With δ the link's `path_gain`, ρ_k ∝ (Σ_b δ_bk)^(-exponent), scaled up until the first UE meets its cap. A
+    With δ the link's `path_gain`, ρ_k ∝ (Σ_b δ_bk)^(-exponent), scaled up until the first UE reaches its power limit. A
     min-power problem is `solved` only if those powers happen to meet its targets.
 
     Args:
-        exponent: From -1 to 1. At 0 all UEs send equally loud, at 1 they arrive equally loud, and below 0 the strong
-            ones are favoured.
+        exponent: A number from -1 to 1. At 0 all UEs transmit with equal power, at 1 they are received with equal
+            power, and below 0 the strong UEs are favoured.
         record: Keep the answer as the one row of `solution.trace`.
     """
 
@@ -46,6 +46,6 @@ class Fractional(BaseSolver):
             return problem.solution(problem.max_power_mw)
         gain = problem.link.path_gain.sum(axis=0)
         is_heard = gain > 0
-        share = np.power(gain, -self.exponent, out=np.zeros_like(gain), where=is_heard)
-        scale_mw = (problem.max_power_mw[is_heard] / share[is_heard]).min()
-        return problem.solution(share * scale_mw)
+        relative_power = np.power(gain, -self.exponent, out=np.zeros_like(gain), where=is_heard)
+        scale_mw = (problem.max_power_mw[is_heard] / relative_power[is_heard]).min()
+        return problem.solution(relative_power * scale_mw)

@@ -1,4 +1,4 @@
-"""Sharing a total number of ADC bits among the BSs, for any problem and any solver.
+"""The allocation of a total number of ADC bits to the BSs, for any problem and any solver.
 
 A solve is expensive, and an evaluation is cheap. So a `Guide` proposes allocations from evaluations around the best
 solution so far, and only the most promising ones are solved. The constants here and in `bit_guide` trade time against
@@ -17,15 +17,16 @@ from onebit_mc.units import Array
 
 
 class _Effort(NamedTuple):
-    """The most that an allocation may take."""
+    """The limits on the work of one search for a bit allocation."""
 
-    solves: int  # including that of the bits as given
-    guides: int
-    candidates: int  # that each guide evaluates
-    misses: int  # solves in a row that gain nothing
+    solves: int  # solver calls, including the call for the initial allocation
+    guides: int  # rounds of proposals, each from a new `Guide`
+    candidates: int  # allocations that each guide evaluates
+    misses: int  # consecutive solves without an improvement
 
 
-FEW_BS = 9  # among so few, each bit matters more and the BSs interact more, so evaluations mislead more often
+# With at most this many BSs, each bit matters more and the BSs interact more, so evaluations mislead more often.
+FEW_BS = 9
 THOROUGH = _Effort(solves=20, guides=5, candidates=40, misses=12)
 THRIFTY = _Effort(solves=5, guides=2, candidates=12, misses=2)
 
@@ -33,10 +34,10 @@ THRIFTY = _Effort(solves=5, guides=2, candidates=12, misses=2)
 def allocate_bits(
     first: Attempt, max_bits: int, solve: Callable[[Design], Attempt], pose: Callable[[Design], Problem]
 ) -> Attempt:
-    """Return the best attempt with at most the first one's total of bits, and from 1 to `max_bits` at each BS.
+    """Search for the best allocation of at most `first`'s total of bits, with 1 to `max_bits` at each BS.
 
-    `pose(design)` gives the problem to steer by, whose link may be a cheap approximation of the solver's. If no attempt
-    is solved, the result is the one that promised most.
+    `pose(design)` gives the problem on which candidates are scored. Its link may be a cheap approximation of the
+    solver's. The best attempt is returned or, if none is solved, the attempt that was predicted to be best.
     """
     assert first.design.bits is not None
     total = sum(first.design.bits)

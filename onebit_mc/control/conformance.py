@@ -1,4 +1,4 @@
-"""The checks that every solver must pass, ours and yours."""
+"""The checks that every solver must pass, whether built in or written by a user."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,6 +12,8 @@ from onebit_mc.units import Array, check_range
 
 
 class _Case(NamedTuple):
+    """A test problem for a solver, with its description and whether it has a solution."""
+
     kind: str  # as in check_solver's `problems`
     about: str
     problem: Problem
@@ -28,16 +30,16 @@ def check_solver(
 ) -> None:
     """Check that a solver is valid, honest and repeatable, on a few small networks.
 
-    It must solve easy cases, keep every limit, not claim a hopeless target, leave the problem unchanged and give the
-    same answer twice. How near the optimum it gets is not judged: `compare` measures that.
+    It must solve easy cases, respect every limit, not claim to meet an infeasible target, leave the problem unchanged
+    and give the same answer twice. How near the optimum it gets is not judged: `compare` measures that.
 
     Args:
         solver: Any object with `solve(problem)`, or that function itself.
-        problems: The kinds of problem that it is meant for: `max_min`, `min_power` or both.
+        problems: The kinds of problem that the solver is meant for: `max_min`, `min_power` or both.
         num_bs: The number of BSs in every test network, for a solver that accepts only one size, such as a trained
             neural network. None varies it.
-        num_antennas: The number of antennas per BS, likewise.
-        num_ues: The number of UEs, likewise.
+        num_antennas: The number of antennas per BS in every test network. None varies it.
+        num_ues: The number of UEs in every test network. None varies it.
 
     Raises:
         AssertionError: At the first fault, naming it and the case.
@@ -77,13 +79,14 @@ def check_solver(
 
 
 def _first_fault(solver: Any, case: _Case) -> str | None:
+    """Run a solver twice on a test case, and return a description of its first fault, or None if it passes."""
     problem = case.problem
     limits_before = _limits(problem)
     link_before = _full_power_sindr(problem)
     solve = getattr(solver, "solve", solver)
     answer = solve(problem)
     if not np.array_equal(link_before, _full_power_sindr(problem)) and limits_before == _limits(problem):
-        return "it changes the link"
+        return "it modifies problem.link, which a solver must leave unchanged"
     scored = rescore(problem, answer)
     scored_again = rescore(problem, solve(problem))
     solved = scored.status == Status.solved
@@ -93,9 +96,9 @@ def _first_fault(solver: Any, case: _Case) -> str | None:
     if solved != case.solvable or scored.status == Status.failed:
         return f"it says {answer.status}"
     if not np.array_equal(limits_before, _limits(problem)):
-        return "it changes the problem"
+        return "it modifies the problem's limits or targets: copy these arrays before changing them"
     if not np.array_equal(scored.sindr, scored_again.sindr, equal_nan=True):
-        return "two solves differ"
+        return "two solves of the same problem differ: seed any random numbers inside solve()"
     return None
 
 
@@ -104,11 +107,15 @@ def _full_power_sindr(problem: Problem) -> Array:
 
 
 def _limits(problem: Problem) -> list[float]:
+    """Return a copy of the problem's power limits, noise floors and targets, as one flat list."""
     return [*problem.max_power_mw, *problem.noise_floor_mw, *getattr(problem, "target", [])]
 
 
 def _cases(fixed_sizes: list[int | None]) -> Iterator[_Case]:
-    """Networks with about 3 dB of SNR per antenna at full power. Limits differ by UE and BS, to catch mix-ups."""
+    """Yield test problems on small networks with about 3 dB of SNR per antenna at full power.
+
+    The limits differ between UEs and between BSs, to catch a solver that mixes up their indices.
+    """
     rng = np.random.default_rng(0)
     networks = {"one UE": (1, 16, 1), "one BS": (1, 24, 3), "two BSs": (2, 12, 2)}
     for network, usual_shape in networks.items():
@@ -117,12 +124,12 @@ def _cases(fixed_sizes: list[int | None]) -> Iterator[_Case]:
         if shape != usual_shape:
             network = f"a channel of shape {shape}"
         h = 4e-6 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-        cap_mw = np.linspace(20, 30, num_ues)
+        limit_mw = np.linspace(20, 30, num_ues)
         floor_mw = np.linspace(3e-10, 4e-10, num_bs)
         easy_target = np.linspace(0.5, 1, num_ues)
-        reached_at_full_power = (Uplink(h).sindr(cap_mw, floor_mw) / easy_target).min()
+        reached_at_full_power = (Uplink(h).sindr(limit_mw, floor_mw) / easy_target).min()
         easy_target *= min(0.9 * reached_at_full_power, 1)
-        summed_snr = cap_mw * (abs(h) ** 2).sum(axis=(0, 1)) / floor_mw.min()  # no receiver's SINDR exceeds it
+        summed_snr = limit_mw * (abs(h) ** 2).sum(axis=(0, 1)) / floor_mw.min()  # no receiver's SINDR exceeds it
         hopeless_target = max(1e3, 2 * summed_snr.max())
         variants = [
             (network, Uplink(h), False),
@@ -130,8 +137,8 @@ def _cases(fixed_sizes: list[int | None]) -> Iterator[_Case]:
             (f"{network}, ideal", Uplink(h, Ideal()), False),
         ]
         for about, link, dither in variants:
-            limits: dict[str, Any] = {"max_power_mw": cap_mw, "noise_floor_mw": floor_mw, "optimize_noise": dither}
+            limits: dict[str, Any] = {"max_power_mw": limit_mw, "noise_floor_mw": floor_mw, "optimize_noise": dither}
             yield _Case("max_min", about, MaxMin(link, **limits), solvable=True)
             yield _Case("min_power", about, MinPower(link, target=easy_target, **limits), solvable=True)
             hopeless = MinPower(link, target=hopeless_target, **limits)
-            yield _Case("min_power", f"{about}, hopeless", hopeless, solvable=False)
+            yield _Case("min_power", f"{about}, infeasible target", hopeless, solvable=False)

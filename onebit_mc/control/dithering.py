@@ -9,15 +9,16 @@ from onebit_mc.units import Array, linear
 
 T = TypeVar("T")
 # The search's schedule is this project's choice, not the paper's.
-RULE_STRENGTHS = (1, 0.75, 0.5, 0.25)  # shares, in dB, of the dithering that the path-loss rule asks for
-STEPS_DB = (6.0, 3.0, 1.5)  # by which one BS's noise is moved
-MAX_PASSES = 3  # over the BSs, at each step size
+RULE_STRENGTHS = (1, 0.75, 0.5, 0.25)  # fractions, in dB, of the dithering that the path-loss rule asks for
+STEPS_DB = (6.0, 3.0, 1.5)  # the step sizes by which one BS's noise level is changed
+MAX_PASSES = 3  # the maximum number of passes over the BSs at each step size
 
 
 def pathloss_noise(path_gain: Array, floor_mw: Array) -> Array:
-    """The paper's rule σ_b² = σ_min² δ_b / δ_farthest, in mW, for linear gains (bs, ue) and floors (bs,).
+    """Return the noise levels (bs,) in mW of the paper's dithering rule, σ_b² = σ_min² δ_b / δ_farthest.
 
-    δ_b is the mean over the UEs. A BS that hears nothing is left out.
+    `path_gain` is linear, (bs, ue), and δ_b is its mean over the UEs. `floor_mw` is σ_min², (bs,). A BS that receives
+    no signal does not count as the farthest.
     """
     snr = path_gain.mean(axis=1) / floor_mw
     farthest_snr = np.min(snr, where=snr > 0, initial=np.inf)
@@ -25,11 +26,11 @@ def pathloss_noise(path_gain: Array, floor_mw: Array) -> Array:
 
 
 def search_noise(path_gain: Array, floor_mw: Array, improve: Callable[[Array, T | None], T | None]) -> T:
-    """The best result over noise levels, where `improve(noise_mw, best)` returns a better result than `best` or None.
+    """Search the BSs' noise levels by coordinate search, and return the best result that `improve` gave.
 
-    It tries no dithering, then the path-loss rule at a few strengths, and then moves one BS at a time in shrinking
-    steps, always from the best levels so far. That takes at most 5 + 18 B tries, where a grid would take
-    exponentially many.
+    `improve(noise_mw, best)` returns a result that is better than `best`, or None. The search tries no dithering, then
+    the path-loss rule at a few strengths, and then moves one BS at a time in shrinking steps, always from the best
+    levels so far. For B BSs that takes at most 5 + 18 B tries, where a grid would take exponentially many.
     """
     best = improve(floor_mw, None)
     assert best is not None
@@ -37,7 +38,7 @@ def search_noise(path_gain: Array, floor_mw: Array, improve: Callable[[Array, T 
     tried = {_fingerprint(floor_mw)}
 
     def attempt(noise: Array) -> bool:
-        """Try these levels unless they were tried before, and say whether they are the new best."""
+        """Try these noise levels unless they were tried before, and return whether they are the new best."""
         nonlocal best, best_noise
         noise = np.maximum(noise, floor_mw)
         fingerprint = _fingerprint(noise)
@@ -52,7 +53,7 @@ def search_noise(path_gain: Array, floor_mw: Array, improve: Callable[[Array, T 
         return True
 
     def move_each_bs(step_db: float) -> bool:
-        """Try each BS a step up and, failing that, a step down. Say whether anything helped."""
+        """Try each BS's noise level a step higher and, failing that, a step lower. Return whether any step helped."""
         helped = False
         for one_bs in np.eye(len(floor_mw)):
             factors = linear(step_db * one_bs)
@@ -71,5 +72,5 @@ def search_noise(path_gain: Array, floor_mw: Array, improve: Callable[[Array, T 
 
 
 def _fingerprint(noise_mw: Array) -> bytes:
-    """Rounded, so that a step up and then down again counts as the same levels."""
+    """Return a hashable key for noise levels, rounded so that a step up and then down gives the same key."""
     return np.log(noise_mw).round(6).tobytes()

@@ -1,4 +1,4 @@
-"""The bits that are delivered per joule."""
+"""The problem of maximising the energy efficiency, in bits per joule."""
 
 from collections.abc import Callable
 
@@ -10,19 +10,20 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.radio.links.link import Link
 from onebit_mc.units import Array, rate
 
-STEP = 1e-6  # relative, of the finite differences by each power
+STEP = 1e-6  # the relative step of the finite differences with respect to each power
 
 
 class EnergyEfficiency(Utility):
-    """Make the energy efficiency as high as it can be, in Mbit/J. It may pay to switch a UE off.
+    """The problem of maximising the energy efficiency, in Mbit/J. The optimum may switch a UE off.
 
         maximise bandwidth · data_share · Σ log2(1 + SINDR_k) / consumed power(ρ)  subject to  0 ≤ ρ_k ≤ max_power_mw
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
-        consumed_power_w: Of the whole network, as a smooth function of the transmit powers (ue,) in mW.
-        bandwidth_mhz: Over which the rates hold.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
+        consumed_power_w: The power consumption of the whole network in W, as a smooth function of the transmit powers
+            (ue,) in mW.
+        bandwidth_mhz: The bandwidth that converts the rates from bit/s/Hz to Mbit/s.
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
     """
@@ -52,11 +53,11 @@ class EnergyEfficiency(Utility):
         self.bandwidth_mhz = bandwidth_mhz
 
     def value(self, sindr: Array, power_mw: Array) -> float:
-        """The efficiency at linear SINDRs (ue,) and powers (ue,)."""
+        """Return the energy efficiency in Mbit/J at linear SINDRs (ue,) and powers (ue,)."""
         return self.bandwidth_mhz * self.data_share * rate(sindr).sum() / self.consumed_power_w(power_mw)
 
     def function(self, sindr: Array, power_mw: Array) -> tuple[float, Array, Array]:
-        """Return the energy efficiency, and its derivatives by each SINDR and by each power."""
+        """Return the energy efficiency, and its derivatives with respect to each SINDR and each power."""
         consumed_w = self.consumed_power_w(power_mw)
         per_rate = self.bandwidth_mhz * self.data_share / consumed_w
         efficiency = per_rate * rate(sindr).sum()

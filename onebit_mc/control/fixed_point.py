@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1."""
+"""The paper's Algorithm 1, a fixed-point iteration on the transmit powers."""
 
 from dataclasses import dataclass
 
@@ -12,16 +12,19 @@ from onebit_mc.units import Array
 class FixedPoint(PaperSolver):
     """The paper's Algorithm 1: all UEs at once scale their powers by how far they are from their targets.
 
-    The update is ρ_k ← min(ρ_k · target_k / SINDR_k, cap_k). It climbs from low power, so where the SINDR has several
-    peaks it stops on the first. Max-min is solved by bisection over the target, and dithering by a search around that.
+    The update is ρ_k ← min(ρ_k · target_k / SINDR_k, max_power_k). It starts from low power, so where the SINDR has
+    several local maxima it stops at the first. Max-min is solved by bisection over the target, and dithering by a
+    search around that.
 
     Args:
-        tolerance: How far above its target a UE's SINDR is aimed, relative to it. Max-min is bisected to 20 times this.
-        max_iterations: The most updates of all powers, for each target and each choice of noise levels that is tried.
+        tolerance: The relative margin above each SINDR target at which the solver aims. The bisection for max-min stops
+            at 20 times this tolerance.
+        max_iterations: The maximum number of updates of all powers, for each target and each choice of noise levels.
         record: Keep the iterates in `solution.trace`.
     """
 
     def _iterates(self, goal: Goal, power: Array) -> Iterates:
+        """Yield the powers and their SINDRs at the start, and after each fixed-point update."""
         while True:
             sindr = goal.link.sindr(power, goal.noise)
             yield power, sindr

@@ -1,15 +1,17 @@
-"""Powers and noise levels together, by sequential quadratic programming from a few starts.
+"""Joint optimisation of the powers and noise levels, by multi-start sequential quadratic programming (SLSQP).
 
-With several BSs the SINDR has several peaks, and a local method finds only the one that it starts on. So there are two
-stages. Exploring runs a rough ascent from every start, and drops a run as soon as it meets the path of an earlier one.
-Finishing polishes the best peak in full precision, and turns to the next only if that one does not hold. Nothing rough
-is ever returned: `problem.solution` judges the answer afresh.
+With several BSs the SINDR has several local optima ("peaks"), and a local method finds only the one that it starts
+near. So there are two stages. The exploration runs a low-precision optimisation from every starting point, and abandons
+a run as soon as it meets the path of an earlier run. The refinement optimises the best peak in full precision, and
+turns to the next peak only if the best one proves infeasible. No low-precision result is ever returned:
+`problem.solution` evaluates the answer again.
 
-An ergodic link is first explored on a few of its draws, and the best peaks there are the starts for all draws. Without
-targets, its polish too is rough, which is far within the sampling error of the draws.
+An ergodic link is first explored on a subset of its fading draws (a "sketch"). The best peaks there are the starting
+points for all draws. Without SINDR targets, the refinement of such a link also has low precision, whose error is far
+below the sampling error of the draws.
 
 Points x are in the coordinates of `Landscape`, so all distances and margins are in nepers. The constants trade
-evaluations against optima that are missed; `benchmarks/run.py solves quality` measures both.
+evaluations against missed optima; `benchmarks/run.py solves quality` measures both.
 """
 
 from collections.abc import Callable
@@ -27,29 +29,31 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.control.utility_search import maximize
 from onebit_mc.units import Array, BadKey, check_range
 
-# A run this near an earlier one in every coordinate has joined it. Optima of saving can lie close together.
+# A run this close to an earlier path in every coordinate has joined that path. The distance is smaller for power
+# minimisation, whose optima can lie close together.
 SAME_PATH = {Aim.climb: 0.5, Aim.save: 0.25}
-NEAR_MISS = 0.003  # a rough peak this little below a target may be wrong about missing it
-SAME_HEIGHT = 1e-3  # rough runs that end this near in merit have found one peak, apart in its flat directions
-RIVAL = 0.005  # a peak of a few draws that promises this little less than the best may be better on all
-WORTHLESS = 2e-4  # 0.001 dB: dithering that buys less is removed
-FIRST_REACH = 0.5  # how far one move may change each coordinate while creeping
-LEAST_REACH = 0.01  # creeping ends once its reach has been halved to this
+NEAR_MISS = 0.003  # a low-precision peak that misses a target by less than this is checked in full precision
+SAME_HEIGHT = 1e-3  # runs that end this close in merit have found one peak, and differ only in its flat directions
+RIVAL_GAP = 0.005  # a peak of the subset that is predicted this close to the best may be better on all draws
+NEGLIGIBLE_GAIN = 2e-4  # 0.001 dB: dithering that gains less is removed
+FIRST_RADIUS = 0.5  # the initial radius of the trust region, in each coordinate
+MIN_RADIUS = 0.01  # the trust-region search ends when the radius has shrunk to this
 
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(BaseSolver):
     """Optimise the powers and the noise levels together, by SLSQP from several starts.
 
-    From each start it climbs the least SINDR. For min-power it turns to saving power once the targets are passed. The
-    best result is polished, and dithering that buys less than 0.001 dB is removed. It is a local method with good
-    starts, not a proof of optimality: more starts make it rarer that the best peak is missed. It also maximises a
-    `SumRate`, `ProportionalFair` or `Utility`, by L-BFGS-B from the same starts, and may then switch a UE off.
+    From each starting point the solver maximises the minimum SINDR. For min-power it switches to minimising the total
+    transmit power once the targets are exceeded. The best result is refined, and dithering that gains less than 0.001
+    dB is removed. This is a local method, with no proof of optimality: more starting points make it less likely that
+    the global optimum is missed. It also maximises a `SumRate`, `ProportionalFair` or `Utility`, by L-BFGS-B from the
+    same starts, and may then switch a UE off.
 
     Args:
-        start_snr_db: One start for each entry, at which the UEs reach their strongest BSs with that SNR per antenna.
-            A few more starts are added to suit the network and the combiner.
-        max_iterations: The most SLSQP steps in each local optimisation.
+        start_snr_db: The starting points, one per entry: the SNR per antenna of each UE at its strongest BS. A few more
+            starting points are added to suit the network and the combiner.
+        max_iterations: The maximum number of SLSQP steps in each local optimisation.
         record: Keep the iterates in `solution.trace`.
 
     Example:
@@ -77,6 +81,7 @@ class Joint(BaseSolver):
             raise BadKey("start_snr_db", f"={self.start_snr_db} must be a list of at least one number")
 
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
+        """Find local optima from all starting points, and return the best one that is feasible after refinement."""
         land = Landscape(problem, trace)
         nothing_is_free = (land.lower == land.upper).all()
         if nothing_is_free:
@@ -109,80 +114,86 @@ class Joint(BaseSolver):
 
 
 class _Joined(Exception):
-    """A run has met the path of an earlier one, and would end where that did."""
+    """The signal that a run has met the path of an earlier run, and so would end at the same optimum."""
 
 
 class _Search:
-    """The steps of one solve, and its memory of where the rough runs have been."""
+    """The steps of one multi-start solve, and the points that its low-precision runs have visited."""
 
     def __init__(self, land: Landscape, max_iterations: int, *, has_sketch: bool = False) -> None:
         self.land = land
-        self.climbs_by_sketches = has_sketch and not land.has_target  # a target must be met, and not just neared
+        # The subset is only approximate, so it cannot be used to meet a target exactly.
+        self.climbs_by_sketches = has_sketch and not land.has_target
         self.max_iterations = max_iterations
         self.ascend = partial(ascend, land, max_iterations=max_iterations)
-        # (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its own.
+        # Each array is (point, ue + bs). Runs with different aims go different ways from one point, so each aim has its
+        # own array.
         self.visited = {aim: np.empty((0, len(land.lower))) for aim in Aim}
 
     def feasible(self, peak: Peak, precision: Precision) -> bool:
-        """Whether the peak meets the targets, if there are any, as far as that precision can tell."""
+        """Return whether the peak meets the SINDR targets, if there are any, within the precision's tolerance."""
         return not self.land.has_target or peak.margin > -precision.allowed_miss
 
     def peaks_from(self, starts: list[Array]) -> list[Peak]:
-        """The distinct ones that rough runs reach."""
+        """Return the distinct local optima that low-precision runs find from the starting points."""
         explored = [self.explore(start) for start in starts]
         return [peak for peak in explored if peak is not None]
 
     def peaks_near(self, sketched: list[Peak]) -> list[Peak]:
-        """Those that may be the best, given a sketch's peaks."""
+        """Return local optima on all fading draws, starting from the promising optima `sketched` of the subset."""
         meeting = [peak for peak in sketched if self.land.has_target and self.feasible(peak, ROUGH)]
         others = [peak for peak in sketched if not (self.land.has_target and self.feasible(peak, ROUGH))]
-        promising = meeting + self._highest(others, one_meets_targets=bool(meeting))
+        promising = meeting + self._promising_peaks(others, one_meets_targets=bool(meeting))
         if not self.climbs_by_sketches:
             return self.peaks_from([peak.x for peak in promising])
         peaks: list[Peak] = []
         for start in promising:
             best_so_far = max((peak.merit for peak in peaks), default=-np.inf)
-            peaks.append(self._polish(start.x, self.land.upper, to_beat=best_so_far))
+            peaks.append(self._refine(start.x, self.land.upper, to_beat=best_so_far))
         return peaks
 
-    def _highest(self, sketched: list[Peak], *, one_meets_targets: bool) -> list[Peak]:
-        """Of a sketch's climbs, those that may be the highest on all draws, or may meet the targets there."""
+    def _promising_peaks(self, sketched: list[Peak], *, one_meets_targets: bool) -> list[Peak]:
+        """Select the max-min optima of the subset that may be the best on all fading draws, or may meet the targets."""
         distinct: list[Peak] = []
         for peak in sorted(sketched, key=lambda peak: -peak.merit):
             if not distinct or peak.merit < distinct[-1].merit - SAME_HEIGHT:
                 distinct.append(peak)
         if len(distinct) == 1 and not one_meets_targets:
             return distinct
-        # The prices tell how high a peak will be once the powers have adapted to all draws.
+        # The Lagrange multipliers predict a peak's margin once the powers have adapted to all draws.
         heights = [peak.prices @ self.land.margins(peak.x, rough=True).values for peak in distinct]
         at_target = 0.0
-        bar = at_target if one_meets_targets else max(heights)
+        threshold = at_target if one_meets_targets else max(heights)
         if self.land.has_target:
-            bar = min(bar, at_target)
+            threshold = min(threshold, at_target)
         highest_first = np.argsort(heights)[::-1]
-        return [distinct[index] for index in highest_first if heights[index] >= bar - RIVAL]
+        return [distinct[index] for index in highest_first if heights[index] >= threshold - RIVAL_GAP]
 
     def explore(self, x: Array) -> Peak | None:
-        """Climb roughly from x and, on passing the target, turn to saving power. None if that finds nothing new."""
+        """Maximise the minimum margin from x in low precision and, once the targets are met, minimise the power.
+
+        Return the optimum, or None if the run joins the path of an earlier run.
+        """
         land = self.land
         try:
-            peak = self._follow(x, Aim.climb)
+            peak = self._ascend_and_record(x, Aim.climb)
             if not land.has_target:
                 return peak
             if -NEAR_MISS < peak.margin < 0:
                 peak = self.ascend(peak.x, land.lower, land.upper, aim=Aim.climb, precision=FINE)
             if peak.margin >= 0:
-                return self._follow(peak.x, Aim.save)
-            return replace(peak, margin=-np.inf)  # a certain miss, which `feasible` must not excuse as roughness
+                return self._ascend_and_record(peak.x, Aim.save)
+            return replace(peak, margin=-np.inf)  # a certain miss, which `feasible` must not tolerate
         except _Joined:
             return None
 
-    def _follow(self, x: Array, aim: Aim) -> Peak:
-        """One rough ascent, whose path is remembered. Raises _Joined on meeting an earlier path."""
+    def _ascend_and_record(self, x: Array, aim: Aim) -> Peak:
+        """Run one low-precision optimisation and record its path. Raise _Joined if it meets an earlier path."""
         land = self.land
         path: list[Array] = []
 
         def visit(point: Array) -> None:
+            """Add a point to this run's path, or raise _Joined if an earlier run has passed close to it."""
             point = land.lowered(point)  # points that differ by a common scale are the same
             distances = abs(self.visited[aim] - point).max(axis=1)
             if (distances < SAME_PATH[aim]).any():
@@ -199,28 +210,29 @@ class _Search:
         except _Joined:
             remember_path()
             raise
-        # At an optimum of saving, the targets are just met. A path that ends elsewhere is no guide for later runs.
+        # At a minimum of the power, the targets are met with equality. A path that ends elsewhere has failed, and must
+        # not stop later runs.
         if aim is Aim.save and abs(peak.margin) > ROUGH.allowed_miss:
-            return self._creep(x, land.upper, ROUGH)
+            return self._minimise_power_in_trust_region(x, land.upper, ROUGH)
         remember_path()
         return peak
 
-    def _creep(self, x: Array, upper: Array, precision: Precision) -> Peak:
-        """Save power in short moves, where long ones fell off this peak or stalled.
+    def _minimise_power_in_trust_region(self, x: Array, upper: Array, precision: Precision) -> Peak:
+        """Minimise the total transmit power by a trust-region method, for when long steps lost feasibility or stalled.
 
-        Each move is an ascent within a small box around the best point. A move that ends below a target is thrown away
-        and halves the box, so a best point that meets the targets is only ever replaced by another that does.
+        Each step is an optimisation within a small box around the best point. A step that ends below a target is
+        rejected and halves the box, so a feasible best point is only ever replaced by another feasible point.
         """
         land = self.land
         margin = land.margins(x, rough=precision.rough).values.min()
         best = Peak(x, margin, saving_merit(land, x), prices=np.ones(land.num_ues), converged=True)
-        reach = FIRST_REACH
-        while reach > LEAST_REACH:
-            box_lower = np.maximum(best.x - reach, land.lower)
-            box_upper = np.minimum(best.x + reach, upper)
+        radius = FIRST_RADIUS
+        while radius > MIN_RADIUS:
+            box_lower = np.maximum(best.x - radius, land.lower)
+            box_upper = np.minimum(best.x + radius, upper)
             peak = self.ascend(best.x, box_lower, box_upper, aim=Aim.save, precision=precision)
             if not self.feasible(peak, precision):
-                reach /= 2
+                radius /= 2
             elif peak.merit > best.merit + precision.tolerance or not self.feasible(best, precision):
                 best = peak
             else:
@@ -228,33 +240,34 @@ class _Search:
         return best
 
     def finish(self, rough_peak: Peak) -> Peak:
-        """Polish in full precision, then drop the dithering that buys nothing.
+        """Refine a low-precision optimum, and then remove the dithering that gains nothing.
 
-        Where the SINDR is flat in a noise level, an ascent leaves that level wherever it happens to be. So the BSs
-        whose dithering looks idle are pinned at their floors, and the rest is polished again. That answer is taken
-        only if it is as good, to within WORTHLESS.
+        Where the SINDR is flat in a noise level, the optimiser leaves that level wherever it happens to be. So the BSs
+        whose dithering seems useless are fixed at their noise floors, and the other variables are refined again. That
+        result is taken only if it is as good, to within NEGLIGIBLE_GAIN.
         """
-        peak = rough_peak if self.climbs_by_sketches else self._polish(rough_peak.x, self.land.upper)
+        peak = rough_peak if self.climbs_by_sketches else self._refine(rough_peak.x, self.land.upper)
 
-        def priced_sum(margins: Array) -> float:
+        def weighted_sum(margins: Array) -> float:
+            """Return the sum of the UEs' margins, weighted by their Lagrange multipliers."""
             return float(peak.prices @ margins)
 
-        # By the prices, a loss is what remains once the powers have adapted; the least margin is the safe judge.
-        for judge in (priced_sum, np.min):
-            pinned = self._pin_idle_dithering(peak, judge)
+        # The weighted sum predicts the loss after the powers have adapted. The minimum margin is the cautious fallback.
+        for judge in (weighted_sum, np.min):
+            pinned = self._remove_useless_dithering(peak, judge)
             if pinned is None:
                 break
             x, upper = pinned
-            bare = self._polish(x, upper, to_beat=peak.merit - WORTHLESS)
-            if self.feasible(bare, FINE) and bare.merit > peak.merit - WORTHLESS:
-                return bare
+            less_dithered = self._refine(x, upper, to_beat=peak.merit - NEGLIGIBLE_GAIN)
+            if self.feasible(less_dithered, FINE) and less_dithered.merit > peak.merit - NEGLIGIBLE_GAIN:
+                return less_dithered
         return peak
 
-    def _pin_idle_dithering(self, peak: Peak, judge: Callable[[Array], float]) -> tuple[Array, Array] | None:
-        """Put BSs back at their floors, the least dithered first, where `judge(margins)` hardly suffers.
+    def _remove_useless_dithering(self, peak: Peak, judge: Callable[[Array], float]) -> tuple[Array, Array] | None:
+        """Reset BSs to their noise floors, the least dithered first, wherever `judge(margins)` hardly falls.
 
         Returns:
-            The new point, and upper bounds that hold all undithered BSs at their floors. None if no BS was put back.
+            The new point, and upper bounds that hold all undithered BSs at their floors. None if no BS was reset.
         """
         land = self.land
         x = land.lowered(peak.x)
@@ -262,15 +275,15 @@ class _Search:
         if dithered.size == 0:
             return None
         upper = np.where(x > 0, land.upper, 0)
-        likeness = land.sketch(peak.x) or land  # `finish` checks the outcome on all draws
-        enough = judge(likeness.margins(peak.x, rough=False).values) - WORTHLESS
+        approximation = land.sketch(peak.x) or land  # `finish` checks the outcome on all draws
+        enough = judge(approximation.margins(peak.x, rough=False).values) - NEGLIGIBLE_GAIN
         least_first = dithered[np.argsort(x[dithered])]
         groups = [least_first]
-        while groups:  # among many BSs most are idle, so whole groups are tried, and halved if they fail
+        while groups:  # among many BSs most need no dithering, so whole groups are tried, and halved if they fail
             group = groups.pop()
             trial = x.copy()
             trial[group] = 0
-            if judge(likeness.margins(trial, rough=True).values) > enough:
+            if judge(approximation.margins(trial, rough=True).values) > enough:
                 x = trial
                 upper[group] = 0
             elif len(group) > 1:
@@ -278,12 +291,16 @@ class _Search:
         all_still_dithered = upper[dithered].all()
         return None if all_still_dithered else (x, upper)
 
-    def _polish(self, x: Array, upper: Array, to_beat: float = -np.inf) -> Peak:
-        """One ascent in full precision, or short moves if that ends below a target. It may give up on a merit."""
+    def _refine(self, x: Array, upper: Array, to_beat: float = -np.inf) -> Peak:
+        """Refine the point x to a local optimum within the upper bounds `upper`.
+
+        This is one full-precision optimisation, followed by a trust-region search if it ends below a target. Max-min on
+        an ergodic link uses `climb_by_sketches` instead, which stops early if the merit cannot exceed `to_beat`.
+        """
         if self.climbs_by_sketches:
             return climb_by_sketches(self.land, x, upper, to_beat, self.max_iterations)
         aim = Aim.save if self.land.has_target else Aim.climb
         peak = self.ascend(x, self.land.lower, upper, aim=aim, precision=FINE)
         if self.feasible(peak, FINE):
             return peak
-        return self._creep(x, upper, FINE)
+        return self._minimise_power_in_trust_region(x, upper, FINE)

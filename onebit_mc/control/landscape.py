@@ -1,10 +1,12 @@
-"""A problem in the joint solver's coordinates: x = (ln ρ_k / cap_k, ln σ_b² / floor_b).
+"""A problem in the joint solver's logarithmic coordinates, x = (ln(ρ_k / limit_k), ln(σ_b² / floor_b)).
 
 Useful levels span many decades, and in logarithms a step means the same at all of them. Differences in x are in nepers
-of power, of 4.34 dB each. At x = 0 every UE is at its cap and every BS at its floor, so powers are ≤ 0 and noise levels
-≥ 0. Adding one number to all of x changes no SINDR.
+of power, of 4.34 dB each. At x = 0 every UE is at its power limit and every BS at its noise floor, so the power entries
+are ≤ 0 and the noise entries ≥ 0. Adding one number to all of x changes no SINDR.
 
-The starts trade evaluations against peaks that are missed; `benchmarks/run.py solves quality` measures both.
+A BS is called "drowned" if it is dithered so strongly that it no longer contributes to any SINDR.
+
+The starting points trade evaluations against missed optima; `benchmarks/run.py solves quality` measures both.
 """
 
 import copy
@@ -23,23 +25,23 @@ NEGLIGIBLE = 1e-6  # a ratio of SNRs, -60 dB, at which the lower no longer matte
 DROWNING_ROOM = 100  # how far the noise may rise beyond the level that drowns a BS: 20 dB
 START_DITHER = 1.1  # a BS starts with this much noise per unit of distortion: for one bit, an SNR of 2 dB
 FEW_BS = 8  # up to this many BSs, each gets a start of its own
-BALANCED_SNR = 10.0  # linear, per antenna, with which the UEs arrive at that BS
-MOST_OFFSET = 2.0  # nepers between a sketch and all draws, beyond which it says nothing of other points
+BALANCED_SNR = 10.0  # the linear SNR per antenna with which all UEs arrive at a BS in its own start
+MAX_OFFSET = 2.0  # in nepers: a larger difference between the subset and all draws says nothing about other points
 UNSTRETCHED_UES = 4
 UNSTRETCHED_BS = 2
 TINY = 1e-300  # keeps the logarithm of a zero SINDR finite
 
 
 class Margins(NamedTuple):
-    """How far each UE is above its target at some x."""
+    """The UEs' SINDR margins above their targets at one point x, and functions that give their derivatives."""
 
     values: Array  # ln(SINDR_k / target_k), (ue,)
-    steering: Callable[[Callable[[Array], Array]], Array]  # their slopes by x: see `Derivatives.steering`
-    gradient: Callable[[Array], Array]  # the slopes of their sum with some weights (ue,)
-    jacobian: Callable[[], Array]  # their exact slopes, (ue, ue + bs)
+    steering: Callable[[Callable[[Array], Array]], Array]  # an approximate Jacobian: see `Derivatives.steering`
+    gradient: Callable[[Array], Array]  # the gradient of their weighted sum, for weights (ue,)
+    jacobian: Callable[[], Array]  # the exact Jacobian with respect to x, (ue, ue + bs)
 
     def tilted(self, slopes: Array, distance: Array) -> "Margins":
-        """Plus a linear function with those slopes (ue, ue + bs), at that distance from where it is 0."""
+        """Return these margins plus the linear correction `slopes @ distance`, with `slopes` of shape (ue, ue + bs)."""
         return Margins(
             self.values + slopes @ distance,
             steering=lambda weigh: self.steering(lambda guess: weigh(guess + slopes)) + slopes,
@@ -49,18 +51,18 @@ class Margins(NamedTuple):
 
 
 class Landscape:
-    """The margins as a function of x, the box that x must stay in, and good places to start.
+    """The SINDR margins as a function of the log powers and noise levels x, with bounds and starting points for x.
 
     Attributes:
-        evaluations: How often this landscape has evaluated its link.
-        target: Linear, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
-        distortion: The mean over each BS's antennas, (bs,).
+        evaluations: The number of times that this landscape has evaluated its link.
+        target: The linear SINDR targets, (ue,). A problem without targets has ones, so that its margins are ln SINDR_k.
+        distortion: The ADCs' relative distortion power, averaged over each BS's antennas, (bs,).
         snr: The per-antenna SNR at x = 0, linear, (bs, ue).
-        is_heard: Whether any antenna hears the UE, (ue,).
-        lower: The least x, (ue + bs,).
-        upper: The greatest x, (ue + bs,). A variable that the problem fixes has 0 for both.
-        stretch: How much longer a first step should be in each variable, (ue + bs,). One of many UEs or BSs matters
-            less, and the landscape bends less along it in the same proportion.
+        is_heard: Whether any antenna receives the UE, (ue,).
+        lower: The lower bounds on x, (ue + bs,).
+        upper: The upper bounds on x, (ue + bs,). A variable that the problem fixes has 0 for both bounds.
+        stretch: The factor by which a first step should be longer in each variable, (ue + bs,). One of many UEs or BSs
+            matters less, and the curvature along its variable is smaller in the same proportion.
     """
 
     def __init__(self, problem: Problem, trace: Trace) -> None:
@@ -95,17 +97,17 @@ class Landscape:
         self.stretch = np.sqrt(np.maximum(counts / [UNSTRETCHED_UES, UNSTRETCHED_BS], 1)).repeat(counts)
 
         self._last: dict[tuple[bytes, bool], Margins] = {}  # one entry at most
-        self._tilt: tuple[Array, Array] | None = None  # of a sketch: slopes to add, and the x about which
+        self._tilt: tuple[Array, Array] | None = None  # a sketch's Jacobian correction, and the x at which it was made
 
     def levels(self, x: Array) -> tuple[Array, Array]:
-        """Powers (ue,) and noise levels (bs,) in mW."""
+        """Convert the point x to transmit powers (ue,) and noise levels (bs,) in mW."""
         values = self.scale * np.exp(x)
         return values[: self.num_ues], values[self.num_ues :]
 
     def margins(self, x: Array, *, rough: bool) -> Margins:
-        """Evaluate the link at x; `rough` allows single precision.
+        """Return the UEs' margins ln(SINDR_k / target_k) at x, with derivatives. `rough` allows single precision.
 
-        The last answer is kept, since SLSQP asks for values and slopes in separate calls.
+        The last result is cached, since SLSQP asks for values and derivatives in separate calls.
         """
         request = (x.tobytes(), rough)
         if request not in self._last:
@@ -124,7 +126,7 @@ class Landscape:
         return self._last[request]
 
     def first_sketch(self, x: Array) -> "Landscape | None":
-        """A `sketch` to explore on. If a few draws would mislead, there is none from now on."""
+        """Return a `sketch` at x for exploring. If few fading draws would mislead, return None and stop sketching."""
         if self._few_draws is not None:
             sindr = self.target * np.exp(self.margins(x, rough=True).values)
             if not few_draws_suffice(self._link, *self.levels(x), sindr):
@@ -132,11 +134,11 @@ class Landscape:
         return self.sketch(x)
 
     def sketch(self, x: Array, *, with_slopes: bool = False) -> "Landscape | None":
-        """The same on a few of an ergodic link's draws, or None if that would save little.
+        """Return this landscape on a subset of an ergodic link's fading draws, or None if that would save little.
 
-        Most of a UE's sampling error is the luck of its own draws, and the same everywhere. So its target is moved to
-        make the margins right at x, and `with_slopes` it is tilted to make their slopes right too. A sketch's SINDRs
-        are not the link's, and are kept out of the trace.
+        Most of a UE's sampling error comes from its own draws, and hardly depends on x. So the UE's target is shifted
+        to make its margin at x equal that on all draws. With `with_slopes`, a linear correction makes the Jacobians
+        equal too. A sketch's SINDRs are not the link's, so they are kept out of the trace.
         """
         if self._few_draws is None:
             return None
@@ -149,34 +151,34 @@ class Landscape:
         if with_slopes:
             sketch._tilt = on_all.jacobian() - on_few.jacobian(), x
         else:
-            offset = np.clip(offset, -MOST_OFFSET, MOST_OFFSET)
+            offset = np.clip(offset, -MAX_OFFSET, MAX_OFFSET)
         sketch.target = self.target * np.exp(offset)
-        sketch._last.clear()  # which holds the margins from before the correction
+        sketch._last.clear()  # the cache holds the margins from before the correction
         return sketch
 
     def lowered(self, x: Array) -> Array:
-        """The same SINDRs with some BS at its noise floor: scaling everything together changes nothing."""
+        """Return x with all powers and noise levels scaled down together to the first bound, which changes no SINDR."""
         room_below = (x - self.lower).min()
         return x - room_below
 
     def starts(self, snr_db: Sequence[float]) -> list[Array]:
-        """Points to climb from, meant to lie on different peaks.
+        """Return starting points that are meant to lead to different local optima.
 
-        In the main ones, the UEs arrive at their strongest BSs with each per-antenna SNR of `snr_db`, or less in
-        proportion to their targets.
+        At the main starting points, the UEs arrive at their strongest BSs with each per-antenna SNR of `snr_db`. A UE
+        with a lower target than the others arrives proportionally weaker.
         """
-        share = self.target / self.target.max()
+        relative_target = self.target / self.target.max()
         strongest_snr = self.snr.max(axis=0)
-        main = [self.dithered(linear(level) * share / strongest_snr) for level in snr_db]
+        main = [self.dithered(linear(level) * relative_target / strongest_snr) for level in snr_db]
         starts = list(main)
 
-        # Among few BSs, it may pay to balance the UEs at one of them and let some be far too loud at another.
+        # Among few BSs, it may pay to balance the UEs at one of them and let some arrive far too strongly at another.
         num_bs = len(self.snr)
         if 1 < num_bs <= FEW_BS and self.distortion.any():
             for snr_at_bs in self.snr:
-                balanced = share / np.maximum(snr_at_bs, NEGLIGIBLE * strongest_snr)
-                snr_at_caps = 1 / balanced.max()
-                starts.append(self.dithered(balanced * min(BALANCED_SNR, snr_at_caps)))
+                balanced = relative_target / np.maximum(snr_at_bs, NEGLIGIBLE * strongest_snr)
+                snr_at_limits = 1 / balanced.max()
+                starts.append(self.dithered(balanced * min(BALANCED_SNR, snr_at_limits)))
 
         # Gain control makes MR and ZF overrate a weak BS, so they have a further peak where such BSs are drowned.
         may_dither = self.upper.any()
@@ -185,7 +187,7 @@ class Landscape:
         return starts
 
     def dithered(self, power_over_cap: Array) -> Array:
-        """The point with these powers, where each BS is dithered until its noise about equals its distortion."""
+        """Return the point x with these powers relative to their limits, and each BS's noise near its distortion."""
         log_power = np.clip(np.log(power_over_cap), self.lower[: self.num_ues], 0)
         noise_over_floor = (START_DITHER * self.distortion[:, None] * self.snr) @ np.exp(log_power)
         log_noise = np.log(np.maximum(noise_over_floor, 1))
@@ -193,7 +195,7 @@ class Landscape:
         return self.lowered(np.minimum(x, self.upper))
 
     def _with_weak_bs_drowned(self, x: Array) -> Array:
-        """x, with enough noise to drown each BS that is no UE's strongest."""
+        """Return x with so much noise at each BS that is no UE's strongest that this BS no longer contributes."""
         weak_bs = np.setdiff1d(np.arange(len(self.snr)), self.snr.argmax(axis=0))
         indices = self.num_ues + weak_bs
         drowned = x.copy()

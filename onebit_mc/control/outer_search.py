@@ -1,4 +1,4 @@
-"""The search around a solver, over what the link is built from: the ADCs' bits and the pilots' levels.
+"""The outer search around a solver, over the design of the link: the ADCs' bits and the pilots' levels.
 
 Each step proposes a design, builds its link and calls the solver. Only what the solver has really found is kept, so the
 result is never worse than the designs that the search starts from. `bit_search` and `pilot_search` make the proposals.
@@ -16,8 +16,8 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.units import Array
 
 KNOWN_OBJECTIVES = (MaxMin, FixedPower, MinPower, Utility)
-ROUNDING = 1e-9  # a relative gain that is not taken as one
-BALANCED = 1.01  # a solver whose two worst UEs have SINDRs this near trades between them
+ROUNDING = 1e-9  # a relative gain below this counts as a rounding error
+BALANCED = 1.01  # if the two worst UEs' SINDRs are within this ratio, the solver is taken to balance the UEs
 
 Bits = tuple[int, ...]
 
@@ -30,7 +30,7 @@ class PilotLevels(NamedTuple):
 
 
 class Design(NamedTuple):
-    """What a link is built from. None stands for the study's own setting."""
+    """The ADC bits and pilot levels from which a link is built. None stands for the study's own setting."""
 
     bits: Bits | None = None
     pilots: PilotLevels | Literal["fractional"] | None = None
@@ -49,7 +49,7 @@ class PilotCost(NamedTuple):
 
 @dataclass(frozen=True)
 class Attempt:
-    """One solve. `solution` is the solver's `answer`, scored again on a link that the solver has not touched."""
+    """One solver call for one design. `solution` is the solver's `answer`, scored again on an untouched link."""
 
     design: Design
     problem: Problem
@@ -59,7 +59,7 @@ class Attempt:
 
     @property
     def merit(self) -> float:
-        """The objective, of which more is better; -inf without a solution."""
+        """The objective value, signed so that higher is better; -inf without a solution."""
         solution = self.solution
         if solution.status != Status.solved:
             return -np.inf
@@ -104,7 +104,7 @@ class OuterSearch:
 
 
 def levels_to_steer_by(problem: Problem, solution: Solution) -> Solution:
-    """Return the solution if there is one, and otherwise the levels that serve all UEs equally well."""
+    """Return the solution around which candidates are scored: `solution` if it is solved, else a max-min solution."""
     if solution.status == Status.solved:
         return solution
     limits: dict[str, Any] = {"noise_floor_mw": problem.noise_floor_mw, "optimize_noise": problem.optimize_noise}
@@ -112,7 +112,7 @@ def levels_to_steer_by(problem: Problem, solution: Solution) -> Solution:
 
 
 def trades_between_ues(problem: Problem, solution: Solution) -> bool:
-    """Return whether the solver has evened out the worst UEs, and so would do that again on a changed link."""
+    """Return whether the solver has equalised the worst UEs' SINDRs, and so would do so again on a changed link."""
     if isinstance(problem, Utility | FixedPower):
         return False
     margins = np.sort(solution.sindr / getattr(problem, "target", 1))
@@ -122,12 +122,14 @@ def trades_between_ues(problem: Problem, solution: Solution) -> bool:
 def multipliers(problem: Problem, solution: Solution, *, saves_power: bool) -> Array:
     """Return the Lagrange multipliers λ (ue,) of the UEs' ln SINDRs at a solution.
 
-    They solve Jᵀ λ = c, where J is the Jacobian of the ln SINDRs by the ln powers, and c is the cost of each ln power.
+    They solve Jᵀ λ = c, where J is the Jacobian of the ln SINDRs with respect to the ln powers, and c is the cost of
+    each ln power.
     """
     _, jacobian = problem.link.sindr_and_jacobian(solution.power_mw, solution.noise_mw, rough=True)
-    share_of_limit = solution.power_mw / problem.max_power_mw
-    is_at_limit = share_of_limit == share_of_limit.max()  # under max-min, only the power at its limit is scarce
+    fraction_of_limit = solution.power_mw / problem.max_power_mw
+    # Under max-min, only the power that is nearest to its limit has a cost.
+    is_at_limit = fraction_of_limit == fraction_of_limit.max()
     costs = solution.power_mw if saves_power else is_at_limit.astype(float)
     by_power = jacobian[:, : len(costs)]
-    ridge = 1e-6 * np.eye(len(costs))  # where the SINDRs peak in the common power, J is singular
+    ridge = 1e-6 * np.eye(len(costs))  # J is singular where the SINDRs peak as a function of the common power level
     return abs(np.linalg.solve(by_power.T + ridge, costs))

@@ -1,9 +1,10 @@
-"""The frame around the paper's three power updates: stopping rules, bisection for max-min, and the noise search.
+"""The code shared by the paper's three solvers: stopping rules, bisection for max-min, and the noise search.
 
-There are three loops, one inside the other. The innermost, `_reach`, runs a subclass's update towards fixed targets at
-fixed noise levels, which solves min-power. For max-min, `_bisect` looks for the highest common target that `_reach`
-can meet. If dithering is free, `search_noise` repeats either for other noise levels. The constants are not from the
-paper. They trade evaluations against targets given up too soon, which `onebit-mc run solvers` shows.
+There are three loops, one inside the other. The innermost, `_iterate_to_target`, runs a subclass's update towards fixed
+targets at fixed noise levels, which solves min-power. For max-min, `_bisect` looks for the highest common target that
+`_iterate_to_target` can meet. If dithering is allowed, `search_noise` repeats either loop for other noise levels. The
+constants are not from the paper. They trade evaluations against targets given up too soon, which
+`onebit-mc run solvers` shows.
 """
 
 from abc import abstractmethod
@@ -23,10 +24,10 @@ from onebit_mc.units import Array, check_range
 
 Iterates = Iterator[tuple[Array, Array]]  # powers, and their SINDRs
 # A final answer needs the tighter tolerance, because a flat SINDR magnifies its error into one in power.
-BISECTION = 10  # the tolerance while bisecting, over that of a final answer
-NEAR_PEAK = 20  # bisection tolerances within which a refuted target shows that the peak has been found
-STEPS_PER_TOLERANCE = 100  # a gain of less than the tolerance over this is no progress
-WORTH_DITHERING = 1.003  # the least gain, 0.013 dB, for which other noise levels are preferred
+BISECTION_TOLERANCE_FACTOR = 10  # the ratio of the tolerance during bisection to that of a final answer
+NEAR_PEAK = 20  # an infeasible target within this many bisection tolerances shows that the maximum has been found
+STEPS_PER_TOLERANCE = 100  # a gain below the tolerance divided by this does not count as progress
+WORTH_DITHERING = 1.003  # the smallest gain, 0.013 dB, for which other noise levels are preferred
 
 
 REASONS = {
@@ -36,7 +37,7 @@ REASONS = {
 
 
 class Goal(NamedTuple):
-    """The paper's simplified problem: reach `target` within `cap`, at fixed noise levels."""
+    """The paper's simplified problem: meet the SINDRs `target` within the power limits `cap`, at fixed noise levels."""
 
     link: Link
     target: Array  # (ue,), linear
@@ -47,17 +48,17 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True)
 class Attempt:
-    """The best that one of the loops found: powers (ue,) at noise levels (bs,), in mW."""
+    """The best result of one of the solver's loops: powers (ue,) at noise levels (bs,), in mW."""
 
     status: Status
     power: Array
     noise: Array
-    margin: float  # the least SINDR_k / target_k; for max-min, the least SINDR
+    margin: float  # the minimum of SINDR_k / target_k; for max-min, the minimum SINDR
 
 
 @dataclass(frozen=True, kw_only=True)
 class PaperSolver(BaseSolver):
-    """What `Gradient`, `FixedPoint` and `BCD` share. Each of them writes only its update, `_iterates`.
+    """The base class of `Gradient`, `FixedPoint` and `BCD`, which each implement only their update, `_iterates`.
 
     `tolerance` is relative, on each UE's SINDR. `max_iterations` holds for each target that is tried.
     """
@@ -72,10 +73,10 @@ class PaperSolver(BaseSolver):
 
     @abstractmethod
     def _iterates(self, goal: Goal, power: Array) -> Iterates:
-        """The start and then each update, without end."""
+        """Yield the powers (ue,) and their SINDRs (ue,) at the start and after each update, without end."""
 
     def check(self, problem: Problem) -> None:
-        """The paper's methods chase SINDR targets, and a utility has none."""
+        """Raise a ValueError for a utility problem, which has no SINDR targets for the paper's methods to aim at."""
         if isinstance(problem, Utility):
             name = type(self).__name__
             raise ValueError(
@@ -83,7 +84,10 @@ class PaperSolver(BaseSolver):
             )
 
     def _solve(self, problem: Problem, trace: Trace) -> Solution:
+        """Solve the problem at the noise floors or, if dithering can help, within a search over the noise levels."""
+
         def improve(noise: Array, best: Attempt | None) -> Attempt | None:
+            """Solve the problem at these noise levels, and return the result if it beats `best`, or else None."""
             if isinstance(problem, MinPower):
                 return self._improve_power(problem, noise, best, trace)
             return self._improve_sindr(problem, noise, best, trace)
@@ -101,8 +105,8 @@ class PaperSolver(BaseSolver):
         return problem.solution(best.power, best.noise)
 
     def _improve_power(self, problem: MinPower, noise: Array, best: Attempt | None, trace: Trace) -> Attempt | None:
-        """Solve min-power at these noise levels. None unless that beats `best`."""
-        new = self._reach(problem, problem.target, noise, trace)
+        """Solve min-power at these noise levels, and return the result if it beats `best`, or else None."""
+        new = self._iterate_to_target(problem, problem.target, noise, trace)
         if best is None:
             return new
         if best.status == Status.solved:
@@ -113,31 +117,32 @@ class PaperSolver(BaseSolver):
         return new if better else None
 
     def _improve_sindr(self, problem: Problem, noise: Array, best: Attempt | None, trace: Trace) -> Attempt | None:
-        """Find the best least SINDR at these noise levels. None unless that beats `best`."""
+        """Maximise the minimum SINDR at these noise levels, and return the result if it beats `best`, or else None."""
         to_beat = 0 if best is None else best.margin * WORTH_DITHERING
         if isinstance(problem, FixedPower):
-            least_sindr = problem.link.sindr(problem.max_power_mw, noise).min()
-            new = Attempt(Status.solved, problem.max_power_mw, noise, least_sindr)
+            min_sindr = problem.link.sindr(problem.max_power_mw, noise).min()
+            new = Attempt(Status.solved, problem.max_power_mw, noise, min_sindr)
         else:
             new = self._bisect(problem, noise, to_beat, trace)
         return new if new.margin >= to_beat else None
 
-    def _reach(
+    def _iterate_to_target(
         self, problem: Problem, target: Array, noise: Array, trace: Trace, start: Array | None = None
     ) -> Attempt:
-        """Climb towards `target` (ue,), until it is met or the iterates stop getting nearer.
+        """Update the powers until the SINDRs meet `target` (ue,) or stop approaching it. Return the best iterate.
 
-        From low power the answer is final, and must land in a band just above the target, so that it wastes no power.
-        The update aims at the middle of that band. From a `start`, which the bisection gives, meeting the target is
-        enough. Throughout, `best` is the cheapest iterate that met the target or, while there is none, the closest.
+        Without a `start`, the update begins at low power and its answer is final. The SINDRs must then end in a narrow
+        range just above the target, so that no power is wasted, and the update aims at the middle of that range. From a
+        `start`, which the bisection gives, meeting the target is enough. The best iterate is the one with the lowest
+        total power that met the target or, if there is none, the closest one.
         """
-        cap = problem.max_power_mw
+        limit_mw = problem.max_power_mw
         final = start is None
-        tolerance = self.tolerance if final else BISECTION * self.tolerance
+        tolerance = self.tolerance if final else BISECTION_TOLERANCE_FACTOR * self.tolerance
         if start is None:  # even an ideal receiver needs this much; an SNR of 1 is still below any peak
             start_snr = np.minimum(target, 1)
-            start = np.minimum(start_snr / snr_per_mw(problem, noise), cap)
-        goal = Goal(problem.link, target * (1 + tolerance), cap, noise, tolerance)
+            start = np.minimum(start_snr / snr_per_mw(problem, noise), limit_mw)
+        goal = Goal(problem.link, target * (1 + tolerance), limit_mw, noise, tolerance)
         iterates = islice(self._iterates(goal, start), self.max_iterations + 1)  # the start is no iteration
 
         best = Attempt(Status.infeasible, start, noise, margin=0.0)
@@ -149,21 +154,21 @@ class PaperSolver(BaseSolver):
             if margin >= 1:
                 if best.status != Status.solved or power.sum() < best.power.sum():
                     best = Attempt(Status.solved, power, noise, margin)
-                in_band = ratio.max() <= 1 + 2 * tolerance
-                if in_band or not final:
+                is_just_above_target = ratio.max() <= 1 + 2 * tolerance
+                if is_just_above_target or not final:
                     return best
             elif margin > best.margin:
                 best = Attempt(Status.infeasible, power, noise, margin)
 
             progress.note(iteration, ratio, margin)
-            # Once the target has been met, settling into the band is worth a longer wait.
+            # Once the target has been met, converging to just above it is worth a longer wait.
             patience = 2 * self.patience if best.status == Status.solved else self.patience
             if iteration - progress.last_iteration >= patience:
                 return best
         return replace(best, status=Status.not_converged)
 
     def _bisect(self, problem: Problem, noise: Array, to_beat: float, trace: Trace) -> Attempt:
-        """The paper's bisection over a common target, on a log scale.
+        """Maximise the minimum SINDR at fixed noise levels, by the paper's bisection over a common target in dB.
 
         The bracket runs from `best.margin`, an SINDR that all UEs have had at once, to `high`, a bound or a target that
         was missed. Each attempt starts from the powers of the last one that succeeded. `to_beat` is tried first, so
@@ -171,13 +176,13 @@ class PaperSolver(BaseSolver):
         """
         snr = snr_per_mw(problem, noise)
         high = float((problem.max_power_mw * snr).min())  # the weakest UE's SNR, alone and at full power
-        refuted = high  # the lowest target that was found out of reach, and not just cut short by max_iterations
+        lowest_infeasible = high  # a target that was only cut short by max_iterations does not count
         start = min(high, 1) / snr
         low = float(problem.link.sindr(start, noise).min())
         best = Attempt(Status.solved, start, noise, low)
-        while high > best.margin * (1 + 2 * BISECTION * self.tolerance):
+        while high > best.margin * (1 + 2 * BISECTION_TOLERANCE_FACTOR * self.tolerance):
             target = to_beat if best.margin < to_beat else np.sqrt(best.margin * high)
-            attempt = self._reach(problem, np.full(problem.link.num_ues, target), noise, trace, start)
+            attempt = self._iterate_to_target(problem, np.full(problem.link.num_ues, target), noise, trace, start)
             reached = attempt.margin * target
             if reached > best.margin:  # a near miss is a feasible point too
                 best = Attempt(Status.solved, attempt.power, noise, reached)
@@ -188,14 +193,14 @@ class PaperSolver(BaseSolver):
             else:
                 high = target
                 if attempt.status == Status.infeasible:
-                    refuted = target
+                    lowest_infeasible = target
         # Running out of iterations just below the peak is expected; far from it, the peak is unknown.
-        near_peak = refuted < best.margin * (1 + NEAR_PEAK * BISECTION * self.tolerance)
+        near_peak = lowest_infeasible < best.margin * (1 + NEAR_PEAK * BISECTION_TOLERANCE_FACTOR * self.tolerance)
         return best if near_peak else replace(best, status=Status.not_converged)
 
 
 class _Progress:
-    """Remembers the last iteration that came nearer to the targets than any before it.
+    """A record of the last iteration that came nearer to the SINDR targets than any before it.
 
     Nearer is a smaller shortfall of the worst UE, or a smaller mean distance of all UEs from their targets, by at least
     `least_gain` nepers. Either counts, because one UE may dip while the others rise, also on the way to a solution.
@@ -207,7 +212,7 @@ class _Progress:
         self._least_misses = np.full(2, np.inf)
 
     def note(self, iteration: int, ratio: Array, margin: float) -> None:
-        """Take in an iterate's SINDR_k / target_k, (ue,), of which `margin` is the least."""
+        """Update the record with an iterate's ratios SINDR_k / target_k, (ue,), whose minimum is `margin`."""
         worst_shortfall = -np.log(margin)
         mean_distance = abs(np.log(ratio)).mean()
         misses = np.array([worst_shortfall, mean_distance])

@@ -1,9 +1,10 @@
-"""Choosing the pilots' powers and noise levels for a problem's objective, with any solver.
+"""The search for the pilots' powers and noise levels that optimise a problem's objective, with any solver.
 
-Quantised estimates jump as the pilots change, so there is no useful gradient. The search is a pattern search with few,
-large steps, on common random numbers. In each round it holds the data's levels at the best solution so far, and judges
-each step by one evaluation of the SINDRs. Lagrange multipliers predict what the solver would make of those. The best
-candidate is then solved. The search ends when a round gains nothing, or when its budget of evaluations is spent.
+Quantised estimates jump as the pilots change, so there is no useful gradient. The method is therefore a pattern search
+with few, large steps, on common random numbers. Each round fixes the data's powers and noise levels at the best
+solution so far, and scores each step by one evaluation of the SINDRs. Lagrange multipliers predict the objective that
+the solver would reach from those SINDRs. The best candidate is then solved. The search ends when a round gains nothing,
+or when its budget of evaluations is spent.
 
 `benchmarks/pilot_control.py` measures the result against a grid search.
 """
@@ -28,19 +29,21 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.radio.links.link import evaluate, front_end
 from onebit_mc.units import Array, decibels, linear
 
-BUDGET = 11  # in solves with fixed pilots. It leaves one of the promised 12 spare, as a solve's cost is not known ahead
+# The budget, in solves with fixed pilots. One of the documented 12 is kept spare, as a solve's cost is not known in
+# advance.
+BUDGET = 11
 ROUNDS = 4
-STEP_DB = 4.0  # of the common level, of one UE's power and of the dithering
+STEP_DB = 4.0  # the step size for the common power level, for one UE's power and for the dithering
 TILT = 0.15  # a step in the exponent of the large-scale gain
-LOWEST_DB = 80  # below its limit, where a pilot is as good as switched off
-DITHER_PER_DISTORTION = 0.3  # the noise over the received power and the ADC's distortion, where dithering starts
-LEAST_GAIN = 1e-3  # relative; a smaller gain of a step is mostly the luck of the draws
+LOWEST_DB = 80  # a pilot this far below its power limit is practically switched off
+DITHER_PER_DISTORTION = 0.3  # the first dithering tried: noise power / (received power · the ADC's distortion)
+MIN_GAIN = 1e-3  # a step with a smaller relative gain mostly reflects the sampling error of the draws
 TINY = 1e-300
 WORST = -1e300  # stands for an objective of -inf, but can still be added to and compared
 
 
 class Trials(Protocol):
-    """What the search needs of a trial."""
+    """The operations of a trial that the pilot search needs."""
 
     @property
     def evaluations(self) -> float:
@@ -50,26 +53,26 @@ class Trials(Protocol):
         """Build the design's link, and call the solver."""
 
     def preview(self, design: Design) -> tuple[Problem, PilotCost]:
-        """Pose the problem on the design's link, perhaps with fewer draws."""
+        """Return the problem on the design's link, perhaps with fewer fading draws, and the cost of its pilots."""
 
     def levels_of(self, design: Design) -> PilotLevels:
         """Return the pilot levels that a design stands for."""
 
 
 class _Pilots(NamedTuple):
-    """A candidate. The dithering is relative to the received pilot power, so that it follows the UEs' powers."""
+    """Candidate pilot levels. The dithering is relative to the received pilot power, so it follows the UEs' powers."""
 
     power_mw: Array  # (ue,)
     dither: Array  # (bs,): the noise over the received power per antenna, unless the floor is higher
 
 
 def control_pilots(baselines: list[Attempt], trials: Trials, noise_floor_mw: Array | None, unit_cost: float) -> Attempt:
-    """Return the best attempt that the search finds, which is at least as good as the baselines.
+    """Search the pilot levels, and return the best attempt, which is at least as good as the baselines.
 
     Args:
         baselines: The attempts with fixed and with fractional pilots. The first one's powers are the limits.
         noise_floor_mw: The noise during the pilots without dithering, (bs,); None if they may not be dithered.
-        unit_cost: The evaluations that one solve takes.
+        unit_cost: The number of SINDR evaluations that one solve takes.
     """
     budget = trials.evaluations + (BUDGET - len(baselines)) * unit_cost
     search = OuterSearch(baselines[0], trials.solve)
@@ -95,7 +98,7 @@ def control_pilots(baselines: list[Attempt], trials: Trials, noise_floor_mw: Arr
 
 
 class _Explorer:
-    """One round of the pattern search, around one attempt."""
+    """One round of the pattern search over the pilot levels, around one solved design."""
 
     def __init__(self, centre: Attempt, trials: Trials, limits_mw: Array, noise_floor_mw: Array | None) -> None:
         self._centre = centre
@@ -116,14 +119,15 @@ class _Explorer:
         if self._solution.status != Status.solved:
             return
         previewed = evaluate(problem.link, self._solution.power_mw, self._solution.noise_mw, rough=True).sindr
-        self._correction = self._solution.sindr / np.maximum(previewed, TINY)  # for the luck of fewer draws
+        # Removes the sampling error of using fewer draws.
+        self._correction = self._solution.sindr / np.maximum(previewed, TINY)
         self._sindr = self._solution.sindr
         if trades_between_ues(problem, self._solution):
             self._multipliers = multipliers(problem, self._solution, saves_power=self._saves_power)
         self._value = self._predicted(problem, centre.pilot_cost, self._sindr)
 
     def explore(self, evaluation_limit: float) -> Design | None:
-        """Take steps while they gain and the evaluations last, and return the design reached; None if none gained."""
+        """Take improving steps up to the evaluation limit, and return the design reached, or None if none helps."""
         if self._solution.status != Status.solved:
             return None
         start = self._best
@@ -137,7 +141,7 @@ class _Explorer:
         return None if self._best is start else self._design(self._best)
 
     def _try_any(self, directions: list[Callable[[_Pilots], _Pilots]], evaluation_limit: float) -> bool:
-        """Follow the first direction that gains for as long as it does, and return whether there was one."""
+        """Repeat the first improving step in `directions` until it stops improving. Return whether one did."""
         for step in directions:
             has_gained = False
             while self._trials.evaluations < evaluation_limit and self._try(step(self._best)):
@@ -147,6 +151,7 @@ class _Explorer:
         return False
 
     def _try(self, candidate: _Pilots) -> bool:
+        """Return whether candidate pilot levels improve the predicted objective, and keep them if they do."""
         power_mw = np.clip(candidate.power_mw, self._limits_mw / linear(LOWEST_DB), self._limits_mw)
         candidate = candidate._replace(power_mw=power_mw)
         design, current = self._design(candidate), self._design(self._best)
@@ -156,7 +161,7 @@ class _Explorer:
         levels = self._solution.power_mw, self._solution.noise_mw
         sindr = self._correction * evaluate(problem.link, *levels, rough=True).sindr
         value = self._predicted(problem, pilot_cost, sindr)
-        if not value > self._value + LEAST_GAIN * abs(self._value):
+        if not value > self._value + MIN_GAIN * abs(self._value):
             return False
         self._best, self._value, self._sindr = candidate, value, sindr
         return True
@@ -173,10 +178,10 @@ class _Explorer:
             return margins.min()
         weights = self._multipliers / self._multipliers.sum()
         if not self._saves_power:
-            # Other pilots make other UEs the expensive ones, so half of the weight is shared evenly.
+            # With other pilots, other UEs may limit the objective, so half of the weight is spread evenly.
             blended = (weights + 1 / len(weights)) / 2
             return 1 / (blended @ (1 / margins))  # the weighted harmonic mean
-        elasticity = self._multipliers.sum() / power_mw.sum()  # of the total power, as all SINDRs must rise
+        elasticity = self._multipliers.sum() / power_mw.sum()  # d ln(total power) / d ln(common SINDR target)
         with np.errstate(over="ignore"):
             return -pilot_cost.mean_power_mw(power_mw * (weights @ (1 / margins)) ** elasticity).sum()
 
@@ -201,13 +206,15 @@ class _Explorer:
             ]
 
     def _scaling(self, factors: Array | float) -> Callable[[_Pilots], _Pilots]:
+        """Return a step that multiplies the pilot powers by `factors`, a number or (ue,)."""
         return lambda pilots: pilots._replace(power_mw=pilots.power_mw * factors)
 
     def _dither_scaling(self, factors: Array | float) -> Callable[[_Pilots], _Pilots]:
+        """Return a step that multiplies the pilots' dithering by `factors`, a number or (bs,)."""
         return lambda pilots: pilots._replace(dither=pilots.dither * factors)
 
     def _reshaping(self, factors: Array) -> Callable[[_Pilots], _Pilots]:
-        """Return a step that changes the ratios of the powers, and keeps the one nearest to its limit as near."""
+        """Return a step that scales the pilot powers by `factors`, but keeps the largest power-to-limit ratio."""
 
         def step(pilots: _Pilots) -> _Pilots:
             power_mw = pilots.power_mw * factors
@@ -217,26 +224,31 @@ class _Explorer:
         return step
 
     def _towards_the_data(self, pilots: _Pilots) -> _Pilots:
-        """Move half way, in dB, to the ratios of the data's powers. An inactive UE's pilot falls steeply."""
+        """Move the pilot powers' ratios half way, in dB, to those of the data. An inactive UE's pilot falls steeply."""
         ratios = self._solution.power_mw / pilots.power_mw
         return self._reshaping(np.sqrt(np.maximum(ratios / max(ratios.max(), TINY), 1e-6)))(pilots)
 
     def _towards_weak_ues(self, pilots: _Pilots) -> _Pilots:
+        """Shift pilot power towards the UEs whose SINDRs are below the mean."""
         return self._reshaping(1 / np.clip(self._sindr / max(self._sindr.mean(), TINY), 0.1, 10))(pilots)
 
     def _with_more_dither(self, pilots: _Pilots) -> _Pilots:
+        """Raise the pilots' dithering by one step, and at least to a level that suits each BS's distortion."""
         more = np.maximum(pilots.dither * linear(STEP_DB), DITHER_PER_DISTORTION * self._distortion)
         return pilots._replace(dither=more)
 
     def _with_the_datas_dither(self, pilots: _Pilots) -> _Pilots:
+        """Give the pilots the same dithering as the data, relative to the received power."""
         data = self._solution
         return pilots._replace(dither=self._dither_of(data.power_mw, data.noise_mw, self._floor_mw))
 
     def _dither_of(self, power_mw: Array, noise_mw: Array, floor_mw: Array) -> Array:
+        """Return each BS's noise level divided by its received power, (bs,), or 0 where the BS is not dithered."""
         is_dithered = noise_mw > 1.01 * floor_mw
         return np.where(is_dithered, noise_mw / np.maximum(self._gain @ power_mw, TINY), 0)
 
     def _design(self, pilots: _Pilots) -> Design:
+        """Convert candidate pilot levels to a `Design`, with powers and noise levels in dBm."""
         noise_mw = np.maximum(pilots.dither * (self._gain @ pilots.power_mw), self._floor_mw)
         levels = PilotLevels(tuple(decibels(pilots.power_mw).tolist()), tuple(decibels(noise_mw).tolist()))
         return self._centre.design._replace(pilots=levels)

@@ -1,4 +1,4 @@
-"""The power-control problems, and the one shape of their answers."""
+"""The power-control problems, and the `Solution` that every solver returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,12 +18,12 @@ TARGET_SLACK = 1e-6  # relative shortfall allowed at a target
 
 
 class Status(StrEnum):
-    """How a solve ended. Each member equals its name as a string, so `status == "solved"` works.
+    """The outcome of a solve. Each member equals its name as a string, so `status == "solved"` works.
 
     Attributes:
-        solved: The answer keeps every constraint. It need not be the optimum.
-        infeasible: This solver found no solution. Another may, since the SINDR can have several peaks.
-        not_converged: The solver was stopped by its iteration cap.
+        solved: The answer satisfies every constraint. It need not be the optimum.
+        infeasible: This solver found no solution. Another solver may, since the SINDR can have several local maxima.
+        not_converged: The solver was stopped by its iteration limit.
         failed: The solver raised an exception, or returned something invalid.
     """
 
@@ -42,10 +42,10 @@ class Solution:
         power_mw: The transmit powers, (ue,).
         noise_mw: The noise power per antenna, dithering included, (bs,).
         sindr: The linear SINDRs at those levels, (ue,).
-        evaluations: How often the link was evaluated.
+        evaluations: The number of link evaluations.
         message: Why there is no solution, if that is known.
         trace: The iterates of a solver with `record=True`, (iterate, 3). The columns are the evaluations so far, the
-            summed power in mW, and the least linear SINDR.
+            total transmit power in mW, and the minimum linear SINDR.
         trace_feasible: Whether each of those iterates meets the problem's targets, (iterate,).
         info: The solver's own numbers, by name.
     """
@@ -62,17 +62,18 @@ class Solution:
 
 
 class Problem:
-    """What a solver is handed: a `MaxMin`, `MinPower`, `FixedPower`, `SumRate`, `ProportionalFair` or `Utility`.
+    """The base class of `MaxMin`, `MinPower`, `FixedPower`, `SumRate`, `ProportionalFair` and `Utility`.
 
     Attributes:
         link: An `Uplink`, `ErgodicUplink` or `WidebandUplink`, with `h`, `path_gain`, `sindr` and `sindr_and_jacobian`.
-        max_power_mw: Each UE's cap, (ue,).
+        max_power_mw: Each UE's power limit, (ue,).
         noise_floor_mw: The noise power per antenna without dithering, (bs,).
-        optimize_noise: Whether the solver may raise it.
-        data_share: The share of the symbols that pilots leave, by which a rate is multiplied. 1 with perfect knowledge.
+        optimize_noise: Whether the solver may dither, that is, raise the noise above its floor.
+        data_share: The fraction of the symbols that carry data and not pilots, by which a rate is multiplied. It is 1
+            with perfect CSI.
     """
 
-    needs_every_ue: ClassVar[bool] = True  # so that one which no antenna hears leaves no solution
+    needs_every_ue: ClassVar[bool] = True  # if so, a UE that no antenna receives makes the problem infeasible
     data_share = 1.0
 
     def __init__(
@@ -86,7 +87,7 @@ class Problem:
         self.noise_floor_mw = levels("noise_floor_mw", noise_floor_mw, link.num_bs, "BS")
 
     def solution(self, power_mw: ArrayLike, noise_mw: ArrayLike | None = None, *, info: Info = None) -> Solution:
-        """Score a choice of powers and noise levels. A solver returns this.
+        """Check and evaluate a choice of powers and noise levels, and return the `Solution` that a solver hands back.
 
         Args:
             power_mw: The transmit powers, a number or (ue,).
@@ -95,14 +96,14 @@ class Problem:
                 them as variables.
 
         Returns:
-            A `Solution` that is `solved` if the choice keeps every constraint, `infeasible` if it misses a target,
+            A `Solution` that is `solved` if the choice satisfies every constraint, `infeasible` if it misses a target,
             and `failed` if it breaks a limit on the powers or the noise. A level that is beyond its limit only by
             single-precision rounding is set to that limit.
         """
         power = self._checked_power(power_mw)
         floor = self.noise_floor_mw
         noise = floor.copy() if noise_mw is None else levels("noise_mw", noise_mw, self.link.num_bs, "BS")
-        fault = self._fault(power, noise)
+        fault = self._limit_violation(power, noise)
         if fault:
             return self.no_solution(Status.failed, fault, info=info)
         power = self._clipped_power(power)
@@ -113,18 +114,18 @@ class Problem:
         return Solution(Status.solved, power, noise, sindr, evaluations=1, info=dict(info or {}))
 
     def meets_targets(self, sindr: Array) -> bool:
-        """Whether linear SINDRs (ue,) meet the problem's targets, up to rounding; always, if it has none."""
+        """Return whether linear SINDRs (ue,) meet the problem's targets, up to rounding; True if it has no targets."""
         return True
 
     def no_solution(
         self, status: Status | str = Status.infeasible, message: str = "", *, info: Info = None
     ) -> Solution:
-        """Report that nothing was found. A solver returns this.
+        """Return the `Solution` with which a solver reports that it found nothing.
 
         Args:
-            status: `infeasible`, `not_converged` or `failed`.
-            message: The reason, in words. A study stores it, and shows the commonest.
-            info: As for `solution`.
+            status: One of `infeasible`, `not_converged` or `failed`.
+            message: The reason, in words. A study stores it, and shows the most frequent reason.
+            info: Numbers of your own, by name, as for `solution`.
 
         Returns:
             A `Solution` whose powers, noise levels and SINDRs are NaN.
@@ -147,10 +148,11 @@ class Problem:
         return levels("power_mw", given, self.link.num_ues, "UE", zero_ok=True)
 
     def _clipped_power(self, power: Array) -> Array:
+        """Return the powers (ue,), with any that rounding has put above its limit set to that limit."""
         return np.minimum(power, self.max_power_mw)
 
-    def _fault(self, power: Array, noise: Array) -> str:
-        """Which limit these levels break, in words; empty if none."""
+    def _limit_violation(self, power: Array, noise: Array) -> str:
+        """Return a message that names the limit which these powers or noise levels violate, or "" if there is none."""
         if (power > self.max_power_mw * (1 + LIMIT_SLACK)).any():
             return "the solver returned a power above max_power_mw"
         if (noise < self.noise_floor_mw * (1 - LIMIT_SLACK)).any():
@@ -161,13 +163,13 @@ class Problem:
 
 
 class MaxMin(Problem):
-    """Make the worst UE's SINDR as high as it can be.
+    """The max-min fairness problem: maximise the minimum SINDR of the UEs.
 
         maximise min_k SINDR_k  subject to  0 ≤ ρ_k ≤ max_power_mw
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
 
@@ -186,14 +188,14 @@ class MaxMin(Problem):
 
 
 class MinPower(Problem):
-    """Give every UE its target SINDR with the least summed power.
+    """The problem of giving every UE its target SINDR with the lowest total transmit power.
 
         minimise Σ ρ_k  subject to  SINDR_k ≥ target  and  0 ≤ ρ_k ≤ max_power_mw
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
         target: The SINDR that each UE needs, a number or (ue,). It is linear, not in dB.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
 
@@ -223,21 +225,21 @@ class MinPower(Problem):
         self.target = levels("target", target, link.num_ues, "UE")
 
     def meets_targets(self, sindr: Array) -> bool:
-        """Whether linear SINDRs (ue,) meet the targets, up to rounding."""
+        """Return whether linear SINDRs (ue,) meet the targets, up to rounding."""
         return bool((sindr >= self.target * (1 - TARGET_SLACK)).all())
 
 
 class FixedPower(Problem):
-    """Keep the powers as given. Only the noise levels may be free, and then they maximise the least SINDR.
+    """The problem with fixed transmit powers. If dithering is allowed, the noise levels maximise the minimum SINDR.
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
         power_mw: The transmit powers, a number or (ue,). Solvers find them in the attribute `max_power_mw`.
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
 
     Example:
-        A UE that is far too loud for one-bit ADCs gains from added noise:
+        A UE whose power is far too high for one-bit ADCs gains from added noise:
 
         >>> import numpy as np
         >>> import onebit_mc as ob
@@ -255,22 +257,27 @@ class FixedPower(Problem):
         super().__init__(link, max_power_mw=power_mw, noise_floor_mw=noise_floor_mw, optimize_noise=optimize_noise)
 
     def _clipped_power(self, power: Array) -> Array:
+        """Return the fixed powers (ue,), from which `power` differs only by rounding."""
         return self.max_power_mw.copy()
 
-    def _fault(self, power: Array, noise: Array) -> str:
+    def _limit_violation(self, power: Array, noise: Array) -> str:
+        """Return a message if the fixed powers were changed or a noise limit is violated, and otherwise ""."""
         if (abs(power / self.max_power_mw - 1) > LIMIT_SLACK).any():
             return "the solver changed powers that are fixed"
-        return super()._fault(power, noise)
+        return super()._limit_violation(power, noise)
 
 
 def shortfall_in_db(sindr: Array, target: ArrayLike) -> Array:
-    """How far the worst UE is below its target, or 0. The UEs are on the last axis, and those with NaN do not count."""
+    """Return how many dB the worst UE's SINDR is below its target, or 0 if all targets are met.
+
+    The UEs are on the last axis, and those with NaN are ignored.
+    """
     worst_ratio = np.fmin.reduce(sindr / np.asarray(target), axis=-1)
     return np.where(worst_ratio >= 1 - TARGET_SLACK, 0.0, -decibels(worst_ratio))
 
 
 def rescore(problem: Problem, answer: Any) -> Solution:
-    """A solver's answer, judged afresh: only its status, powers and noise levels are taken on trust."""
+    """Check a solver's answer and recompute its SINDRs, trusting only its status, powers and noise levels."""
     if getattr(answer, "status", None) not in list(Status):
         raise ValueError(
             f"solve() must return problem.solution(power_mw, noise_mw) or problem.no_solution(), not {brief(answer)}"

@@ -1,4 +1,4 @@
-"""The two utilities of the rates log2(1 + SINDR) that papers use most."""
+"""The sum rate and proportional fairness problems, which are utilities of the rates log2(1 + SINDR)."""
 
 import math
 
@@ -11,16 +11,16 @@ from onebit_mc.units import Array, levels, rate
 
 
 class SumRate(Utility):
-    """Make the sum of the rates as high as it can be. It may pay to switch a UE off. `Joint` solves it.
+    """The problem of maximising the sum rate, which `Joint` solves. The optimum may switch a UE off.
 
         maximise Σ weight_k · log2(1 + SINDR_k)  subject to  0 ≤ ρ_k ≤ max_power_mw
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
-        weights: One per UE, none negative. None stands for ones.
+        weights: The non-negative weights of the rates, one per UE. None stands for ones.
 
     Example:
         Two UEs that one antenna cannot tell apart:
@@ -57,20 +57,20 @@ class SumRate(Utility):
             raise ValueError("weights are all 0: give at least one UE a positive weight")
 
     def function(self, sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
-        """Return the weighted sum rate, and its derivatives by each SINDR and by each power."""
+        """Return the weighted sum rate, and its derivatives with respect to each SINDR and each power."""
         return self.weights @ rate(sindr), self.weights * rate_slope(sindr), 0.0
 
 
 class ProportionalFair(Utility):
-    """Make the geometric mean of the rates as high as it can be, which starves no UE. `Joint` solves it.
+    """The problem of maximising the geometric mean of the rates, which `Joint` solves. Every UE stays active.
 
         maximise Σ ln log2(1 + SINDR_k)  subject to  0 ≤ ρ_k ≤ max_power_mw
 
     Its `value` is that geometric mean in bit/s/Hz, which has the same optimum as the sum of logarithms.
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
 
@@ -99,11 +99,12 @@ class ProportionalFair(Utility):
 
 
 def _geometric_mean(sindr: Array, power_mw: Array) -> tuple[float, Array, float]:
+    """Return the geometric mean of the rates, and its derivatives with respect to each SINDR and each power."""
     rates = rate(sindr)
     mean = np.exp(np.log(rates).mean())
     return mean, mean / len(rates) * rate_slope(sindr) / rates, 0.0
 
 
 def rate_slope(sindr: Array) -> Array:
-    """d log2(1 + SINDR) / d SINDR."""
+    """Return the derivative of the rate log2(1 + SINDR) with respect to the linear SINDR."""
     return 1 / ((1 + sindr) * math.log(2))

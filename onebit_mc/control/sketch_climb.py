@@ -1,10 +1,12 @@
-"""Climbing the least SINDR of many draws, with most of the steps taken on a few.
+"""Maximisation of the minimum SINDR over many fading draws, with most steps taken on a subset of the draws.
 
-A sketch is made to agree with all draws at x, in its values and its slopes, and is climbed within a box around x. Where
-that promises nothing more, x is a peak of all draws too. A move is judged by the UEs' margins times their Lagrange
-multipliers, or prices, since the next one evens out the margins. One that keeps under half its promise shrinks the box.
+This is a trust-region method with a surrogate model. The surrogate (a "sketch") is the subset, corrected to agree with
+all draws at x in its values and derivatives. It is maximised within a box around x. If it predicts no further gain, x
+is a local optimum for all draws too. A step is judged by the UEs' margins weighted by their Lagrange multipliers, since
+the next step equalises the margins. A step that achieves less than half of its predicted gain shrinks the box.
 
-All is in nepers. `benchmarks/run.py ergodic ergodic_quality` measures what the constants trade.
+All quantities are in nepers. The constants trade time against accuracy; `benchmarks/run.py ergodic ergodic_quality`
+measures both.
 """
 
 from dataclasses import replace
@@ -15,42 +17,46 @@ from onebit_mc.control.ascent import ROUGH, Aim, Peak, ascend
 from onebit_mc.control.landscape import Landscape
 from onebit_mc.units import Array
 
-FIRST_REACH = 2.0
-LEAST_REACH = 0.01
-SETTLED = 3e-4  # 0.001 dB, a hundredth of the sampling error of 100 draws
-MOST_UNDERRATED = 5e-4  # by which a peak within the box may be higher than its promise
+FIRST_RADIUS = 2.0
+MIN_RADIUS = 0.01
+MIN_GAIN = 3e-4  # the smallest gain worth a step: 0.001 dB, a hundredth of the sampling error of 100 draws
+MAX_UNDERESTIMATE = 5e-4  # the most by which a local optimum within the box may exceed its prediction
 
 
 def climb_by_sketches(land: Landscape, x: Array, upper: Array, to_beat: float, max_iterations: int) -> Peak:
-    """From x to a peak within the bounds `upper`. It gives up once that peak is clearly lower than `to_beat`."""
-    reach = FIRST_REACH
+    """Maximise the minimum SINDR from x within the bounds `upper`, using a subset of the draws as a surrogate.
+
+    The search stops early once the local optimum is clearly lower than `to_beat`.
+    """
+    radius = FIRST_RADIUS
     margins = land.margins(x, rough=True).values
     sketch = land.sketch(x, with_slopes=True)
     for _ in range(max_iterations):
         assert sketch is not None
-        box = np.maximum(x - reach, land.lower), np.minimum(x + reach, upper)
-        promise = ascend(sketch, x, *box, aim=Aim.climb, precision=ROUGH, max_iterations=max_iterations)
-        distance = abs(promise.x - x).max()
-        is_a_peak = distance < reach - LEAST_REACH  # and not just the edge of the box
-        is_beaten = is_a_peak and promise.margin + MOST_UNDERRATED < to_beat
-        promises_nothing = promise.margin - margins.min() < SETTLED
-        if is_beaten or promises_nothing or reach < LEAST_REACH:
-            return _at(x, margins, promise)
+        box = np.maximum(x - radius, land.lower), np.minimum(x + radius, upper)
+        proposal = ascend(sketch, x, *box, aim=Aim.climb, precision=ROUGH, max_iterations=max_iterations)
+        distance = abs(proposal.x - x).max()
+        is_a_peak = distance < radius - MIN_RADIUS  # and not just the edge of the box
+        is_beaten = is_a_peak and proposal.margin + MAX_UNDERESTIMATE < to_beat
+        predicts_no_gain = proposal.margin - margins.min() < MIN_GAIN
+        if is_beaten or predicts_no_gain or radius < MIN_RADIUS:
+            return _peak_at(x, margins, proposal)
 
-        new_margins = land.margins(promise.x, rough=True).values
-        promised = promise.margin - promise.prices @ margins
-        gained = promise.prices @ (new_margins - margins)
-        only_evened_out = promised < SETTLED and promise.margin - new_margins.min() < SETTLED
+        new_margins = land.margins(proposal.x, rough=True).values
+        predicted_gain = proposal.margin - proposal.prices @ margins
+        achieved_gain = proposal.prices @ (new_margins - margins)
+        only_evened_out = predicted_gain < MIN_GAIN and proposal.margin - new_margins.min() < MIN_GAIN
         if only_evened_out:
-            return _at(promise.x, new_margins, promise)
-        is_better = gained > 0 or new_margins.min() > margins.min()
-        if not is_better or (promised > SETTLED and gained < promised / 2):
-            reach = distance / 2
+            return _peak_at(proposal.x, new_margins, proposal)
+        is_better = achieved_gain > 0 or new_margins.min() > margins.min()
+        if not is_better or (predicted_gain > MIN_GAIN and achieved_gain < predicted_gain / 2):
+            radius = distance / 2
         if is_better:
-            x, margins = promise.x, new_margins
+            x, margins = proposal.x, new_margins
             sketch = land.sketch(x, with_slopes=True)
-    return replace(_at(x, margins, promise), converged=False)
+    return replace(_peak_at(x, margins, proposal), converged=False)
 
 
-def _at(x: Array, margins: Array, sketched: Peak) -> Peak:
+def _peak_at(x: Array, margins: Array, sketched: Peak) -> Peak:
+    """Return a `Peak` at x, with the margins of all fading draws and the multipliers found on the subset."""
     return Peak(x, margin=margins.min(), merit=margins.min(), prices=sketched.prices, converged=True)

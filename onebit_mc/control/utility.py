@@ -1,4 +1,4 @@
-"""A user's own problem: any smooth function of the SINDRs and the powers."""
+"""The problem of maximising a user's utility: any smooth function of the SINDRs and the powers."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -12,26 +12,27 @@ from onebit_mc.units import Array, as_array
 
 UtilityFunction = Callable[[Array, Array], tuple[float, ArrayLike, ArrayLike]]
 CHECKED_SINDRS = (1.0, 0.01, 0.1, 10.0, 100.0)  # a penalty may act only in one range
-ROUNDING = 1e-9  # of the value, which its finite differences cannot resolve
-CHECK_STEP = 1e-5  # relative, of the finite differences
-CHECK_TOLERANCE = 1e-3  # of the largest slope
+ROUNDING = 1e-9  # the fraction of the utility's value that finite differences cannot resolve
+CHECK_STEP = 1e-5  # the relative step of the finite differences
+CHECK_TOLERANCE = 1e-3  # the error allowed in a derivative, relative to the largest derivative
 
 
 class Utility(Problem):
-    """Make a function of your own as high as it can be. `Joint` solves it; the paper's three solvers do not.
+    """The problem of maximising a function of your own. `Joint` solves it; the paper's three solvers do not.
 
         maximise U(SINDR, ρ)  subject to  0 ≤ ρ_k ≤ max_power_mw
 
     Args:
-        link: The `Uplink` or `ErgodicUplink` whose SINDRs count.
-        function: `function(sindr, power_mw)`, of two arrays (ue,), returns U, its derivatives by each linear SINDR,
-            and those by each power in mW. Either may be one number for all UEs. They are checked at a few points.
-        max_power_mw: Each UE's cap, a number or (ue,).
+        link: The `Uplink` or `ErgodicUplink` that gives the SINDRs.
+        function: The utility, called as `function(sindr, power_mw)` with two arrays (ue,). It returns U, its
+            derivatives with respect to each linear SINDR, and those with respect to each power in mW. Either derivative
+            may be one number for all UEs. The derivatives are checked at a few points.
+        max_power_mw: Each UE's power limit, a number or (ue,).
         noise_floor_mw: The noise power per antenna without dithering, a number or (bs,).
         optimize_noise: Let the solver dither: it may then choose any σ_b² ≥ noise_floor_mw.
 
     Example:
-        The rate less a price on power:
+        The rate minus a penalty on the power:
 
         >>> import numpy as np
         >>> import onebit_mc as ob
@@ -44,7 +45,7 @@ class Utility(Problem):
     """
 
     goal: ClassVar[str] = "a utility"  # what it maximises, for messages
-    needs_checking: ClassVar[bool] = True  # as a user's function does
+    needs_checking: ClassVar[bool] = True  # whether to check the derivatives, as for a user's function
     may_silence_ues: ClassVar[bool] = True  # whether switching a UE off can ever pay
 
     def __init__(
@@ -64,12 +65,12 @@ class Utility(Problem):
                 self._check_gradient(sindr)
 
     def value(self, sindr: Array, power_mw: Array) -> float:
-        """U at linear SINDRs (ue,) and powers (ue,). A silent UE may make it -inf."""
+        """Return the utility at linear SINDRs (ue,) and powers (ue,). An inactive UE may make it -inf."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.value_and_slopes(sindr, power_mw)[0]
 
     def value_and_slopes(self, sindr: Array, power_mw: Array) -> tuple[float, Array, Array]:
-        """U, and its derivatives by ln SINDR_k and by ln ρ_k, each (ue,)."""
+        """Return the utility, and its derivatives with respect to ln SINDR_k and to ln ρ_k, each (ue,)."""
         answer = self.function(sindr.copy(), power_mw.copy())
         try:
             value, by_sindr, by_power = map(as_array, answer)
@@ -78,12 +79,15 @@ class Utility(Problem):
             return float(value), by_log_sindr, by_log_power
         except (TypeError, ValueError):
             raise ValueError(
-                "the problem's function must return (value, derivatives by each SINDR, derivatives by each power), "
-                f"but returned {answer!r:.80}"
+                "the problem's function must return (value, derivatives with respect to each SINDR, derivatives with "
+                f"respect to each power), but returned {answer!r:.80}"
             ) from None
 
     def _check_gradient(self, about: float) -> None:
-        """At SINDRs of about that much. A wrong gradient would give a wrong optimum without a word."""
+        """Check the utility's derivatives against finite differences, at SINDRs of the order of `about`.
+
+        Without this check, a wrong gradient would silently give a wrong optimum.
+        """
         count = self.link.num_ues
         sindr = about * np.linspace(1.3, 2.9, count)  # uneven, so that no two UEs look alike
         power = self.max_power_mw * np.linspace(0.31, 0.67, count)
@@ -102,6 +106,7 @@ class Utility(Problem):
             level = np.array([sindr, power])[worst]
             variable = f"the {('SINDR', 'power')[worst[0]]} of UE {worst[1]}"
             raise ValueError(
-                f"the problem's function gives {given[worst] / level:.6g} as its derivative by {variable} at "
-                f"{level:.3g}, but finite differences give {measured[worst] / level:.6g}: correct its gradient"
+                f"the problem's function gives {given[worst] / level:.6g} as its derivative with respect to "
+                f"{variable} at {level:.3g}, but finite differences give {measured[worst] / level:.6g}: "
+                "correct its gradient"
             )

@@ -1,13 +1,15 @@
-"""How the joint solver maximises a utility: L-BFGS-B from several starts, and then from the best peak's neighbours.
+"""The joint solver's method for utilities: multi-start L-BFGS-B, then restarts from the best optimum's neighbours.
 
-A utility is smooth, so it needs no constraints beyond the box of `Landscape`. Its peaks differ in which UEs are nearly
-silent and which BSs are drowned, and an ascent rarely crosses from one such pattern to another. So from the best peak
-each UE is turned down in turn. An ascent also stalls where a BS's noise is far below its distortion, as the utility is
-flat there, so the BSs are dithered afresh. The search goes on from any neighbour that is better.
+A utility is smooth, so it needs no constraints beyond the bounds of `Landscape`. Its local optima ("peaks") differ in
+which UEs are nearly inactive and which BSs are dithered out of use. A local optimisation rarely crosses from one such
+pattern to another. So the search restarts from the best peak with each UE's power reduced in turn. An optimisation also
+stalls where a BS's noise is far below its distortion, as the utility is flat there, so the search also restarts with
+new dithering. It continues from any neighbour that is better.
 
-On an ergodic link all that is done on a few of its draws, and only the best peaks are taken to all draws.
+On an ergodic link all this is done on a subset of the fading draws (a "sketch"), and only the best peaks are refined on
+all draws.
 
-The constants trade evaluations against the misses that `benchmarks/run.py quality` counts.
+The constants trade evaluations against the missed optima that `benchmarks/run.py quality` counts.
 """
 
 import math
@@ -23,47 +25,50 @@ from onebit_mc.control.utility import Utility
 from onebit_mc.units import Array
 
 UNIT = 2.0  # nepers per unit of the optimiser's variables, which is the length of its first step
-TOLERANCE_SHARE = 0.01  # of a precision's tolerance: the relative gain per step at which an ascent ends
-WORTHLESS = 1e-6  # a relative gain that is not worth any dithering or a UE's last trace of power
-SKETCHY = replace(ROUGH, tolerance=3e-3)  # a few draws misjudge a peak by five times that
-MOST_MISJUDGED = 0.03  # a few draws that are further off at their best peak may have missed a better one
-SKETCHED_RIVAL = 0.02  # a peak this near the best on a few draws may be better on all
-SCORED_RIVAL = 0.002  # and one this near on all draws, once both are climbed there
-STRIDE = 2.5  # nepers, or 11 dB: from a peak to a neighbour
-ITERATION_LIMIT = 1  # L-BFGS-B's exit status
+TOLERANCE_FRACTION = 0.01  # an optimisation ends when its relative gain per step is this fraction of the tolerance
+NEGLIGIBLE_GAIN = 1e-6  # a relative gain too small to justify any dithering, or a nearly inactive UE's power
+SUBSET_PRECISION = replace(ROUGH, tolerance=3e-3)  # the subset's own error at a peak is five times this tolerance
+MAX_SUBSET_ERROR = 0.03  # a subset with a larger relative error at its best peak may have missed a better peak
+RIVAL_GAP_ON_SUBSET = 0.02  # a peak this near the best on a few draws may be better on all
+RIVAL_GAP_ON_ALL_DRAWS = 0.002  # a peak this near the best on all draws may be better once both are refined there
+STRIDE = 2.5  # the distance from a peak to a neighbour, in nepers (11 dB)
+ITERATION_LIMIT = 1  # L-BFGS-B's exit status on reaching `maxiter`
 
 
 @dataclass(frozen=True)
 class _Top:
+    """A local maximum of a utility: its point x, its value, and whether the optimiser converged."""
+
     x: Array
     value: float
     converged: bool
 
 
 def maximize(problem: Utility, land: Landscape, starts: list[Array], max_iterations: int) -> Solution:
-    """The best peak found from those starts and from full power."""
+    """Maximise a utility from the given starting points and from full power, and return the best solution found."""
 
     full_power = np.zeros(len(land.lower))
     distinct = list(np.unique([full_power, *starts], axis=0))
     sketch = land.first_sketch(starts[0])
-    sketched = _explore(problem, sketch, distinct, SKETCHY, max_iterations) if sketch else []
+    sketched = _explore(problem, sketch, distinct, SUBSET_PRECISION, max_iterations) if sketch else []
     if sketched and _holds_on_all_draws(problem, land, sketched[0]):
         best = _best_on_all_draws(problem, land, sketched, max_iterations)
     else:
         best = _explore(problem, land, distinct, ROUGH, max_iterations)[0]
-    best = _climb(problem, land, best.x, FINE, max_iterations)
+    best = _maximise_locally(problem, land, best.x, FINE, max_iterations)
     if not best.converged or not np.isfinite(best.value):
-        return problem.no_solution(Status.not_converged, "the ascent of the utility did not end")
+        return problem.no_solution(Status.not_converged, "the maximisation of the utility did not converge")
     return problem.solution(*_tidied(problem, land, best))
 
 
 def _explore(
     problem: Utility, land: Landscape, starts: list[Array], precision: Precision, max_iterations: int
 ) -> list[_Top]:
-    """The peaks that ascents reach from the starts and from the best one's neighbours, with that one first."""
+    """Return the local maxima found from the starting points and from the best maximum's neighbours, best first."""
 
     def climb_from(points: list[Array]) -> list[_Top]:
-        return [_climb(problem, land, x, precision, max_iterations) for x in points]
+        """Return the local maximum of the utility that is reached from each point."""
+        return [_maximise_locally(problem, land, x, precision, max_iterations) for x in points]
 
     tops = climb_from(starts)
     best = max(tops, key=lambda top: top.value)
@@ -77,54 +82,67 @@ def _explore(
 
 
 def _holds_on_all_draws(problem: Utility, land: Landscape, sketched: _Top) -> bool:
+    """Return whether the utility at a maximum of the subset is nearly the same on all fading draws."""
     true_value = _value_at(problem, land, sketched.x)
-    return math.isclose(sketched.value, true_value, rel_tol=MOST_MISJUDGED)
+    return math.isclose(sketched.value, true_value, rel_tol=MAX_SUBSET_ERROR)
 
 
 def _best_on_all_draws(problem: Utility, land: Landscape, sketched: list[_Top], max_iterations: int) -> _Top:
-    """Of a sketch's peaks. Its close rivals are scored on all draws, and those that stay close are climbed there."""
+    """Return the best maximum on all fading draws, given the local maxima `sketched` of the subset.
+
+    The maxima that are close to the best are evaluated on all draws, and those that stay close are optimised there.
+    """
     rivals: list[_Top] = []
-    for top in _near_the_best(sketched, SKETCHED_RIVAL):
-        is_new = all(abs(top.value - rival.value) > SKETCHY.tolerance * abs(rival.value) for rival in rivals)
+    for top in _near_the_best(sketched, RIVAL_GAP_ON_SUBSET):
+        is_new = all(abs(top.value - rival.value) > SUBSET_PRECISION.tolerance * abs(rival.value) for rival in rivals)
         if is_new:
             rivals.append(top)
     if len(rivals) > 1:
-        rivals = _near_the_best([replace(top, value=_value_at(problem, land, top.x)) for top in rivals], SCORED_RIVAL)
+        rescored = [replace(top, value=_value_at(problem, land, top.x)) for top in rivals]
+        rivals = _near_the_best(rescored, RIVAL_GAP_ON_ALL_DRAWS)
     best = max(rivals, key=lambda top: top.value)
-    points = [top.x for top in rivals] + _with_faint_ues_back(land, best.x)
+    points = [top.x for top in rivals] + _with_ues_reactivated(land, best.x)
     if len(points) == 1:
         return best
-    return max((_climb(problem, land, x, ROUGH, max_iterations) for x in points), key=lambda top: top.value)
+    return max((_maximise_locally(problem, land, x, ROUGH, max_iterations) for x in points), key=lambda top: top.value)
 
 
-def _near_the_best(tops: list[_Top], share: float) -> list[_Top]:
+def _near_the_best(tops: list[_Top], fraction: float) -> list[_Top]:
+    """Return the local maxima whose values are within the relative distance `fraction` of the best value."""
     best = max(top.value for top in tops)
-    return [top for top in tops if top.value >= best - share * abs(best)]
+    return [top for top in tops if top.value >= best - fraction * abs(best)]
 
 
 def _value_at(problem: Utility, land: Landscape, x: Array) -> float:
+    """Return the utility at the point x in low precision, with -inf in place of NaN."""
     power, _ = land.levels(x)
     return np.nan_to_num(problem.value(np.exp(land.margins(x, rough=True).values), power), nan=-np.inf)
 
 
-def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int) -> _Top:
+def _maximise_locally(
+    problem: Utility, land: Landscape, start: Array, precision: Precision, max_iterations: int
+) -> _Top:
+    """Run L-BFGS-B from `start`, and return the local maximum of the utility that it reaches."""
+
     def utility(x: Array) -> tuple[float, Array]:
+        """Return the utility and its gradient with respect to x."""
         margins = land.margins(x, rough=precision.rough)
         power, _ = land.levels(x)
         value, by_log_sindr, by_log_power = problem.value_and_slopes(np.exp(margins.values), power)
-        slopes = margins.gradient(by_log_sindr)
-        slopes[: land.num_ues] += by_log_power
-        return value, slopes
+        derivatives = margins.gradient(by_log_sindr)
+        derivatives[: land.num_ues] += by_log_power
+        return value, derivatives
 
     # The optimiser's tolerances are absolute for values under 1, and a utility may be on any scale.
-    start_value, start_slopes = utility(start)
-    scale = max(abs(start_value), abs(start_slopes).max()) or 1.0
+    start_value, start_derivatives = utility(start)
+    scale = max(abs(start_value), abs(start_derivatives).max()) or 1.0
 
     def cost(z: Array) -> tuple[float, Array]:
-        value, slopes = utility(UNIT * z)
-        return -value / scale, -UNIT * slopes / scale
+        """Return the negated, normalised utility and its gradient, in the optimiser's variables z."""
+        value, derivatives = utility(UNIT * z)
+        return -value / scale, -UNIT * derivatives / scale
 
-    tolerance = TOLERANCE_SHARE * precision.tolerance
+    tolerance = TOLERANCE_FRACTION * precision.tolerance
     options = {"maxiter": max_iterations, "ftol": tolerance, "gtol": tolerance, "maxcor": 20}
     box = Bounds(land.lower / UNIT, land.upper / UNIT)
     result = minimize(cost, start / UNIT, jac=True, method="L-BFGS-B", bounds=box, options=options)
@@ -132,40 +150,51 @@ def _climb(problem: Utility, land: Landscape, start: Array, precision: Precision
     return _Top(UNIT * result.x, value, converged=result.status != ITERATION_LIMIT)
 
 
-def _is_faint(land: Landscape, x: Array) -> Array:
-    """For each UE, whether its power in dB is nearer to a negligible one than to its cap, or is not heard."""
+def _is_nearly_inactive(land: Landscape, x: Array) -> Array:
+    """Return whether each UE is nearly inactive, (ue,).
+
+    Such a UE reaches no antenna, or its power in dB is nearer to a negligible power than to its limit.
+    """
     return (x[: land.num_ues] < land.lower[: land.num_ues] / 2) | ~land.is_heard
 
 
 def _with_one_ue_turned_down(problem: Utility, land: Landscape, x: Array) -> list[Array]:
-    """One point for each UE that is on. It is silenced there, if the utility can do without it."""
+    """Return one neighbour of x per active UE, with that UE switched off or, if the utility needs it, turned down."""
     if land.num_ues == 1:
         return []
     power, _ = land.levels(x)
     sindr = np.exp(land.margins(x, rough=True).values)
     points = []
-    for ue in np.flatnonzero(~_is_faint(land, x)):
+    for ue in np.flatnonzero(~_is_nearly_inactive(land, x)):
         is_on = np.arange(land.num_ues) != ue
-        can_be_silent = problem.may_silence_ues and np.isfinite(problem.value(sindr * is_on, power * is_on))
-        turned_down = land.lower if can_be_silent else np.maximum(x - STRIDE, land.lower)
+        can_be_inactive = problem.may_silence_ues and np.isfinite(problem.value(sindr * is_on, power * is_on))
+        turned_down = land.lower if can_be_inactive else np.maximum(x - STRIDE, land.lower)
         points.append(np.where(np.arange(len(x)) == ue, turned_down, x))
     return points
 
 
-def _with_faint_ues_back(land: Landscape, x: Array) -> list[Array]:
-    """As loud as the others, if there are any. No ascent brings back a UE that a few draws have misjudged."""
-    is_faint = _is_faint(land, x)
-    if not (is_faint & land.is_heard).any() or is_faint.all():
+def _with_ues_reactivated(land: Landscape, x: Array) -> list[Array]:
+    """Return, in a list, the point x with its nearly inactive UEs raised to the other UEs' median SNR.
+
+    The list is empty if no UE or every UE is nearly inactive. A local optimisation would never bring back a UE that was
+    switched off because the subset of the draws misjudged it.
+    """
+    is_nearly_inactive = _is_nearly_inactive(land, x)
+    if not (is_nearly_inactive & land.is_heard).any() or is_nearly_inactive.all():
         return []
     log_power, log_noise = np.split(x, [land.num_ues])
-    log_snr_at_cap = np.log(land.snr.max(axis=0))
-    usual = np.median((log_power + log_snr_at_cap)[~is_faint])
-    revived = np.where(is_faint, np.clip(usual - log_snr_at_cap, log_power, 0), log_power)
+    log_snr_at_limit = np.log(land.snr.max(axis=0))
+    usual = np.median((log_power + log_snr_at_limit)[~is_nearly_inactive])
+    revived = np.where(is_nearly_inactive, np.clip(usual - log_snr_at_limit, log_power, 0), log_power)
     return [np.concatenate([revived, log_noise])]
 
 
 def _dithered_afresh(land: Landscape, x: Array) -> list[Array]:
-    """The same powers, raised until one is at its cap, with each BS dithered as in a start, and more than that."""
+    """Return two neighbours of x with new dithering, or none if dithering is not allowed.
+
+    In both, the powers are scaled up until one is at its limit. The first is dithered like a starting point, and the
+    second more strongly.
+    """
     if not land.upper.any():
         return []
     log_power = x[: land.num_ues]
@@ -175,13 +204,13 @@ def _dithered_afresh(land: Landscape, x: Array) -> list[Array]:
 
 
 def _tidied(problem: Utility, land: Landscape, top: _Top) -> tuple[Array, Array]:
-    """Powers and noise levels, without the dithering and the faint powers that buy nothing."""
+    """Return a local maximum's powers and noise levels in mW, with useless dithering and tiny powers removed."""
     power, noise = land.levels(top.x)
 
     def value_at(power: Array, noise: Array) -> float:
         return problem.value(problem.link.sindr(power, noise), power)
 
-    enough = value_at(power, noise) - WORTHLESS * abs(top.value)
+    enough = value_at(power, noise) - NEGLIGIBLE_GAIN * abs(top.value)
     floor = problem.noise_floor_mw
     common_excess = (noise / floor).min()  # scaling everything together changes no SINDR
     if common_excess > 1 and value_at(power / common_excess, noise / common_excess) >= enough:
@@ -190,8 +219,8 @@ def _tidied(problem: Utility, land: Landscape, top: _Top) -> tuple[Array, Array]
         undithered = np.where(np.arange(len(noise)) == bs, floor, noise)
         if value_at(power, undithered) >= enough:
             noise = undithered
-    for ue in np.flatnonzero(_is_faint(land, top.x)):
-        silenced = np.where(np.arange(len(power)) == ue, 0, power)
-        if value_at(silenced, noise) >= enough:
-            power = silenced
+    for ue in np.flatnonzero(_is_nearly_inactive(land, top.x)):
+        switched_off = np.where(np.arange(len(power)) == ue, 0, power)
+        if value_at(switched_off, noise) >= enough:
+            power = switched_off
     return power, noise
