@@ -1,1 +1,1 @@
-"""ADC laws, the SINDR and its Jacobian, combiners and symbol-level simulation. Knows arrays only."""
+"""ADC models, the SINDR and its Jacobian, combiners and symbol-level simulation, all on arrays and without configs."""

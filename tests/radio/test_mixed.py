@@ -131,7 +131,7 @@ def test_a_users_law_may_stand_beside_itself_and_ideal_adcs():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: ob.adc.Mixed([OwnSign(), TWO]), "only a law of its own"),
+        (lambda: ob.adc.Mixed([OwnSign(), TWO]), "only its own correlation function"),
         (lambda: ob.adc.Mixed([[ONE] * 3, [ONE] * 4]), "one ADC per antenna"),
         (lambda: ob.adc.Mixed([1, 3]), "must be an ADC model"),
         (lambda: ob.adc.Mixed(ONE), "one entry per BS"),

@@ -1,1 +1,1 @@
-"""Models of ADCs, and their correlation laws as tables."""
+"""Models of ADCs, and tables of their correlation functions."""

@@ -1,4 +1,4 @@
-"""What an ADC model provides, and the models with closed forms."""
+"""The interface of an ADC model, and the models with closed-form correlation functions."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from onebit_mc.units import Array
 
 
 class ADC(Protocol):
-    """A pair of real quantisers Q behind gain control, so that their complex input has unit power.
+    """The interface of an ADC model: two real quantisers Q, after gain control that gives their input unit power.
 
-    With X the input's correlation matrix, the output's covariance is gain² · (law(Re X) + j law(Im X)).
+    With X the complex input's correlation matrix, the output's covariance is gain² · (law(Re X) + j law(Im X)). `law`
+    is the ADC's correlation function, which for one bit is the arcsine law.
     """
 
     @property
@@ -21,17 +22,23 @@ class ADC(Protocol):
 
     @property
     def distortion(self) -> float:
-        """Distortion power over gain², which is law(1) - 1."""
+        """The distortion power divided by gain², which is law(1) - 1."""
 
     @property
     def correlated(self) -> bool:
-        """False where law(x) = x off the diagonal; no N×N matrix is then needed."""
+        """Whether the distortion is correlated between antennas.
+
+        If not, law(x) = x off the diagonal, and no N×N matrix is needed.
+        """
 
     def quantize(self, x: Array) -> Array:
-        """Q(x), for complex samples of unit power."""
+        """Return the quantised samples Q(x), for complex samples `x` of unit power."""
 
     def law(self, x: Array) -> None:
-        """Overwrite real correlations x with law(x), which is odd. It is tabulated, and its slope comes from that."""
+        """Overwrite real input correlations `x` with the output correlations divided by gain².
+
+        This correlation function must be odd. It is tabulated, and its derivative comes from the table.
+        """
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class OneBit:
     correlated = True
 
     def quantize(self, x: Array) -> Array:
-        """Q(x) for complex samples `x` of any shape. Every output has unit power."""
+        """Return the quantised samples Q(x), for complex samples `x` of any shape. Every output has unit power."""
         return (np.copysign(1, x.real) + 1j * np.copysign(1, x.imag)) / math.sqrt(2)
 
     def law(self, x: Array) -> None:
@@ -55,7 +62,7 @@ class OneBit:
         np.arcsin(x, out=x)
 
     def slope(self, x: Array, out: Array) -> None:
-        """Write 1 / √(1 - x²) into `out`, which has the shape of `x`."""
+        """Write the arcsine law's derivative, 1 / √(1 - x²), into `out`, which has the shape of `x`."""
         np.square(x, out=out)
         np.subtract(1, out, out=out)
         np.sqrt(out, out=out)
@@ -63,21 +70,21 @@ class OneBit:
 
 
 class _LinearLaw:
-    """For ADCs whose distortion, if any, adds to the covariance's diagonal only."""
+    """The base class of ADCs whose distortion, if any, adds only to the diagonal of the covariance."""
 
     correlated = False
 
     def law(self, x: Array) -> None:
-        """Leave x as it is."""
+        """Leave the correlations `x` unchanged, since this ADC's correlation function is the identity."""
 
     def slope(self, x: Array, out: Array) -> None:
-        """Fill `out` with 1, whatever `x` is."""
+        """Fill `out` with 1, the derivative of the identity correlation function at any `x`."""
         out.fill(1)
 
 
 @dataclass(frozen=True)
 class Ideal(_LinearLaw):
-    """No quantisation, and so no gain control: Q(x) = x. It takes no arguments.
+    """An ideal ADC, without quantisation or gain control: Q(x) = x. It takes no arguments.
 
     The SINDR is then the usual SINR, at a cost that is linear in the number of antennas.
     """
@@ -86,7 +93,7 @@ class Ideal(_LinearLaw):
     distortion = 0.0
 
     def quantize(self, x: Array) -> Array:
-        """The samples `x` themselves."""
+        """Return the samples `x` unchanged."""
         return x
 
 
@@ -95,7 +102,7 @@ class Uncorrelated(_LinearLaw):
     """An ADC under the usual approximation: distortion of the right power, but independent between antennas.
 
     Only the diagonal of the distortion's covariance C_q is kept. At a high SNR, where the true distortion is strongly
-    correlated, this overrates the SINDR.
+    correlated, this overestimates the SINDR.
 
     Args:
         adc: The exact model to approximate, such as `OneBit()`.
@@ -113,7 +120,7 @@ class Uncorrelated(_LinearLaw):
 
     @property
     def distortion(self) -> float:
-        """The distortion power of `adc`, over gain²."""
+        """The distortion power of `adc`, divided by gain²."""
         return self.adc.distortion
 
     def quantize(self, x: Array) -> Array:
@@ -122,12 +129,12 @@ class Uncorrelated(_LinearLaw):
 
 
 def is_built_in(adc: object) -> bool:
-    """Whether its class is one of ours, which are frozen."""
+    """Return whether the ADC's class belongs to onebit_mc, whose ADC models are immutable."""
     return type(adc).__module__.startswith("onebit_mc.")
 
 
 def has_gain_control(adc: ADC) -> bool:
-    """Whether the output depends on the input's scale, as it does for all but the sign."""
+    """Return whether the ADC's output depends on its input's scale, as it does for all but the sign quantiser."""
     if not hasattr(adc, "quantize"):
         return True
     outputs = adc.quantize(np.geomspace(0.01, 10, 16) * (1 + 1j))
@@ -135,11 +142,11 @@ def has_gain_control(adc: ADC) -> bool:
 
 
 def check_adc(adc: object) -> None:
-    """Refuse anything but an instance of an ADC model, such as a class that was not called."""
+    """Raise a ValueError unless `adc` is an instance of an ADC model, and not, for example, the class itself."""
     if isinstance(adc, type) or not hasattr(adc, "law"):
         raise ValueError(f"adc={adc!r} must be an ADC model, such as onebit_mc.adc.OneBit()")
     for name in ("gain", "distortion", "correlated"):
-        if not hasattr(type(adc), name) and not hasattr(adc, name):  # the class first, to compute no property
+        if not hasattr(type(adc), name) and not hasattr(adc, name):  # the class first, so no property is run
             raise ValueError(
                 f"the ADC {type(adc).__name__} has no `{name}`; onebit_mc.protocols.ADC says what it needs"
             )

@@ -1,4 +1,4 @@
-"""Quantisers with several levels for Gaussian input, with their exact correlation law."""
+"""Quantisers with several levels for Gaussian input, with their exact correlation functions."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,33 +15,35 @@ from scipy.special import ndtr, ndtri
 from onebit_mc.radio.adcs.adc import OneBit
 from onebit_mc.units import Array, check_range
 
-PIECES = 2048  # of the law's spline in θ = asin x
-STEP = math.pi / PIECES  # between its knots, in radians
+PIECES = 2048  # the number of pieces of the correlation function's spline in θ = asin x
+STEP = math.pi / PIECES  # the distance between the spline's knots, in radians
 MAX_LEVELS = 256
-MIN_STEP = 0.01  # between thresholds: closer ones would bend the law within one piece of its spline
+# The minimum distance between thresholds: closer ones would bend the correlation function within one piece of its
+# spline.
+MIN_STEP = 0.01
 
 
 class _Moments(NamedTuple):
-    """Of a quantiser's output, for a real Gaussian input of unit variance."""
+    """The Bussgang gain and the output power of a quantiser, for a real Gaussian input of unit variance."""
 
     gain: float  # E[Q(x) x]
     power: float  # E[Q(x)²]
 
 
 class _Splines(NamedTuple):
-    """Polynomials in θ = asin x, as coefficients (order, piece) with the highest order first."""
+    """Splines in θ = asin x of a correlation function and its derivative, as (order, piece), highest order first."""
 
     law: Array
-    derivative: Array  # by θ
+    derivative: Array  # with respect to θ
 
 
 class _Staircase:
-    """An `ADC` with the same staircase in each real dimension. It must be hashable, as its tables are cached."""
+    """An `ADC` with the same scalar quantiser in each real dimension. It must be hashable, as its tables are cached."""
 
     correlated = True
 
     def _steps(self) -> tuple[Array, Array]:
-        """The thresholds, and the one more output levels, for a real input of unit variance."""
+        """Return the n thresholds and the n + 1 output levels, for a real input of unit variance."""
         raise NotImplementedError
 
     @property
@@ -51,30 +53,30 @@ class _Staircase:
 
     @property
     def distortion(self) -> float:
-        """Distortion power over gain²."""
+        """The distortion power divided by gain²."""
         gain, power = _moments(self)
         return power / gain**2 - 1
 
     def quantize(self, x: Array) -> Array:
-        """Q(x), for complex samples `x` of unit power and any shape."""
+        """Return the quantised samples Q(x), for complex samples `x` of unit power and any shape."""
         thresholds, levels = (each / math.sqrt(2) for each in self._steps())  # a real dimension has half the power
         real = levels[np.searchsorted(thresholds, x.real)]
         imag = levels[np.searchsorted(thresholds, x.imag)]
         return real + 1j * imag
 
     def law(self, x: Array) -> None:
-        """Overwrite real input correlations `x` with those of the outputs, over gain²."""
+        """Overwrite real input correlations `x` with the output correlations divided by gain²."""
         x[...] = _interpolate(_splines(self, self).law, x)
 
     def slope(self, x: Array, out: Array) -> None:
-        """Write law'(x) into `out`, which has the shape of `x`."""
+        """Write the derivative of the correlation function at `x` into `out`, which has the shape of `x`."""
         OneBit().slope(x, out)  # dθ/dx
         out *= _interpolate(_splines(self, self).derivative, x)
 
 
 @dataclass(frozen=True)
 class Quantizer(_Staircase):
-    """Any quantiser that is symmetric about 0, by its thresholds and levels.
+    """Any quantiser that is symmetric about 0, given by its thresholds and levels.
 
     Ideal gain control comes first, as for `LloydMax`, so the numbers are in standard deviations of one real dimension.
     The correlation of the distortion between antennas is exact.
@@ -108,7 +110,7 @@ class Quantizer(_Staircase):
                 raise ValueError(f"{name} must be symmetric about 0: the model holds only for an odd quantiser")
             object.__setattr__(self, name, tuple(((values - values[::-1]) / 2).tolist()))
         if not self.gain > 0:
-            raise ValueError("levels must rise with the input, on the whole")
+            raise ValueError("levels must rise with the input overall, so that the Bussgang gain is positive")
 
     def _steps(self) -> tuple[Array, Array]:
         return np.array(self.thresholds), np.array(self.levels)
@@ -116,7 +118,7 @@ class Quantizer(_Staircase):
 
 @dataclass(frozen=True)
 class FewBit(_Staircase, ABC):
-    """A staircase of 2^bits levels, with the thresholds midway between them. A subclass says where the levels are."""
+    """A quantiser with 2^bits levels and thresholds midway between them. A subclass defines the levels."""
 
     bits: int
 
@@ -126,18 +128,18 @@ class FewBit(_Staircase, ABC):
     @property
     @abstractmethod
     def levels(self) -> Array:
-        """Output levels for a real input of unit variance."""
+        """The output levels for a real input of unit variance."""
 
     def _steps(self) -> tuple[Array, Array]:
         return _midpoints(self.levels), self.levels
 
 
 class LloydMax(FewBit):
-    """The quantiser with the least mean squared error for Gaussian input.
+    """The Lloyd-Max quantiser, which has the minimum mean squared error for Gaussian input.
 
     Ideal gain control brings each antenna to unit power, and the real and imaginary signals are quantised separately.
-    Each level is the mean of the input over its cell, and each threshold lies midway between two levels. The
-    correlation of the distortion between antennas is exact, by Price's theorem.
+    Each level is the mean of the input over its quantisation interval, and each threshold lies midway between two
+    levels. The correlation of the distortion between antennas is exact, by Price's theorem.
 
     Args:
         bits: The resolution of each real dimension, from 1 to 6.
@@ -158,7 +160,7 @@ class LloydMax(FewBit):
 
 
 class Uniform(FewBit):
-    """Evenly spaced levels, at the step with the least mean squared error for Gaussian input.
+    """The uniform quantiser whose step size gives the minimum mean squared error for Gaussian input.
 
     Gain control and the correlation of the distortion are as for `LloydMax`.
 
@@ -173,11 +175,12 @@ class Uniform(FewBit):
 
 
 def _midpoints(levels: Array) -> Array:
+    """Return the points midway between neighbouring levels."""
     return (levels[1:] + levels[:-1]) / 2
 
 
-def _cells(thresholds: Array) -> tuple[Array, Array]:
-    """The probability of each cell between the thresholds, and the input's first moment over it."""
+def _interval_moments(thresholds: Array) -> tuple[Array, Array]:
+    """Return the probability and the partial first moment of a standard Gaussian in each quantisation interval."""
     edges = np.concatenate([[-np.inf], thresholds, [np.inf]])
     mass = np.diff(ndtr(edges))
     moment = -np.diff(np.exp(-(edges**2) / 2)) / math.sqrt(2 * math.pi)
@@ -185,16 +188,16 @@ def _cells(thresholds: Array) -> tuple[Array, Array]:
 
 
 def _off_centroid(levels: Array) -> Array:
-    """How far each level is from the mean of the input over its cell."""
-    mass, moment = _cells(_midpoints(levels))
+    """Return each level minus the centroid of a standard Gaussian input over that level's quantisation interval."""
+    mass, moment = _interval_moments(_midpoints(levels))
     return levels - moment / mass
 
 
 @cache
 def _lloyd_max(count: int) -> Array:
-    """The levels that are all at their centroids, by a root search.
+    """Return the `count` Lloyd-Max levels, by a root search for levels that all equal their intervals' centroids.
 
-    It starts from the optimum for many levels: even quantiles of a Gaussian of variance 3.
+    The search starts from the high-resolution optimum: evenly spaced quantiles of a Gaussian of variance 3.
     """
     quantiles = (np.arange(count) + 0.5) / count
     start = math.sqrt(3) * ndtri(quantiles)
@@ -204,26 +207,28 @@ def _lloyd_max(count: int) -> Array:
 
 @cache
 def _uniform(count: int) -> Array:
-    """Even levels, at the step where the mean squared error's derivative is zero."""
+    """Return `count` evenly spaced levels, with the step that minimises the mean squared error for Gaussian input."""
     grid = np.arange(count) - (count - 1) / 2
 
-    def error_slope(step: float) -> float:
-        mass, moment = _cells(_midpoints(step * grid))
+    def error_derivative(step: float) -> float:
+        """Return half the derivative of the mean squared error with respect to the step size."""
+        mass, moment = _interval_moments(_midpoints(step * grid))
         return grid @ (step * grid * mass - moment)
 
-    best_step = brentq(error_slope, 0.01, 2, xtol=1e-15)  # it falls from 1.6 at one bit to 0.1 at six
+    best_step = brentq(error_derivative, 0.01, 2, xtol=1e-15)  # it falls from 1.6 at one bit to 0.1 at six
     return grid * best_step
 
 
 @cache
 def _moments(adc: _Staircase) -> _Moments:
+    """Return a quantiser's Bussgang gain and output power, for a real Gaussian input of unit variance."""
     thresholds, levels = adc._steps()
-    mass, moment = _cells(thresholds)
+    mass, moment = _interval_moments(thresholds)
     return _Moments(gain=float(levels @ moment), power=float(levels**2 @ mass))
 
 
 def staircase_of(adc: object) -> _Staircase | None:
-    """One with the same law, if the ADC's steps are known."""
+    """Return a quantiser with known thresholds and the same correlation function as `adc`, or None if there is none."""
     law = getattr(type(adc), "law", None)  # a subclass may have replaced it
     if law is OneBit.law:
         return LloydMax(bits=1)
@@ -231,41 +236,42 @@ def staircase_of(adc: object) -> _Staircase | None:
 
 
 def cross_law(first: _Staircase, second: _Staircase, x: Array) -> Array:
-    """The correlation of two quantisers' outputs over their gains, for real correlations `x` of their inputs."""
+    """Return the correlation of two quantisers' outputs, divided by their gains, for real input correlations `x`."""
     return _interpolate(_splines(first, second).law, x)
 
 
 @cache
 def _splines(first: _Staircase, second: _Staircase) -> _Splines:
-    """Tabulate the law between two quantisers P and Q by Price's theorem.
+    """Tabulate the correlation function between two quantisers P and Q, by Price's theorem.
 
-    For inputs u and v with correlation x, d E[P(u) Q(v)] / dx = E[P'(u) Q'(v)]. Q' is a spike at each threshold, so
-    that is a sum over pairs of thresholds, of their two jumps times the bivariate normal density. The density is
-    singular at x = ±1, but the substitution x = sin θ cancels that. So the derivative is fitted in θ and integrated.
+    For inputs u and v with correlation x, d E[P(u) Q(v)] / dx = E[P'(u) Q'(v)]. Q' is a Dirac impulse at each
+    threshold, so that is a sum over pairs of thresholds, of their two jumps times the bivariate normal density. The
+    density is singular at x = ±1, but the substitution x = sin θ cancels that. So the derivative is fitted in θ and
+    integrated.
     """
     theta = np.linspace(-math.pi / 2, math.pi / 2, PIECES + 1)
-    sin = np.sin(abs(theta))[:, None]  # the law is odd, so its derivative is even
+    sin = np.sin(abs(theta))[:, None]  # the correlation function is odd, so its derivative is even
     cos = np.cos(theta)[:, None]
     first_thresholds, first_levels = first._steps()
     thresholds, levels = second._steps()
     jumps = np.diff(levels)
-    rate = np.zeros(len(theta))
+    density_sum = np.zeros(len(theta))
     for threshold, jump in zip(first_thresholds, np.diff(first_levels), strict=True):
         # The bivariate normal's exponent, arranged so that it does not cancel at θ = π/2.
         exponent = -((threshold - thresholds) ** 2) / (2 * cos**2) - threshold * thresholds / (1 + sin)
-        rate += (jump * np.exp(exponent)) @ jumps
-    derivative = CubicSpline(theta, rate / (2 * math.pi * (first.gain * second.gain)))
+        density_sum += (jump * np.exp(exponent)) @ jumps
+    derivative = CubicSpline(theta, density_sum / (2 * math.pi * (first.gain * second.gain)))
     law = derivative.antiderivative()
     law.c[-1] -= law(0.0)  # uncorrelated inputs give uncorrelated outputs
     return _Splines(law=law.c, derivative=derivative.c)
 
 
 def _interpolate(coefficients: Array, x: Array) -> Array:
-    """The spline at asin x. Even knots need no search, which makes this several times faster than SciPy's call."""
+    """Evaluate a spline at asin x. Evenly spaced knots need no search, so this is several times faster than SciPy."""
     offset = np.arcsin(x, dtype=float)
     offset += math.pi / 2
     piece = np.minimum((offset / STEP).astype(np.intp), PIECES - 1)
-    offset -= piece * STEP  # now from the piece's left knot
+    offset -= piece * STEP  # measured from the piece's left knot
     value = coefficients[0].take(piece)
     for row in coefficients[1:]:  # Horner's rule
         value *= offset
@@ -274,19 +280,19 @@ def _interpolate(coefficients: Array, x: Array) -> Array:
 
 
 class Cells(NamedTuple):
-    """The inputs that give each output, in one real dimension of a complex signal of unit power."""
+    """A quantiser's input intervals and their outputs, in one real dimension of a complex signal of unit power."""
 
-    edges: Array  # from -inf to inf, (cell + 1,)
-    outputs: Array  # (cell,)
+    edges: Array  # from -inf to inf, (interval + 1,)
+    outputs: Array  # (interval,)
 
     def index_of(self, outputs: Array) -> Array:
-        """The cell that each of these came from."""
+        """Return the index of the quantisation interval that produced each of the `outputs`."""
         order = np.argsort(self.outputs)
         return order[np.searchsorted(_midpoints(self.outputs[order]), outputs)]
 
 
 def cells_of(adc: object) -> Cells:
-    """Refuses an ADC whose outputs do not each stand for one known interval."""
+    """Return an ADC's quantisation intervals, or raise a ValueError unless each output has one known interval."""
     quantize = getattr(type(adc), "quantize", None)  # a subclass may have replaced it
     if quantize is OneBit.quantize:
         thresholds, levels = np.zeros(1), np.array([-1.0, 1.0])
@@ -300,5 +306,8 @@ def cells_of(adc: object) -> Cells:
     jumps = np.diff(levels) != 0
     edges, outputs = np.r_[-np.inf, thresholds[jumps], np.inf], levels[np.r_[True, jumps]]
     if len(set(outputs)) < len(outputs):
-        raise ValueError("the ADC gives the same level for inputs that lie apart, and each must stand for one interval")
+        raise ValueError(
+            "the ADC gives the same level in separate input intervals, but the likelihood needs one interval per "
+            "level: make the levels distinct"
+        )
     return Cells(edges / math.sqrt(2), outputs / math.sqrt(2))

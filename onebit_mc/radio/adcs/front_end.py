@@ -12,17 +12,17 @@ from onebit_mc.units import Array
 
 
 class FrontEnd:
-    """An ADC model, laid out over the antennas of a network. One ADC for all is the case of one kind.
+    """The ADC of each antenna in a network. A single ADC model for all antennas is the case of one kind.
 
     Attributes:
         kinds: The distinct ADCs.
-        kind_of: Each antenna's, as an index, (bs, antenna).
+        kind_of: Each antenna's ADC, as an index into `kinds`, (bs, antenna).
         gain: The Bussgang gains, (bs, antenna).
-        distortion: Its power over gain², (bs, antenna).
-        is_quantised: Whether there is any, (bs, antenna).
-        quantises: Whether there is at any antenna.
-        correlated: Whether it is correlated between any antennas.
-        is_frozen: Whether all are ours. A user's model may change after it has been read.
+        distortion: The distortion power divided by gain², (bs, antenna).
+        is_quantised: Whether the antenna's ADC adds distortion, (bs, antenna).
+        quantises: Whether any antenna's ADC adds distortion.
+        correlated: Whether the distortion is correlated between any antennas.
+        is_frozen: Whether all ADCs are built in, and so immutable. A user's model may change after it has been read.
     """
 
     def __init__(self, adc: ADC | Mixed, num_bs: int, num_antennas: int) -> None:
@@ -39,26 +39,30 @@ class FrontEnd:
 
     @cached_property
     def table(self) -> LawTable:
-        """The laws between all its antennas, for the kernel."""
+        """The table of the correlation functions between all antennas, for the compiled kernel."""
         return table_for_kinds(self.kinds, self.kind_of)
 
     @cached_property
     def has_gain_control(self) -> Array:
-        """Whether the output depends on the input's scale, (bs, antenna)."""
+        """Whether each ADC's output depends on the scale of its input, (bs, antenna)."""
         return np.array([has_gain_control(kind) for kind in self.kinds])[self.kind_of]
 
     def excess(self, X: Array, row_kinds: Array, column_kinds: Array) -> Array:
-        """Return law(X) - X for complex correlations (row, column, ...) between ADCs of those kinds (row, column)."""
+        """Return the distortion's correlation law(X) - X, for complex input correlations X (row, column, ...).
+
+        `row_kinds` and `column_kinds` index the two ADCs of each entry, and broadcast to (row, column).
+        """
         ratios = self._curve_at(X, row_kinds, column_kinds, is_slope=False)
         ratios.real *= X.real
         ratios.imag *= X.imag
         return ratios
 
     def excess_slopes(self, X: Array, row_kinds: Array, column_kinds: Array) -> Array:
-        """Return law'(x) - 1 at the real and at the imaginary parts of X, which is as for `excess`."""
+        """Return the derivative law'(x) - 1 at the real and imaginary parts of X. The arguments are as for `excess`."""
         return self._curve_at(X, row_kinds, column_kinds, is_slope=True)
 
     def _curve_at(self, X: Array, row_kinds: Array, column_kinds: Array, *, is_slope: bool) -> Array:
+        """Look up e(x) / x, or e'(x) if `is_slope`, at the real and imaginary parts of X, where e(x) = law(x) - x."""
         if not self.correlated:
             return np.zeros(X.shape, complex)
         values = np.array(X, complex, order="C")
@@ -69,7 +73,11 @@ class FrontEnd:
         return values
 
     def output_scale(self, level_mw: Array) -> Array:
-        """The outputs over the signal at unit power, for levels (bs · antenna,). Only a quantiser has gain control."""
+        """Return the factor from each ADC's unit-power input to its output, for received powers (bs · antenna,).
+
+        A quantiser has gain control, so its factor is the Bussgang gain. An ideal ADC has none, so its factor is the
+        received amplitude.
+        """
         return np.where(self.is_quantised.ravel(), self.gain.ravel(), np.sqrt(level_mw))
 
     def quantize(self, x: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A different ADC at each BS, or at each antenna."""
+"""The mixed-ADC model, with a different ADC at each BS or at each antenna."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,17 +14,17 @@ from onebit_mc.units import Array
 
 @dataclass(frozen=True)
 class Mixed:
-    """Unlike ADCs in one network, with the exact correlation of their distortion.
+    """A network with different ADCs at its BSs or antennas, with the exact correlation of their distortion.
 
-    Between two staircases the law follows from Price's theorem. Between an `Ideal` or `Uncorrelated` ADC and any other,
-    no distortion is correlated. A model that has only a `law` of its own can stand beside those, but not beside another
-    quantiser: describe it as a `Quantizer`.
+    Between two quantisers the correlation function follows from Price's theorem. Between an `Ideal` or `Uncorrelated`
+    ADC and any other, no distortion is correlated. A user's model that defines only its own `law` can be mixed with
+    those two, but not with another quantiser: describe it as a `Quantizer`.
 
     Args:
         adcs: One entry per BS: an ADC model, or a list with one per antenna.
 
     Example:
-        One-bit ADCs at a loud BS gain from two ideal ones beside them:
+        One-bit ADCs at a BS with a high SNR gain from two ideal ones beside them:
 
         >>> import numpy as np
         >>> import onebit_mc as ob
@@ -48,7 +48,9 @@ class Mixed:
         object.__setattr__(self, "adcs", entries)
         lengths = {len(entry) for entry in entries if isinstance(entry, tuple)}
         if len(lengths) > 1 or 0 in lengths:
-            raise ValueError(f"Mixed needs one ADC per antenna in each BS's list, but they have {sorted(lengths)}")
+            raise ValueError(
+                f"Mixed needs one ADC per antenna in each BS's list, but their lengths are {sorted(lengths)}"
+            )
         kinds, kind_of = _sorted_into_kinds(entries)
         for first, second in itertools.combinations(kinds, 2):
             check_pair(first, second)
@@ -62,7 +64,7 @@ class Mixed:
 
     @property
     def distortion(self) -> Array:
-        """Each ADC's distortion power over gain², in the shape of `gain`."""
+        """Each ADC's distortion power divided by gain², in the shape of `gain`."""
         return np.array([adc.distortion for adc in self._kinds])[self._kind_of]
 
     @property
@@ -71,7 +73,7 @@ class Mixed:
         return any(adc.correlated for adc in self._kinds)
 
     def quantize(self, x: Array) -> Array:
-        """Q(x), for complex samples (..., bs · antenna) of unit power, with the antennas of the first BS first."""
+        """Quantise complex samples (..., bs · antenna) of unit power, ordered with the first BS's antennas first."""
         kinds, kind_of = kinds_at(self, len(self.adcs), x.shape[-1] // len(self.adcs))
         output = np.empty(x.shape, complex)
         for kind, adc in enumerate(kinds):
@@ -80,7 +82,7 @@ class Mixed:
         return output
 
     def law(self, x: Array) -> None:
-        """Overwrite real correlations (..., bs · antenna, bs · antenna) with those of the outputs, over their gains."""
+        """Overwrite real input correlations (..., bs · antenna, bs · antenna) with the outputs' over their gains."""
         kinds, kind_of = kinds_at(self, len(self.adcs), x.shape[-1] // len(self.adcs))
         for (row, first), (column, second) in itertools.product(enumerate(kinds), repeat=2):
             entries = np.outer(kind_of == row, kind_of == column)
@@ -92,14 +94,14 @@ def _is_list(entry: object) -> bool:
 
 
 def mixture_in(adc: ADC | Mixed) -> Mixed | None:
-    """The `Mixed` that it is, or that it approximates."""
+    """Return the `Mixed` model that `adc` is or that it wraps in `Uncorrelated`, or None if there is none."""
     while isinstance(adc, Uncorrelated):
         adc = adc.adc
     return adc if isinstance(adc, Mixed) else None
 
 
 def _sorted_into_kinds(entries: tuple[Any, ...]) -> tuple[tuple[ADC, ...], Array]:
-    """The distinct ADCs, the coarsest first, and each antenna's as an index, (bs, antenna) or (bs, 1)."""
+    """Return the distinct ADCs, coarsest first, and each antenna's index into them, (bs, antenna) or (bs, 1)."""
     rows = [entry if isinstance(entry, tuple) else (entry,) for entry in entries]
     objects = {id(adc): adc for row in rows for adc in row}
     for adc in objects.values():
@@ -117,13 +119,16 @@ def _sorted_into_kinds(entries: tuple[Any, ...]) -> tuple[tuple[ADC, ...], Array
 
 
 def antennas_listed(adc: ADC | Mixed) -> int | None:
-    """How many antennas a BS has, if the ADCs are given antenna by antenna."""
+    """Return the number of antennas per BS if the ADCs are listed antenna by antenna, and otherwise None."""
     mixed = mixture_in(adc)
     return next((len(entry) for entry in mixed.adcs if isinstance(entry, tuple)), None) if mixed else None
 
 
 def kinds_at(adc: Any, num_bs: int, num_antennas: int) -> tuple[tuple[ADC, ...], Array]:
-    """The distinct ADCs of any model, and each antenna's as an index (bs, antenna). Its lists must fit that size."""
+    """Return the distinct ADCs of any model, and each antenna's index into them, (bs, antenna).
+
+    Raise a ValueError if the lists of a `Mixed` model do not fit the numbers of BSs and antennas.
+    """
     mixed = mixture_in(adc)
     if mixed is None:
         return (adc,), np.zeros((num_bs, num_antennas), np.intp)

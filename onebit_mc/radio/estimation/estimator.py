@@ -17,12 +17,13 @@ from onebit_mc.units import Array, UnusableAnswer, as_array, check_range, levels
 
 
 class BaseEstimator(Reassignable):
-    """What `Estimator` and `WidebandEstimator` share."""
+    """The base class of `Estimator` and `WidebandEstimator`, which checks their arguments."""
 
     covariance: Array
     error: Array
 
     def _set_up(self, pilots: ArrayLike, power_mw: ArrayLike, noise_mw: ArrayLike, adc: ADC | Mixed | None) -> None:
+        """Check and store the pilots, their powers, the noise levels and the ADC model."""
         num_bs, num_ues = self._num_bs, self.covariance.shape[-1]
         self.pilots = _pilot_array(pilots, num_ues)
         self.power_mw = levels("power_mw", power_mw, num_ues, "UE", zero_ok=True)
@@ -34,6 +35,7 @@ class BaseEstimator(Reassignable):
         return self.covariance.shape[-4 if holds_matrices(self.covariance) else -2]
 
     def _pilot_phase(self, tap_covariance: Array, oversampling: float) -> PilotPhase:
+        """Build the `PilotPhase` that sends this estimator's pilots through taps with the given covariance."""
         return PilotPhase(tap_covariance, self.pilots * np.sqrt(self.power_mw), self.noise_mw, self.adc, oversampling)
 
     def _checked_channel(self, h: ArrayLike, axes: tuple[str, ...]) -> Array:
@@ -46,16 +48,18 @@ class BaseEstimator(Reassignable):
             front = "..., subcarrier" if "subcarrier" in axes else "..."
             raise ValueError(f"h must be of shape ({front}, {num_bs} BSs, antenna, {num_ues} UEs), not {given.shape}")
         if holds_matrices(self.covariance) and given.shape[-2] != self.covariance.shape[-2]:
-            raise ValueError(f"h has {given.shape[-2]} antennas per BS, and the covariance {self.covariance.shape[-2]}")
+            raise ValueError(
+                f"h has {given.shape[-2]} antennas per BS, but the covariance has {self.covariance.shape[-2]}"
+            )
         return given
 
 
 class Estimator(BaseEstimator):
-    """The Bussgang LMMSE estimator, at each BS by itself.
+    """The Bussgang LMMSE channel estimator, which works at each BS separately.
 
     UE k sends the pilot φ_k with the power p_k, and a BS with channels h_k ~ (0, R_k) receives
     y = Σ √p_k φ_k ⊗ h_k + noise. Gain control D = diag(Y)^(-1/2) follows the statistics Y = cov(y), and the ADCs give
-    r = Q(D y), taken over their Bussgang gain. With C = cov(r) and F_k = √p_k (φ_k^H ⊗ R_k) D,
+    r = Q(D y), divided by their Bussgang gain. With C = cov(r) and F_k = √p_k (φ_k^H ⊗ R_k) D,
 
         ĥ_k = F_k C⁻¹ r,    E_k = R_k - F_k C⁻¹ F_k^H.
 
@@ -63,7 +67,8 @@ class Estimator(BaseEstimator):
     quantiser E_k is approximate.
 
     Args:
-        covariance: R_k, (bs, antenna, antenna, ue), path loss included; or gains (bs, ue) for independent antennas.
+        covariance: The channel covariances R_k, (bs, antenna, antenna, ue), path loss included; or gains (bs, ue) for
+            independent antennas.
         pilots: Any complex matrix (length, ue). Entries of modulus 1 send `power_mw`. Columns of the DFT matrix are
             much quicker than others, which need one solve of the size length · antennas.
         power_mw: The pilots' power, a number or (ue,).
@@ -115,6 +120,7 @@ class Estimator(BaseEstimator):
         return self._estimate(h, rng)
 
     def _estimate(self, h: ArrayLike, rng: np.random.Generator, method: Method | None = None) -> Array:
+        """Simulate the pilots and return the channel estimates, from `method` if it is given, or else by LMMSE."""
         h = self._checked_channel(h, ("draw", "bs", "antenna", "ue"))
         estimates = np.empty(h.shape, complex)
         self._phase.estimate(h.reshape(-1, 1, *h.shape[-3:]), rng, estimates.reshape(-1, 1, *h.shape[-3:]), method)
@@ -122,7 +128,7 @@ class Estimator(BaseEstimator):
 
 
 class WidebandEstimator(BaseEstimator):
-    """The Bussgang LMMSE estimator for OFDM, at each BS by itself.
+    """The Bussgang LMMSE channel estimator for OFDM, which works at each BS separately.
 
     The channel has L independent taps, one sample of the band apart. Each pilot symbol is an OFDM symbol on L
     subcarriers, one per coherence band, so the pilot length means the same as in a narrow band. The taps are estimated
@@ -130,15 +136,16 @@ class WidebandEstimator(BaseEstimator):
     this is `Estimator`.
 
     Args:
-        covariance: That of each tap, path loss included: (tap, bs, antenna, antenna, ue), or gains (tap, bs, ue) for
-            independent antennas.
-        pilots: As for `Estimator`, (length, ue).
+        covariance: The channel covariance of each tap, path loss included: (tap, bs, antenna, antenna, ue), or gains
+            (tap, bs, ue) for independent antennas.
+        pilots: The pilot matrix, as for `Estimator`, (length, ue).
         subcarriers: The number of subcarriers on which channels and errors are given, at least L. It does not affect
             the estimation.
         power_mw: The pilots' power, a number or (ue,).
         noise_mw: The noise power per antenna within the band during the pilots, a number or (bs,).
         adc: A model from `onebit_mc.adc`. None stands for the paper's one-bit ADC. Give the link the same one.
-        oversampling: The ADCs' sampling rate over the bandwidth. A pilot symbol has round(L · oversampling) samples.
+        oversampling: The ADCs' sampling rate divided by the bandwidth. A pilot symbol has round(L · oversampling)
+            samples.
 
     Attributes:
         error: The covariances of h - ĥ on each subcarrier, (subcarrier, bs, antenna, antenna, ue). For independent
@@ -193,6 +200,7 @@ class WidebandEstimator(BaseEstimator):
         return self._estimate(h, rng)
 
     def _estimate(self, h: ArrayLike, rng: np.random.Generator, method: Method | None = None) -> Array:
+        """Simulate the pilots and return the estimated frequency responses, from `method` or else by LMMSE."""
         h = self._checked_channel(h, AXES)
         if h.shape[-4] != self.subcarriers:
             raise ValueError(f"h has {h.shape[-4]} subcarriers, and the estimator has subcarriers={self.subcarriers}")
@@ -205,11 +213,15 @@ class WidebandEstimator(BaseEstimator):
 
 
 def estimate_with(own: Any, estimator: Estimator | WidebandEstimator, h: Array, rng: np.random.Generator) -> Array:
-    """Return what `estimator.estimate` does, but with another estimator's method `estimate(block)` for the LMMSE."""
+    """Simulate the pilots of `estimator` through the channels `h`, and return the estimates of the estimator `own`.
+
+    `own` is a function of a `PilotBlock`, or has a method `estimate(block)`. It takes the place of the LMMSE filter.
+    """
     is_wideband = isinstance(estimator, WidebandEstimator)
     axes = ("draw", "tap", "bs", "antenna", "ue") if is_wideband else ("draw", "bs", "antenna", "ue")
 
     def method(outputs: Array, pilots: Array, scale: Array) -> Array:
+        """Call `own` on a `PilotBlock`, and return its checked estimates as (draw, tap, bs, antenna, ue)."""
         (num_draws, num_bs, _, num_antennas), (_, num_ues, num_taps) = outputs.shape, pilots.shape
         shape = (num_draws, *([num_taps] if is_wideband else []), num_bs, num_antennas, num_ues)
         known = estimator.covariance.copy(), estimator.noise_mw.copy(), estimator.adc
@@ -228,6 +240,7 @@ def estimate_with(own: Any, estimator: Estimator | WidebandEstimator, h: Array, 
 
 
 def _pilot_array(value: ArrayLike, num_ues: int) -> Array:
+    """Return the pilots as a complex array (length, ue), or raise a ValueError if they are invalid."""
     given = as_array(value)
     fits = given.ndim == 2 and len(given) > 0 and given.shape[1] == num_ues and given.dtype.kind in "iufc"
     if not fits or not np.isfinite(given).all():

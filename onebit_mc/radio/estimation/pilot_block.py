@@ -1,4 +1,4 @@
-"""What a channel estimator is given, and the least-squares estimator."""
+"""The block of received pilots that a channel estimator is given, and the least-squares estimator."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,10 +17,10 @@ class PilotBlock:
     those of the first OFDM symbol, then those of the second, and so on, and the sum also runs over the taps.
 
     Attributes:
-        outputs: `adc.quantize(scale * received)`, (draw, bs, sample, antenna).
-        pilots: With the square root of the power in them, (sample, ue); with OFDM (sample, ue, tap).
-        scale: The gain control, (bs, sample, antenna).
-        covariance: That of the channel, as `Estimator` or `WidebandEstimator` has it.
+        outputs: The ADCs' outputs, `adc.quantize(scale * received)`, (draw, bs, sample, antenna).
+        pilots: The pilots times the square roots of their powers, (sample, ue); with OFDM (sample, ue, tap).
+        scale: The factors that the gain control applies, (bs, sample, antenna).
+        covariance: The channel's covariance, as `Estimator` or `WidebandEstimator` has it.
         noise_mw: The noise power per antenna within the band, dithering included, (bs,).
         adc: The ADC model.
     """
@@ -38,7 +38,7 @@ class LeastSquares:
     """The least-squares estimator, applied to the ADCs' outputs with their gain control and Bussgang gain undone."""
 
     def estimate(self, block: PilotBlock) -> Array:
-        """Return the estimates, (draw, bs, antenna, ue); with OFDM (draw, tap, bs, antenna, ue)."""
+        """Return the least-squares estimates, (draw, bs, antenna, ue); with OFDM (draw, tap, bs, antenna, ue)."""
         num_bs, num_samples, num_antennas = block.scale.shape
         gain = FrontEnd(block.adc, num_bs, num_antennas).gain
         received = block.outputs / (gain[:, None] * block.scale)

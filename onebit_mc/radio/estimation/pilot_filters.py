@@ -17,13 +17,13 @@ from scipy.linalg import blas
 from onebit_mc.radio.adcs.front_end import FrontEnd
 from onebit_mc.units import Array
 
-SAME_PILOT = 1e-10  # relative: how near a pilot must be to a column of the DFT matrix
-BLOCK = 2**15  # correlations that go through the law at once, to stay in the CPU's cache
+SAME_PILOT = 1e-10  # the relative distance within which a pilot counts as a column of the DFT matrix
+BLOCK = 2**15  # the number of correlations that are processed at once, to stay in the CPU's cache
 LARGE = 16  # from this size on, triangular routines beat NumPy's loop over matrices
 
 
 class PilotStatistics(NamedTuple):
-    """All that a filter is computed from."""
+    """The channel statistics, pilots, noise and ADCs from which an LMMSE filter is computed."""
 
     covariance: Array  # of z_k, (bs, ue, row, row)
     cross_covariance: Array  # between z_k and the unknowns, (bs, ue, row, unknown)
@@ -31,17 +31,17 @@ class PilotStatistics(NamedTuple):
     noise_mw: Array  # of one sample, (bs,)
     front: FrontEnd
     kind_of: Array  # each row's kind of ADC in `front`, (bs, row)
-    distortion: Array  # of that ADC, (bs, row)
+    distortion: Array  # the relative distortion power of each row's ADC, (bs, row)
 
 
 def dft_columns(length: int, columns: Array) -> Array:
-    """Return those columns of the DFT matrix, (length, column)."""
+    """Return the given columns of the DFT matrix, (length, column)."""
     turns = np.outer(np.arange(length), columns) % length / length
     return np.exp(-2j * np.pi * turns)
 
 
 def frequencies_of(pilots: Array) -> Array | None:
-    """Return for each pilot the column of the DFT matrix that it is a multiple of; None unless all of them have one."""
+    """Return the index of the DFT column that each pilot is a multiple of, or None if any pilot is no such multiple."""
     frequencies = abs(np.fft.ifft(pilots, axis=0)).argmax(axis=0)
     misfit = abs(pilots - pilots[0] * dft_columns(len(pilots), frequencies))
     return frequencies if (misfit <= SAME_PILOT * abs(pilots[0])).all() else None
@@ -61,7 +61,7 @@ def _whiten(factors: Array, V: Array) -> Array:
 
 
 class AnyPilots:
-    """The filter for any pilots. It needs one solve per BS, over all rows and pilot symbols."""
+    """The LMMSE filter for arbitrary pilots. It needs one linear solve per BS, over all rows and pilot symbols."""
 
     def __init__(self, statistics: PilotStatistics) -> None:
         R, cross, sent, noise_mw, front, kind_of, distortion = statistics
@@ -83,13 +83,13 @@ class AnyPilots:
             self.whitened[bs] = _whiten(self._factors[bs], F_adjoint)
 
     def apply(self, output: Array) -> Array:
-        """Return ĥ_k = F_k C⁻¹ r."""
+        """Return the estimates ĥ_k = F_k C⁻¹ r, (bs, draw, unknown, ue), from ADC outputs r (bs, draw, row, symbol)."""
         samples = _whiten(self._factors, output.reshape(*output.shape[:2], -1).mT)  # (bs, size, draw)
         return (self.whitened.conj().mT @ samples[:, None]).transpose(0, 3, 2, 1)
 
 
 class DftPilots:
-    """The filter for columns of the DFT matrix. It needs one solve per BS and pilot, over the rows only.
+    """The LMMSE filter for DFT pilots. It needs one linear solve per BS and pilot, over the rows only.
 
     The covariance between two pilot symbols then depends only on their lag, modulo the length, and the ADCs keep it so.
     Each pilot φ is therefore an eigenvector in time: C (φ ⊗ x) = φ ⊗ Ψ x, with Ψ = Σ_lag conj(φ_lag) C(lag).
@@ -112,7 +112,10 @@ class DftPilots:
         self.whitened = _whiten(self._factors[:, self._pilot_of_ue], F_adjoint)
 
     def _signal_and_excess(self, statistics: PilotStatistics, scale: Array) -> Array:
-        """Return the lower triangle of each Ψ, (bs, pilot, row, row), without the noise and distortion of lag 0."""
+        """Return the lower triangle of each pilot's covariance Ψ after despreading, (bs, pilot, row, row).
+
+        The diagonal still lacks the noise and the distortion of lag 0.
+        """
         R, kind_of = statistics.covariance, statistics.kind_of
         num_bs, _, num_rows, _ = R.shape
         length, num_pilots = self._waves.shape
@@ -135,7 +138,7 @@ class DftPilots:
         return Psi
 
     def apply(self, output: Array) -> Array:
-        """Return ĥ_k = F_k Ψ⁻¹ z, where z is the output correlated with the UE's pilot."""
+        """Return the estimates ĥ_k = F_k Ψ⁻¹ z, where z is the ADCs' output correlated with the UE's pilot."""
         correlated = np.tensordot(output, self._waves.conj(), 1) / np.sqrt(len(self._waves))
         correlated = correlated.transpose(0, 3, 2, 1)  # (bs, pilot, row, draw)
         samples = _whiten(self._factors, correlated)[:, self._pilot_of_ue]

@@ -37,10 +37,11 @@ def tap_pulses(num_taps: int, oversampling: float) -> Array:
 
 
 class PilotPhase:
-    """The pilots of one drop, with checked arguments.
+    """The pilot transmission and the LMMSE filter of one drop. The caller has checked the arguments.
 
     Args:
-        covariance: Of each tap, (tap, bs, antenna, antenna, ue), or (tap, bs, ue) for independent antennas.
+        covariance: The channel covariance of each tap, (tap, bs, antenna, antenna, ue), or (tap, bs, ue) for
+            independent antennas.
         sent: The pilots with their amplitudes, (symbol, ue).
         noise_mw: The noise power within the band, (bs,).
     """
@@ -67,7 +68,7 @@ class PilotPhase:
             ) from None
 
     def _statistics(self) -> PilotStatistics:
-        """Return the filters' input, whose rows are (antenna, sample) and whose unknowns are (tap, antenna)."""
+        """Return the statistics for the LMMSE filter, with rows (antenna, sample) and unknowns (tap, antenna)."""
         num_bs, num_ues, num_taps, M, _ = self._R.shape
         num_samples = len(self._pulses)
         cross = np.einsum("tl,bklmn->bkmtln", self._pulses, self._R)
@@ -116,7 +117,7 @@ class PilotPhase:
         return outputs, pilots.reshape(-1, *pilots.shape[2:]), scale
 
     def _outputs(self, taps: Array, front: FrontEnd, rng: np.random.Generator) -> Array:
-        """Return the ADCs' outputs, (draw, bs, antenna, sample, symbol)."""
+        """Simulate the received pilots, and return the ADCs' outputs, (draw, bs, antenna, sample, symbol)."""
         by_ue = np.moveaxis(np.tensordot(self._pulses, taps, axes=(1, 1)), 0, 3)  # (draw, bs, antenna, sample, ue)
         signal = np.tensordot(by_ue, self._sent, axes=(4, 1))
         received = signal + np.sqrt(self._noise_mw)[:, None, None, None] * complex_normal(rng, signal.shape)
@@ -125,12 +126,15 @@ class PilotPhase:
 
     @property
     def _scale(self) -> Array:
-        """The gain control, (bs, antenna or 1, sample, symbol or 1)."""
+        """The factors that the gain control applies, (bs, antenna or 1, sample, symbol or 1)."""
         scale = self._filter.scale
         return scale.reshape(len(scale), -1, len(self._pulses), scale.shape[2])
 
     def _lmmse(self, outputs: Array) -> Array:
-        """Return the estimates from outputs over their gains. Independent antennas are further draws of one antenna."""
+        """Return the LMMSE estimates (draw, tap, bs, antenna, ue) from the ADCs' outputs divided by their gains.
+
+        Independent antennas are treated as further draws of one antenna.
+        """
         num_draws, num_bs, num_antennas, _, num_symbols = outputs.shape
         _, num_ues, num_taps, M, _ = self._R.shape
         samples = outputs.swapaxes(0, 1).reshape(num_bs, -1, self._filter.scale.shape[1], num_symbols)

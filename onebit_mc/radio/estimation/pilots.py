@@ -1,4 +1,4 @@
-"""Which pilot each UE sends and at what power, and how much noise suits the pilots."""
+"""The assignment of pilots and pilot powers to the UEs, and the best dithering for the pilots."""
 
 import copy
 import warnings
@@ -15,9 +15,9 @@ from onebit_mc.radio.links.arrays import variance_of
 from onebit_mc.units import Array, UnusableAnswer, decibels, linear
 
 LOWEST_SNR_DB = -15  # per antenna: no pilot is so long that more noise than this helps
-GRID_STEP_DB = 6
-POWER_TOLERANCE = 0.01  # of a user's pilot, within which it is scaled to unit power without a warning
-HALVINGS = 4  # of that step, to 0.4 dB, where the error is flat
+GRID_STEP_DB = 6  # the spacing of the first grid of noise levels
+POWER_TOLERANCE = 0.01  # a user's pilot this close to unit power is rescaled without a warning
+HALVINGS = 4  # the grid step is halved this often, to 0.4 dB, over which the estimation error is flat
 AnyEstimator = TypeVar("AnyEstimator", bound=BaseEstimator)
 
 
@@ -26,7 +26,7 @@ class RescaledPilots(UserWarning):
 
 
 def zadoff_chu_shifts(length: int, shifts: Array) -> Array:
-    """Return those cyclic shifts of the Zadoff-Chu sequence, (length, shift)."""
+    """Return the given cyclic shifts of the Zadoff-Chu sequence, (length, shift)."""
     return chirp(length)[(np.arange(length)[:, None] - shifts) % length]
 
 
@@ -34,10 +34,10 @@ SEQUENCES = {"dft": dft_columns, "zadoff_chu": zadoff_chu_shifts}
 
 
 def assign_pilots(path_gain: Array, length: int, sequence: str = "dft") -> Array:
-    """Return pilots (length, ue) of one of the `SEQUENCES`, for gains (bs, ue).
+    """Assign a pilot from one of the `SEQUENCES` to each UE, given the gains (bs, ue). Return them as (length, ue).
 
-    UE k sends pilot k while they last. Each further UE then joins the pilot whose UEs so far are the weakest at its own
-    strongest BS.
+    UE k sends pilot k as long as unused pilots remain. Each further UE reuses the pilot with the least contamination at
+    its own strongest BS, from the UEs assigned so far.
     """
     num_ues = path_gain.shape[1]
     columns = np.arange(num_ues)
@@ -71,25 +71,28 @@ def fractional_powers(path_gain: Array, limit_mw: Array) -> Array:
     """Return pilot powers (ue,) proportional to (Σ_b δ_bk)^-0.5, as high as the limits allow."""
     gain = path_gain.sum(axis=0)
     weakest = np.min(gain, where=gain > 0, initial=gain.max()) or 1.0
-    shares = np.sqrt(weakest / np.maximum(gain, weakest))
-    return shares * np.min(limit_mw / shares)
+    relative_powers = np.sqrt(weakest / np.maximum(gain, weakest))
+    return relative_powers * np.min(limit_mw / relative_powers)
 
 
 def with_best_noise(undithered: AnyEstimator) -> AnyEstimator:
-    """The estimator at the noise levels that give each BS the least error, summed over the UEs.
+    """Return the estimator with the pilot noise levels that minimise each BS's estimation error, summed over the UEs.
 
-    The BSs do not affect each other, so all are searched at once: on a grid, and then around the best in halving steps.
+    The BSs do not affect each other, so all are searched at once: on a grid, and then around the best level in halving
+    steps.
     """
     if not np.any(undithered.adc.distortion):
         return undithered
     snr = _by_bs(undithered.covariance).sum(axis=0) @ undithered.power_mw / undithered.noise_mw
 
     def dithered(extra_db: Array) -> AnyEstimator:
+        """Return a copy of the estimator with each BS's noise level raised by `extra_db`, (bs,)."""
         estimator = copy.copy(undithered)
         estimator.noise_mw = undithered.noise_mw * linear(extra_db)
         return estimator
 
     def best_of(candidates: list[Array]) -> Array:
+        """Return for each BS the candidate dithering in dB that gives the smallest estimation error, (bs,)."""
         errors = [_by_bs(dithered(extra_db).error).sum(axis=(0, 2)) for extra_db in candidates]
         return np.array(candidates)[np.argmin(errors, axis=0), np.arange(len(snr))]
 

@@ -1,4 +1,4 @@
-"""Real symbols through a link."""
+"""Symbol-level simulation: sending symbols through a link, and detecting them."""
 
 from onebit_mc.radio.symbols.sending import Symbols
 

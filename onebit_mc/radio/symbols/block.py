@@ -21,7 +21,7 @@ class Block:
     symbols[:, s] @ channel[s].T into the FFT bin `bins[s]`, and x is the unitary inverse FFT of that, plus noise.
 
     Attributes:
-        outputs: `adc.quantize(x)`, (symbol, antenna); with OFDM (symbol, sample, antenna).
+        outputs: The ADCs' outputs, `adc.quantize(x)`, (symbol, antenna); with OFDM (symbol, sample, antenna).
         channel: The channel as the receiver knows it, including the powers and the gain control, (antenna, ue); with
             OFDM (subcarrier, antenna, ue), for the used subcarriers.
         noise: The variance of the noise and of the estimation errors in a sample, (antenna,).
@@ -52,6 +52,7 @@ class Block:
             object.__setattr__(self, "bins", _checked_bins(self.bins, len(self.channel), self.outputs.shape[1]))
 
     def _check_shapes(self) -> None:
+        """Raise a ValueError if the shapes of the block's arrays do not agree, or a noise variance is negative."""
         num_axes = 2 if self.bins is None else 3
         has_axes = self.outputs.ndim == self.channel.ndim == num_axes
         if not has_axes or self.outputs.shape[-1] != self.channel.shape[-2]:
@@ -82,6 +83,7 @@ def _finite(name: str, values: Any) -> Array:
 
 
 def _checked_bins(values: Any, num_subcarriers: int, fft_size: int) -> Array:
+    """Return the subcarriers' FFT indices modulo `fft_size`, or raise unless they are distinct and in range."""
     bins = as_array(values)
     are_indices = bins.shape == (num_subcarriers,) and bins.dtype.kind in "iu" and abs(bins).max() < fft_size
     if not are_indices or len(np.unique(bins % fft_size)) < num_subcarriers:
@@ -90,7 +92,7 @@ def _checked_bins(values: Any, num_subcarriers: int, fft_size: int) -> Array:
 
 
 def kinds_in_a_row(adc: ADC | Mixed, num_antennas: int) -> tuple[tuple[ADC, ...], Array]:
-    """The distinct ADCs, and an index into them for each of the antennas of all BSs."""
+    """Return the distinct ADCs, and each antenna's index into them, with the antennas of all BSs on one axis."""
     mixed = mixture_in(adc)
     num_bs = len(mixed.adcs) if mixed else 1
     kinds, kind_of = kinds_at(adc, num_bs, num_antennas // num_bs)

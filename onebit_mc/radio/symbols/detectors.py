@@ -16,18 +16,24 @@ MAX_VECTORS = 2**16
 
 
 class _LikelihoodDetector:
-    """What `ML` and `NearML` share. One search gives both their decisions and their LLRs."""
+    """The base class of `ML` and `NearML`. One search gives both the decisions and the LLRs."""
 
     def detect(self, block: Block) -> Array:
         """Return the points that were most likely sent, (symbol, ue); with OFDM (symbol, subcarrier, ue)."""
         return self._search(block, is_soft=False)[0].view(complex)
 
     def llrs(self, block: Block) -> Array:
-        """Return ln P(1) / P(0) for the bits of `block.labels`, on one more axis than `detect`, clipped at ±50."""
+        """Return the LLRs ln P(1) / P(0) of the bits in `block.labels`, clipped at ±50.
+
+        The result has the shape that `detect` returns, with a last axis for the bits.
+        """
         return detect_with_llrs(self, block)[1]
 
     def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
-        """Return the real symbols (..., P), and if `is_soft` the posterior weight of each level, (..., P, level)."""
+        """Return the detected real symbols (..., P), and if `is_soft` each level's posterior weight, (..., P, level).
+
+        The P real symbols are the real and imaginary parts of the UEs' symbols.
+        """
         raise NotImplementedError
 
 
@@ -36,6 +42,7 @@ class ML(_LikelihoodDetector):
     """The maximum-likelihood detector. It tries every symbol vector, and refuses more than 65,536 of them, or OFDM."""
 
     def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
+        """Detect the symbols by exhaustive search, and return them with the levels' posterior weights if `is_soft`."""
         if block.bins is not None:
             raise ValueError("ML cannot try every combination of symbols on all subcarriers: use NearML with OFDM")
         check_vectors(len(block.points), block.channel.shape[1])
@@ -51,6 +58,7 @@ class NearML(_LikelihoodDetector):
     """
 
     def _search(self, block: Block, *, is_soft: bool) -> tuple[Array, Array]:
+        """Detect the symbols by expectation propagation, and return them with the levels' posterior weights."""
         if block.bins is not None:
             return detect_ofdm(block)
         likelihood = Likelihood(block)
@@ -74,7 +82,7 @@ def detect_with_llrs(detector: _LikelihoodDetector, block: Block) -> tuple[Array
 
 
 def check_vectors(num_points: int, num_ues: int) -> None:
-    """Refuse what `ML` would take too long over."""
+    """Raise a ValueError if there are too many symbol vectors for the exhaustive search of `ML`."""
     if num_points**num_ues > MAX_VECTORS:
         raise ValueError(
             f"{num_ues} UEs with {num_points} points each give {num_points}^{num_ues} symbol vectors, and ml tries at "

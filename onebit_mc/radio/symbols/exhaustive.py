@@ -1,7 +1,8 @@
 """Maximum-likelihood (ML) detection, by trying every symbol vector. Arrays are as in `likelihood`.
 
-Many symbols see the same interval at an output. So each such event gets its log-probability under every vector once,
-and a kernel adds up the events that each symbol has seen. The tables serve all symbols of a block, however many.
+An event is one quantisation interval at one ADC output, and many received symbols share each event. So each event's
+log-probability is tabulated once for every candidate vector, and a kernel adds up the events of each received symbol.
+The tables serve all symbols of a block, however many.
 
 The kernel takes the vectors in groups, which share their first (leading) real symbols and run through all levels of the
 last (trailing) ones. A group's size is its width.
@@ -14,8 +15,8 @@ from onebit_mc.radio.kernel import run_kernel
 from onebit_mc.radio.symbols.likelihood import Likelihood
 from onebit_mc.units import Array
 
-ENTRIES = 2**17  # of the tables that are held at once
-LEAST_GROUP = 32  # vectors that the kernel scores together
+ENTRIES = 2**17  # the number of table entries that are held in memory at once
+MIN_GROUP = 32  # the minimum number of vectors that the kernel scores together
 
 
 def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]:
@@ -28,14 +29,13 @@ def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]
     lower, upper = likelihood.lower.ravel()[first_place, None], likelihood.upper.ravel()[first_place, None]
     ideal_pull = likelihood.ideal_pull if likelihood.ideal_precision.any() else np.empty((num_symbols, 0))
 
-    num_trailing = next(n for n in range(1, num_reals + 1) if num_levels**n >= LEAST_GROUP or n == num_reals)
+    num_trailing = next(n for n in range(1, num_reals + 1) if num_levels**n >= MIN_GROUP or n == num_reals)
     num_leading, width = num_reals - num_trailing, num_levels**num_trailing
     best_scores, best_numbers = np.full(num_symbols, -np.inf), np.zeros(num_symbols, np.intp)
     leading = np.zeros((num_symbols * is_soft, num_leading, num_levels))
     trailing = np.zeros((num_symbols * is_soft, width))
-    order = np.random.default_rng(0).permutation(
-        num_levels**num_leading
-    )  # finds a good bound early; any order is exact
+    # A shuffled order finds a good bound early. The result is exact in any order.
+    order = np.random.default_rng(0).permutation(num_levels**num_leading)
     step = max(ENTRIES // (width * max(len(distinct), num_reals)), 1)
     for first in range(0, len(order), step):
         groups = order[first : first + step]
@@ -59,7 +59,10 @@ def _digits(numbers: Array, base: int, count: int) -> Array:
 
 
 def _log_mass(lower: Array, upper: Array) -> Array:
-    """Return ln(Φ(upper) - Φ(lower)). The interval is mirrored onto the lower tail, where Φ keeps its digits."""
+    """Return ln(Φ(upper) - Φ(lower)), the log-probability that a standard Gaussian lies in an interval.
+
+    The interval is mirrored onto the lower tail, where Φ keeps its precision.
+    """
     near, far = np.minimum(upper, -lower), np.minimum(lower, -upper)
     below_near = log_ndtr(near)
     if np.isinf(far).all():  # as at one bit

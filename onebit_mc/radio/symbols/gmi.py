@@ -5,7 +5,7 @@ With m bits per symbol, and λ a bit's LLR, negated if the bit sent was 0,
     GMI = max over s ≥ 0 of  m (1 - mean log2(1 + exp(-s λ))).
 
 The scale s is known only at the end. So the LLRs are collected in a histogram with logarithmic bins, whose size does
-not depend on the number of symbols. Each bin stands for its mean, which overrates the GMI by less than 0.001 bit.
+not depend on the number of symbols. Each bin stands for its mean, which overestimates the GMI by less than 0.001 bit.
 """
 
 import numpy as np
@@ -14,16 +14,16 @@ from scipy.special import expit
 from onebit_mc.units import Array
 
 BINS_PER_OCTAVE = 16
-OCTAVES = 32  # on either side of 1; an LLR beyond that range is clipped
+OCTAVES = 32  # the histogram's range on either side of |LLR| = 1; an LLR beyond that range is clipped
 BINS_PER_SIGN = 2 * OCTAVES * BINS_PER_OCTAVE + 1
 BATCH_SIZE = 2**15  # LLRs that are gathered before they enter the histogram
-FIRST_STEP = 20  # octaves; the steps that follow add up to as much again, which covers the LLRs' range
-SIGNIFICANT = 6  # standard deviations
-BISECTIONS = 13  # of log2 s, which leave it within 1 %
+FIRST_STEP = 20  # the first bisection step, in octaves; with the later steps it covers the LLRs' range
+SIGNIFICANT = 6  # the excess of wrong LLR signs, in standard deviations, that counts as significant
+BISECTIONS = 13  # the number of bisection steps on log2 s, which find s to within 1 %
 
 
 class GmiMeter:
-    """Collects the LLRs of one trial, and gives each UE's GMI."""
+    """A histogram of the LLRs of one trial, from which each UE's GMI is computed."""
 
     def __init__(self, num_ues: int, bits_per_symbol: int) -> None:
         self._num_ues, self._bits = num_ues, bits_per_symbol
@@ -39,6 +39,7 @@ class GmiMeter:
             self._flush()
 
     def _flush(self) -> None:
+        """Move the buffered LLRs into the histogram."""
         if not self._waiting:
             return
         signed = np.concatenate(self._waiting).clip(-(2.0**OCTAVES), 2.0**OCTAVES)
@@ -67,8 +68,8 @@ class GmiMeter:
         # The rate is concave in s, so the sign of its derivative tells on which side the best s lies.
         log_scale, step = np.zeros(self._num_ues), float(FIRST_STEP)
         for _ in range(BISECTIONS):
-            slope = np.bincount(ue, sums * expit(-np.exp2(log_scale)[ue] * llrs))
-            log_scale += np.where(slope < 0, -step, step)
+            derivative = np.bincount(ue, sums * expit(-np.exp2(log_scale)[ue] * llrs))
+            log_scale += np.where(derivative < 0, -step, step)
             step /= 2
         loss = np.bincount(ue, counts * np.logaddexp(0, -np.exp2(log_scale)[ue] * llrs)) / np.bincount(ue, counts)
         return self._bits * np.maximum(1 - loss / np.log(2), 0)

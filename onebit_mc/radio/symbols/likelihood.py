@@ -14,7 +14,7 @@ from onebit_mc.radio.symbols.qam import levels_of
 from onebit_mc.units import Array
 
 TIMES_J = np.array([[0, -1], [1, 0]])
-LEAST_NOISE = 1e-12  # of an antenna's power. Below that, rounding errors would outweigh the noise
+LEAST_NOISE = 1e-12  # the minimum noise, relative to an antenna's signal power; below it, rounding errors dominate
 
 
 class Likelihood:
@@ -25,8 +25,8 @@ class Likelihood:
         A: The matrix from x to the quantisers' inputs z, (Q, P).
         interval: The index of each output's interval, (symbol, Q).
         lower, upper: The edges of that interval, (symbol, Q).
-        ideal_pull, ideal_precision: The ideal outputs add x · pull - x · precision · x / 2 to the log-likelihood;
-            (symbol, P) and (P, P).
+        ideal_pull, ideal_precision: The information vector (symbol, P) and the precision matrix (P, P) of the ideal
+            outputs, which add x · pull - x · precision · x / 2 to the log-likelihood.
     """
 
     def __init__(self, block: Block) -> None:
@@ -47,7 +47,7 @@ class Likelihood:
 
 
 def intervals_of(block: Block) -> tuple[Array, Array, Array, Array]:
-    """Return which real outputs are quantised, and the index and the two edges of their intervals, (..., Q)."""
+    """Return a mask of the quantised real outputs, and their quantisation intervals' indices and edges, (..., Q)."""
     outputs = np.ascontiguousarray(block.outputs).view(float)
     is_quantised = np.zeros(outputs.shape[-1], bool)
     interval = np.zeros(outputs.shape, np.intp)
@@ -64,7 +64,7 @@ def intervals_of(block: Block) -> tuple[Array, Array, Array, Array]:
 
 
 def quantisers(adc: ADC | Mixed, num_antennas: int) -> list[tuple[Cells, Array]]:
-    """The cells of each kind that is not ideal, and whether each of all the antennas has that kind."""
+    """Return, for each kind of ADC that is not ideal, its quantisation intervals and a mask of its antennas."""
     kinds, kind_of = kinds_in_a_row(adc, num_antennas)
     found = []
     for number, kind in enumerate(kinds):

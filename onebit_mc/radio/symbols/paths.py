@@ -1,4 +1,4 @@
-"""The way of one fading draw's symbols through the channel, the noise, the ADCs and the combiners."""
+"""The signal path of one fading draw: the channel, the noise, the ADCs and the combiners."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,17 +18,20 @@ from onebit_mc.units import Array, complex_normal
 
 @dataclass(frozen=True)
 class Path:
-    """One draw at given powers. Matrices are (used subcarrier, antenna, ue), and include the powers and gain control.
+    """The signal path of one fading draw at given powers, from the symbols to their estimates.
+
+    Matrices are (used subcarrier, antenna, ue), and include the powers and the gain control.
 
     Attributes:
         adc: The ADC model.
         grid: The subcarriers. A narrow band has one, and its FFT does nothing.
         channel: The true channel, up to the ADCs' inputs.
-        noise_rms: The noise's standard deviation there, (antenna,).
+        noise_rms: The noise's standard deviation at the ADCs' inputs, (antenna,).
         combiner: The conjugated combiners, divided by the gain that the receiver expects.
-        believed_channel: What the receiver takes `channel` to be.
-        believed_noise: The variance of noise and estimation errors that it expects in a time sample, (antenna,).
-        expected_sindr: The SINDR that it expects of the combiners' estimates, (subcarrier or 1, ue).
+        believed_channel: The channel that the receiver assumes in place of `channel`.
+        believed_noise: The variance of noise and estimation errors that the receiver assumes in a time sample,
+            (antenna,).
+        expected_sindr: The SINDR that the receiver predicts for the combiners' estimates, (subcarrier or 1, ue).
     """
 
     adc: ADC | Mixed
@@ -59,7 +62,7 @@ class Path:
         return (self.grid.to_subcarriers(outputs, axis=0, norm="ortho") @ self.combiner).swapaxes(0, 1)
 
     def block(self, outputs: Array, qam: Qam, *, is_ofdm: bool) -> Block:
-        """Return what a detector is given. It holds copies, because a user's detector may write into them."""
+        """Return the `Block` for a detector. It holds copies, because a user's detector may write into them."""
         knowledge = self.believed_noise.copy(), self.adc, qam.points, qam.labels(qam.points)
         if is_ofdm:
             samples = outputs.swapaxes(0, 1).copy()
@@ -68,7 +71,7 @@ class Path:
 
 
 def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> Iterator[Path]:
-    """Compute the link's combiners, and return an iterator over the paths of its draws."""
+    """Compute the link's combiners, and return an iterator over the signal paths of its fading draws."""
     if link.error is not None and link.estimate is None:
         raise ValueError("symbols need the true channel, and this link holds only the receiver's estimate")
     achieved = full_evaluation(link, power_mw, noise_mw)
@@ -77,6 +80,7 @@ def paths_of(link: Link, power_mw: Array, noise_mw: Array) -> Iterator[Path]:
 
 
 def _paths_in(batch: Batch, expected: Evaluation) -> Iterator[Path]:
+    """Yield the signal path of each fading draw in a batch. `expected` gives the assumed gains and SINDRs."""
     true, believed, front = batch.true, batch.believed, batch.true.front
     expected_gain = np.where(expected.wanted == 0, 1, expected.wanted).T[0, :, None]  # (subcarrier, 1, ue)
     combiners = as_columns(true.pairs.spread(batch.W)).conj() / (front.gain.reshape(-1, 1) * expected_gain)

@@ -8,7 +8,7 @@ import numpy as np
 
 from onebit_mc.units import Array
 
-SAME_LEVEL = 1e-6  # of the largest point: the rounding error of points in single precision
+SAME_LEVEL = 1e-6  # the rounding error of points in single precision, relative to the largest point
 MAX_LLR = 50.0  # a larger magnitude is clipped; it stands for an error probability below 1e-21
 UNDERFLOW = -300.0  # lower exponents are raised to this one, because exp is slow near underflow
 
@@ -46,12 +46,12 @@ class Qam:
         return (index ^ (index >> 1))[:, None] >> np.arange(self.bits // 2)[::-1] & 1
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Return independent, equally likely points."""
+        """Return an array of independent, uniformly distributed QAM symbols."""
         centred = rng.integers(self.size, size=(*shape, 2)) - (self.size - 1) / 2
         return self.spacing * centred.view(complex)[..., 0]
 
     def labels(self, symbols: Array) -> Array:
-        """Return the bits of the nearest points on a new last axis, with those of the real part first."""
+        """Return the bits of the QAM points nearest to `symbols` on a new last axis, the real part's bits first."""
         return self.axis_labels[self._indices(symbols)].reshape(*symbols.shape, self.bits)
 
     def errors(self, sent: Array, estimates: Array) -> tuple[Array, Array]:
@@ -77,9 +77,10 @@ QAM_OPTIONS = "symbols=qpsk, qam16, qam64 or qam256"
 
 
 def level_weights(pull: Array, precision: Array, levels: Array) -> Array:
-    """Return the likelihood exp(2 Re(pull* x) - precision |x|²) at each level of each axis, scaled to a peak of 1.
+    """Return the Gaussian likelihood of each QAM level on the real and the imaginary axis, scaled to a peak of 1.
 
-    `pull` is complex and `precision` real, both (...). The result is (level, ..., 2).
+    The likelihood is exp(2 Re(pull* x) - precision |x|²). `pull` is complex and `precision` real, both (...). The
+    result is (level, ..., 2).
     """
     parts = np.ascontiguousarray(pull).view(float)
     exponents = np.multiply.outer(2 * levels, parts)
@@ -89,7 +90,7 @@ def level_weights(pull: Array, precision: Array, levels: Array) -> Array:
 
 
 def llrs_of(weights: Array, axis_labels: Array) -> Array:
-    """Return ln P(1) / P(0), (..., bit), from the weights of each axis's levels, (..., 2, level)."""
+    """Return the LLRs ln P(1) / P(0), (..., bit), from the weights of each QAM axis's levels, (..., 2, level)."""
     by_level = weights.reshape(-1, weights.shape[-1])
     ones, zeros = by_level @ axis_labels.astype(float), by_level @ (1.0 - axis_labels)
     with np.errstate(divide="ignore", over="ignore"):
@@ -98,7 +99,7 @@ def llrs_of(weights: Array, axis_labels: Array) -> Array:
 
 
 def levels_of(points: Array) -> Array:
-    """Return the rising levels whose pairs form these points, or raise if they do not form a square grid."""
+    """Return the sorted levels on one axis of a square QAM alphabet, or raise if `points` is not a square grid."""
     tolerance = SAME_LEVEL * abs(points).max()
     parts = np.sort(points.real)
     levels = parts[np.r_[True, np.diff(parts) > tolerance]]

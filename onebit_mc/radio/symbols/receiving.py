@@ -1,4 +1,4 @@
-"""From the ADCs' outputs to error counts and the GMI, with the linear combiner or with a detector."""
+"""The detection of QAM symbols by the linear combiner or a detector, with error counts and the GMI."""
 
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Stopwatch:
 
 
 class Transmission(NamedTuple):
-    """Some symbols that have passed through one path."""
+    """A block of symbols sent over one fading draw, with the ADCs' outputs and the linear estimates."""
 
     path: Path
     sent: Array  # (symbol, subcarrier, ue)
@@ -42,11 +42,11 @@ class Transmission(NamedTuple):
 
 
 class QamReceiver:
-    """Decides the first `count` symbols on the subcarriers that carry data, and counts the errors.
+    """A receiver that detects the first `count` symbols on the subcarriers that carry data, and counts the errors.
 
     Attributes:
-        symbol_errors, bit_errors: The counts so far, (ue,).
-        meter: Collects the LLRs, if the receiver is soft.
+        symbol_errors, bit_errors: The error counts so far, (ue,).
+        meter: The `GmiMeter` that collects the LLRs, or None without soft detection.
         stopwatch: The time spent on decisions and LLRs.
     """
 
@@ -74,7 +74,7 @@ class QamReceiver:
             self._samples_at_once = ML_SAMPLES if type(detector) is ML else 0
 
     def add(self, transmission: Transmission) -> None:
-        """Take in a transmission. For ML, those of one path are gathered before they are detected."""
+        """Detect a transmission, or buffer it: for ML, the transmissions of one fading draw are detected together."""
         if self._waiting and transmission.path is not self._waiting[0].path:
             self.flush()
         self._waiting.append(transmission)
@@ -82,7 +82,7 @@ class QamReceiver:
             self.flush()
 
     def flush(self) -> None:
-        """Detect the transmissions that are waiting."""
+        """Detect the buffered transmissions, and add their errors and LLRs to the totals."""
         if not self._waiting:
             return
         transmission, self._waiting = _joined(self._waiting), []
@@ -105,7 +105,10 @@ class QamReceiver:
         return self._scale_check.notices() + ((REVERSED_LLRS,) if self.meter and self.meter.has_reversed_sign else ())
 
     def _counted(self, values: Array) -> Array:
-        """Merge the axes (symbol, subcarrier) of the symbols that count. The last OFDM symbol may have spare ones."""
+        """Merge the axes (symbol, subcarrier) of `values`, keeping only the data symbols among the first `count`.
+
+        The last OFDM symbol may carry more symbols than are needed.
+        """
         merged = values[:, self._carries_data].reshape(-1, *values.shape[2:])
         if len(merged) <= self._remaining or not self._spreads_last_symbol:
             return merged[: self._remaining]
@@ -115,11 +118,11 @@ class QamReceiver:
         return merged[np.r_[:num_whole, num_whole + across_the_band]]
 
     def gmi(self) -> Array | None:
-        """Return each UE's GMI, if the receiver is soft. A used subcarrier with a zero channel has the rate 0."""
+        """Return each UE's GMI, or None without soft detection. A used subcarrier with a zero channel has rate 0."""
         return self.meter.gmi() * self._carries_data.mean() if self.meter else None
 
     def _decide(self, transmission: Transmission) -> tuple[Array, Array | None]:
-        """Return estimates (symbol, subcarrier, ue), and if the receiver is soft their LLRs, with one more axis."""
+        """Return the symbol estimates (symbol, subcarrier, ue) and, with soft detection, LLRs on one more axis."""
         path, sent, outputs, estimates = transmission
         qam, detector, llrs = self._qam, self._detector, None
         if detector is None:
@@ -138,6 +141,7 @@ class QamReceiver:
 
 
 def _joined(parts: list[Transmission]) -> Transmission:
+    """Concatenate transmissions over the same fading draw into one transmission."""
     if len(parts) == 1:
         return parts[0]
     paths, sent, outputs, estimates = zip(*parts, strict=True)
@@ -145,12 +149,13 @@ def _joined(parts: list[Transmission]) -> Transmission:
 
 
 def _expected_axes(block: Block) -> dict[str, int]:
+    """Return the names and lengths of the axes that a detector's estimates must have for this block."""
     subcarriers = {} if block.bins is None else {"subcarrier": len(block.bins)}
     return {"symbol": len(block.outputs), **subcarriers, "ue": block.channel.shape[-1]}
 
 
 def _with_axes(what: str, answer: Any, axes: dict[str, int]) -> Array:
-    """Return a user's answer as an array with those axes, or raise."""
+    """Return a detector's answer as an array with the named `axes`, or raise if its shape differs."""
     array, shape = in_order("the detector's answer", answer, tuple(axes)), tuple(axes.values())
     if array.shape != shape:
         raise UnusableAnswer(f"the detector must return {what} ({', '.join(axes)}) = {shape}, not {array.shape}")
@@ -158,6 +163,7 @@ def _with_axes(what: str, answer: Any, axes: dict[str, int]) -> Array:
 
 
 def _checked_estimates(detector: Any, block: Block) -> Array:
+    """Call a detector on a block, and return its estimates after checking that they are complex and finite."""
     estimates = _with_axes("estimates", getattr(detector, "detect", detector)(block), _expected_axes(block))
     if estimates.dtype.kind != "c":
         raise UnusableAnswer(
@@ -169,6 +175,7 @@ def _checked_estimates(detector: Any, block: Block) -> Array:
 
 
 def _checked_llrs(detector: Any, block: Block) -> Array:
+    """Call a detector's `llrs` on a block, and return the LLRs after checking that they are real and not NaN."""
     llrs = _with_axes("LLRs", detector.llrs(block), _expected_axes(block) | {"bit": block.labels.shape[1]})
     if llrs.dtype.kind not in "if":
         raise UnusableAnswer(f"the detector must return real LLRs, ln P(1) / P(0), not {llrs.dtype}")

@@ -1,4 +1,4 @@
-"""The SINDR that estimates show, by regressing them on the symbols that were sent."""
+"""The measurement of the SINDR, by linear regression of the symbol estimates on the symbols that were sent."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from onebit_mc.units import Array, column_products
 
 
 class Regression:
-    """Accumulates the sums of one regression per UE and subcarrier, or per UE if the subcarriers are pooled.
+    """The running sums of one linear regression per UE and subcarrier, or per UE if the subcarriers are pooled.
 
-    The sums are taken over the estimates' errors, because those over the estimates cancel at a high SINDR.
+    The sums are taken over the estimates' errors, because sums over the estimates would lose precision at a high SINDR.
     """
 
     def __init__(self, num_subcarriers: int, num_ues: int, *, is_pooled: bool) -> None:
@@ -33,8 +33,8 @@ class Regression:
         self._is_heard |= is_heard
 
     def effective_sindr(self) -> Array:
-        """Linear, (ue,): the one whose rate is the mean of the subcarriers' rates."""
-        # What the regression leaves is interference, noise and distortion. Its slope takes one degree of freedom.
+        """Return the measured linear effective SINDR, (ue,), whose rate is the mean of the subcarriers' rates."""
+        # The regression's residual is interference, noise and distortion. Its slope takes one degree of freedom.
         slope = 1 + self._cross / self._sent_energy
         residual_energy = (self._error_energy - abs(self._cross) ** 2 / self._sent_energy).real
         unwanted = residual_energy / max(self._count - 1, 1)

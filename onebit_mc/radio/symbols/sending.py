@@ -1,4 +1,4 @@
-"""Sending real symbols through the channel, the noise, the ADCs, and the combiner or a detector."""
+"""The simulation of symbols through the channel, the noise, the ADCs, and the combiner or a detector."""
 
 import math
 from collections.abc import Iterator
@@ -20,36 +20,36 @@ MIN_BLOCK = 16  # symbols per UE that are sent at once, however many antennas th
 
 
 class Measurement(NamedTuple):
-    """What `Symbols.measure` found for each UE."""
+    """The measured SINDR, the symbol errors and the first estimates of each UE, from `Symbols.measure`."""
 
     sindr: Array  # (ue,), linear
     errors: Array | None  # (ue,): symbols detected wrongly; Gaussian symbols have none
-    soft: Array  # (ue, keep): the combiner's first estimates, unbiased by the model
+    soft: Array  # (ue, keep): the combiner's first estimates, divided by the gain that the model predicts
 
 
 class Reception(NamedTuple):
-    """A measurement, and what else QAM gives."""
+    """A `Measurement`, with the bit errors, the detection time, any warnings and the GMI."""
 
     measurement: Measurement
     bit_errors: Array  # (ue,)
-    seconds: float  # of the detector alone. The linear one's include making the combiners
+    seconds: float  # the detection time alone; for the linear detector it includes computing the combiners
     notices: tuple[str, ...] = ()  # warnings about the detector
     gmi: Array | None = None  # (ue,), in bit/symbol, with `soft`
 
 
 @dataclass(frozen=True, kw_only=True)
 class Symbols:
-    """A symbol-level simulation, to hold against the SINDR that the model predicts.
+    """A symbol-level simulation, to compare with the SINDR that the model predicts.
 
     Each UE sends independent symbols d_k of unit mean power. The estimate is w_k^H Q(y), divided by the gain that the
-    receiver expects, and QAM is detected by the nearest point. An ergodic link shares the symbols among its draws, and
-    expects their mean gain. The model assumes Gaussian symbols, so QAM may measure a higher SINDR than predicted.
-    A wideband link shares the symbols among its used subcarriers, and measures the effective SINDR.
+    receiver expects, and QAM is detected by the nearest point. An ergodic link divides the symbols among its fading
+    draws, and expects their mean gain. The model assumes Gaussian symbols, so QAM may measure a higher SINDR than
+    predicted. A wideband link divides the symbols among its used subcarriers, and measures the effective SINDR.
 
     Args:
-        alphabet: `gaussian`, `qpsk`, `qam16`, `qam64` or `qam256`.
-        count: How many symbols each UE sends.
-        keep: How many of each UE's first estimates are returned, to draw a constellation.
+        alphabet: One of `gaussian`, `qpsk`, `qam16`, `qam64` or `qam256`.
+        count: The number of symbols that each UE sends.
+        keep: The number of each UE's first estimates that are returned, to draw a constellation.
         soft: Whether to compute LLRs, and from them each UE's generalised mutual information (GMI).
     """
 
@@ -69,8 +69,8 @@ class Symbols:
 
         Args:
             link: The channel, the ADC and the combiner.
-            power_mw: Transmit powers, (ue,).
-            noise_mw: Noise power per antenna, (bs,).
+            power_mw: The transmit powers, (ue,).
+            noise_mw: The noise power per antenna, (bs,).
             rng: The source of the symbols and the noise.
 
         Returns:
@@ -81,7 +81,10 @@ class Symbols:
     def send(
         self, link: Link, power_mw: Array, noise_mw: Array, rng: np.random.Generator, detector: Any = None
     ) -> Reception:
-        """Send the symbols as `measure` does. A `detector` decides the errors and the GMI, but not the SINDR."""
+        """Send the symbols as `measure` does, and return the full `Reception`.
+
+        A `detector` determines the errors and the GMI. The SINDR is always that of the linear combiner.
+        """
         qam = ALPHABETS.get(self.alphabet)
         carries_data = _carries_data(link)
         shape = len(carries_data), link.num_ues
@@ -112,19 +115,19 @@ class Symbols:
         return Reception(measurement, receiver.bit_errors, seconds, receiver.notices(), receiver.gmi())
 
     def can_measure_sindr(self, link: Link) -> bool:
-        """Return whether each subcarrier gets enough symbols for its own regression, where the link needs those."""
+        """Return whether `count` is enough to measure the SINDR, on each subcarrier where the link needs that."""
         is_by_subcarrier = has_subcarriers(link) and not isinstance(link, ErgodicUplink)
         return not is_by_subcarrier or self.count >= SYMBOLS_PER_SUBCARRIER * len(grid_of(link).used)
 
     def _blocks(self, link: Link, paths: Iterator[Path], num_subcarriers: int) -> Iterator[tuple[Path, int]]:
-        """Share the symbols among the draws, and yield each block's path and its number of (OFDM) symbols."""
+        """Divide the symbols among the fading draws, and yield each block's path and its number of (OFDM) symbols."""
         samples_per_symbol = grid_of(link).fft_size * link.num_bs * link.num_antennas
-        most = max(BLOCK // samples_per_symbol, 1 if has_subcarriers(link) else MIN_BLOCK)
+        max_length = max(BLOCK // samples_per_symbol, 1 if has_subcarriers(link) else MIN_BLOCK)
         each, left_over = divmod(math.ceil(self.count / num_subcarriers), len(with_all_axes(link, link.h)))
         for index, path in enumerate(paths):
-            share = each + 1 if index < left_over else each
-            for first in range(0, share, most):
-                yield path, min(most, share - first)
+            num_symbols = each + 1 if index < left_over else each
+            for first in range(0, num_symbols, max_length):
+                yield path, min(max_length, num_symbols - first)
 
 
 def _carries_data(link: Link) -> Array:
@@ -134,5 +137,5 @@ def _carries_data(link: Link) -> Array:
 
 
 def is_built_in_sender(symbols: object) -> bool:
-    """Whether it sends and detects as `Symbols` does. A user's own gives only a `Measurement`."""
+    """Return whether `symbols` uses the built-in `Symbols.measure`. A user's own method gives only a `Measurement`."""
     return getattr(type(symbols), "measure", None) is Symbols.measure
