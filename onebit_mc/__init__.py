@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from onebit_mc.study.runner import run
     from onebit_mc.trials.metrics import Metric
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 __all__ = [
     "ErgodicUplink",
     "Estimator",

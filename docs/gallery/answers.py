@@ -13,7 +13,7 @@ def mean(results: xr.Dataset, metric: str, **labels: object) -> xr.DataArray:
 
 
 def gain_db(results: xr.Dataset, **labels: object) -> xr.DataArray:
-    """Of dithering, in the least SINDR."""
+    """Return the gain in the minimum SINDR that dithering brings."""
     level_db = mean(results, "min_sindr_db", **labels)
     return level_db.sel(dithering="optimized") - level_db.sel(dithering="none")
 
@@ -31,32 +31,42 @@ def fig1(results: xr.Dataset) -> str:
     sindr = mean(results, "sindr")
     assert count_peaks(sindr) == 1
     return (
-        f"No: one UE's SINDR peaks at {sindr.max():.0f} with {sindr.idxmax():.0f} dBm, and falls to {sindr[-1]:.1f} "
-        "as the distortion becomes the same at all antennas."
+        f"More power does not always help with 1-bit ADCs. One UE's SINDR peaks at {sindr.max():.0f} with "
+        f"{sindr.idxmax():.0f} dBm. It then falls to {sindr[-1]:.1f}, because the distortion becomes correlated "
+        "across the antennas."
     )
 
 
 def fig2(results: xr.Dataset) -> str:
-    """Where between two BSs is a UE best off?"""
+    """Where between two BSs does a UE have the highest SINDR?"""
     best_m = mean(results, "sindr").sel(distance_m=slice(0, 50)).idxmax("distance_m")
     assert (best_m.diff("problem_power_dbm") > 0).all()
-    return f"Farther out if it is louder: {best_m[0]:g} m from a BS at -5 dBm, and {best_m[-1]:g} m at 20 dBm."
+    return (
+        f"The higher a UE's power, the farther from a BS its best position is. Its SINDR is highest {best_m[0]:g} m "
+        f"from a BS at -5 dBm, and {best_m[-1]:g} m from it at 20 dBm."
+    )
 
 
 def fig3(results: xr.Dataset) -> str:
     """What does dithering do for a UE near one of two BSs?"""
     plain, dithered = mean(results, "sindr", distance_m=10)
     assert (count_peaks(plain), count_peaks(dithered)) == (2, 1)
-    return f"It merges two peaks of the SINDR, of at most {plain.max():.0f}, into one of {dithered.max():.0f}."
+    return (
+        "Without dithering, the SINDR of a UE near one of two BSs has two peaks against its power, of at most "
+        f"{plain.max():.0f}. Dithering the near BS merges them into one peak of {dithered.max():.0f}."
+    )
 
 
 def fig4(results: xr.Dataset) -> str:
-    """How high a target can one BS serve?"""
+    """How high a target SINDR can one BS serve?"""
     is_served = (ob.summary.solved_share(results)["solved_share"] > 0.5).all("solver")
     highest = results.target[is_served].max()
     power_dbm = mean(results, "total_power_dbm").sel(target=slice(None, highest - 0.5))
     apart_db = (power_dbm.max("solver") - power_dbm.min("solver")).max()
-    return f"Up to {highest:g} in most draws, and below that the paper's three solvers agree within {apart_db:.3f} dB."
+    return (
+        f"One BS can give four UEs a target SINDR of up to {highest:g} in most realizations. Below that target, the "
+        f"paper's three solvers find the same total transmit power within {apart_db:.3f} dB."
+    )
 
 
 def fig5(results: xr.Dataset) -> str:
@@ -64,8 +74,9 @@ def fig5(results: xr.Dataset) -> str:
     low, high = mean(results, "total_power_dbm")
     assert low.idxmax() == 50 and high.idxmax() in (0, 100)
     return (
-        f"Midway for a target of 13, with {low.max():.1f} dBm; but at a BS for a target of 20, which takes both BSs: "
-        f"{high.max():.1f} dBm there, against {high.sel(distance_m=50):.1f} dBm midway."
+        f"For a target SINDR of 13, four UEs need most power midway between the BSs, {low.max():.1f} dBm in total. A "
+        f"target of 20 needs both BSs, so the UEs then need most power next to one BS: {high.max():.1f} dBm, against "
+        f"{high.sel(distance_m=50):.1f} dBm midway."
     )
 
 
@@ -74,18 +85,18 @@ def fig6(results: xr.Dataset) -> str:
     gain = gain_db(results, cap="per_ue", distance_m=10)
     assert gain[0] < 0.01 < gain[-1]
     return (
-        f"Near a BS, if the UEs may be loud: at 10 m it gains {gain[-1]:.2f} dB under a cap of 20 dBm, and nothing "
-        "under one of -5 dBm."
+        "Dithering raises the max-min SINDR when the UEs are near one BS and may use a high power. At 10 m it gains "
+        f"{gain[-1]:.2f} dB with a power limit of 20 dBm, and nothing with a limit of -5 dBm."
     )
 
 
 def fig5_bcd(results: xr.Dataset) -> str:
-    """What does the paper's BCD make of Fig. 5?"""
+    """How well does the paper's BCD solve Fig. 5?"""
     return beside_joint(results, "fig5_bcd", "total_power_dbm")
 
 
 def fig6_bcd(results: xr.Dataset) -> str:
-    """What does the paper's BCD make of Fig. 6?"""
+    """How well does the paper's BCD solve Fig. 6?"""
     return beside_joint(results, "fig6_bcd", "min_sindr_db")
 
 
@@ -94,7 +105,10 @@ def beside_joint(results: xr.Dataset, study: str, metric: str) -> str:
     joint = ob.run(study, {"solver": "joint", "output": f"{folder}_by_joint"})
     apart_db = abs(mean(results, metric) - mean(joint, metric)).max()
     cost = results.evaluations.mean() / joint.evaluations.mean()
-    return f"It comes within {apart_db:.2f} dB of `solver=joint`, with {cost:.0f} times the SINDR evaluations."
+    return (
+        f"On this figure, the paper's block coordinate descent comes within {apart_db:.2f} dB of `solver=joint`, but "
+        f"it needs {cost:.0f} times as many SINDR evaluations."
+    )
 
 
 def solvers(results: xr.Dataset) -> str:
@@ -104,8 +118,10 @@ def solvers(results: xr.Dataset) -> str:
     assert not is_solved.sel(case="second peak", solver=["fixed_point", "gradient"]).any()
     joint, *papers = mean(results, "evaluations", case="dithering", solver=["joint", "bcd", "fixed_point", "gradient"])
     return (
-        f"`joint`: with dithering it needs {joint:.0f} SINDR evaluations, where the paper's three need "
-        f"{min(papers):,.0f} to {max(papers):,.0f}, and it finds the second peak that two of them never reach."
+        "The default solver, `joint`, solves the most problems, and is by far the cheapest with dithering. It then "
+        f"needs {joint:.0f} SINDR evaluations, where the paper's three solvers need {min(papers):,.0f} to "
+        f"{max(papers):,.0f}. It also finds the SINDR's second peak, which the fixed-point and gradient methods never "
+        "reach."
     )
 
 
@@ -115,9 +131,10 @@ def delay_spread(results: xr.Dataset) -> str:
     loud = mean(results, "min_sindr_db", problem="fixed_power", dithering="none", level_dbm=[20, 40])
     assert flat > faint > weak > two > eight and loud[0, 1] < loud[0, 0] and loud[-1, 1] > loud[-1, 0]
     return (
-        f"No: its gain of {flat:.2f} dB under a cap of 20 dBm shrinks to {faint:.2f} dB with a second tap that is "
-        f"20 dB weaker, to {weak:.2f} dB with one 10 dB weaker, and to {two:.2f} dB with two equal taps. With eight, "
-        "the loss at high power is gone too."
+        f"Delay spread removes the gain from dithering. With a power limit of 20 dBm, the gain is {flat:.2f} dB for "
+        f"one tap. It falls to {faint:.2f} dB with a second tap that is 20 dB weaker, to {weak:.2f} dB if that tap is "
+        f"10 dB weaker, and to {two:.2f} dB with two equal taps. With eight taps, the SINDR no longer falls at high "
+        "power."
     )
 
 
@@ -125,14 +142,20 @@ def fig6_estimated(results: xr.Dataset) -> str:
     """Does dithering survive estimated channels?"""
     known, long, short = gain_db(results, distance_m=10)
     assert known > long > short > 0.1
-    return f"Yes, but at 10 m its {known:.2f} dB shrink to {long:.2f} dB with 32 pilots, and to {short:.2f} dB with 8."
+    return (
+        f"Dithering still helps with estimated channels, but less. At 10 m from a BS, it gains {known:.2f} dB with "
+        f"perfect CSI, {long:.2f} dB with 32 pilot symbols, and {short:.2f} dB with 8."
+    )
 
 
 def fading(results: xr.Dataset) -> str:
     """Does dithering survive correlated and Rician fading?"""
     gain = gain_db(results, distance_m=10)
     assert (gain > 0.5).all()
-    return f"Yes: at 10 m it gains {gain.min():.2f} to {gain.max():.2f} dB under all three models."
+    return (
+        "Dithering helps under Rayleigh, correlated and Rician fading alike. At 10 m from a BS, it raises the "
+        f"max-min SINDR by {gain.min():.2f} to {gain.max():.2f} dB."
+    )
 
 
 def approximation(results: xr.Dataset) -> str:
@@ -141,8 +164,9 @@ def approximation(results: xr.Dataset) -> str:
     promised = mean(results, "promised_min_sindr", distortion="uncorrelated")
     assert promised[0] < 1.01 * exact[0]
     return (
-        f"Only at a low SNR: under a cap of 40 dBm that model promises an SINDR of {promised[-1]:.0f} and its powers "
-        f"deliver {approximate[-1]:.1f}, where the exact model's deliver {exact[-1]:.1f}."
+        "The distortion can be treated as uncorrelated only at a low SNR. With a power limit of 40 dBm, that "
+        f"approximation predicts a max-min SINDR of {promised[-1]:.0f}, but its powers achieve only "
+        f"{approximate[-1]:.1f}. The exact model's powers achieve {exact[-1]:.1f}."
     )
 
 
@@ -151,7 +175,8 @@ def symbols(results: xr.Dataset) -> str:
     plain, dithered = 100 * mean(results, "symbol_error_rate")[:, -1]
     assert dithered < plain / 2
     return (
-        f"Yes: at 40 dBm it cuts the linear detector's symbol errors in 16-QAM from {plain:.0f} % to {dithered:.1f} %."
+        "Dithering also helps real symbols with a linear detector. At 40 dBm, it lowers the symbol error rate of "
+        f"16-QAM from {plain:.0f} % to {dithered:.1f} %."
     )
 
 
@@ -165,20 +190,21 @@ def detectors(results: xr.Dataset) -> str:
     assert helps.sel(snr_db=slice(15, None)).all() and not helps.sel(snr_db=[5, 10]).any()
     assert known.sel(detector="ml", dithering="none").idxmin() == 10
     return (
-        "Noise does, but the level that is optimal for the linear SINDR is too much for it. With known channels, `ml` "
-        f"and `near_ml`, whose curves coincide, do best at 10 dB, where that dithering raises their bit error rate "
-        f"from {exact[0]:.4f} to {exact[1]:.4f}; the linear detector has {linear[0]:.3f}. With estimates it helps them "
-        f"from 15 dB on, as at 30 dB from {loud[0]:.3f} to {loud[1]:.3f}."
+        "The dithering that is optimal for the linear SINDR is too strong for a maximum-likelihood detector with "
+        "perfect CSI. `ml` and `near_ml`, whose curves coincide, do best at an SNR of 10 dB. There, that dithering "
+        f"raises their bit error rate from {exact[0]:.4f} to {exact[1]:.4f}, while the linear detector has "
+        f"{linear[0]:.3f}. With estimated channels, dithering helps them from 15 dB on: at 30 dB, it lowers their "
+        f"rate from {loud[0]:.3f} to {loud[1]:.3f}."
     )
 
 
 def cell_free(results: xr.Dataset) -> str:
-    """What does power control buy where channels are known?"""
+    """How much does power control gain with perfect CSI?"""
     full, _, max_min, dithered = fifth_percentile(results)
     assert full < max_min < dithered
     return (
-        f"Max-min raises the 5th percentile of the rates from full power's {full:.2f} to {max_min:.2f} bit/s/Hz, and "
-        f"with dithering to {dithered:.2f}."
+        f"With perfect CSI, max-min power control raises the 5th percentile of the UEs' rates from {full:.2f} "
+        f"bit/s/Hz at full power to {max_min:.2f}. Dithering raises it further, to {dithered:.2f}."
     )
 
 
@@ -189,9 +215,10 @@ def pilots(results: xr.Dataset) -> str:
     best = rate.sel(pilot_dithering="none").idxmax("pilot_length")
     assert dithered[0] <= plain[0] and (dithered < 1.01 * plain).all()
     return (
-        f"Rates peak at {best.min():.0f} to {best.max():.0f} pilots, with {plain[0]:.1f}, {plain[1]:.1f} and "
-        f"{plain[2]:.1f} bit/s/Hz per UE at 1, 2 and 3 bits and {plain[3]:.1f} with ideal ADCs. Dithering the pilots "
-        "gains nothing at one bit, and under 1 % at more."
+        f"For 8 UEs, the rates are highest with {best.min():.0f} to {best.max():.0f} pilot symbols. Each UE then gets "
+        f"{plain[0]:.1f}, {plain[1]:.1f} and {plain[2]:.1f} bit/s/Hz with 1, 2 and 3 bits, and {plain[3]:.1f} with "
+        "ideal ADCs. Dithering the pilots for the least estimation error gains no rate at one bit, and under 1 % "
+        "with more bits."
     )
 
 
@@ -266,11 +293,12 @@ def qam_rates(results: xr.Dataset) -> str:
 
 
 def resolution(results: xr.Dataset) -> str:
-    """What do more bits buy?"""
+    """How much do more bits gain?"""
     coarse, ideal = mean(results, "min_sindr", problem="max_min")
     return (
-        f"A max-min SINDR of {coarse[0]:.0f} at one bit becomes {coarse[1]:.0f} at two and {coarse[3]:,.0f} at four, "
-        f"and six reach {100 * coarse[-1] / ideal[-1]:.0f} % of that of ideal ADCs."
+        "Each additional bit raises the SINDR several times over, until the noise limits it. The max-min SINDR is "
+        f"{coarse[0]:.0f} with one bit, {coarse[1]:.0f} with two and {coarse[3]:,.0f} with four. Six bits reach "
+        f"{100 * coarse[-1] / ideal[-1]:.0f} % of the SINDR of ideal ADCs."
     )
 
 
@@ -279,7 +307,10 @@ def oversampling(results: xr.Dataset) -> str:
     level_db = mean(results, "min_sindr_db")
     base, faster, finer = (level_db.sel(bits=bits, oversampling=rate) for bits, rate in ((1, 1), (1, 2), (2, 1)))
     assert finer > faster
-    return f"Into the bit, which adds {finer - base:.1f} dB to the SINDR, where sampling adds {faster - base:.1f} dB."
+    return (
+        "A second bit is a better use of twice the fronthaul rate than oversampling is. It raises the minimum SINDR "
+        f"by {finer - base:.1f} dB, while doubling the sampling rate raises it by {faster - base:.1f} dB."
+    )
 
 
 def bits(results: xr.Dataset) -> str:
@@ -287,8 +318,9 @@ def bits(results: xr.Dataset) -> str:
     equal, allocated = mean(results, "sum_spectral_efficiency")
     assert (allocated[1:] > equal[1:]).all()
     return (
-        f"No: two bits on average carry {allocated[1]:.0f} bit/s/Hz if they are allocated, and {equal[1]:.0f} if they "
-        f"are equal, which reach {equal[3]:.0f} with twice the fronthaul."
+        "Allocating the bits among the BSs gives a higher sum rate than equal bits. With two bits per antenna on "
+        f"average, it gives {allocated[1]:.0f} bit/s/Hz, against {equal[1]:.0f}. Equal bits reach {equal[3]:.0f} "
+        "bit/s/Hz with twice the fronthaul rate."
     )
 
 

@@ -27,7 +27,8 @@ def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise OSError(
-            f"cannot write {path}: {reason}; the saved results are intact, so free some disk space and run again"
+            f"cannot write {path}: {reason}; the saved results are intact, so check the free disk space and the "
+            "folder's permissions, and run again"
         ) from error
     finally:
         with suppress(OSError):
