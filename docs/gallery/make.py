@@ -21,12 +21,12 @@ ROOT = HERE.parents[1]
 LINE_WIDTH = 120
 INTRODUCTION = """# Gallery
 
-Each built-in study answers one question. Its command takes from seconds to three minutes on two cores, prints a table with
-95 % confidence intervals, and draws the figure. You can change any key on the command line, or copy the study's file as the
-start of your own.
+Each built-in study answers one question. Its command takes from seconds to three minutes on two cores, prints a table
+with 95 % confidence intervals, and draws the figure. You can change any key on the command line, or copy the study's
+file as the start of your own.
 
-[A script](gallery/make.py) writes this page from those runs, and stops if an answer no longer holds. The numbers are means
-over the realizations, for 1-bit ADCs unless stated otherwise. An SINDR without a unit is linear.
+[A script](gallery/make.py) writes this page from those runs, and stops if an answer no longer holds. The numbers are
+means over the realizations, for 1-bit ADCs unless stated otherwise. An SINDR without a unit is linear.
 """
 
 

@@ -2,6 +2,8 @@
 
 All of the user's own code is pickled by value, as it currently is in memory: what a notebook or a script defines, and
 the modules that are not installed. Installed packages are pickled by name.
+
+Fingerprints hash the names of the functions that rebuild an object, so those functions must never be renamed or moved.
 """
 
 import functools
