@@ -1,1 +1,1 @@
-"""From tables of numbers to pictures and the report."""
+"""The figures, the HTML reports and the pgfplots export."""

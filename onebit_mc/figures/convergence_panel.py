@@ -1,7 +1,8 @@
-"""The best feasible objective so far against the cost, from the iterates that `solver.record` stores.
+"""The panel of the best feasible objective so far against the cost, from the iterates that `solver.record` stores.
 
-A draw counts as worst until it has a feasible iterate. So a line, the median over the draws, begins once half of them
-have one, and a solver that fails on the hard draws is not flattered.
+A realization has the worst possible objective until it has a feasible iterate. A line is the median over the
+realizations, so it begins once half of them have a feasible iterate. A solver therefore gains nothing by failing on the
+hard realizations.
 """
 
 import numpy as np
@@ -17,21 +18,26 @@ from onebit_mc.results.variables import VARIABLES
 from onebit_mc.units import Array
 
 NUM_BUDGETS = 120
-RUN_OUT = 2  # times the greatest cost, so that the last line to begin can still be seen
-BAND = (0.25, 0.75)  # quantiles over the draws
+X_EXTENSION = 2  # the lines run to this multiple of the largest cost, so that the last one to begin can be seen
+BAND = (0.25, 0.75)  # quantiles over the realizations
 
 
 def convergence(results: xr.Dataset, y: str | None = None, realization: int | None = None) -> Panel:
-    """With a line per sweep point, over all draws or on one. A rule that does not iterate gets no line."""
+    """Return the convergence panel, with one line for each sweep point, over all realizations or for a single one.
+
+    A solver that does not iterate gets no line.
+    """
     y = y or default_metric(results)
     trace = f"trace_{y}"
     if trace not in results:
-        raise ValueError(f"these results hold no trace of {y}: run with solver.record=true")
+        raise ValueError(
+            f"these results hold no trace of {y} over the solver's iterations: run with solver.record=true"
+        )
     if realization is not None:
         results = one_realization(results, realization).expand_dims("realization")
-    sign = -1 if VARIABLES[y].better == "higher" else 1  # so that less is always better
-    most = np.nanmax(results["trace_evaluations"].values, initial=2)
-    budgets = np.unique(np.geomspace(1, RUN_OUT * most, NUM_BUDGETS).round())
+    sign = -1 if VARIABLES[y].better == "higher" else 1  # so that lower is always better
+    max_evaluations = np.nanmax(results["trace_evaluations"].values, initial=2)
+    budgets = np.unique(np.geomspace(1, X_EXTENSION * max_evaluations, NUM_BUDGETS).round())
 
     lines = []
     never_feasible = []
@@ -64,20 +70,26 @@ def convergence(results: xr.Dataset, y: str | None = None, realization: int | No
 
 
 def _best_so_far(point: xr.Dataset, costs: xr.DataArray, budgets: Array) -> Array:
-    """(realization, budget): the least cost among the feasible iterates within so many evaluations, or inf."""
+    """Return the lowest of `costs` among the feasible iterates within each budget of SINDR evaluations.
+
+    The shape is (realization, budget). The value is inf where no iterate within the budget is feasible.
+    """
     feasible_costs = costs.where(_is_feasible(point)).fillna(np.inf)
     best = np.minimum.accumulate(feasible_costs.transpose("realization", "iterate").values, axis=1)
     evaluations = point["trace_evaluations"].transpose("realization", "iterate").values
     found = np.full((len(best), len(budgets)), np.inf)
-    for draw, spent in enumerate(evaluations):
+    for row, spent in enumerate(evaluations):
         num_within = np.searchsorted(spent[~np.isnan(spent)], budgets, side="right")
         has_any = num_within > 0
-        found[draw, has_any] = best[draw, num_within[has_any] - 1]
+        found[row, has_any] = best[row, num_within[has_any] - 1]
     return found
 
 
 def _is_feasible(point: xr.Dataset) -> xr.DataArray:
-    """Where a trace does not say, an iterate surely is if its least SINDR meets the highest target."""
+    """Return whether each recorded iterate is known to be feasible.
+
+    An iterate is feasible if the trace says so, or if its minimum SINDR meets the highest target.
+    """
     target = target_of(settings_of(point, {}))
     highest_target = 0 if target is None else np.max(target)
     surely = point["trace_min_sindr"] >= highest_target * (1 - TARGET_SLACK)

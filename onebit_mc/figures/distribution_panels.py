@@ -1,4 +1,4 @@
-"""Panels that show a distribution: of a metric, or of the solvers' costs."""
+"""Panels that show the distribution of a metric or of the solvers' costs."""
 
 from dataclasses import replace
 
@@ -15,20 +15,20 @@ from onebit_mc.figures.looks import each_line
 from onebit_mc.figures.panel import Line, Look, Panel, spans_decades
 from onebit_mc.units import Array
 
-MAX_CORNERS = 2000  # of a CDF: finer steps cannot be seen
+MAX_CORNERS = 2000  # the most steps that a CDF is drawn with, since finer steps cannot be seen
 MIN_COST = 1e-9  # keeps a ratio of costs finite
-MAX_COST = 1e300  # keeps inf / inf out of the ratios where no side solves a case
+MAX_COST = 1e300  # keeps inf / inf out of the ratios where no scheme solves a case
 POOLED = {"ue": "all UEs of ", "bs": "all BSs of "}
 
 
 def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
-    """The distribution of a metric over all UEs of the solved trials, with a line per sweep point."""
+    """Return a panel with the CDF of a metric over all UEs of the solved trials, with one line for each sweep point."""
     all_values = metric_values(results, metric)
     lines = []
     for look, point in each_line(results, varied_dims(results)):
         values = metric_values(point, metric).values.ravel()
         values = values[~np.isnan(values)]
-        line = _staircase(look, values, total=len(values))
+        line = _empirical_cdf(look, values, total=len(values))
         lines.append(replace(line, note=_cdf_note(point, values)))
     pooled = next((words for dim, words in POOLED.items() if dim in all_values.dims), "")
     averaging = f"The CDF is taken over {pooled}the solved realizations."
@@ -38,20 +38,23 @@ def cdf(results: xr.Dataset, metric: str = "sindr") -> Panel:
 
 
 def _cdf_note(point: xr.Dataset, values: Array) -> str:
-    """What the line cannot show."""
-    share = summaries.solved_share(point)["solved_share"].item()
+    """Return a legend note on what a CDF cannot show: pending or unsolved trials, and inactive UEs."""
+    fraction = summaries.solved_share(point)["solved_share"].item()
     notes = []
-    if np.isnan(share):
+    if np.isnan(fraction):
         notes.append("pending")
-    elif share < 1:
-        notes.append(f"{percent(share)} solved")
+    elif fraction < 1:
+        notes.append(f"{percent(fraction)} solved")
     if np.isneginf(values).any():
         notes.append(f"{percent(np.isneginf(values).mean())} inactive")
     return f"({', '.join(notes)})" if notes else ""
 
 
-def _staircase(look: Look, values: Array, total: int) -> Line:
-    """The share of `total` that is at most x. At the least finite value, it rises from the share at -inf."""
+def _empirical_cdf(look: Look, values: Array, total: int) -> Line:
+    """Return the empirical CDF as a line: the number of values that are at most x, divided by `total`.
+
+    The line starts at the smallest finite value, where it rises from the fraction of values that are -inf.
+    """
     num_at_minus_infinity = np.isneginf(values).sum()
     values = np.sort(values[np.isfinite(values)])
     if len(values) == 0:
@@ -63,26 +66,31 @@ def _staircase(look: Look, values: Array, total: int) -> Line:
 
 
 def performance_profile(results: xr.Dataset, by: str = "solver", cost: str = "evaluations") -> Panel:
-    """Dolan and Moré's: the share of all cases that each side solves within a factor of the cheapest."""
+    """Return a panel with the performance profile of Dolan and Moré.
+
+    For each scheme, it shows the fraction of all cases that the scheme solves within a factor of the lowest cost.
+    A case is one realization at one point of the other sweeps.
+    """
     if by not in swept_dims(results):
         raise ValueError(f"by={by} is not a swept dimension; these results have {swept_dims(results)}")
 
-    def by_side_and_case(variable: xr.DataArray) -> Array:
+    def by_scheme_and_case(variable: xr.DataArray) -> Array:
+        """Return a variable's values in the shape (scheme, case)."""
         return variable.transpose(by, ...).values.reshape(results.sizes[by], -1)
 
     values = per_realization(results, cost)
-    all_finished = by_side_and_case(results["status"] != "pending").all(axis=0)
-    costs = by_side_and_case(values)[:, all_finished]
+    all_finished = by_scheme_and_case(results["status"] != "pending").all(axis=0)
+    costs = by_scheme_and_case(values)[:, all_finished]
     costs = np.nan_to_num(costs, nan=np.inf)  # an unsolved case is within no factor
     costs = np.maximum(costs, 1 if cost == "evaluations" else MIN_COST)
-    least = np.minimum(costs.min(axis=0), MAX_COST)
-    ratios = costs / least
+    lowest_costs = np.minimum(costs.min(axis=0), MAX_COST)
+    ratios = costs / lowest_costs
 
     right_edge = 1.2 * ratios[np.isfinite(ratios)].max(initial=2)
     lines = []
-    for index, side in enumerate(labels_of(results, by)):
-        line = _staircase(Look(index, label_words(by, side)), ratios[index], total=ratios.shape[1])
-        if len(line.x) == 0:  # this side solves nothing
+    for index, scheme in enumerate(labels_of(results, by)):
+        line = _empirical_cdf(Look(index, label_words(by, scheme)), ratios[index], total=ratios.shape[1])
+        if len(line.x) == 0:  # this scheme solves nothing
             line = replace(line, x=np.ones(1), y=np.zeros(1))
         lines.append(replace(line, x=np.append(line.x, right_edge), y=np.append(line.y, line.y[-1])))
     return Panel(

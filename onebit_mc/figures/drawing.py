@@ -1,4 +1,4 @@
-"""A panel onto matplotlib Axes."""
+"""Drawing of a `Panel` on Matplotlib Axes."""
 
 from typing import Any
 
@@ -13,16 +13,16 @@ from onebit_mc.figures.style import GREY, SMALL_FONT_PT, TINY_FONT_PT, line_colo
 from onebit_mc.units import Array
 
 STRIP_BOX = (0, 1.05, 1, 0.2)  # left, bottom, width and height, in units of the main Axes
-MAX_LEVEL_TICK_CHARACTERS = 34  # categories with more, all told, are slanted
+MAX_LEVEL_TICK_CHARACTERS = 34  # category labels are slanted if together they have more characters
 MAX_Y_LABEL_CHARACTERS = 35  # on one line
 MAX_TITLE_CHARACTERS = 40
 MIN_DECADES = 3  # on a shorter log axis, powers of ten alone would leave too few labels
-WIDENING = 1.4  # line widths that a line gains for each one on top of it
+WIDENING = 1.4  # a hidden line gains this many line widths for each line on top of it
 WIDENED_ALPHA = 0.55
 TIE_KEY = "Within a tie"
 TIE_GREY = "0.88"
-TIE_ROOM = 2  # the y axis reaches at least so many ties each way, so that it never magnifies what does not matter
-EDGE = 0.025  # of the Axes' height: where marks stand that have no y
+TIE_ROOM = 2  # the y axis spans at least ± this many tie tolerances, so that negligible differences look small
+EDGE = 0.025  # the height of marks that have no y value, as a fraction of the Axes' height
 MARK_STYLE: dict[str, Any] = {"marker": "x", "markersize": 4.5, "markeredgewidth": 1, "linestyle": "none"}
 FLAG_STYLES: dict[str, dict[str, Any]] = {
     UNRELIABLE_KEY: {"marker": "|", "markersize": 3, "markeredgewidth": 1, "linestyle": "none"},
@@ -33,10 +33,10 @@ Legend = dict[str, Line2D]  # by label
 
 
 def draw(panel: Panel, ax: Axes, *, show_unsolved: bool = False) -> Legend:
-    """Draw a panel, and return what its legend needs.
+    """Draw a panel, and return its legend entries.
 
-    Where trials are unsolved, the points are hollow and a strip above the Axes shows the share. `show_unsolved` adds
-    the strip in any case, to match a neighbouring panel.
+    Where trials are unsolved, the points are hollow and a strip above the Axes shows the unsolved fraction.
+    `show_unsolved` adds the strip in any case, to match a neighbouring panel.
     """
     strip = ax.inset_axes(STRIP_BOX, sharex=ax) if panel.has_unsolved or show_unsolved else None
     if panel.zero_line:
@@ -83,7 +83,7 @@ def add_legend_inside(ax: Axes, legend: Legend) -> None:
 
 
 def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
-    """The line with its band and its hollow points."""
+    """Draw one line with its confidence band or error bars, its tags and its hollow points."""
     y = line.measured
     style = line_style(panel.stroke(line.look))
     dots = line_style(Stroke(line.look.color, None, panel.marker(line.look)))
@@ -95,7 +95,7 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
 
     has_neighbour = _follows(np.isfinite(y)) | _follows(np.isfinite(y)[::-1])[::-1]
     stands_alone = np.isfinite(y) & ~(has_neighbour & panel.joins_points)
-    if panel.joins_points and stands_alone.any():  # no line shows it
+    if panel.joins_points and stands_alone.any():  # a point without neighbours would be invisible
         ax.plot(x[stands_alone], y[stands_alone], **dots)
     for tag, *point in zip(line.tags, x, y, strict=False):
         ax.annotate(
@@ -116,7 +116,7 @@ def _draw_line(panel: Panel, line: Line, x: Array, ax: Axes) -> None:
 
 
 def _widened(style: dict[str, Any], covered_by: int) -> dict[str, Any]:
-    """Return the style of a line that must show from under so many others. Its dashes keep their length."""
+    """Return the wider style of a line that lies under `covered_by` other lines. Its dashes keep their length."""
     if not covered_by:
         return style
     factor = 1 + WIDENING * covered_by
@@ -128,34 +128,38 @@ def _widened(style: dict[str, Any], covered_by: int) -> dict[str, Any]:
 
 
 def _follows(is_marked: Array) -> Array:
-    """True at each point that comes right after a marked one."""
+    """Return a mask that is true at each point that comes directly after a marked point."""
     follows = np.zeros(len(is_marked), bool)
     follows[1:] = is_marked[:-1]
     return follows
 
 
 def _fill(panel: Panel, line: Line, x: Array, low: Array, high: Array, ax: Axes) -> None:
+    """Shade the band between `low` and `high` in the line's colour, wherever both are finite."""
     step: Any = "post" if panel.steps else None
     is_closed = np.isfinite(low) & np.isfinite(high)
     ax.fill_between(x, low, high, is_closed, step=step, color=line_color(line.look.color), alpha=0.2, linewidth=0)
 
 
 def _draw_open_bands(panel: Panel, ax: Axes) -> None:
-    """Where one end of a band is infinite, it runs to the edge of the Axes."""
+    """Draw the parts of bands that have an infinite end, up to the edge of the Axes."""
     for line in panel.lines:
         if line.low is None or line.high is None:
             continue
         is_open = np.isfinite(line.y) & (np.isinf(line.low) | np.isinf(line.high))
         if is_open.any():
             limits = ax.get_ylim()
-            reaching = is_open | _follows(is_open)  # as far as the first point at which it is closed
+            reaching = is_open | _follows(is_open)  # up to the next point at which both ends are finite
             low = np.where(reaching, np.clip(line.low, *limits), np.nan)
             _fill(panel, line, line.x, low, np.clip(line.high, *limits), ax)
             ax.set_ylim(limits)
 
 
 def _draw_flags(line: Line, x: Array, ax: Axes, row: int) -> Legend:
-    """Marks for the points that are not what they seem. Those without a y stand in a row at the Axes' lower edge."""
+    """Mark a line's upper bounds, infinite means and unreliable confidence intervals, and return the legend entries.
+
+    Upper bounds are marked at their y values. The other marks stand in row number `row` at the Axes' lower edge.
+    """
     color = line_color(line.look.color)
     legend = {}
     for key, where in line.flags.items():
@@ -169,6 +173,7 @@ def _draw_flags(line: Line, x: Array, ax: Axes, row: int) -> Legend:
 
 
 def _draw_marks(lines: list[Line], ax: Axes) -> None:
+    """Draw another method's points as crosses, and label those that leave out unsolved trials."""
     for line in lines:
         ax.plot(line.x, line.y, color=line_color(line.look.color), **MARK_STYLE)
         if line.solved is not None:
@@ -178,14 +183,16 @@ def _draw_marks(lines: list[Line], ax: Axes) -> None:
 
 
 def _note_unsolved(ax: Axes, x: float, y: float, solved: float) -> None:
+    """Write the percentage of unsolved trials beside a point. `solved` is the solved fraction."""
     text = f" {percent(1 - solved)} unsolved"
     if solved > 0:
         ax.annotate(text, xy=(x, y), size=TINY_FONT_PT)
-    else:  # there is no y
+    else:  # with no solved trial, the point has no y value
         ax.annotate(text, xy=(x, 2 * EDGE), xycoords=ax.get_xaxis_transform(), size=TINY_FONT_PT)
 
 
 def _label_and_scale(panel: Panel, ax: Axes) -> None:
+    """Set the axis labels, scales and margins, and write a notice into a panel that has no points."""
     ax.set(xlabel=plain(panel.x_label), ylabel=plain(_y_label_in_lines(panel.y_label)))
     if panel.log_x and any((line.x > 0).any() for line in panel.lines):
         ax.set_xscale("log")
@@ -208,7 +215,7 @@ def _label_and_scale(panel: Panel, ax: Axes) -> None:
 
 
 def _y_label_in_lines(label: str) -> str:
-    """Within the height of the Axes, and broken before its brackets if that is enough."""
+    """Return a y label with line breaks that fit the Axes' height. It breaks before its brackets if that is enough."""
     if wrapped(label, MAX_Y_LABEL_CHARACTERS) == label:
         return label
     name, bracket, rest = label.partition(" (")
@@ -244,6 +251,7 @@ def _set_y_ticks(panel: Panel, ax: Axes) -> None:
 
 
 def _label_log_axis(axis: Any, limits: tuple[float, float], min_decades: float) -> None:
+    """Label a logarithmic axis at powers of ten, and also at 2 and 5 times those if it spans under `min_decades`."""
     if np.ptp(np.log10(limits)) < min_decades:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
@@ -251,6 +259,7 @@ def _label_log_axis(axis: Any, limits: tuple[float, float], min_decades: float) 
 
 
 def _label_strip(strip: Axes, label: str) -> None:
+    """Set the limits, ticks and label of the strip that shows the percentage of unsolved trials."""
     strip.set(ylim=(-15, 115), yticks=[0, 100])  # with room for markers at 0 and 100 %
     strip.set_ylabel(f"{label}\n(%)", fontsize=SMALL_FONT_PT)
     strip.tick_params(which="both", labelbottom=False, labelsize=SMALL_FONT_PT)

@@ -1,7 +1,7 @@
-"""Which figures a run gets, worked out from its results alone.
+"""The choice of the figures that a run gets, which depends on its results alone.
 
-To add one, write a function from a `Run` to a figure, and list it in `FIGURES` under its file name. It returns None
-where the run has no data for it, where it would say nothing, or where it would not be legible.
+To add a figure, write a function from a `Run` to a figure, and list it in `FIGURES` under its file name. The function
+returns None if the run has no data for the figure, or if the figure would be uninformative or illegible.
 """
 
 import warnings
@@ -38,14 +38,14 @@ from onebit_mc.results.derived import DERIVED
 from onebit_mc.results.plan import PlotConfig
 from onebit_mc.results.points import Point
 
-# The most that a figure beside the main one may hold, over all its panels.
+# Limits for every figure but the main one, counted over all its panels.
 MAX_CURVES = 2 * MAX_LINES
 MAX_CDFS = 3 * MAX_LINES
 MAX_TRACES = 6 * MAX_LINES
 MAX_CONSTELLATION_ROWS = 4
 
-MIN_HEATMAP_SIDE = 5  # with fewer values, curves say it better
-MIN_CDF_DRAWS = 10
+MIN_HEATMAP_SIDE = 5  # if a sweep has fewer values, curves are clearer
+MIN_CDF_REALIZATIONS = 10
 
 HEATMAP_HEIGHT_IN = 2.7
 MAP_HEIGHT_IN = 3.9
@@ -54,7 +54,7 @@ CONSTELLATION_SIDE_IN = 2.3
 
 @dataclass(frozen=True)
 class Run:
-    """Results with the choice of their main figure, and the facts that decide which other figures they get."""
+    """A run's results and `plot` keys, with the properties that decide which figures the run gets."""
 
     results: xr.Dataset
     spec: PlotConfig
@@ -66,12 +66,12 @@ class Run:
 
     @property
     def x(self) -> str | None:
-        """The sweep that curves run along."""
+        """The swept dimension on the x axis of curves."""
         return self.spec.x or default_x(self.results)
 
     @property
     def line_dims(self) -> list[str]:
-        """The other sweeps, which tell the curves apart."""
+        """The swept dimensions other than `x`, which tell the curves apart."""
         return [dim for dim in self.dims if dim != self.x]
 
     @property
@@ -91,6 +91,7 @@ class Run:
 
 
 def _main(run: Run) -> Figure:
+    """Return the study's main figure."""
     if run.spec.kind == "heatmap":
         return _heatmap_figure(run.results, run.spec)
     plan = plan_of(run.results)
@@ -99,24 +100,26 @@ def _main(run: Run) -> Figure:
 
 
 def _objective(run: Run) -> Figure | None:
-    """What the problem optimises, where the main figure shows the costs."""
+    """Return curves of the problem's objective if the main figure shows the costs, or else None."""
     if run.spec.kind != "costs":
         return None
     return panel_figure(main_panels(run.results, replace(run.spec, kind="curves", y_label=None, y_range=None)))
 
 
 def _cdf(run: Run) -> Figure | None:
+    """Return the CDFs of the main metric, or None if they do not suit the main figure, the sweep or the sample size."""
     if run.spec.kind in ("cdf", "costs") or run.num_points > MAX_CDFS:
         return None
     has_numeric_sweep = run.x is not None and is_numeric(run.results, run.x)
-    if has_numeric_sweep and run.num_points > MAX_LINES:  # curves say it better
+    if has_numeric_sweep and run.num_points > MAX_LINES:  # curves are clearer
         return None
-    if run.results.sizes["realization"] < MIN_CDF_DRAWS:
+    if run.results.sizes["realization"] < MIN_CDF_REALIZATIONS:
         return None
     return _split_figure(run, lambda selection: distribution_panels.cdf(selection, cdf_metric(selection)))
 
 
 def _convergence(run: Run) -> Figure | None:
+    """Return the convergence figure, or None if no iterates were recorded or the sweep points are too many."""
     has_traces = all(f"trace_{metric}" in run.results for metric in main_metrics(run.results))
     if not has_traces or run.num_points > MAX_TRACES:
         return None
@@ -124,7 +127,7 @@ def _convergence(run: Run) -> Figure | None:
 
 
 def _noise_levels(run: Run) -> Figure | None:
-    """Of the points that dither. Where the UEs are dropped at random, a BS's mean says nothing; their spread does."""
+    """Return the figure of the noise levels at the sweep points with dithering, or None if there is none to draw."""
     dithered = _where_dithered(run.results)
     if dithered is None:
         return None
@@ -138,6 +141,10 @@ def _noise_levels(run: Run) -> Figure | None:
 
 
 def _dithered_levels(run: Run) -> Figure | None:
+    """Return a figure of each BS's mean noise level, or of the CDF of the levels; None if it needs too many lines.
+
+    The CDF is used where the UEs are dropped at random, because the mean of one BS is then uninformative.
+    """
     dithered = run.results
     if not _ues_stay(run):
         if run.num_points > MAX_CDFS:
@@ -153,9 +160,10 @@ def _dithered_levels(run: Run) -> Figure | None:
 
 
 def _where_dithered(results: xr.Dataset) -> xr.Dataset | None:
-    """Without the labels at which no point dithers; None if none does."""
+    """Return the results without the swept values at which no point uses dithering, or None if no point uses it."""
 
     def dithers(selection: xr.Dataset) -> bool:
+        """Return whether any sweep point of a selection uses dithering."""
         return any(point.get("problem.dithering", "none") != "none" for point in selected_points(selection))
 
     if not dithers(results):
@@ -166,7 +174,7 @@ def _where_dithered(results: xr.Dataset) -> xr.Dataset | None:
 
 
 def _ues_stay(run: Run) -> bool:
-    """Whether each is about as far from each BS in every draw."""
+    """Return whether each UE is at about the same distance from each BS in every realization."""
     if all(_is_on_a_line(point) for point in run.settings):
         return True
     if "ue_x_m" not in run.results:
@@ -176,11 +184,13 @@ def _ues_stay(run: Run) -> bool:
 
 
 def _is_on_a_line(point: Point) -> bool:
+    """Return whether a sweep point places its BSs and UEs on a line, as `single_bs` and `two_bs` do."""
     from_file = point.choices["channel"].is_stored_channel
     return point.choices["scenario"].built_in in ("single_bs", "two_bs") and not from_file
 
 
 def _error_rates(run: Run, metric: str) -> Figure | None:
+    """Return the figure of an error rate, or None if it is the main figure, is absent, or needs too many curves."""
     shown = "symbol_error_rate" if run.spec.kind == "errors" else run.spec.y
     if shown == metric or not DERIVED[metric].is_in(run.results) or run.num_curves > MAX_CURVES:
         return None
@@ -188,6 +198,7 @@ def _error_rates(run: Run, metric: str) -> Figure | None:
 
 
 def _heatmap(run: Run) -> Figure | None:
+    """Return a heat map if the run has exactly two long numeric sweeps and its main figure is not a heat map."""
     two_numeric_sweeps = len(run.dims) == 2 and all(is_numeric(run.results, dim) for dim in run.dims)
     if run.spec.kind == "heatmap" or not two_numeric_sweeps:
         return None
@@ -197,7 +208,10 @@ def _heatmap(run: Run) -> Figure | None:
 
 
 def _constellations(run: Run) -> Figure | None:
-    """A row for each curve, with columns below, at and above the first curve's best point."""
+    """Return a grid of constellations, or None if no symbols were kept or the curves are too many.
+
+    Each curve gets a row. The columns lie below, at and above the first curve's best point.
+    """
     if "soft_real" not in run.results or run.num_curves > MAX_CONSTELLATION_ROWS:
         return None
     rows = list(each_point(run.results, run.line_dims))
@@ -219,7 +233,7 @@ def _constellations(run: Run) -> Figure | None:
 
 
 def _around_the_best(curve: xr.Dataset, x: str) -> list[Any]:
-    """Up to three values of `x`: halfway to the one with the best SINDR, that one, and the last."""
+    """Return up to three values of the sweep `x`: halfway to the best minimum SINDR, at the best, and the last."""
     means = summaries.mean(curve, "min_sindr")["mean"].sortby(x).fillna(0)
     values = means[x].values.tolist()
     best = int(means.values.argmax())
@@ -228,7 +242,7 @@ def _around_the_best(curve: xr.Dataset, x: str) -> list[Any]:
 
 
 def _network_map(run: Run) -> Figure | None:
-    """The first realization of the last sweep point."""
+    """Return a map of the first realization at the last sweep point, or None if there are no positions worth a map."""
     if "bs_x_m" not in run.results:
         return None
     if all(_is_on_a_line(point) for point in run.settings):  # too simple to need a map
@@ -260,12 +274,12 @@ FIGURES = {
     "bit_error_rates": Kind(partial(_error_rates, metric="bit_error_rate"), "Bit error rates"),
     "heatmap": Kind(_heatmap, "The metric over both sweeps"),
     "constellations": Kind(_constellations, "Received symbols of the first UE in the first realization"),
-    "map": Kind(_network_map, "The network from above"),
+    "map": Kind(_network_map, "A map of the network"),
 }
 
 
 def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
-    """Each of `FIGURES` that these results get, by name. `asked` overrides keys of the study's `plot`."""
+    """Return the `FIGURES` that apply to the results, by name. `asked` overrides keys of the study's `plot`."""
     results = with_free_names(results)
     run = Run(results, chosen_plot(results, **asked))
     figures = {}
@@ -286,15 +300,18 @@ def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
 def _split_figure(
     run: Run, build: Callable[[xr.Dataset], Panel], *, x: str | None = None, max_lines: int = MAX_LINES
 ) -> Figure | None:
-    """The panel that `build` makes, split over the sweeps other than `x` where its lines would be too many."""
+    """Return a figure of the panels that `build` makes, or None if no panel is informative.
+
+    If one panel would have more than `max_lines` lines, the sweeps other than `x` are split into several panels.
+    """
     selections = split(run.results, panel_dims(run.results, x, max_lines=max_lines))
     panels = [replace(build(selection), title=title) for title, selection in selections]
-    telling = [panel for panel in panels if _says_something(panel)]
-    return panel_figure(telling) if telling else None
+    informative_panels = [panel for panel in panels if _is_informative(panel)]
+    return panel_figure(informative_panels) if informative_panels else None
 
 
-def _says_something(panel: Panel) -> bool:
-    """One dot does not, and nor do curves that are all flat."""
+def _is_informative(panel: Panel) -> bool:
+    """Return whether a panel shows more than a single point, and more than flat curves."""
     heights = [line.y[np.isfinite(line.y)] for line in panel.lines]
     if sum(len(each) for each in heights) <= 1:
         return False
@@ -303,7 +320,7 @@ def _says_something(panel: Panel) -> bool:
 
 
 def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
-    """The two sweeps that suit an axis best span each heat map, and the others give panels."""
+    """Return a figure of heat maps over the two sweeps that best suit an axis. The other sweeps give the panels."""
 
     def suitability(dim: str) -> tuple[bool, bool, int]:
         return dim == spec.x, is_numeric(results, dim), results.sizes[dim]

@@ -1,4 +1,4 @@
-"""The functions of `ob.plots` that draw lines. Each takes its numbers from a panel, and hands that to be drawn."""
+"""The functions of `ob.plots` that draw lines. Each builds a `Panel` from the results and draws it."""
 
 import pandas as pd
 import xarray as xr
@@ -19,15 +19,16 @@ def curves(
     y: str | None = None,
     against: str | None = None,
 ) -> Axes:
-    """The mean of a metric over the solved trials against a sweep, with its 95 % band.
+    """Plot the mean of a metric over the solved trials against a sweep, with its 95 % confidence band.
 
-    Every other sweep gives lines. Where trials are unsolved, the points are hollow and a strip shows the share. A tick
-    at the lower edge marks a point whose interval is not reliable.
+    Each value of the other sweeps gets a line. Where trials are unsolved, the points are hollow and a strip shows the
+    unsolved fraction. A tick at the lower edge marks a point whose confidence interval is unreliable.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
-        ax: The Axes to draw on. If left out: a new one.
-        x: The swept dimension on the x axis. If left out: the study's `plot.x`, or the longest, numeric ones first.
+        ax: The Axes to draw on. If left out: new Axes.
+        x: The swept dimension on the x axis. If left out: the study's `plot.x`, or else the longest sweep, with
+            numeric sweeps preferred.
         y: A numeric variable, or a derived one such as `min_sindr_db`. If left out: what the problem optimises.
         against: A second metric, whose mean then gives each point's place along the x axis.
 
@@ -39,11 +40,11 @@ def curves(
 
 
 def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -> Axes:
-    """The distribution of a metric over all UEs of the solved trials, with a line per sweep point.
+    """Plot the CDF of a metric over all UEs of the solved trials, with one line for each sweep point.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
-        ax: The Axes to draw on. If left out: a new one.
+        ax: The Axes to draw on. If left out: new Axes.
         metric: A numeric variable, or a derived one such as `sindr_db`. The x axis is in its unit.
 
     Returns:
@@ -54,12 +55,14 @@ def cdf(results: xr.Dataset, ax: Axes | None = None, *, metric: str = "sindr") -
 
 
 def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
-    """The share of finished trials that are solved against a sweep, with its 95 % band. Other sweeps give lines.
+    """Plot the fraction of finished trials that are solved against a sweep, with its 95 % confidence band.
+
+    Each value of the other sweeps gets a line.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
-        ax: The Axes to draw on. If left out: a new one.
-        x: The swept dimension on the x axis. If left out: the longest, with numeric ones first.
+        ax: The Axes to draw on. If left out: new Axes.
+        x: The swept dimension on the x axis. If left out: the longest sweep, with numeric sweeps preferred.
 
     Returns:
         The Axes drawn on.
@@ -69,14 +72,15 @@ def solved_share(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
 
 
 def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
-    """The symbol error rate against a sweep, with its 95 % band. Other sweeps give lines.
+    """Plot the symbol error rate against a sweep, with its 95 % confidence band.
 
-    A point with no errors at all shows as an upper bound. For bits, use `curves(results, y="bit_error_rate")`.
+    Each value of the other sweeps gets a line. A point without any errors is shown as an upper bound. For the bit error
+    rate, use `curves(results, y="bit_error_rate")`.
 
     Args:
         results: A run made with QAM symbols, or a selection of its sweep points.
-        ax: The Axes to draw on. If left out: a new one.
-        x: The swept dimension on the x axis. If left out: the longest, with numeric ones first.
+        ax: The Axes to draw on. If left out: new Axes.
+        x: The swept dimension on the x axis. If left out: the longest sweep, with numeric sweeps preferred.
 
     Returns:
         The Axes drawn on.
@@ -86,11 +90,11 @@ def error_rates(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = 
 
 
 def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None) -> Axes:
-    """The mean noise level chosen at each BS, in dBm, with its 95 % interval.
+    """Plot the mean noise level chosen at each BS, in dBm, with its 95 % confidence interval.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` and `bs` dimensions.
-        ax: The Axes to draw on. If left out: a new one.
+        ax: The Axes to draw on. If left out: new Axes.
         x: A swept dimension, which gives a line per BS; or `bs`, which gives a line per sweep point. If left out:
             `bs` where there are many BSs or no sweep, and otherwise as in `curves`.
 
@@ -104,14 +108,14 @@ def noise_levels(results: xr.Dataset, ax: Axes | None = None, *, x: str | None =
 def performance_profile(
     results: xr.Dataset, ax: Axes | None = None, *, by: str = "solver", cost: str = "evaluations"
 ) -> Axes:
-    """The share of all cases that each solver solves within a factor of the least cost.
+    """Plot the fraction of all cases that each solver solves within a factor of the lowest cost.
 
     A case is one realization at one point of the other sweeps. It counts once every solver has finished it.
 
     Args:
         results: A run, or a selection from it that keeps the `realization` dimension.
-        ax: The Axes to draw on. If left out: a new one.
-        by: The swept dimension whose values compete, with a line each.
+        ax: The Axes to draw on. If left out: new Axes.
+        by: The swept dimension whose values are the schemes to compare. Each gets a line.
         cost: A positive numeric variable, such as `evaluations` or `seconds`.
 
     Returns:
@@ -124,13 +128,14 @@ def performance_profile(
 def convergence(
     results: xr.Dataset, ax: Axes | None = None, *, y: str | None = None, realization: int | None = None
 ) -> Axes:
-    """The best feasible objective so far against the SINDR evaluations spent, with a line per sweep point.
+    """Plot the best feasible objective so far against the number of SINDR evaluations, for each sweep point.
 
-    A line is the median over the draws, in a band with their middle half. It begins where half have a solution.
+    A line is the median over the realizations, and its band is their interquartile range. The line begins where half of
+    the realizations have a feasible solution.
 
     Args:
         results: A run made with `solver.record=true`, or a selection that keeps its `realization` dimension.
-        ax: The Axes to draw on. If left out: a new one.
+        ax: The Axes to draw on. If left out: new Axes.
         y: `min_sindr` (a linear ratio) or `total_power_dbm`. If left out: what the problem optimises.
         realization: The number of one realization to show alone. If left out: all.
 
@@ -142,13 +147,14 @@ def convergence(
 
 
 def differences(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The mean differences a - b of a comparison, with the intervals that allow for the whole table.
+    """Plot the mean differences a - b of a comparison, with confidence intervals adjusted for multiple comparisons.
 
-    They run along the longest numeric sweep; without one of three values or more, each sweep point is a category.
+    The x axis is the longest numeric sweep. If no numeric sweep has three values or more, each sweep point is a
+    category.
 
     Args:
-        table: What `compare` returns, or some of its rows.
-        ax: The Axes to draw on. If left out: a new one.
+        table: The table that `compare` returns, or some of its rows.
+        ax: The Axes to draw on. If left out: new Axes.
 
     Returns:
         The Axes drawn on.

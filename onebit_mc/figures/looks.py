@@ -1,4 +1,4 @@
-"""Which swept key takes the colour and which the dash."""
+"""The choice of which swept key sets a line's colour, and which sets its dash pattern."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,10 +10,10 @@ from onebit_mc.figures.panel import Look
 
 
 def each_line(data: xr.Dataset, dims: Sequence[str], *, dash_is_free: bool = True) -> Iterator[tuple[Look, xr.Dataset]]:
-    """A look and the data for each combination of the values of `dims`.
+    """Yield the look and the data of one line for each combination of the values of `dims`.
 
-    Of several that vary, the shortest takes the dash, since colours are easier to tell apart; the others share the
-    colour.
+    If several dimensions vary and `dash_is_free`, the shortest other than `solver` sets the dash pattern, since colours
+    are easier to tell apart. The other dimensions together set the colour.
     """
     varied = [dim for dim in dims if data.sizes[dim] > 1]
     dash_dim = None

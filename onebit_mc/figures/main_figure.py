@@ -1,4 +1,4 @@
-"""What a run's main figure shows: its kind, what is on its axes, and how it splits into panels."""
+"""The contents of a run's main figure: its kind, the quantities on its axes, and its division into panels."""
 
 from dataclasses import replace
 from typing import Any
@@ -20,13 +20,13 @@ from onebit_mc.figures.panel import Panel, spans_decades
 from onebit_mc.figures.sweep_panels import default_x
 from onebit_mc.results.plan import PlotConfig
 
-MAX_LINES = 8  # that one panel shows well
+MAX_LINES = 8  # the most lines that one panel shows clearly
 MAX_PANELS = 24
-APPEARANCE_KEYS = {"notes", "style", "math", "legend", "bands"}  # which leave the choice of axes to us
+APPEARANCE_KEYS = {"notes", "style", "math", "legend", "bands"}  # these keys leave the choice of axes automatic
 
 
 def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
-    """What was asked for, else what the study's `plot` says, else what suits the sweep."""
+    """Return the main figure's settings: the keys in `asked`, then the study's `plot`, then what suits the sweep."""
     dims = swept_dims(results)
     given = {key: value for key, value in asked.items() if value is not None}
     given |= {key: _dim_called(results, given[key]) for key in ("x", "col") if key in given}
@@ -35,7 +35,7 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
         if any(key in given and given[key] != stored.get(key) for key in keys):
             stored.pop(f"{axis}_range", None)
             stored.pop(f"{axis}_label", None)
-    if "y" in given and stored.get("kind") in ("errors", "costs"):  # those show no metric
+    if "y" in given and stored.get("kind") in ("errors", "costs"):  # these kinds take no `y`
         del stored["kind"]
     if "against" in given:
         stored["kind"] = "curves"
@@ -63,20 +63,20 @@ def stored_plot(results: xr.Dataset) -> PlotConfig:
 
 
 def _dim_called(results: xr.Dataset, name: str | None) -> str | None:
-    """The user's name for it, or the one that `with_free_names` has given it instead."""
+    """Return the name that a user's swept dimension has after `with_free_names`, which may have renamed it."""
     renamed = [dim for dim in swept_dims(results) if name in IN_SUMMARIES and dim.endswith(f"_{name}")]
     return renamed[0] if renamed else name
 
 
 def _applicable_keys(results: xr.Dataset) -> dict[str, Any]:
-    """The study's `plot`, less any dimension that an override or a selection has left with one value."""
+    """Return the study's `plot` keys, without those that need a sweep which an override or a selection has removed."""
     plan = plan_of(results)
     stored = dict(plan.run.plot) if plan else {}
     for key in stored.keys() & {"x", "col"}:
         stored[key] = _dim_called(results, stored[key])
         if stored[key] not in varied_dims(results):
             del stored[key]
-    if plan and "x" in plan.run.plot and "x" not in stored:  # no curve is left to trace
+    if plan and "x" in plan.run.plot and "x" not in stored:  # `against` needs the sweep `x`
         stored.pop("against", None)
     if not varied_dims(results):
         stored.pop("kind", None)
@@ -84,12 +84,12 @@ def _applicable_keys(results: xr.Dataset) -> dict[str, Any]:
 
 
 def first_metric(spec: PlotConfig) -> str | None:
-    """The metric for a kind of figure that shows only one."""
+    """Return the first metric of `plot.y`, for the kinds of figure that show only one metric."""
     return spec.y[0] if isinstance(spec.y, list) else spec.y
 
 
 def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
-    """The main figure as line plots. A heat map becomes curves."""
+    """Return the panels of the main figure as line plots. A heat map becomes curves."""
     x = None
     if spec.kind != "cdf":
         x = spec.x or default_x(results)
@@ -100,7 +100,7 @@ def main_panels(results: xr.Dataset, spec: PlotConfig) -> list[Panel]:
 
 
 def curves_panel(results: xr.Dataset, x: str | None, y: str | None, against: str | None = None) -> Panel:
-    """One panel of curves. An axis that shows what the study's `plot` meant it to takes its scale and label."""
+    """Return one panel of curves. An axis with the quantity that the study's `plot` names takes its scale and label."""
     stored = PlotConfig(**_applicable_keys(results))
     if against:
         return sweep_panels.against(results, x or stored.x, y, against)
@@ -115,7 +115,7 @@ def curves_panel(results: xr.Dataset, x: str | None, y: str | None, against: str
 
 
 def cdf_panel(results: xr.Dataset, metric: str) -> Panel:
-    """Return the CDF of a metric. If that is the study's main figure, it takes the study's labels and ranges."""
+    """Return the CDF panel of a metric, with the study's labels and ranges if that CDF is the study's main figure."""
     stored = PlotConfig(**_applicable_keys(results))
     is_main_figure = stored.kind == "cdf" and metric == (first_metric(stored) or cdf_metric(results))
     panel = distribution_panels.cdf(results, metric)
@@ -123,10 +123,13 @@ def cdf_panel(results: xr.Dataset, metric: str) -> Panel:
 
 
 def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
-    """With the study's own labels, and its logarithmic x axis where that is numeric."""
+    """Return a panel with the labels and ranges of the `plot` keys, and with `plot.log_x` if the x axis is numeric."""
     log_x = panel.log_x or (spec.log_x and panel.ticks is None)
     if log_x and not panel.steps and any((line.x <= 0).any() for line in panel.lines):
-        raise ValueError(f"plot.log_x needs positive values along the x axis, but {panel.x_label} has others")
+        raise ValueError(
+            f"plot.log_x needs positive values along the x axis, but {panel.x_label} has values of 0 or less: "
+            "set plot.log_x=false"
+        )
     x_label = panel.x_label if spec.x_label is None else spec.x_label
     y_label = panel.y_label if spec.y_label is None else spec.y_label
     for axis, is_log, limits in (("x", log_x, spec.x_range), ("y", panel.log_y, spec.y_range)):
@@ -137,6 +140,7 @@ def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
 
 
 def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Panel]:
+    """Return the panels that `plot.kind` gives for one selection of the results."""
     if spec.kind == "errors":
         return [sweep_panels.error_rates(results, x)]
     if spec.kind == "costs":
@@ -149,13 +153,13 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
     else:
         panel = sweep_panels.curves(results, x, spec.y)
     already_logarithmic = is_in_decibels(metric_values(results, first_metric(spec) or default_metric(results)))
-    is_left_to_us = _applicable_keys(results).keys() <= APPEARANCE_KEYS
-    log_y = spec.log_y or panel.log_y or (is_left_to_us and spans_decades([line.y for line in panel.lines]))
+    has_automatic_axes = _applicable_keys(results).keys() <= APPEARANCE_KEYS
+    log_y = spec.log_y or panel.log_y or (has_automatic_axes and spans_decades([line.y for line in panel.lines]))
     return [replace(panel, log_y=log_y and not already_logarithmic)]
 
 
 def cdf_metric(results: xr.Dataset) -> str:
-    """What the problem optimises; but every UE's SINDR, and not only the least."""
+    """Return the default metric of a CDF: the problem's main metric, but every UE's SINDR in place of the minimum."""
     metric = default_metric(results)
     return "sindr" if metric == "min_sindr" else metric
 
@@ -163,7 +167,11 @@ def cdf_metric(results: xr.Dataset) -> str:
 def panel_dims(
     results: xr.Dataset, x: str | None, col: str | None = None, *, max_lines: int = MAX_LINES, one_metric: bool = False
 ) -> list[str]:
-    """The dimensions that give panels: `col`, any that changes the metric, and more while the lines are too many."""
+    """Return the swept dimensions whose values get separate panels.
+
+    These are `col`, any dimension that changes the main metric unless `one_metric` is set, and further dimensions for
+    as long as a panel would have too many lines.
+    """
     free = [dim for dim in varied_dims(results) if dim not in (x, col)]
     for_panels = [col] if col and col != x else []
     if not one_metric:  # each panel then shows what its problem optimises
@@ -178,14 +186,18 @@ def panel_dims(
 
 
 def _changes_the_metric(results: xr.Dataset, dim: str) -> bool:
+    """Return whether the default metric differs between the values of a swept dimension."""
     metrics = {default_metric(selection) for _, selection in each_point(results, [dim])}
     return len(metrics) > 1
 
 
 def split(results: xr.Dataset, dims: list[str]) -> list[tuple[str, xr.Dataset]]:
-    """A title and a selection of the results for each panel: one per combination of the values of `dims`."""
+    """Return a title and a selection of the results for each combination of the values of `dims`."""
     count = count_points(results, dims)
     if count > MAX_PANELS:
-        raise ValueError(f"this needs {count} panels, for {' × '.join(dims)}: select some, and use onebit_mc.plots")
+        raise ValueError(
+            f"the figure needs {count} panels, for {' × '.join(dims)}, but at most {MAX_PANELS} are drawn: "
+            "select some sweep points in Python, and draw them with onebit_mc.plots"
+        )
     units = units_of(results)
     return [(describe(labels, units), selection) for labels, selection in each_point(results, dims)]

@@ -1,4 +1,4 @@
-"""The functions of `ob.plots` that picture a plane: a two-dimensional sweep, a network, a constellation."""
+"""The functions of `ob.plots` that draw a plane: a heat map of two sweeps, a network map and a constellation."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,18 +24,18 @@ BS_MARKER = "^"
 UE_MARKER = "o"
 NODE_AREA_PT2 = 34
 OUTLINE_COLOR = "0.2"
-MIN_DITHERING_SCALE_DB = 1  # so that a trace of dithering does not take the darkest colour
+MIN_DITHERING_SCALE_DB = 1  # so that very weak dithering does not take the darkest colour
 HEATMAP_NOTE_CHARACTERS = 45
 CONSTELLATION_LIMITS = (-2, 2)
 
 
 def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None, metric: str | None = None) -> Axes:
-    """The mean of a metric over two swept dimensions. A cell with unsolved trials shows their share in percent.
+    """Plot the mean of a metric over two swept dimensions. Points with unsolved trials show their percentage.
 
     Args:
         results: A run, or a selection from it, in which exactly two swept dimensions have several values.
-        ax: The Axes to draw on. If left out: a new one.
-        x: Which of the two is on the x axis. If left out: the longer.
+        ax: The Axes to draw on. If left out: new Axes.
+        x: The swept dimension on the x axis. If left out: the longer of the two.
         metric: A numeric variable, or a derived one such as `min_sindr_db`. If left out: what the problem optimises.
 
     Returns:
@@ -46,12 +46,15 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
 
 
 def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: str | None) -> Axes:
-    """Draw a heat map as `heatmap` does. With `plot.notes=false`, its notes are printed and not drawn."""
+    """Draw the heat map of a metric over two sweeps. With `plot.notes=false`, its notes are printed and not drawn."""
     notes = chosen().notes
     dims = varied_dims(results)
     metric = metric or default_metric(results)
     if len(dims) != 2 or x not in (None, *dims):
-        raise ValueError(f"a heat map needs two swept dimensions, with x one of them; select from {dims} first")
+        raise ValueError(
+            f"a heat map needs exactly two swept dimensions, and x must be one of them; these results vary {dims}: "
+            "select one value of any further dimension first, or choose another kind of figure"
+        )
     x = x or max(dims, key=lambda dim: results.sizes[dim])
     (y,) = set(dims) - {x}
 
@@ -94,10 +97,12 @@ def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: st
 
 
 def _tick(dim: str, label: Any) -> str:
+    """Return the tick label for one value of a swept dimension."""
     return label_words(dim, label) if isinstance(label, str) else f"{label:.6g}"
 
 
 def _write_unsolved(ax: Axes, unsolved: Array) -> None:
+    """Write the percentage of unsolved trials onto a heat map, from the unsolved fractions (row, column)."""
     box = {"facecolor": "white", "pad": 0.5, "linewidth": 0}
     for row, column in np.argwhere(unsolved > 0):
         text = percent(unsolved[row, column]).removesuffix(" %")
@@ -105,11 +110,11 @@ def _write_unsolved(ax: Axes, unsolved: Array) -> None:
 
 
 def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None) -> Axes:
-    """One trial's network from above, in metres: UEs coloured by their power, and BSs by their dithering.
+    """Plot a map of one trial's network, in metres. UEs are coloured by their power, and BSs by their dithering.
 
     Args:
         results: One sweep point of a run with positions, as in `results.sel(solver="joint")`.
-        ax: The Axes to draw on. If left out: a new one.
+        ax: The Axes to draw on. If left out: new Axes.
         realization: The number of the realization. If left out: the first.
 
     Returns:
@@ -138,7 +143,7 @@ def network_map(results: xr.Dataset, ax: Axes | None = None, *, realization: int
 
 
 def _dithering_db(trial: xr.Dataset) -> Array:
-    """Each BS's noise level above its floor. Without the settings, the least level stands in for the floor."""
+    """Return each BS's noise level in dB above its floor. Without stored settings, the lowest level is the floor."""
     settings: Mapping[str, Any] = settings_of(trial, {}) or {}
     floor_dbm = settings.get("scenario.noise_floor_dbm", trial["noise_dbm"].min().item())
     noise_dbm = trial["noise_dbm"].values
@@ -146,14 +151,14 @@ def _dithering_db(trial: xr.Dataset) -> Array:
 
 
 def _scatter_nodes(ax: Axes, trial: xr.Dataset, node: str, marker: str, linewidth: float = 0, **style: Any) -> Any:
-    """`node` is `bs` or `ue`."""
+    """Draw a marker at each BS or at each UE of a trial. `node` is `bs` or `ue`."""
     x_m = trial[f"{node}_x_m"].values
     y_m = trial[f"{node}_y_m"].values
     return ax.scatter(x_m, y_m, marker=marker, s=NODE_AREA_PT2, linewidth=linewidth, **style)
 
 
 def _outline_nodes(ax: Axes, trial: xr.Dataset, node: str, marker: str) -> None:
-    """Apart from the colours, so that the nodes of an unsolved trial still show."""
+    """Draw the outlines of the BSs or the UEs, which stay visible when an unsolved trial gives them no colour."""
     _scatter_nodes(ax, trial, node, marker, linewidth=0.6, facecolor="none", edgecolor=OUTLINE_COLOR, zorder=3)
 
 
@@ -173,11 +178,11 @@ def _add_node_legend(ax: Axes, status: str) -> None:
 
 
 def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: int | None = None, ue: int = 0) -> Axes:
-    """One UE's received symbols in one trial, in the complex plane, with the points that were sent as crosses.
+    """Plot one UE's received symbols in one trial in the complex plane, with the transmitted points as crosses.
 
     Args:
         results: One sweep point of a run made with `symbols.keep`, as in `results.sel(solver="joint")`.
-        ax: The Axes to draw on. If left out: a new one.
+        ax: The Axes to draw on. If left out: new Axes.
         realization: The number of the realization. If left out: the first.
         ue: The number of the UE, counted from 0.
 
@@ -199,9 +204,9 @@ def constellation(results: xr.Dataset, ax: Axes | None = None, *, realization: i
 
 
 def _one_trial(results: xr.Dataset, realization: int | None, *, needs: str, fix: str) -> xr.Dataset:
-    """One realization of the only sweep point. `fix` is the advice if the variable `needs` is absent."""
+    """Return one realization of the only sweep point. If the variable `needs` is absent, the error advises `fix`."""
     if needs not in results:
-        raise ValueError(f"these results hold no {needs}: {fix}")
+        raise ValueError(f"these results hold no variable {needs}: {fix}")
     dims = varied_dims(results)
     if dims:
         raise ValueError(f"select one sweep point first, as in results.isel({dims[0]}=0)")

@@ -1,4 +1,4 @@
-"""The pieces of an HTML page that needs no other file. Every text is escaped here, so none can become markup."""
+"""The building blocks of a self-contained HTML page. Every text is escaped here, so none can become markup."""
 
 import base64
 import io
@@ -18,8 +18,8 @@ from onebit_mc.figures.style import DPI, house_style
 from onebit_mc.results.atomic import write_atomically
 
 Html = NewType("Html", str)
-MAX_ROWS = 2000  # of a table or a list
-PIXELS_PER_INCH = 125  # of a figure on the page
+MAX_ROWS = 2000  # a longer table or list is cut off
+PIXELS_PER_INCH = 125  # the scale at which the page shows a figure
 HEAD = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; max-width: 84rem; margin: 1rem auto; padding: 0 1rem }
@@ -45,7 +45,7 @@ summary { cursor: pointer; margin: .4rem 0 }
 
 
 def write_page(path: Path, title: str, blocks: Iterable[Html]) -> Path:
-    """The page, with its title above the blocks."""
+    """Write an HTML page with the title above the blocks, and return its path."""
     head = f"{HEAD}<title>{escape(title)}</title><style>{STYLE}</style>"
     body = "\n".join([f"<h1>{escape(title)}</h1>", *blocks])
     page = f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n'
@@ -54,12 +54,12 @@ def write_page(path: Path, title: str, blocks: Iterable[Html]) -> Path:
 
 
 def heading(text: str) -> Html:
-    """Of a section."""
+    """Return a section heading."""
     return Html(f"<h2>{escape(text)}</h2>")
 
 
 def paragraph(text: str) -> Html:
-    """In the normal size."""
+    """Return a paragraph of normal text."""
     return Html(f"<p>{escape(text)}</p>")
 
 
@@ -74,28 +74,28 @@ def section(blocks: Iterable[Html]) -> Html:
 
 
 def note(text: str) -> Html:
-    """In small grey print."""
+    """Return a paragraph in small grey print."""
     return Html(f'<p class="note">{escape(text)}</p>')
 
 
 def bullets(items: list[str]) -> Html:
-    """A list."""
+    """Return a bulleted list of the first `MAX_ROWS` items."""
     entries = "".join(f"<li>{escape(item)}</li>" for item in items[:MAX_ROWS])
     return Html(f"<ul>{entries}</ul>{_left_out(len(items))}")
 
 
 def folded(name: str, *blocks: Html) -> Html:
-    """Blocks that show on a click."""
+    """Return blocks that stay hidden until the reader clicks on `name`."""
     return Html(f"<details><summary>{escape(name)}</summary>{''.join(blocks)}</details>")
 
 
 def side_by_side(blocks: Iterable[Html]) -> Html:
-    """As many in a row as fit."""
+    """Return blocks arranged in rows, with as many in each row as fit."""
     return Html(f'<div class="cards">{"".join(blocks)}</div>')
 
 
 def table(cells: pd.DataFrame, caption: str = "", *, num_highlighted: int = 0) -> Html:
-    """With its first rows highlighted."""
+    """Return an HTML table of the first `MAX_ROWS` rows, with the first `num_highlighted` rows highlighted."""
     rows = ["<tr>" + "".join(f"<th>{escape(str(name))}</th>" for name in cells) + "</tr>"]
     for index, row in enumerate(cells.iloc[:MAX_ROWS].itertuples(index=False)):
         opening = '<tr class="first">' if index < num_highlighted else "<tr>"
@@ -105,18 +105,19 @@ def table(cells: pd.DataFrame, caption: str = "", *, num_highlighted: int = 0) -
 
 
 def table_with_notes(text_table: TextTable, caption: str = "") -> Html:
-    """The notes come under the cells."""
+    """Return an HTML table with its notes below it."""
     return Html(table(text_table.cells, caption) + "".join(map(note, text_table.notes)))
 
 
 def _left_out(count: int) -> str:
+    """Return a note that a table or list of `count` rows was cut off, or an empty string if it is complete."""
     if count <= MAX_ROWS:
         return ""
-    return note(f"These are the first {MAX_ROWS:,} of {count:,}; the CSV and netCDF files have all.")
+    return note(f"These are the first {MAX_ROWS:,} of {count:,}; the CSV and netCDF files have all of them.")
 
 
 def figure(caption: str, drawn: Figure) -> Html:
-    """As a PNG inside the page."""
+    """Return a Matplotlib figure as an embedded PNG with a caption."""
     png = io.BytesIO()
     with house_style():
         drawn.savefig(png, format="png", dpi=DPI)
@@ -127,7 +128,7 @@ def figure(caption: str, drawn: Figure) -> Html:
 
 
 def configs(runs: Mapping[str, xr.Dataset]) -> list[Html]:
-    """A section with the config and the versions of each run, by name."""
+    """Return a section with the config and the package versions of each run. `runs` maps names to results."""
     blocks = [heading("Config and versions")]
     for name, results in runs.items():
         versions = "environments" if "environments" in results.attrs else "versions"

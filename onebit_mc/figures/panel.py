@@ -1,4 +1,4 @@
-"""All that one pair of axes shows, as plain numbers. Nothing is drawn here, so matplotlib and pgfplots share it."""
+"""The contents of one pair of axes, as plain numbers. Nothing is drawn here, so Matplotlib and pgfplots share it."""
 
 from dataclasses import dataclass, field
 
@@ -7,7 +7,7 @@ import numpy as np
 from onebit_mc.units import Array
 
 MAX_COLUMNS = 3
-CATEGORY_WIDTH = 0.7  # that the lines share at one category; categories are 1 apart
+CATEGORY_WIDTH = 0.7  # the width that all lines share at one category; categories are 1 apart
 MAX_MARKED_POINTS = 12  # a line with more has no markers
 WIDE_RANGE = 100  # a ratio beyond which a linear axis hides the small values
 UNRELIABLE_KEY = "Unreliable confidence interval"
@@ -16,7 +16,7 @@ INFINITE_KEY = "Mean is infinite"
 
 
 def spans_decades(arrays: list[Array]) -> bool:
-    """Whether the values are positive, and so far apart that a linear axis would squash the small ones onto 0."""
+    """Return whether all finite values are positive, and so far apart that a linear axis would hide the small ones."""
     values = np.concatenate([[], *arrays])
     values = values[np.isfinite(values)]
     return len(values) > 0 and values.min() > 0 and values.max() > WIDE_RANGE * values.min()
@@ -24,13 +24,14 @@ def spans_decades(arrays: list[Array]) -> bool:
 
 @dataclass(frozen=True)
 class Look:
-    """What tells a line from the others: one key takes the colour, and a second, if there is one, the dash.
+    """The style that tells a line from the others: a colour for one swept key, and a dash pattern for a second key.
 
     Attributes:
-        color: the number of its colour.
-        color_label: what the colour stands for.
-        dash: the number of its dash; None if the dash follows the colour, so that the figure reads in grey too.
-        dash_label: what the dash stands for.
+        color: The index of the line's colour.
+        color_label: The legend text that the colour stands for.
+        dash: The index of the line's dash pattern. If None, the dash pattern follows the colour, so that the figure is
+            also legible in greyscale.
+        dash_label: The legend text that the dash pattern stands for.
     """
 
     color: int = 0
@@ -40,7 +41,7 @@ class Look:
 
     @property
     def label(self) -> str:
-        """Both labels."""
+        """The line's full label, which joins the labels of its colour and its dash pattern."""
         return ", ".join(label for label in (self.color_label, self.dash_label) if label)
 
 
@@ -53,34 +54,37 @@ class Line:
     y: Array
     low: Array | None = None  # the ends of its band
     high: Array | None = None
-    solved: Array | None = None  # the share of trials behind each point
+    solved: Array | None = None  # the fraction of solved trials at each point
     bound: Array | None = None  # true where y is only an upper bound
     unreliable: Array | None = None  # true where the band may be too narrow
-    note: str = ""  # that its legend entry must carry
+    note: str = ""  # a remark that is added to its legend entry
     covered_by: int = 0  # how many later lines would hide it, so that it must be drawn wider
     tags: list[str] = field(default_factory=list)  # a few characters beside each point
 
     @property
     def measured(self) -> Array:
-        """y, with NaN in the place of bounds and of infinite means."""
+        """The y values, with NaN in place of upper bounds and of infinite means."""
         y = np.where(np.isfinite(self.y), self.y, np.nan)
         return y if self.bound is None else np.where(self.bound, np.nan, y)
 
     @property
     def flags(self) -> dict[str, Array]:
-        """The points that are not what they seem, by the legend's words for that."""
+        """The masks of the points that need a special mark, by the legend label of that mark."""
         flagged = {UNRELIABLE_KEY: self.unreliable, BOUND_KEY: self.bound, INFINITE_KEY: np.isinf(self.y)}
         return {key: where for key, where in flagged.items() if where is not None and where.any()}
 
     @property
     def partly_solved(self) -> Array:
-        """True where a point leaves out unsolved trials."""
+        """The mask of the points that leave out unsolved trials."""
         return np.zeros(len(self.x), bool) if self.solved is None else self.solved < 1
 
 
 @dataclass(frozen=True)
 class Stroke:
-    """How a line or a legend entry is drawn, by the numbers of the styles. None is grey, no line, or no marker."""
+    """The indices of the colour, dash pattern and marker with which a line or a legend entry is drawn.
+
+    None means grey for the colour, no line for the dash pattern, and no marker for the marker.
+    """
 
     color: int | None
     dash: int | None
@@ -89,7 +93,7 @@ class Stroke:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes."""
+    """The lines, labels, scales and notes of one pair of axes."""
 
     x_label: str
     y_label: str
@@ -104,18 +108,18 @@ class Panel:
     zero_line: bool = False
     tie: float = 0.0  # differences up to this are shaded
     marks_starts: bool = False  # a dot shows where each line begins
-    share_y: bool = True  # with the other panels of its figure that have its y label
+    share_y: bool = True  # the y axis is shared with the other panels that have the same y label
     title: str = ""
     strip_label: str = "Unsolved"
     band: str = "95 % confidence intervals"
-    averaging: str = ""  # a sentence on what each point is
+    averaging: str = ""  # a sentence on how each point was averaged
     x_range: list[float] | None = None
     y_range: list[float] | None = None
     notes: list[str] = field(default_factory=list)  # what a reader must be told beside the figure
     marks: dict[str, list[Line]] = field(default_factory=dict)  # another method's points on the lines of the same look
 
     def positions(self, index: int) -> Array:
-        """A line's x. On categories the lines stand side by side, so that none hides another."""
+        """Return the x positions of line number `index`. At each category, the lines stand side by side."""
         x = self.lines[index].x
         if self.ticks is None:
             return x
@@ -124,17 +128,17 @@ class Panel:
 
     @property
     def slot_width(self) -> float:
-        """The room of one line at a category."""
+        """The width that each line gets at a category."""
         return CATEGORY_WIDTH / len(self.lines)
 
     @property
     def joins_points(self) -> bool:
-        """Categories are not joined."""
+        """Whether the points of a line are joined, which they are not for categories or in a scatter plot."""
         return self.ticks is None and not self.scatter
 
     @property
     def has_points(self) -> bool:
-        """Whether there is anything to draw."""
+        """Whether any line has a finite y value."""
         return any(np.isfinite(line.y).any() for line in self.lines)
 
     @property
@@ -144,15 +148,15 @@ class Panel:
 
     @property
     def has_bands(self) -> bool:
-        """Whether any point has an interval."""
+        """Whether any point has a confidence interval or another band."""
         return any(line.low is not None and np.isfinite(line.low).any() for line in self.lines)
 
     def marker(self, look: Look) -> int:
-        """Where points are not joined, the marker has to do the dash's job."""
+        """Return the index of a line's marker. If points are not joined, the marker stands in for the dash pattern."""
         return look.color if self.joins_points or look.dash is None else look.dash
 
     def stroke(self, look: Look) -> Stroke:
-        """For a line with that look."""
+        """Return the colour, dash pattern and marker with which this panel draws a line of the given look."""
         if not self.joins_points:
             return Stroke(look.color, None, self.marker(look))
         longest = max(len(line.x) for line in self.lines)
@@ -161,7 +165,10 @@ class Panel:
         return Stroke(look.color, dash, self.marker(look) if is_marked else None)
 
     def legend(self) -> dict[str, Stroke]:
-        """By label. With two keys it lists the colours and then the dashes, unless a line has a note of its own."""
+        """Return the stroke of each legend entry, by label.
+
+        With two swept keys, the legend lists the colours and then the dash patterns, unless a line has its own note.
+        """
         has_two_keys = all(line.look.dash is not None for line in self.lines)
         if not has_two_keys or any(line.note for line in self.lines):
             labelled = {f"{line.look.label} {line.note}".strip(): self.stroke(line.look) for line in self.lines}

@@ -1,4 +1,4 @@
-"""The report of a comparison. It opens with the ranking, and folds away what few readers need."""
+"""The HTML report of a comparison. It opens with the ranking, and hides details until they are clicked on."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,7 +20,7 @@ from onebit_mc.figures.sheets import panel_figure
 from onebit_mc.figures.style import styled_as
 from onebit_mc.text import counted
 
-MAX_OPEN_ROWS = 24  # of the ranking, with each case's title and header, which fill a laptop's screen
+MAX_OPEN_ROWS = 24  # this many rows of the ranking, with titles and headers, fill a laptop's screen
 METHOD = (
     "Means are compared by Student's method with Hall's correction for skewness, and by ranks where a mean does not "
     "exist. Holm's correction covers the whole table. The fractions of solved realizations are compared "
@@ -36,10 +36,20 @@ def write_report(
     notices: list[str],
     runs: Mapping[str, xr.Dataset],
 ) -> Path:
-    """Write the report, from the table of `compare`, its ranking, the baseline if any, its warnings and the runs."""
+    """Write the HTML report of a comparison, and return its path.
+
+    Args:
+        path: The file to write.
+        table: The table that `compare` returns.
+        cases: The ranking of the schemes at each sweep point.
+        baseline: The scheme that differences are measured from, or None.
+        notices: The warnings that the comparison gave.
+        runs: The results of each run, by name.
+    """
     figures = {name: _run_figures(results, table.attrs["by"]) for name, results in runs.items()}
 
     def of_run(name: str) -> str:
+        """Return the words that name a run in a heading, which are needed only if there are several runs."""
         return f" of {name}" if len(runs) > 1 else ""
 
     main_figures = [blocks[0] for blocks in figures.values()]
@@ -66,6 +76,7 @@ def write_report(
 
 
 def _ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> list[Html]:
+    """Return a ranking table for each sweep point, and the notes. Tables beyond one screen open on a click."""
     cards = []
     for case in cases:
         num_first = len([entry for entry in case.entries if entry.rank == 1 and entry.facts.solved > 0])
@@ -84,10 +95,11 @@ def _ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> list[Html
 
 
 def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
+    """Return the figures of quality against cost and of the differences from the baseline or the best scheme."""
     if not cases:
         return page.note("There is nothing to draw.")
     blocks = []
-    cost = _telling_cost(table)
+    cost = _cost_to_plot(table)
     if cost:
         drawn = panel_figure([comparison_panels.quality_against_cost(table, cases, baseline, cost)])
         blocks.append(
@@ -100,7 +112,7 @@ def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
     panel = comparison_panels.differences(table, baseline, in_db=comparison_panels.needs_decibels(table))
     if len(panel.lines) > MAX_CURVES:
         blocks.append(page.note(f"The differences would need {len(panel.lines)} lines; the tables have them."))
-    elif sum(len(line.x) for line in panel.lines) > 1:  # the ranking says all that one dot could
+    elif sum(len(line.x) for line in panel.lines) > 1:  # a single point would add nothing to the ranking
         caption = (
             f"Differences from {baseline}, on the realizations that both schemes solved. Hollow points leave some out."
         )
@@ -108,8 +120,12 @@ def _overview(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Html:
     return page.side_by_side(blocks)
 
 
-def _telling_cost(table: pd.DataFrame) -> str | None:
-    """Between solvers the evaluations, which do not depend on the machine, if they differ at all."""
+def _cost_to_plot(table: pd.DataFrame) -> str | None:
+    """Return the name of the cost to plot the schemes against, or None if their costs do not differ.
+
+    Detectors are compared by their time. For solvers the number of SINDR evaluations is preferred to the time, since it
+    does not depend on the machine.
+    """
     if "detector_seconds_a" in table:
         return "detector_seconds"
     for cost in ("evaluations", "seconds"):
@@ -120,6 +136,7 @@ def _telling_cost(table: pd.DataFrame) -> str | None:
 
 
 def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
+    """Return all figures of one run as HTML, with the main figure first and any performance profiles last."""
     try:
         figures = all_figures(results, notes=True)
     except ValueError as error:  # a sweep too large to draw still gets its tables
@@ -128,9 +145,15 @@ def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
         blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
     if by in results.dims and "evaluations" in results and (results["evaluations"] > 1).any():
         profiles = [distribution_panels.performance_profile(results, by, cost) for cost in ("evaluations", "seconds")]
-        blocks.append(page.figure("Performance profiles, which count cost and not quality", panel_figure(profiles)))
+        blocks.append(
+            page.figure(
+                "Performance profiles, which compare the cost and ignore the quality of the solutions",
+                panel_figure(profiles),
+            )
+        )
     return blocks
 
 
 def _rounded(value: object) -> object:
+    """Return a float as rounded text, and any other value unchanged."""
     return number(value) if isinstance(value, float) else value

@@ -1,4 +1,4 @@
-"""Panels side by side as one figure, with its title, legend and notes; and that figure as files."""
+"""The layout of several panels as one figure with a title, legend and notes, and the saving of figures."""
 
 import math
 from functools import partial
@@ -26,7 +26,10 @@ MARGIN_IN = 0.04
 
 
 def grid(count: int, *, height_in: float) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` Axes in rows of `height_in`. One fills a column of the paper, and more fill its width."""
+    """Return a new figure and its `count` Axes, in rows that are `height_in` inches high.
+
+    A single Axes is as wide as a column of a paper, and several are as wide as the page.
+    """
     columns = count_columns(count)
     rows = math.ceil(count / columns)
     width_in = COLUMN_IN if count == 1 else PAGE_IN
@@ -35,7 +38,7 @@ def grid(count: int, *, height_in: float) -> tuple[Figure, list[Axes]]:
 
 
 def panel_figure(panels: list[Panel], title: str = "") -> Figure:
-    """Panels in a grid, over one legend. Those with the first one's y label share its y axis."""
+    """Return a figure with the panels in a grid and one legend. Panels with the first's y label share its y axis."""
     panels, footnote = finished(panels)
     any_unsolved = any(panel.has_unsolved for panel in panels)
     height_in = PANEL_HEIGHT_IN
@@ -57,7 +60,7 @@ def panel_figure(panels: list[Panel], title: str = "") -> Figure:
 
 
 def add_title(figure: Figure, title: str) -> None:
-    """Wrapped to the figure's width, which grows in height to hold it."""
+    """Add a title that is wrapped to the figure's width, and make the figure taller to hold it."""
     if not title:
         return
     width_in, height_in = figure.get_size_inches()
@@ -67,7 +70,7 @@ def add_title(figure: Figure, title: str) -> None:
 
 
 def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend]) -> Legend:
-    """Return the entries that go below the panels, each once, and put the others into the panels.
+    """Return the legend entries that go below the panels, each once, and put the other entries into the panels.
 
     If one line style means different things in different panels, each panel keeps the entries of its own lines.
     """
@@ -90,7 +93,7 @@ def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend])
 
 
 def _add_footer(figure: Figure, legend: Legend, notes: str) -> None:
-    """Under the panels, where they hide nothing. Each is measured, and the figure grows to hold it."""
+    """Add the legend and the notes below the panels, where they hide no data, and make the figure taller to fit."""
     renderer = FigureCanvasAgg(figure).get_renderer()
     width_in, height_in = figure.get_size_inches()
     inches = figure.dpi_scale_trans

@@ -1,4 +1,4 @@
-"""How every figure looks: its fonts, line styles and sizes, and the study's own style on top of those."""
+"""The fonts, line styles and sizes of all figures, and the study's own style that is applied on top of them."""
 
 import os
 import shutil
@@ -29,16 +29,8 @@ GREY = "0.25"
 FONT_PT = 8
 SMALL_FONT_PT = 7
 TINY_FONT_PT = 5
-COLORS = (
-    "#0173B2",
-    "#D55E00",
-    "#029E73",
-    "#CC78BC",
-    "#DE8F05",
-    "#56B4E9",
-    "#CA9161",
-    "#949494",
-)  # for colour blindness
+# Colour-blind readers can tell these colours apart.
+COLORS = ("#0173B2", "#D55E00", "#029E73", "#CC78BC", "#DE8F05", "#56B4E9", "#CA9161", "#949494")
 LINE_PARAMS: Any = {"lines.linewidth": 1.2, "lines.markersize": 3.4, "lines.markeredgewidth": 0.7}
 RC_PARAMS: Any = {
     **LINE_PARAMS,
@@ -82,7 +74,7 @@ def chosen() -> PlotConfig:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Apply our style, and then `plot.style`, in this block only. The user's own settings stay as they are."""
+    """Apply the package's style, and then `plot.style`, in this block only. The user's settings stay unchanged."""
     with sns.axes_style("whitegrid"), sns.plotting_context("paper"), mpl.rc_context(RC_PARAMS):
         style = chosen().style
         if style in (*mpl_style.available, "default") or (style and os.path.isfile(style)):
@@ -92,12 +84,12 @@ def house_style() -> Iterator[None]:
                     f"plot.style={style} sets text.usetex, but LaTeX is not installed: remove that setting"
                 )
         elif style:
-            warnings.warn(f"plot.style={style} is not found here, so the figure has the default style", stacklevel=1)
+            warnings.warn(f"plot.style={style} was not found, so the figure has the default style", stacklevel=1)
         yield
 
 
 def plain(text: str) -> str:
-    """Return a label for Matplotlib. A user's text stays text, except for $...$ under `plot.math`."""
+    """Return a label escaped for Matplotlib, so that it is shown literally, except for $...$ under `plot.math`."""
     if mpl.rcParams["text.usetex"]:
         return "\n".join(tex(line, math=chosen().math) for line in text.split("\n"))
     if not (chosen().math and has_math(text)):
@@ -112,18 +104,18 @@ def plain(text: str) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    """Return text with line breaks after about so many characters. A label with mathematics is never broken."""
+    """Return text with line breaks after at most `width` characters. A label with mathematics is never broken."""
     return text if chosen().math and has_math(text) else textwrap.fill(text, width)
 
 
 def line_color(number: int | None) -> str:
-    """Return that colour of the current style as #rrggbb, or grey for None."""
+    """Return the current style's colour with the index `number` as #rrggbb, or grey for None."""
     colors = mpl.rcParams["axes.prop_cycle"].by_key().get("color", COLORS)
     return to_hex(GREY if number is None else colors[number % len(colors)])
 
 
 def line_style(stroke: Stroke) -> dict[str, Any]:
-    """The arguments of `Axes.plot`."""
+    """Return the keyword arguments with which `Axes.plot` draws a stroke."""
     linestyle: Any = "none"
     if stroke.dash is not None:
         dashes = DASHES[stroke.dash % len(DASHES)]
@@ -138,7 +130,7 @@ def line_style(stroke: Stroke) -> dict[str, Any]:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
-    """The Axes given, or that of a new pyplot figure as wide as a column."""
+    """Return the given Axes, or for None the Axes of a new pyplot figure that is as wide as a paper's column."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt

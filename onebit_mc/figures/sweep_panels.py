@@ -33,7 +33,7 @@ MAX_BS_TICKS = 16  # more BSs get a numeric axis
 
 
 def default_x(results: xr.Dataset) -> str | None:
-    """The longest numeric sweep, or else the longest; solvers are better as lines."""
+    """Return the default sweep for the x axis: the longest, with numeric sweeps preferred and `solver` avoided."""
 
     def suitability(dim: str) -> tuple[bool, bool, bool, int]:
         return results.sizes[dim] > 1, is_numeric(results, dim), dim != "solver", results.sizes[dim]
@@ -42,7 +42,10 @@ def default_x(results: xr.Dataset) -> str | None:
 
 
 def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None = None) -> Panel:
-    """The mean of the metric `y` against the sweep `x`. Several metrics with one unit share the panel, a dash each."""
+    """Return a panel with the mean of the metric `y` against the sweep `x`.
+
+    Several metrics with the same unit share the panel, and each gets its own dash pattern.
+    """
     metrics = y if isinstance(y, list) else [y or default_metric(results)]
     first_values = metric_values(results, metrics[0])
     y_label, averaging = axis_label(first_values), averaging_note(first_values)
@@ -65,7 +68,10 @@ def curves(results: xr.Dataset, x: str | None = None, y: str | list[str] | None 
 
 
 def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> Panel:
-    """The curves of `y` along the sweep `x`, with each point at the mean of another metric and tagged with its `x`."""
+    """Return a panel with the mean of `y` against the mean of `metric`, as the sweep `x` varies.
+
+    Each point is labelled with its value of `x`.
+    """
     heights, places = curves(results, x, y), curves(results, x, metric)
     notes = [*heights.notes, *places.notes]
     if heights.ticks is None:
@@ -86,14 +92,14 @@ def against(results: xr.Dataset, x: str | None, y: str | None, metric: str) -> P
 
 
 def solved_share(results: xr.Dataset, x: str | None = None) -> Panel:
-    """The share of the finished trials that are solved, against the sweep `x`; as bars where that is not a number."""
+    """Return a panel with the solved fraction of the finished trials against the sweep `x`; bars for categories."""
     panel = _along(results, summaries.solved_share(results), x, "solved_share", "Fraction of realizations solved")
     has_one_key = all(line.look.dash is None for line in panel.lines)
     return replace(panel, bars=panel.ticks is not None and has_one_key)
 
 
 def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations") -> Panel:
-    """The mean cost of all finished trials, solved or not, against the sweep `x`."""
+    """Return a panel with the mean cost of all finished trials, solved or not, against the sweep `x`."""
     values = results[variable].where(results["status"] != "pending").assign_attrs(results[variable].attrs)
     summary = xr.Dataset(summaries.mean_columns(results, values))
     summary = summary.assign_coords({dim: results[dim] for dim in swept_dims(results)})
@@ -102,7 +108,7 @@ def cost(results: xr.Dataset, x: str | None = None, variable: str = "evaluations
 
 
 def error_rates(results: xr.Dataset, x: str | None = None, metric: str = "symbol_error_rate") -> Panel:
-    """The symbol or the bit error rate against the sweep `x`."""
+    """Return a panel with the symbol or the bit error rate against the sweep `x`."""
     label = "BER" if metric == "bit_error_rate" else "SER"
     averaging = f"The {inside_a_sentence(DERIVED[metric].long_name)} ({label}) counts all UEs and solved realizations."
     panel = _along(results, summaries.error_rate(results, metric), x, "value", label)
@@ -110,7 +116,7 @@ def error_rates(results: xr.Dataset, x: str | None = None, metric: str = "symbol
 
 
 def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
-    """Each BS's mean noise level against `x`, which is a sweep or `bs`."""
+    """Return a panel with each BS's mean noise level against `x`, which is a swept dimension or `bs`."""
     summary = summaries.mean(results, "noise_dbm", keep=["bs"])
     if "bs" in summary.coords:
         summary = with_dim(summary, "bs")
@@ -123,7 +129,7 @@ def noise_levels(results: xr.Dataset, x: str | None = None) -> Panel:
 def _along(
     results: xr.Dataset, summary: xr.Dataset, x: str | None, variable: str, y_label: str, *, dash_is_free: bool = True
 ) -> Panel:
-    """A variable of a summary against the sweep `x`, with one line for each value of all other dimensions."""
+    """Return a panel of a summary's variable against the sweep `x`, with a line for each value of the other sweeps."""
     x = x or default_x(results)
     if x is None:  # nothing is swept: one category without a name
         x = "run"
@@ -146,14 +152,14 @@ def _along(
         lines.append(_summary_line(look, positions, curve, variable))
     x_label = axis_label(results[x]) if x in results.dims else ""
     notes = snapshot_notes(results)
-    if len(lines) == 1 and lines[0].note:  # a lone line has no legend entry to carry it
+    if len(lines) == 1 and lines[0].note:  # a single line has no legend entry to carry its note
         missing = summary[x].values[summary["shortfall_db"].values.ravel() > TIE_DB]
         where = f" at {x} = {', '.join(map(str, missing))}" if x in results.dims else ""
         notes.append(
             f"targets are missed{where}, by a mean of up to {number(summary['shortfall_db'].max().item(), 3)} dB"
         )
         lines = [replace(lines[0], note="")]
-    # A mark at every point would only clutter.
+    # With so few realizations every point would be marked as unreliable, so one note replaces the marks.
     if results.sizes["realization"] < MIN_SAMPLES and variable != "solved_share":
         lines = [replace(line, unreliable=None) for line in lines]
         notes.append(
@@ -163,11 +169,12 @@ def _along(
 
 
 def _summary_line(look: Look, x: Array, curve: xr.Dataset, variable: str) -> Line:
+    """Return the line of one curve of a summary, with its confidence intervals, marks and note on missed targets."""
     y = curve[variable].values
     high = curve["ci_high"].values
     unreliable = ~np.broadcast_to(curve["reliable"].values, y.shape) & np.isfinite(y)
     solved = None
-    if "solved_share" in curve and variable != "solved_share":  # which shows the unsolved trials by itself
+    if "solved_share" in curve and variable != "solved_share":  # that curve already shows the unsolved trials
         solved = np.broadcast_to(curve["solved_share"].values, y.shape)
     bound = None
     if "n_errors" in curve:  # a log axis has no place for a rate of 0

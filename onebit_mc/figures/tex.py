@@ -1,4 +1,4 @@
-"""Users' text as LaTeX source, in which it stays text."""
+"""Escaping of users' text for LaTeX, so that it is typeset literally."""
 
 import re
 
@@ -31,6 +31,7 @@ def tex(text: str, *, math: bool = False) -> str:
 
 
 def _escaped(character: str) -> str:
+    """Return the LaTeX source of one character, or its Unicode code point if pdflatex cannot typeset it."""
     if character in ESCAPES:
         return ESCAPES[character]
     if KNOWN_TO_PDFLATEX.match(character):
