@@ -1,4 +1,4 @@
-"""The command line: it parses, calls a command, and turns errors into a line of text."""
+"""The command line, which parses the arguments, calls a command, and prints any error as one line."""
 
 import io
 import os
@@ -20,14 +20,14 @@ KILLED_BY_SIGNAL = 128  # plus the signal's number, as in a shell
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `onebit-mc` with these arguments, or else the process's, and return the exit code."""
+    """Run `onebit-mc` with the arguments `argv`, or else with `sys.argv`, and return the exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal without UTF-8 must not end a run
         sys.stdout.reconfigure(errors="replace")
     collect_rarely()
     arguments = parse(sys.argv[1:] if argv is None else argv)
     # Only workers do heavy algebra, and BLAS threads here would just take address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # for inline runs too, as Apple's library reads it only when it loads
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # set here for inline runs too: Apple's BLAS reads it only on loading
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, and a notebook's backend may not even be installed here
     with warnings.catch_warnings(), ExitStack() as stack:
         stack.callback(on_command_line.reset, on_command_line.set(True))
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = import_module(f"onebit_mc.cli.commands.{arguments.pop('command')}")
             return command.main(**arguments)
         except KeyboardInterrupt as stop:
-            print("\nstopped; finished trials are saved, and the same command continues", file=sys.stderr)
+            print("\nstopped; finished trials are saved, and the same command continues the run", file=sys.stderr)
             number = stop.args[0] if stop.args else signal.SIGINT
             return KILLED_BY_SIGNAL + number
         except BrokenPipeError:  # as under `| head`; Python would complain again when it flushes at exit
@@ -50,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _show_once(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    """Print a warning as plain text, unless its text is already in `shown`. This replaces `warnings.showwarning`."""
     if str(message) not in shown:
         shown.add(str(message))
         text = f"warning: {message}"

@@ -1,1 +1,1 @@
-"""What each command does. `cli` imports one only when it is called."""
+"""The commands, one in each module. `cli` imports a command's module only when that command is called."""

@@ -28,7 +28,7 @@ def main(
     baseline: str | None,
     better: Better | None,
 ) -> int:
-    """Compare the runs at `paths`, write the files beside the first, and return the exit code."""
+    """Compare the runs at `paths`, write the CSV table and the report beside the first, and return the exit code."""
     # Warnings go into the report as well as to the terminal.
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         runs = [load(path) for path in paths]
@@ -51,6 +51,7 @@ def main(
 
 
 def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> None:
+    """Print the ranking at each sweep point, followed by the notes and the overall result."""
     for case in cases:
         if case.title:
             print(fitted(case.title))

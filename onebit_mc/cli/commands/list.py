@@ -1,4 +1,4 @@
-"""`onebit-mc list`."""
+"""`onebit-mc list`: print the built-in studies, options and keys."""
 
 from typing import Any
 
@@ -27,8 +27,10 @@ def main() -> int:
 
 
 def _print_entry(name: str, text: str) -> None:
+    """Print a name and its text in two columns."""
     print(fitted(f"  {name:<{NAME_WIDTH}}{text}", indent=" " * (NAME_WIDTH + 2)))
 
 
 def _as_overrides(keys: dict[str, Any]) -> str:
+    """Return keys and their values as key=value words, as they are typed on the command line."""
     return " ".join(f"{key}={label_of(value)}".replace(" ", "") for key, value in keys.items())

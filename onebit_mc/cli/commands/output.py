@@ -1,4 +1,4 @@
-"""Where commands put their files, and what they print."""
+"""The paths of the commands' output files, and the printing of those paths and of a run's table."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,7 +16,10 @@ MAX_PRINTED_ROWS = 100
 
 
 def beside(results: xr.Dataset, name: str) -> Path:
-    """The path for a file next to the results. If those were renamed it carries their name, as there may be several."""
+    """Return the path for an output file in the folder of the results.
+
+    If the results file is not called `results.nc`, its name becomes a prefix, since the folder may hold several runs.
+    """
     file = Path(results.encoding["source"])
     if file.name == RESULTS:
         return file.with_name(name)
@@ -24,7 +27,7 @@ def beside(results: xr.Dataset, name: str) -> Path:
 
 
 def print_run_table(results: xr.Dataset) -> None:
-    """A row per sweep point. A table too long for a terminal goes to a file, and a line says so."""
+    """Print a table with one row for each sweep point. A long table is cut off, and written in full to a CSV file."""
     table = run_table(results)
     print_table(replace(table, cells=table.cells.iloc[:MAX_PRINTED_ROWS]))
     if len(table.cells) > MAX_PRINTED_ROWS:
@@ -34,7 +37,7 @@ def print_run_table(results: xr.Dataset) -> None:
 
 
 def announce(paths: Iterable[Path]) -> None:
-    """Print each path as written, relative to the working directory if it lies inside."""
+    """Print "wrote PATH" for each path, relative to the working directory if the path lies inside it."""
     for path in paths:
         shown = path.resolve()
         if shown.is_relative_to(Path.cwd()):

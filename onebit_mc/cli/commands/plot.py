@@ -24,7 +24,7 @@ def main(path: str, kind: str | None, x: str | None, metric: str | None, against
 
 
 def draw_all(results: xr.Dataset, **asked: Any) -> None:
-    """Save every figure that the results get beside their file, and print the paths."""
+    """Draw all figures that apply to the results, save them beside the results file, and print their paths."""
     for name, figure in all_figures(results, **asked).items():
         with styled_as(stored_plot(results)):
             announce(save(figure, beside(results, name)))

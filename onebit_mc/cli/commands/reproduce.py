@@ -1,4 +1,4 @@
-"""`onebit-mc reproduce`."""
+"""`onebit-mc reproduce`: run the paper's studies, draw its figures and check its claims."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,23 +27,24 @@ from onebit_mc.text import fitted
 
 FIGURES = ("fig1", "fig2", "fig3", "fig4", "fig5", "fig6")
 BCD_MARKS = {"fig5": "fig5_bcd", "fig6": "fig6_bcd"}  # the studies that mark BCD's results on a figure
-HOW_MUCH = ("realizations", "precision", "min_realizations")
-WHERE = ("n_jobs", "engine", "hydra")
-MARGIN = "A claim that is `within margin` holds as one would read it off a plot, but not to the letter."
+SAMPLE_SIZE_KEYS = ("realizations", "precision", "min_realizations")
+EXECUTION_KEYS = ("n_jobs", "engine", "hydra")
+MARGIN = "A claim that is `within margin` holds to the accuracy of reading a plot, but not exactly."
 NOTE = (
     f"Each verdict comes from the data below. {MARGIN} The paper's problem limits each UE's power, but some of its "
-    "text on Fig. 6 fits a limit on their total, so both readings are shown."
+    "text on Fig. 6 fits a limit on their total, so both interpretations are shown."
 )
 
 
 @workers_kept()
 def main(words: list[str]) -> int:
-    """Run and draw the paper's figures under these overrides, and judge its claims."""
+    """Run and draw the paper's figures with the overrides in `words`, check its claims, and return the exit code."""
     by_key = {word.lstrip("+").partition("=")[0]: word for word in words}
     folder = _folder(by_key)
     by_key.pop("output", None)
     planners = {study: _planner(study, by_key, folder) for study in (*FIGURES, *BCD_MARKS.values())}
-    requests = {study: planner.request() for study, planner in planners.items()}  # a bad override stops it all here
+    # All studies are planned first, so that a bad override is reported before any of them runs.
+    requests = {study: planner.request() for study, planner in planners.items()}
 
     runs: dict[str, xr.Dataset] = {}
     figures = {}
@@ -64,24 +65,29 @@ def main(words: list[str]) -> int:
 
 
 def _folder(by_key: dict[str, str]) -> Path:
-    """`output`, or else one for each set of overrides that change the trials."""
+    """Return the output folder: `output` if given, or else a name derived from the overrides that change the trials."""
     output = by_key.get("output", "").partition("=")[2].strip("'\"")
     if output:
         return Path(output).expanduser()
-    settings = sorted(word for key, word in by_key.items() if not key.startswith((*HOW_MUCH, *WHERE, "output")))
+    settings = sorted(
+        word for key, word in by_key.items() if not key.startswith((*SAMPLE_SIZE_KEYS, *EXECUTION_KEYS, "output"))
+    )
     if not settings:
         return OUTPUTS / "reproduce"
     return OUTPUTS / f"reproduce-{digest(settings)[:TAG_LENGTH]}"
 
 
 def _planner(study: str, by_key: dict[str, str], folder: Path) -> Planner:
-    kept_own = () if study in FIGURES else (*HOW_MUCH, "solver")  # BCD is slow, so its marks keep their few draws
-    texts = [word for key, word in by_key.items() if key.partition(".")[0] not in kept_own]
+    """Return the planner of one of the paper's studies, with the user's overrides and its own subfolder of `folder`."""
+    # BCD is slow, so the studies for its marks keep their few realizations.
+    ignored_keys = () if study in FIGURES else (*SAMPLE_SIZE_KEYS, "solver")
+    texts = [word for key, word in by_key.items() if key.partition(".")[0] not in ignored_keys]
     texts.append(f"output={(folder / study).resolve()}")
     return Planner(EXPERIMENTS / f"{study}.yaml", parse_overrides(texts, multirun=True))
 
 
 def _figure(results: xr.Dataset, marks: xr.Dataset | None) -> Figure:
+    """Return a study's main figure, with BCD's results from the run `marks` as crosses if that run is given."""
     panels = main_panels(results, chosen_plot(results))
     if marks is not None:
         marked = {panel.title: panel.lines for panel in main_panels(marks, chosen_plot(marks))}
@@ -92,6 +98,7 @@ def _figure(results: xr.Dataset, marks: xr.Dataset | None) -> Figure:
 
 
 def _in_the_looks_of(panel: Panel, marks: list[Line]) -> list[Line]:
+    """Return the lines `marks`, each with the style of the panel's line that has the same label."""
     looks = {line.look.label: line.look for line in panel.lines}
     return [replace(line, look=looks.get(line.look.label, line.look)) for line in marks]
 
@@ -99,6 +106,7 @@ def _in_the_looks_of(panel: Panel, marks: list[Line]) -> list[Line]:
 def _write_report(
     path: Path, verdicts: list[ClaimVerdict], figures: dict[str, Figure], runs: dict[str, xr.Dataset]
 ) -> Path:
+    """Write the HTML report with the verdicts on the paper's claims, the figures and the tables; return its path."""
     blocks = [
         page.heading("Findings"),
         page.table(pd.DataFrame(verdicts)),

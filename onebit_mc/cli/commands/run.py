@@ -1,4 +1,4 @@
-"""`onebit-mc run`."""
+"""`onebit-mc run`: run or continue a study."""
 
 import sys
 import warnings
@@ -41,19 +41,23 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
         from onebit_mc.cli.commands.plot import draw_all  # slow to import
 
         try:
-            draw_all(load(results.encoding["source"]))  # the figures lie beside the file, and show all of it
+            draw_all(load(results.encoding["source"]))  # the figures are saved beside the file, so they show all of it
         except ValueError as error:  # the results are safe, and `plot` can try again
             warnings.warn(f"no figure: {error}", stacklevel=1)
     return report_failures(results)
 
 
 def _names_a_study(word: str) -> bool:
+    """Return whether a command-line word names a study, and is not an override."""
     is_override = "=" in word or word.startswith("~")
     return not is_override or Path(word).exists()
 
 
 def _find_study(study: str | None, config_name: str | None, config_dir: Path | None) -> str | Path | None:
-    """As in Hydra, the primary config lies in the config folder, and is called `config` unless it is named."""
+    """Return the study's file if one is found, or else the study's name as it was given.
+
+    As in Hydra, the primary config lies in the config folder, and is called `config` unless another name is given.
+    """
     name = study or config_name
     if config_dir:
         candidates = [config_dir / (name or "config")]

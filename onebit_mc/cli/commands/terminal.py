@@ -1,4 +1,4 @@
-"""Tables that fit the terminal's width."""
+"""Printing of tables that fit the terminal's width."""
 
 import itertools
 import textwrap
@@ -10,7 +10,7 @@ from onebit_mc.text import fitted, terminal_width
 
 GAP = "  "
 WIDEST_CELL = 36  # characters; a longer text, such as a solver's message, is wrapped
-NARROWEST_KEY = 6
+NARROWEST_KEY = 6  # characters; a key column, which identifies the row, is never squeezed below this width
 
 
 def print_table(table: TextTable) -> None:
@@ -55,6 +55,7 @@ def _natural_width(column: list[str]) -> int:
 
 
 def _print_row(cells: tuple[str, ...], widths: list[int]) -> None:
+    """Print one row of a table, on several lines if a cell is wider than its column."""
     wrapped = [textwrap.wrap(cell, width) for cell, width in zip(cells, widths, strict=True)]
     for parts in itertools.zip_longest(*wrapped, fillvalue=""):
         print(GAP.join(part.ljust(width) for part, width in zip(parts, widths, strict=True)).rstrip())
