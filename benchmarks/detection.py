@@ -1,4 +1,4 @@
-"""The errors of `near_ml` beside those of `ml`, on the same symbols."""
+"""The symbol errors and the GMI of the detector `near_ml`, compared with those of `ml` on the same symbols."""
 
 import numpy as np
 
@@ -19,24 +19,25 @@ ADCS = {
     "ideal": lambda antennas: ob.adc.Ideal(),
     "mixed": lambda antennas: ob.adc.Mixed([[ob.adc.Ideal()] + [ob.adc.OneBit()] * (antennas - 1)]),
 }
-DRAWS = 8
-SPREAD_DB = 10  # of the UEs' SNRs below the nominal one
+REALIZATIONS = 8
+SPREAD_DB = 10  # each UE's SNR lies up to this far below the nominal SNR
 
 
 def channel(rng: np.random.Generator, antennas: int, ues: int) -> np.ndarray:
+    """Return an i.i.d. Rayleigh channel of unit variance for one BS, of shape (1, antenna, ue)."""
     return rng.normal(size=(1, antennas, ues, 2)).view(complex)[..., 0] / np.sqrt(2)
 
 
 def symbol_errors(size: tuple[int, int, str], adc: str, snr_db: float, seed: int) -> np.ndarray:
-    """Of `near_ml` and of `ml`."""
+    """Return the numbers of symbol errors of `near_ml` and of `ml`, on the same symbols."""
     antennas, ues, alphabet = size
     rng = np.random.default_rng(seed)
     errors = np.zeros(2)
-    for draw in range(DRAWS):
+    for realization in range(REALIZATIONS):
         link = ob.Uplink(channel(rng, antennas, ues), ADCS[adc](antennas))
         levels = 10 ** ((snr_db - rng.uniform(0, SPREAD_DB, ues)) / 10), np.ones(1)
         for place, detector in enumerate((ob.detectors.NearML(), ob.detectors.ML())):
-            same_rng = np.random.default_rng([seed, draw])
+            same_rng = np.random.default_rng([seed, realization])
             reception = Symbols(alphabet=alphabet, count=300).send(link, *levels, same_rng, detector)
             errors[place] += reception.measurement.errors.sum()
     return errors
@@ -52,16 +53,16 @@ SOFT_SNRS_DB = (-10, 0, 10, 20, 30, 45, 60)
 
 
 def gmi_ratio(size: tuple[int, int, str], adc: str, snr_db: float, seed: int) -> float:
-    """Return the GMI of `near_ml` over that of `ml`, on the same symbols."""
+    """Return the generalised mutual information (GMI) of `near_ml` over that of `ml`, on the same symbols."""
     antennas, ues, alphabet = size
     rng = np.random.default_rng(seed)
     sums = np.zeros(2)
-    for draw in range(DRAWS // 2):
+    for realization in range(REALIZATIONS // 2):
         link = ob.Uplink(channel(rng, antennas, ues), ADCS[adc](antennas))
         levels = 10 ** ((snr_db - rng.uniform(0, SPREAD_DB, ues)) / 10), np.ones(1)
         for place, detector in enumerate((ob.detectors.NearML(), ob.detectors.ML())):
             symbols = Symbols(alphabet=alphabet, count=300, soft=True)
-            sums[place] += symbols.send(link, *levels, np.random.default_rng([seed, draw]), detector).gmi.sum()
+            sums[place] += symbols.send(link, *levels, np.random.default_rng([seed, realization]), detector).gmi.sum()
     return sums[0] / sums[1]
 
 

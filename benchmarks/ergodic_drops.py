@@ -1,4 +1,4 @@
-"""Ergodic links on random drops, and what exploring them on a few draws costs in optimality."""
+"""Ergodic links on random drops, and the loss in the objective from searching on a subset of the fading draws."""
 
 import numpy as np
 from random_starts import FLOOR_MW, score_db
@@ -9,7 +9,10 @@ LIMITS = {"max_power_mw": 100, "noise_floor_mw": FLOOR_MW, "optimize_noise": Tru
 
 
 class AllDraws(ob.ErgodicUplink):
-    """`joint` asks a link with slopes of its own only as a whole, and always for its exact Jacobian."""
+    """An ergodic link that `joint` must evaluate on all fading draws, and always with the exact Jacobian.
+
+    The solver treats every link that overrides `sindr_and_jacobian` in this way.
+    """
 
     def sindr_and_jacobian(self, *levels: np.ndarray, rough: bool = False) -> tuple[np.ndarray, np.ndarray]:
         return super().sindr_and_jacobian(*levels, rough=rough)
@@ -24,7 +27,10 @@ def drop(
     serving_bs: int | None = None,
     **options: str,
 ) -> dict:
-    """An `ErgodicUplink`'s arguments, for draws of that shape with estimates from ten pilots."""
+    """Return the arguments of an `ErgodicUplink` for a random drop, with channels estimated from ten pilots.
+
+    `shape` is (draw, bs, antenna, ue), and `side_m` is the side length of the square area.
+    """
     _, num_bs, _, num_ues = shape
     apart_m = side_m * np.linalg.norm(rng.random((num_bs, 1, 2)) - rng.random((num_ues, 2)), axis=2)
     gain_db = -30.5 - 36.7 * np.log10(np.hypot(apart_m, 10)) + rng.normal(0, 4, apart_m.shape)
@@ -38,7 +44,10 @@ def drop(
 
 
 def losses(seed: int) -> list[float]:
-    """Against a solve on all draws: for max-min and min-power in dB, and for sum-rate and fairness in percent."""
+    """Return how much `joint` loses on one random drop, against a solve that uses all fading draws throughout.
+
+    The losses are in dB for max-min and min-power, and in percent for the sum rate and proportional fairness.
+    """
     rng = np.random.default_rng(seed)
     shape = [(100, 16, 4, 8), (100, 9, 4, 6), (100, 4, 16, 4), (100, 2, 72, 3), (100, 16, 2, 14)][seed % 5]
     adc = [ob.adc.OneBit(), ob.adc.OneBit(), ob.adc.LloydMax(3), ob.adc.Ideal()][rng.integers(4)]
@@ -48,10 +57,12 @@ def losses(seed: int) -> list[float]:
     solve = ob.solvers.Joint().solve
 
     def in_db(kind: type, **target: float) -> list[float]:
+        """Return a problem's score in dB, solved on all fading draws and solved in the default way."""
         problems = [kind(link, **target, **LIMITS) for link in links]
         return [score_db(problem, solve(problem)) for problem in problems]
 
     def in_percent(kind: type) -> list[float]:
+        """Return 100 times the logarithm of a utility, solved on all fading draws and solved in the default way."""
         problems = [kind(link, **LIMITS) for link in links]
         solutions = [solve(problem) for problem in problems]
         return [100 * np.log(problems[0].value(each.sindr, each.power_mw)) for each in solutions]

@@ -20,8 +20,12 @@ from onebit_mc.network.pathloss import PathLoss
 from onebit_mc.network.scenarios import CellFree
 
 
-def in_turn(num_bs: int, repeats: int, *names: str, adc: object = None) -> np.ndarray:
-    """Times (evaluation, function) for four UEs at useful powers, each function in turn on the same input."""
+def interleaved_times(num_bs: int, repeats: int, *names: str, adc: object = None) -> np.ndarray:
+    """Return the times (evaluation, function) of the named functions, which are called in turn on the same inputs.
+
+    Each name is a method of the link or `by_cholesky`. The link has BSs of 128 antennas, and four UEs at
+    typical powers.
+    """
     rows = []
     for _ in range(5):
         h, noise = rayleigh(rng, rng.uniform(35, 65, (num_bs, 4)), 128), np.full(num_bs, FLOOR_MW)
@@ -36,16 +40,20 @@ def in_turn(num_bs: int, repeats: int, *names: str, adc: object = None) -> np.nd
 
 
 def ratio(times: np.ndarray) -> float:
+    """Return the median ratio of the first function's time to the second's, from times (evaluation, function)."""
     return np.median(times[:, 0] / times[:, 1])
 
 
 def kernel() -> Rows:
+    """Yield the time of one SINDR evaluation and of its Jacobian, and the growth with the number of antennas."""
     for num_bs, repeats, bits in ((2, 100, 1), (10, 4, 1), (2, 100, 3)):
-        cost = ratio(in_turn(num_bs, repeats, "sindr", "by_cholesky", adc=ob.adc.LloydMax(bits) if bits > 1 else None))
+        cost = ratio(
+            interleaved_times(num_bs, repeats, "sindr", "by_cholesky", adc=ob.adc.LloydMax(bits) if bits > 1 else None)
+        )
         yield f"SINDR, {128 * num_bs:,} antennas, 4 UEs, {bits}-bit", f"{cost:.2f} `by_cholesky`"
-    small, large = (np.median(in_turn(num_bs, 1, "sindr")) for num_bs in (10, 40))
+    small, large = (np.median(interleaved_times(num_bs, 1, "sindr")) for num_bs in (10, 40))
     yield "Growth from 1,280 to 5,120 antennas", f"N^{np.log(large / small) / np.log(4):.2f}"
-    both = ratio(in_turn(2, 50, "sindr_and_jacobian", "by_cholesky"))
+    both = ratio(interleaved_times(2, 50, "sindr_and_jacobian", "by_cholesky"))
     yield "SINDR and Jacobian, 256 antennas", f"{both:.2f} `by_cholesky`"
     ideal = [ob.Uplink(rayleigh(rng, np.full((1, 4), 50), size), ob.adc.Ideal()) for size in (4000, 64000)]
     small, large = (min(seconds(link.sindr, 1, FLOOR_MW) for _ in range(9)) for link in ideal)
@@ -53,20 +61,24 @@ def kernel() -> Rows:
 
 
 def dithered(h: np.ndarray, adc: object = None) -> ob.MaxMin:
+    """Return the max-min problem with optimised dithering on the channel `h`."""
     return ob.MaxMin(ob.Uplink(h, adc), max_power_mw=100, noise_floor_mw=FLOOR_MW, optimize_noise=True)
 
 
 def solve_cost(h: np.ndarray, adc: object = None) -> float:
+    """Return the time that `joint` takes for max-min with dithering, in units of `by_cholesky`."""
     return seconds(ob.solvers.Joint().solve, dithered(h, adc)) / cholesky_seconds(h)
 
 
 def cell_free(channel: object, **keys: float) -> Callable[[], np.ndarray]:
+    """Return a function that draws channels from the fading model `channel`, on one random cell-free layout."""
     placed = CellFree(**keys).draw(rng)
     layout = replace(placed, gain_db=PathLoss().gain_db(placed, rng))
     return partial(channel.draw, layout, rng)
 
 
 def solves() -> Rows:
+    """Yield the time of a max-min solve with dithering, for two BSs and for cell-free networks."""
     ob.solvers.Joint().solve(dithered(two_bs()[0]))  # loads the kernel
     for name, adc in (("1-bit", None), ("3-bit", ob.adc.LloydMax(3))):
         cost = np.median([solve_cost(h, adc) for h in two_bs() + two_bs()])
@@ -78,6 +90,7 @@ def solves() -> Rows:
 
 
 def large() -> Rows:
+    """Yield the time, the number of evaluations and the memory of a max-min solve with dithering on large networks."""
     for num_bs, num_antennas, num_ues in ((100, 4, 25), (100, 4, 50), (100, 4, 100), (10, 64, 16), (40, 64, 16)):
         h = cell_free(Rayleigh(), num_bs=num_bs, num_antennas=num_antennas, num_ues=num_ues, side_m=500)()
         with tempfile.TemporaryDirectory() as folder:
@@ -97,7 +110,10 @@ def large() -> Rows:
 
 
 def rivals() -> Rows:
+    """Yield the speed and the gain of `joint` against BCD, and the time to draw a correlated channel."""
+
     def race(h: np.ndarray) -> tuple[float, float]:
+        """Return BCD's time over that of `joint` on one channel, and the gain of `joint` in dB."""
         problem, results = dithered(h), []
         times = [seconds(lambda s: results.append(s.solve(problem)), s) for s in (ob.solvers.BCD(), ob.solvers.Joint())]
         return times[0] / times[1], score_db(problem, results[1]) - score_db(problem, results[0])
@@ -108,17 +124,20 @@ def rivals() -> Rows:
         measured = f"{np.median(speed):.0f} × as fast; {gain.min():+.3f} to {gain.max():+.3f} dB"
         yield f"`joint` against BCD with its noise search, {name}", measured
     draw = cell_free(Rician(spread_deg=10))
-    share = np.median([seconds(draw) / seconds(ob.Uplink(draw()).sindr, 100, FLOOR_MW) for _ in range(20)])
+    rician_cost = np.median([seconds(draw) / seconds(ob.Uplink(draw()).sindr, 100, FLOOR_MW) for _ in range(20)])
     wide = cell_free(Correlated(), num_bs=2, num_antennas=128, num_ues=4)
-    other = np.median([seconds(wide) / seconds(ob.Uplink(wide()).sindr, 100, FLOOR_MW) for _ in range(20)])
+    correlated_cost = np.median([seconds(wide) / seconds(ob.Uplink(wide()).sindr, 100, FLOOR_MW) for _ in range(20)])
     yield (
-        "A correlated draw: 16 BSs of 16, and 2 of 128",
-        f"{share:.2f} and {other:.2f} of one SINDR",
+        "Drawing a correlated channel: 16 BSs of 16, and 2 of 128",
+        f"{rician_cost:.2f} and {correlated_cost:.2f} of one SINDR evaluation",
     )
 
 
 def estimated() -> Rows:
+    """Yield the time of an ergodic SINDR and Jacobian with estimated channels, and the time to build an estimator."""
+
     def correlated_drop(num_bs: int, num_antennas: int, num_ues: int, fading: object) -> tuple[np.ndarray, Callable]:
+        """Return 25 fading draws of one random drop, and a function that builds the drop's channel estimator."""
         layout = CellFree(num_bs=num_bs, num_antennas=num_antennas, num_ues=num_ues, side_m=100).draw(rng)
         layout = replace(layout, gain_db=PathLoss().gain_db(layout, rng))
         pilots = np.fft.fft(np.eye(32))[:, :num_ues]
@@ -126,6 +145,7 @@ def estimated() -> Rows:
         return np.array([fading.draw(layout, rng) for _ in range(25)]), make_estimator
 
     def median(function: Callable, *arguments: object) -> float:
+        """Return the median time of seven calls of a function, in seconds."""
         return np.median([seconds(function, *arguments) for _ in range(7)])
 
     for num_bs, fading, fusion in itertools.product((2, 16), (Rayleigh(), Correlated()), ("central", "lsfd")):
@@ -135,24 +155,30 @@ def estimated() -> Rows:
         levels = np.full(8, 10.0), np.full(num_bs, FLOOR_MW)
         cost = median(link.sindr_and_jacobian, *levels) / len(h) / median(by_cholesky, h[0], *levels)
         about = f"{num_bs} BSs, {type(fading).__name__}, {fusion}"
-        yield f"Ergodic SINDR and Jacobian, 256 antennas, 8 UEs, {about}", f"{cost:.1f} `by_cholesky` per draw"
+        yield f"Ergodic SINDR and Jacobian, 256 antennas, 8 UEs, {about}", f"{cost:.1f} `by_cholesky` per fading draw"
 
     h, make_estimator = correlated_drop(2, 128, 4, Correlated())
     estimator = make_estimator()
-    believed = dithered(h[0])
-    believed.link = ob.Uplink(estimator.estimate(h[0], rng), error=estimator.error)
-    shares = [median(make_estimator) / median(ob.solvers.Joint().solve, each) for each in (believed, dithered(h[0]))]
-    measured = "{:.2f} of a dithered solve on its estimate; {:.2f} of one on the known channel".format(*shares)
+    on_estimate = dithered(h[0])
+    on_estimate.link = ob.Uplink(estimator.estimate(h[0], rng), error=estimator.error)
+    relative_times = [
+        median(make_estimator) / median(ob.solvers.Joint().solve, each) for each in (on_estimate, dithered(h[0]))
+    ]
+    measured = "{:.2f} of a dithered solve on its estimate; {:.2f} of one with perfect CSI".format(*relative_times)
     yield "Building the estimator: 2 BSs of 128 correlated antennas, 32 pilots", measured
 
 
 def ergodic() -> Rows:
+    """Yield the time of ergodic evaluations and solves, in `by_cholesky` per fading draw, and the memory of a solve."""
     standard = {"shape": (100, 100, 4, 40), "side_m": 1000, "serving_bs": 8}
     for fusion in ("lsfd", "central"):
         link = ob.ErgodicUplink(**drop(rng, **standard, fusion=fusion))
         spent = np.median([seconds(link.sindr_and_jacobian, 30, FLOOR_MW) for _ in range(4)])
         cost = spent / len(link.h) / cholesky_seconds(link.h[0])
-        yield f"Ergodic SINDR and Jacobian, 100 BSs of 4, 40 UEs, clusters of 8, {fusion}", f"{cost:.2f} per draw"
+        yield (
+            f"Ergodic SINDR and Jacobian, 100 BSs of 4, 40 UEs, clusters of 8, {fusion}",
+            f"{cost:.2f} per fading draw",
+        )
     for kind, network, repeats in (
         (ob.MaxMin, {"shape": (100, 16, 4, 8), "side_m": 500}, 15),
         (ob.SumRate, {"shape": (100, 16, 4, 8), "side_m": 500, "fusion": "lsfd"}, 15),
@@ -164,7 +190,10 @@ def ergodic() -> Rows:
             link = ob.ErgodicUplink(**drop(rng, **network))
             spent = seconds(ob.solvers.Joint().solve, kind(link, **LIMITS))
             costs.append(spent / len(link.h) / cholesky_seconds(link.h[0]))
-        yield f"{kind.__name__}, {network}", f"{np.median(costs):.0f} per draw; {min(costs):.0f} to {max(costs):.0f}"
+        yield (
+            f"{kind.__name__}, {network}",
+            f"{np.median(costs):.0f} per fading draw; {min(costs):.0f} to {max(costs):.0f}",
+        )
     for network in ({"shape": (1000, 16, 4, 8), "side_m": 500}, standard | {"shape": (1000, 100, 4, 40)}):
         (grown,) = in_a_fresh_process(
             f"import sys; sys.path.append({str(Path(__file__).parent)!r})\n"
@@ -178,6 +207,7 @@ def ergodic() -> Rows:
 
 
 def mixed() -> Rows:
+    """Yield the time of an SINDR evaluation with mixed ADC resolutions, and the time of bit allocation over 16 BSs."""
     costs = []
     for _ in range(9):
         h = rayleigh(rng, rng.uniform(35, 65, (16, 4)), 16)
@@ -186,18 +216,22 @@ def mixed() -> Rows:
         costs.append(np.median([seconds(link.sindr, power, FLOOR_MW) for power in powers]) / cholesky_seconds(h))
     yield "SINDR, 16 BSs of 16 at four resolutions, 4 UEs", f"{np.median(costs):.2f} `by_cholesky`"
     ergodic_link = {"csi": "estimated", "timescale": "ergodic"}
-    for name in ("max-min", "max-min with dithering", "sum-rate", "energy efficiency"):
+    for name in ("max-min", "max-min with dithering", "sum rate", "energy efficiency"):
         for about, keys, count in (("", {}, 20), (", ergodic", ergodic_link, 3)):
             cost = cost_in_solves(PROBLEMS[name] | keys, count)
             yield f"Allocation over 16 BSs, {name}{about}", f"{cost:.0f} solves with fixed bits"
 
 
 def wideband() -> Rows:
+    """Yield the time of an OFDM SINDR evaluation and of an OFDM solve, in `by_cholesky` per subcarrier."""
+
     def link_with(subcarriers: int) -> ob.WidebandUplink:
+        """Return a random OFDM link with two BSs of 128 antennas, four UEs and four taps."""
         taps = np.array([rayleigh(rng, np.repeat([[10], [90]], 4, axis=1), 128) / 2 for _ in range(4)])
         return ob.WidebandUplink(np.fft.fftshift(np.fft.fft(taps, subcarriers, axis=0), axes=0))
 
     def per_subcarrier(link: ob.WidebandUplink) -> float:
+        """Return the time of one SINDR evaluation, in `by_cholesky` per subcarrier."""
         spent = np.median([seconds(link.sindr, power, FLOOR_MW) for power in 10 ** rng.uniform(0.8, 1.6, (7, 4))])
         return spent / len(link.h) / cholesky_seconds(link.h[0])
 
@@ -210,7 +244,8 @@ def wideband() -> Rows:
 
 
 def large_allocation() -> Rows:
-    for num_bs, name in itertools.product((196, 400), ("max-min", "sum-rate")):
+    """Yield the time of bit allocation over 196 and 400 BSs, relative to a solve with fixed bits."""
+    for num_bs, name in itertools.product((196, 400), ("max-min", "sum rate")):
         network = {"scenario.num_bs": num_bs, "scenario.num_antennas": 2, "scenario.side_m": 1000}
         cost = cost_in_solves(PROBLEMS[name] | network, 3)
         yield f"Allocation over {num_bs} BSs, {name}", f"{cost:.0f} solves with fixed bits"

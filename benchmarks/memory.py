@@ -1,4 +1,4 @@
-"""A trial's peak memory, against the run's estimate and against the size of its channel draws."""
+"""Print a trial's peak memory, compared with the run's estimate and with the size of the trial's channel draws."""
 
 import tracemalloc
 import warnings
@@ -14,8 +14,8 @@ from onebit_mc.usercode.modules import Sources
 ERGODIC = "csi=estimated timescale=ergodic scenario=cell_free scenario.num_antennas=4"
 OFDM = f"{ERGODIC} waveform=ofdm waveform.subcarriers=8"
 STUDIES = {
-    "Ergodic OFDM, 25 + 100 draws": f"{OFDM} timescale.draws=25 timescale.scoring_draws=100",
-    "The same with ten times the draws": f"{OFDM} timescale.draws=250 timescale.scoring_draws=1000",
+    "Ergodic OFDM, 25 + 100 fading draws": f"{OFDM} timescale.draws=25 timescale.scoring_draws=100",
+    "The same with ten times the fading draws": f"{OFDM} timescale.draws=250 timescale.scoring_draws=1000",
     "Ergodic, with symbols": f"{ERGODIC} timescale.scoring_draws=2000 symbols=qpsk solver=full_power",
     "Ergodic OFDM, with symbols": f"{OFDM} timescale.draws=4 symbols=qpsk solver=full_power",
     "OFDM, 200 UEs on 4 antennas": "waveform=ofdm waveform.subcarriers=64 scenario.num_antennas=4 "
@@ -28,7 +28,7 @@ STUDIES = {
 
 
 def measure(overrides: str) -> tuple[float, float, float]:
-    """Return the bytes of a trial's peak memory, of the estimate, and of its true channel draws."""
+    """Return a trial's peak memory, the estimate of that peak, and the size of the true channel draws, in bytes."""
     planner = Planner(*read_arguments(None, overrides.split(), None, None))
     with Workload(planner.request().plan, Sources([]), {}) as work:
         draw = work.draw(0, 0)
@@ -45,7 +45,7 @@ def measure(overrides: str) -> tuple[float, float, float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("| Study | Peak (MB) | Peak over the draws | Estimate over the peak |\n|---|---|---|---|")
+    print("| Study | Peak (MB) | Peak / size of the channels | Estimate / peak |\n|---|---|---|---|")
     for name, overrides in STUDIES.items():
         peak, estimate, draws = measure(overrides)
         print(f"| {name} | {peak / 1e6:.0f} | {peak / draws:.1f} | {estimate / peak:.1f} |", flush=True)

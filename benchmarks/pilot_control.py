@@ -30,7 +30,7 @@ LEVELS_DBM = range(-10, 21, 6)
 
 
 def objective(results: object, problem: str) -> np.ndarray:
-    """Return the linear objective on the solver's draws. Higher is better, and an unsolved trial has 0."""
+    """Return the linear objective on the solver's fading draws. Higher is better, and an unsolved trial has 0."""
     rate = np.log2(1 + results.promised_sindr).sum("ue")
     by_problem = {
         "max-min": lambda: results.promised_min_sindr,
@@ -42,7 +42,10 @@ def objective(results: object, problem: str) -> np.ndarray:
 
 
 def ratios_to_the_grid(problem: str, realizations: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the objectives of fixed and of optimised pilots over the grid's best, and the search's cost in solves."""
+    """Return the objectives of fixed and of optimised pilots, each divided by the best objective of a grid search.
+
+    The third value is the time with pilot control over the time with fixed pilots.
+    """
     study = NETWORK | PROBLEMS[problem] | {"realizations": realizations}
     grid = [list(levels) for levels in itertools.product(LEVELS_DBM, repeat=3)]
     best = objective(run(study, {"csi.pilot_power_dbm": grid}), problem).max(axis=0)

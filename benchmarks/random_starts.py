@@ -1,4 +1,4 @@
-"""Random networks, and the best that plain SLSQP finds on them from random starts: a yardstick for `joint`."""
+"""Random networks, and the best solutions that SciPy finds on them from random starts, as a reference for `joint`."""
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,25 +9,28 @@ FLOOR_MW = 10**-9.5
 
 
 def rayleigh(rng: np.random.Generator, distance_m: np.ndarray, num_antennas: int) -> np.ndarray:
-    """Channels (bs, antenna, ue) with the paper's path loss, for distances (bs, ue)."""
+    """Return Rayleigh channels (bs, antenna, ue) with the paper's path loss, for distances (bs, ue)."""
     fading = rng.normal(size=(len(distance_m), num_antennas, distance_m.shape[1], 2)) @ [1, 1j]
     return fading * np.sqrt(10**-6.1 / 2 * distance_m[:, None, :] ** -3.0)
 
 
 def random_network(rng: np.random.Generator) -> tuple[ob.Uplink, np.ndarray]:
-    """A link, and its UEs' caps in mW."""
+    """Return a random link with 1 to 8 BSs and UEs, and the UEs' power limits in mW."""
     num_bs, num_ues = rng.choice([1, 2, 2, 3, 4, 6, 8]), rng.integers(1, 9)
     bs, ue = rng.uniform(0, 120, (num_bs, 2)), rng.uniform(0, 120, (num_ues, 2))
-    if rng.random() < 0.3:  # a crowd near one BS gives several peaks
+    if rng.random() < 0.3:  # UEs that crowd around one BS give several local optima
         ue = bs[0] + rng.normal(0, 8, (num_ues, 2))
     distance = np.maximum(np.linalg.norm(bs[:, None] - ue, axis=2), 1)
     link = ob.Uplink(rayleigh(rng, distance, rng.choice([8, 16, 32] if num_bs > 3 else [16, 32, 64])))
-    cap_dbm = rng.uniform(5, 35) + rng.uniform(-3, 3, num_ues) * rng.integers(2)
-    return link, 10 ** (cap_dbm / 10)
+    limit_dbm = rng.uniform(5, 35) + rng.uniform(-3, 3, num_ues) * rng.integers(2)
+    return link, 10 ** (limit_dbm / 10)
 
 
 def dense_network(rng: np.random.Generator) -> tuple[ob.Uplink, float]:
-    """The same with many small BSs and high SNRs, where the rates have most peaks."""
+    """Return a random link with many small BSs and high SNRs, and the UEs' power limit in mW.
+
+    The rate problems have the most local optima on such networks.
+    """
     num_bs, num_antennas = [(2, 32), (3, 32), (4, 16), (9, 8), (16, 4)][rng.integers(5)]
     side_m = rng.choice([40, 80, 120])
     bs, ue = rng.uniform(0, side_m, (num_bs, 2)), rng.uniform(0, side_m, (rng.integers(3, 9), 2))
@@ -38,7 +41,7 @@ def dense_network(rng: np.random.Generator) -> tuple[ob.Uplink, float]:
 
 
 def random_start(problem: ob.protocols.Problem, rng: np.random.Generator) -> np.ndarray:
-    """The logarithms of the powers over their caps, and of the noise levels over their floors."""
+    """Return a random start: the logarithms of the powers over their limits, then of the noise over its floor."""
     link = problem.link
     level = np.log(FLOOR_MW / link.path_gain.max(axis=0) / problem.max_power_mw) * rng.integers(2)
     power = np.minimum(level + rng.uniform(-5, 8) + rng.normal(0, 1.5, link.num_ues), 0)
@@ -47,12 +50,12 @@ def random_start(problem: ob.protocols.Problem, rng: np.random.Generator) -> np.
 
 
 def random_problems(seed: int) -> list[tuple[ob.MaxMin | ob.MinPower, float]]:
-    """Both problems on one network, with and without dithering, each with the best score known."""
+    """Return max-min and min-power on a random network, with and without dithering, each with its best known score."""
     rng = np.random.default_rng(seed)
-    link, cap_mw = random_network(rng)
+    link, limit_mw = random_network(rng)
     cases = []
     for dither in (False, True):
-        limits = {"max_power_mw": cap_mw, "noise_floor_mw": FLOOR_MW, "optimize_noise": dither}
+        limits = {"max_power_mw": limit_mw, "noise_floor_mw": FLOOR_MW, "optimize_noise": dither}
         max_min = ob.MaxMin(link, **limits)
         best = best_of_random_starts(max_min, rng)
         target = 10 ** (best / 10) * rng.uniform(0.6, 0.98) * rng.uniform(1 - 0.3 * rng.integers(2), 1, link.num_ues)
@@ -62,31 +65,41 @@ def random_problems(seed: int) -> list[tuple[ob.MaxMin | ob.MinPower, float]]:
 
 
 def score_db(problem: ob.MaxMin | ob.MinPower, solution: ob.Solution) -> float:
-    """Higher is better: the least SINDR, or minus the summed power."""
+    """Return a solution's score in dB, where higher is better: the minimum SINDR, or minus the total transmit power."""
     if solution.status != "solved":
         return -np.inf
     return 10 * np.log10(1 / solution.power_mw.sum() if isinstance(problem, ob.MinPower) else solution.sindr.min())
 
 
 def best_of_random_starts(problem: ob.MaxMin | ob.MinPower, rng: np.random.Generator, starts: int = 30) -> float:
-    link, K, saving = problem.link, problem.link.num_ues, isinstance(problem, ob.MinPower)
-    scale, target = np.append(problem.max_power_mw, problem.noise_floor_mw), problem.target if saving else 1
-    bounds = [(-25, 0)] * K + [(0, 18 * problem.optimize_noise)] * link.num_bs + [(0, 0) if saving else (None, None)]
+    """Return the best score in dB that SLSQP finds from random starts.
+
+    The variables are those of `random_start` and a last variable t, with the constraints log(SINDR / target) ≥ t.
+    Max-min maximises t, which is its epigraph form. Min-power fixes t at 0, and minimises the total transmit power.
+    """
+    link, K, is_min_power = problem.link, problem.link.num_ues, isinstance(problem, ob.MinPower)
+    scale, target = np.append(problem.max_power_mw, problem.noise_floor_mw), problem.target if is_min_power else 1
+    bounds = (
+        [(-25, 0)] * K + [(0, 18 * problem.optimize_noise)] * link.num_bs + [(0, 0) if is_min_power else (None, None)]
+    )
     cache: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def levels(x: np.ndarray) -> list[np.ndarray]:
+        """Return the powers and the noise levels in mW for the variables x."""
         return np.split(scale * np.exp(x[:-1]), [K])
 
     def constraint(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the SINDR constraints and their Jacobian, which are cached since SLSQP asks for them separately."""
         if x.tobytes() not in cache:
             sindr, jacobian = link.sindr_and_jacobian(*levels(x))
             cache[x.tobytes()] = np.log(sindr / target) - x[-1], np.column_stack([jacobian, -np.ones(K)])
         return cache[x.tobytes()]
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-        power, slope = levels(x)[0], np.zeros(len(x))
-        slope[:K], slope[-1] = saving * power / power.sum(), saving - 1
-        return np.log(power.sum()) if saving else -x[-1], slope
+        """Return the objective to minimise, and its gradient."""
+        power, gradient = levels(x)[0], np.zeros(len(x))
+        gradient[:K], gradient[-1] = is_min_power * power / power.sum(), is_min_power - 1
+        return np.log(power.sum()) if is_min_power else -x[-1], gradient
 
     best = -np.inf
     for _ in range(starts):
@@ -98,25 +111,30 @@ def best_of_random_starts(problem: ob.MaxMin | ob.MinPower, rng: np.random.Gener
 
 
 def rate_problems(seed: int) -> list[tuple[ob.Utility, float]]:
-    """Sum-rate and proportional fairness on one network, with and without dithering, each with the best value known."""
+    """Return the sum rate and proportional fairness problems on one random network, each with its best known value.
+
+    Each problem comes with and without dithering.
+    """
     rng = np.random.default_rng(seed)
-    link, cap_mw = dense_network(rng) if seed % 2 else random_network(rng)
+    link, limit_mw = dense_network(rng) if seed % 2 else random_network(rng)
     if rng.random() < 0.2:
         link = ob.Uplink(link.h, [ob.adc.LloydMax(bits=2), ob.adc.LloydMax(bits=3)][rng.integers(2)])
     cases = []
     for kind in (ob.SumRate, ob.ProportionalFair):
         for dither in (False, True):
-            problem = kind(link, max_power_mw=cap_mw, noise_floor_mw=FLOOR_MW, optimize_noise=dither)
+            problem = kind(link, max_power_mw=limit_mw, noise_floor_mw=FLOOR_MW, optimize_noise=dither)
             cases.append((problem, best_value_of_random_starts(problem, rng)))
     return cases
 
 
 def best_value_of_random_starts(problem: ob.Utility, rng: np.random.Generator, starts: int = 30) -> float:
+    """Return the highest utility that L-BFGS-B finds from random starts."""
     link, K = problem.link, problem.link.num_ues
     scale = np.append(problem.max_power_mw, problem.noise_floor_mw)
     bounds = [(-25, 0)] * K + [(0, 18 * problem.optimize_noise)] * link.num_bs
 
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return minus the utility, and its gradient."""
         power, noise = np.split(scale * np.exp(x), [K])
         sindr, jacobian = link.sindr_and_jacobian(power, noise)
         value, by_log_sindr, _ = problem.value_and_slopes(sindr, power)

@@ -14,6 +14,7 @@ import onebit_mc as ob
 
 
 def framework() -> Rows:
+    """Yield the speed-up from a second worker, the time spent outside solves, and what `--help` imports."""
     with tempfile.TemporaryDirectory() as folder:
         ob.run("fig1", ["realizations=1", f"output={folder}/imports"])
         one, two = (
@@ -21,7 +22,7 @@ def framework() -> Rows:
         )
         solving = ob.load(f"{folder}/1").seconds.sum().item()
     yield f"Two workers against one, Fig. 3 with 500 realizations ({one:.0f} s)", f"{one / two:.2f} × as fast"
-    yield "The share of that study spent outside solves, on one worker", f"{100 * (1 - solving / one):.0f} %"
+    yield "The fraction of that study's time spent outside solves, on one worker", f"{100 * (1 - solving / one):.0f} %"
     command = [sys.executable, "-X", "importtime", "-m", "onebit_mc", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     heavy = [name for name in ("numpy", "scipy", "matplotlib", "seaborn", "pandas") if name in imports]
@@ -29,7 +30,10 @@ def framework() -> Rows:
 
 
 def commands() -> Rows:
+    """Yield the times to compile and load the kernel, to run one trial, and to reproduce the paper."""
+
     def command(*words: str, **settings: str) -> float:
+        """Return the time of a command in seconds. `settings` are added to its environment variables."""
         return seconds(partial(subprocess.run, env=os.environ | settings, capture_output=True, check=True), words)
 
     with tempfile.TemporaryDirectory() as folder:
@@ -45,6 +49,7 @@ def commands() -> Rows:
 
 
 def scale() -> Rows:
+    """Yield the time, memory and number of files of studies with 100,000 and 1,000,000 very short trials."""
     for count in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
             keys = ["problem=fixed_power", "scenario.num_antennas=4", "problem.power_dbm=range(10)"]
