@@ -28,11 +28,12 @@ def test_two_keys_take_colour_and_dash_and_are_named_in_words():
     ax = ob.plots.curves(results, Figure().subplots())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert labels == ["Limit 0 dBm", "Limit 5 dBm", "Limit 10 dBm", "Limit per UE", "Limit on the total power"]
-    assert "no interval is reliable with only 2 draws" in ax.texts[0].get_text()
+    notes = " ".join(ax.texts[0].get_text().split())
+    assert "the confidence intervals are unreliable with only 2 realizations" in notes
     joined = [line for line in ax.lines if line.get_linestyle() != "None"]
     assert len(joined) == len({(line.get_color(), line.get_linestyle()) for line in joined}) == 6
     assert len({line.get_color() for line in joined}) == 3
-    assert "mean of linear values" in ax.get_ylabel()
+    assert "mean of the linear values" in notes
 
     figure = all_figures(results)["figure"]
     figure.draw_without_rendering()

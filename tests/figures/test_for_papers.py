@@ -83,8 +83,8 @@ def test_dollar_signs_are_mathematics_only_on_request(cli, is_math):
     [
         (["plot.style=ggplt"], "did you mean ggplot"),
         (["plot.style=lost.mplstyle"], "no such file"),
-        (["plot.y_range=[3]"], "two rising numbers"),
-        (["plot.x_range=[3,1]"], "two rising numbers"),
+        (["plot.y_range=[3]"], "two increasing numbers"),
+        (["plot.x_range=[3,1]"], "two increasing numbers"),
         (["plot.legend=left"], "plot.legend"),
         (["plot.log_y=true", "plot.y_range=[0,5]"], "must be positive"),
         (["plot.math=true", r"plot.x_label='$\nosuch$'"], "plot.math=true cannot render"),

@@ -140,9 +140,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(results, cli, in_browse
     assert "script" not in page.tags
     assert len(page.links) > 4
     assert all(link.startswith("data:") for link in page.links)
-    assert (
-        page.text.index("Findings") < page.text.index("Figures") < page.text.index("Tables") < page.text.index("numpy")
-    )
+    means, figures, pairs, versions = map(page.text.index, ("Means at", "Differences and costs", "All pairs", "numpy"))
+    assert means < figures < pairs < versions
 
 
 def test_csv_is_tidy_exact_and_has_no_formulas(results, cli):
