@@ -1,4 +1,4 @@
-"""Summaries of results, as xarray datasets over the swept dimensions."""
+"""Summaries of results with confidence intervals, as xarray datasets over the swept dimensions."""
 
 from onebit_mc.analysis.statistics.summaries import (
     bit_error_rate,

@@ -1,1 +1,1 @@
-"""From datasets to statistics, comparisons, verdicts on claims, and exported tables. Nothing here draws."""
+"""Statistics, comparisons, verdicts on the paper's claims and exported tables, all computed from a dataset."""

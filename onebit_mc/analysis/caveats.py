@@ -1,4 +1,4 @@
-"""Notes that a reader needs before drawing a conclusion. Those that follow from the settings are in `rules`."""
+"""Notes that a reader needs before drawing a conclusion. Notes that follow from the settings alone are in `rules`."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,15 @@ from onebit_mc.rules.rule import Stage
 from onebit_mc.rules.study_checks import OF_LLRS
 from onebit_mc.rules.table import notes_on
 
-BLIND_TO_OVERHEAD = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS} - {"mean_power_dbm"}
-DOMINATING_DB = 3  # by which the pilots raise the mean power
-NEAR_THE_LIMIT = 0.95  # of an alphabet's bits per symbol
-MANY_LIMITED = 0.25  # the fraction of a sweep point's UEs that must be so near for a note
-MARGIN_ROOM = 1.05  # the shortfall itself grows a little with the target
+IGNORE_PILOT_OVERHEAD = {*LINEAR_SINDRS, "sindr_db", "min_sindr_db", *POWER_METRICS} - {"mean_power_dbm"}
+DOMINATING_DB = 3  # the pilots dominate if they raise the mean transmit power by this much
+NEAR_THE_LIMIT = 0.95  # a GMI above this fraction of the alphabet's bits per symbol is limited by the alphabet
+MANY_LIMITED = 0.25  # the fraction of a sweep point's UEs that must be limited in this way for a note
+MARGIN_FACTOR = 1.05  # a proposed margin is raised by this factor, because the shortfall grows with the target
 
 
 def metric_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
-    """Return notes if these metrics, shown together, do not mean what they seem to."""
+    """Return notes on ways in which the given metrics, shown together, could mislead a reader."""
     from_settings = notes_on(selected_points(results), Stage.DISPLAY, metrics)
     return from_settings + _pilot_power_notes(results, metrics) + _alphabet_notes(results, metrics)
 
@@ -48,7 +48,7 @@ def _alphabet_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
 
 
 def _pilot_power_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]:
-    """Return a note if only the data's power is shown, and the pilots take more than the data somewhere."""
+    """Return a note if the shown transmit power leaves out pilots that dominate, or that differ between points."""
     shows_data_power = "mean_power_dbm" not in metrics and not {"total_power_dbm", "power_dbm"}.isdisjoint(metrics)
     has_pilots = any(describe_point(point).is_estimated for point in selected_points(results))
     if not (shows_data_power and has_pilots and "power_dbm" in results) or "mean_power_dbm" in results:
@@ -69,7 +69,7 @@ def _pilot_power_notes(results: xr.Dataset, metrics: Sequence[str]) -> list[str]
 
 
 def silence_notes(results: xr.Dataset, metric: str) -> list[str]:
-    """A line if an error rate counts UEs that send nothing."""
+    """Return a note if the metric is an error rate that includes inactive UEs."""
     if not is_error_rate(results, metric) or "power_dbm" not in results:
         return []
     power_dbm = metric_values(results, "power_dbm")
@@ -83,8 +83,8 @@ def silence_notes(results: xr.Dataset, metric: str) -> list[str]:
 
 
 def pilot_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
-    """A line if the sides spend different shares on pilots, and the metric does not count that."""
-    if metric not in BLIND_TO_OVERHEAD or len({_data_shares(side) for side in sides}) == 1:
+    """Return a note if the schemes differ in their overhead (pilots, unused subcarriers), which `metric` ignores."""
+    if metric not in IGNORE_PILOT_OVERHEAD or len({_data_shares(side) for side in sides}) == 1:
         return []
     return [
         f"the schemes spend different shares on pilots or unused subcarriers, which {metric} ignores and "
@@ -93,23 +93,23 @@ def pilot_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
 
 
 def _data_shares(results: xr.Dataset) -> frozenset[float]:
-    """The shares that its pilots leave; none without pilots."""
+    """Return the distinct fractions of the time and band that carry data; an empty set if there is no overhead."""
     share = our_variable(results, "data_share")
     return frozenset() if share is None else frozenset(share.values[share.values < 1].tolist())
 
 
 def count_notes(sides: Sequence[xr.Dataset], metric: str) -> list[str]:
-    """A line if errors are counted among different numbers of symbols or bits."""
+    """Return a note if the metric is an error count, and the schemes send different numbers of symbols or bits."""
     for rate, unit in ERROR_RATES.items():
         sent = [our_variable(side, f"{unit}s_sent") for side in sides]
         counts = {float(count) for each in sent if each is not None for count in (each.min(), each.max())}
         if metric == f"{unit}_errors" and len(counts) > 1:
-            return [f"{metric} favours whichever side sends fewer {unit}s: use {rate}"]
+            return [f"{metric} favours the scheme that sends fewer {unit}s: use {rate}"]
     return []
 
 
 def margin_notes(results: xr.Dataset) -> list[str]:
-    """A line if solved trials miss their targets, with the margin that would have met them."""
+    """Return a note if solved trials miss their targets, with the margin that would have met the targets."""
     shortfall = shortfall_db(results)
     misses = shortfall > TIE_DB
     if not misses.any():
@@ -118,11 +118,11 @@ def margin_notes(results: xr.Dataset) -> list[str]:
     share = percent(float(shares.max()))
     trials = f"up to {share} of a sweep point's solved trials" if shares.size > 1 else f"{share} of the solved trials"
     text = f"{trials} miss their target when scored, the worst by {number(float(shortfall.max()), 3)} dB"
-    needed_db = MARGIN_ROOM * float(sufficient_margin_db(results).where(misses).max())
+    needed_db = MARGIN_FACTOR * float(sufficient_margin_db(results).where(misses).max())
     if not math.isfinite(needed_db):
         return [text]
     margin = f"problem.margin_db={math.ceil(10 * needed_db) / 10:g}"
     points = map(describe_point, selected_points(results))
     if any(point.scoring != "same" or not point.has_lmmse_estimator for point in points):
-        return [f"{text}: that takes at least about {margin}, if the receiver can reach the target at all"]
-    return [f"{text}: about {margin} would have met them all, on these realizations"]
+        return [f"{text}: meeting it needs about {margin} or more, if the receiver can reach the target at all"]
+    return [f"{text}: about {margin} would have met all targets in these realizations"]

@@ -1,4 +1,4 @@
-"""The results' own numbers in other tools' formats: tidy CSV and MATLAB."""
+"""The export of results as tidy CSV tables and as MATLAB files."""
 
 import itertools
 import re
@@ -25,25 +25,29 @@ MATLAB_KEYWORDS = (
     "break case catch classdef continue else elseif end for function global if otherwise parfor persistent return spmd "
     "switch try while"
 )
-MATLAB_TAKEN = ("dims", "units", "attributes", *MATLAB_KEYWORDS.split())  # the first three are ours
+RESERVED_NAMES = ("dims", "units", "attributes", *MATLAB_KEYWORDS.split())  # `to_mat` adds the first three
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> Path:
-    """Write one table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table as CSV, and return its path. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text_columns = [column for column in table if not pd.api.types.is_numeric_dtype(table[column])]
-    table = table.assign(**{column: table[column].map(_never_a_formula) for column in text_columns})
+    table = table.assign(**{column: table[column].map(_escape_formula) for column in text_columns})
     write_atomically(path, partial(table.to_csv, index=False, encoding="utf-8"))
     return path
 
 
-def _never_a_formula(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
+    """Return a cell's value, with a leading apostrophe if a spreadsheet would run the value as a formula."""
     if isinstance(value, str) and FORMULA_START.match(value):
         return f"'{value}"
     return value
 
 
 def to_csv(results: xr.Dataset, stem: Path) -> list[Path]:
-    """One table per kind of row: per trial, per UE, per BS, and so on. Each repeats the trial's status."""
+    """Write the results as CSV files, and return their paths.
+
+    There is one file for each kind of row: per trial, per UE, per BS, and so on. Each file repeats the trial's status.
+    """
     results = with_derived_metrics(results)
     trial_dims = results["status"].dims
     names_by_inner_dims: dict[tuple[str, ...], list[Hashable]] = defaultdict(list)
@@ -61,7 +65,10 @@ def to_csv(results: xr.Dataset, stem: Path) -> list[Path]:
 
 
 def to_mat(results: xr.Dataset, stem: Path) -> list[Path]:
-    """Each variable and coordinate under its own name; `dims` and `units` name each one's axes and unit."""
+    """Write the results as a MATLAB file, and return a list with its path.
+
+    Each variable and coordinate is stored under its own name. The structs `dims` and `units` give their axes and units.
+    """
     from scipy.io import savemat
 
     results = with_derived_metrics(results)
@@ -86,8 +93,8 @@ def to_mat(results: xr.Dataset, stem: Path) -> list[Path]:
 
 
 def _matlab_names(names: list[str]) -> dict[str, str]:
-    """Each name as it is, or else the nearest one that MATLAB accepts and that is free."""
-    kept = [name for name in names if MATLAB_NAME.fullmatch(name) and name not in MATLAB_TAKEN]
+    """Map each name to itself if MATLAB accepts it, or else to a similar unused name, with a warning."""
+    kept = [name for name in names if MATLAB_NAME.fullmatch(name) and name not in RESERVED_NAMES]
     new_names = dict(zip(kept, kept, strict=True))
     for name in names:
         if name in new_names:
@@ -97,14 +104,15 @@ def _matlab_names(names: list[str]) -> dict[str, str]:
         if not stem[:1].isalpha():
             stem = f"x{stem}"
         candidates = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(1)))
-        new_names[name] = next(each for each in candidates if each not in (*MATLAB_TAKEN, *new_names.values()))
+        new_names[name] = next(each for each in candidates if each not in (*RESERVED_NAMES, *new_names.values()))
         warnings.warn(
-            f"{name} is called {new_names[name]} in the .mat file, where its own name cannot be", stacklevel=2
+            f"{name} is called {new_names[name]} in the .mat file, because its own name is reserved or invalid",
+            stacklevel=2,
         )
     return new_names
 
 
 def _for_matlab(values: Any) -> Array:
-    """Text becomes a cell array, and every number a double."""
+    """Return values as an array that SciPy saves as a MATLAB cell array if they are text, and otherwise as doubles."""
     is_text = np.asarray(values).dtype.kind in "OU"
     return np.asarray(values, dtype=object if is_text else float)

@@ -1,6 +1,7 @@
-"""A user's key may have the name of something that a summary or a table adds, such as `mean`.
+"""The renaming of swept dimensions whose names clash with a column of a summary or a table, such as `mean`.
 
-That dimension then goes by its whole key there, as in `solver_mean`. The results themselves keep their names.
+In summaries and tables, such a dimension is named after its whole config key, as in `solver_mean`. The results
+themselves keep their names.
 """
 
 import json
@@ -18,7 +19,7 @@ IN_SUMMARIES = {
 
 
 def free_name(results: xr.Dataset, dim: Any, taken: Collection[str] = IN_SUMMARIES) -> Any:
-    """What `with_free_names` calls that dimension. Anything else, None too, comes back as it is."""
+    """Return a new name for the dimension `dim` if its name is in `taken`. Otherwise return `dim`, even if None."""
     if dim not in taken or dim not in results.coords:
         return dim
     key = results[dim].attrs.get("long_name", dim)
@@ -26,8 +27,8 @@ def free_name(results: xr.Dataset, dim: Any, taken: Collection[str] = IN_SUMMARI
 
 
 def with_free_names(results: xr.Dataset, taken: Collection[str] = IN_SUMMARIES) -> xr.Dataset:
-    """With no coordinate of one of those names, and with a plan that knows the new ones."""
-    if not isinstance(results, xr.Dataset):  # the metric's look-up will say so
+    """Return the results with each coordinate whose name is in `taken` renamed, in the stored plan too."""
+    if not isinstance(results, xr.Dataset):  # `metric_values` reports this error
         return results
     new_names = {dim: free_name(results, dim, taken) for dim in results.coords if dim in taken}
     if not new_names:

@@ -1,4 +1,4 @@
-"""What can be measured in a dataset: its variables, and the metrics derived from them."""
+"""The metrics of a dataset: its stored variables, and the quantities derived from them."""
 
 import warnings
 from collections.abc import Sequence
@@ -17,12 +17,12 @@ from onebit_mc.text import suggestion
 
 
 def has_metric(results: xr.Dataset, metric: str) -> bool:
-    """Whether it is stored, or can be derived."""
+    """Return whether a metric is stored in the results, or can be derived from them."""
     return metric in results.data_vars or (metric in DERIVED and DERIVED[metric].is_in(results))
 
 
 def is_error_rate(results: xr.Dataset, metric: str) -> bool:
-    """One of ours, and not a user's variable of that name."""
+    """Return whether a metric is a built-in error rate, and not a user's variable of the same name."""
     return metric in ERROR_RATES and metric not in results.data_vars
 
 
@@ -48,15 +48,15 @@ def metric_values(results: xr.Dataset, metric: str) -> xr.DataArray:
     stored = [str(name) for name, array in results.items() if array.dtype.kind in "fiu" and "realization" in array.dims]
     derivable = [name for name, derived in DERIVED.items() if derived.is_in(results)]
     if metric in stored:
-        values = _with_own_attributes(results[metric])
+        values = _with_correct_attributes(results[metric])
     elif metric in derivable:
         derived = DERIVED[metric]
-        values = _by_point(results, derived) if derived.needs_settings else derived.function(results)
+        values = _derived_per_point(results, derived) if derived.needs_settings else derived.function(results)
         values = values.assign_attrs(units=derived.units, long_name=derived.long_name, better=derived.better)
     elif metric in ("gmi", "qam_spectral_efficiency"):
         raise ValueError(f"these results hold no {metric}: run with QAM symbols and symbols.soft=true")
     elif metric in ERROR_RATES:
-        raise _no_errors(results, metric)
+        raise _missing_error_counts(results, metric)
     else:
         raise ValueError(f"unknown metric {metric}; {suggestion(metric, stored + derivable)}")
     solved = values.where(results["status"] == "solved")
@@ -75,8 +75,8 @@ def with_derived_metrics(results: xr.Dataset) -> xr.Dataset:
     return results.assign(derived)
 
 
-def _by_point(results: xr.Dataset, metric: Derived) -> xr.DataArray:
-    """Return a derived metric that depends on each sweep point's settings."""
+def _derived_per_point(results: xr.Dataset, metric: Derived) -> xr.DataArray:
+    """Compute a derived metric at each sweep point separately, because it depends on the point's settings."""
     values = xr.full_like(results["status"], np.nan, float)
     for labels, trials in each_point(results, swept_dims(results)):
         values.loc[labels] = metric.function(trials, settings_of(results, labels))
@@ -84,31 +84,39 @@ def _by_point(results: xr.Dataset, metric: Derived) -> xr.DataArray:
 
 
 def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """For one of `ERROR_RATES`: each UE's errors in the solved trials, and how many symbols or bits each has sent."""
+    """Return each UE's number of errors in the solved trials, and the number of symbols or bits that each UE sent.
+
+    `metric` is one of `ERROR_RATES`, and selects symbols or bits.
+    """
     unit = ERROR_RATES[metric]
     errors = our_variable(results, f"{unit}_errors")
     if errors is None:
-        raise _no_errors(results, metric)
+        raise _missing_error_counts(results, metric)
     return with_dim(metric_values(results, errors.name), "ue"), our_variable(results, f"{unit}s_sent")
 
 
-def _no_errors(results: xr.Dataset, metric: str) -> ValueError:
+def _missing_error_counts(results: xr.Dataset, metric: str) -> ValueError:
+    """Return the exception for results that hold no error counts, with the likely cause or fix."""
     fix = "run with symbols=qpsk, qam16, qam64 or qam256"
     if "status" in results and not (results["status"] == "solved").any():
-        fix = "no trial is solved, and only those send symbols"
+        fix = "no trial is solved, and only solved trials send symbols"
     elif "symbol_errors" in results:
-        fix = "if they are from before release 0.3.0, running the study again adds them, and solves nothing"
+        fix = "if they are from before release 0.3.0, running the study again adds them without solving again"
     return ValueError(f"these results hold no {ERROR_RATES[metric]} errors: {fix}")
 
 
-def _with_own_attributes(values: xr.DataArray) -> xr.DataArray:
-    """One of our variables has our attributes, also in a file from before they were stored."""
+def _with_correct_attributes(values: xr.DataArray) -> xr.DataArray:
+    """Return a stored variable with the attributes that describe it.
+
+    A built-in variable gets its standard attributes, which older files lack. A user's variable that has inherited the
+    `long_name` of a built-in variable gets its own name instead, with a warning.
+    """
     if values.name in VARIABLES:
         return values.assign_attrs(VARIABLES[str(values.name)].attrs | values.attrs)
     if values.name in OF_QAM:
         return values
     long_names = [*(each.long_name for each in VARIABLES.values()), *SHOWN_NAMES]
-    if values.attrs.get("long_name") in long_names:  # xarray's arithmetic hands attributes on
+    if values.attrs.get("long_name") in long_names:  # xarray's arithmetic copies attributes to its result
         warnings.warn(
             f"{values.name} has the attributes of the variable that it was computed from ({values.attrs}): "
             "set its own long_name, units and better",
@@ -119,7 +127,10 @@ def _with_own_attributes(values: xr.DataArray) -> xr.DataArray:
 
 
 def per_realization(results: xr.Dataset, metric: str, keep: Sequence[str] = ()) -> xr.DataArray:
-    """One number per realization and kept dimension: its UEs are not independent, so they are averaged first."""
+    """Return a metric averaged within each trial, over all dimensions except those in `keep`.
+
+    The UEs of a realization are not independent, so statistics need one value per realization.
+    """
     values = metric_values(results, metric)
     within_trial = [dim for dim in values.dims if dim not in (*results["status"].dims, *keep)]
     if not within_trial:
@@ -130,7 +141,7 @@ def per_realization(results: xr.Dataset, metric: str, keep: Sequence[str] = ()) 
 
 
 def main_metrics(results: xr.Dataset) -> list[str]:
-    """What the problems at the selected points optimise, that of the first point first."""
+    """Return the main metrics of the problems at the selected sweep points, starting with the first point's."""
     metrics = [point.metric for point in selected_points(results)]
     if "mean_power_dbm" in metrics:  # min-power points are comparable only if all count their pilots
         metrics = ["mean_power_dbm" if metric == "total_power_dbm" else metric for metric in metrics]
@@ -138,18 +149,18 @@ def main_metrics(results: xr.Dataset) -> list[str]:
 
 
 def default_metric(results: xr.Dataset) -> str:
-    """What the first selected point optimises."""
+    """Return the main metric of the problem at the first selected sweep point."""
     return main_metrics(results)[0]
 
 
 def compares_detectors(results: xr.Dataset) -> bool:
-    """Whether the selected points have more than one, and the results say how they did."""
+    """Return whether the selected sweep points use several detectors, and the results hold their error counts."""
     detectors = {point.choices["detector"].id for point in selected_points(results)}
     return len(detectors) > 1 and all(our_variable(results, name) is not None for name in OF_QAM)
 
 
 def has_other_detector(results: xr.Dataset) -> bool:
-    """Whether a selected point has one that is not the linear one."""
+    """Return whether any selected sweep point uses a detector other than the linear detector."""
     return any(not describe_point(point).has_linear_detector for point in selected_points(results))
 
 
@@ -161,13 +172,16 @@ def detector_metric(results: xr.Dataset) -> str:
 
 
 def goes_by_errors(results: xr.Dataset) -> bool:
-    """Whether the bit error rate stands in for the least SINDR, which says nothing about such a detector."""
+    """Return whether the bit error rate replaces the minimum SINDR as the default metric.
+
+    It does so where a detector is not linear, because the SINDR says nothing about such a detector.
+    """
     has_errors = our_variable(results, "bit_errors") is not None
     return has_errors and has_other_detector(results) and main_metrics(results) == ["min_sindr"]
 
 
 def shortfall_db(results: xr.Dataset) -> xr.DataArray:
-    """How far the worst UE of each solved trial ends below its target; NaN where the problem has no target."""
+    """Return by how many dB the worst UE of each solved trial misses its target SINDR; NaN if there is no target."""
     status = results["status"]
     stored = our_variable(results, "shortfall_db")
     stored = (xr.full_like(status, np.nan, float) if stored is None else stored).where(status == "solved")
@@ -175,7 +189,7 @@ def shortfall_db(results: xr.Dataset) -> xr.DataArray:
     has_target = any("problem.target" in point for point in selected_points(results))
     if not has_target or "sindr" not in results or not (stored.isnull() & (status == "solved")).any():
         return stored
-    # Release 0.1.0 did not store it, but it follows from the SINDRs and the settings.
+    # Release 0.1.0 did not store the shortfall, but it follows from the SINDRs and the settings.
     for labels, point in each_point(results, swept_dims(results)):
         target = target_of(settings_of(results, labels))
         if target is not None and "ue" in point.dims:
@@ -185,7 +199,7 @@ def shortfall_db(results: xr.Dataset) -> xr.DataArray:
 
 
 def sufficient_margin_db(results: xr.Dataset) -> xr.DataArray:
-    """The `problem.margin_db` that each solved trial has had, plus what it still fell short by."""
+    """Return the margin that each solved trial needed: its `problem.margin_db` plus its remaining shortfall, in dB."""
     needed = shortfall_db(results).copy()
     if any(point.get("problem.margin_db") for point in selected_points(results)):
         for labels, _ in each_point(results, swept_dims(results)):

@@ -1,4 +1,4 @@
-"""A dataset's sweep: its dimensions, its points, and the settings behind each."""
+"""A dataset's sweep: its dimensions, its points, and the settings of each point."""
 
 import itertools
 import math
@@ -15,32 +15,32 @@ from onebit_mc.units import linear
 
 
 def swept_dims(results: xr.Dataset) -> list[str]:
-    """Those that tell sweep points apart."""
+    """Return the names of the dimensions that distinguish the sweep points."""
     return [str(dim) for dim in results["status"].dims if dim not in ("realization", "ue", "bs")]
 
 
 def varied_dims(results: xr.Dataset) -> list[str]:
-    """The swept dimensions with more than one value."""
+    """Return the swept dimensions that have more than one value."""
     return [dim for dim in swept_dims(results) if results.sizes[dim] > 1]
 
 
 def is_numeric(results: xr.Dataset, dim: str) -> bool:
-    """Whether a dimension's labels are numbers."""
+    """Return whether a dimension's labels are numbers."""
     return results[dim].dtype.kind in "fiu"
 
 
 def count_points(results: xr.Dataset, dims: Sequence[str]) -> int:
-    """The number of combinations of the values of `dims`."""
+    """Return the number of combinations of the values of `dims`."""
     return math.prod(results.sizes[dim] for dim in dims)
 
 
 def labels_of(results: xr.Dataset, dim: str) -> list[Any]:
-    """As Python's own numbers and texts; one label if the dimension has been selected."""
+    """Return a dimension's labels as Python numbers or strings. A dimension selected at one value has one label."""
     return results[dim].values.ravel().tolist()
 
 
 def each_point(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    """The labels and the results for each combination of the values of `dims`."""
+    """Yield the labels and the selected results for each combination of the values of `dims`."""
     all_labels = {dim: labels_of(results, dim) for dim in dims}
     for indices in itertools.product(*(range(results.sizes[dim]) for dim in dims)):
         selection = dict(zip(dims, indices, strict=True))
@@ -49,14 +49,17 @@ def each_point(results: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[
 
 
 def one_realization(results: xr.Dataset, realization: int | None) -> xr.Dataset:
-    """The realization with that number, or else the first."""
+    """Return the results of the realization with the given number, or of the first realization for None."""
     if realization is None:
         return results.isel(realization=0)
     return results.sel(realization=realization)
 
 
 def pending_notes(results: xr.Dataset) -> list[str]:
-    """A line if the run is unfinished. With `precision`, the trials that were not needed stay pending for good."""
+    """Return a note if the run is unfinished.
+
+    A run with `precision` gets no note, because the trials that it did not need always stay pending.
+    """
     num_pending = int((results["status"] == "pending").sum())
     if num_pending == 0 or "stop_reason" in results:
         return []
@@ -64,19 +67,23 @@ def pending_notes(results: xr.Dataset) -> list[str]:
 
 
 def plan_of(results: xr.Dataset) -> Plan | None:
-    """None for a dataset that a user has put together."""
+    """Return the plan that is stored with the results, or None for a dataset that a user has built."""
     if "plan" not in results.attrs:
         return None
-    return _parsed(results.attrs["plan"], results.attrs.get("study", ""))
+    return _parse_plan(results.attrs["plan"], results.attrs.get("study", ""))
 
 
 @lru_cache(maxsize=8)
-def _parsed(plan: str, study: str) -> Plan:
+def _parse_plan(plan: str, study: str) -> Plan:
+    """Parse a stored plan from its JSON text, and cache the result."""
     return plan_from_attrs({"plan": plan, "study": study})
 
 
 def settings_of(results: xr.Dataset, labels: Mapping[str, Any]) -> Point | None:
-    """The settings at those labels, or else at the selection's first; None if the selection no longer tells."""
+    """Return the settings of the sweep point with the given labels, or None if the point cannot be identified.
+
+    For a dimension that `labels` leaves out, the first selected label is used.
+    """
     plan = plan_of(results)
     if plan is None:
         return None
@@ -88,7 +95,7 @@ def settings_of(results: xr.Dataset, labels: Mapping[str, Any]) -> Point | None:
 
 
 def target_of(point: Point | None) -> Any:
-    """A min-power point's linear targets, one or one per UE; None for any other."""
+    """Return the linear target SINDR of a min-power point, for all UEs or for each UE; None for other problems."""
     if point is None:
         return None
     target_db = point.get("problem.target_db")
@@ -96,7 +103,10 @@ def target_of(point: Point | None) -> Any:
 
 
 def selected_points(results: xr.Dataset) -> list[Point]:
-    """The settings of the points that a selection keeps; all, if its labels are not the plan's; none without a plan."""
+    """Return the settings of each sweep point that a selection from the results keeps.
+
+    If the selection's labels match no point of the plan, all points are returned. Without a plan, the list is empty.
+    """
     plan = plan_of(results)
     if plan is None:
         return []

@@ -30,14 +30,14 @@ from onebit_mc.results.names import our_variable
 from onebit_mc.text import counted
 
 MAX_MESSAGES = 3
-MAX_REASON = 60  # characters
+MAX_REASON_LENGTH = 60  # characters
 UNRELIABLE_MARK = "*"
 UNRELIABLE_NOTE = f"{UNRELIABLE_MARK} The realizations are too few or too skewed to rely on this confidence interval."
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """Cells of text, and the sentences that explain them. The first `num_keys` columns identify a row."""
+    """A table of text cells, with the notes that explain it. The first `num_keys` columns identify a row."""
 
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
@@ -45,18 +45,18 @@ class TextTable:
 
 
 def run_table(results: xr.Dataset) -> TextTable:
-    """A row per sweep point, with means and their 95 % intervals."""
+    """Return a run's summary table: one row per sweep point, with means and their 95 % confidence intervals."""
     results = with_free_names(results)
     dims = swept_dims(results)
     shares = _row_per_point(summaries.solved_share(results), dims)
     cells = shares[dims].copy()
-    meanings = []
+    scale_phrases = []
     any_unreliable = False
     for metric in _shown_metrics(results):
         means = _row_per_point(summaries.mean(results, metric), dims)
         cells[metric] = [_mean_cell(row) for row in means.itertuples()]
         scale = scale_of(metric_values(results, metric))
-        meanings += [f"{metric} is {'linear' if scale == 'linear' else f'in {scale}'}"] if scale else []
+        scale_phrases += [f"{metric} is {'linear' if scale == 'linear' else f'in {scale}'}"] if scale else []
         any_unreliable |= bool((means["mean"].notna() & ~means["reliable"]).any())
     counts = zip(shares["n_solved"], shares["n_finished"], strict=True)
     cells["solved"] = [f"{solved} of {finished}" for solved, finished in counts]
@@ -71,7 +71,7 @@ def run_table(results: xr.Dataset) -> TextTable:
     if "stop_reason" in results:
         cells["stopped by"] = results["stop_reason"].transpose(*dims).values.ravel()
 
-    scales = f" Each is averaged on its own scale: {', '.join(meanings)}." if meanings else ""
+    scales = f" Each is averaged on its own scale: {', '.join(scale_phrases)}." if scale_phrases else ""
     notes = [
         f"The metrics are means over the solved realizations, with 95 % confidence intervals.{scales} Costs are means "
         "over all realizations."
@@ -83,22 +83,27 @@ def run_table(results: xr.Dataset) -> TextTable:
 
 
 def sentence(text: str) -> str:
-    """A warning's text, with a full stop. It may start with a name, whose case must stay."""
+    """Return a warning's text as a sentence that starts with "Note:".
+
+    The text is not capitalised, because it may start with the name of a key or a variable.
+    """
     return f"Note: {text}."
 
 
 def _commonest_reasons(results: xr.Dataset, dims: list[str]) -> list[str]:
-    """For each point, why most of its trials without a solution have none."""
+    """Return for each sweep point the most common message of its unsolved trials, with the message's count."""
     by_point = results["message"].transpose(*dims, "realization").values.reshape(-1, results.sizes["realization"])
     reasons = []
     for messages in by_point:
         counts = Counter(message for message in messages.tolist() if message)
-        reasons += [f"{textwrap.shorten(text, MAX_REASON)} ({count})" for text, count in counts.most_common(1)] or [""]
+        reasons += [
+            f"{textwrap.shorten(text, MAX_REASON_LENGTH)} ({count})" for text, count in counts.most_common(1)
+        ] or [""]
     return reasons
 
 
 def _shown_metrics(results: xr.Dataset) -> list[str]:
-    """Return the table's metrics. The one in the study's figure comes first, and then the problem's objective."""
+    """Return the metrics for a run's summary table. The plotted metrics come first, before the problem's objective."""
     plan = plan_of(results)
     plotted = (plan.run.plot.get("y") if plan else None) or []
     wanted = [plotted] if isinstance(plotted, str) else list(plotted)
@@ -120,12 +125,14 @@ def _shown_metrics(results: xr.Dataset) -> list[str]:
 
 
 def _row_per_point(summary: xr.Dataset, dims: list[str]) -> pd.DataFrame:
+    """Return a summary as a DataFrame with one row per sweep point."""
     if not dims:  # nothing is swept, and pandas needs an index
         return summary.expand_dims("row").to_dataframe()
     return summary.to_dataframe(dim_order=dims).reset_index()
 
 
 def _mean_cell(row: Any) -> str:
+    """Format a mean with its confidence interval, and mark the interval if it is unreliable."""
     if pd.isna(row.mean):
         return "-"
     text = number(row.mean)
@@ -135,9 +142,10 @@ def _mean_cell(row: Any) -> str:
 
 
 def pairs_table(table: pd.DataFrame) -> TextTable:
-    """The main columns of `compare`."""
+    """Return the main columns of the table from `compare`, formatted as text."""
 
     def cells(pattern: str, *columns: str, show: Any = lambda value: number(value, 3)) -> list[str]:
+        """Format each row of the given columns with `pattern`, or as a dash if all its values are NaN."""
         rows = table[list(columns)].to_numpy(float)
         return ["-" if np.isnan(row).all() else pattern.format(*map(show, row)) for row in rows]
 
@@ -159,7 +167,7 @@ def pairs_table(table: pd.DataFrame) -> TextTable:
 
 
 def failures(results: xr.Dataset) -> list[str]:
-    """Lines with the count of failed trials, and a few different messages, each where it first occurs."""
+    """Return lines that give the number of failed trials, and a few distinct messages with the first trial of each."""
     status = results["status"]
     failed = np.argwhere(status.values == "failed")
     if not len(failed):

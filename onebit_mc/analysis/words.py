@@ -1,6 +1,6 @@
-"""What to call a metric, a swept key or a sweep point on an axis, in a legend or in a sentence.
+"""Readable names for metrics, swept keys and sweep points, for axes, legends and sentences.
 
-Only our own names are put into words. A user's labels and names stay as they were typed.
+Only built-in names are reworded. A user's labels and names stay as they were typed.
 """
 
 import math
@@ -16,13 +16,18 @@ from onebit_mc.results.variables import SHOWN_NAMES, is_decibels, units_by_endin
 
 @dataclass(frozen=True)
 class KeyWords:
-    """A numeric key as the name of an axis, and with a value in the place of {}, its unit included."""
+    """The wording of a numeric config key.
+
+    Attributes:
+        axis: The key's name on an axis.
+        with_value: A phrase for one value of the key, in which {} stands for the value and its unit.
+    """
 
     axis: str
     with_value: str
 
 
-KEY_WORDS = {  # by a key's last name
+KEY_WORDS = {  # indexed by the last part of a config key
     "power_dbm": KeyWords("Transmit power", "Power {}"),
     "max_power_dbm": KeyWords("Power limit", "Limit {}"),
     "target": KeyWords("Target SINDR (linear)", "Target SINDR {}"),
@@ -53,7 +58,7 @@ KEY_WORDS = {  # by a key's last name
     "bs": KeyWords("BS", "BS {}"),
 }
 RECEIVER_WORDS = {"one_bit": "1-bit ADCs", "few_bit": "Few-bit ADCs", "mixed": "Mixed ADCs", "ideal": "Ideal ADCs"}
-OPTION_WORDS = {  # by a group or a key's last name, and then by label
+OPTION_WORDS = {  # indexed by a group or the last part of a config key, and then by the label
     "scenario": {
         "single_bs": "One BS",
         "two_bs": "Two BSs",
@@ -128,12 +133,12 @@ OPTION_WORDS = {  # by a group or a key's last name, and then by label
     "quantizer": {"lloyd_max": "Lloyd-Max", "uniform": "Uniform"},
     "placement": {"grid": "BSs on a grid", "random": "BSs at random"},
 }
-NAMES = ("Rayleigh", "Rician", "Gaussian", "Lloyd", "K-factor")  # keep their capital
-SAY_NOTHING_ALONE = ("none", "true", "false", "null")
+ALWAYS_CAPITALISED = ("Rayleigh", "Rician", "Gaussian", "Lloyd", "K-factor")
+LABELS_THAT_NEED_THE_KEY = ("none", "true", "false", "null")
 
 
 def unit_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
-    """Empty if it has none. Two levels in dBm differ by so many dB."""
+    """Return a variable's unit, or "" if it has none. With `of_difference`, a unit such as dBm becomes dB."""
     unit = str(values.attrs.get("units", units_by_ending(str(values.name))))
     if is_decibels(unit) and of_difference:
         return "dB"
@@ -141,22 +146,25 @@ def unit_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
 
 
 def is_in_decibels(values: xr.DataArray) -> bool:
-    """In dB, dBm or the like."""
+    """Return whether a variable is in dB, dBm or another decibel unit."""
     return is_decibels(unit_of(values))
 
 
 def is_linear_sindr(values: xr.DataArray) -> bool:
-    """A reader might take it for dB. That goes for a user's `my_sindr` too."""
+    """Return whether a variable is an SINDR on a linear scale, which a reader might mistake for dB.
+
+    A user's variable counts too if its name ends in "sindr" and it has no unit.
+    """
     return str(values.name).endswith("sindr") and not unit_of(values)
 
 
 def scale_of(values: xr.DataArray, *, of_difference: bool = False) -> str:
-    """The unit, or "linear" for a plain SINDR."""
+    """Return a variable's unit, or "linear" for an SINDR that is not in dB."""
     return "linear" if is_linear_sindr(values) else unit_of(values, of_difference=of_difference)
 
 
 def name_of(values: xr.DataArray) -> str:
-    """A metric or a coordinate in words, without its unit."""
+    """Return the readable name of a metric or a coordinate, without its unit."""
     name = str(values.name)
     if name not in values.coords:
         long_name = values.attrs.get("long_name", name)
@@ -173,19 +181,19 @@ def name_of(values: xr.DataArray) -> str:
 
 
 def _last_name(dim: str) -> str:
-    """Of the key behind a dimension such as `problem_power_dbm`."""
+    """Return a dimension's name without its config group: `power_dbm` for `problem_power_dbm`."""
     group, _, rest = dim.partition("_")
     return rest if rest and group in GROUPS else dim
 
 
 def axis_label(values: xr.DataArray) -> str:
-    """The name with the unit."""
+    """Return the axis label for a metric or a coordinate: its readable name, with its unit in brackets."""
     scale = scale_of(values)
     return f"{name_of(values)} ({scale})" if scale else name_of(values)
 
 
 def averaging(values: xr.DataArray) -> str:
-    """What a mean of this metric is a mean of."""
+    """Return a phrase that says on which scale a metric is averaged, such as "mean of dB values"."""
     scale = scale_of(values)
     if is_in_decibels(values) or is_linear_sindr(values):
         return f"mean of {scale} values"
@@ -201,12 +209,12 @@ def averaging_note(values: xr.DataArray) -> str:
 
 
 def inside_a_sentence(name: str) -> str:
-    """Without its capital, unless it starts with an acronym."""
+    """Return a name with its first letter in lower case, unless the name starts with an acronym."""
     return name if name[:2].isupper() else name[:1].lower() + name[1:]
 
 
 def number(value: Any, digits: int = 4) -> str:
-    """To so many significant digits, but a large number in full; a dash for NaN."""
+    """Format a number to `digits` significant digits. A large number is written in full, and NaN as a dash."""
     if value is None or math.isnan(value):
         return "-"
     if 10**digits <= abs(value) < math.inf:
@@ -215,7 +223,7 @@ def number(value: Any, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to all or none."""
+    """Format a fraction as a percentage, without ever rounding it to 0 % or 100 %."""
     if math.isnan(share):
         return "-"
     if share not in (0, 1):
@@ -224,30 +232,32 @@ def percent(share: float) -> str:
 
 
 def units_of(results: xr.Dataset) -> dict[str, str]:
-    """Of each coordinate."""
+    """Return the unit of each coordinate of the results."""
     return {str(dim): unit_of(results[dim]) for dim in results.coords}
 
 
 def describe(labels: Mapping[str, Any], units: Mapping[str, str]) -> str:
-    """A sweep point in a few words, for a legend or a title. Both mappings are by dimension."""
+    """Return a short description of a sweep point, for a legend or a title. Both mappings are indexed by dimension."""
     phrases: list[str] = []
     for dim, label in labels.items():
         words = label_words(dim, label, units.get(dim, ""))
-        is_ours = words != label
-        phrases.append(inside_a_sentence(words) if phrases and is_ours and not words.startswith(NAMES) else words)
+        is_reworded = words != label
+        phrases.append(
+            inside_a_sentence(words) if phrases and is_reworded and not words.startswith(ALWAYS_CAPITALISED) else words
+        )
     return ", ".join(phrases)
 
 
 def label_words(dim: str, label: Any, unit: str = "") -> str:
-    """One label of one dimension."""
+    """Return one label of a swept dimension as a readable phrase, such as "Power 10 dBm"."""
     key = _last_name(dim)
     if isinstance(label, str):
         if label in OPTION_WORDS.get(key, {}):
             words = OPTION_WORDS[key][label]
             return f"Scoring: {inside_a_sentence(words)}" if dim.startswith("scoring_") else words
-        if key in KEY_WORDS and label.isdecimal():  # a sweep that includes null has only texts for labels
+        if key in KEY_WORDS and label.isdecimal():  # a sweep that includes null has only strings as labels
             return label_words(dim, int(label), unit)
-        return f"{dim.replace('_', ' ').capitalize()}: {label}" if label in SAY_NOTHING_ALONE else label
+        return f"{dim.replace('_', ' ').capitalize()}: {label}" if label in LABELS_THAT_NEED_THE_KEY else label
     is_round = f"{label:.10g}" == f"{label:.8g}"  # unlike the values of a logspace
     value = f"{label:.{10 if is_round else 4}g} {unit}".strip()
     if key in KEY_WORDS and not dim.startswith("scoring_"):
@@ -258,7 +268,7 @@ def label_words(dim: str, label: Any, unit: str = "") -> str:
 
 
 def _singular(words: str) -> str:
-    """As in "1 UE"."""
+    """Return a phrase with its noun in the singular if its count is 1, so that "1 UEs" becomes "1 UE"."""
     count, _, rest = words.partition(" ")
     if count != "1":
         return words

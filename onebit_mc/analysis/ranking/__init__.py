@@ -1,1 +1,1 @@
-"""Comparisons of sides, their ranking, and its wording."""
+"""Pairwise comparisons of schemes, their ranking, and the text that reports them."""

@@ -1,6 +1,6 @@
-"""The table of `compare` in words: a sentence for each row.
+"""The table from `compare` in words, with one sentence for each row.
 
-Every interval here allows for the whole table, as the verdicts do, so the two never disagree.
+Every confidence interval here is adjusted for multiple comparisons, as the verdicts are, so the two never disagree.
 """
 
 import math
@@ -14,7 +14,7 @@ UNRELIABLE = "the realizations are too few or too skewed to rely on this"
 
 
 def findings(table: pd.DataFrame) -> list[str]:
-    """Each row as a sentence. A missed target comes first, since it spoils any saving."""
+    """Return one sentence for each row of a comparison. A missed target comes first, as it invalidates any saving."""
     sentences = []
     for _, row in table.iterrows():
         clauses = [*_shortfall_clauses(row), _difference_clause(table, row)]
@@ -28,12 +28,12 @@ def findings(table: pd.DataFrame) -> list[str]:
 
 
 def point_columns(table: pd.DataFrame) -> list[str]:
-    """The columns that hold the sweep point: those before `a`."""
+    """Return the names of the columns that hold a comparison's sweep point, which are the columns before `a`."""
     return list(table.columns[: table.columns.get_loc("a")])
 
 
 def point_words(table: pd.DataFrame, row: pd.Series) -> str:
-    """A row's sweep point in a few words, as a legend would give it."""
+    """Return a short description of a row's sweep point, as a legend would give it."""
     labels = {dim: row[dim] for dim in point_columns(table) if not pd.isna(row[dim])}
     return describe(labels, table.attrs.get("units", {}))
 
@@ -46,7 +46,10 @@ def no_effect_words(table: pd.DataFrame) -> str:
 
 
 def tie_words(table: pd.DataFrame) -> str:
-    """The tolerance with its unit. A ratio of anything but SINDRs is plainer in percent."""
+    """Return a comparison's tolerance for a tie as text, with its unit.
+
+    A tolerance on a ratio is given in percent, which is easier to read, unless the metric is an SINDR.
+    """
     is_ratio = table["tolerance_unit"].iloc[0] == "dB" and table.attrs["unit"] != "dB"
     if is_ratio and table.attrs["scale"] != "linear":
         return f"{100 * (10 ** (table['tolerance'].iloc[0] / 10) - 1):.2g} %"
@@ -54,27 +57,32 @@ def tie_words(table: pd.DataFrame) -> str:
 
 
 def interval_words(table: pd.DataFrame) -> str:
-    """Return what the table's confidence intervals are, for a note."""
+    """Return a phrase that gives the level of a comparison's confidence intervals, and whether they are adjusted."""
     is_adjusted = table.attrs.get("level", 0.95) > 0.95 + 1e-9
     return "confidence intervals at 95 %" + (", adjusted for multiple comparisons" if is_adjusted else "")
 
 
 def ratio_db(mean_a: float, mean_b: float) -> float:
-    """Of two linear means; NaN unless both are positive."""
+    """Return the ratio of two linear means in dB; NaN unless both means are positive."""
     return 10 * math.log10(mean_a / mean_b) if min(mean_a, mean_b) > 0 else math.nan
 
 
 def miss_words(share: float, mean_shortfall_db: float) -> str:
-    """Both are over the solved draws, as in every table and legend."""
+    """Return a phrase that says how often, and by how much on average, a scheme misses its target.
+
+    Both numbers are over the solved realizations, as in every table and legend.
+    """
     return f"misses its target in {percent(share)} (mean shortfall {number(mean_shortfall_db, 3)} dB)"
 
 
 def _shortfall_clauses(row: pd.Series) -> list[str]:
+    """Return a clause for each of a row's two schemes that misses its target."""
     missing = [letter for letter in "ab" if row[f"missed_{letter}"] > 0]
     return [f"{row[each]} {miss_words(row[f'missed_{each}'], row[f'shortfall_db_{each}'])}" for each in missing]
 
 
 def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
+    """Return the clause that says how a row's two schemes differ in the metric, with the statistical evidence."""
     a, b = row["a"], row["b"]
     name = inside_a_sentence(table.attrs["name"])
     basis = f"on the {row['n_pairs']} realizations that both solved" if row["paired"] else "unpaired"
@@ -86,7 +94,7 @@ def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
         return f"{a} and {b} give the same {name} to within {tie_words(table)}, {basis}"
     if row["tested_by"] == "ranks":
         shares = f"{percent(row['infinite_a'])} of the realizations with {a} and {percent(row['infinite_b'])} with {b}"
-        return f"the {name} is infinite on {shares}, and so has no mean; {_rank_words(row)}, {basis}"
+        return f"the {name} is infinite in {shares}, and so has no mean; {_rank_words(row)}, {basis}"
 
     size = _size_words(table, row)
     if math.isnan(row["holm_low"]):
@@ -94,16 +102,17 @@ def _difference_clause(table: pd.DataFrame, row: pd.Series) -> str:
     if row["holm_low"] <= 0 <= row["holm_high"]:
         interval = f"{number(row['holm_low'], 3)} to {number(row['holm_high'], 3)} {table.attrs['unit']}".strip()
         return f"{a} and {b} cannot be told apart in {name} ({a} minus {b} lies within {interval}), {basis}"
-    # "Lower" already says the sign, so the interval is given in sizes too.
+    # The word "lower" or "higher" gives the sign, so the confidence interval is given in magnitudes too.
     least, most = sorted([abs(row["holm_low"]), abs(row["holm_high"])])
-    evidence = f"interval {number(least, 3)} to {number(most, 3)}, {_p_words(row['p_value'])}"
+    evidence = f"confidence interval {number(least, 3)} to {number(most, 3)}, {_p_words(row['p_value'])}"
     text = f"the {name} with {a} is {size} than with {b} ({evidence}), {basis}"
     if row["verdict"] in (Verdict.misses_target, Verdict.other_misses_target, Verdict.both_miss_target):
-        return f"so it is no fair comparison that {text}"
+        return f"{text}, but a missed target makes this comparison unfair"
     return text
 
 
 def _size_words(table: pd.DataFrame, row: pd.Series) -> str:
+    """Return the size and direction of a row's mean difference as text, such as "0.5 dB higher"."""
     size = f"{number(abs(row['mean_diff']), 3)} {table.attrs['unit']}".strip()
     in_db = ratio_db(row["mean_a"], row["mean_b"])
     if table.attrs["scale"] == "linear" and not math.isnan(in_db):
@@ -112,22 +121,25 @@ def _size_words(table: pd.DataFrame, row: pd.Series) -> str:
 
 
 def _rank_words(row: pd.Series) -> str:
+    """Return a clause with the outcome of a row's rank test and, if the row is paired, its wins and losses."""
     if row["verdict"] == Verdict.undecided:
-        text = f"by ranks {row['a']} and {row['b']} cannot be told apart"
+        text = f"in a rank test, {row['a']} and {row['b']} cannot be told apart"
     else:
-        text = f"by ranks {row['a']} is {'higher' if row['leans'] > 0 else 'lower'} than {row['b']}"
+        text = f"in a rank test, {row['a']} is {'higher' if row['leans'] > 0 else 'lower'} than {row['b']}"
     text += f" ({_p_words(row['p_value'])})"
     if row["paired"]:
         ahead, behind = ("better", "worse") if isinstance(row["better"], str) else ("higher", "lower")
-        text += f", and {row['a']} is {ahead} on {row['wins']:.0f} realizations and {behind} on {row['losses']:.0f}"
+        text += f", and {row['a']} is {ahead} in {row['wins']:.0f} realizations and {behind} in {row['losses']:.0f}"
     return text
 
 
 def _p_words(p_value: float) -> str:
+    """Format a p-value for a sentence, such as "p = 0.03"."""
     return "p < 1e-10" if p_value < 1e-10 else f"p = {p_value:.2g}"
 
 
 def _share_clause(row: pd.Series) -> str:
+    """Return a clause with the fraction of the realizations that each of a row's two schemes solves."""
     share_a = percent(row["solved_a"])
     share_b = percent(row["solved_b"])
     return (

@@ -1,4 +1,4 @@
-"""A row of `compare`, seen from either of its two sides."""
+"""A row of the table from `compare`, as the difference of either scheme from the other."""
 
 import math
 from dataclasses import dataclass
@@ -12,19 +12,22 @@ from onebit_mc.analysis.statistics.significance import SIGNIFICANCE_LEVEL
 
 @dataclass(frozen=True)
 class Gap:
-    """One side minus another.
+    """The difference in the metric between two schemes: this scheme minus the other scheme.
 
     Attributes:
-        mean: in the metric's unit; infinite where a side's mean is, and NaN with no draws to compare.
-        low: with `high`, the interval that allows for the whole table.
-        other_mean: the other side's mean on the same draws.
-        lead: 1 if the side leans to be the better, -1 if the worse; with no direction, higher counts as better.
-        is_same: whether the whole interval lies within a tie.
-        is_decided: whether the difference is significant, and not so small.
-        reliable: whether the draws are enough for that.
-        share_compared: of the draws, that the gap rests on.
-        solves_more_by: the side's solved share minus the other's, on the draws that both finished.
-        shares_differ: whether that is significant by itself.
+        mean: The mean difference, in the metric's unit. It is infinite if a scheme's mean is infinite, and NaN if there
+            are no realizations to compare.
+        low: The lower end of the confidence interval, adjusted for multiple comparisons.
+        high: The upper end of that interval.
+        other_mean: The other scheme's mean over the same realizations.
+        lead: 1 if the test suggests that this scheme is better, and -1 if worse. If the metric does not say which way
+            is better, higher counts as better.
+        is_same: Whether the whole confidence interval lies within a tie.
+        is_decided: Whether the difference is significant, and not within a tie.
+        reliable: Whether there are enough realizations for the test.
+        share_compared: The fraction of the realizations on which the difference is based.
+        solves_more_by: This scheme's solved fraction minus the other's, over the realizations that both finished.
+        shares_differ: Whether the solved fractions differ significantly, without adjusting for multiple comparisons.
     """
 
     mean: float
@@ -41,14 +44,14 @@ class Gap:
 
     @staticmethod
     def of(row: pd.Series, side: Any) -> "Gap":
-        """For `side`, against the row's other side."""
+        """Return the difference of the scheme `side` from the other scheme in a row of `compare`."""
         own, other = "ab" if row["a"] == side else "ba"
-        turn = 1 if own == "a" else -1
+        sign = 1 if own == "a" else -1
         direction = -1 if row["better"] == "lower" else 1
-        mean = turn * row["mean_diff"]
+        mean = sign * row["mean_diff"]
         if row["tested_by"] == "ranks":
             mean = -math.inf if math.isinf(row[f"mean_{own}"]) else math.inf
-        low, high = sorted([turn * row["holm_low"], turn * row["holm_high"]])
+        low, high = sorted([sign * row["holm_low"], sign * row["holm_high"]])
         share_in_pairs = row["n_pairs"] / max(row["n_a"], 1)
         is_same = bool(row["within_tie"])
         return Gap(
@@ -56,7 +59,7 @@ class Gap:
             low=low,
             high=high,
             other_mean=row[f"mean_{other}"],
-            lead=turn * direction * row["leans"],
+            lead=sign * direction * row["leans"],
             is_same=is_same,
             is_decided=not is_same and row["p_value"] < SIGNIFICANCE_LEVEL,
             reliable=row["reliable"],
@@ -66,7 +69,7 @@ class Gap:
         )
 
     def in_db(self, difference: float) -> float:
-        """A difference in a linear metric, as the ratio that it makes to the other side's mean."""
+        """Convert a difference in a linear metric to dB, as the ratio (other_mean + difference) / other_mean."""
         if math.isnan(difference) or not self.other_mean > 0:
             return math.nan
         shifted = self.other_mean + difference

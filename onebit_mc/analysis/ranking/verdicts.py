@@ -1,4 +1,4 @@
-"""What counts as a tie, a win and a verdict in a comparison."""
+"""The rules for ties, wins and verdicts in a comparison."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -17,31 +17,31 @@ TIE_DB = 0.01
 
 
 class Verdict(StrEnum):
-    """Of side a against side b, in the metric, on the draws that both solved."""
+    """The outcome for scheme a against scheme b in the metric, over the realizations that both schemes solved."""
 
     better = "better"
     worse = "worse"
-    is_higher = "higher"  # these two where no direction is known
+    is_higher = "higher"  # this and the next are for a metric that does not say which way is better
     is_lower = "lower"
-    same = "same"  # the whole interval lies within a tie
+    same = "same"  # the whole confidence interval lies within a tie
     undecided = "undecided"
     no_data = "no data"
-    misses_target = "a misses its target"  # these three where powers are compared that do not deliver
+    misses_target = "a misses its target"  # this and the next two are only for comparisons of transmit powers
     other_misses_target = "b misses its target"
     both_miss_target = "both miss their targets"
 
 
 @dataclass(frozen=True)
 class Rules:
-    """How one metric is judged.
+    """The rules by which two schemes are compared in one metric.
 
     Attributes:
-        better: which way is good, if that is known.
-        tolerance: the largest difference that is a tie.
-        tolerance_unit: its unit.
-        is_ratio: whether the tolerance is in dB on the ratio of two linear values, and not on their difference.
-        needs_targets_met: whether a side that misses its target loses, whatever its metric.
-        counts_errors: whether the metric is an error rate.
+        better: Which values are better, "higher" or "lower"; None if that is unknown.
+        tolerance: The largest difference that counts as a tie.
+        tolerance_unit: The unit of the tolerance.
+        is_ratio: Whether the tolerance is in dB on the ratio of two linear values, and not on their difference.
+        needs_targets_met: Whether a scheme that misses its target loses, whatever its metric.
+        counts_errors: Whether the metric is an error rate.
     """
 
     better: Better | None
@@ -53,7 +53,7 @@ class Rules:
 
     @staticmethod
     def of(values: xr.DataArray, better: Better | None, tolerance: float | None, *, counts_errors: bool) -> "Rules":
-        """For a metric, with what the user gave."""
+        """Return the rules for the metric `values`. The user's `better` and `tolerance` replace the defaults."""
         better = better or values.attrs.get("better")
         if better not in (None, "higher", "lower"):
             raise ValueError(f"better={better} must be higher or lower")
@@ -64,41 +64,44 @@ class Rules:
 
     @property
     def direction(self) -> int:
-        """-1 if lower is better, and otherwise 1."""
+        """The sign of an improvement in the metric: -1 if lower is better, and otherwise 1."""
         return -1 if self.better == "lower" else 1
 
     @property
     def allowed_miss_db(self) -> float:
-        """A shortfall within a tie is no miss."""
+        """The largest shortfall, in dB, that still counts as meeting a target. It is the width of a tie."""
         return self.tolerance if self.tolerance_unit == "dB" else TIE_DB
 
     def tie_width(self, a: Any, b: Any) -> Any:
-        """The largest difference between these values that is a tie, in the metric's unit."""
+        """Return the largest difference between the values a and b that counts as a tie, in the metric's unit."""
         if not self.is_ratio:
             return self.tolerance
         return (linear(self.tolerance) - 1) * np.minimum(abs(a), abs(b))
 
     def leads(self, a: Draws, b: Draws) -> Array:
-        """On each draw that both solved: 1 if a wins, 0 for a tie, -1 if it loses. With no direction, higher wins."""
+        """Return for each realization that both schemes solved: 1 if a wins, 0 for a tie, and -1 if a loses.
+
+        If the metric does not say which way is better, the higher value wins.
+        """
         differences = gaps(a, b)
         is_tie = abs(differences) <= self.tie_width(a.value, b.value)
         leads = np.where(is_tie, 0, self.direction * np.sign(differences))
         if self.needs_targets_met:
-            further_short = a.shortfall_db - b.shortfall_db
-            leads = np.where(abs(further_short) > self.allowed_miss_db, -np.sign(further_short), leads)
+            extra_shortfall_db = a.shortfall_db - b.shortfall_db
+            leads = np.where(abs(extra_shortfall_db) > self.allowed_miss_db, -np.sign(extra_shortfall_db), leads)
         return leads[~np.isnan(differences)]
 
     def is_within_tie(self, row: dict[str, Any]) -> bool:
-        """Whether the whole interval of a row of `compare` is."""
-        reach = np.maximum(abs(row["holm_low"]), abs(row["holm_high"]))
-        return bool(reach <= self.tie_width(row["mean_a"], row["mean_b"])) and not self.saw_no_errors(row)
+        """Return whether the whole adjusted confidence interval in a row of `compare` lies within a tie."""
+        largest_difference = np.maximum(abs(row["holm_low"]), abs(row["holm_high"]))
+        return bool(largest_difference <= self.tie_width(row["mean_a"], row["mean_b"])) and not self.saw_no_errors(row)
 
     def saw_no_errors(self, row: dict[str, Any]) -> bool:
-        """That does not show two error rates to be the same."""
+        """Return whether a row compares two error rates of 0, which does not show that the true rates are equal."""
         return self.counts_errors and row["mean_a"] == row["mean_b"] == 0
 
     def verdict(self, row: dict[str, Any]) -> Verdict:
-        """From a row of `compare` that has all its other columns."""
+        """Return the verdict for a row of `compare` that has all its other columns."""
         a_misses = self.needs_targets_met and row["missed_a"] > 0
         b_misses = self.needs_targets_met and row["missed_b"] > 0
         if np.isnan([row["mean_a"], row["mean_b"]]).any():

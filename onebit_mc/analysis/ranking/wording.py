@@ -1,4 +1,4 @@
-"""A ranking as the terminal and the report show it: a headline, a table per case, and notes."""
+"""The text of a ranking for the terminal and the report: a headline, a table for each sweep point, and notes."""
 
 import math
 from collections import Counter
@@ -16,7 +16,7 @@ from onebit_mc.text import counted
 
 
 def headline(table: pd.DataFrame, cases: list[Case]) -> str:
-    """The ranking in a few sentences, with whatever speaks against its first side."""
+    """Return a few sentences that say which scheme ranks first, with any reasons for caution."""
     if table.attrs.get("has_no_effect"):
         return f"The setting {no_effect_words(table)}."
     counts = times_first(cases)
@@ -25,18 +25,21 @@ def headline(table: pd.DataFrame, cases: list[Case]) -> str:
         return "No scheme has a solved realization, or an error, to compare."
     leaders = [side for side, count in counts.items() if count == most]
     first = "first" if isinstance(table["better"].iloc[0], str) else "highest"
-    text = f"{_listed(table, leaders)} {'ranks' if len(leaders) == 1 else 'rank'} {first}"
+    text = f"{_scheme_list(table, leaders)} {'ranks' if len(leaders) == 1 else 'rank'} {first}"
     if len(cases) > 1:
         text += f", or within {tie_words(table)} of it, in {most} of {len(cases)} cases"
-        others = [f"{_name(table, side)} in {count}" for side, count in counts.items() if 0 < count < most]
+        others = [f"{_scheme_name(table, side)} in {count}" for side, count in counts.items() if 0 < count < most]
         text += f" ({', '.join(others)})" if others else ""
     elif len(leaders) > 1:
         text += f", within {tie_words(table)}"
-    return " ".join([f"{text}.", *_cheapest(table, cases, leaders), *_reservations(table, cases)])
+    return " ".join([f"{text}.", *_cheapest_leader_sentence(table, cases, leaders), *_reservations(table, cases)])
 
 
-def _cheapest(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> list[str]:
-    """Only among sides that are first in the very same cases."""
+def _cheapest_leader_sentence(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> list[str]:
+    """Return a list with a sentence on which of the leading schemes costs the least computation.
+
+    The list is empty unless the leaders differ in cost, and rank first at exactly the same sweep points.
+    """
     entries = {side: [each for case in cases for each in case.entries if each.side == side] for side in leaders}
     patterns = {tuple(entry.is_first for entry in own) for own in entries.values()}
     cost, least = "evaluations", "the fewest evaluations"
@@ -46,10 +49,11 @@ def _cheapest(table: pd.DataFrame, cases: list[Case], leaders: list[Any]) -> lis
     cheapest = min(costs, key=costs.__getitem__)
     if len(patterns) > 1 or not costs[cheapest] < max(costs.values()):
         return []
-    return [f"Of those, {_name(table, cheapest)} needs {least}."]
+    return [f"Of those, {_scheme_name(table, cheapest)} needs {least}."]
 
 
 def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
+    """Return sentences that qualify the first rank: undecided differences, missed targets and similar problems."""
     entries = [entry for case in cases for entry in case.entries]
     sentences = []
     at_the_top = [each for each in entries if each.rank == 1 and not each.flaws.has_no_value]
@@ -57,10 +61,12 @@ def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     if undecided:
         where = " in some cases" if len(cases) > 1 else ""
         sentences.append(
-            f"The realizations do not settle how the best scheme compares with {_listed(table, undecided)}{where}."
+            f"The realizations do not settle how the best scheme compares with {_scheme_list(table, undecided)}{where}."
         )
     for side in dict.fromkeys(each.side for each in entries if _is_passed_over(each)):
-        sentences.append(_price(table, [each for each in entries if each.side == side and _is_passed_over(each)]))
+        sentences.append(
+            _sacrifice_sentence(table, [each for each in entries if each.side == side and _is_passed_over(each)])
+        )
     if any(each.is_first and each.flaws != Flaws() for each in entries):
         sentences.append(
             "In some cases even the first scheme misses targets, solves fewer realizations or switches UEs off."
@@ -69,13 +75,16 @@ def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
 
 
 def _is_passed_over(entry: Entry) -> bool:
-    """Whether it has the better metric, and ranks lower for a flaw."""
+    """Return whether a scheme has a better metric than the first scheme, but ranks lower for a reason in `Flaws`."""
     gap = entry.to_first
     return entry.rank > 1 and entry.flaws != Flaws() and gap is not None and gap.lead > 0 and not gap.is_same
 
 
-def _price(table: pd.DataFrame, passed_over: list[Entry]) -> str:
-    """What the first side costs against this one, in the case where that is most."""
+def _sacrifice_sentence(table: pd.DataFrame, passed_over: list[Entry]) -> str:
+    """Return a sentence on how much worse the first scheme's metric is than that of a scheme that ranks lower.
+
+    `passed_over` holds the lower scheme's entries at several sweep points. The sentence gives the largest difference.
+    """
     entry = max(passed_over, key=lambda each: abs(each.to_first.mean) if each.to_first else 0)
     assert entry.to_first
     size = f"{number(abs(entry.to_first.mean), 3)} {table.attrs['unit']}".strip()
@@ -85,41 +94,53 @@ def _price(table: pd.DataFrame, passed_over: list[Entry]) -> str:
     direction = "higher" if entry.to_first.mean < 0 else "lower"
     return (
         f"The first scheme's {inside_a_sentence(table.attrs['name'])} is {most}{size} {direction} than that "
-        f"of {_name(table, entry.side)}, which ranks lower only because it {entry.standing}."
+        f"of {_scheme_name(table, entry.side)}, which ranks lower only because it {entry.standing}."
     )
 
 
-def _name(table: pd.DataFrame, side: Any) -> str:
+def _scheme_name(table: pd.DataFrame, side: Any) -> str:
+    """Return a scheme's name for a sentence. A numeric label gets its key, as in "bits=4"."""
     return side if isinstance(side, str) else f"{table.attrs['by']}={side:g}"
 
 
-def _listed(table: pd.DataFrame, sides: Iterable[Any]) -> str:
-    *others, last = [_name(table, side) for side in sides]
+def _scheme_list(table: pd.DataFrame, sides: Iterable[Any]) -> str:
+    """Return the names of schemes as a list in words, such as "a, b and c"."""
+    *others, last = [_scheme_name(table, side) for side in sides]
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def ranking_cells(table: pd.DataFrame, case: Case, baseline: Any = None) -> pd.DataFrame:
-    """Return the ranking of one case as a table of text, with each scheme's mean and its difference from the best."""
+    """Return one sweep point's ranking as a table of text, with each scheme's mean and difference from the best."""
     scale, own_scale = table.attrs["scale"], table.attrs.get("own_scale")
     mean_column = f"mean ({own_scale})" if own_scale else "mean"
-    gap_column = f"difference from {'the first' if baseline is None else _name(table, baseline)}"
+    difference_column = f"difference from {'the first' if baseline is None else _scheme_name(table, baseline)}"
     if scale:
-        gap_column += f" ({scale})"
+        difference_column += f" ({scale})"
     counts_differ = len({entry.facts.n for entry in case.entries}) > 1
     rows = []
     for entry in case.entries:
         facts = entry.facts
         rank = f"={entry.rank}" if entry.shares_rank else str(entry.rank)
         solved = f"{percent(facts.solved)} of {facts.n:,}" if counts_differ else percent(facts.solved)
-        values = [number(facts.own_mean), _gap_cell(entry, scale)]
+        values = [number(facts.own_mean), _difference_cell(entry, scale)]
         costs = [number(facts.evaluations, 3), number(facts.seconds, 2), number(facts.detector_seconds, 2)]
         rows.append([rank, str(entry.side), *values, entry.standing, solved, *costs])
-    columns = ["rank", table.attrs["by"], mean_column, gap_column, "standing", "solved", "evaluations", "seconds"]
+    columns = [
+        "rank",
+        table.attrs["by"],
+        mean_column,
+        difference_column,
+        "standing",
+        "solved",
+        "evaluations",
+        "seconds",
+    ]
     cells = pd.DataFrame(rows, columns=[*columns, "detector seconds"])
     return cells if "detector_seconds_a" in table else cells.iloc[:, :-1]
 
 
-def _gap_cell(entry: Entry, scale: str) -> str:
+def _difference_cell(entry: Entry, scale: str) -> str:
+    """Format a scheme's difference from the first scheme or the baseline, with its confidence interval."""
     gap = entry.gap
     if gap is None or math.isnan(gap.mean):
         return ""
@@ -136,19 +157,20 @@ def _gap_cell(entry: Entry, scale: str) -> str:
 
 
 def _signed(value: float) -> str:
+    """Format a number to two or three significant digits, with a plus sign if it is positive."""
     text = number(value, digits=3 if abs(value) >= 0.1 else 2)
     return f"+{text}" if value > 0 else text
 
 
 def ranking_notes(table: pd.DataFrame, cases: list[Case]) -> list[str]:
-    """How to read the ranking."""
+    """Return the notes that explain how to read a ranking's tables."""
     name = inside_a_sentence(table.attrs["name"])
     better = table["better"].iloc[0]
     direction = f"; {better} is better" if isinstance(better, str) else ""
-    most_draws = max((entry.facts.n for case in cases for entry in case.entries), default=0)
+    most_realizations = max((entry.facts.n for case in cases for entry in case.entries), default=0)
     notes = [
         f"The metric is the {name} ({table['averaging'].iloc[0]}{direction}), from up to "
-        f"{counted(most_draws, 'realization')}. A scheme's mean is over the realizations that it solved, and a "
+        f"{counted(most_realizations, 'realization')}. A scheme's mean is over the realizations that it solved, and a "
         f"difference is over those that both schemes solved. Brackets hold {interval_words(table)}. Schemes share a "
         f"rank if they cannot be told apart, or surely lie within {tie_words(table)}. Costs are means over all "
         "realizations."

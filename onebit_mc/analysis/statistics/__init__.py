@@ -1,1 +1,1 @@
-"""Summaries, intervals and tests."""
+"""Summaries, confidence intervals and significance tests."""

@@ -1,9 +1,10 @@
-"""Quantiles with intervals from order statistics, on plain arrays.
+"""Quantiles with confidence intervals from order statistics, on plain arrays.
 
-Of n independent values, the number below the q-quantile is binomial, so two ranks enclose it with a known probability,
-whatever the distribution. The values of one sample (the UEs of a draw, or the draws of a snapshot) are not independent.
-They count as so many independent ones as would make the share below the quantile scatter as much as it does; and as
-one, the worst case, where too few samples reach into the tail to measure that scatter.
+Of n independent values, the number below the q-quantile is binomial. So two ranks enclose the quantile with a known
+probability, whatever the distribution. The values within one sample (the UEs of a realization, or the realizations of a
+snapshot) are not independent, so n is an effective sample size: the number of independent values for which the fraction
+below the quantile would have the observed variance. If too few samples reach into the tail to measure that variance,
+each sample counts as one value, which is the worst case.
 """
 
 import math
@@ -20,7 +21,10 @@ from onebit_mc.units import Array
 
 @dataclass(frozen=True)
 class Quantile:
-    """An end is infinite where the samples are too few to bound the quantile on that side; it is then not reliable."""
+    """An estimated quantile with its 95 % confidence interval.
+
+    An end of the interval is infinite if the samples are too few to bound it. The estimate is then not `reliable`.
+    """
 
     value: float
     ci_low: float
@@ -29,7 +33,13 @@ class Quantile:
 
 
 def quantiles_of(values: Array, snapshots: Array, probabilities: list[float]) -> list[Quantile]:
-    """From one point's values (realization, ...), with NaN for none, and each realization's snapshot."""
+    """Return the quantiles of one sweep point's values, with their confidence intervals.
+
+    Args:
+        values: The values, (realization, ...), with NaN for a missing value.
+        snapshots: The `sample_labels` of the realizations, (realization,).
+        probabilities: The probability of each quantile, from 0 to 1.
+    """
     values = values.reshape(len(values), -1)
     present = ~np.isnan(values)
     if not present.any():
@@ -49,7 +59,7 @@ def quantiles_of(values: Array, snapshots: Array, probabilities: list[float]) ->
 
 
 def _interpolated(ordered: Array, q: float) -> float:
-    """As `np.quantile`, which would give NaN next to -inf."""
+    """Return the q-quantile of sorted values by linear interpolation. Unlike `np.quantile`, this allows for -inf."""
     position = q * (len(ordered) - 1)
     below = ordered[math.floor(position)]
     above = ordered[math.ceil(position)]
@@ -59,18 +69,22 @@ def _interpolated(ordered: Array, q: float) -> float:
 
 
 def _effective_count(below: Array, sizes: Array) -> int:
-    """From each sample's number of values below the quantile, and of all its values."""
+    """Return the effective number of independent values for a quantile's confidence interval.
+
+    For each sample, `below` is the number of its values below the quantile, and `sizes` the number of all its values.
+    """
     num_samples = len(sizes)
     in_the_tail = min(np.count_nonzero(below), np.count_nonzero(sizes - below))
     if in_the_tail < MIN_IN_TAIL or sizes.max() == 1:
         return num_samples
-    share = below.sum() / sizes.sum()
-    # Each sample as one value, in the manner of `independent_samples`.
-    estimate = estimate_mean(share + (below - share * sizes) / sizes.mean())
+    fraction = below.sum() / sizes.sum()
+    # Reduce each sample to one value, as `independent_samples` does, to get the cluster-robust standard error.
+    estimate = estimate_mean(fraction + (below - fraction * sizes) / sizes.mean())
     return int(effective_events(estimate, np.asarray(num_samples), sizes.sum()))
 
 
 def _with_interval(value: float, ordered: Array, q: float, count: int) -> Quantile:
+    """Return the q-quantile `value` with its confidence interval, for an effective sample size of `count`."""
     rank_from_below = _outer_rank(count, q)
     rank_from_above = _outer_rank(count, 1 - q)
     low = _at_rank(ordered, rank_from_below, count) if rank_from_below else -math.inf
@@ -79,9 +93,10 @@ def _with_interval(value: float, ordered: Array, q: float, count: int) -> Quanti
 
 
 def _at_rank(ordered: Array, rank: float, count: int) -> float:
-    """Each of the `count` independent values stands for a block of the ordered ones; this is the mean of that block.
+    """Return the order statistic of a given rank, from 1, if the sorted values count as `count` independent values.
 
-    A rank that is not whole straddles two blocks, and so interpolates between them.
+    Each independent value stands for a block of the sorted values, and the result is the mean of that block. A
+    fractional rank overlaps two blocks, and so interpolates between them.
     """
     block = len(ordered) / count
     start = (rank - 1) * block
@@ -93,10 +108,14 @@ def _at_rank(ordered: Array, rank: float, count: int) -> float:
 
 @cache
 def _outer_rank(count: int, q: float) -> float:
-    """The rank, from 1 and not always whole, that lies above the q-quantile rarely enough; 0 if none does."""
+    """Return the rank, among `count` values, of the lower end of the q-quantile's confidence interval.
+
+    The value of this rank exceeds the quantile with a probability of at most MISS_PROBABILITY / 2. The rank counts
+    from 1 and may be fractional. It is 0 if even the smallest value exceeds the quantile too often.
+    """
     allowed = MISS_PROBABILITY / 2
     if bdtr(0, count, q) > allowed:
         return 0
     if q == 1:
         return count
-    return float(bdtrik(allowed, count, q)) + 1  # the binomial distribution function, inverted
+    return float(bdtrik(allowed, count, q)) + 1  # bdtrik inverts the binomial CDF

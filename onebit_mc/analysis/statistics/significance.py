@@ -1,4 +1,4 @@
-"""The statistical tests behind a comparison: two sides' draws at one sweep point go in, numbers come out."""
+"""Significance tests for the difference between two schemes, from their realizations at one sweep point."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,15 +12,17 @@ from onebit_mc.units import Array
 
 SIGNIFICANCE_LEVEL = MISS_PROBABILITY
 NO_ESTIMATE = estimate_mean(np.empty(0))
-LEAST_SCATTER = 1.5  # in errors. The interval then reaches three, which is how many may be expected where none is seen
+# The smallest standard error of a difference between error counts, in symbol or bit errors. The confidence interval
+# then reaches three errors, which is the 95 % bound when no error is observed (the "rule of three").
+MIN_STANDARD_ERROR = 1.5
 
 
 @dataclass(frozen=True)
 class Draws:
-    """What one side did on its draws. All arrays have one shape, whose last axis is the realization."""
+    """One scheme's results in each realization. All arrays have the same shape, with the realization axis last."""
 
     value: Array  # the compared metric; NaN where unsolved
-    one_error: Array  # what that adds to the value; 0 unless it is an error rate
+    one_error: Array  # how much a single error adds to the value; 0 unless the metric is an error rate
     solved: Array
     finished: Array
     evaluations: Array
@@ -30,25 +32,25 @@ class Draws:
     snapshot: Array  # the `sample_labels`; NaN where a realization is independent of all others
 
     def select(self, index: int | Array) -> Self:
-        """Every array, indexed alike along its first axis."""
+        """Return the results with `index` applied to the first axis of every array."""
         return type(self)(**{name: array[index] for name, array in vars(self).items()})
 
     @property
     def snapshots(self) -> Array | None:
-        """None if no draw has one, which is quicker."""
+        """The realizations' sample labels, or None if all realizations are independent, which is faster to process."""
         return None if np.isnan(self.snapshot).all() else self.snapshot
 
 
 @dataclass(frozen=True)
 class Difference:
-    """Side a against side b, in the metric.
+    """The difference in the metric between scheme a and scheme b, with its significance test.
 
     Attributes:
-        estimate: of the mean of a - b; all NaN where that does not exist.
-        test: "means", or "ranks" where some values are infinite.
-        p_value: two-sided.
-        sign: 1 if the test leans to a being higher, -1 if lower, 0 if neither.
-        reliable: whether the samples are enough for that test.
+        estimate: The estimated mean of a - b; all NaN if that mean does not exist.
+        test: The kind of test: "means", or "ranks" if some values are infinite.
+        p_value: The two-sided p-value.
+        sign: The direction that the test suggests: 1 if a is higher, -1 if a is lower, and 0 if neither.
+        reliable: Whether there are enough samples for the test.
     """
 
     estimate: MeanEstimate
@@ -59,35 +61,38 @@ class Difference:
 
     @staticmethod
     def of_means(estimate: MeanEstimate) -> "Difference":
-        """From the estimate of a - b."""
+        """Return the result of the test of means, given the estimated mean of a - b."""
         sign = float(np.sign(np.nan_to_num(estimate.mean)))
         return Difference(estimate, "means", float(estimate.p_value()), sign, bool(estimate.reliable))
 
 
 def gaps(a: Draws, b: Draws) -> Array:
-    """a - b on each draw; NaN unless both have a value, and 0 where both are silent."""
+    """Return a - b in each realization: NaN unless both schemes have a value, and 0 where both are at -inf dB."""
     with np.errstate(invalid="ignore"):
         return np.where(a.value == b.value, 0.0, a.value - b.value)
 
 
 def shared_snapshots(a: Draws, b: Draws) -> Array | None:
-    """For sides with the same draws: the snapshots of the side that has the fewer independent samples."""
+    """Return the sample labels for a paired test: the labels of the scheme that has fewer independent samples."""
     candidates = [side.snapshots for side in (a, b) if side.snapshots is not None]
     return min(candidates, key=lambda snapshots: sample_numbers(snapshots).max(), default=None)
 
 
 def paired_difference(a: Draws, b: Draws) -> Difference:
-    """For sides with the same draws: the mean of the differences, or else Wilcoxon's signed-rank test."""
+    """Test the difference between two schemes that were run on the same realizations.
+
+    The test is on the mean of the differences. If some values are infinite, it is Wilcoxon's signed-rank test.
+    """
     differences = gaps(a, b)
     both = ~np.isnan(differences)
     snapshots = shared_snapshots(a, b)
     if not np.isinf([a.value[both], b.value[both]]).any():
         estimate = estimate_mean(differences, snapshots)
         one_error = np.maximum(a.one_error, b.one_error)[both]
-        least_error = LEAST_SCATTER * mean_or_nan(one_error) / max(len(one_error), 1)
-        return Difference.of_means(replace(estimate, error=np.maximum(estimate.error, least_error)))
+        min_standard_error = MIN_STANDARD_ERROR * mean_or_nan(one_error) / max(len(one_error), 1)
+        return Difference.of_means(replace(estimate, error=np.maximum(estimate.error, min_standard_error)))
 
-    # Ranks make the differences finite, so that those of one snapshot can be summed to one independent number.
+    # Ranks are finite even where differences are not, so each snapshot's ranks can be summed to one independent number.
     signed_ranks = np.zeros(len(differences))
     signed_ranks[both] = np.sign(differences[both]) * scipy.stats.rankdata(abs(differences[both]))
     per_sample = _summed_per_sample(signed_ranks, snapshots)
@@ -100,7 +105,10 @@ def paired_difference(a: Draws, b: Draws) -> Difference:
 
 
 def unpaired_difference(a: Draws, b: Draws) -> Difference:
-    """For sides with draws of their own: Welch's difference of the means, or else Mann and Whitney's test."""
+    """Test the difference between two schemes that were run on different realizations.
+
+    The test is Welch's test of the means. If some values are infinite, it is the Mann-Whitney U test.
+    """
     if not (np.isinf(a.value).any() or np.isinf(b.value).any()):
         return Difference.of_means(estimate_mean(a.value, a.snapshots).minus(estimate_mean(b.value, b.snapshots)))
     samples_a = _median_per_sample(a)
@@ -114,10 +122,12 @@ def unpaired_difference(a: Draws, b: Draws) -> Difference:
 
 
 def _summed_per_sample(values: Array, snapshots: Array | None) -> Array:
+    """Return the sum of `values` over the realizations of each independent sample."""
     return values if snapshots is None else np.bincount(sample_numbers(snapshots), weights=values)
 
 
 def _median_per_sample(side: Draws) -> Array:
+    """Return the median of a scheme's values within each independent sample, ignoring NaN."""
     present = ~np.isnan(side.value)
     values = side.value[present]
     if side.snapshots is None:
@@ -127,7 +137,10 @@ def _median_per_sample(side: Draws) -> Array:
 
 
 def paired_share_p_value(a: Draws, b: Draws) -> float:
-    """McNemar's test: if the sides are equally good, a sample on which one solves more falls to either by chance."""
+    """Return the p-value of McNemar's exact test of whether two paired schemes solve the same fraction of trials.
+
+    If they do, a sample in which one scheme solves more trials is equally likely to favour either scheme.
+    """
     lead_of_a = _summed_per_sample(a.solved.astype(float) - b.solved, shared_snapshots(a, b))
     num_decided = np.count_nonzero(lead_of_a)
     if num_decided == 0:
@@ -136,7 +149,10 @@ def paired_share_p_value(a: Draws, b: Draws) -> float:
 
 
 def unpaired_share_p_value(a: Draws, b: Draws) -> float:
-    """Fisher's test, with each side's counts scaled to its number of independent samples."""
+    """Return the p-value of Fisher's exact test of whether two unpaired schemes solve the same fraction of trials.
+
+    Each scheme's counts are scaled to its number of independent samples.
+    """
     solved_and_not = []
     for side in (a, b):
         count = num_samples(side)
@@ -146,33 +162,37 @@ def unpaired_share_p_value(a: Draws, b: Draws) -> float:
 
 
 def num_samples(side: Draws) -> int:
-    """How many of its draws are independent."""
+    """Return the number of independent samples among a scheme's realizations."""
     return len(side.solved) if side.snapshots is None else int(sample_numbers(side.snapshots).max()) + 1
 
 
 def holm(p_values: Array) -> Array:
-    """Holm's adjusted p-values. NaN marks a test that could not be made, which does not count as one."""
+    """Return p-values adjusted for multiple comparisons by Holm's step-down method.
+
+    Of m p-values, the smallest is multiplied by m, the next by m - 1, and so on, keeping their order. NaN marks a test
+    that could not be made, which does not count towards m.
+    """
     num_tests = np.isfinite(p_values).sum()
     smallest_first = np.argsort(p_values)[:num_tests]  # NaN sorts last
     scaled = p_values[smallest_first] * np.arange(num_tests, 0, -1)
-    never_falling = np.maximum.accumulate(scaled)
+    non_decreasing = np.maximum.accumulate(scaled)
     adjusted = np.full(len(p_values), np.nan)
-    adjusted[smallest_first] = np.minimum(never_falling, 1)
+    adjusted[smallest_first] = np.minimum(non_decreasing, 1)
     return adjusted
 
 
 def holm_level(adjusted: Array) -> float:
-    """The level at which Holm's procedure stopped.
+    """Return the significance level at which Holm's method stopped, given the adjusted p-values.
 
-    Every test that it accepts has a raw p-value above that, and every one that it rejects has one below. So an interval
-    at this level leaves out 0 exactly where the adjusted p-value is significant.
+    The raw p-value is above this level for every test that is not significant, and below it for every significant test.
+    So a confidence interval at this level excludes 0 exactly where the adjusted p-value is significant.
     """
     num_accepted = int((adjusted >= SIGNIFICANCE_LEVEL).sum())
     return SIGNIFICANCE_LEVEL / max(num_accepted, 1)
 
 
 def mean_or_nan(values: Array) -> float:
-    """The mean of those that are not NaN, without NumPy's warning where there are none."""
+    """Return the mean of the values that are not NaN. If there are none, return NaN without NumPy's warning."""
     present = values[~np.isnan(values)]
     with np.errstate(invalid="ignore"):
         return float(present.mean()) if len(present) else math.nan

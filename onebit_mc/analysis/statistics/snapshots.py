@@ -1,4 +1,4 @@
-"""Which realizations are independent samples.
+"""The grouping of realizations into independent samples.
 
 Realizations from one snapshot of a channel file are not independent. Neither are the copies of one trial that arise
 when results with the same seed are joined along `realization`.
@@ -15,9 +15,9 @@ REPEATED_TRIALS_NOTE = (
     "some trials appear more than once, as when results with the same seed are joined: the copies count as one sample, "
     "but each of them enters the means"
 )
-UNRECORDED = (
-    "these results do not say which snapshot of the channel file each draw came from, so no interval is reliable: "
-    "run the study again to add that"
+UNKNOWN_SNAPSHOTS_NOTE = (
+    "these results do not say which snapshot of the channel file each realization came from, so no confidence "
+    "interval is reliable: run the study again to add the snapshots"
 )
 
 
@@ -40,7 +40,7 @@ def samples_of(results: xr.Dataset) -> xr.DataArray | None:
 
 
 def _per_trial(variable: xr.DataArray, status: xr.DataArray) -> Array:
-    """Return a variable as a new array with the axes of `status`, and one more for the values within a trial."""
+    """Return a variable as a new array with the axes of `status`, and one more axis for the values within a trial."""
     ordered = variable.broadcast_like(status).transpose(*status.dims, ...)
     return ordered.values.astype(float).reshape(*status.shape, -1)
 
@@ -49,12 +49,12 @@ def _labels_of_copies(results: xr.Dataset) -> Array | None:
     """Label the trials so that copies share a label; None if there are no copies.
 
     A copy has the SINDRs of another trial, and either its realization number or, after renumbering, its run time.
-    Unsolved trials have no SINDRs. They are taken as copies, likewise, only if some solved trial is a copy.
+    Unsolved trials have no SINDRs. They count as copies by the same rule, but only if some solved trial is a copy.
     """
     if "sindr" not in results:
         return None
     status = results["status"].transpose(..., "realization")
-    numbers = np.broadcast_to(_equal_rows(results["realization"].values), status.shape).copy()
+    numbers = np.broadcast_to(_first_equal_row(results["realization"].values), status.shape).copy()
     sindr = np.nan_to_num(_per_trial(results["sindr"], status), nan=-1)
     is_solved = sindr.max(axis=-1) >= 0
     is_copy = np.zeros(status.shape, bool)
@@ -63,10 +63,10 @@ def _labels_of_copies(results: xr.Dataset) -> Array | None:
     for point in np.ndindex(status.shape[:-1]):
         is_timed = seconds[point] > 0
         if _has_repeats(seconds[point][is_timed & is_solved[point]]):
-            timed_alike = _equal_rows(np.column_stack([seconds[point], sindr[point]])[is_timed])
+            timed_alike = _first_equal_row(np.column_stack([seconds[point], sindr[point]])[is_timed])
             numbers[point][is_timed] = numbers[point][is_timed][timed_alike]
         if _has_repeats(numbers[point]):
-            labels[point] = _equal_rows(np.column_stack([numbers[point], sindr[point]]))
+            labels[point] = _first_equal_row(np.column_stack([numbers[point], sindr[point]]))
             is_copy[point] = labels[point] != np.arange(status.shape[-1])
         else:
             labels[point] = np.arange(status.shape[-1])
@@ -77,7 +77,7 @@ def _has_repeats(values: Array) -> bool:
     return len(np.unique(values)) < len(values)
 
 
-def _equal_rows(rows: Array) -> Array:
+def _first_equal_row(rows: Array) -> Array:
     """Return for each row the index of the first row that equals it."""
     _, first_indices, inverse = np.unique(
         rows, axis=0 if rows.ndim > 1 else None, return_index=True, return_inverse=True
@@ -86,13 +86,16 @@ def _equal_rows(rows: Array) -> Array:
 
 
 def snapshots_like(results: xr.Dataset, values: xr.DataArray) -> Array | None:
-    """Return `samples_of` the results in the shape of `values`."""
+    """Return each trial's sample label, broadcast to the shape of `values`; None if all trials are independent."""
     samples = samples_of(results)
     return None if samples is None else samples.broadcast_like(values).transpose(*values.dims).values
 
 
 def are_known(results: xr.Dataset) -> xr.DataArray:
-    """For each point, false if it read a channel file in a release that did not store the snapshots."""
+    """Return whether the snapshots behind each sweep point's realizations are known.
+
+    They are unknown if the point read a channel file in a release that did not store the snapshots.
+    """
     if "file_ue" not in results:
         return xr.DataArray(True)
     from_file = results["file_ue"].notnull()
@@ -104,8 +107,8 @@ def are_known(results: xr.Dataset) -> xr.DataArray:
 
 
 def snapshot_notes(results: xr.Dataset) -> list[str]:
-    """What a reader must know about intervals on these draws."""
-    notes = [] if are_known(results).all() else [UNRECORDED]
+    """Return notes on how repeated trials and a channel file's snapshots affect the confidence intervals."""
+    notes = [] if are_known(results).all() else [UNKNOWN_SNAPSHOTS_NOTE]
     if _labels_of_copies(results) is not None:
         notes.append(REPEATED_TRIALS_NOTE)
     snapshot = our_variable(results, "snapshot")
@@ -123,5 +126,7 @@ def snapshot_notes(results: xr.Dataset) -> list[str]:
                 "snapshot only. Each distinct choice of its UEs is one sample, and one sample has no interval"
             )
         else:
-            notes.append(f"the draws come from {count} snapshots of the channel file, which count as {count} samples")
+            notes.append(
+                f"the realizations come from {count} snapshots of the channel file, which count as {count} samples"
+            )
     return list(dict.fromkeys(notes))
