@@ -1,4 +1,4 @@
-"""Ways in which a comparison or a summary could lead to a wrong conclusion."""
+"""Tests of the ways in which a comparison or a summary could lead to a wrong conclusion."""
 
 import warnings
 from pathlib import Path
@@ -22,33 +22,36 @@ FILE = ["channel=file", "channel.path=h.npy", "channel.axes=[realization,antenna
 
 
 def covered(summary, truth):
+    """Return whether each confidence interval of a summary contains the true value."""
     return (summary.ci_low <= truth) & (truth <= summary.ci_high)
 
 
 def standings(table):
+    """Return each scheme's label, rank and standing, for a comparison with one sweep point."""
     (case,) = ranking(table)
     return [(entry.side, entry.rank, entry.standing) for entry in case.entries]
 
 
 @pytest.fixture
-def sometimes_silent():
+def sometimes_inactive():
+    """Return results of two schemes, of which the first has an inactive UE in 8 of 40 realizations."""
     first = np.where(np.arange(40) < 8, 0, 3 + np.arange(40) / 50)
     return synthetic([first, np.ones(40)], name="min_sindr")
 
 
-def test_a_silent_ue_counts_in_a_comparison(sometimes_silent):
+def test_an_inactive_ue_counts_in_a_comparison(sometimes_inactive):
     with pytest.warns(UserWarning, match="tested by ranks"):
-        table = ob.compare(sometimes_silent, metric="min_sindr_db")
+        table = ob.compare(sometimes_inactive, metric="min_sindr_db")
     (row,) = table.itertuples()
     assert (row.n_pairs, row.wins, row.losses, row.mean_a) == (40, 32, 8, -np.inf)
     assert np.isnan([row.mean_diff, row.ci_low]).all()
     assert row.p_value == pytest.approx(stats.wilcoxon(np.where(np.arange(40) < 8, -99, np.arange(40))).pvalue)
-    assert "infinite on 20 % of the realizations with a" in findings(table)[0]
-    assert standings(table) == [("b", 1, "best"), ("a", 2, "silences a UE on 20 %")]
+    assert "infinite in 20 % of the realizations with a" in findings(table)[0]
+    assert standings(table) == [("b", 1, "best"), ("a", 2, "switches a UE off in 20 %")]
 
 
-def test_a_silent_ue_counts_in_means_quantiles_and_cdfs(sometimes_silent):
-    first = sometimes_silent.sel(solver="a")
+def test_an_inactive_ue_counts_in_means_quantiles_and_cdfs(sometimes_inactive):
+    first = sometimes_inactive.sel(solver="a")
     with pytest.warns(UserWarning, match="no finite mean"):
         mean = ob.summary.mean(first, "min_sindr_db")
     assert (mean["mean"], mean.reliable) == (-np.inf, False)
@@ -79,7 +82,7 @@ def test_the_direction_is_stated_and_never_guessed():
         assert ob.compare(results, metric="power_saved")[["verdict", "wins"]].values.tolist() == [["better", 30]]
 
 
-def test_a_direction_that_arithmetic_handed_on_is_questioned():
+def test_a_direction_inherited_through_arithmetic_is_warned_of():
     results = ob.run(None, [*SMALL, "solver=joint,full_power", "realizations=3"])
     assert results.min_sindr.better == "higher"
     results["mse"] = (1 / (1 + results.min_sindr)).assign_attrs(results.min_sindr.attrs)
@@ -103,41 +106,26 @@ def test_a_missed_target_is_no_saving():
     assert "misses its target" in ticks[1].get_text()
 
 
-def lognormal_means(spread_db, count):
-    """Their summary, and whether each interval covers."""
+@pytest.mark.parametrize(
+    ("spread_db", "count", "min_coverage"), [(0.1, 30, 0.94), (3, 30, 0.93), (6, 100, 0.9), (10, 30, None)]
+)
+def test_intervals_of_skewed_means_cover_or_are_flagged(spread_db, count, min_coverage):
     sigma = spread_db * np.log(10) / 10
     results = synthetic(np.random.default_rng(0).lognormal(0, sigma, (3000, count)), dims=POINTS, name="min_sindr")
     summary = ob.summary.mean(results)
-    return summary, covered(summary, np.exp(sigma**2 / 2))
-
-
-@pytest.mark.parametrize(("spread_db", "count", "least"), [(0.1, 30, 0.94), (3, 30, 0.93), (6, 100, 0.9)])
-def test_intervals_of_skewed_means_cover(spread_db, count, least):
-    summary, inside = lognormal_means(spread_db, count)
-    assert inside.mean() >= least
+    inside = covered(summary, np.exp(sigma**2 / 2))
+    if min_coverage is None:  # the values are too skewed for the interval to cover
+        assert inside.mean() < 0.9
+    else:
+        assert inside.mean() >= min_coverage
     assert (inside | ~summary.reliable).mean() >= 0.94
     assert spread_db > 1 or summary.reliable.mean() > 0.95
 
 
-def test_intervals_of_means_too_skewed_to_cover_are_flagged():
-    summary, inside = lognormal_means(10, 30)
-    assert inside.mean() < 0.9
-    assert (inside | ~summary.reliable).mean() >= 0.94
-
-
-@pytest.mark.parametrize("count", [30, 100])
-def test_intervals_of_error_rates_cover(count):
-    rng = np.random.default_rng(1)
-    errors = rng.binomial(10_000, np.exp(-rng.gamma(2, 10, (400, count, 1))) / 2)  # the mean rate is 1 / (2 · 11²)
-    results = synthetic(np.full((400, count), 1e4), dims=POINTS, name="symbols_sent")
-    rate = ob.summary.symbol_error_rate(results.assign(symbol_errors=((*POINTS, "ue"), errors)))
-    assert covered(rate, 1 / 242).mean() >= 0.87
-
-
-@pytest.mark.parametrize(("count", "together"), [(30, 1), (30, 0), (400, 0.5), (400, 0)])
-def test_intervals_of_quantiles_cover_or_stay_open(count, together):
+@pytest.mark.parametrize(("count", "correlation"), [(30, 1), (30, 0), (400, 0.5), (400, 0)])
+def test_intervals_of_quantiles_cover_or_stay_open(count, correlation):
     rng = np.random.default_rng(2)
-    sindr = np.sqrt(together) * rng.normal(size=(400, count, 1)) + np.sqrt(1 - together) * rng.normal(
+    sindr = np.sqrt(correlation) * rng.normal(size=(400, count, 1)) + np.sqrt(1 - correlation) * rng.normal(
         size=(400, count, 4)
     )
     results = synthetic(sindr[..., 0], dims=POINTS).assign(sindr=((*POINTS, "ue"), sindr))
@@ -149,13 +137,13 @@ def test_intervals_of_quantiles_cover_or_stay_open(count, together):
 
 def test_precision_does_not_stop_on_a_sample_that_has_not_seen_the_tail():
     plan = planned(None, "seed=range(300)", "precision=0.3", "realizations=5000").plan
-    draws = np.random.default_rng(0).lognormal(0, 1.4, (300, 5000))
-    stop = stopping(plan, np.ones(draws.shape, np.int8), {"min_sindr": draws}, VARIABLES)
-    means = [row[:count].mean() for row, count in zip(draws, stop.wanted, strict=True)]
+    values = np.random.default_rng(0).lognormal(0, 1.4, (300, 5000))
+    stop = stopping(plan, np.ones(values.shape, np.int8), {"min_sindr": values}, VARIABLES)
+    means = [row[:count].mean() for row, count in zip(values, stop.wanted, strict=True)]
     assert np.mean(means) == pytest.approx(np.exp(1.4**2 / 2), rel=0.04)
 
 
-def test_draws_from_one_snapshot_are_one_sample():
+def test_realizations_from_one_snapshot_are_one_sample():
     rng = np.random.default_rng(3)
     snapshot = np.arange(200) % 25
     values = rng.normal(size=(2, 800, 25))[..., snapshot] + rng.normal(0, 0.3, (2, 800, 200))
@@ -198,7 +186,7 @@ def test_an_interval_and_its_verdict_never_disagree():
     assert ["cannot be told apart" in text for text in findings(table)] == (~leaves_out_zero).tolist()
 
 
-def test_the_ranking():
+def test_the_ranking_orders_schemes_and_shares_ranks():
     rng = np.random.default_rng(5)
     need = rng.normal(20, 3, 40)
     noise = np.tile([0.3, -0.3], 20)
@@ -220,11 +208,11 @@ def test_the_ranking():
     assert [entry.rank for entry in case.entries] == [1, 1, 1, 4, 5, 6]  # a baseline changes no rank
     assert case.entries[0].gap.mean == pytest.approx(-2)
     assert headline(table, [case]).startswith("c and d rank first, within 0.01 dB. The realizations do not settle")
-    with pytest.raises(ValueError, match="baseline=z is not a side"):
+    with pytest.raises(ValueError, match="baseline=z is not one of the schemes"):
         ob.compare(synthetic(values, solved), metric="total_power_dbm", baseline="z")
 
 
-def test_a_side_with_few_finished_draws_gains_nothing_by_it():
+def test_a_scheme_with_few_finished_realizations_gains_nothing_by_it():
     need = np.linspace(10, 20, 40)
     results = synthetic([need, need + 3], [np.arange(40) < 33] * 2)
     results["status"][1, 1:] = "pending"
@@ -236,7 +224,7 @@ def test_a_side_with_few_finished_draws_gains_nothing_by_it():
     )
 
 
-def test_the_terminal_says_what_was_averaged_and_drops_no_row_in_silence(cli):
+def test_the_terminal_says_what_was_averaged_and_mentions_omitted_rows(cli):
     words = ["run", "-m", *SMALL, "problem=fixed_power", "realizations=1"]
     out = cli(*words, "problem.power_dbm=range(40)", "output=short")[1]
     assert out.count("1 of 1") == 40

@@ -1,4 +1,4 @@
-"""Results that a user has joined, selected or relabelled, and channel files whose snapshots repeat."""
+"""Tests of results that a user has joined, selected or relabelled, and of channel files whose snapshots repeat."""
 
 import subprocess
 import sys
@@ -16,20 +16,22 @@ TINY = {"scenario.num_antennas": 4, "scenario.num_ues": 2, "realizations": 3, "e
 SOLVERS = {"solver": ["joint", "full_power"]}
 
 
-def gaps_of(results):
+def differences_of(results):
+    """Return the joint solver's minimum SINDR minus that of full power, in each realization."""
     return (results.min_sindr.sel(solver="joint") - results.min_sindr.sel(solver="full_power")).values
 
 
 def channels(*shape):
+    """Return i.i.d. Rayleigh fading channels of the given shape."""
     return 3e-6 * np.random.default_rng(0).normal(size=(*shape, 2)) @ [1, 1j]
 
 
 def test_all_joined_seeds_are_compared():
     joined = xr.concat([ob.run(overrides=TINY | {"seed": seed}, sweep=SOLVERS) for seed in (0, 1)], "realization")
-    sides = [joined.sel(solver=name) for name in SOLVERS["solver"]]
-    for row in (ob.compare(joined).iloc[0], ob.compare(sides).iloc[0]):
+    schemes = [joined.sel(solver=name) for name in SOLVERS["solver"]]
+    for row in (ob.compare(joined).iloc[0], ob.compare(schemes).iloc[0]):
         assert row.n_pairs == 6
-        assert row.mean_diff == pytest.approx(gaps_of(joined).mean())
+        assert row.mean_diff == pytest.approx(differences_of(joined).mean())
 
 
 def test_one_seed_that_is_joined_to_itself_counts_once():
@@ -46,7 +48,7 @@ def test_identical_snapshots_are_one_sample():
         results = ob.run(overrides={"channel": distinct.repeat(4, axis=0), "engine": "inline"}, sweep=SOLVERS)
     alone = ob.run(overrides={"channel": distinct, "engine": "inline"}, sweep=SOLVERS)
     assert ob.compare(results).p_value[0] == pytest.approx(ob.compare(alone).p_value[0])
-    assert ob.compare(results).p_value[0] >= stats.ttest_1samp(gaps_of(alone), 0).pvalue * (1 - 1e-9)
+    assert ob.compare(results).p_value[0] >= stats.ttest_1samp(differences_of(alone), 0).pvalue * (1 - 1e-9)
 
     plan = load_plan(results.encoding["source"])
     as_released = results.assign_attrs(environments='[{"onebit_mc": "0.3.0"}]')

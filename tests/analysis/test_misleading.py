@@ -1,4 +1,4 @@
-"""Combinations of features that could lead a reader to a wrong conclusion."""
+"""Tests of combinations of features that could lead a reader to a wrong conclusion."""
 
 import json
 import re
@@ -20,11 +20,12 @@ ERGODIC = TINY | {"timescale": "ergodic", "problem": "min_power", "problem.targe
 
 
 def as_of_release(results, release):
+    """Save results as if the given release had written them, and return the file's name."""
     results.assign_attrs(environments=json.dumps([{"onebit_mc": release}])).to_netcdf("old.nc")
     return "old.nc"
 
 
-def test_the_old_combiners_against_ideal_adcs_are_warned_of_and_the_textbook_ones_never_win():
+def test_bussgang_combiners_against_ideal_adcs_are_warned_of_and_the_textbook_ones_never_win():
     sweep = {"receiver": ["few_bit", "ideal"]}
     network = TINY | {"scenario": "two_bs", "scenario.distance_m": 10, "solver": "full_power", "realizations": 10}
     with pytest.warns(UserWarning, match="textbook_mr"):
@@ -37,13 +38,13 @@ def test_the_old_combiners_against_ideal_adcs_are_warned_of_and_the_textbook_one
     assert new.sindr.sel(receiver="ideal").equals(old.sindr.sel(receiver="ideal"))
 
 
-def test_dithering_under_the_old_combiners_is_warned_of():
+def test_dithering_with_bussgang_combiners_is_warned_of():
     with pytest.warns(UserWarning, match="Dithering changes"):
         ob.run(overrides=TINY | {"receiver.combiner": "zf", "problem.dithering": "optimized"})
 
 
 def test_the_margin_that_a_run_proposes_meets_the_targets():
-    margin_db = 0.02  # too little, and part of what is proposed
+    margin_db = 0.02  # too small, and the proposed margin must include it
     with pytest.warns(UserWarning, match="margin_db") as caught:
         results = ob.run(overrides=ERGODIC | {"problem.margin_db": margin_db, "realizations": 8})
     np.testing.assert_allclose(results.promised_min_sindr, 2 * 10 ** (margin_db / 10), rtol=1e-4)
@@ -53,7 +54,7 @@ def test_the_margin_that_a_run_proposes_meets_the_targets():
     assert (ob.run(overrides=ERGODIC | {"problem.margin_db": proposed_db, "realizations": 8}).shortfall_db == 0).all()
 
 
-def test_the_headline_gives_the_price_of_the_first_and_the_report_one_shortfall(cli):
+def test_the_headline_gives_the_first_schemes_extra_power_and_the_report_one_shortfall(cli):
     with pytest.warns(UserWarning, match="margin_db"):
         results = ob.run(
             overrides=ERGODIC | {"output": "run", "realizations": 6}, sweep={"solver": ["joint", "full_power"]}
@@ -68,17 +69,17 @@ def test_the_headline_gives_the_price_of_the_first_and_the_report_one_shortfall(
 
 
 def with_errors(errors, sent=400):
-    """From counts (study, realization, ue)."""
+    """Return results with the given symbol error counts, (study, realization, ue), out of `sent` symbols per UE."""
     dims = ("seed", "realization", "ue")
     per_trial = {"symbols_sent": float(sent), "status": "solved"}
     variables = {name: (dims[:2], np.full(errors.shape[:2], value)) for name, value in per_trial.items()}
     return xr.Dataset(variables | {"symbol_errors": (dims, errors.astype(float))})
 
 
-@pytest.mark.parametrize("draws", [1, 2, 5, 30, 300])
-def test_the_upper_limit_of_few_errors_stays_near_them(draws):
-    errors = np.zeros((6, draws, 2))
-    errors[:4, 0, 0] = [0, 1, 2, 5]  # in one draw
+@pytest.mark.parametrize("num_realizations", [1, 2, 5, 30, 300])
+def test_the_upper_limit_of_few_errors_stays_near_them(num_realizations):
+    errors = np.zeros((6, num_realizations, 2))
+    errors[:4, 0, 0] = [0, 1, 2, 5]  # in one realization
     errors[4, :3, 0] = 1  # in several
     errors[5, :, 0] = 1  # in all
     summary = ob.summary.symbol_error_rate(with_errors(errors))
@@ -86,18 +87,34 @@ def test_the_upper_limit_of_few_errors_stays_near_them(draws):
     most_errors = summary.ci_high.values * summary.n_symbols.values
     assert (most_errors >= 0.99 * stats.gamma.ppf(0.95, counts + 1)).all()  # Poisson's own limit
     assert (np.diff(most_errors[:4]) > 0).all()
-    if draws > 2:  # or nothing is known about the other channels
+    if num_realizations > 2:  # with fewer, nothing is known about the other channels
         assert (most_errors[1:] < 30 * counts[1:]).all()
     assert not summary.reliable[:5].any()
 
 
-@pytest.mark.parametrize("expected_errors", [1, 3, 10, 40])
-def test_intervals_of_few_errors_cover(expected_errors):
+def few_errors(expected_errors):
+    """Return 400 studies with about `expected_errors` symbol errors each, and their true error rate."""
     rate = expected_errors / 24_000
     rng = np.random.default_rng(expected_errors)
-    errors = rng.binomial(400, rate * rng.exponential(size=(400, 30, 1)), (400, 30, 2))
-    summary = ob.summary.symbol_error_rate(with_errors(errors))
-    assert ((summary.ci_low <= rate) & (rate <= summary.ci_high)).mean() > 0.92
+    return with_errors(rng.binomial(400, rate * rng.exponential(size=(400, 30, 1)), (400, 30, 2))), rate
+
+
+def errors_in_deep_fades(num_realizations):
+    """Return 400 studies in which a few bad channels cause most symbol errors, and their true error rate."""
+    rng = np.random.default_rng(1)
+    errors = rng.binomial(10_000, np.exp(-rng.gamma(2, 10, (400, num_realizations, 1))) / 2)
+    return with_errors(errors, sent=10_000), 1 / (2 * 11**2)
+
+
+@pytest.mark.parametrize(
+    ("simulate", "size", "min_coverage"),
+    [(few_errors, expected_errors, 0.921) for expected_errors in (1, 3, 10, 40)]
+    + [(errors_in_deep_fades, num_realizations, 0.87) for num_realizations in (30, 100)],
+)
+def test_intervals_of_error_rates_cover(simulate, size, min_coverage):
+    results, rate = simulate(size)
+    summary = ob.summary.symbol_error_rate(results)
+    assert ((summary.ci_low <= rate) & (rate <= summary.ci_high)).mean() >= min_coverage
 
 
 QPSK = TINY | {"problem": "fixed_power", "problem.snr_db": 0, "symbols": "qpsk", "realizations": 25}
@@ -114,12 +131,12 @@ def test_error_rates_compare_whatever_the_number_of_symbols():
         ob.compare(results, by="symbols.count", metric="symbol_errors")
 
 
-def test_no_errors_on_either_side_is_no_tie():
+def test_no_errors_in_either_scheme_is_no_tie():
     row = ob.compare(with_errors(np.zeros((2, 30, 2))).rename(seed="solver"), metric="symbol_error_rate").iloc[0]
     assert (row.verdict, row.reliable) == ("undecided", False)
 
 
-def test_precision_draws_until_an_error_rate_is_known():
+def test_precision_adds_realizations_until_an_error_rate_is_known():
     study = QPSK | {
         "precision": 0.1,
         "precision_metric": "symbol_error_rate",
@@ -153,7 +170,7 @@ def test_precision_goes_by_the_unit_and_not_the_name(name, units, half_width):
 def test_a_stored_run_that_stopped_too_early_says_so():
     study = TINY | {"solver": "full_power", "realizations": 900, "precision": 0.01, "precision_metric": "level"}
     results = ob.run(overrides=study, metrics={"level": lambda problem, solution: np.random.normal(-90, 0.4)})
-    results.level.attrs["units"] = "dBm"  # which release 0.2.0 judged as it does no unit
+    results.level.attrs["units"] = "dBm"  # release 0.2.0 treated this unit like no unit
     with pytest.warns(UserWarning, match="less precise than its stop_reason says"):
         ob.load(as_of_release(results, "0.2.0"))
 
@@ -177,7 +194,7 @@ def test_stored_zero_forcing_on_quantised_estimates_is_flagged(receiver, is_wron
     assert len(caught) == is_wrong
 
 
-def test_pilots_follow_the_snr_and_metrics_see_their_share():
+def test_pilots_follow_the_snr_and_metrics_see_the_data_fraction():
     study = TINY | {"problem": "fixed_power", "csi": "estimated", "csi.pilot_length": 8, "receiver": "ideal"}
     study |= {"problem.snr_db": 3, "csi.pilot_snr_db": "${problem.snr_db}"}
     metrics = {"share": lambda problem, solution: problem.data_share}
@@ -204,7 +221,7 @@ def test_seeds_over_a_file_that_has_no_ue_to_spare_are_warned_of(silent):
         ob.run(overrides=TINY | file | {"channel.drop_silent": True}, sweep={"seed": [1, 2]})
 
 
-def test_a_case_without_errors_counts_for_no_side():
+def test_a_case_without_errors_counts_for_no_scheme():
     errors = np.zeros((2, 3, 30, 2))
     errors[:, 0] = np.random.default_rng(0).poisson([[[40]], [[20]]], (2, 30, 2))
     sides = [with_errors(each).rename(seed="snr_db").assign_coords(snr_db=[0, 10, 20]) for each in errors]

@@ -1,3 +1,5 @@
+"""Tests of comparisons and summaries against SciPy, worked examples and simulated coverage."""
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,6 +12,7 @@ from onebit_mc.analysis.statistics.significance import holm
 
 
 def covers(low, high, truth):
+    """Return whether 93 % to 97 % of the confidence intervals contain the true value."""
     return 0.93 <= np.mean((np.asarray(low) <= truth) & (truth <= np.asarray(high))) <= 0.97
 
 
@@ -37,7 +40,7 @@ def test_a_paired_row_against_scipy():
     np.testing.assert_allclose([row.solved_b_low, row.solved_b_high], interval)
 
 
-def test_intervals_cover_although_the_ues_of_a_draw_move_together():
+def test_intervals_cover_although_the_ues_of_a_realization_are_correlated():
     rng, dims = np.random.default_rng(1), ("solver", "point", "realization")
     values = (
         rng.normal(size=(2, 1500, 40, 1)) + rng.normal(0, 0.2, (2, 1500, 40, 6)) + 5 * rng.normal(size=(1500, 40, 1))
@@ -74,7 +77,7 @@ def test_unpaired_intervals_cover():
     assert covers(table.ci_low, table.ci_high, 1)
 
 
-def test_failing_on_the_hard_cases_does_not_flatter():
+def test_failing_on_the_hard_cases_gives_no_advantage():
     need = np.arange(20.0)
     table = ob.compare(synthetic([need + 0.5, need], [need < 10, need >= 0]), metric="total_power_dbm")
     assert (table.mean_diff[0], table.n_pairs[0], table.solved_a[0]) == (0.5, 10, 0.5)
@@ -101,13 +104,13 @@ def test_one_failure_among_many_is_not_rounded_away():
     assert "a solves 99.9 % of the realizations and b 100 %" in findings(table)[0]
 
 
-def test_pending_trials_count_on_neither_side():
+def test_pending_trials_count_for_neither_scheme():
     results = synthetic([[1, 2, 3], [1, 2, 3]])
     results["status"][0, 2] = "pending"
     assert ob.compare(results, metric="total_power_dbm")[["n_pairs", "n_b", "solved_a"]].iloc[0].tolist() == [2, 2, 1]
 
 
-def test_across_runs():
+def test_separate_runs_are_compared_only_if_their_settings_match():
     def run(name, *keys):
         ob.run(None, [*SMALL, "realizations=6", "n_jobs=1", f"output={name}", *keys])
         return name
@@ -142,6 +145,7 @@ def test_the_default_metric_follows_the_selected_problem():
 
 
 def with_sindr(sindr, status):
+    """Return results with the given SINDRs, ([point,] realization, ue), and trial statuses."""
     dims = ("point", "realization")[3 - np.ndim(sindr) :]
     return xr.Dataset({"sindr": ((*dims, "ue"), sindr), "status": (dims, status)})
 
