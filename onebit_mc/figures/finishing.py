@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from onebit_mc.figures.panel import UNRELIABLE_KEY, Line, Panel
-from onebit_mc.figures.style import chosen
+from onebit_mc.figures.style import plot_settings
 from onebit_mc.text import say
 from onebit_mc.units import Array
 
@@ -20,7 +20,7 @@ def finished(panels: list[Panel]) -> tuple[list[Panel], str]:
 
     With `plot.notes=false` the footnote is empty. It is printed instead, together with the notes of the legends.
     """
-    spec = chosen()
+    spec = plot_settings()
     if not spec.bands:
         panels = [_with_lines(panel, low=None, high=None, unreliable=None) for panel in panels]
     panels = [_as_visible(panel, _y_span(panel, panels)) for panel in panels]

@@ -25,10 +25,12 @@ from onebit_mc.figures.main_figure import (
     MAX_LINES,
     cdf_metric,
     chosen_plot,
+    error_metric,
     first_metric,
     main_panels,
     panel_dims,
     split,
+    warn_of_unused_keys,
 )
 from onebit_mc.figures.panel import Panel
 from onebit_mc.figures.sheets import add_title, grid, panel_figure
@@ -191,7 +193,7 @@ def _is_on_a_line(point: Point) -> bool:
 
 def _error_rates(run: Run, metric: str) -> Figure | None:
     """Return the figure of an error rate, or None if it is the main figure, is absent, or needs too many curves."""
-    shown = "symbol_error_rate" if run.spec.kind == "errors" else run.spec.y
+    shown = error_metric(run.spec) if run.spec.kind == "errors" else run.spec.y
     if shown == metric or not DERIVED[metric].is_in(run.results) or run.num_curves > MAX_CURVES:
         return None
     return _split_figure(run, partial(sweep_panels.error_rates, x=run.x, metric=metric), x=run.x)
@@ -282,6 +284,7 @@ def all_figures(results: xr.Dataset, **asked: Any) -> dict[str, Figure]:
     """Return the `FIGURES` that apply to the results, by name. `asked` overrides keys of the study's `plot`."""
     results = with_free_names(results)
     run = Run(results, chosen_plot(results, **asked))
+    warn_of_unused_keys(results, run.spec)
     figures = {}
     for name, kind in FIGURES.items():
         try:
@@ -325,8 +328,6 @@ def _heatmap_figure(results: xr.Dataset, spec: PlotConfig) -> Figure:
     def suitability(dim: str) -> tuple[bool, bool, int]:
         return dim == spec.x, is_numeric(results, dim), results.sizes[dim]
 
-    if spec.x_range or spec.y_range:
-        warnings.warn("plot.x_range and plot.y_range have no effect on a heat map: narrow the sweep", stacklevel=1)
     best_last = sorted(varied_dims(results), key=suitability)
     selections = split(results, best_last[:-2])
     with house_style():

@@ -1,5 +1,6 @@
 """The contents of a run's main figure: its kind, the quantities on its axes, and its division into panels."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from onebit_mc.analysis.words import describe, is_in_decibels, units_of
 from onebit_mc.figures import distribution_panels, sweep_panels
 from onebit_mc.figures.panel import Panel, spans_decades
 from onebit_mc.figures.sweep_panels import default_x
+from onebit_mc.results.derived import ERROR_RATES
 from onebit_mc.results.plan import PlotConfig
 
 MAX_LINES = 8  # the most lines that one panel shows clearly
@@ -142,12 +144,13 @@ def _as_asked(panel: Panel, spec: PlotConfig) -> Panel:
 def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Panel]:
     """Return the panels that `plot.kind` gives for one selection of the results."""
     if spec.kind == "errors":
-        return [sweep_panels.error_rates(results, x)]
+        return [sweep_panels.error_rates(results, x, error_metric(spec))]
     if spec.kind == "costs":
         return [sweep_panels.cost(results, x), sweep_panels.solved_share(results, x)]
     if spec.kind == "cdf":
         panel = distribution_panels.cdf(results, first_metric(spec) or cdf_metric(results))
-        return [replace(panel, log_x=panel.log_x and not (spec.x_range and spec.x_range[0] <= 0))]
+        fits_log_x = not spec.x_range or spec.x_range[0] > 0
+        return [replace(panel, log_x=panel.log_x and fits_log_x, log_y=spec.log_y)]
     if spec.against:
         panel = sweep_panels.against(results, x, first_metric(spec), spec.against)
     else:
@@ -156,6 +159,36 @@ def _panels_of(results: xr.Dataset, spec: PlotConfig, x: str | None) -> list[Pan
     has_automatic_axes = _applicable_keys(results).keys() <= APPEARANCE_KEYS
     log_y = spec.log_y or panel.log_y or (has_automatic_axes and spans_decades([line.y for line in panel.lines]))
     return [replace(panel, log_y=log_y and not already_logarithmic)]
+
+
+def error_metric(spec: PlotConfig) -> str:
+    """Return the error rate that `plot.kind=errors` shows: `plot.y`, or by default the symbol error rate."""
+    metric = first_metric(spec) or "symbol_error_rate"
+    if metric not in ERROR_RATES:
+        raise ValueError(
+            f"plot.kind=errors shows symbol_error_rate or bit_error_rate: use plot.kind=curves for {metric}"
+        )
+    return metric
+
+
+def warn_of_unused_keys(results: xr.Dataset, spec: PlotConfig) -> None:
+    """Warn of the `plot` keys that cannot change this main figure."""
+    unused = {
+        "heatmap": ("x_range", "y_range", "log_x", "log_y", "against"),
+        "cdf": ("against",),
+        "errors": ("against",),
+        "costs": ("against",),
+    }.get(spec.kind or "", ())
+    for key in unused:
+        if getattr(spec, key):
+            warnings.warn(f"plot.{key} has no effect with plot.kind={spec.kind}", stacklevel=1)
+    if (
+        spec.log_y
+        and spec.kind == "curves"
+        and spec.y
+        and is_in_decibels(metric_values(results, str(first_metric(spec))))
+    ):
+        warnings.warn(f"plot.log_y has no effect on {first_metric(spec)}, which is already in dB", stacklevel=1)
 
 
 def cdf_metric(results: xr.Dataset) -> str:

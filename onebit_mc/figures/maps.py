@@ -15,7 +15,7 @@ from onebit_mc.analysis.statistics import summaries
 from onebit_mc.analysis.sweep import is_numeric, one_realization, settings_of, swept_dims, varied_dims
 from onebit_mc.analysis.words import averaging_note, axis_label, label_words, percent
 from onebit_mc.figures.main_figure import stored_plot
-from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, chosen, line_color, plain, styled_as, wrapped
+from onebit_mc.figures.style import TINY_FONT_PT, axes_or_new, line_color, plain, plot_settings, styled_as, wrapped
 from onebit_mc.radio.symbols.qam import ALPHABETS
 from onebit_mc.text import say
 from onebit_mc.units import Array
@@ -47,7 +47,7 @@ def heatmap(results: xr.Dataset, ax: Axes | None = None, *, x: str | None = None
 
 def draw_heatmap(results: xr.Dataset, ax: Axes | None, x: str | None, metric: str | None) -> Axes:
     """Draw the heat map of a metric over two sweeps. With `plot.notes=false`, its notes are printed and not drawn."""
-    notes = chosen().notes
+    notes = plot_settings().notes
     dims = varied_dims(results)
     metric = metric or default_metric(results)
     if len(dims) != 2 or x not in (None, *dims):

@@ -4,6 +4,7 @@ The picture is as wide as an IEEE column, or as the page if it has several panel
 """
 
 import math
+import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,12 +28,12 @@ from onebit_mc.figures.pgfplots_axes import (
     panel_axes,
     plot_options,
 )
-from onebit_mc.figures.style import chosen, house_style, line_color, styled_as
+from onebit_mc.figures.style import house_style, line_color, plot_settings, styled_as
 from onebit_mc.results.atomic import write_atomically
 
 PREAMBLE = [
     r"\documentclass{article}",
-    r"\usepackage{pgfplots}",
+    r"\usepackage{amsmath,amssymb,pgfplots}",
     r"\pgfplotsset{compat=1.17}",
     r"\pagestyle{empty}",
     r"\setlength{\textwidth}{516pt}\setlength{\oddsidemargin}{-24pt}\setlength{\parindent}{0pt}",
@@ -62,7 +63,9 @@ def to_pgfplots(results: xr.Dataset, stem: Path) -> list[Path]:
     files: dict[str, str] = {}
     for number, panel in enumerate(panels, 1):
         files |= data_files(panel, number)
-    files |= {"picture.tex": "\n".join(picture) + "%\n", "figure.tex": "\n".join(document) + "\n"}
+    # The picture holds its own numbers, so that the pictures of several studies cannot read each other's tables.
+    with_data = re.sub(r"\{(panel\w+\.dat)\}", lambda name: f"{{\n{files[name[1]]}}}", "\n".join(picture))
+    files |= {"picture.tex": with_data + "%\n", "figure.tex": "\n".join(document) + "\n"}
 
     folder = stem.with_name(f"{stem.name}_pgfplots")
     for name, text in files.items():
@@ -92,7 +95,7 @@ def _picture(panels: list[Panel]) -> list[str]:
     title_lines = max(math.ceil(len(panel.title) * CHARACTER_PT / width_pt) for panel in panels)
     headroom_pt = 10 + TEXT_LINE_PT * title_lines + STRIP_PT * any(panel.has_unsolved for panel in panels)
 
-    place = chosen().legend
+    place = plot_settings().legend
     has_own_legends = place != "none" and have_conflicting_legends(panels)
     common = {} if place == "none" or has_own_legends else _legend_entries(panels)
     colors = sorted({line.look.color for panel in panels for line in panel.lines})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onebit_mc.figures.panel import BOUND_KEY, INFINITE_KEY, UNRELIABLE_KEY, Line, Panel, Stroke
-from onebit_mc.figures.style import chosen
+from onebit_mc.figures.style import plot_settings
 from onebit_mc.figures.tex import tex
 
 # Lengths in points.
@@ -285,4 +285,4 @@ def axis_environment(options: list[str], plots: list[str]) -> list[str]:
 
 def braced_tex(text: str) -> str:
     """Return a text as LaTeX source in braces. It is escaped, except for $...$ under `plot.math`."""
-    return "{" + tex(text, math=chosen().math) + "}"
+    return "{" + tex(text, math=plot_settings().math) + "}"

@@ -14,10 +14,8 @@ from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_
 from onebit_mc.analysis.words import number
 from onebit_mc.figures import comparison_panels, distribution_panels, page
 from onebit_mc.figures.gallery import FIGURES, MAX_CURVES, all_figures
-from onebit_mc.figures.main_figure import stored_plot
 from onebit_mc.figures.page import Html
 from onebit_mc.figures.sheets import panel_figure
-from onebit_mc.figures.style import styled_as
 from onebit_mc.text import counted
 
 MAX_OPEN_ROWS = 24  # this many rows of the ranking, with titles and headers, fill a laptop's screen
@@ -141,8 +139,7 @@ def _run_figures(results: xr.Dataset, by: str) -> list[Html]:
         figures = all_figures(results, notes=True)
     except ValueError as error:  # a sweep too large to draw still gets its tables
         return [page.note(f"No figures: {error}.")]
-    with styled_as(stored_plot(results)):
-        blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
+    blocks = [page.figure(FIGURES[name].caption, figure) for name, figure in figures.items()]
     if by in results.dims and "evaluations" in results and (results["evaluations"] > 1).any():
         profiles = [distribution_panels.performance_profile(results, by, cost) for cost in ("evaluations", "seconds")]
         blocks.append(

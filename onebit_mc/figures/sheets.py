@@ -13,7 +13,17 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from onebit_mc.figures.drawing import FLAG_STYLES, Legend, add_legend_inside, draw
 from onebit_mc.figures.finishing import finished
 from onebit_mc.figures.panel import Panel, count_columns, have_conflicting_legends
-from onebit_mc.figures.style import COLUMN_IN, DPI, GREY, PAGE_IN, SMALL_FONT_PT, chosen, house_style, plain, wrapped
+from onebit_mc.figures.style import (
+    COLUMN_IN,
+    DPI,
+    GREY,
+    PAGE_IN,
+    SMALL_FONT_PT,
+    house_style,
+    plain,
+    plot_settings,
+    wrapped,
+)
 from onebit_mc.results.atomic import write_atomically
 
 PANEL_HEIGHT_IN = 2.3
@@ -74,7 +84,7 @@ def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend])
 
     If one line style means different things in different panels, each panel keeps the entries of its own lines.
     """
-    place = chosen().legend
+    place = plot_settings().legend
     if place == "none":
         return {}
     has_conflicts = have_conflicting_legends(panels)

@@ -54,29 +54,29 @@ DASHES = [(), (4, 1.5), (1, 1), (5, 1.2, 1, 1.2), (2.2, 2.2), (8, 1.5), (3, 1, 1
 MARKERS = "osD^PXp"
 
 
-_chosen: ContextVar[PlotConfig | None] = ContextVar("chosen", default=None)
+_settings: ContextVar[PlotConfig | None] = ContextVar("settings", default=None)
 
 
 @contextmanager
 def styled_as(spec: PlotConfig) -> Iterator[None]:
     """Make all figures that are drawn or saved in this block follow a study's `plot` keys."""
-    token = _chosen.set(spec)
+    token = _settings.set(spec)
     try:
         yield
     finally:
-        _chosen.reset(token)
+        _settings.reset(token)
 
 
-def chosen() -> PlotConfig:
+def plot_settings() -> PlotConfig:
     """Return the `plot` keys that are in force."""
-    return _chosen.get() or PlotConfig()
+    return _settings.get() or PlotConfig()
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Apply the package's style, and then `plot.style`, in this block only. The user's settings stay unchanged."""
     with sns.axes_style("whitegrid"), sns.plotting_context("paper"), mpl.rc_context(RC_PARAMS):
-        style = chosen().style
+        style = plot_settings().style
         if style in (*mpl_style.available, "default") or (style and os.path.isfile(style)):
             mpl_style.use(style)
             if mpl.rcParams["text.usetex"] and not shutil.which("latex"):
@@ -91,8 +91,8 @@ def house_style() -> Iterator[None]:
 def plain(text: str) -> str:
     """Return a label escaped for Matplotlib, so that it is shown literally, except for $...$ under `plot.math`."""
     if mpl.rcParams["text.usetex"]:
-        return "\n".join(tex(line, math=chosen().math) for line in text.split("\n"))
-    if not (chosen().math and has_math(text)):
+        return "\n".join(tex(line, math=plot_settings().math) for line in text.split("\n"))
+    if not (plot_settings().math and has_math(text)):
         return text.replace("$", r"\$")
     try:
         for line in filter(has_math, text.split("\n")):
@@ -105,7 +105,7 @@ def plain(text: str) -> str:
 
 def wrapped(text: str, width: int) -> str:
     """Return text with line breaks after at most `width` characters. A label with mathematics is never broken."""
-    return text if chosen().math and has_math(text) else textwrap.fill(text, width)
+    return text if plot_settings().math and has_math(text) else textwrap.fill(text, width)
 
 
 def line_color(number: int | None) -> str:
@@ -116,15 +116,16 @@ def line_color(number: int | None) -> str:
 
 def line_style(stroke: Stroke) -> dict[str, Any]:
     """Return the keyword arguments with which `Axes.plot` draws a stroke."""
-    linestyle: Any = "none"
-    if stroke.dash is not None:
-        dashes = DASHES[stroke.dash % len(DASHES)]
-        linestyle = (0, dashes) if dashes else "-"
+    cycle = mpl.rcParams["axes.prop_cycle"].by_key()  # a style may bring its own dashes and markers
+    linestyles = list(dict.fromkeys(cycle.get("linestyle", ()))) or [
+        (0, dashes) if dashes else "-" for dashes in DASHES
+    ]
+    markers = list(dict.fromkeys(cycle.get("marker", MARKERS)))
     return {
         "color": line_color(stroke.color),
-        "linestyle": linestyle,
+        "linestyle": "none" if stroke.dash is None else linestyles[stroke.dash % len(linestyles)],
         "linewidth": mpl.rcParams["lines.linewidth"],
-        "marker": "" if stroke.marker is None else MARKERS[stroke.marker % len(MARKERS)],
+        "marker": "" if stroke.marker is None else markers[stroke.marker % len(markers)],
         "markersize": mpl.rcParams["lines.markersize"],
     }
 

@@ -66,8 +66,9 @@ def test_style_ranges_legend_and_bands_reach_the_figure_and_the_export(cli):
     assert ax.get_legend() and not figure.legends
     assert not any(len(each.get_paths()) for each in ax.collections)
     tex = exported(cli)
+    assert ".dat" not in tex  # pictures from several studies must not share files
     assert all(part in tex for part in ("{112233}", "xmin=2, xmax=18", "ymin=0, ymax=7", "legend pos"))
-    assert "_band" not in tex
+    assert "-- cycle" not in tex
     assert not legend_texts(main_figure(cli, SOLVERS, "plot.legend=none")[0])
 
 
@@ -85,6 +86,8 @@ def test_dollar_signs_are_mathematics_only_on_request(cli, is_math):
         (["plot.style=lost.mplstyle"], "no such file"),
         (["plot.y_range=[3]"], "two increasing numbers"),
         (["plot.x_range=[3,1]"], "two increasing numbers"),
+        (["plot.y=min_sindr_db", "plot.log_y=true"], "plot.log_y has no effect"),
+        (["plot.kind=errors", "plot.y=min_sindr"], "use plot.kind=curves"),
         (["plot.legend=left"], "plot.legend"),
         (["plot.log_y=true", "plot.y_range=[0,5]"], "must be positive"),
         (["plot.math=true", r"plot.x_label='$\nosuch$'"], "plot.math=true cannot render"),
@@ -158,3 +161,18 @@ def test_exports_hold_the_derived_metrics(cli):
     np.testing.assert_allclose(matlab["bit_error_rate"], results.bit_errors / 400)
     assert {"mean_power_dbm", "sum_spectral_efficiency"} <= set(pd.read_csv("out/results.csv"))
     assert ob.metric(results, "spectral_efficiency").attrs["units"] == "bit/s/Hz"
+
+
+def test_the_kind_errors_follows_the_metric_and_a_cdf_can_be_logarithmic(cli):
+    figure, _ = main_figure(cli, *RICH, "plot.kind=errors", "plot.y=bit_error_rate")
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), ob.summary.bit_error_rate(ob.load("out"))["value"])
+    assert main_figure(cli, *RICH, "plot.kind=cdf", "plot.log_y=true")[0].axes[0].get_yscale() == "log"
+
+
+def test_a_black_and_white_style_brings_its_own_dashes_and_markers(cli):
+    write(
+        "bw.mplstyle", "axes.prop_cycle: cycler(color=['k', 'k']) + cycler(linestyle=[':', '-.']) + cycler(marker='xv')"
+    )
+    figure, _ = main_figure(cli, SOLVERS, "plot.style=bw.mplstyle")
+    lines = [line for line in figure.axes[0].lines if line.get_label()[0] != "_"]
+    assert [(line.get_linestyle(), line.get_marker()) for line in lines] == [(":", "x"), ("-.", "v")]

@@ -59,7 +59,11 @@ def _reservations(table: pd.DataFrame, cases: list[Case]) -> list[str]:
     at_the_top = [each for each in entries if each.rank == 1 and not each.flaws.has_no_value]
     undecided = Counter(each.side for each in at_the_top if not each.is_first)
     if undecided:
-        where = " in some cases" if len(cases) > 1 else ""
+        num_open = sum(
+            any(each.rank == 1 and each.side in undecided and not each.is_first for each in case.entries)
+            for case in cases
+        )
+        where = f" in {num_open} of those {len(cases)} cases, where they share the first rank" if len(cases) > 1 else ""
         sentences.append(
             f"The realizations do not settle how the best scheme compares with {_scheme_list(table, undecided)}{where}."
         )

@@ -1,6 +1,7 @@
 """`onebit-mc compare`: print the ranking, and write the comparison as a CSV table and a report."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,10 @@ from onebit_mc.analysis.ranking.ranks import Case, ranking
 from onebit_mc.analysis.ranking.wording import headline, ranking_cells, ranking_notes
 from onebit_mc.analysis.tables import TextTable
 from onebit_mc.cli.commands.output import announce, beside
-from onebit_mc.cli.commands.terminal import print_table
+from onebit_mc.cli.commands.terminal import fits_the_terminal, print_table
+from onebit_mc.figures.main_figure import stored_plot
 from onebit_mc.figures.report import write_report
+from onebit_mc.figures.style import styled_as
 from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
 from onebit_mc.text import fitted
@@ -44,7 +47,8 @@ def main(
     _print_ranking(table, cases, reference)
     runs_by_name = {str(Path(path)): results for path, results in zip(paths, runs, strict=True)}
     csv = write_csv(asked, beside(runs[0], "comparison.csv"))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the figures would only repeat them
+    style = replace(stored_plot(runs[0]), notes=True)
+    with warnings.catch_warnings(action="ignore", category=UserWarning), styled_as(style):  # warnings would repeat
         report = write_report(beside(runs[0], "report.html"), table, cases, reference, notices, runs_by_name)
     announce([csv, report])
     return 0
@@ -52,9 +56,14 @@ def main(
 
 def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> None:
     """Print the ranking at each sweep point, followed by the notes and the overall result."""
-    for case in cases:
+    tables = [ranking_cells(table, case, baseline) for case in cases]
+    notes = [*ranking_notes(table, cases), headline(table, cases)]
+    if len(cases) > 1 and not all(map(fits_the_terminal, tables)):
+        tables = [cells.loc[:, :"solved"] for cells in tables]
+        notes.insert(0, "The terminal is too narrow for the costs, which are in the report and in comparison.csv.")
+    for case, cells in zip(cases, tables, strict=True):
         if case.title:
             print(fitted(case.title))
-        print_table(TextTable(ranking_cells(table, case, baseline), num_keys=2))
-    for note in [*ranking_notes(table, cases), headline(table, cases)]:
+        print_table(TextTable(cells, num_keys=2))
+    for note in notes:
         print(fitted(note), flush=True)

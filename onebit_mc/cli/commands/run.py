@@ -43,7 +43,7 @@ def main(words: list[str], multirun: bool, cfg: str | None, config_name: str | N
         try:
             draw_all(load(results.encoding["source"]))  # the figures are saved beside the file, so they show all of it
         except ValueError as error:  # the results are safe, and `plot` can try again
-            warnings.warn(f"no figure: {error}", stacklevel=1)
+            warnings.warn(f"no figure: {error}. Any figure from an earlier run is unchanged", stacklevel=1)
     return report_failures(results)
 
 
