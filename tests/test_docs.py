@@ -93,7 +93,7 @@ def test_the_page_on_detectors(cli):
         ("model", "1000"),
         ("networks", "5 of 5"),
         ("running", "10 already done"),
-        ("solvers", "ranks first"),
+        ("solvers", "rank first"),
         ("statistics", "joint ranks first"),
     ],
 )

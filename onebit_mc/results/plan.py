@@ -146,7 +146,7 @@ class Plan:
 
     @cached_property
     def solutions_ids(self) -> set[str]:
-        """The distinct values of `Point.solutions_id`, which ignores the user's metrics, over all sweep points."""
+        """The ids of the sweep points' settings apart from the user's metrics. Equal ids give equal solver results."""
         return {point.solutions_id for point in self.points}
 
     @cached_property

@@ -157,7 +157,9 @@ def test_realizations_from_one_snapshot_are_one_sample():
     assert covered(ob.summary.solved_share(solved), 0.5).mean() > 0.92
 
 
-@pytest.mark.parametrize(("snapshots", "words", "reliable"), [(3, "count as 3", False), (1, "that snapshot", True)])
+@pytest.mark.parametrize(
+    ("snapshots", "words", "reliable"), [(3, "come from 3 snapshots", False), (1, "that snapshot", True)]
+)
 def test_a_files_snapshots_are_stored_and_mentioned(snapshots, words, reliable, cli):
     np.save("h.npy", rayleigh(0, np.full((snapshots, 200), 40), 8))
     words_of_run = ["run", "-m", *FILE, "solver=full_power,fractional", "realizations=60", "output=run"]

@@ -171,7 +171,8 @@ def test_the_kind_errors_follows_the_metric_and_a_cdf_can_be_logarithmic(cli):
 
 def test_a_black_and_white_style_brings_its_own_dashes_and_markers(cli):
     write(
-        "bw.mplstyle", "axes.prop_cycle: cycler(color=['k', 'k']) + cycler(linestyle=[':', '-.']) + cycler(marker='xv')"
+        "bw.mplstyle",
+        "axes.prop_cycle: cycler(color=['k', 'k']) + cycler(linestyle=[':', '-.']) + cycler(marker=['x', 'v'])",
     )
     figure, _ = main_figure(cli, SOLVERS, "plot.style=bw.mplstyle")
     lines = [line for line in figure.axes[0].lines if line.get_label()[0] != "_"]

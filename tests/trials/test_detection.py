@@ -169,7 +169,7 @@ def test_a_detectors_errors_decide_between_other_choices_too():
     study = STUDY | {"problem.snr_db": 10, "scenario.num_antennas": 32, "detector": "ml", "realizations": 20}
     results = ob.run(overrides=study, sweep={"problem.dithering": ["none", "optimized"]})
     assert ob.compare(results).loc[0, ["metric", "verdict"]].tolist() == ["bit_error_rate", "better"]
-    assert "Bit error rate" in all_figures(results)["figure"].axes[0].get_ylabel()
+    assert "BER" in all_figures(results)["figure"].axes[0].get_ylabel()
     with pytest.warns(UserWarning, match="no detector changes min_sindr"):
         assert ob.compare(results, metric="min_sindr").verdict[0] == "worse"
 

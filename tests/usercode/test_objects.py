@@ -222,7 +222,7 @@ def test_inside_a_pool_and_at_a_breakpoint():
         ob.run(overrides={SMALL} | {{"solver": Mine(), "engine": "inline", "realizations": 1}})
         """,
     )
-    output = shell("printf 'p type(problem).__name__\\nc\\n' | python script.py")
+    output = shell("printf 'p type(problem).__name__\\nc\\nc\\n' | python script.py")
     assert str(ob.run(overrides=SMALL | {"seed": 1, "output": "again"}).min_sindr.values.tolist()) in output
     assert "'MaxMin'" in output
 

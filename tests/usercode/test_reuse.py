@@ -329,7 +329,7 @@ def test_a_results_version_is_taken_on_trust():
     with pytest.raises(ValueError, match="results_version"):
         run(Noisy(None), output="unversioned")
     first = run(Noisy(1), output="named")
-    with pytest.warns(UserWarning, match="although the attribute most_mw was another"):
+    with pytest.warns(UserWarning, match="although the attribute most_mw has changed"):
         assert run(Noisy(1, most_mw=5), output="named", realizations=9).sindr[:8].equals(first.sindr)
     with pytest.raises(ValueError, match=r"results_version \(1 against 2\)"):
         run(Noisy(2), output="named")

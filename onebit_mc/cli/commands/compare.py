@@ -22,6 +22,8 @@ from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
 from onebit_mc.text import fitted
 
+NUM_MAIN_COLUMNS = 6  # of a ranking, before its costs
+
 
 def main(
     paths: list[str],
@@ -59,7 +61,7 @@ def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Non
     tables = [ranking_cells(table, case, baseline) for case in cases]
     notes = [*ranking_notes(table, cases), headline(table, cases)]
     if len(cases) > 1 and not all(map(fits_the_terminal, tables)):
-        tables = [cells.loc[:, :"solved"] for cells in tables]
+        tables = [cells.iloc[:, :NUM_MAIN_COLUMNS] for cells in tables]
         notes.insert(0, "The terminal is too narrow for the costs, which are in the report and in comparison.csv.")
     for case, cells in zip(cases, tables, strict=True):
         if case.title:
