@@ -138,7 +138,7 @@ def test_detectors_are_compared_and_drawn_by_their_errors_and_their_time(cli):
     assert Path("run/error_rates.png").exists()
     assert not Path("run/bit_error_rates.png").exists()  # the main figure has them
     code, out, _ = cli("compare", "run")
-    assert (code, "bit error rate" in out, "detector seconds" in out) == (0, True, True)
+    assert (code, "bit error rate" in out, "detector_seconds" in out) == (0, True, True)
     results = ob.load("run")
     seconds = results.detector_seconds.sel(detector="ml").mean("realization")
     assert ob.compare(results).detector_seconds_b.tolist() == pytest.approx(seconds.values)

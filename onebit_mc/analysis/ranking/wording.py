@@ -139,7 +139,7 @@ def ranking_cells(table: pd.DataFrame, case: Case, baseline: Any = None) -> pd.D
         "evaluations",
         "seconds",
     ]
-    cells = pd.DataFrame(rows, columns=[*columns, "detector seconds"])
+    cells = pd.DataFrame(rows, columns=[*columns, "detector_seconds"])
     return cells if "detector_seconds_a" in table else cells.iloc[:, :-1]
 
 
