@@ -257,7 +257,7 @@ def standard_network(results: xr.Dataset) -> str:
     full, fractional, both_fractional, max_min, with_pilots = fifth_percentile(results)
     assert min(both_fractional, with_pilots) > fractional > max(full, max_min)
     return (
-        "Controlling the pilots matters more than the rule for the data. With fixed pilots, the 5th percentile is "
+        "The best 5th percentile needs power control of the pilots too. With fixed pilots, the 5th percentile is "
         f"{full:.2f} bit/s/Hz at full power, {fractional:.2f} with fractional power control and {max_min:.2f} with "
         f"max-min control. Fractional pilots raise the last two to {both_fractional:.2f} and {with_pilots:.2f}. The "
         "max-min figures rest on the worst one or two of the 20 drops."

@@ -57,6 +57,11 @@ class Grid:
         used = (self.used - self.num_subcarriers // 2) % size
         return Bins(used.astype(np.intp), np.exp(2j * np.pi * np.arange(size) / size), np.array(radices, np.intp))
 
+    @cached_property
+    def tones(self) -> Array:
+        """The complex exponential of each used subcarrier over the F time samples, (subcarrier, sample)."""
+        return np.exp(2j * np.pi * np.outer(self.bins.used, np.arange(self.fft_size)) / self.fft_size)
+
     def to_time(self, values: Array, axis: int, norm: str = "backward") -> Array:
         """Return the inverse FFT of values on the used subcarriers, with zeros in all other bins."""
         by_subcarrier = np.moveaxis(values, axis, 0)
