@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import tempfile
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -19,10 +21,12 @@ from matplotlib.mathtext import MathTextParser
 from onebit_mc.figures.panel import Stroke
 from onebit_mc.figures.tex import has_math, tex
 from onebit_mc.results.plan import PlotConfig
+from onebit_mc.text import read_text
 
 # The widths of a two-column IEEE paper.
 COLUMN_IN = 3.5
 PAGE_IN = 7.16
+MAX_STYLE_BYTES = 10**6
 DPI = 200
 GREY = "0.25"
 
@@ -78,7 +82,7 @@ def house_style() -> Iterator[None]:
     with sns.axes_style("whitegrid"), sns.plotting_context("paper"), mpl.rc_context(RC_PARAMS):
         style = plot_settings().style
         if style in (*mpl_style.available, "default") or (style and os.path.isfile(style)):
-            mpl_style.use(style)
+            mpl_style.use(_read_style(Path(style)) if os.path.isfile(style) else style)
             if mpl.rcParams["text.usetex"] and not shutil.which("latex"):
                 raise ValueError(
                     f"plot.style={style} sets text.usetex, but LaTeX is not installed: remove that setting"
@@ -86,6 +90,14 @@ def house_style() -> Iterator[None]:
         elif style:
             warnings.warn(f"plot.style={style} was not found, so the figure has the default style", stacklevel=1)
         yield
+
+
+def _read_style(path: Path) -> Any:
+    """Return the settings in a style file. Matplotlib alone would misread a byte-order mark or UTF-16."""
+    with tempfile.TemporaryDirectory() as folder:
+        in_utf_8 = Path(folder, path.name)
+        in_utf_8.write_text(read_text(path, max_bytes=MAX_STYLE_BYTES), encoding="utf-8")
+        return mpl.rc_params_from_file(in_utf_8, use_default_template=False)
 
 
 def plain(text: str) -> str:

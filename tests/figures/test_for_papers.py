@@ -177,3 +177,9 @@ def test_a_black_and_white_style_brings_its_own_dashes_and_markers(cli):
     figure, _ = main_figure(cli, SOLVERS, "plot.style=bw.mplstyle")
     lines = [line for line in figure.axes[0].lines if line.get_label()[0] != "_"]
     assert [(line.get_linestyle(), line.get_marker()) for line in lines] == [(":", "x"), ("-.", "v")]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_style_file_may_be_saved_as_on_windows(cli, encoding):
+    write("mine.mplstyle", "lines.linewidth: 3\n", encoding=encoding, newline="\r\n")
+    assert main_figure(cli, "plot.style=mine.mplstyle")[0].axes[0].lines[0].get_linewidth() == 3
