@@ -44,10 +44,10 @@ def symbol_errors(size: tuple[int, int, str], adc: str, snr_db: float, seed: int
 
 
 UNTUNED_SIZES = [  # antennas, UEs and their alphabet, none of which played a part in designing the LLRs
-    *((antennas, ues, "qpsk") for antennas, ues in ((2, 6), (6, 7), (12, 5), (48, 8))),
-    *((antennas, ues, "qam16") for antennas, ues in ((3, 3), (6, 4), (24, 4), (200, 2))),
-    *((antennas, ues, "qam64") for antennas, ues in ((5, 2), (24, 2), (300, 1))),
-    *((antennas, ues, "qam256") for antennas, ues in ((8, 1), (6, 2), (100, 2))),
+    *((antennas, ues, "qpsk") for antennas, ues in ((2, 6), (7, 7), (10, 8), (48, 6))),
+    *((antennas, ues, "qam16") for antennas, ues in ((3, 3), (9, 4), (24, 3), (200, 2))),
+    *((antennas, ues, "qam64") for antennas, ues in ((5, 2), (30, 2), (300, 1))),
+    *((antennas, ues, "qam256") for antennas, ues in ((8, 1), (10, 2), (24, 2))),
 ]
 SOFT_SNRS_DB = (-10, 0, 10, 20, 30, 45, 60)
 

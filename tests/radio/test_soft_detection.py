@@ -84,7 +84,9 @@ def test_qpsk_in_gaussian_noise_has_twice_the_capacity_of_binary_inputs(detector
 
 
 @pytest.mark.parametrize("snr_db", [-10, 10, 30])
-@pytest.mark.parametrize(("antennas", "ues", "alphabet"), [(5, 6, "qpsk"), (10, 3, "qam16"), (40, 2, "qam64")])
+@pytest.mark.parametrize(
+    ("antennas", "ues", "alphabet"), [(5, 6, "qpsk"), (9, 8, "qpsk"), (10, 3, "qam16"), (40, 2, "qam64")]
+)
 def test_near_ml_reaches_the_gmi_of_ml_and_soft_output_changes_no_decision(antennas, ues, alphabet, snr_db):
     link = ob.Uplink(gaussian(np.random.default_rng(2), 1, antennas, ues))
     near, exact = (measured(link, snr_db, detector, alphabet) for detector in (NEAR_ML, ML))

@@ -28,6 +28,8 @@ MAX_SCORED = 32  # the most candidates that are scored by the true likelihood
 MIN_BEAM_WIDTH = 32  # the narrowest beam
 BEAM_SAFETY_FACTOR = 10  # the beam's width divided by the number of about equally likely candidates
 MAX_BEAM_WORK = 2**22  # the widest beam times P²
+SOFT_WIDENING = 3  # soft output searches again with a beam this much wider, where the Gaussian posterior fits badly
+RULED_OUT = 4  # a candidate is ruled out if its true log-likelihood is this much lower than the Gaussian one suggests
 MARGIN = 12  # a candidate whose Gaussian log-likelihood is this far below the best one's is not scored
 MAX_BISECTIONS = 50  # costs that this many bisection steps do not separate count as equal
 MIN_PRODUCT = 1e-8  # a running product of probabilities is turned into a logarithm when it falls to this
@@ -53,22 +55,40 @@ def detect(
     for symbol in range(len(found)):
         evidence = A_T, lower[symbol], upper[symbol], ideal_precision, ideal_pull[symbol]
         mean, covariance = _gaussian_posterior(*evidence)
-        dropped = np.zeros((num_reals * is_soft, num_reals, len(levels)))
-        log_scales = np.zeros(num_reals + 1)
-        candidates, costs = _beam_search(mean, covariance, levels, dropped, log_scales)
+        for widening in (1, SOFT_WIDENING):
+            dropped = np.zeros((num_reals * is_soft, num_reals, len(levels)))
+            log_scales = np.zeros(num_reals + 1)
+            candidates, costs = _beam_search(mean, covariance.copy(), levels, widening, dropped, log_scales)
 
-        scores = np.zeros((costs[:MAX_SCORED] < costs[0] + MARGIN).sum())
-        best = 0
-        if len(scores) > 1:
-            for place in range(len(scores)):
-                to_beat = scores[best] - MARGIN * is_soft if place else -np.inf
-                scores[place] = _log_likelihood(candidates[place], to_beat, *evidence)
-                if scores[place] > scores[best]:
-                    best = place
-        for real in range(num_reals):
-            found[symbol, real] = candidates[best, real]
+            scores = np.zeros((costs[: widening * MAX_SCORED] < costs[0] + MARGIN).sum())
+            best = 0
+            if len(scores) > 1:
+                for place in range(len(scores)):
+                    to_beat = scores[best] - MARGIN * is_soft if place else -np.inf
+                    scores[place] = _log_likelihood(candidates[place], to_beat, *evidence)
+                    if scores[place] > scores[best]:
+                        best = place
+            if widening == 1:  # soft output must not change the decisions
+                for real in range(num_reals):
+                    found[symbol, real] = candidates[best, real]
+            if not is_soft or not _is_far_from_gaussian(scores, costs):
+                break
         if is_soft:
             combine_probabilities(candidates, costs, scores, dropped, log_scales, levels, weights[symbol])
+
+
+@inner
+def _is_far_from_gaussian(scores: Array, costs: Array) -> bool:
+    """Return whether the list is full, and the true likelihood rules out most candidates that the Gaussian one kept.
+
+    That happens with 1-bit ADCs, a high SNR and few antennas per UE. The list may then miss likely vectors.
+    """
+    if len(scores) < MAX_SCORED:
+        return False
+    best, num_ruled_out = scores.argmax(), 0
+    for place in range(len(scores)):
+        num_ruled_out += scores[place] + costs[place] < scores[best] + costs[best] - RULED_OUT
+    return 2 * num_ruled_out > len(scores)
 
 
 @inner
@@ -120,7 +140,7 @@ def _matched_factor(lower: float, upper: float, mean: float, variance: float) ->
 
 @inner
 def _beam_search(
-    mean: Array, covariance: Array, levels: Array, dropped: Array, log_scales: Array
+    mean: Array, covariance: Array, levels: Array, widening: int, dropped: Array, log_scales: Array
 ) -> tuple[Array, Array]:
     """Return the K-best candidates (beam, P), the best first, and their negative log-likelihoods up to a constant.
 
@@ -130,7 +150,7 @@ def _beam_search(
     """
     num_reals = len(mean)
     order, variances, gains, left_variances = _surest_first(covariance)
-    width = _beam_width(variances, levels)
+    width = widening * _beam_width(variances, levels)
     candidates, costs = mean.reshape(1, num_reals), np.zeros(1)
     for step, decided in enumerate(order):
         grown = new_buffer(len(costs) * len(levels))

@@ -99,15 +99,13 @@ def combine_probabilities(
     """Add the probabilities of the candidates and of the dropped branches to `weights`, (P, level).
 
     `scores` holds the true log-likelihoods of the first candidates. The other candidates and the dropped branches have
-    only Gaussian probabilities. These are multiplied by the ratio of true to Gaussian probability in the worse half of
-    the scored candidates, because that half resembles them more than the best candidates do.
+    only Gaussian probabilities. These are multiplied by the ratio of true to Gaussian probability among the scored ones.
     """
-    worse = len(scores) // 2
-    true_peak, true_sum, gaussian_sum = scores[worse:].max(), 0.0, 0.0
-    for place in range(worse, len(scores)):
+    true_peak, true_sum, gaussian_sum = scores.max(), 0.0, 0.0
+    for place in range(len(scores)):
         true_sum += math.exp(scores[place] - true_peak)
-        gaussian_sum += math.exp(costs[worse] - costs[place])
-    log_ratio = true_peak + costs[worse] + math.log(true_sum / gaussian_sum)
+        gaussian_sum += math.exp(costs[0] - costs[place])
+    log_ratio = true_peak + costs[0] + math.log(true_sum / gaussian_sum)
     peak = scores.max()
     for step in range(len(dropped)):
         if dropped[step, 0].any():
