@@ -99,7 +99,7 @@ def combine_probabilities(
     """Add the probabilities of the candidates and of the dropped branches to `weights`, (P, level).
 
     `scores` holds the true log-likelihoods of the first candidates. The other candidates and the dropped branches have
-    only Gaussian probabilities. These are multiplied by the ratio of true to Gaussian probability among the scored ones.
+    only Gaussian probabilities. These are multiplied by the scored candidates' ratio of true to Gaussian probability.
     """
     true_peak, true_sum, gaussian_sum = scores.max(), 0.0, 0.0
     for place in range(len(scores)):
