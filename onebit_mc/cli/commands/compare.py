@@ -22,7 +22,7 @@ from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
 from onebit_mc.text import fitted
 
-NUM_MAIN_COLUMNS = 6  # of a ranking, before its costs
+COSTS = ("seconds", "evaluations", "detector_seconds")  # the columns that a narrow terminal leaves out, in this order
 
 
 def main(
@@ -60,9 +60,13 @@ def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Non
     """Print the ranking at each sweep point, followed by the notes and the overall result."""
     tables = [ranking_cells(table, case, baseline) for case in cases]
     notes = [*ranking_notes(table, cases), headline(table, cases)]
-    if len(cases) > 1 and not all(map(fits_the_terminal, tables)):
-        tables = [cells.iloc[:, :NUM_MAIN_COLUMNS] for cells in tables]
-        notes.insert(0, "The terminal is too narrow for the costs, which are in the report and in comparison.csv.")
+    left_out = []
+    for cost in COSTS:
+        if len(cases) > 1 and cost in tables[0].columns[2:] and not all(map(fits_the_terminal, tables)):
+            tables = [cells.drop(columns=cost) for cells in tables]
+            left_out.append(cost)
+    if left_out:
+        notes.insert(0, f"The terminal is too narrow for {', '.join(left_out)}. See the report or comparison.csv.")
     for case, cells in zip(cases, tables, strict=True):
         if case.title:
             print(fitted(case.title))
