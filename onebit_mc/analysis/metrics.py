@@ -9,6 +9,7 @@ import xarray as xr
 
 from onebit_mc.analysis.sweep import each_point, selected_points, settings_of, swept_dims, target_of
 from onebit_mc.control.problems import shortfall_in_db
+from onebit_mc.radio.symbols.qam import QAM_OPTIONS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES, Derived
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.names import our_variable, with_dim
@@ -97,7 +98,7 @@ def error_counts(results: xr.Dataset, metric: str) -> tuple[xr.DataArray, xr.Dat
 
 def _missing_error_counts(results: xr.Dataset, metric: str) -> ValueError:
     """Return the exception for results that hold no error counts, with the likely cause or fix."""
-    fix = "run with symbols=qpsk, qam16, qam64 or qam256"
+    fix = f"run with {QAM_OPTIONS}"
     if "status" in results and not (results["status"] == "solved").any():
         fix = "no trial is solved, and only solved trials send symbols"
     elif "symbol_errors" in results:

@@ -29,7 +29,7 @@ def draw_alone(panel: Panel, ax: Axes | None, spec: PlotConfig) -> Axes:
     """
     is_new = ax is None
     with styled_as(spec), house_style() if is_new else rc_context(LINE_PARAMS):
-        (panel,), footnote = finished([panel])
+        (panel,), _ = finished([panel])
         ax = axes_or_new(ax)
         legend = draw(panel, ax)
         top_in = depth_in = _depth_in(ax, ax.xaxis.get_tightbbox())
@@ -37,8 +37,9 @@ def draw_alone(panel: Panel, ax: Axes | None, spec: PlotConfig) -> Axes:
             add_legend_inside(ax, legend)
         elif legend and spec.legend == "below":
             depth_in = _depth_in(ax, _add_legend(ax, legend, depth_in).get_window_extent())
-        notes = footnote and " ".join([panel.averaging, *(f"Note: {note}." for note in panel.notes)]).strip()
-        if notes:
+        sentences = [panel.averaging, *(f"Note: {note}." for note in panel.notes)]
+        notes = " ".join(sentences).strip()
+        if spec.notes and notes:
             depth_in = _depth_in(ax, _add_notes(ax, notes, depth_in).get_window_extent())
     _make_room(ax, depth_in - top_in, may_grow=is_new)
     return ax

@@ -37,7 +37,7 @@ def chosen_plot(results: xr.Dataset, **asked: Any) -> PlotConfig:
         if any(key in given and given[key] != stored.get(key) for key in keys):
             stored.pop(f"{axis}_range", None)
             stored.pop(f"{axis}_label", None)
-    if "y" in given and stored.get("kind") in ("errors", "costs"):  # these kinds take no `y`
+    if "y" in given and stored.get("kind") in ("errors", "costs"):  # a metric that is asked for needs curves
         del stored["kind"]
     if "against" in given:
         stored["kind"] = "curves"

@@ -93,7 +93,8 @@ def _picture(panels: list[Panel]) -> list[str]:
     step_pt = total_pt // columns
     width_pt = step_pt - LEFT_PT - RIGHT_PT
     title_lines = max(math.ceil(len(panel.title) * CHARACTER_PT / width_pt) for panel in panels)
-    headroom_pt = 10 + TEXT_LINE_PT * title_lines + STRIP_PT * any(panel.has_unsolved for panel in panels)
+    strip_pt = STRIP_PT if any(panel.has_unsolved for panel in panels) else 0
+    headroom_pt = TEXT_LINE_PT * (1 + title_lines) + strip_pt
 
     place = plot_settings().legend
     has_own_legends = place != "none" and have_conflicting_legends(panels)
@@ -106,7 +107,11 @@ def _picture(panels: list[Panel]) -> list[str]:
             top = f"([yshift=-{headroom_pt}pt]0,0 |- current bounding box.south)" if index else "(0,0)"
             commands.append(rf"\coordinate (row) at {top};")
         position = f"at={{(row)}}, xshift={index % columns * step_pt}pt, anchor=north west"
-        inside = _legend_entries([panel]) if has_own_legends else common if place == "inside" and not index else {}
+        inside = {}
+        if has_own_legends:
+            inside = _legend_entries([panel])
+        elif place == "inside" and index == 0:
+            inside = common
         commands += panel_axes(panel, index + 1, position, width_pt, inside)
     if place == "below" and common:
         commands += _legend_below(common, total_pt)

@@ -90,12 +90,11 @@ def _common_legend(panels: list[Panel], axes: list[Axes], legends: list[Legend])
     has_conflicts = have_conflicting_legends(panels)
     common: Legend = {}
     for panel, ax, legend in zip(panels, axes, legends, strict=True):
-        own = list(panel.legend()) if has_conflicts else []
-        if place == "inside":
-            own = list(legend)
+        inside: Legend = {}
         if has_conflicts:
-            add_legend_inside(ax, {label: legend[label] for label in own})
-        common |= {label: handle for label, handle in legend.items() if not (has_conflicts and label in own)}
+            inside = legend if place == "inside" else {label: legend[label] for label in panel.legend()}
+        add_legend_inside(ax, inside)
+        common |= {label: handle for label, handle in legend.items() if label not in inside}
     common = {label: common[label] for label in sorted(common, key=lambda label: label in FLAG_STYLES)}
     if place == "inside":
         add_legend_inside(axes[0], common)

@@ -7,6 +7,7 @@ the first trial, the rule names a `check` in one of the modules beside this one.
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from onebit_mc.radio.symbols.qam import QAM_OPTIONS
 from onebit_mc.results.description import Description, describe_point
 from onebit_mc.results.points import Point
 from onebit_mc.rules import band_checks, file_checks, memory, study_checks, trial_checks
@@ -100,7 +101,7 @@ RULES: list[Rule | MemoryTerm] = [
         "A detector other than `linear`, without QAM symbols",
         FIRST_TRIAL,
         lambda point: not point.has_linear_detector,
-        "a detector needs a built-in QAM constellation: use symbols=qpsk, qam16, qam64 or qam256",
+        f"a detector needs a built-in QAM constellation: use {QAM_OPTIONS}",
         trial_checks.detector_without_alphabet,
     ),
     Refusal(

@@ -4,7 +4,7 @@ import numpy as np
 
 from onebit_mc.control.outer_search import KNOWN_OBJECTIVES
 from onebit_mc.control.problems import FixedPower
-from onebit_mc.radio.symbols.qam import ALPHABETS
+from onebit_mc.radio.symbols.qam import ALPHABETS, QAM_OPTIONS
 from onebit_mc.radio.symbols.sending import is_built_in_sender
 from onebit_mc.rules.rule import RunCase, TrialCase
 from onebit_mc.trials.receivers import as_receiver
@@ -49,9 +49,7 @@ def detector_without_alphabet(case: TrialCase) -> list[str]:
     if symbols is not None and not is_built_in_sender(symbols):
         return [f"{name} would never be called, as {sender} does its own detection"]
     if symbols is None or symbols.alphabet not in ALPHABETS:
-        return [
-            f"{name} needs an alphabet to decide among, and {sender} has none: use symbols=qpsk, qam16, qam64 or qam256"
-        ]
+        return [f"{name} needs an alphabet to decide among, and {sender} has none: use {QAM_OPTIONS}"]
     return []
 
 

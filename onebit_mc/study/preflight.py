@@ -16,6 +16,7 @@ from onebit_mc.engines.slurm import DEFAULT_JOBS
 from onebit_mc.engines.workload import Shape, Workload
 from onebit_mc.radio.kernel import require_compiler
 from onebit_mc.radio.links.ergodic import RANK_DRAWS
+from onebit_mc.radio.symbols.qam import QAM_OPTIONS
 from onebit_mc.results.derived import DERIVED, ERROR_RATES
 from onebit_mc.results.description import describe_point
 from onebit_mc.results.plan import Plan
@@ -126,7 +127,7 @@ def _check_precision_metric(plan: Plan) -> None:
         and has_only_our_solvers
         and all(describe_point(point).alphabet in ("none", "gaussian") for point in plan.points)
     ):
-        raise ValueError(f"precision_metric={metric} needs symbols=qpsk, qam16, qam64 or qam256")
+        raise ValueError(f"precision_metric={metric} needs {QAM_OPTIONS}")
     if metric and metric not in known and has_only_our_solvers:
         raise ValueError(f"precision_metric={metric} is not a stored variable; {suggestion(metric, known)}")
 

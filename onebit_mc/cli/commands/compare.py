@@ -22,6 +22,7 @@ from onebit_mc.results.store import load
 from onebit_mc.results.variables import Better
 from onebit_mc.text import fitted
 
+NUM_ROW_LABELS = 2  # the columns with the rank and the scheme
 COSTS = ("seconds", "evaluations", "detector_seconds")  # the columns that a narrow terminal leaves out, in this order
 
 
@@ -62,7 +63,8 @@ def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Non
     notes = [*ranking_notes(table, cases), headline(table, cases)]
     left_out = []
     for cost in COSTS:
-        if len(cases) > 1 and cost in tables[0].columns[2:] and not all(map(fits_the_terminal, tables)):
+        is_too_wide = len(cases) > 1 and not all(map(fits_the_terminal, tables))
+        if is_too_wide and cost in tables[0].columns[NUM_ROW_LABELS:]:
             tables = [cells.drop(columns=cost) for cells in tables]
             left_out.append(cost)
     if left_out:
@@ -70,6 +72,6 @@ def _print_ranking(table: pd.DataFrame, cases: list[Case], baseline: Any) -> Non
     for case, cells in zip(cases, tables, strict=True):
         if case.title:
             print(fitted(case.title))
-        print_table(TextTable(cells, num_keys=2))
+        print_table(TextTable(cells, num_keys=NUM_ROW_LABELS))
     for note in notes:
         print(fitted(note), flush=True)

@@ -78,7 +78,8 @@ def _finite(name: str, values: Any) -> Array:
     array = as_array(values)
     is_real = name == "noise"
     if array.dtype.kind not in ("iuf" if is_real else "iufc") or not np.isfinite(array).all():
-        raise ValueError(f"block.{name} must hold finite {'real ' * is_real}numbers, without NaN")
+        numbers = "real numbers" if is_real else "numbers"
+        raise ValueError(f"block.{name} must hold finite {numbers}, without NaN")
     return array.astype(float if is_real else complex, copy=False)
 
 

@@ -65,7 +65,8 @@ class NearML(_LikelihoodDetector):
         intervals = likelihood.A.T.copy(), likelihood.lower, likelihood.upper
         ideal = likelihood.ideal_precision, likelihood.ideal_pull
         found = np.empty(likelihood.ideal_pull.shape)
-        weights = np.zeros((len(found) * is_soft, found.shape[1], len(likelihood.levels)))
+        num_soft_symbols = len(found) if is_soft else 0  # the kernel skips the weights if their array is empty
+        weights = np.zeros((num_soft_symbols, found.shape[1], len(likelihood.levels)))
         run_kernel("detect", *intervals, *ideal, likelihood.levels, found, weights)
         return found, weights
 

@@ -32,8 +32,9 @@ def most_likely(likelihood: Likelihood, *, is_soft: bool) -> tuple[Array, Array]
     num_trailing = next(n for n in range(1, num_reals + 1) if num_levels**n >= MIN_GROUP or n == num_reals)
     num_leading, width = num_reals - num_trailing, num_levels**num_trailing
     best_scores, best_numbers = np.full(num_symbols, -np.inf), np.zeros(num_symbols, np.intp)
-    leading = np.zeros((num_symbols * is_soft, num_leading, num_levels))
-    trailing = np.zeros((num_symbols * is_soft, width))
+    num_soft_symbols = num_symbols if is_soft else 0  # the kernel skips the weights if their arrays are empty
+    leading = np.zeros((num_soft_symbols, num_leading, num_levels))
+    trailing = np.zeros((num_soft_symbols, width))
     # A shuffled order finds a good bound early. The result is exact in any order.
     order = np.random.default_rng(0).permutation(num_levels**num_leading)
     step = max(ENTRIES // (width * max(len(distinct), num_reals)), 1)

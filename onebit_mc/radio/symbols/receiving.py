@@ -92,7 +92,7 @@ class QamReceiver:
         wrong_symbols, wrong_bits = self._qam.errors(sent, decided)
         self.symbol_errors += wrong_symbols
         self.bit_errors += wrong_bits
-        if self._detector is not None:
+        if self._detector is not None and not self._is_built_in:
             self._scale_check.add(sent, decided)
         if self.meter and llrs is not None:
             self.meter.add(self._counted(llrs), self._qam.labels(sent))
@@ -102,7 +102,10 @@ class QamReceiver:
         """Return the warnings about a user's detector."""
         if self._detector is None or self._is_built_in:
             return ()
-        return self._scale_check.notices() + ((REVERSED_LLRS,) if self.meter and self.meter.has_reversed_sign else ())
+        notices = self._scale_check.notices()
+        if self.meter and self.meter.has_reversed_sign:
+            notices += (REVERSED_LLRS,)
+        return notices
 
     def _counted(self, values: Array) -> Array:
         """Merge the axes (symbol, subcarrier) of `values`, keeping only the data symbols among the first `count`.
@@ -126,7 +129,9 @@ class QamReceiver:
         path, sent, outputs, estimates = transmission
         qam, detector, llrs = self._qam, self._detector, None
         if detector is None:
-            return estimates, qam.gaussian_llrs(estimates, path.expected_sindr) if self.meter else None
+            if self.meter:
+                llrs = qam.gaussian_llrs(estimates, path.expected_sindr)
+            return estimates, llrs
         block = path.block(outputs, qam, is_ofdm=self._is_ofdm)
         if self._is_built_in and self.meter:
             from onebit_mc.radio.symbols.detectors import detect_with_llrs
@@ -137,7 +142,9 @@ class QamReceiver:
             if self.meter:
                 # A fresh block, because `detect` may have written into the first.
                 llrs = _checked_llrs(detector, path.block(outputs, qam, is_ofdm=self._is_ofdm))
-        return decided.reshape(sent.shape), None if llrs is None else llrs.reshape(*sent.shape, qam.bits)
+        if llrs is not None:
+            llrs = llrs.reshape(*sent.shape, qam.bits)
+        return decided.reshape(sent.shape), llrs
 
 
 def _joined(parts: list[Transmission]) -> Transmission:
